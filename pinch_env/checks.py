@@ -1,0 +1,75 @@
+"""Input checks whose errors name the cause."""
+
+import dataclasses
+import difflib
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+
+def setting(default: Any, description: str) -> Any:
+    """A dataclass field whose description doubles as its command-line help."""
+    return dataclasses.field(default=default, metadata={"help": description})
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    if not low <= int(value) <= high:
+        raise ValueError(f"{name} must be between {low} and {high}, got {value}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number, got {value!r}")
+    if not low <= float(value) <= high:
+        raise ValueError(f"{name} must be between {low:g} and {high:g}, got {value}")
+    return float(value)
+
+
+def seed_number(value: Any) -> int:
+    return whole_number("seed", value, 0, 2**63 - 1)
+
+
+def one_of(name: str, value: Any, known: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in known:
+        close = difflib.get_close_matches(str(value), list(known), n=1)
+        hint = f" (did you mean {close[0]!r}?)" if close else ""
+        raise ValueError(f"unknown {name} {value!r}{hint}; known: {', '.join(known) or 'none'}")
+
+
+def field_names(cls: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(cls)]
+
+
+def known_keys(name: str, keys: Iterable[str], known: Collection[str]) -> None:
+    for key in keys:
+        one_of(name, key, known)
+
+
+def real_array(name: str, value: ArrayLike) -> Array:
+    """The value as a C-ordered, writable float64 copy."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a regular array of numbers, not a ragged one") from None
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"{name} must hold real numbers, got data of type {array.dtype}")
+    return array.astype(np.float64, order="C")
+
+
+def finite_array(name: str, value: ArrayLike, tail: tuple[int, ...]) -> Array:
+    """A finite float64 array of shape (..., *tail)."""
+    array = real_array(name, value)
+    if array.shape[-len(tail) :] != tail:
+        expected = ", ".join(map(str, tail))
+        raise ValueError(f"{name} must have shape (..., {expected}), got {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but hold NaN or infinity")
+    return array
