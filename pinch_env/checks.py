@@ -4,12 +4,19 @@ import dataclasses
 import difflib
 import numbers
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+
+# Fields that accept None and resolve it at once, so that readers always get a number.
+if TYPE_CHECKING:
+    AutoInt: TypeAlias = Any
+    AutoFloat: TypeAlias = Any
+else:
+    AutoInt, AutoFloat = int | None, float | None
 
 
 def setting(default: Any, description: str) -> Any:

@@ -8,7 +8,7 @@ from pinch_env.jit import kernel
 from pinch_env.scenario import Scenario
 
 # Append only: a stream's index is part of its seed, and so of every stored result.
-_STREAMS = ("train", "validation", "test", "error", "method")
+_STREAMS = ("train", "validation", "test")
 MAX_DROPS = 10_000_000
 
 
@@ -28,9 +28,16 @@ def sample_drops(scenario: Scenario, count: int, seed: int = 0, split: str = "te
     The splits "train", "validation" and "test" are independent whatever their seeds, and a
     longer sample starts with the shorter one.
     """
-    one_of("split", split, _STREAMS[:3])
+    one_of("split", split, _STREAMS)
     count = whole_number("count", count, 1, MAX_DROPS)
     return draw_devices(scenario, random_stream(split, seed), count)
+
+
+def held_out_slice(scenario: Scenario, seed: int, start: int, stop: int) -> Array:
+    """`sample_drops(...)[start:stop]` of the test split, without drawing the drops before it."""
+    rng = random_stream("test", seed)
+    rng.bit_generator.advance(2 * scenario.num_devices * start)  # type: ignore[attr-defined]
+    return draw_devices(scenario, rng, stop - start)
 
 
 def draw_devices(scenario: Scenario, rng: np.random.Generator, count: int) -> Array:

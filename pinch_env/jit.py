@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,19 +16,21 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 
 @functools.cache
-def _source_digest(folder: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")}):
-        source = path.read_bytes()
-        if b"pinch_env.jit" in source:
-            digest.update(source)
-    return digest.hexdigest()[:10]
+def _source_digest(module: str) -> str:
+    """Of a module with kernels, and of all such modules that it imports from."""
+    path = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    if __name__ not in source:
+        return ""
+    imported = re.findall(r"^from ([\w.]+) import", source, re.MULTILINE)
+    parts = [source, repr(_OPTIONS["fastmath"]), *map(_source_digest, imported)]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:10]
 
 
 def _compile(function: Function, **options: Any) -> Function:
     # Numba checks only a kernel's own file, so after an update it would keep running the old
     # callees from other files. The digest in the name makes any such change a cache miss.
-    function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)
+    function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
         return numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable

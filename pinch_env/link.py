@@ -14,6 +14,7 @@ from pinch_env.placement import is_feasible
 from pinch_env.scenario import Scenario, physics_of
 
 _LANES = 64  # drops that go through the vector units together
+_CHUNK_ELEMENTS = 2**15
 
 # How the antennas' signals combine.
 COHERENT = 0  # on the waveguide, with their phases
@@ -80,6 +81,17 @@ def score(
     details = np.empty((3, len(devices), devices.shape[1]))
     _score(physics, devices, positions, combining, min_rate, details)
     return min_rate, details
+
+
+def mean_min_rates(physics: Physics, drops: Array, placements: Array) -> Array:
+    """Each of the placements (P, N) scored on all the drops (S, M, 2), and averaged: (P,)."""
+    means = np.empty(len(placements))
+    size = max(1, _CHUNK_ELEMENTS // (len(drops) * (drops.shape[1] + placements.shape[1])))
+    for start in range(0, len(placements), size):
+        chunk = placements[start : start + size]
+        rates, _ = score(physics, np.tile(drops, (len(chunk), 1, 1)), chunk.repeat(len(drops), 0))
+        means[start : start + size] = rates.reshape(len(chunk), -1).mean(axis=1)
+    return means
 
 
 @kernel

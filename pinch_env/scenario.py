@@ -4,12 +4,12 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pinch_env.channel import Physics
-from pinch_env.checks import field_names, known_keys, one_of, real_number, setting, whole_number
+from pinch_env.checks import AutoFloat, AutoInt, field_names, known_keys, one_of, real_number, setting, whole_number
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
@@ -25,12 +25,6 @@ _RANGES = {
     "position_error_std": (0.0, 1e3),
 }
 
-# None is accepted for these two and resolved at once, so readers always get a number.
-if TYPE_CHECKING:
-    DerivedInt = DerivedFloat = Any
-else:
-    DerivedInt, DerivedFloat = int | None, float | None
-
 
 @dataclasses.dataclass(frozen=True)
 class Scenario:
@@ -42,13 +36,13 @@ class Scenario:
     """
 
     num_devices: int = setting(3, "number of devices M")
-    num_antennas: DerivedInt = setting(None, "number of antennas N (default: M)")
+    num_antennas: AutoInt = setting(None, "number of antennas N (default: M)")
     area_length: float = setting(30.0, "length of the room and the waveguide, m")
     area_width: float = setting(10.0, "width of the room, m; the waveguide is above y = 0")
     height: float = setting(3.0, "height of the waveguide above the devices, m")
     carrier_hz: float = setting(28e9, "carrier frequency, Hz")
     refractive_index: float = setting(1.4, "effective refractive index of the waveguide")
-    min_spacing: DerivedFloat = setting(None, "least antenna spacing, m (default: wavelength/2)")
+    min_spacing: AutoFloat = setting(None, "least antenna spacing, m (default: wavelength/2)")
     noise_dbm: float = setting(-90.0, "noise power, dBm")
     tx_power_dbm: float | Sequence[float] = setting(10.0, "power, dBm: one, or one per device")
     phase_convention: str = setting("difference", "'difference' (the paper's) or 'sum'")

@@ -1,0 +1,115 @@
+"""Trained policies: loading them, and placing antennas with them."""
+
+import os
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from stable_baselines3.common.policies import BasePolicy
+
+from agents.run_folder import MODEL, RunConfig, find_run, read_config, read_parameters
+from agents.sb3_models import build_network
+from pinch_env import Motion, Scenario
+from pinch_env.checks import Array, finite_array
+from pinch_env.drops import checked_devices, encode_devices
+from pinch_env.passes import Draft
+from pinch_env.scenario import physics_of
+from pinch_env.task import View
+from pinch_env.tasks import make_task
+from pinch_env.uplink import place_actions, whole_waveguide
+
+__all__ = ["Policy", "load"]
+
+_CHUNK = 512  # drops whose activations fit in the processor's cache
+
+
+class Policy:
+    """A trained network, bound to a scenario. Get one from `load`.
+
+    It makes one network pass for each of its passes (8 at most), and never computes a rate.
+
+    Attributes:
+        scenario: The scenario in which it places antennas.
+        motion: The tracking task that it acts in; None for `PinchingUplink-v0`.
+    """
+
+    def __init__(self, config: RunConfig, network: BasePolicy) -> None:
+        self.scenario = config.scenario
+        self.motion = config.motion
+        self._passes = config.training.passes
+        self._network = network
+        self._task = make_task(config.scenario, config.motion)
+
+    def place(self, devices: ArrayLike) -> Array:
+        """Feasible positions (..., N) for reported devices (..., M, 2), in metres."""
+        if self.motion is not None:
+            raise ValueError("this policy is for PinchingUplinkTracking-v0: call act(observation)")
+        xy = checked_devices(self.scenario, devices)
+        drops = xy.reshape(-1, *xy.shape[-2:])
+        positions = np.empty((len(drops), self.scenario.num_antennas))
+        for start in range(0, len(drops), _CHUNK):
+            positions[start : start + _CHUNK] = self._place(drops[start : start + _CHUNK])
+        return positions.reshape(*xy.shape[:-2], self.scenario.num_antennas)
+
+    def act(self, observation: ArrayLike) -> Array:
+        """The action (..., N) for an observation (..., D) of the unwrapped environment."""
+        array = finite_array("observation", observation, self._task.observation_space.shape)
+        batch = array.reshape(-1, array.shape[-1]).astype(np.float32)
+        if self._passes is None:
+            actions = self._predict(batch)
+        else:
+            actions = self._task.actions_for(batch, self._refine(self._task.view(batch)))
+        return actions.reshape(*array.shape[:-1], -1).astype(np.float32)
+
+    def _place(self, drops: Array) -> Array:
+        if self._passes is not None:
+            return self._refine(whole_waveguide(self.scenario, drops))
+        positions = self._predict(encode_devices(self.scenario, drops)).astype(np.float64)
+        place_actions(physics_of(self.scenario), positions)
+        return positions
+
+    def _refine(self, view: View) -> Array:
+        assert self._passes is not None
+        draft = Draft(self.scenario, self._passes, view)
+        while not draft.finished:
+            draft.move(self._predict(draft.observe()))
+        return draft.positions
+
+    def _predict(self, observations: Array) -> Array:
+        if self._passes is None or self._passes.choices is None:
+            return self._network.predict(observations, deterministic=True)[0]
+        with torch.no_grad():  # the likeliest choice, without building SB3's distributions
+            network = self._network
+            latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
+            logits = network.action_net(latent).numpy()
+        return logits.reshape(len(observations), -1, self._passes.choices).argmax(axis=2)
+
+
+def load(
+    name: str | os.PathLike[str], scenario: Scenario | None = None, motion: Motion | None = None
+) -> Policy:
+    """Load a shipped policy ("m3n3") or a run folder. No code in the folder can run.
+
+    `scenario` and `motion` default to those of the training. Others may be given to see how
+    the policy transfers, if they have its size and phase convention.
+    """
+    folder = find_run(name)
+    trained = read_config(folder)
+    scenario = trained.scenario if scenario is None else scenario
+    physics_of(scenario)
+    for field in ("num_devices", "num_antennas", "phase_convention"):
+        own, wanted = getattr(trained.scenario, field), getattr(scenario, field)
+        if own != wanted:
+            raise ValueError(
+                f"policy {str(name)!r} was trained for {field}={own}, "
+                f"but the scenario has {field}={wanted}"
+            )
+    if motion is not None and trained.motion is None:
+        raise ValueError(f"policy {str(name)!r} was not trained for the tracking task")
+    config = RunConfig(scenario, motion or trained.motion, trained.training)
+    network = build_network(config)
+    try:
+        network.load_state_dict(read_parameters(folder / MODEL)["policy"])
+    except RuntimeError:
+        raise ValueError(f"{folder / MODEL} does not match the config beside it") from None
+    return Policy(config, network)

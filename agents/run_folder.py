@@ -1,0 +1,77 @@
+"""The stored form of a training run."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from agents.settings import Training
+from pinch_env import Motion, Scenario, __version__
+from pinch_env.storage import read_json, write_json
+
+FORMAT, FORMAT_VERSION = "pinch-env run", 1
+CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"
+_SHIPPED = Path(__file__).parent / "shipped"
+
+
+@dataclasses.dataclass(frozen=True)
+class RunConfig:
+    scenario: Scenario
+    motion: Motion | None
+    training: Training
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "scenario": self.scenario.to_dict(),
+            "motion": self.motion and dataclasses.asdict(self.motion),
+            "training": dataclasses.asdict(self.training),
+        }
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.parent.name for path in _SHIPPED.glob(f"*/{CONFIG}"))
+
+
+def find_run(name: str | os.PathLike[str]) -> Path:
+    """A shipped policy's folder, or else the folder `name`; "./m3n3" is never the shipped one."""
+    if name in shipped_names():
+        return _SHIPPED / name
+    if not Path(name).is_dir():
+        raise ValueError(
+            f"{str(name)!r} is neither a run folder nor a shipped policy "
+            f"({', '.join(shipped_names())})"
+        )
+    return Path(name)
+
+
+def write_config(folder: Path, config: RunConfig) -> None:
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
+    write_json(folder / CONFIG, header | config.to_dict())
+
+
+def read_config(folder: Path) -> RunConfig:
+    content = read_json(folder / CONFIG, FORMAT, FORMAT_VERSION)
+    try:
+        motion = content["motion"] and Motion(**content["motion"])
+        return RunConfig(Scenario(**content["scenario"]), motion, Training(**content["training"]))
+    except KeyError as error:
+        raise ValueError(f"{folder / CONFIG} is damaged: it has no {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{folder / CONFIG} is damaged: {error}") from None
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    """The tensors of an SB3 model file. Its pickled Python objects are never opened."""
+    if not path.is_file():
+        raise ValueError(f"the run folder {path.parent} is damaged: it has no {path.name}")
+    try:
+        with path.open("rb") as file:
+            parameters = load_from_zip_file(file, load_data=False, device="cpu")[1]
+        finite = all(tensor.isfinite().all() for tensor in parameters["policy"].values())
+    except Exception as error:  # zip, zlib and torch each have their own errors for a bad file
+        raise ValueError(f"{path} is damaged: it is not an SB3 model of plain tensors") from error
+    if not finite:
+        raise ValueError(f"{path} is damaged: its weights hold NaN or infinity")
+    return parameters

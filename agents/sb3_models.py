@@ -1,0 +1,77 @@
+"""Builds the SB3 model, or only its network, that a run's configuration describes."""
+
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
+
+from agents.network import EquivariantPolicy
+from agents.run_folder import RunConfig
+from agents.sb3_env import SB3VecEnv
+from pinch_env.passes import pass_spaces
+from pinch_env.tasks import make_task, make_vector_env
+from pinch_env.wrappers import PhaseAwareVector
+
+_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
+
+
+def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
+    training = config.training
+    options: dict[str, Any] = {"log_std_init": -1.0} if training.algorithm == "ppo" else {}
+    if training.network == "equivariant":
+        sizes = {"devices": config.scenario.num_devices, "width": training.width}
+        return EquivariantPolicy, options | sizes
+    layers = {"net_arch": [2 * training.width] * 2, "activation_fn": torch.nn.ReLU}
+    return _ALGORITHMS[training.algorithm].policy_aliases["MlpPolicy"], options | layers
+
+
+def build_network(config: RunConfig) -> BasePolicy:
+    if passes := config.training.passes:
+        observations, actions = pass_spaces(config.scenario, passes)
+    else:
+        task = make_task(config.scenario, config.motion)
+        observations, actions = task.observation_space, task.action_space
+    policy_class, options = _architecture(config)
+    with torch.random.fork_rng(devices=[]):  # loading a policy must not disturb the user's seed
+        return policy_class(observations, actions, ConstantSchedule(0.0), **options)
+
+
+def build_model(config: RunConfig, seed: int) -> BaseAlgorithm:
+    training = config.training
+    env = make_vector_env(config.scenario, config.motion, training.num_envs)
+    if passes := training.passes:
+        env = PhaseAwareVector(env, passes)
+    options: dict[str, Any]
+    if training.algorithm == "ppo":
+        rollout = 8 * training.num_envs
+        options = {
+            "n_steps": 8,
+            "batch_size": min(rollout, int(os.environ.get("BS", 512))),
+            "n_epochs": int(os.environ.get("EP", 2)),
+            "gae_lambda": float(os.environ.get("LAM", 0.8)),
+            "ent_coef": float(os.environ.get("ENT", 0.0)),
+            "vf_coef": float(os.environ.get("VF", 0.5)),
+        }
+    else:
+        options = {"buffer_size": min(training.steps, 200_000), "learning_starts": 1000}
+        options["gradient_steps"] = max(1, training.num_envs // 8)
+    if training.algorithm == "td3":
+        zeros = np.zeros(config.scenario.num_antennas)
+        options["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)
+    policy_class, policy_options = _architecture(config)
+    return _ALGORITHMS[training.algorithm](
+        policy_class,
+        SB3VecEnv(env),
+        learning_rate=LinearSchedule(training.learning_rate, 0.0, 1.0),
+        gamma=training.discount,
+        policy_kwargs=policy_options,
+        seed=seed,
+        device="cpu",
+        **options,
+    )

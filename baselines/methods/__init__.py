@@ -1,0 +1,1 @@
+"""One file for each placement method; `baselines.registry` names them."""

@@ -1,0 +1,42 @@
+"""`pso`: a particle swarm with Clerc and Kennedy's constriction coefficients."""
+
+import dataclasses
+
+import numpy as np
+
+from baselines.problem import Placement, Problem
+from pinch_env.checks import whole_number
+from pinch_env.link import mean_min_rates
+from pinch_env.placement import above_devices, project_rows
+from pinch_env.scenario import physics_of
+
+_INERTIA, _PULL = 0.7298, 1.4962
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    particles: int = 128
+    iterations: int = 300
+
+    def __post_init__(self) -> None:
+        whole_number("particles", self.particles, 2, 10_000)
+        whole_number("iterations", self.iterations, 1, 10**6)
+
+
+def place(problem: Problem, options: Options) -> Placement:
+    scenario, rng = problem.scenario, problem.method_rng()
+    physics = physics_of(scenario)
+    # Sorted starts keep particles from pulling toward permutations of one placement.
+    x = np.sort(rng.uniform(0, scenario.area_length, (options.particles, scenario.num_antennas)))
+    x[0] = above_devices(scenario, problem.devices)
+    velocity, own_best, own_rate = np.zeros_like(x), x.copy(), np.full(len(x), -1.0)
+    for _ in range(options.iterations):
+        project_rows(physics, x)
+        rates = mean_min_rates(physics, problem.devices[None], x)
+        better = rates > own_rate
+        own_best[better], own_rate[better] = x[better], rates[better]
+        own, social = _PULL * rng.random((2, *x.shape))
+        leader = own_best[own_rate.argmax()]
+        velocity = _INERTIA * velocity + own * (own_best - x) + social * (leader - x)
+        x = x + velocity
+    return Placement(np.sort(own_best[own_rate.argmax()]))

@@ -1,0 +1,178 @@
+"""`sca`: Algorithm 1 of the paper, with the corrections that docs/model.md lists."""
+
+import dataclasses
+import functools
+import math
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.problem import Placement, Problem
+from pinch_env import Scenario, evaluate, project
+from pinch_env.channel import distance, phase_slope, phase_turns
+from pinch_env.checks import Array, real_number, whole_number
+from pinch_env.placement import above_devices
+from pinch_env.scenario import physics_of
+
+MAX_PAIRS = 1600  # cvxpy's parametrised problem grows with the square of M·N
+
+_distances = np.vectorize(distance, excluded={0})
+_turns = np.vectorize(phase_turns, excluded={0})
+_slopes = np.vectorize(phase_slope, excluded={0})
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    iterations: int = 10
+    epsilons: Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5)
+    wrap_phases: bool = True
+
+    def __post_init__(self) -> None:
+        whole_number("iterations", self.iterations, 1, 10_000)
+        values = np.atleast_1d(self.epsilons).tolist()
+        if not values:
+            raise ValueError("epsilons must hold at least one value")
+        epsilons = tuple(real_number("epsilons", value, 1e-12, 1e12) for value in values)
+        object.__setattr__(self, "epsilons", epsilons)
+        if not isinstance(self.wrap_phases, bool):
+            raise ValueError(f"wrap_phases must be True or False, got {self.wrap_phases!r}")
+
+
+def check(scenario: Scenario) -> None:
+    if (pairs := scenario.num_devices * scenario.num_antennas) > MAX_PAIRS:
+        raise ValueError(f"sca takes up to M·N = {MAX_PAIRS}, got {pairs}; try search")
+
+
+def design_scenario(scenario: Scenario) -> Scenario:
+    """All that the placement depends on: it ranks by equal shares, so only power ratios count."""
+    power = np.broadcast_to(scenario.tx_power_dbm, scenario.num_devices)
+    return scenario.replace(
+        tx_power_dbm=np.maximum(power - power.max(), -200),
+        noise_dbm=-100.0,
+        allocation="equal",
+        waveguide_loss_db_per_m=0.0,
+        position_error_std=0.0,
+    )
+
+
+class _Subproblem:
+    """P1.1.4 in the steps from the current iterate, built once for a size."""
+
+    def __init__(self, devices: int, antennas: int) -> None:
+        import cvxpy as cp  # takes a second, which other methods should not pay
+
+        shape = (devices, antennas)
+        self.move = cp.Variable(antennas)
+        self.turn = cp.Variable(devices)  # of θ
+        self.gain = cp.Variable(shape, nonneg=True)  # v / v⁰
+        worst = cp.Variable()
+        sizes = dict.fromkeys(("along", "across", "range", "strength"), shape)
+        sizes |= dict.fromkeys(("residual", "slope", "weight"), shape)
+        sizes |= {"least_move": (antennas,), "most_move": (antennas,), "root_epsilon": ()}
+        if antennas > 1:
+            sizes["slack"] = (antennas - 1,)
+        self.parameters = p = {name: cp.Parameter(size) for name, size in sizes.items()}
+        moves = np.ones((devices, 1)) @ cp.reshape(self.move, (1, antennas), order="C")
+        turns = cp.reshape(self.turn, (devices, 1), order="C") @ np.ones((1, antennas))
+        errors = p["residual"] + cp.multiply(p["slope"], moves) - cp.multiply(p["weight"], turns)
+        legs = cp.vstack([cp.vec(p["along"] + moves, order="C"), cp.vec(p["across"], order="C")])
+        constraints = [
+            self.move >= p["least_move"],  # C2
+            self.move <= p["most_move"],
+            cp.norm(errors, 2, axis=1) <= p["root_epsilon"],  # C6′ and C8′, z eliminated
+            cp.sum(cp.multiply(p["strength"], self.gain), axis=1) >= worst,  # C7′
+            cp.SOC(cp.vec(cp.multiply(p["range"], 2 - self.gain), order="C"), legs),  # C9′
+        ]
+        if antennas > 1:
+            constraints.append(cp.diff(self.move) >= -p["slack"])  # C1′
+        self._problem = cp.Problem(cp.Maximize(worst), constraints)
+        self._failure = cp.SolverError
+
+    def solve(self, values: dict[str, Any]) -> str:
+        """Returns "ok", "infeasible" or "failed"."""
+        for name, parameter in self.parameters.items():
+            parameter.value = values[name]
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                self._problem.solve(solver="CLARABEL", warm_start=False, enforce_dpp=True)
+        except self._failure:
+            return "failed"
+        if self._problem.status in ("optimal", "optimal_inaccurate"):
+            return "ok"
+        return "infeasible" if self._problem.status.startswith("infeasible") else "failed"
+
+
+@functools.lru_cache(maxsize=16)
+def _subproblem(devices: int, antennas: int, thread: int) -> _Subproblem:
+    return _Subproblem(devices, antennas)
+
+
+def _iterate(
+    ideal: Scenario, problem: Problem, start: Array, epsilon: float, options: Options
+) -> tuple[list[Array], str]:
+    """The SCA iterates for one ε, and how they ended."""
+    physics = physics_of(ideal)
+    subproblem = _subproblem(ideal.num_devices, ideal.num_antennas, threading.get_ident())
+    device_x, device_y = problem.devices[:, :1], problem.devices[:, 1:]
+    lower, upper = problem.limits
+    x, ranges = start, _distances(physics, device_x, device_y, start)  # ranges = 1 / v⁰
+    weights = ranges**-3
+    root_weights = np.sqrt(weights)
+    amplitudes = np.sqrt(physics.snr_scale / physics.snr_scale.max())[:, None]
+    across = np.broadcast_to(np.hypot(device_y, ideal.height), ranges.shape)
+    theta, iterates = None, []
+    for _ in range(options.iterations):
+        r = _distances(physics, device_x, device_y, x)
+        phases = 2 * math.pi * _turns(physics, r, x)
+        if theta is None:
+            theta = np.angle((weights * np.exp(1j * phases)).sum(axis=1))
+        residuals = phases - theta[:, None]
+        if options.wrap_phases:
+            residuals = np.angle(np.exp(1j * residuals))
+        else:  # θ is free, so centring changes nothing but the conditioning
+            residuals -= residuals.mean(axis=1, keepdims=True)
+        outcome = subproblem.solve(
+            {
+                "along": x - device_x,
+                "across": across,
+                "range": ranges,
+                "strength": amplitudes / ranges,
+                "residual": root_weights * residuals,
+                "slope": root_weights * _slopes(physics, device_x, r, x),
+                "weight": root_weights,
+                "least_move": lower - x,
+                "most_move": upper - x,
+                "root_epsilon": math.sqrt(epsilon),
+                "slack": np.diff(x) - ideal.min_spacing,
+            }
+        )
+        if outcome != "ok":
+            return iterates, outcome
+        x = project(ideal, x + subproblem.move.value)
+        theta = theta + subproblem.turn.value
+        ranges = ranges / np.maximum(subproblem.gain.value, 1e-3)
+        iterates.append(x)
+    return iterates, "ok"
+
+
+def place(problem: Problem, options: Options) -> Placement:
+    ideal = design_scenario(problem.scenario).replace(position_step=None)
+    start = project(ideal, np.clip(above_devices(ideal, problem.devices), *problem.limits))
+    candidates, notes, status = [], [], "ok"
+    for epsilon in options.epsilons:
+        iterates, outcome = _iterate(ideal, problem, start, epsilon, options)
+        if outcome == "failed":
+            status = "solver-failed"
+            candidates += [start, *iterates]
+        else:
+            candidates += iterates[-1:]
+        if outcome != "ok":
+            notes.append(f"epsilon {epsilon:g}: {outcome} at iteration {len(iterates) + 1}")
+    if not candidates:
+        candidates, status = [start], "infeasible"
+    best = candidates[int(np.argmax(evaluate(ideal, problem.devices, candidates).min_rate))]
+    return Placement(project(problem.scenario, best), status, "; ".join(notes))

@@ -1,0 +1,12 @@
+"""`uniform`: antennas at the middles of N equal parts of the waveguide."""
+
+import numpy as np
+
+from baselines.problem import Placement, Problem
+from pinch_env import project
+
+
+def place(problem: Problem) -> Placement:
+    scenario = problem.scenario
+    middles = (np.arange(scenario.num_antennas) + 0.5) / scenario.num_antennas
+    return Placement(project(scenario, middles * scenario.area_length))

@@ -1,0 +1,83 @@
+"""Solve one drop, or many."""
+
+from typing import Any
+
+import joblib
+from numpy.typing import ArrayLike
+
+from baselines.method import Method
+from baselines.problem import Problem
+from baselines.registry import find_method
+from baselines.solution import Solution, finish, true_devices
+from pinch_env import Scenario
+from pinch_env.checks import Array, seed_number, whole_number
+from pinch_env.drops import checked_devices, checked_drop
+from pinch_env.scenario import physics_of
+
+_THREADED = ("search", "grid")  # compiled code that releases the interpreter lock
+
+
+def solve(
+    scenario: Scenario,
+    devices: ArrayLike,
+    method: str = "sca",
+    *,
+    seed: int = 0,
+    true_devices: ArrayLike | None = None,
+    **options: Any,
+) -> Solution:
+    """Place the antennas for one drop, `devices` (M, 2) in metres.
+
+    The result depends only on the arguments. `options` are the method's: see docs/solvers.md.
+
+    `devices` are the positions that the method sees. The rates are those at `true_devices`, which
+    default to `devices` moved by a seeded draw of the scenario's position error.
+    """
+    physics_of(scenario)
+    problem = Problem(scenario, checked_drop(scenario, devices), seed_number(seed))
+    truth = None if true_devices is None else checked_drop(scenario, true_devices, "true_devices")
+    return solve_problem(find_method(method, **options), problem, truth)
+
+
+def solve_batch(
+    scenario: Scenario,
+    drops: ArrayLike,
+    method: str = "search",
+    *,
+    seed: int = 0,
+    jobs: int = -1,
+    **options: Any,
+) -> list[Solution]:
+    """`solve` for each of `drops` (B, M, 2), on `jobs` cores (−1: all), with the same results."""
+    physics_of(scenario)
+    array = checked_devices(scenario, drops, "drops")
+    if array.ndim != 3:
+        raise ValueError(f"drops must have shape (B, {scenario.num_devices}, 2), got {array.shape}")
+    chosen = find_method(method, **options)
+    problems = [Problem(scenario, drop, seed_number(seed)) for drop in array]
+    workers = worker_count(jobs)
+    size = max(1, min(chosen.chunk, len(problems) // workers))
+    prefer = "threads" if method.partition(":")[0] in _THREADED else "processes"
+    chunks = joblib.Parallel(workers, prefer=prefer)(
+        joblib.delayed(_solve_all)(chosen, problems[start : start + size])
+        for start in range(0, len(problems), size)
+    )
+    return [solution for chunk in chunks for solution in chunk]
+
+
+def worker_count(jobs: int) -> int:
+    if whole_number("jobs", jobs, -1, 4096) == 0:
+        raise ValueError("jobs must be a positive number, or -1 for all cores")
+    return joblib.cpu_count() if jobs == -1 else jobs
+
+
+def solve_problem(method: Method, problem: Problem, truth: Array | None = None) -> Solution:
+    if method.check:
+        method.check(problem.scenario)
+    [(placement, seconds)] = method.timed_placements([problem])
+    truth = true_devices(problem) if truth is None else truth
+    return finish(method, problem, placement, seconds, truth)
+
+
+def _solve_all(method: Method, problems: list[Problem]) -> list[Solution]:
+    return [solve_problem(method, problem) for problem in problems]

@@ -1,0 +1,79 @@
+"""What run folders and result folders share: atomic writes, versioned JSON, and a lock."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+LOCK_FILE = ".lock"
+_PARTIAL = ".partial-"
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which replaces `path` only once the write has succeeded."""
+    partial = path.with_name(_PARTIAL + path.name)
+    try:
+        yield partial
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Create the folder, and keep other processes from writing to it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / LOCK_FILE)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise ValueError(f"{folder} is in use by another process") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def has_content(folder: Path) -> bool:
+    return any(not path.name.startswith((LOCK_FILE, _PARTIAL)) for path in folder.iterdir())
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    with replacing(path) as partial:
+        partial.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """A JSON object whose `format` is `kind`, in a version that this release knows."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise ValueError(f"{path.parent} is not a {kind} folder: it has no {path.name}") from None
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: it is not JSON ({error})") from None
+    if not isinstance(content, dict) or content.get("format") != kind:
+        raise ValueError(f"{path} is damaged: it does not describe a {kind}")
+    if content.get("format_version") != version:
+        raise ValueError(
+            f"{path} has format_version {content.get('format_version')!r}, but this release "
+            f"reads version {version}: upgrade pinch-env"
+        )
+    return content
+
+
+def differences(stored: Any, wanted: Any, name: str = "") -> list[str]:
+    """Where two JSON values differ, in words."""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        return [
+            line
+            for key in stored | wanted
+            for line in differences(stored.get(key), wanted.get(key), key)
+        ]
+    if stored == json.loads(json.dumps(wanted)):
+        return []
+    return [f"{name} was {str(stored)[:60]}, now {str(wanted)[:60]}"]
