@@ -68,7 +68,7 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def __init__(self, *args: Any, devices: int, width: int, **kwargs: Any) -> None:
         self._devices, self._width = devices, width
-        super().__init__(*args, ortho_init=False, **kwargs)
+        super().__init__(*args, **kwargs | {"ortho_init": False})
 
     def _build_mlp_extractor(self) -> None:
         space = self.action_space
@@ -80,10 +80,9 @@ class EquivariantPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         super()._build(lr_schedule)
         self.action_net = nn.Identity()  # SB3's dense head would mix the antennas
-        options = self.optimizer_kwargs | {"lr": lr_schedule(1), "fused": True}
+        options: dict[str, Any] = self.optimizer_kwargs | {"lr": lr_schedule(1), "fused": True}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        parameters = super()._get_constructor_parameters()
-        del parameters["ortho_init"]
-        return parameters | {"devices": self._devices, "width": self._width}
+        sizes = {"devices": self._devices, "width": self._width}
+        return super()._get_constructor_parameters() | sizes

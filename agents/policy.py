@@ -1,6 +1,8 @@
 """Trained policies: loading them, and placing antennas with them."""
 
+import hashlib
 import os
+from typing import Any
 
 import numpy as np
 import torch
@@ -29,13 +31,16 @@ class Policy:
     It makes one network pass for each of its passes (8 at most), and never computes a rate.
 
     Attributes:
+        name: The name or folder that it was loaded from.
         scenario: The scenario in which it places antennas.
         motion: The tracking task that it acts in; None for `PinchingUplink-v0`.
     """
 
-    def __init__(self, config: RunConfig, network: BasePolicy) -> None:
+    def __init__(self, config: RunConfig, network: BasePolicy, name: str = "policy") -> None:
+        self.name = name
         self.scenario = config.scenario
         self.motion = config.motion
+        self._training = config.training
         self._passes = config.training.passes
         self._network = network
         self._task = make_task(config.scenario, config.motion)
@@ -61,6 +66,28 @@ class Policy:
             actions = self._task.actions_for(batch, self._refine(self._task.view(batch)))
         return actions.reshape(*array.shape[:-1], -1).astype(np.float32)
 
+    def transfer(self, scenario: Scenario, motion: Motion | None = None) -> "Policy":
+        """The same network in another scenario of its size and phase convention."""
+        physics_of(scenario)
+        for field in ("num_devices", "num_antennas", "phase_convention"):
+            own, wanted = getattr(self.scenario, field), getattr(scenario, field)
+            if own != wanted:
+                raise ValueError(
+                    f"policy {self.name!r} was trained for {field}={own}, "
+                    f"but the scenario has {field}={wanted}"
+                )
+        if motion is not None and self.motion is None:
+            raise ValueError(f"policy {self.name!r} was not trained for the tracking task")
+        config = RunConfig(scenario, motion or self.motion, self._training)
+        return Policy(config, self._network, self.name)
+
+    def _digest(self) -> str:
+        weights = [tensor.numpy() for tensor in self._network.state_dict().values()]
+        digest = hashlib.sha256(
+            repr(self._passes).encode() + b"".join(w.tobytes() for w in weights)
+        )
+        return digest.hexdigest()
+
     def _place(self, drops: Array) -> Array:
         if self._passes is not None:
             return self._refine(whole_waveguide(self.scenario, drops))
@@ -79,37 +106,23 @@ class Policy:
         if self._passes is None or self._passes.choices is None:
             return self._network.predict(observations, deterministic=True)[0]
         with torch.no_grad():  # the likeliest choice, without building SB3's distributions
-            network = self._network
+            network: Any = self._network
             latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
             logits = network.action_net(latent).numpy()
         return logits.reshape(len(observations), -1, self._passes.choices).argmax(axis=2)
 
 
-def load(
-    name: str | os.PathLike[str], scenario: Scenario | None = None, motion: Motion | None = None
-) -> Policy:
+def load(name: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:
     """Load a shipped policy ("m3n3") or a run folder. No code in the folder can run.
 
-    `scenario` and `motion` default to those of the training. Others may be given to see how
-    the policy transfers, if they have its size and phase convention.
+    It places antennas in the scenario of its training, unless `scenario` is given.
     """
     folder = find_run(name)
-    trained = read_config(folder)
-    scenario = trained.scenario if scenario is None else scenario
-    physics_of(scenario)
-    for field in ("num_devices", "num_antennas", "phase_convention"):
-        own, wanted = getattr(trained.scenario, field), getattr(scenario, field)
-        if own != wanted:
-            raise ValueError(
-                f"policy {str(name)!r} was trained for {field}={own}, "
-                f"but the scenario has {field}={wanted}"
-            )
-    if motion is not None and trained.motion is None:
-        raise ValueError(f"policy {str(name)!r} was not trained for the tracking task")
-    config = RunConfig(scenario, motion or trained.motion, trained.training)
+    config = read_config(folder)
     network = build_network(config)
     try:
         network.load_state_dict(read_parameters(folder / MODEL)["policy"])
     except RuntimeError:
         raise ValueError(f"{folder / MODEL} does not match the config beside it") from None
-    return Policy(config, network)
+    policy = Policy(config, network, str(name))
+    return policy if scenario is None else policy.transfer(scenario)

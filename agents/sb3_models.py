@@ -1,6 +1,5 @@
 """Builds the SB3 model, or only its network, that a run's configuration describes."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -52,11 +51,10 @@ def build_model(config: RunConfig, seed: int) -> BaseAlgorithm:
         rollout = 8 * training.num_envs
         options = {
             "n_steps": 8,
-            "batch_size": min(rollout, int(os.environ.get("BS", 512))),
-            "n_epochs": int(os.environ.get("EP", 2)),
-            "gae_lambda": float(os.environ.get("LAM", 0.8)),
-            "ent_coef": float(os.environ.get("ENT", 0.0)),
-            "vf_coef": float(os.environ.get("VF", 0.5)),
+            "batch_size": min(rollout, 512),
+            "n_epochs": 2,
+            "gae_lambda": 0.6,
+            "ent_coef": 0.005 if training.choices else 0.0,
         }
     else:
         options = {"buffer_size": min(training.steps, 200_000), "learning_starts": 1000}

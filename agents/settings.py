@@ -3,7 +3,15 @@
 import dataclasses
 from collections.abc import Sequence
 
-from pinch_env.checks import AutoFloat, AutoInt, one_of, real_number, seed_number, setting, whole_number
+from pinch_env.checks import (
+    AutoFloat,
+    AutoInt,
+    one_of,
+    real_number,
+    seed_number,
+    setting,
+    whole_number,
+)
 from pinch_env.passes import Passes
 
 ALGORITHMS = ("ppo", "sac", "td3")
@@ -21,7 +29,7 @@ class Training:
     network: str | None = setting(None, "equivariant (phase-aware ppo, its default) or mlp")
     width: int = setting(64, "hidden units: twice this in each antenna or MLP layer")
     learning_rate: AutoFloat = setting(None, "initial rate (default: 0.002; 0.001 off-policy)")
-    discount: float | None = setting(None, "discount factor (default: 0.5; 0.9 for plain tasks)")
+    discount: float = setting(0.95, "discount factor")
     num_envs: AutoInt = setting(None, "parallel envs (default: 512; 16 for sac and td3)")
     coarse_m: float = setting(_DEFAULT_PASSES.coarse_m, "reach of the coarse pass, m; 0 for none")
     reach_wavelengths: Sequence[float] = setting(
@@ -40,7 +48,6 @@ class Training:
             "steps": 1_000_000 if on_policy else 100_000,
             "network": "equivariant" if pairwise else "mlp",
             "learning_rate": 2e-3 if on_policy else 1e-3,
-            "discount": 0.9 if self.plain else 0.5,
             "num_envs": 512 if on_policy else 16,
             "choices": 33 if pairwise else 0,
         }

@@ -29,6 +29,7 @@ class Method:
         conventional: Its antennas are a fixed array, with no waveguide.
         uses_search: It scores candidate placements to choose among them.
         refine: The local search runs after it.
+        warm_up: Sweeps call it once before they time it.
         chunk: How many drops make a sweep's unit of work.
         fingerprint: Changes when the method does, under the same name.
     """
@@ -43,6 +44,7 @@ class Method:
     conventional: bool = False
     uses_search: bool = False
     refine: bool = False
+    warm_up: bool = True
     chunk: int = 100
     fingerprint: str = ""
 

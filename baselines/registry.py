@@ -9,8 +9,17 @@ from typing import Any
 
 from baselines import controllers
 from baselines.method import Method
-from baselines.methods import above_devices, conventional, grid, pso, random, robust, sca, search
-from baselines.methods import uniform
+from baselines.methods import (
+    above_devices,
+    conventional,
+    grid,
+    pso,
+    random,
+    robust,
+    sca,
+    search,
+    uniform,
+)
 from pinch_env.checks import field_names, known_keys, one_of
 
 SEARCH_SUFFIX = "+search"
@@ -47,8 +56,12 @@ class _WithOptions:
         return self.place(problem, self.options)
 
 
-def base_name(text: str) -> str:
-    return text.removesuffix(SEARCH_SUFFIX).partition(":")[0]
+def method_names(tracking: bool) -> tuple[str, ...]:
+    return CONTROLLERS if tracking else (*METHODS, BOUND)
+
+
+def is_built_in(text: str) -> bool:
+    return text.removesuffix(SEARCH_SUFFIX).partition(":")[0] in (*METHODS, *CONTROLLERS, BOUND)
 
 
 def with_search(method: Method) -> Method:
@@ -82,7 +95,9 @@ def find_controller(text: str) -> Method:
         return Method(text, control=controllers.stay_put, chunk=1)
     method = find_method(placement + colon + settings)
     control = functools.partial(controllers.each_slot, method.place)  # type: ignore[arg-type]
-    return Method(text, control=control, check=method.check, uses_search=method.uses_search, chunk=1)
+    return Method(
+        text, control=control, check=method.check, uses_search=method.uses_search, chunk=1
+    )
 
 
 def _parse_option(setting: str) -> tuple[str, Any]:

@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 from pinch_env.channel import Physics
-from pinch_env.checks import AutoFloat, AutoInt, field_names, known_keys, one_of, real_number, setting, whole_number
+from pinch_env.checks import (
+    AutoFloat,
+    AutoInt,
+    field_names,
+    known_keys,
+    one_of,
+    real_number,
+    setting,
+    whole_number,
+)
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024

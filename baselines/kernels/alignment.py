@@ -46,7 +46,7 @@ def _descend(drop: Drop, windows: Windows, squarings: int, x: Array, n: int) -> 
 def align(
     drop: Drop, windows: Windows, anchor: Array, rounds: int, state: Array, best: Array, gap: float
 ) -> float:
-    """Search the windows around `anchor`. Overwrites `best` where it finds better; returns its rate."""
+    """Improve `best`, in place, from the windows around `anchor`. Returns its rate."""
     count, continuous = len(anchor), drop.physics.step == 0
     best_rate = rate_at(drop, best, False)
     ceiling = rate_at(drop, anchor, True)

@@ -17,7 +17,7 @@ def uniform(state: Array) -> float:
 @kernel
 def _remember(anchors: Array, rates: Array, x: Array, rate: float, near: float) -> None:
     """Keep x in place of a worse anchor near it, or else of the worst."""
-    slot = np.argmin(rates)
+    slot = int(np.argmin(rates))
     for k in range(len(rates)):
         apart = 0.0
         for n in range(len(x)):
@@ -42,6 +42,8 @@ def find_anchors(drop: Drop, trials: int, state: Array, anchors: Array, rates: A
             copy_into(x, anchors[np.argmax(rates)])
             for _ in range(len(x) if trial % 4 == 0 and len(x) <= 4 else 1):
                 device = int(uniform(state) * len(devices))
-                x[int(uniform(state) * len(x))] = devices[device, 0] + height * (uniform(state) - 0.5)
+                x[int(uniform(state) * len(x))] = devices[device, 0] + height * (
+                    uniform(state) - 0.5
+                )
         make_feasible(drop, x)
         _remember(anchors, rates, x, ascend(drop, x, True, 60, 1e-5), height / 2)

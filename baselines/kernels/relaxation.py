@@ -61,7 +61,7 @@ def _frank_wolfe(equal: bool, reach: Array, space: Array, a: Array, w: Array) ->
     for _ in range(_MAX_STEPS):
         _normal(equal, a, space, w)
         _weigh(reach, w, scores)
-        toward = away = np.argmax(scores)
+        toward = away = int(np.argmax(scores))
         gap = scores[toward] / _dot(w, a) - 1
         if gap < least_gap:
             best, least_gap = a.copy(), gap

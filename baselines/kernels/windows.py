@@ -128,7 +128,9 @@ def _argmin(values: Array) -> int:
 
 
 @kernel
-def best_point(drop: Drop, windows: Windows, squarings: int, rest: Array, x: Array, n: int) -> float:
+def best_point(
+    drop: Drop, windows: Windows, squarings: int, rest: Array, x: Array, n: int
+) -> float:
     """The cheapest free position of antenna n, given the others' summed paths `rest`."""
     first, size, pitch = windows.first[n], windows.size[n], windows.pitch
     costs, dips = windows.costs[0, :size], windows.costs[1, :size]

@@ -65,11 +65,13 @@ class _Subproblem:
         import cvxpy as cp  # takes a second, which other methods should not pay
 
         shape = (devices, antennas)
-        self.move = cp.Variable(antennas)
-        self.turn = cp.Variable(devices)  # of θ
-        self.gain = cp.Variable(shape, nonneg=True)  # v / v⁰
+        self.move: Any = cp.Variable(antennas)
+        self.turn: Any = cp.Variable(devices)  # of θ
+        self.gain: Any = cp.Variable(shape, nonneg=True)  # v / v⁰
         worst = cp.Variable()
-        sizes = dict.fromkeys(("along", "across", "range", "strength"), shape)
+        sizes: dict[str, tuple[int, ...]] = dict.fromkeys(
+            ("along", "across", "range", "strength"), shape
+        )
         sizes |= dict.fromkeys(("residual", "slope", "weight"), shape)
         sizes |= {"least_move": (antennas,), "most_move": (antennas,), "root_epsilon": ()}
         if antennas > 1:
@@ -124,7 +126,8 @@ def _iterate(
     root_weights = np.sqrt(weights)
     amplitudes = np.sqrt(physics.snr_scale / physics.snr_scale.max())[:, None]
     across = np.broadcast_to(np.hypot(device_y, ideal.height), ranges.shape)
-    theta, iterates = None, []
+    theta = None
+    iterates: list[Array] = []
     for _ in range(options.iterations):
         r = _distances(physics, device_x, device_y, x)
         phases = 2 * math.pi * _turns(physics, r, x)

@@ -48,7 +48,7 @@ def place(problem: Problem, options: Options) -> Placement:
 
 
 def refine(problem: Problem, start: Array) -> Placement:
-    """The phase stage alone, around another method's placement."""
+    """A local search from another method's placement: no antenna jumps to another device."""
     return _run(problem, np.sort(start), 0, 1.0)
 
 
@@ -124,10 +124,7 @@ def _search(
     best_rate = rate_at(drop, best, False)
     anchors, ceilings = np.zeros((_ANCHORS, n)), np.full(_ANCHORS, -1.0)
     copy_into(anchors[0], best)
-    if trials:
-        find_anchors(drop, trials, state, anchors, ceilings)
-    else:
-        ceilings[0] = np.inf
+    find_anchors(drop, trials, state, anchors, ceilings)
     order = rising_order(ceilings)
     for rank in range(_ANCHORS):
         anchor = order[_ANCHORS - 1 - rank]

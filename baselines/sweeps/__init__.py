@@ -1,0 +1,1 @@
+"""The runner behind every comparison: plan, work, storage, summary and plots."""

@@ -1,0 +1,130 @@
+"""Methods on the same drops, over any scenario fields and seeds."""
+
+import contextlib
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from baselines.drop_files.drop import GivenDrop
+from baselines.drop_files.reading import read_drops
+from baselines.solving import worker_count
+from baselines.sweeps import store
+from baselines.sweeps.executors import run_locally, run_on_dask
+from baselines.sweeps.plan import Plan
+from baselines.sweeps.user_methods import Methods, as_method, labelled
+from pinch_env import Motion, Scenario
+from pinch_env.checks import real_array, seed_number, whole_number
+from pinch_env.drops import MAX_DROPS
+from pinch_env.scenario import resolve_scenario
+
+
+def sweep(
+    scenario: Scenario | None = None,
+    methods: Methods = ("sca", "search"),
+    *,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    drops: int | str | os.PathLike[str] | ArrayLike = 100,
+    seeds: Iterable[int] = (0,),
+    motion: Motion | None = None,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = -1,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run every method on the same drops, at every combination of the values in `over`.
+
+    Args:
+        scenario: What `over` leaves unchanged.
+        methods: Names, "bound", and `devices -> positions` functions; or a dict of them by label.
+        over: Scenario fields and their values.
+        drops: How many test drops for each seed; or drops (B, M, 2), or a file of them.
+        seeds: Each gives its own drops, position errors and solver randomness.
+        motion: Runs the tracking task: each drop starts an episode, methods are controllers
+            or `observation -> action` functions, and `min_rate` is the mean reward per slot.
+        out: A folder that saves results as they come. The same call resumes from it.
+        jobs: Processes; −1 uses all cores.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        progress: Show a progress bar on standard error.
+
+    Returns:
+        A row for each point, method, seed and drop. See docs/sweeps.md for the columns.
+    """
+    plan = make_plan(scenario, methods, over, drops, seeds, motion)
+    return run_plan(plan, None if out is None else Path(out), jobs, scheduler, progress)
+
+
+def make_plan(
+    scenario: Scenario | None,
+    methods: Methods,
+    over: Mapping[str, Iterable[Any]] | None,
+    drops: Any,
+    seeds: Iterable[int],
+    motion: Motion | None,
+) -> Plan:
+    scenario = resolve_scenario(scenario, {})
+    values = {field: _values(field, listed) for field, listed in (over or {}).items()}
+    if isinstance(drops, numbers.Number):
+        given, count = None, whole_number("drops", drops, 1, MAX_DROPS)
+    else:
+        sides = [side for side in ("area_length", "area_width") if values.get(side)]
+        given = _given_drops(drops, scenario.replace(**{side: min(values[side]) for side in sides}))
+        count = len(given)
+    return Plan(
+        scenario,
+        [as_method(entry, label, motion is not None) for label, entry in labelled(methods)],
+        values,
+        count,
+        [seed_number(seed) for seed in _values("seeds", seeds)],
+        motion,
+        given,
+    )
+
+
+def run_plan(
+    plan: Plan, out: Path | None, jobs: int, scheduler: str | None, progress: bool
+) -> pd.DataFrame:
+    workers = worker_count(jobs)
+    manifest = store.manifest_for(plan.describe())
+    with contextlib.ExitStack() as stack:
+        results: list[store.Result] = []
+        if out is not None:
+            results, save = stack.enter_context(store.open_folder(out, manifest))
+        done = {result["unit"] for result in results}
+        rows = sum(len(result["rows"]) for result in results)
+        if rows < plan.rows:
+            units = (unit for unit in plan.units() if unit.key not in done)
+            fresh = run_on_dask(units, scheduler) if scheduler else run_locally(units, workers)
+            bar = tqdm(total=plan.rows, initial=rows, unit="row", disable=not progress)
+            stack.enter_context(bar)
+            for result in stack.enter_context(contextlib.closing(fresh)):
+                if out is not None:
+                    save(result)
+                results.append(result)
+                bar.update(len(result["rows"]))
+    return store.to_table(manifest, results)
+
+
+def _values(name: str, listed: Any) -> list[Any]:
+    """Plain, hashable Python values, whatever sequence type held them."""
+    if isinstance(listed, str) or not isinstance(listed, Iterable):
+        raise ValueError(f"{name} needs a list of values, got {listed!r}")
+    plain = [np.asarray(value).tolist() for value in listed]
+    return [tuple(value) if isinstance(value, list) else value for value in plain]
+
+
+def _given_drops(drops: Any, room: Scenario) -> list[GivenDrop]:
+    if isinstance(drops, str | os.PathLike):
+        return read_drops(Path(drops), room)
+    if isinstance(drops, list) and drops and isinstance(drops[0], GivenDrop):
+        return drops
+    array = real_array("drops", drops)
+    if array.ndim != 3 or array.shape[2] != 2 or not array.size:
+        raise ValueError(f"drops must be a count, a file or of shape (B, M, 2), got {array.shape}")
+    return [GivenDrop(index, devices) for index, devices in enumerate(array)]

@@ -1,0 +1,106 @@
+"""Means, paired comparisons and their 95% intervals."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from baselines.registry import BOUND
+from pinch_env.checks import one_of
+
+
+def swept_fields(table: pd.DataFrame) -> list[str]:
+    """The columns before `method`, in a sweep's table or its summary."""
+    return list(table.columns[: table.columns.get_loc("method")])
+
+
+def half_width(values: pd.Series) -> float:
+    """Of Student's 95% interval for the mean."""
+    if len(values) < 2:
+        return math.nan
+    return float(stdtrit(len(values) - 1, 0.975) * values.std() / math.sqrt(len(values)))
+
+
+def summarize(table: pd.DataFrame, reference: str | None = None) -> pd.DataFrame:
+    """A row for each point and method of a sweep's table; docs/sweeps.md lists the columns.
+
+    Comparisons are paired by drop, against `reference`: by default `sca`, if it was run.
+    Failed drops are counted, and left out of the means and of both sides of each comparison.
+    """
+    methods = list(table["method"].unique())
+    if reference is None:
+        reference = "sca" if "sca" in methods else None
+    else:
+        one_of("reference", reference, methods)
+    fields = swept_fields(table)
+    rows = []
+    points = table.groupby(fields, sort=False, dropna=False) if fields else [((), table)]
+    for values, point in points:
+        by_method = dict(list(point.groupby("method", sort=False)))
+        rates = {method: _independent_rates(runs) for method, runs in by_method.items()}
+        for method, runs in by_method.items():
+            row: dict[str, Any] = dict(zip(fields, values, strict=True))
+            row |= {
+                "method": method,
+                "uses_search": runs["uses_search"].iloc[0],
+                "drops": len(runs),
+                "failed": int((runs["status"] == "failed").sum()),
+                "flagged": int((~runs["status"].isin(["ok", "failed"])).sum()),
+                "mean": rates[method].mean(),
+                "mean_ci": half_width(rates[method]),
+                "p5": runs["min_rate"].quantile(0.05),
+                "seconds": runs["seconds"].mean(),
+            }
+            if reference in rates:
+                row |= {"reference": reference} | _compare(rates[method], rates[reference])
+            if BOUND in rates:
+                row["bound_share"] = _compare(rates[method], rates[BOUND])["ratio"]
+            rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _independent_rates(runs: pd.DataFrame) -> pd.Series:
+    """Seeds draw new drops, but repeat given ones: those repeats are one sample, not several."""
+    keys = ["drop"] if runs["source"].iloc[0] == "given" else ["seed", "drop"]
+    return runs.groupby(keys)["min_rate"].mean().dropna()
+
+
+def _compare(rates: pd.Series, reference: pd.Series) -> dict[str, float]:
+    """The ratio of means, with its interval by the delta method, and the mean difference."""
+    own, other = rates.align(reference, join="inner")
+    base = other.mean() or np.nan
+    ratio = own.mean() / base
+    return {
+        "ratio": ratio,
+        "ratio_ci": half_width(own - ratio * other) / abs(base),
+        "difference": (own - other).mean(),
+        "difference_ci": half_width(own - other),
+    }
+
+
+def format_summary(summary: pd.DataFrame, per: str = "drop") -> str:
+    """The summary as text for a terminal."""
+
+    def interval(column: str, sign: str = "") -> list[str]:
+        pairs = zip(summary[column], summary[column + "_ci"], strict=True)
+        return [f"{v:{sign}.3f}" + (f" ± {ci:.3f}" if math.isfinite(ci) else "") for v, ci in pairs]
+
+    shown = summary[swept_fields(summary)].map(str)
+    shown["method"] = summary["method"]
+    shown["search"] = summary["uses_search"].map({True: "yes", False: "no"})
+    shown["min rate"] = interval("mean")
+    shown["5th pct"] = summary["p5"].map("{:.3f}".format)
+    if "reference" in summary:
+        reference = summary["reference"].dropna().iloc[0]
+        shown[f"÷ {reference}"] = interval("ratio")
+        shown[f"− {reference}"] = interval("difference", "+")
+    if "bound_share" in summary:
+        shown["÷ bound"] = summary["bound_share"].map("{:.4f}".format)
+    shown[f"ms/{per}"] = (summary["seconds"] * 1e3).map("{:.3f}".format)
+    for column in ("failed", "flagged"):
+        if summary[column].any():
+            shown[column] = summary[column]
+    note = f"bit/s/Hz; ± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
+    return f"{shown.to_string(index=False)}\n{note}"
