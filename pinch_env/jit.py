@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,9 +33,13 @@ def _compile(function: Function, **options: Any) -> Function:
     # callees from other files. The digest in the name makes any such change a cache miss.
     function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+        compiled: Any = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS, **options)(function)
+        compiled = numba.njit(**_OPTIONS, **options)(function)
+    # Numba would compile a kernel, and all that it calls, again for each constant argument.
+    if template := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return compiled
 
 
 def kernel(function: Function) -> Function:

@@ -88,7 +88,8 @@ def _find_layout(text: str) -> tuple[str, int, list[str] | None]:
                     raise ValueError(f"line {first_data[1] + 1}: numbers stand above the header")
                 return delimiter, index + 1, cells
         if first_data is None and not line.lstrip().startswith(("# ", "% ")):
-            first_data = next(((d, index) for d in _headerless(line)), None)
+            found = _data_delimiter(line)
+            first_data = (found, index) if found else None
     if first_data is None:
         if not text.strip():
             raise ValueError("the file is empty")
@@ -97,7 +98,7 @@ def _find_layout(text: str) -> tuple[str, int, list[str] | None]:
     for index, line in enumerate(lines[:start]):
         cells = [cell for cell in _split(line, delimiter) if cell.strip()]
         titled = len(cells) < 2 or line.lstrip().startswith(("# ", "% "))
-        if not titled and (delimiter != " " or len(cells) == 2):
+        if columns.is_number(line) or (not titled and (delimiter != " " or len(cells) == 2)):
             raise ValueError(
                 f"line {index + 1}: {line.strip()[:60]!r} is neither a header with columns x "
                 "and y nor a row of numbers"
@@ -120,15 +121,18 @@ def _heads(lines: list[str], index: int, delimiter: str) -> bool:
     return True
 
 
-def _headerless(line: str) -> Iterator[str]:
-    """The delimiters under which the line looks like data: numbers in half its cells or more."""
-    for delimiter in _DELIMITERS:
+def _data_delimiter(line: str) -> str | None:
+    """The delimiter under which most of the line is numbers, if that is half or more."""
+
+    def numeric_part(delimiter: str) -> float:
         cells = _split(line, delimiter)
         filled = [cell for cell in cells if cell.strip()]
-        numbers = sum(map(columns.is_number, filled))
-        sentence = delimiter == " " and cells and not columns.is_number(cells[0])
-        if len(cells) > 1 and numbers and 2 * numbers >= len(filled) and not sentence:
-            yield delimiter
+        if len(cells) < 2 or not filled or (delimiter == " " and not columns.is_number(cells[0])):
+            return 0.0
+        return sum(map(columns.is_number, filled)) / len(filled)
+
+    best = max(_DELIMITERS, key=numeric_part)
+    return best if numeric_part(best) >= 0.5 else None
 
 
 def _is_pair(line: str, delimiter: str) -> bool:

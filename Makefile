@@ -1,0 +1,21 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: benchmark test lint
+
+benchmark: .venv/agents.installed
+	$(BIN)/pinch benchmark
+
+test: .venv/dev.installed
+	$(BIN)/pytest -n 2
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+.PRECIOUS: .venv/%.installed
+.venv/%.installed: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --constraint constraints.txt --editable '.[$*]'
+	touch $@

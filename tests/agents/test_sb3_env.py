@@ -1,0 +1,50 @@
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+
+from agents.sb3_env import SB3VecEnv
+from pinch_env.wrappers import PhaseAware
+
+UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
+
+
+@pytest.mark.parametrize("env_id", [UPLINK, TRACKING])
+def test_sb3_checker_passes_without_warning(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id, render_mode="rgb_array"), skip_render_check=False)
+        check_env(PhaseAware(gym.make(env_id)))
+
+
+def test_spawned_workers_equal_local_envs():
+    rewards = []
+    for cls, options in ((SubprocVecEnv, {"start_method": "spawn"}), (DummyVecEnv, {})):
+        envs = make_vec_env(UPLINK, 2, seed=0, vec_env_cls=cls, vec_env_kwargs=options)
+        envs.reset()
+        rewards.append(envs.step(np.float32([[-0.5, 0, 0.5]] * 2))[1])
+        envs.close()
+    np.testing.assert_allclose(*rewards, rtol=1e-6)
+
+
+def test_the_adapter_reports_ends_as_sb3_expects():
+    for env_id, fields in ((UPLINK, {}), (TRACKING, {"episode_slots": 1})):
+        envs = SB3VecEnv(gym.make_vec(env_id, 4, **fields))
+        envs.seed(0)
+        before = envs.reset()
+        after, _, dones, infos = envs.step(np.zeros((4, 3)))
+        assert dones.all() and infos[2]["TimeLimit.truncated"] == (env_id == TRACKING)
+        np.testing.assert_allclose(infos[2]["terminal_observation"][:6], before[2, :6], atol=0.04)
+        assert abs(after - before).max() > 0.1
+
+
+def test_neighbouring_seeds_share_no_drops():
+    envs, seen = SB3VecEnv(gym.make_vec(UPLINK, 16)), []
+    for seed in (0, 1, 0):
+        envs.seed(seed)
+        seen.append(envs.reset())
+    assert not np.intersect1d(seen[0], seen[1]).size and (seen[0] == seen[2]).all()

@@ -1,0 +1,96 @@
+import json
+import subprocess
+import sys
+import time
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+
+from agents import training
+from agents.policy import load
+from agents.run_folder import read_parameters
+from agents.training import Training, train
+from pinch_env import Motion, Scenario, evaluate, sample_drops
+
+TINY = {"steps": 1200, "num_envs": 16, "width": 8, "validations": 2}
+
+
+def test_ppo_learns_phase_and_keeps_the_best_model(tmp_path):
+    scenario = Scenario(2, 3)
+    policy = train(tmp_path, scenario, Training(steps=50_000, validations=2), progress=False)
+    curve = pd.read_csv(tmp_path / "curve.csv")["validation"]
+    assert curve.max() > curve[0] + 0.4
+    drops = sample_drops(scenario, 2000)
+    tested = evaluate(scenario, drops, policy.place(drops)).min_rate.mean()
+    assert tested == pytest.approx(curve.max(), abs=0.05)
+    assert (tmp_path / "curve.png").exists()
+
+
+@pytest.mark.parametrize("plain", [True, False])
+@pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3"])
+def test_a_loaded_policy_is_the_trained_sb3_model(tmp_path, algorithm, plain):
+    import stable_baselines3
+
+    scenario = Scenario(3, 2)
+    policy = train(tmp_path, scenario, Training(algorithm, plain=plain, **TINY), progress=False)
+    oracle.assert_feasible(scenario, policy.place(sample_drops(scenario, 20)))
+    model = getattr(stable_baselines3, algorithm.upper()).load(tmp_path / "model.zip")
+    observations = np.float32([model.observation_space.sample() for _ in range(5)])
+    expected = model.predict(observations, deterministic=True)[0]
+    np.testing.assert_allclose(policy._predict(observations), expected, atol=1e-6)
+
+
+def test_a_seed_repeats_a_run(tmp_path):
+    weights = []
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        train(tmp_path / name, training=Training(seed=seed, **TINY), progress=False)
+        weights.append(read_parameters(tmp_path / name / "checkpoint.zip")["policy"])
+    same = [all((weights[0][key] == other[key]).all() for key in other) for other in weights[1:]]
+    assert same == [True, False]
+
+
+def test_the_command_trains_tracking_logs_and_never_overwrites(pinch, tmp_path):
+    words = ["train", "--tracking", "--episode-slots=3", "--steps=500", "--num-envs=8", "--out=r"]
+    assert pinch(*words, "--validations=1", "--tensorboard")[:2] == (0, "r\n")
+    assert load("r").motion == Motion(episode_slots=3)
+    assert any((tmp_path / "r/tensorboard").iterdir())
+    assert json.loads((tmp_path / "r/config.json").read_text())["format_version"] == 1
+    model = (tmp_path / "r/model.zip").read_bytes()
+    assert "is not empty" in pinch(*words)[2]
+    assert "seed was 0, now 1" in pinch(*words, "--resume", "--seed=1")[2]
+    assert (tmp_path / "r/model.zip").read_bytes() == model
+    assert "ms/slot" in pinch("benchmark", "--policy=r", "--methods=stay-put", "--jobs=1")[1]
+
+
+def test_ctrl_c_keeps_the_best_model(pinch, monkeypatch):
+    def interrupt(callback):
+        if callback.num_timesteps > 700:
+            raise KeyboardInterrupt
+        return True
+
+    monkeypatch.setattr(training._Progress, "_on_step", interrupt)
+    status, _, err = pinch("train", "--num-envs=16", "--out=r")
+    assert status == 130 and "best model so far is in r" in err
+    assert pd.read_csv("r/curve.csv")["steps"].tolist() == [0, 704]
+    oracle.assert_feasible(Scenario(), load("r").place(np.ones((3, 2))))
+
+
+def test_a_killed_run_resumes_from_its_checkpoint(pinch, tmp_path):
+    words = ["--steps=16384", "--num-envs=128", "--width=8", "--validations=8", "--out=r"]
+    process = subprocess.Popen([sys.executable, "-m", "agents.train", *words])
+    curve = tmp_path / "r/curve.csv"
+    while not (curve.exists() and len(pd.read_csv(curve)) >= 3):
+        assert process.poll() is None
+        time.sleep(0.01)
+    process.kill()
+    process.wait()
+    before = pd.read_csv(curve)
+    assert before["steps"].max() < 16384
+    assert pinch("train", "--out=r", "--resume")[0] == 0
+    after = pd.read_csv(curve)
+    pd.testing.assert_frame_equal(after[: len(before)], before)
+    assert after["steps"].tolist() == list(range(0, 16385, 2048))
+    optimiser = read_parameters(tmp_path / "r/checkpoint.zip")["policy.optimizer"]
+    assert max(state["step"] for state in optimiser["state"].values()) == 16384 / 512 * 2

@@ -1,0 +1,180 @@
+import io
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import loadmat, savemat
+
+from baselines import solve
+from baselines.drop_files.reading import read_drops
+from pinch_env import Scenario
+
+DEVICES = [[4.5, -1.25], [12.0, 3.0], [27.75, 0.5]]
+CLEAN = "x,y\n4.5,-1.25\n12,3\n27.75,0.5\n"
+BODY = CLEAN[4:]
+
+
+def read(tmp_path, content, name="drops.csv"):
+    path = tmp_path / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_drops(path, Scenario())
+
+
+def saved(save, *arguments):
+    buffer = io.BytesIO()
+    save(buffer, *arguments)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        ("Büro – Süd\n" + CLEAN).encode("cp1252"),
+        ("Комната\n" + CLEAN).encode("cp1251"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        BODY.replace(",", ";").replace(".", ","),
+        BODY.replace(",", " ").replace(".", ","),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", ", "),
+        "X (m)  Y (m)\n" + BODY.replace(",", "   "),
+        "X (m),Y [m]\n" + BODY,
+        "# x y\n" + BODY.replace(",", " "),
+        BODY,
+        "Lab 3 survey\n" + BODY,
+        "Positions x and y of the lab\n\n" + CLEAN,
+        "Survey of 2026,\n,\n" + CLEAN.replace("12,", "\n,\n12,"),
+        CLEAN.replace("-", "−") + "# end of the list\n",
+        'name,y,x\n"a, b",-1.25,4.5\n#2,3,12\n,0.5,2.775e1',
+        'x,y\n"4,5","-1,25"\n12,3\n"27,75","0,5"\n',
+    ],
+)
+def test_files_as_people_save_them(tmp_path, content):
+    [drop] = read(tmp_path, content)
+    assert drop.devices.tolist() == DEVICES
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("x,y\n1,2\n3,\n", "line 3: the cell for y is empty"),
+        ("x,y\n1,2\nfive,2\n", "line 3: x must be a number, got 'five'"),
+        ("x,y\n1,nan\n", "line 2: y must be a number"),
+        ("x,y\n#N/A,#N/A\n1,2\n", "line 2: x must be a number"),
+        ("x,y\n1_0,2\n", "line 2: x must be a number"),
+        ("x,y\n1e999,2\n", "line 2: .* not finite"),
+        ("x,y\n\n31,2\n", "line 3: x = 31 is outside.*--area-length"),
+        ("x,y\n3,8\n", "line 2: .*from -5 to 5 m; --area-width"),
+        ("x,y\n4,5,1,2\n", "line 2: 4 cells.*decimal commas"),
+        ("1,2,3\n", "line 1: 3 cells, but a file without a header"),
+        ("five,2\n1,2\n", "line 1: x must be a number"),
+        ("five 2\n1 2\n", "line 1: .*neither a header"),
+        (",2\n1,2\n", "line 1: the cell for x is empty"),
+        ("7\n1,2\n", "line 1"),
+        ("lat,lon\n1,2\n", "line 1: .*neither a header"),
+        ("x (cm),y (cm)\n1,2\n", "line 1: .*in metres"),
+        ("x,y,X\n1,2,3\n", "two columns are named x"),
+        ("x,y,power\n1,2,3\n", "name it tx_power_dbm"),
+        ("x;y\n1,5;2\n1.234;2\n", "line 3: .*different decimal marks"),
+        ('x,y\n"1,234",2\n', "line 2: .*decimals or thousands"),
+        ("id x y\n1 2\n", "line 2: 2 of 3 cells"),
+        ('x,y\n"1,2\n', "broken quoting"),
+        ("drop,x,y\n,1,2\n", "line 2: the cell for drop is empty"),
+        ("x,y\n" + "1,2\n" * 1025, "line 1026: a drop can have up to 1024"),
+        ("", "empty"),
+        ("x,y\n", "no devices"),
+        (b"PK\x03\x04...", "workbook"),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_what_is_wrong_or_ambiguous_is_refused(tmp_path, content, cause):
+    with pytest.raises(ValueError, match=f"drops.csv.*{cause}"):
+        read(tmp_path, content)
+
+
+def test_a_huge_file_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="limit of 64 MB"):
+        read(tmp_path, bytes(64 * 2**20 + 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.npy", saved(np.save, DEVICES)),
+        ("a.npy", saved(np.save, np.asfortranarray([DEVICES], ">f4"))),
+        ("a.mat", saved(savemat, {"devices": DEVICES, "note": "lab"})),
+        ("a.MAT", saved(savemat, {"anything": DEVICES})),
+        ("a.mat", saved(savemat, dict(zip("XY", np.transpose(DEVICES), strict=True)))),
+    ],
+    ids=range(5),
+)
+def test_arrays(tmp_path, name, content):
+    assert read(tmp_path, content, name)[0].devices.tolist() == DEVICES
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.npy", saved(np.save, np.array(DEVICES, object)), "plain numbers"),
+        ("a.npy", pickle.dumps(DEVICES), "plain numbers"),
+        ("a.npy", saved(np.save, np.transpose(DEVICES)), r"shape \(2, 3\)"),
+        ("a.npy", saved(np.save, [[1, 2], [np.nan, 1]]), "drop 0, device 2"),
+        ("a.mat", saved(savemat, {"a": DEVICES, "b": DEVICES}), "found: a, b"),
+        ("a.mat", saved(savemat, {"devices": "text"}), "numeric matrix"),
+        ("a.mat", b"junk" * 99, "not a MATLAB"),
+    ],
+    ids=range(7),
+)
+def test_bad_arrays(tmp_path, name, content, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(tmp_path, content, name)
+
+
+def test_solve_takes_sizes_and_powers_from_the_file(pinch, tmp_path):
+    (tmp_path / "d.csv").write_text("drop,x,y,tx_power_dbm\n=a,1,2,0\n$b^$,9,0,5\n=a,20,1,12\n")
+    status, out, _ = pinch("solve", "d.csv", "--method=search", "--json", "--out=r.mat", "--plot")
+    first, second = json.loads(out)
+    expected = solve(Scenario(2, tx_power_dbm=[0, 12]), [[1, 2], [20, 1]], "search")
+    assert status == 0 and first["min_rate"] == expected.min_rate
+    assert second["positions"] == pytest.approx([9], abs=1e-3)
+    stored = loadmat("r.mat", squeeze_me=True)
+    assert stored["positions"][0].tolist() == first["positions"] and stored["drop"][0] == "=a"
+    assert (tmp_path / "placement.png").read_bytes().startswith(b"\x89PNG")
+    assert "min rate" in pinch("solve", "d.csv", "--method=uniform", "--out=r.csv")[1]
+    assert pd.read_csv("r.csv")["drop"].tolist() == ["'=a", "$b^$"]
+
+
+def test_flags_override_the_scenario_file(pinch, tmp_path):
+    (tmp_path / "d.csv").write_text(CLEAN)
+    (tmp_path / "s.toml").write_text("height = 5\nnum_antennas = 2\n", encoding="utf-8-sig")
+    out = pinch("solve", "d.csv", "--scenario=s.toml", "--height=4", "--method=uniform", "--json")[
+        1
+    ]
+    expected = solve(Scenario(3, 2, height=4), DEVICES, "uniform")
+    assert json.loads(out)[0]["min_rate"] == expected.min_rate
+
+
+@pytest.mark.parametrize(
+    ("words", "toml", "cause"),
+    [
+        ([], "\nhieght = 4", "s.toml, line 2: unknown scenario key 'hieght' (did you mean"),
+        ([], "height = 'tall'", "s.toml, line 1: height must be a number"),
+        ([], "height = ", "s.toml: "),
+        (["--num-devices=4"], "", "has 3 devices"),
+        (["--method=magic"], "", "known: sca"),
+        (["--out=d.csv"], "", "is the input file"),
+        (["--out=no/r.mat"], "", "does not exist"),
+        (["--area-length=20"], "", "d.csv, line 4"),
+    ],
+)
+def test_mistakes_get_one_line(pinch, tmp_path, words, toml, cause):
+    (tmp_path / "d.csv").write_text(CLEAN)
+    (tmp_path / "s.toml").write_text(toml)
+    status, out, err = pinch("solve", "d.csv", "--scenario=s.toml", *words)
+    assert (status, out) == (2, "") and cause in err and err.count("\n") == 1

@@ -1,0 +1,23 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def pinch(capsys, tmp_path, monkeypatch):
+    """Runs the command line in an empty folder; gives its status, output and errors."""
+    import pinch_cli
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        status = pinch_cli.main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,50 @@
+"""Runs the Python and `pinch` examples of the README and the docs, on fewer drops and steps."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEEDS_A_CLUSTER = ("--scheduler", "dask_jobqueue")
+SMALLER = {
+    "train": "--steps=256 --num-envs=16 --validations=1",
+    "benchmark": "--drops=2 --jobs=1",
+    "sweep": "--drops=2 --jobs=1",
+    "reproduce": "--drops=2 --jobs=1",
+}
+
+
+def shrink_command(line):
+    words = shlex.split(line, comments=True)[1:]
+    smaller = SMALLER.get(words[0], "").split()
+    if words[0] == "benchmark" and words[1:2] == ["examples/devices.csv"]:
+        smaller = ["--jobs=1"]
+    return words + smaller + ["--episode-slots=2"] * ("--tracking" in words)
+
+
+def shrink_code(code):
+    code = re.sub(r"\bdrops=[\d_]+", "drops=2, jobs=1", code)
+    return re.sub(r"\bsteps=[\d_]+", "steps=256, num_envs=16, validations=1", code)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_resolve(page, pinch, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    names = {}
+    for language, block in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
+        if any(word in block for word in NEEDS_A_CLUSTER):
+            continue
+        if language == "python":
+            exec(compile(shrink_code(block), page.name, "exec"), names)
+            continue
+        for line in block.replace("\\\n", " ").splitlines():
+            if line.startswith("pinch "):
+                status, _, err = pinch(*shrink_command(line))
+                assert status == 0 and " failed " not in err, (line, err)

@@ -1,0 +1,73 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pinch_cli
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(code, **options):
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("pinch_cli", {"numpy"}),
+        ("pinch_env.wrappers, pinch_env.tasks", {"cvxpy", "matplotlib", "torch"}),
+        ("baselines.commands.reproduce, baselines.commands.solve", {"torch", "agents"}),
+    ],
+)
+def test_imports_stay_light(module, unwanted):
+    assert not unwanted & set(python(f"import sys, {module}; print(*sys.modules)").split())
+
+
+@pytest.mark.parametrize(
+    ("layer", "above"), [("pinch_env", "baselines|agents"), ("baselines", "agents|torch")]
+)
+def test_imports_go_one_way(layer, above):
+    for path in (ROOT / layer).rglob("*.py"):
+        assert not re.search(rf"^\s*(from|import) ({above})\b", path.read_text("utf-8"), re.M), path
+
+
+def test_agents_can_share_its_folder_with_openai_agents():
+    taken = {"__init__", "agent", "run", "models", "util", "version", "logger", "result"}
+    assert not taken & {path.stem for path in (ROOT / "agents").iterdir()}
+
+
+def test_without_the_extra_solve_works_and_train_names_it(pinch, tmp_path, monkeypatch):
+    monkeypatch.setattr(pinch_cli, "_has_agents", lambda: False)
+    (tmp_path / "d.csv").write_text("1,2\n")
+    assert pinch("solve", "d.csv", "--method=uniform")[0] == 0
+    for words in (["train"], ["solve", "d.csv", "--method=m3n3"]):
+        status, _, err = pinch(*words)
+        assert status == 2 and "[agents]" in err
+
+
+def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees(tmp_path):
+    package = tmp_path / "site/pinch_env"
+    shutil.copytree(ROOT / "pinch_env", package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "__pycache__").touch()  # blocks the folder for root too, as permissions do not
+    code = (
+        "from pinch_env.channel import path, Physics as P; import numpy as np;"
+        "p = P(np.ones(1), *[1.0] * 9, False);"
+        "print(path(p, 1.0, 0.0, 1.0)[0], sum(path.stats.cache_hits.values()))"
+    )
+
+    def run(cache):
+        env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+        return python(code, cwd=package.parent, env=env | {"XDG_CACHE_HOME": str(cache)}).split()
+
+    assert [run(tmp_path / "cache"), run(tmp_path / "cache")] == [["1.0", "0"], ["1.0", "1"]]
+    assert run(package / "__pycache__/nowhere") == ["1.0", "0"]
+    callee = package / "simd_math.py"
+    callee.write_text(callee.read_text("utf-8").replace("return 1.0 -", "return 7.0 -"), "utf-8")
+    assert run(tmp_path / "cache") == ["7.0", "0"]
