@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from agents.policy import Policy
 from agents.run_folder import CHECKPOINT, MODEL, RunConfig, read_parameters
@@ -47,9 +48,15 @@ class History:
 
     def restore(self, model: BaseAlgorithm) -> None:
         """Put the latest checkpoint's weights, optimiser state and step count into the model."""
-        if self.rows:
-            model.set_parameters(read_parameters(self._folder / CHECKPOINT))
-            model.num_timesteps = self.steps
+        if not self.rows:
+            return
+        parameters = read_parameters(self._folder / CHECKPOINT)
+        for name, tensor in parameters.pop("variables").items():  # SAC's temperature
+            getattr(model, name).data.copy_(tensor)
+        model.set_parameters(parameters)
+        model.num_timesteps = self.steps
+        if isinstance(model, OffPolicyAlgorithm):  # its replay buffer starts empty again
+            model.learning_starts += self.steps
 
     def record(self, model: BaseAlgorithm) -> float:
         policy = Policy(self._config, model.policy)

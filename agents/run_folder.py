@@ -68,10 +68,10 @@ def read_parameters(path: Path) -> dict[str, Any]:
         raise ValueError(f"the run folder {path.parent} is damaged: it has no {path.name}")
     try:
         with path.open("rb") as file:
-            parameters = load_from_zip_file(file, load_data=False, device="cpu")[1]
+            _, parameters, variables = load_from_zip_file(file, load_data=False, device="cpu")
         finite = all(tensor.isfinite().all() for tensor in parameters["policy"].values())
     except Exception as error:  # zip, zlib and torch each have their own errors for a bad file
         raise ValueError(f"{path} is damaged: it is not an SB3 model of plain tensors") from error
     if not finite:
         raise ValueError(f"{path} is damaged: its weights hold NaN or infinity")
-    return parameters
+    return parameters | {"variables": variables or {}}

@@ -31,7 +31,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def write_mat(table: pd.DataFrame, path: Path) -> None:
     """A variable for each column, a row for each row; cell arrays hold text and uneven lists."""
-    variables: dict[str, Any] = {"format_version": FORMAT_VERSION, "package_version": __version__}
+    variables: dict[str, Any] = {}
     for name in table:
         values = table[name].tolist()
         regular = len({np.shape(value) for value in values}) == 1
@@ -41,5 +41,6 @@ def write_mat(table: pd.DataFrame, path: Path) -> None:
             variables[name] = np.empty(len(values), object)
             for row, value in enumerate(values):
                 variables[name][row] = np.nan if value is None else value
+    variables |= {"format_version": FORMAT_VERSION, "package_version": __version__}
     with replacing(path) as partial:
         savemat(partial, variables, oned_as="column", do_compression=True)

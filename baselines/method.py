@@ -27,7 +27,7 @@ class Method:
         shares: "scenario" follows the scenario; "lambert" too, by the paper's closed form;
             "equal" always shares equally.
         conventional: Its antennas are a fixed array, with no waveguide.
-        uses_search: It scores candidate placements to choose among them.
+        uses_search: It searches among placements by scoring them.
         refine: The local search runs after it.
         warm_up: Sweeps call it once before they time it.
         chunk: How many drops make a sweep's unit of work.

@@ -79,7 +79,7 @@ def score(
     """Min rates (B,), and rates, shares and SNRs (3, B, M), of checked (B, M, 2) and (B, N)."""
     min_rate = np.empty(len(devices))
     details = np.empty((3, len(devices), devices.shape[1]))
-    _score(physics, devices, positions, combining, min_rate, details)
+    _score(tuple(physics), devices, positions, combining, min_rate, details)
     return min_rate, details
 
 
@@ -111,13 +111,14 @@ def _add_antenna(physics: Physics, combining: int, xy: Array, antenna: Array, su
 
 @kernel
 def _score(
-    physics: Physics,
+    fields: tuple,
     devices: Array,
     positions: Array,
     combining: int,
     min_rate: Array,
     details: Array,
 ) -> None:
+    physics = Physics(*fields)  # numba takes a plain tuple from Python much faster
     batch, count, _ = devices.shape
     lanes = max(1, min(batch, _LANES))
     block = np.empty((7, count, lanes))

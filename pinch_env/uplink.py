@@ -16,9 +16,14 @@ from pinch_env.task import Info, Task, View
 from pinch_env.vector_env import NativeVectorEnv, checked_num_envs
 
 
-@kernel
 def place_actions(physics: Physics, actions: Array) -> None:
     """Turn clipped actions (B, N) into feasible positions, in place."""
+    _place_actions(tuple(physics), actions)  # numba takes a plain tuple much faster
+
+
+@kernel
+def _place_actions(fields: tuple, actions: Array) -> None:
+    physics = Physics(*fields)
     flat = actions.reshape(-1)
     for i in range(len(flat)):
         flat[i] = (flat[i] + 1) / 2 * physics.length

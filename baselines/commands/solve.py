@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from baselines.commands.common import FILE_HELP, scenario_and_drops
 from baselines.drop_files.drop import GivenDrop
-from baselines.export import write_csv, write_mat
+from baselines.export import FORMAT_VERSION, write_csv, write_mat
 from baselines.problem import Problem
 from baselines.registry import BOUND, METHODS
 from baselines.solution import Solution
@@ -74,11 +74,12 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _record(drop: GivenDrop, solution: Solution) -> dict[str, Any]:
-    arrays = ("positions", "shares", "rates", "snr", "devices")
+    arrays = ("positions", "shares", "rates", "snr")
     return (
         {"drop": drop.label, "method": solution.method, "min_rate": solution.min_rate}
         | {name: getattr(solution, name).tolist() for name in arrays}
-        | {"status": solution.status, "message": solution.message}
+        | {"devices": drop.devices.tolist(), "true_devices": solution.devices.tolist()}
+        | {"status": solution.status, "message": solution.message, "format_version": FORMAT_VERSION}
     )
 
 
@@ -87,6 +88,8 @@ def _as_text(record: dict[str, Any]) -> str:
     table.insert(0, "device", table.index + 1)
     table["share"], table["rate"] = record["shares"], record["rates"]
     flag = "" if record["status"] == "ok" else f" [{record['status']}: {record['message']}]"
+    if record["true_devices"] != record["devices"]:
+        flag += ", at one sampled position error"
     return (
         f"drop {record['drop']}: min rate {record['min_rate']:.4f} bit/s/Hz "
         f"by {record['method']}{flag}\n"

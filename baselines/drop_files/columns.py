@@ -59,3 +59,12 @@ def to_number(column: str, cell: str) -> float:
     if not is_number(cell):
         raise ValueError(f"{column} must be a number, got {cell.strip()[:40]!r}")
     return float(plain(cell).replace(",", "."))
+
+
+def to_label(cell: str) -> str:
+    """A drop's label. Programs that store every number as a float write 3 as 3.0."""
+    if not plain(cell):
+        raise ValueError(f"the cell for {DROP} is empty")
+    if is_number(cell) and decimal_mark(cell) and to_number(DROP, cell).is_integer():
+        return str(int(to_number(DROP, cell)))
+    return cell.strip()

@@ -34,9 +34,7 @@ def read_table(content: bytes) -> list[GivenDrop]:
         try:
             _check_width(cells, width, delimiter, header is not None)
             cells += [""] * (width - len(cells))
-            label = cells[where[DROP]].strip() if DROP in where else "0"
-            if not label:
-                raise ValueError("the cell for drop is empty")
+            label = columns.to_label(cells[where[DROP]]) if DROP in where else "0"
             values = [columns.to_number(column, cells[where[column]]) for column in numeric]
         except ValueError as error:
             raise ValueError(f"line {line}: {error}") from None

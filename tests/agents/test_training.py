@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 
 from agents import training
+from agents.history import History
 from agents.policy import load
-from agents.run_folder import read_parameters
+from agents.run_folder import read_config, read_parameters
+from agents.sb3_models import build_model
 from agents.training import Training, train
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 
@@ -75,6 +77,14 @@ def test_ctrl_c_keeps_the_best_model(pinch, monkeypatch):
     assert status == 130 and "best model so far is in r" in err
     assert pd.read_csv("r/curve.csv")["steps"].tolist() == [0, 704]
     oracle.assert_feasible(Scenario(), load("r").place(np.ones((3, 2))))
+
+
+def test_sac_resumes_with_its_temperature(tmp_path):
+    train(tmp_path, training=Training("sac", **TINY), progress=False)
+    config = read_config(tmp_path)
+    model = build_model(config, 0)
+    History(tmp_path, config).restore(model)
+    assert model.log_ent_coef.item() < 0 and model.num_timesteps == TINY["steps"]
 
 
 def test_a_killed_run_resumes_from_its_checkpoint(pinch, tmp_path):

@@ -98,6 +98,11 @@ def test_what_is_wrong_or_ambiguous_is_refused(tmp_path, content, cause):
         read(tmp_path, content)
 
 
+def test_a_drop_number_is_the_same_however_it_is_written(tmp_path):
+    [drop] = read(tmp_path, "drop,x,y\n3,1,1\n3.0,2,2\n3.000e+00,3,3\n")
+    assert drop.label == 3 and len(drop.devices) == 3
+
+
 def test_a_huge_file_is_refused(tmp_path):
     with pytest.raises(ValueError, match="limit of 64 MB"):
         read(tmp_path, bytes(64 * 2**20 + 1))
