@@ -28,9 +28,9 @@ class Solution:
         min_rate: bit/s/Hz.
         snr: (M,) linear SNR on the whole resource.
         devices: (M, 2) the true positions on which it was scored.
-        status: "ok"; "infeasible" if `sca` could meet no ε and kept its start;
+        status: "ok"; "infeasible" if `sca` ended outside every ε;
             "solver-failed" if it kept its best iterate after a failure.
-        message: Details, such as the ε values that were skipped.
+        message: Details, such as the ε values that were softened.
         seconds: Time to find the placement. A first call includes compilation.
     """
 

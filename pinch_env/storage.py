@@ -74,6 +74,6 @@ def differences(stored: Any, wanted: Any, name: str = "") -> list[str]:
             for key in stored | wanted
             for line in differences(stored.get(key), wanted.get(key), key)
         ]
-    if stored == json.loads(json.dumps(wanted)):
+    if json.loads(json.dumps(stored)) == json.loads(json.dumps(wanted)):
         return []
     return [f"{name} was {str(stored)[:60]}, now {str(wanted)[:60]}"]

@@ -81,31 +81,35 @@ class _Subproblem:
         turns = cp.reshape(self.turn, (devices, 1), order="C") @ np.ones((1, antennas))
         errors = p["residual"] + cp.multiply(p["slope"], moves) - cp.multiply(p["weight"], turns)
         legs = cp.vstack([cp.vec(p["along"] + moves, order="C"), cp.vec(p["across"], order="C")])
+        misalignment = cp.norm(errors, 2, axis=1)
+        feasible = [self.move >= p["least_move"], self.move <= p["most_move"]]  # C2
+        if antennas > 1:
+            feasible.append(cp.diff(self.move) >= -p["slack"])  # C1′
         constraints = [
-            self.move >= p["least_move"],  # C2
-            self.move <= p["most_move"],
-            cp.norm(errors, 2, axis=1) <= p["root_epsilon"],  # C6′ and C8′, z eliminated
+            misalignment <= p["root_epsilon"],  # C6′ and C8′, z eliminated
             cp.sum(cp.multiply(p["strength"], self.gain), axis=1) >= worst,  # C7′
             cp.SOC(cp.vec(cp.multiply(p["range"], 2 - self.gain), order="C"), legs),  # C9′
         ]
-        if antennas > 1:
-            constraints.append(cp.diff(self.move) >= -p["slack"])  # C1′
-        self._problem = cp.Problem(cp.Maximize(worst), constraints)
+        self._problem = cp.Problem(cp.Maximize(worst), feasible + constraints)
+        self._softened = cp.Problem(cp.Minimize(cp.max(misalignment)), feasible)
         self._failure = cp.SolverError
 
     def solve(self, values: dict[str, Any]) -> str:
-        """Returns "ok", "infeasible" or "failed"."""
+        """Returns "ok"; "softened" if it could only step toward C6; or "failed"."""
         for name, parameter in self.parameters.items():
             parameter.value = values[name]
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                self._problem.solve(solver="CLARABEL", warm_start=False, enforce_dpp=True)
-        except self._failure:
-            return "failed"
-        if self._problem.status in ("optimal", "optimal_inaccurate"):
-            return "ok"
-        return "infeasible" if self._problem.status.startswith("infeasible") else "failed"
+        for problem, outcome in ((self._problem, "ok"), (self._softened, "softened")):
+            try:
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                    problem.solve(solver="CLARABEL", warm_start=False, enforce_dpp=True)
+            except self._failure:
+                break
+            if problem.status.startswith("optimal"):
+                return outcome
+            if not problem.status.startswith("infeasible"):
+                break
+        return "failed"
 
 
 @functools.lru_cache(maxsize=16)
@@ -115,8 +119,8 @@ def _subproblem(devices: int, antennas: int, thread: int) -> _Subproblem:
 
 def _iterate(
     ideal: Scenario, problem: Problem, start: Array, epsilon: float, options: Options
-) -> tuple[list[Array], str]:
-    """The SCA iterates for one ε, and how they ended."""
+) -> tuple[list[Array], list[str]]:
+    """The SCA iterates for one ε, and the outcome of each solve."""
     physics = physics_of(ideal)
     subproblem = _subproblem(ideal.num_devices, ideal.num_antennas, threading.get_ident())
     device_x, device_y = problem.devices[:, :1], problem.devices[:, 1:]
@@ -128,6 +132,7 @@ def _iterate(
     across = np.broadcast_to(np.hypot(device_y, ideal.height), ranges.shape)
     theta = None
     iterates: list[Array] = []
+    outcomes: list[str] = []
     for _ in range(options.iterations):
         r = _distances(physics, device_x, device_y, x)
         phases = 2 * math.pi * _turns(physics, r, x)
@@ -153,29 +158,32 @@ def _iterate(
                 "slack": np.diff(x) - ideal.min_spacing,
             }
         )
-        if outcome != "ok":
-            return iterates, outcome
+        outcomes.append(outcome)
+        if outcome == "failed":
+            break
         x = project(ideal, x + subproblem.move.value)
         theta = theta + subproblem.turn.value
-        ranges = ranges / np.maximum(subproblem.gain.value, 1e-3)
+        if outcome == "ok":
+            ranges = ranges / np.maximum(subproblem.gain.value, 1e-3)
+        else:
+            ranges = _distances(physics, device_x, device_y, x)
         iterates.append(x)
-    return iterates, "ok"
+    return iterates, outcomes
 
 
 def place(problem: Problem, options: Options) -> Placement:
     ideal = design_scenario(problem.scenario).replace(position_step=None)
     start = project(ideal, np.clip(above_devices(ideal, problem.devices), *problem.limits))
-    candidates, notes, status = [], [], "ok"
+    candidates, notes, endings = [], [], []
     for epsilon in options.epsilons:
-        iterates, outcome = _iterate(ideal, problem, start, epsilon, options)
-        if outcome == "failed":
-            status = "solver-failed"
-            candidates += [start, *iterates]
-        else:
-            candidates += iterates[-1:]
-        if outcome != "ok":
-            notes.append(f"epsilon {epsilon:g}: {outcome} at iteration {len(iterates) + 1}")
-    if not candidates:
-        candidates, status = [start], "infeasible"
+        iterates, outcomes = _iterate(ideal, problem, start, epsilon, options)
+        endings.append(outcomes[-1])
+        candidates += [start, *iterates] if outcomes[-1] == "failed" else iterates[-1:]
+        notes += [
+            f"epsilon {epsilon:g}: {kind} in {outcomes.count(kind)} of {len(outcomes)} iterations"
+            for kind in ("softened", "failed")
+            if kind in outcomes
+        ]
+    status = "solver-failed" if "failed" in endings else "ok" if "ok" in endings else "infeasible"
     best = candidates[int(np.argmax(evaluate(ideal, problem.devices, candidates).min_rate))]
     return Placement(project(problem.scenario, best), status, "; ".join(notes))

@@ -77,8 +77,10 @@ def _run(problem: Problem, start: Array, trials: int, effort: float) -> Placemen
     if step := scenario.position_step:
         pitch = step * max(1, math.floor(pitch / 2 / step))
         points *= 2
-    points = max(3, min(points, _MAX_TABLE_ENTRIES // pairs, scenario.area_length / pitch + 2))
-    rounds = math.ceil(_ROUNDS * effort)
+    on_guide = scenario.area_length / pitch + 2
+    # A coarse step or a short waveguide makes rounds cheap, and good points rare.
+    rounds = math.ceil(_ROUNDS * effort * min(10, max(1, points / on_guide)))
+    points = max(3, min(points, _MAX_TABLE_ENTRIES // pairs, on_guide))
     positions = _search(
         physics_of(scenario),
         problem.devices,

@@ -144,8 +144,8 @@ def test_seeds_do_not_narrow_the_interval_on_given_drops():
 
 def test_tracking_controllers_meet_the_same_episodes():
     methods = {name: name for name in ("stay-put", "follow-devices", "search")}
-    methods |= {"idle": lambda observation: np.zeros(3), "sca": "sca:epsilons=0.2:iterations=3"}
-    means = summarize(quiet(methods, drops=3, motion=Motion(episode_slots=15)))
+    methods |= {"idle": lambda observation: np.zeros(3), "sca": "sca:epsilons=0.1,0.3"}
+    means = summarize(quiet(methods, drops=3, motion=Motion(episode_slots=10)))
     means = means.set_index("method")["mean"]
     assert means["idle"] == means["stay-put"]
     assert means["search"] > means["sca"] > means["follow-devices"]
