@@ -1,6 +1,6 @@
 """Trains and tests the algorithm comparison and the ablations of docs/results.md, at M = N = 3.
 
-Run: python benchmarks/learning.py [algorithms|ablations|default ...]
+Run: python benchmarks/learning.py [default|algorithms|ablations|long ...]
 Runs go to runs/learning/, and finished ones are reused.
 """
 
@@ -18,6 +18,7 @@ from baselines.sweeps.summary import format_summary
 FOLDER = Path("runs/learning")
 SEEDS = (0, 1, 2)
 ONE_PASS: dict[str, Any] = {"coarse_m": 0, "reach_wavelengths": (0.6,), "choices": 0}
+NARROW = (0.6,) * 5 + (0.5, 0.25)
 SMALL: dict[str, Any] = {"steps": 100_000, "network": "mlp", "choices": 0, "validations": 10}
 
 STUDIES: dict[str, dict[str, Training]] = {
@@ -37,9 +38,14 @@ STUDIES: dict[str, dict[str, Training]] = {
         "no-coarse-pass": Training(coarse_m=0),
         "mlp": Training(network="mlp"),
         "continuous": Training(choices=0),
-        "narrow": Training(reach_wavelengths=(0.6,) * 5 + (0.5, 0.25)),
+        "narrow": Training(reach_wavelengths=NARROW),
         "wide": Training(reach_wavelengths=(4, 4, 3, 2, 1, 0.5, 0.25)),
         "default-seed0": Training(),
+    },
+    "long": {
+        "mlp-long": Training(steps=4_000_000, network="mlp"),
+        "no-coarse-pass-long": Training(steps=4_000_000, coarse_m=0),
+        "narrow-long": Training(steps=4_000_000, reach_wavelengths=NARROW),
     },
 }
 

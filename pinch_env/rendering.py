@@ -28,6 +28,11 @@ def draw_room(
     if positions is not None:
         style: dict[str, Any] = {"color": "#d55e00", "markersize": 11, "markeredgecolor": "white"}
         axes.plot(positions, 0 * positions, "v", label="antenna", **style)
+        ordered = np.sort(positions)
+        for group in np.split(ordered, np.flatnonzero(np.diff(ordered) > length / 100) + 1):
+            if len(group) > 1:  # their markers hide each other
+                text = {"textcoords": "offset points", "ha": "center", "color": style["color"]}
+                axes.annotate(f"×{len(group)}", (group.mean(), 0), (0, -17), **text)
     if rates is not None:
         axes.set_title(f"min rate {rates.min():.2f} bit/s/Hz", loc="left", fontsize=11)
         for (x, y), rate in zip(devices[:_MAX_LABELS], rates, strict=False):
