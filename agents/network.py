@@ -68,7 +68,8 @@ class EquivariantPolicy(ActorCriticPolicy):
 
     def __init__(self, *args: Any, devices: int, width: int, **kwargs: Any) -> None:
         self._devices, self._width = devices, width
-        super().__init__(*args, **kwargs | {"ortho_init": False})
+        kwargs["ortho_init"] = False  # the network sets its own gains
+        super().__init__(*args, **kwargs)
 
     def _build_mlp_extractor(self) -> None:
         space = self.action_space

@@ -14,7 +14,7 @@ if __name__ == "__main__":
     observation, _ = env.reset(seed=0)
     frames: list[Image.Image] = []
     for slot in range(100):
-        observation, *_ = env.step(policy.act(observation))
+        observation = env.step(policy.act(observation))[0]
         if slot % 2 == 0:
             frame = Image.fromarray(env.unwrapped.render())  # type: ignore[arg-type]
             # One palette for all frames lets the file store only what changes.

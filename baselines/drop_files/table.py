@@ -11,18 +11,15 @@ import numpy as np
 from baselines.drop_files import columns
 from baselines.drop_files.columns import DROP, POWER, X, Y
 from baselines.drop_files.drop import GivenDrop
+from baselines.drop_files.layout import find_layout
 from pinch_env.text_files import decode
-
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_MAX_PREAMBLE = 50  # lines in which the header is sought
-_UNIT_AFTER_SPACE = re.compile(r"\s+(?=[(\[])")
 
 Row = tuple[int, list[str]]  # line number and cells
 
 
 def read_table(content: bytes) -> list[GivenDrop]:
     text = decode(content)
-    delimiter, start, header = _find_layout(text)
+    delimiter, start, header = find_layout(text)
     rows = list(_rows(text, delimiter, start))
     if not rows:
         raise ValueError("the file holds no devices")
@@ -51,90 +48,17 @@ def _rows(text: str, delimiter: str, skip: int) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for cells in reader:
-            # "#3,1.5,2" is a device named #3, and "#N/A,2" a broken one: neither is a comment.
-            comment = cells and re.match(r"[#%]+(\s|$)", cells[0]) and len(cells[0].split()) > 1
-            comment = comment or (delimiter == " " and cells and cells[0] in ("#", "%"))
-            if any(cell.strip() for cell in cells) and not (
-                comment and _is_prose(cells, delimiter)
-            ):
+            if any(cell.strip() for cell in cells) and not _is_comment(cells, delimiter):
                 yield skip + reader.line_num, cells
     except csv.Error as error:
         raise ValueError(f"line {skip + reader.line_num}: broken quoting ({error})") from None
 
 
-def _is_prose(cells: list[str], delimiter: str) -> bool:
-    return delimiter == " " or not any(map(columns.is_number, cells))
-
-
-def _split(line: str, delimiter: str) -> list[str]:
+def _is_comment(cells: list[str], delimiter: str) -> bool:
+    """Unlike "#3,1.5,2", a device named #3, and "#N/A,2", a broken one."""
     if delimiter == " ":
-        line = _UNIT_AFTER_SPACE.sub("", " ".join(line.lstrip("#% ").split()))
-    return next(
-        csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True), []
-    )
-
-
-def _find_layout(text: str) -> tuple[str, int, list[str] | None]:
-    """The delimiter, the number of lines before the data, and the header if there is one."""
-    lines = text.split("\n", _MAX_PREAMBLE)[:_MAX_PREAMBLE]
-    first_data = None
-    for index, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            cells = _split(line, delimiter)
-            if {X, Y} <= set(map(columns.column_of, cells)) and _heads(lines, index, delimiter):
-                if first_data is not None and _is_pair(lines[first_data[1]], first_data[0]):
-                    raise ValueError(f"line {first_data[1] + 1}: numbers stand above the header")
-                return delimiter, index + 1, cells
-        if first_data is None and not line.lstrip().startswith(("# ", "% ")):
-            found = _data_delimiter(line)
-            first_data = (found, index) if found else None
-    if first_data is None:
-        if not text.strip():
-            raise ValueError("the file is empty")
-        raise ValueError("found neither a header with columns x and y nor rows of two numbers")
-    delimiter, start = first_data
-    for index, line in enumerate(lines[:start]):
-        cells = [cell for cell in _split(line, delimiter) if cell.strip()]
-        titled = len(cells) < 2 or line.lstrip().startswith(("# ", "% "))
-        if columns.is_number(line) or (not titled and (delimiter != " " or len(cells) == 2)):
-            raise ValueError(
-                f"line {index + 1}: {line.strip()[:60]!r} is neither a header with columns x "
-                "and y nor a row of numbers"
-            )
-    return delimiter, start, None
-
-
-def _heads(lines: list[str], index: int, delimiter: str) -> bool:
-    """Whether a line that names x and y is the header, and not a title that mentions them."""
-    following = next((line for line in lines[index + 1 :] if line.strip(" \t,;|")), None)
-    if following is None:
-        return True
-    if any({X, Y} <= set(map(columns.column_of, _split(following, d))) for d in _DELIMITERS):
-        return False
-    if delimiter == " ":
-        return (
-            len(_split(following, " ")) >= len(_split(lines[index], " "))
-            or len(_split(lines[index], " ")) <= 4
-        )
-    return True
-
-
-def _data_delimiter(line: str) -> str | None:
-    """The delimiter under which most of the line is numbers, if that is half or more."""
-
-    def numeric_part(delimiter: str) -> float:
-        cells = _split(line, delimiter)
-        filled = [cell for cell in cells if cell.strip()]
-        if len(cells) < 2 or not filled or (delimiter == " " and not columns.is_number(cells[0])):
-            return 0.0
-        return sum(map(columns.is_number, filled)) / len(filled)
-
-    best = max(_DELIMITERS, key=numeric_part)
-    return best if numeric_part(best) >= 0.5 else None
-
-
-def _is_pair(line: str, delimiter: str) -> bool:
-    return sum(map(columns.is_number, _split(line, delimiter))) > 1
+        return cells[0] in ("#", "%")
+    return bool(re.match(r"[#%]+\s+\S", cells[0])) and not any(map(columns.is_number, cells))
 
 
 def _locate(line: int, header: list[str]) -> dict[str, int]:

@@ -13,7 +13,16 @@ from baselines.sweeps.summary import summarize, swept_fields
 from pinch_env.checks import one_of
 
 RATE_LABEL = "mean min rate (bit/s/Hz)"
-_COLOURS: tuple[str, ...] = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a4fa3", "#777777")
+_COLOURS: tuple[str, ...] = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#7a4fa3",
+    "#777777",
+)
 _COLOURS += ("#8c564b", "#a6b400", "#e7003a", "#00306b", "#00c8b0", "#222222")
 _MARKERS = "osD^vP*Xh<>"
 
