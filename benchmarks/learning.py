@@ -1,6 +1,6 @@
 """Trains and tests the algorithm comparison and the ablations of docs/results.md, at M = N = 3.
 
-Run: python benchmarks/learning.py [default|algorithms|ablations|long ...]
+Run: python benchmarks/learning.py [default|algorithms|ablations ...]
 Runs go to runs/learning/, and finished ones are reused.
 """
 
@@ -41,11 +41,6 @@ STUDIES: dict[str, dict[str, Training]] = {
         "narrow": Training(reach_wavelengths=NARROW),
         "wide": Training(reach_wavelengths=(4, 4, 3, 2, 1, 0.5, 0.25)),
         "default-seed0": Training(),
-    },
-    "long": {
-        "mlp-long": Training(steps=4_000_000, network="mlp"),
-        "no-coarse-pass-long": Training(steps=4_000_000, coarse_m=0),
-        "narrow-long": Training(steps=4_000_000, reach_wavelengths=NARROW),
     },
 }
 

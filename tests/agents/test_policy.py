@@ -23,22 +23,25 @@ def test_shipped_policies_near_search(size, target):
     assert target <= row["ratio"] < 1 and not row["uses_search"] and not row["failed"]
 
 
-def test_a_policy_makes_eight_passes_and_scores_nothing(monkeypatch):
-    policy, calls = load("m3n3"), []
-    policy._network.mlp_extractor.actor.register_forward_hook(lambda *_: calls.append(1))
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_a_policy_makes_eight_passes_and_scores_nothing(monkeypatch, size):
+    policy, calls = load(f"m{size}n{size}"), []
+    policy._network.action_net.register_forward_hook(lambda *_: calls.append(1))
     monkeypatch.setattr(link, "_score", None)
-    positions = policy.place(sample_drops(Scenario(), 6).reshape(2, 3, 3, 2))
-    assert len(calls) == 8 and positions.shape == (2, 3, 3)
+    positions = policy.place(sample_drops(Scenario(size), 6).reshape(2, 3, size, 2))
+    assert len(calls) == 8 and positions.shape == (2, 3, size)
 
 
-def test_the_order_of_devices_does_not_matter_and_hard_drops_are_feasible():
-    policy, drops = load("m4n4"), sample_drops(Scenario(4), 200)
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_the_order_of_devices_does_not_matter_and_hard_drops_are_feasible(size):
+    name = f"m{size}n{size}"
+    policy, drops = load(name), sample_drops(Scenario(size), 200)
     drops[0], drops[1], drops[2, :, 0] = (30, 5), (0, 0), 12
     positions = policy.place(drops)
     oracle.assert_feasible(policy.scenario, positions)
-    np.testing.assert_array_equal(policy.place(drops[:, [2, 0, 3, 1]]), positions)
-    stepped = Scenario(4, position_step=0.5)
-    oracle.assert_feasible(stepped, load("m4n4", stepped).place(drops))
+    np.testing.assert_array_equal(policy.place(np.roll(drops, 1, axis=1)), positions)
+    stepped = Scenario(size, position_step=0.5)
+    oracle.assert_feasible(stepped, load(name, stepped).place(drops))
 
 
 def test_the_policy_trained_under_error_beats_search():
