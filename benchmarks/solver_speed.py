@@ -16,7 +16,7 @@ from baselines import solve, solve_batch, upper_bound
 from pinch_env import Scenario, evaluate, project, sample_drops
 from pinch_env.checks import Array
 
-DROPS, BATCH = 30, 10_000
+DROPS, BATCH = 100, 10_000
 
 
 def by_differential_evolution(scenario: Scenario, devices: Array) -> float:

@@ -25,7 +25,7 @@ _MAX_TABLE_ENTRIES = 2**24  # 128 MB
 _MAX_ENUMERATED = 250_000
 _ANCHORS = 3
 _ROUNDS = 24
-_GAP = 2e-4  # to the aligned rate, at which more rounds are not worth their time
+_GAP = 5e-5  # to the aligned rate, at which more rounds are not worth their time
 
 
 @dataclasses.dataclass(frozen=True)

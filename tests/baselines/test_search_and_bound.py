@@ -38,6 +38,15 @@ def test_search_is_near_the_best_known_and_the_bound(size, of_best, of_bound):
     assert (searched(scenario, fresh) / bounds(scenario, fresh)).mean() >= of_bound
 
 
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_search_beats_the_usual_solvers_on_average(size):
+    scenario = Scenario(size)
+    drops = sample_drops(scenario, 40, seed=7)
+    ours = searched(scenario, drops).mean()
+    for method in ("grid", "pso"):
+        assert ours > np.mean([solve(scenario, drop, method).min_rate for drop in drops]), method
+
+
 def test_effort_beats_the_best_known():
     case = oracle.BEST_KNOWN[4, 4]
     assert searched(Scenario(4), case["devices"], effort=10).mean() >= np.mean(case["min_rate"])
