@@ -25,7 +25,8 @@ def _log_growth(u: float) -> float:
 def _efficiency(depth: Array) -> Array:
     """−W₋₁(−a e^(−a)) − a, for depth = −ln a."""
     a = np.exp(-np.maximum(depth, _SERIES_BELOW))
-    closed_form = -lambertw(-a * np.exp(-a), -1, tol=1e-14).real - a
+    # A tolerance below W's rounding error is never met, and gives NaN.
+    closed_form = -lambertw(-a * np.exp(-a), -1, tol=1e-9).real - a
     # Next to the branch point −1/e, forming W's argument loses half the digits.
     series = depth * np.polyval([17 / 1620, -19 / 540, 1 / 9, -1 / 3, 2], depth)
     return np.where(depth < _SERIES_BELOW, series, closed_form)

@@ -35,6 +35,14 @@ def test_lambert_agrees_with_the_envs_allocation(power):
         np.testing.assert_allclose(closed, shares, rtol=1e-6)
 
 
+def test_lambert_equalises_rates_on_both_sides_of_its_series():
+    rng = np.random.default_rng(0)
+    for snr in 10 ** rng.uniform(-3, -1, (300, 1)) * rng.uniform(1, 1.02, (300, 8)):
+        shares = lambert_shares(snr)
+        rates = shares * np.log1p(snr / shares)
+        np.testing.assert_allclose(rates, rates[0], rtol=1e-11)
+
+
 def test_a_solve_does_not_depend_on_the_one_before():
     first = solve(Scenario(), DROPS[1]).positions
     solve(Scenario(height=5), DROPS[0])
