@@ -82,20 +82,25 @@ def _compare(rates: pd.Series, reference: pd.Series) -> dict[str, float]:
 
 def format_summary(summary: pd.DataFrame, per: str = "drop") -> str:
     """The summary as text for a terminal."""
+    # At low power, three decimals would round every rate to zero.
+    least = min([1.0, *(mean for mean in summary["mean"] if mean > 0)])
+    rate = f".{min(max(3, 2 - math.floor(math.log10(least))), 12)}f"
 
-    def interval(column: str, sign: str = "") -> list[str]:
-        pairs = zip(summary[column], summary[column + "_ci"], strict=True)
-        return [f"{v:{sign}.3f}" + (f" ± {ci:.3f}" if math.isfinite(ci) else "") for v, ci in pairs]
+    def interval(column: str, spec: str, sign: str = "") -> list[str]:
+        return [
+            f"{value:{sign}{spec}}" + (f" ± {ci:{spec}}" if math.isfinite(ci) else "")
+            for value, ci in zip(summary[column], summary[column + "_ci"], strict=True)
+        ]
 
     shown = summary[swept_fields(summary)].map(str)
     shown["method"] = summary["method"]
     shown["search"] = summary["uses_search"].map({True: "yes", False: "no"})
-    shown["min rate"] = interval("mean")
-    shown["5th pct"] = summary["p5"].map("{:.3f}".format)
+    shown["min rate"] = interval("mean", rate)
+    shown["5th pct"] = [format(value, rate) for value in summary["p5"]]
     if "reference" in summary:
         reference = summary["reference"].dropna().iloc[0]
-        shown[f"÷ {reference}"] = interval("ratio")
-        shown[f"− {reference}"] = interval("difference", "+")
+        shown[f"÷ {reference}"] = interval("ratio", ".3f")
+        shown[f"− {reference}"] = interval("difference", rate, "+")
     if "bound_share" in summary:
         shown["÷ bound"] = summary["bound_share"].map("{:.4f}".format)
     shown[f"ms/{per}"] = (summary["seconds"] * 1e3).map("{:.3f}".format)
