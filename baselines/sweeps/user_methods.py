@@ -76,7 +76,8 @@ def _identity(value: Any, seen: set[int]) -> Any:
         constants = [_identity(constant, seen) for constant in value.co_consts]
         return [value.co_code, value.co_names, constants]
     if inspect.isfunction(value):
-        if id(value) in seen or value.__module__.partition(".")[0] in ("pinch_env", "baselines"):
+        package = str(value.__module__).partition(".")[0]  # None for a function made by exec
+        if id(value) in seen or package in ("pinch_env", "baselines"):
             return value.__qualname__
         seen.add(id(value))
         names = inspect.getclosurevars(value)
