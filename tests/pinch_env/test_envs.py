@@ -8,6 +8,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
+from matplotlib import pyplot
 
 from pinch_env import Scenario, evaluate
 
@@ -113,6 +114,18 @@ def test_frames_show_the_antennas_moving(env_id):
         assert frame.dtype == np.uint8 and frame.shape == (368, 800, 3)
         columns.append(np.nonzero((frame[60:] == (0xD5, 0x5E, 0)).all(axis=2))[1].mean())
     assert columns[0] < columns[1]
+
+
+@BOTH
+def test_human_mode_draws_each_step_and_closes_its_window(env_id):
+    pyplot.switch_backend("agg")
+    env = gym.make(env_id, render_mode="human")
+    env.reset(seed=0)
+    reward = env.step(np.float32([-1, 0, 1]))[1]
+    window = pyplot.gcf()
+    assert f"{reward:.2f}" in window.axes[0].get_title("left")
+    env.close()
+    assert not pyplot.fignum_exists(window.number)
 
 
 @BOTH
