@@ -83,8 +83,9 @@ def _compare(rates: pd.Series, reference: pd.Series) -> dict[str, float]:
 def format_summary(summary: pd.DataFrame, per: str = "drop") -> str:
     """The summary as text for a terminal."""
     # At low power, three decimals would round every rate to zero.
-    least = min([1.0, *(mean for mean in summary["mean"] if mean > 0)])
-    rate = f".{min(max(3, 2 - math.floor(math.log10(least))), 12)}f"
+    least = min((mean for mean in summary["mean"] if mean > 0), default=1.0)
+    decimals = 2 - math.floor(math.log10(least))  # for three significant digits
+    rate_spec = f".{min(max(decimals, 3), 12)}f"
 
     def interval(column: str, spec: str, sign: str = "") -> list[str]:
         return [
@@ -95,12 +96,12 @@ def format_summary(summary: pd.DataFrame, per: str = "drop") -> str:
     shown = summary[swept_fields(summary)].map(str)
     shown["method"] = summary["method"]
     shown["search"] = summary["uses_search"].map({True: "yes", False: "no"})
-    shown["min rate"] = interval("mean", rate)
-    shown["5th pct"] = [format(value, rate) for value in summary["p5"]]
+    shown["min rate"] = interval("mean", rate_spec)
+    shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
     if "reference" in summary:
         reference = summary["reference"].dropna().iloc[0]
         shown[f"÷ {reference}"] = interval("ratio", ".3f")
-        shown[f"− {reference}"] = interval("difference", rate, "+")
+        shown[f"− {reference}"] = interval("difference", rate_spec, "+")
     if "bound_share" in summary:
         shown["÷ bound"] = summary["bound_share"].map("{:.4f}".format)
     shown[f"ms/{per}"] = (summary["seconds"] * 1e3).map("{:.3f}".format)

@@ -192,5 +192,5 @@ def test_foreign_newer_and_damaged_folders_are_left_alone(tmp_path):
 def test_the_printed_table_keeps_the_digits_of_small_rates(pinch):
     status, out, _ = pinch("sweep", "--methods=uniform", "--over=tx_power_dbm=-60", "--jobs=1")
     printed = float(out.splitlines()[1].split()[3])
-    table = sweep(Scenario(tx_power_dbm=-60), "uniform", drops=200, jobs=1, progress=False)
+    table = quiet("uniform", scenario=Scenario(tx_power_dbm=-60), drops=200)
     assert status == 0 and printed == pytest.approx(table["min_rate"].mean(), rel=0.01)
