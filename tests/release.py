@@ -1,0 +1,139 @@
+"""What a release promises, as JSON. `python tests/release.py FILE` records it for a new release."""
+
+import contextlib
+import inspect
+import io
+import json
+import pkgutil
+import re
+import sys
+
+import gymnasium as gym
+import numpy as np
+
+NAMES = {
+    "pinch_env": "Link Motion Scenario Scenario.replace Scenario.to_dict evaluate project "
+    "sample_drops",
+    "pinch_env.wrappers": "Passes PhaseAware PhaseAwareVector",
+    "baselines": "Solution load_results plot_sweep solve solve_batch summarize sweep upper_bound",
+    "agents.benchmark": "benchmark",
+    "agents.policy": "load Policy.place Policy.act Policy.transfer",
+    "agents.sb3_env": "SB3VecEnv",
+    "agents.training": "Training train",
+    # Saved specs and models name these, and editors import public names from where they stood.
+    "agents.network": "EquivariantPolicy",
+    "agents.settings": "Training",
+    "pinch_env.uplink": "UplinkEnv UplinkVectorEnv",
+    "pinch_env.tracking": "TrackingEnv TrackingVectorEnv",
+    "pinch_env.scenario": "Scenario",
+    "pinch_env.motion": "Motion",
+    "pinch_env.link": "Link evaluate",
+    "pinch_env.drops": "sample_drops",
+    "pinch_env.placement": "project",
+    "pinch_env.passes": "Passes",
+    "baselines.bound": "upper_bound",
+    "baselines.solution": "Solution",
+    "baselines.solving": "solve solve_batch",
+    "baselines.sweeps.plots": "plot_sweep",
+    "baselines.sweeps.runner": "sweep",
+    "baselines.sweeps.store": "load_results",
+    "baselines.sweeps.summary": "summarize",
+    "pinch_cli": "main",
+}
+COMMANDS = ("solve", "benchmark", "train", "sweep", "reproduce")
+UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
+ODD = {
+    "num_antennas": 2,
+    "tx_power_dbm": (0, 10, 23),
+    "phase_convention": "sum",
+    "waveguide_loss_db_per_m": 0.08,
+    "position_step": 0.01,
+}
+FIXED_METHODS = ("sca", "sca-equal", "conventional", "above-devices", "uniform", "random", "grid")
+
+
+def signatures():
+    def parameters(name):
+        listed = inspect.signature(pkgutil.resolve_name(name)).parameters.values()
+        return [[p.name, p.kind.name, p.default is p.empty] for p in listed]
+
+    names = [f"{module}:{name}" for module, listed in NAMES.items() for name in listed.split()]
+    return {name: parameters(name) for name in names}
+
+
+def flags():
+    import pinch_cli
+
+    found = {}
+    for command in COMMANDS:
+        with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
+            pinch_cli.main([command, "--help"])
+        found[command] = sorted(set(re.findall(r"(?:^  |, )(--[a-z-]+)", text.getvalue(), re.M)))
+    return found
+
+
+def rollout(env, steps, rewards=True):
+    """A seeded run's last observation and its rewards, through resets."""
+    rng, seen = np.random.default_rng(0), []
+    observation = env.reset(seed=3)[0]
+    for _ in range(steps):
+        observation, reward, *ends, _ = env.step(rng.uniform(-1, 1, env.action_space.shape))
+        seen += np.ravel(reward).tolist() * rewards
+        if isinstance(env, gym.Env) and any(ends):
+            observation = env.reset()[0]
+    return [*observation.ravel().tolist(), *seen]
+
+
+def seeded():
+    from agents.benchmark import benchmark
+    from agents.policy import load
+    from baselines import solve, upper_bound
+    from pinch_env import Motion, Scenario, evaluate, sample_drops
+    from pinch_env.wrappers import PhaseAware
+
+    small = {"area_length": 3, "area_width": 2, "episode_slots": 25}
+    values = {
+        "uplink": rollout(gym.make(UPLINK), 4),
+        "uplink, odd": rollout(gym.make(UPLINK, position_error_std=0.1, **ODD), 4),
+        "uplink, vector": rollout(gym.make_vec(UPLINK, 3), 3),
+        "tracking": rollout(gym.make(TRACKING, move_cost=0.2, **small), 30),
+        "tracking, vector": rollout(gym.make_vec(TRACKING, 2, **small), 30),
+        "phase-aware": rollout(PhaseAware(gym.make(UPLINK)), 11),
+        "phase-aware tracking": rollout(PhaseAware(gym.make(TRACKING)), 19, rewards=False),
+    }
+    for split in ("train", "validation", "test"):
+        values[split] = sample_drops(Scenario(), 2, 5, split)
+    for label, scenario in {
+        "paper": Scenario(),
+        "odd": Scenario(**ODD),
+        "error": Scenario(2, position_error_std=0.05, allocation="equal"),
+    }.items():
+        drops = sample_drops(scenario, 2)
+        link = evaluate(scenario, drops, drops[:, : scenario.num_antennas, 0])
+        values[f"{label}: link"] = [link.rates, link.shares, link.snr]
+        values[f"{label}: bound"] = [upper_bound(scenario, drop) for drop in drops]
+        for method in (*FIXED_METHODS, "pso:iterations=20"):
+            values[f"{label}: {method}"] = [solve(scenario, d, method).min_rate for d in drops]
+    for name in ("m2n2", "m3n3", "m4n4", "m3n3-error"):
+        policy = load(name)
+        values[name] = policy.place(sample_drops(policy.scenario, 8))
+    controllers = ["m3n3-tracking", "stay-put", "follow-devices"]
+    options = {"motion": Motion(episode_slots=4), "drops": 2, "jobs": 1, "progress": False}
+    values["controllers"] = benchmark(methods=controllers, **options)["min_rate"]
+    return {name: np.ravel(value).tolist() for name, value in values.items()}
+
+
+def searched():
+    """Later releases may find better placements."""
+    from baselines import solve
+    from pinch_env import Scenario, sample_drops
+
+    return [
+        np.mean([solve(scenario, drop, "search").min_rate for drop in sample_drops(scenario, 10)])
+        for scenario in (Scenario(2), Scenario(3), Scenario(4), Scenario(**ODD))
+    ]
+
+
+if __name__ == "__main__":
+    with open(sys.argv[1], "w", encoding="utf-8") as file:
+        json.dump({part.__name__: part() for part in (signatures, flags, seeded, searched)}, file)
