@@ -13,9 +13,9 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from agents.policy import Policy
 from agents.run_folder import CHECKPOINT, MODEL, RunConfig, read_parameters
-from pinch_env.drops import derive_seed
-from pinch_env.storage import replacing
-from pinch_env.tasks import make_vector_env, mean_rewards
+from pinch_env._support.storage import replacing
+from pinch_env.envs.factory import make_vector_env, mean_rewards
+from pinch_env.model.drops import derive_seed
 
 _VALIDATION_DROPS, _VALIDATION_EPISODES = 2048, 32
 _ROWS = "history.json"  # inside the checkpoint, so that a kill cannot part the two

@@ -12,13 +12,13 @@ from stable_baselines3.common.policies import BasePolicy
 from agents.run_folder import MODEL, RunConfig, find_run, read_config, read_parameters
 from agents.sb3_models import build_network
 from pinch_env import Motion, Scenario
-from pinch_env.checks import Array, finite_array
-from pinch_env.drops import checked_devices, encode_devices
-from pinch_env.passes import Draft
-from pinch_env.scenario import physics_of
-from pinch_env.task import View
-from pinch_env.tasks import make_task
-from pinch_env.uplink import place_actions, whole_waveguide
+from pinch_env._support.checks import Array, finite_array
+from pinch_env.envs.factory import make_task
+from pinch_env.envs.task import View
+from pinch_env.envs.uplink import place_actions, whole_waveguide
+from pinch_env.model.drops import checked_devices, encode_devices
+from pinch_env.model.scenario import physics_of
+from pinch_env.wrappers.passes import Draft
 
 __all__ = ["Policy", "load"]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from agents.policy import Policy, load
 from agents.run_folder import shipped_names
-from baselines.method import Controller, Method
-from baselines.registry import SEARCH_SUFFIX, is_built_in, method_names, with_search
+from baselines.methods.base import Controller, Method
+from baselines.methods.registry import SEARCH_SUFFIX, is_built_in, method_names, with_search
 from pinch_env import Motion, Scenario
-from pinch_env.checks import Array, one_of
+from pinch_env._support.checks import Array, one_of
 
 
 def resolve(entry: Any, tracking: bool) -> Any:

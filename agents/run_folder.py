@@ -9,7 +9,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from agents.settings import Training
 from pinch_env import Motion, Scenario, __version__
-from pinch_env.storage import read_json, write_json
+from pinch_env._support.storage import read_json, write_json
 
 FORMAT, FORMAT_VERSION = "pinch-env run", 1
 CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"

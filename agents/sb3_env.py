@@ -8,8 +8,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from pinch_env.checks import Array
-from pinch_env.drops import derive_seed
+from pinch_env._support.checks import Array
+from pinch_env.model.drops import derive_seed
 
 __all__ = ["SB3VecEnv"]
 

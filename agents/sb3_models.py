@@ -13,9 +13,9 @@ from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
 from agents.network import EquivariantPolicy
 from agents.run_folder import RunConfig
 from agents.sb3_env import SB3VecEnv
-from pinch_env.passes import pass_spaces
-from pinch_env.tasks import make_task, make_vector_env
+from pinch_env.envs.factory import make_task, make_vector_env
 from pinch_env.wrappers import PhaseAwareVector
+from pinch_env.wrappers.passes import pass_spaces
 
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 

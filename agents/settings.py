@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from pinch_env.checks import (
+from pinch_env._support.checks import (
     AutoFloat,
     AutoInt,
     one_of,
@@ -12,7 +12,7 @@ from pinch_env.checks import (
     setting,
     whole_number,
 )
-from pinch_env.passes import Passes
+from pinch_env.wrappers.passes import Passes
 
 ALGORITHMS = ("ppo", "sac", "td3")
 _DEFAULT_PASSES = Passes()

@@ -15,8 +15,8 @@ from agents.run_folder import CONFIG, RunConfig, read_config, write_config
 from agents.sb3_models import build_model
 from agents.settings import Training
 from pinch_env import Motion, Scenario
-from pinch_env.drops import derive_seed
-from pinch_env.storage import differences, exclusive, has_content
+from pinch_env._support.storage import differences, exclusive, has_content
+from pinch_env.model.drops import derive_seed
 
 __all__ = ["Training", "train"]
 

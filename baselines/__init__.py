@@ -1,13 +1,16 @@
 """Solvers for antenna placement, a proven upper bound, and sweeps that compare them."""
 
+import functools
+
 from baselines.bound import upper_bound
-from baselines.registry import METHODS
-from baselines.solution import Solution
+from baselines.methods.registry import METHODS
+from baselines.scoring import Solution
 from baselines.solving import solve, solve_batch
 from baselines.sweeps.plots import plot_sweep
 from baselines.sweeps.runner import sweep
 from baselines.sweeps.store import load_results
 from baselines.sweeps.summary import summarize
+from pinch_env._support import moved
 
 __all__ = [
     "METHODS",
@@ -20,3 +23,4 @@ __all__ = [
     "sweep",
     "upper_bound",
 ]
+__getattr__ = functools.partial(moved.moved_attribute, __name__)

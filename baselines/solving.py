@@ -5,14 +5,14 @@ from typing import Any
 import joblib
 from numpy.typing import ArrayLike
 
-from baselines.method import Method
-from baselines.problem import Problem
-from baselines.registry import find_method
-from baselines.solution import Solution, finish, true_devices
+from baselines.methods.base import Method
+from baselines.methods.problem import Problem
+from baselines.methods.registry import find_method
+from baselines.scoring import Solution, finish, true_devices
 from pinch_env import Scenario
-from pinch_env.checks import Array, seed_number, whole_number
-from pinch_env.drops import checked_devices, checked_drop
-from pinch_env.scenario import physics_of
+from pinch_env._support.checks import Array, seed_number, whole_number
+from pinch_env.model.drops import checked_devices, checked_drop
+from pinch_env.model.scenario import physics_of
 
 _THREADED = ("search", "grid")  # compiled code that releases the interpreter lock
 

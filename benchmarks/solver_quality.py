@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines import solve_batch, upper_bound
 from pinch_env import Scenario, sample_drops
-from pinch_env.checks import Array
+from pinch_env._support.checks import Array
 
 BEST_KNOWN = Path(__file__).parent.parent / "tests/data/best_known.json"
 HIGH_EFFORT, FRESH_DROPS = 30, 100

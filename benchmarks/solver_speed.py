@@ -14,7 +14,7 @@ from scipy.optimize import differential_evolution
 from agents.policy import load
 from baselines import solve, solve_batch, upper_bound
 from pinch_env import Scenario, evaluate, project, sample_drops
-from pinch_env.checks import Array
+from pinch_env._support.checks import Array
 
 DROPS, BATCH = 100, 10_000
 

@@ -22,8 +22,8 @@ def python(code, **options):
     ("module", "unwanted"),
     [
         ("pinch_cli", {"numpy"}),
-        ("pinch_env.wrappers, pinch_env.tasks", {"cvxpy", "matplotlib", "torch"}),
-        ("baselines.commands.reproduce, baselines.commands.solve", {"torch", "agents"}),
+        ("pinch_env.wrappers, pinch_env.envs.factory", {"cvxpy", "matplotlib", "torch"}),
+        ("pinch_cli.reproduce, pinch_cli.solve", {"torch", "agents"}),
     ],
 )
 def test_imports_stay_light(module, unwanted):
@@ -31,7 +31,12 @@ def test_imports_stay_light(module, unwanted):
 
 
 @pytest.mark.parametrize(
-    ("layer", "above"), [("pinch_env", "baselines|agents"), ("baselines", "agents|torch")]
+    ("layer", "above"),
+    [
+        ("pinch_env", "baselines|agents|pinch_cli"),
+        ("baselines", "agents|torch|pinch_cli"),
+        ("agents", "pinch_cli"),
+    ],
 )
 def test_imports_go_one_way(layer, above):
     for path in (ROOT / layer).rglob("*.py"):
@@ -55,9 +60,10 @@ def test_without_the_extra_solve_works_and_train_names_it(pinch, tmp_path, monke
 def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees(tmp_path):
     package = tmp_path / "site/pinch_env"
     shutil.copytree(ROOT / "pinch_env", package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "__pycache__").touch()  # blocks the folder for root too, as permissions do not
+    for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()  # blocks it for root too, as permissions do not
     code = (
-        "from pinch_env.channel import path, Physics as P; import numpy as np;"
+        "from pinch_env.model.channel import path, Physics as P; import numpy as np;"
         "p = P(np.ones(1), *[1.0] * 9, False);"
         "print(path(p, 1.0, 0.0, 1.0)[0], sum(path.stats.cache_hits.values()))"
     )
@@ -68,6 +74,6 @@ def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees
 
     assert [run(tmp_path / "cache"), run(tmp_path / "cache")] == [["1.0", "0"], ["1.0", "1"]]
     assert run(package / "__pycache__/nowhere") == ["1.0", "0"]
-    callee = package / "simd_math.py"
+    callee = package / "_support/simd_math.py"
     callee.write_text(callee.read_text("utf-8").replace("return 1.0 -", "return 7.0 -"), "utf-8")
     assert run(tmp_path / "cache") == ["7.0", "0"]

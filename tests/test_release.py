@@ -45,3 +45,14 @@ def test_seeded_results_stay():
 
 def test_search_is_no_worse():
     assert (np.array(release.searched()) >= np.array(PROMISED["searched"]) * (1 - 1e-4)).all()
+
+
+def test_old_modules_are_attributes_and_entry_points():
+    import gymnasium as gym
+
+    import pinch_env
+
+    assert pinch_env.scenario.Scenario is pinch_env.Scenario
+    assert baselines.solution.Solution is baselines.Solution
+    spec = gym.envs.registration.EnvSpec("Saved-v0", "pinch_env.tracking:TrackingEnv")
+    assert gym.make(spec).reset()[0].shape == (18,)

@@ -1,1 +1,1 @@
-"""One file for each placement method; `baselines.registry` names them."""
+"""One file for each placement method; `registry` names them."""

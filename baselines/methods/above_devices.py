@@ -1,7 +1,7 @@
 """`above-devices`: each antenna right above a device."""
 
-from baselines.problem import Placement, Problem
-from pinch_env.placement import above_devices
+from baselines.methods.problem import Placement, Problem
+from pinch_env.model.placement import above_devices
 
 
 def place(problem: Problem) -> Placement:

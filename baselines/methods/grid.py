@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
-from baselines.kernels.objective import SNR, WEIGHTS, merit, min_rate, workspace
-from baselines.problem import Placement, Problem
+from baselines.merit import SNR, WEIGHTS, merit, min_rate, workspace
+from baselines.methods.problem import Placement, Problem
 from pinch_env import project
-from pinch_env.channel import Physics, distance, guide_amplitude, path
-from pinch_env.checks import Array, real_number, whole_number
-from pinch_env.jit import kernel
-from pinch_env.placement import above_devices
-from pinch_env.scenario import physics_of
+from pinch_env._support.checks import Array, real_number, whole_number
+from pinch_env._support.jit import kernel
+from pinch_env.model.channel import Physics, distance, guide_amplitude, path
+from pinch_env.model.placement import above_devices
+from pinch_env.model.scenario import physics_of
 
 _BLOCK = 512
 

@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from baselines.problem import Placement, Problem
-from pinch_env.checks import whole_number
-from pinch_env.link import mean_min_rates
-from pinch_env.placement import above_devices, project_rows
-from pinch_env.scenario import physics_of
+from baselines.methods.problem import Placement, Problem
+from pinch_env._support.checks import whole_number
+from pinch_env.model.link import mean_min_rates
+from pinch_env.model.placement import above_devices, project_rows
+from pinch_env.model.scenario import physics_of
 
 _INERTIA, _PULL = 0.7298, 1.4962
 

@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from baselines.methods import search
-from baselines.problem import Placement, Problem
+from baselines.methods.problem import Placement, Problem
 from pinch_env import project
-from pinch_env.checks import Array, real_number
-from pinch_env.drops import add_error
-from pinch_env.link import mean_min_rates
-from pinch_env.scenario import physics_of
+from pinch_env._support.checks import Array, real_number
+from pinch_env.model.drops import add_error
+from pinch_env.model.link import mean_min_rates
+from pinch_env.model.scenario import physics_of
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.problem import Placement, Problem
+from baselines.methods.problem import Placement, Problem
 from pinch_env import Scenario, evaluate, project
-from pinch_env.channel import distance, phase_slope, phase_turns
-from pinch_env.checks import Array, real_number, whole_number
-from pinch_env.placement import above_devices
-from pinch_env.scenario import physics_of
+from pinch_env._support.checks import Array, real_number, whole_number
+from pinch_env.model.channel import distance, phase_slope, phase_turns
+from pinch_env.model.placement import above_devices
+from pinch_env.model.scenario import physics_of
 
 MAX_PAIRS = 1600  # cvxpy's parametrised problem grows with the square of M·N
 

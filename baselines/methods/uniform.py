@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.problem import Placement, Problem
+from baselines.methods.problem import Placement, Problem
 from pinch_env import project
 
 

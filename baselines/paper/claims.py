@@ -6,7 +6,7 @@ from scipy.interpolate import make_interp_spline
 
 from baselines.paper.experiment import HEIGHTS, SIZES
 from baselines.sweeps.summary import half_width
-from pinch_env.checks import Array
+from pinch_env._support.checks import Array
 
 _POWER_DBM = 10
 _RESAMPLES = 2000

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.drop_files.drop import GivenDrop
-from baselines.method import Method
+from baselines.files.drop import GivenDrop
+from baselines.methods.base import Method
 from pinch_env import Motion, Scenario
-from pinch_env.checks import field_names, known_keys
-from pinch_env.drops import checked_drop
-from pinch_env.tasks import make_task
+from pinch_env._support.checks import field_names, known_keys
+from pinch_env.envs.factory import make_task
+from pinch_env.model.drops import checked_drop
 
 MAX_ROWS = 50_000_000
 

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from baselines.registry import BOUND
+from baselines.methods.registry import BOUND
 from baselines.sweeps.summary import summarize, swept_fields
-from pinch_env.checks import one_of
+from pinch_env._support.checks import one_of
 
 RATE_LABEL = "mean min rate (bit/s/Hz)"
 _COLOURS: tuple[str, ...] = (

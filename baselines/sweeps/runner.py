@@ -12,17 +12,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from baselines.drop_files.drop import GivenDrop
-from baselines.drop_files.reading import read_drops
+from baselines.files.drop import GivenDrop
+from baselines.files.reading import read_drops
+from baselines.methods.own import Methods, as_method, labelled
 from baselines.solving import worker_count
 from baselines.sweeps import store
 from baselines.sweeps.executors import run_locally, run_on_dask
 from baselines.sweeps.plan import Plan
-from baselines.sweeps.user_methods import Methods, as_method, labelled
 from pinch_env import Motion, Scenario
-from pinch_env.checks import real_array, seed_number, whole_number
-from pinch_env.drops import MAX_DROPS
-from pinch_env.scenario import resolve_scenario
+from pinch_env._support.checks import real_array, seed_number, whole_number
+from pinch_env.model.drops import MAX_DROPS
+from pinch_env.model.scenario import resolve_scenario
 
 
 def sweep(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from baselines.sweeps.work import OUTCOME_COLUMNS
 from pinch_env import __version__
-from pinch_env.storage import differences, exclusive, has_content, read_json, write_json
+from pinch_env._support.storage import differences, exclusive, has_content, read_json, write_json
 
 FORMAT, FORMAT_VERSION = "pinch-env sweep", 1
 MANIFEST, ROWS = "sweep.json", "rows.jsonl"

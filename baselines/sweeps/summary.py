@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from baselines.registry import BOUND
-from pinch_env.checks import one_of
+from baselines.methods.registry import BOUND
+from pinch_env._support.checks import one_of
 
 
 def swept_fields(table: pd.DataFrame) -> list[str]:

@@ -8,15 +8,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from baselines.bound import upper_bound
-from baselines.method import Method
-from baselines.problem import Placement, Problem
-from baselines.registry import BOUND
-from baselines.solution import finish, true_devices
+from baselines.methods.base import Method
+from baselines.methods.problem import Placement, Problem
+from baselines.methods.registry import BOUND
+from baselines.scoring import finish, true_devices
 from baselines.solving import solve_problem
 from baselines.sweeps.plan import Unit
 from pinch_env import Motion, Scenario
-from pinch_env.drops import derive_seed, held_out_slice
-from pinch_env.tasks import make_vector_env, mean_rewards
+from pinch_env.envs.factory import make_vector_env, mean_rewards
+from pinch_env.model.drops import derive_seed, held_out_slice
 
 Outcome = tuple[float | None, float | None, str, str, list[float]]
 OUTCOME_COLUMNS = ("min_rate", "seconds", "status", "message", "positions")

@@ -13,7 +13,8 @@ import torch
 from agents.benchmark import benchmark
 from agents.policy import load
 from baselines import summarize
-from pinch_env import Motion, Scenario, evaluate, link, sample_drops
+from pinch_env import Motion, Scenario, evaluate, sample_drops
+from pinch_env.model import link
 
 
 @pytest.mark.parametrize(("size", "target"), [(2, 0.99), (3, 0.965), (4, 0.93)])

@@ -1,0 +1,33 @@
+"""A proven upper bound on the min rate of a drop."""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from baselines.bound.branching import branching_bound
+from baselines.bound.relaxation import relaxation_bound
+from pinch_env import Scenario
+from pinch_env.model.drops import checked_drop
+from pinch_env.model.scenario import physics_of
+
+_ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
+_POINTS_PER_HEIGHT = 30
+_MAX_TABLE_ENTRIES = 2**21
+
+
+def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
+    """A min rate, bit/s/Hz, that no feasible placement exceeds for true `devices` (M, 2).
+
+    It holds for every scenario; docs/bound.md has the proof, and says where it is tight.
+    """
+    physics = physics_of(scenario)
+    drop = checked_drop(scenario, devices)
+    antennas = scenario.num_antennas
+    points = math.ceil(_POINTS_PER_HEIGHT * scenario.area_length / scenario.height) + 2
+    points = min(points, _MAX_TABLE_ENTRIES // max(scenario.num_devices, 16))
+    bound = relaxation_bound(physics, drop, antennas, points)
+    # The relaxation lets an antenna be in several places at once, which matters when they are few.
+    if antennas == 1 or (antennas == 2 and scenario.num_devices > 2):
+        splits = 5000 if antennas == 1 else 400
+        bound = min(bound, branching_bound(physics, drop, antennas, splits))
+    return bound * (1 + _ROUNDING)

@@ -1,0 +1,97 @@
+"""Finds how a text file is laid out: its delimiter, its title lines and its header."""
+
+import csv
+import re
+from typing import NamedTuple
+
+from baselines.files import columns
+from baselines.files.columns import X, Y
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_MAX_PREAMBLE = 50  # lines in which the header is sought
+_MAX_COLUMNS = 4  # that are read; more words than this may be a sentence
+_COMMENT_MARKS = ("# ", "% ")
+_UNIT_AFTER_SPACE = re.compile(r"\s+(?=[(\[])")
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    skip: int  # lines before the data
+    header: list[str] | None
+
+
+def find_layout(text: str) -> Layout:
+    lines = text.split("\n", _MAX_PREAMBLE)[:_MAX_PREAMBLE]
+    bare = None  # the layout, if no header turns up
+    for index, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            if _names_x_and_y(line, delimiter) and not _is_title(lines[index:], delimiter):
+                if bare and _holds_a_position(lines[bare.skip], bare.delimiter):
+                    raise ValueError(f"line {bare.skip + 1}: numbers stand above the header")
+                return Layout(delimiter, index + 1, _split(line, delimiter))
+        if bare is None and not _is_comment(line) and (found := _data_delimiter(line)):
+            bare = Layout(found, index, None)
+    if bare is None:
+        if not text.strip():
+            raise ValueError("the file is empty")
+        raise ValueError("found neither a header with columns x and y nor rows of two numbers")
+    _check_titles(lines[: bare.skip], bare.delimiter)
+    return bare
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = _UNIT_AFTER_SPACE.sub("", " ".join(line.lstrip("#% ").split()))
+    reader = csv.reader(
+        [line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True
+    )
+    return next(reader, [])
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT_MARKS)
+
+
+def _names_x_and_y(line: str, delimiter: str) -> bool:
+    return {X, Y} <= set(map(columns.column_of, _split(line, delimiter)))
+
+
+def _holds_a_position(line: str, delimiter: str) -> bool:
+    return sum(map(columns.is_number, _split(line, delimiter))) > 1
+
+
+def _is_title(lines: list[str], delimiter: str) -> bool:
+    """Whether the first line only mentions x and y: a header follows it, or it is a sentence."""
+    following = next((line for line in lines[1:] if line.strip(" \t,;|")), None)
+    if following is None:
+        return False
+    if any(_names_x_and_y(following, other) for other in _DELIMITERS):
+        return True
+    words = len(_split(lines[0], " "))
+    return delimiter == " " and words > max(_MAX_COLUMNS, len(_split(following, " ")))
+
+
+def _data_delimiter(line: str) -> str | None:
+    """The delimiter under which most of the line is numbers, if that is half or more."""
+
+    def numeric_part(delimiter: str) -> float:
+        cells = _split(line, delimiter)
+        filled = [cell for cell in cells if cell.strip()]
+        if len(cells) < 2 or not filled or (delimiter == " " and not columns.is_number(cells[0])):
+            return 0.0
+        return sum(map(columns.is_number, filled)) / len(filled)
+
+    best = max(_DELIMITERS, key=numeric_part)
+    return best if numeric_part(best) >= 0.5 else None
+
+
+def _check_titles(lines: list[str], delimiter: str) -> None:
+    """Refuse to pass over a line that may be a broken row, or a header of other columns."""
+    for number, line in enumerate(lines, 1):
+        cells = [cell for cell in _split(line, delimiter) if cell.strip()]
+        tabular = len(cells) == 2 if delimiter == " " else len(cells) >= 2
+        if columns.is_number(line) or (tabular and not _is_comment(line)):
+            raise ValueError(
+                f"line {number}: {line.strip()[:60]!r} is neither a header with columns x "
+                "and y nor a row of numbers"
+            )

@@ -1,0 +1,45 @@
+"""What a method is given, and what it gives back."""
+
+import dataclasses
+import functools
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """One drop, as a method sees it."""
+
+    scenario: Scenario
+    devices: Array  # (M, 2) reported positions
+    seed: int
+    reach: tuple[Array, Array] | None = None  # each antenna's least and greatest position
+
+    @property
+    def limits(self) -> tuple[Array, Array]:
+        lower = np.zeros(self.scenario.num_antennas)
+        return self.reach or (lower, lower + self.scenario.area_length)
+
+    @functools.cached_property
+    def key(self) -> int:
+        """A seed of this drop's own, so that results do not depend on batches or their order."""
+        digest = hashlib.sha256(self.seed.to_bytes(8) + self.devices.astype("<f8").tobytes())
+        return int.from_bytes(digest.digest()[:8]) >> 1
+
+    def method_rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.key, 0])
+
+    def error_rng(self) -> np.random.Generator:
+        """Draws the true positions; methods must not use it."""
+        return np.random.default_rng([self.key, 1])
+
+
+class Placement(NamedTuple):
+    positions: Array
+    status: str = "ok"
+    message: str = ""

@@ -1,0 +1,78 @@
+"""The result of any method on one drop, and the one way in which it is scored."""
+
+import dataclasses
+import time
+
+import numpy as np
+
+from baselines.lambert import lambert_shares
+from baselines.methods import search
+from baselines.methods.base import Method
+from baselines.methods.problem import Placement, Problem
+from pinch_env._support.checks import Array
+from pinch_env.model.drops import add_error
+from pinch_env.model.link import COHERENT, CONVENTIONAL, score
+from pinch_env.model.placement import is_feasible
+from pinch_env.model.scenario import physics_of
+
+
+@dataclasses.dataclass(frozen=True)
+class Solution:
+    """A feasible placement and what it gives.
+
+    Attributes:
+        method: The method's name.
+        positions: (N,) metres.
+        shares: (M,) parts of the resource.
+        rates: (M,) bit/s/Hz.
+        min_rate: bit/s/Hz.
+        snr: (M,) linear SNR on the whole resource.
+        devices: (M, 2) the true positions on which it was scored.
+        status: "ok"; "infeasible" if `sca` ended outside every ε;
+            "solver-failed" if it kept its best iterate after a failure.
+        message: Details, such as the ε values that were softened.
+        seconds: Time to find the placement. A first call includes compilation.
+    """
+
+    method: str
+    positions: Array
+    shares: Array
+    rates: Array
+    min_rate: float
+    snr: Array
+    devices: Array
+    status: str
+    message: str
+    seconds: float
+
+
+def true_devices(problem: Problem) -> Array:
+    """Where the devices are. Every method meets the same error on the same drop and seed."""
+    if not problem.scenario.position_error_std:
+        return problem.devices
+    return add_error(problem.scenario, problem.error_rng(), problem.devices)
+
+
+def finish(
+    method: Method, problem: Problem, placement: Placement, seconds: float, truth: Array
+) -> Solution:
+    """Refine the placement if the method says so, check it, and score it on `truth`."""
+    positions = placement.positions
+    if method.refine:
+        start = time.perf_counter()
+        positions = search.refine(problem, positions).positions
+        seconds += time.perf_counter() - start
+    if not is_feasible(problem.scenario, positions):
+        raise RuntimeError(f"{method.name} gave an infeasible placement: {positions}")
+    physics = physics_of(problem.scenario)
+    if method.shares == "equal":
+        physics = physics._replace(equal_shares=True)
+    combining = CONVENTIONAL if method.conventional else COHERENT
+    min_rate, details = score(physics, truth[None], np.array([positions]), combining)
+    rates, shares, snr = details[:, 0]
+    if method.shares == "lambert" and not physics.equal_shares:
+        shares = lambert_shares(snr)
+    status, message = placement.status, placement.message
+    return Solution(
+        method.name, positions, shares, rates, min_rate.item(), snr, truth, status, message, seconds
+    )

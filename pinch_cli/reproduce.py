@@ -1,0 +1,68 @@
+"""`pinch reproduce`: the paper's Figs. 2 and 3, a companion figure, and the paper's claims."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from baselines.files.export import write_csv
+from baselines.methods.registry import BOUND
+from baselines.paper import claims, figures
+from baselines.paper.experiment import HEIGHTS, POWERS_DBM, SCHEMES, SIZES
+from baselines.sweeps.runner import sweep
+from baselines.sweeps.summary import summarize
+from pinch_cli.comparison import add_runner_flags, report_failures
+from pinch_env import Scenario
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "pinch reproduce", description="Draw the paper's figures, and measure its claims."
+    )
+    add = parser.add_argument
+    add("--drops", type=int, default=300, metavar="N", help="drops for each size (default: 300)")
+    add("--seed", type=int, default=0, metavar="N", help="of the drops (default: 0)")
+    text = "results folder, from which a rerun resumes (default: results/paper)"
+    add("--out", type=Path, default=Path("results/paper"), metavar="FOLDER", help=text)
+    add_runner_flags(parser)
+    return parser
+
+
+def run(args: argparse.Namespace) -> None:
+    if not args.has_agents:
+        print("Without the extra `agents`, the companion figure has no policies.", file=sys.stderr)
+    table = pd.concat([_run_size(args, size) for size in SIZES], ignore_index=True)
+    report_failures(table)
+    summary = summarize(table)
+    paper = summary[summary["method"].isin(list(SCHEMES))]
+    outputs = [
+        (f"fig{number}", figures.paper_figure, paper[paper["height"] == height])
+        for number, height in enumerate(HEIGHTS, 2)
+    ]
+    outputs.append(("companion", figures.companion_figure, summary))
+    for name, draw, data in outputs:
+        write_csv(data, args.out / f"{name}.csv")
+        figure = draw(data)
+        for suffix in ("png", "pdf"):
+            figure.savefig(args.out / f"{name}.{suffix}", dpi=120)
+    measured = claims.measure(table)
+    write_csv(measured, args.out / "claims.csv")
+    print(measured.to_string(index=False, float_format="{:.3f}".format))
+    print(f"Figures and data are in {args.out}", file=sys.stderr)
+
+
+def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
+    methods = {name: name for name in (*SCHEMES, "search", BOUND)}
+    if args.has_agents:
+        methods["policy"] = args.resolve(f"m{size}n{size}", False)
+    return sweep(
+        Scenario(),
+        methods,
+        over={"num_devices": [size], "height": HEIGHTS, "tx_power_dbm": POWERS_DBM},
+        drops=args.drops,
+        seeds=[args.seed],
+        out=args.out / f"m{size}n{size}",
+        jobs=args.jobs,
+        scheduler=args.scheduler,
+    )

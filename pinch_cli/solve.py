@@ -1,0 +1,116 @@
+"""`pinch solve`: place antennas for the devices in a file."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+from baselines.files.drop import GivenDrop
+from baselines.files.export import FORMAT_VERSION, write_csv, write_mat
+from baselines.methods.own import as_method
+from baselines.methods.problem import Problem
+from baselines.methods.registry import BOUND, METHODS
+from baselines.scoring import Solution
+from baselines.solving import solve_problem
+from baselines.sweeps.plots import literal
+from pinch_cli.comparison import FILE_HELP, scenario_and_drops
+from pinch_cli.flags import add_scenario_flags
+from pinch_env import Scenario
+from pinch_env._support.checks import one_of, seed_number
+from pinch_env.envs.rendering import draw_room
+
+_MAX_PANELS = 12
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("pinch solve", description="Place antennas for your devices.")
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help=FILE_HELP)
+    add("--method", default="sca", help=f"{', '.join(METHODS)}, or a policy (default: sca)")
+    add("--seed", type=int, default=0, metavar="N", help="of the method and the position error")
+    add("--json", action="store_true", help="print a JSON list with one object per drop")
+    add("--out", type=Path, metavar="FILE", help="also write a .mat, .csv or .json file")
+    text = f"draw the first {_MAX_PANELS} drops (default: placement.png)"
+    add("--plot", type=Path, nargs="?", const=Path("placement.png"), metavar="IMAGE", help=text)
+    add_scenario_flags(parser)
+    return parser
+
+
+def run(args: argparse.Namespace) -> None:
+    _check_outputs(args)
+    if args.method == BOUND:
+        one_of("method", args.method, METHODS)
+    scenario, drops = scenario_and_drops(args)
+    assert drops is not None
+    method = as_method(args.resolve(args.method, False), None, False)
+    problems = [Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops]
+    solutions = [solve_problem(method, p) for p in tqdm(problems, unit="drop", delay=3)]
+    records = [_record(*pair) for pair in zip(drops, solutions, strict=True)]
+    print(json.dumps(records, indent=2) if args.json else "\n\n".join(map(_as_text, records)))
+    if args.out:
+        _save(records, args.out)
+    if args.plot:
+        _plot(scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS]).savefig(args.plot, dpi=120)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Before the work, so that none is lost to a mistyped name."""
+    for path, suffixes in (
+        (args.out, (".mat", ".csv", ".json")),
+        (args.plot, (".png", ".pdf", ".svg")),
+    ):
+        if path is None:
+            continue
+        if path.suffix.lower() not in suffixes:
+            raise ValueError(f"{path} must end in one of {', '.join(suffixes)}")
+        if not path.parent.is_dir():
+            raise ValueError(f"{path}: the folder {path.parent} does not exist")
+        if path.exists() and path.samefile(args.file):
+            raise ValueError(f"{path} is the input file; writing to it would lose your devices")
+
+
+def _record(drop: GivenDrop, solution: Solution) -> dict[str, Any]:
+    arrays = ("positions", "shares", "rates", "snr")
+    return (
+        {"drop": drop.label, "method": solution.method, "min_rate": solution.min_rate}
+        | {name: getattr(solution, name).tolist() for name in arrays}
+        | {"devices": drop.devices.tolist(), "true_devices": solution.devices.tolist()}
+        | {"status": solution.status, "message": solution.message, "format_version": FORMAT_VERSION}
+    )
+
+
+def _as_text(record: dict[str, Any]) -> str:
+    table = pd.DataFrame(record["devices"], columns=["x (m)", "y (m)"])
+    table.insert(0, "device", table.index + 1)
+    table["share"], table["rate"] = record["shares"], record["rates"]
+    flag = "" if record["status"] == "ok" else f" [{record['status']}: {record['message']}]"
+    if record["true_devices"] != record["devices"]:
+        flag += ", at one sampled position error"
+    return (
+        f"drop {record['drop']}: min rate {record['min_rate']:.4f} bit/s/Hz "
+        f"by {record['method']}{flag}\n"
+        # The phase turns within millimetres, so positions need micrometres.
+        f"antennas at x = {', '.join(f'{x:.6f}' for x in record['positions'])} m\n"
+        + table.to_string(index=False, float_format="{:.4f}".format)
+    )
+
+
+def _save(records: list[dict[str, Any]], path: Path) -> None:
+    if path.suffix.lower() == ".json":
+        path.write_text(json.dumps(records, indent=2) + "\n", encoding="utf-8")
+    else:
+        (write_mat if path.suffix.lower() == ".mat" else write_csv)(pd.DataFrame(records), path)
+
+
+def _plot(scenario: Scenario, drops: list[GivenDrop], solutions: list[Solution]) -> Figure:
+    figure = Figure(figsize=(8, 3.6 * len(drops)), layout="constrained")
+    panels = figure.subplots(len(drops), squeeze=False).ravel()
+    for axes, drop, solution in zip(panels, drops, solutions, strict=True):
+        draw_room(axes, scenario, solution.devices, solution.positions, solution.rates)
+        title = f"drop {literal(drop.label)}: {axes.get_title('left')}"
+        axes.set_title(title, loc="left", fontsize=11)
+    return figure

@@ -1,0 +1,51 @@
+"""`pinch sweep`: methods over values of scenario fields."""
+
+import argparse
+import ast
+from typing import Any
+
+from baselines.sweeps.runner import make_plan
+from pinch_cli.comparison import (
+    add_comparison_flags,
+    chosen_drops,
+    compare,
+    scenario_and_drops,
+)
+from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "pinch sweep", description="Run methods on the same drops, over values of scenario fields."
+    )
+    text = "such as tx_power_dbm=0,10,20; repeat it for a grid"
+    parser.add_argument("--over", action="append", default=[], metavar="FIELD=A,B", help=text)
+    text = "solvers, 'bound' and policies (default: sca search)"
+    parser.add_argument("--methods", nargs="+", default=["sca", "search"], metavar="M", help=text)
+    add_comparison_flags(parser)
+    add_scenario_flags(parser)
+    add_motion_flags(parser)
+    return parser
+
+
+def run(args: argparse.Namespace) -> None:
+    scenario, given = scenario_and_drops(args)
+    over = dict(map(_parse_axis, args.over))
+    if len(over) < len(args.over):
+        raise ValueError("--over names a field twice: list all its values in one")
+    methods = [args.resolve(name, args.tracking) for name in args.methods]
+    drops = chosen_drops(args, given, args.tracking)
+    compare(
+        make_plan(scenario, methods, over, drops, args.seeds, build_motion(args)), args, "sweep"
+    )
+
+
+def _parse_axis(text: str) -> tuple[str, list[Any]]:
+    field, _, listed = text.partition("=")
+    if not listed:
+        raise ValueError(f"--over {text} needs values, as in tx_power_dbm=0,10,20")
+    try:
+        values = ast.literal_eval(f"[{listed}]")
+    except (ValueError, SyntaxError):
+        values = listed.split(",")
+    return field.strip().replace("-", "_"), values

@@ -1,0 +1,1 @@
+"""Checks, compilation and storage. Nothing here is public."""

@@ -1,0 +1,52 @@
+"""The decorators that compile and cache every numba kernel of the project."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core.types import unliteral
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add is the only liberty taken with IEEE arithmetic.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    """Of a module with kernels, and of all such modules that it imports from."""
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    if __name__ not in source:
+        return ""
+    imported = re.findall(r"^from ([\w.]+) import", source, re.MULTILINE)
+    parts = [source, repr(_OPTIONS["fastmath"]), *map(_source_digest, imported)]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:10]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # Numba checks only a kernel's own file, so after an update it would keep running the old
+    # callees from other files. The digest in the name makes any such change a cache miss.
+    function.__qualname__ += "_" + _source_digest(function.__module__)
+    try:
+        compiled: Any = numba.njit(cache=True, **_OPTIONS, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder is writable
+        compiled = numba.njit(**_OPTIONS, **options)(function)
+    # Numba would compile a kernel, and all that it calls, again for each constant argument.
+    if template := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return compiled
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code on disk."""
+    return _compile(function)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A scalar kernel that is always inlined, so that loops around it vectorise."""
+    return _compile(function, forceinline=True)

@@ -1,0 +1,45 @@
+"""Branch-free sine, cosine and logarithm in double precision.
+
+A call into the C maths library stops a loop from vectorising; these polynomials do not.
+"""
+
+import math
+
+import numpy as np
+
+from pinch_env._support.jit import inline_kernel
+
+# Taylor coefficients, highest power first.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(9, -1, -1))
+_ATANH = tuple(1 / (2 * k + 1) for k in range(9, -1, -1))
+
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@inline_kernel
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    x2 = x * x
+    odd = (((c[0] * x2 + c[2]) * x2 + c[4]) * x2 + c[6]) * x2 + c[8]
+    even = (((c[1] * x2 + c[3]) * x2 + c[5]) * x2 + c[7]) * x2 + c[9]
+    return odd * x + even
+
+
+@inline_kernel
+def unit_phasor(turns: float) -> tuple[float, float]:
+    """Cosine and sine of 2π · turns."""
+    half_angle = math.pi * (turns - np.floor(turns + 0.5))
+    square = half_angle * half_angle
+    sine = half_angle * _polynomial(_SINE, square)
+    return 1.0 - 2.0 * sine * sine, 2.0 * sine * _polynomial(_COSINE, square)
+
+
+@inline_kernel
+def log1p(x: float) -> float:
+    """ln(1 + x) for finite x ≥ 0."""
+    bits = np.float64(1.0 + x).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    excess = x if exponent == 0 else mantissa - 1.0
+    ratio = excess / (2.0 + excess)
+    return float(np.int32(exponent) * math.log(2.0) + 2 * ratio * _polynomial(_ATANH, ratio**2))

@@ -1,0 +1,1 @@
+"""The tasks, and Gymnasium's protocols around them."""

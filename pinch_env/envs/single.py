@@ -1,0 +1,65 @@
+"""Gymnasium's `Env` protocol around a task of one room."""
+
+from typing import Any
+
+import gymnasium
+from gymnasium.error import ResetNeeded
+
+from pinch_env._support.checks import Array, known_keys
+from pinch_env.envs.rendering import RENDER_METADATA, Renderer
+from pinch_env.envs.task import Info, Task
+
+
+class SingleEnv(gymnasium.Env[Array, Array]):
+    metadata = RENDER_METADATA
+
+    def __init__(self, task: Task, render_mode: str | None) -> None:
+        self.task = task
+        self.scenario = task.scenario
+        self.observation_space = task.observation_space
+        self.action_space = task.action_space
+        self.render_mode = render_mode
+        self._renderer = Renderer(render_mode)
+        self._action_shape = task.action_space.shape
+        self._started = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, Info]:
+        devices = None
+        if options:
+            known_keys("reset option", options, ["devices"])
+            devices = self.task.checked_drops(options["devices"])
+        super().reset(seed=seed)
+        self.task.reset(self.np_random, devices, None)
+        self._started = True
+        info = self.task.reset_info()
+        self._renderer.update(info)
+        if self.render_mode == "human":
+            self.render()
+        return self.task.observe()[0], {key: value[0] for key, value in info.items()}
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
+        if not self._started:
+            raise ResetNeeded("call reset() before step()")
+        task = self.task
+        rewards, ends, info = task.step(
+            self.np_random, task.checked_actions(action, self._action_shape)
+        )
+        self._renderer.update(info)
+        if self.render_mode == "human":
+            self.render()
+        ended = ends.item()
+        return (
+            task.observe()[0],
+            rewards.item(),
+            ended and not task.ends_by_truncation,
+            ended and task.ends_by_truncation,
+            {key: value[0] for key, value in info.items()},
+        )
+
+    def render(self) -> Any:
+        return self._renderer.render(self.scenario, 0)
+
+    def close(self) -> None:
+        self._renderer.close()

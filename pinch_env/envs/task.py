@@ -1,0 +1,114 @@
+"""A task: the rules of an environment for a batch of rooms, free of Gymnasium's protocol."""
+
+import abc
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from pinch_env._support.checks import Array, real_array
+from pinch_env._support.jit import kernel
+from pinch_env.model.drops import add_error, checked_devices, draw_devices
+from pinch_env.model.link import score
+from pinch_env.model.scenario import Scenario, physics_of
+
+Info = dict[str, Any]
+
+
+class View(NamedTuple):
+    """What an observation tells a method that places antennas."""
+
+    devices: Array  # (B, M, 2) reported positions
+    lower: Array  # (B, N) least position that each antenna can reach
+    upper: Array  # (B, N) greatest
+
+
+class Task(abc.ABC):
+    """State and rules of `count` rooms. The single and the vector env both drive one."""
+
+    ends_by_truncation: bool
+
+    def __init__(self, scenario: Scenario, count: int, observation_size: int) -> None:
+        self.scenario = scenario
+        self.physics = physics_of(scenario)
+        self.count = count
+        self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
+        self.action_space = spaces.Box(-1.0, 1.0, (scenario.num_antennas,), np.float32)
+        self.devices = self.reported = np.zeros((count, scenario.num_devices, 2))
+
+    @abc.abstractmethod
+    def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
+        """Start new episodes in the rooms that the mask `rows` marks, or in all."""
+
+    @abc.abstractmethod
+    def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
+        """Rewards, ends and info for checked actions, which may be overwritten."""
+
+    @abc.abstractmethod
+    def observe(self) -> Array: ...
+
+    @abc.abstractmethod
+    def view(self, observations: Array) -> View: ...
+
+    @abc.abstractmethod
+    def actions_for(self, observations: Array, positions: Array) -> Array:
+        """The actions that move the antennas to `positions`, or toward them."""
+
+    def reset_info(self) -> Info:
+        return {"devices": self.devices.copy()}
+
+    def checked_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> Array:
+        """A (count, N) copy, clipped to [−1, 1]."""
+        array = real_array("action", actions)
+        if array.shape != shape:
+            raise ValueError(f"action must have shape {shape}, got {array.shape}")
+        array = array.reshape(self.count, -1)
+        if not _clip_if_finite(array):
+            raise ValueError("action must be finite, but holds NaN or infinity")
+        return array
+
+    def checked_drops(self, devices: ArrayLike | None) -> Array | None:
+        """A drop for each room; one drop serves all."""
+        if devices is None:
+            return None
+        array = checked_devices(self.scenario, devices)
+        if array.shape[:-2] not in ((), (self.count,)):
+            raise ValueError(
+                f"devices must have shape {self.devices.shape[1:]}, or one such drop for each "
+                f"of the {self.count} envs, got {array.shape}"
+            )
+        return np.broadcast_to(array, self.devices.shape).copy()
+
+    def _drop(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
+        if devices is None:
+            devices = draw_devices(self.scenario, rng, self.count)
+        self.reported = replace_rows(self.reported, add_error(self.scenario, rng, devices), rows)
+        self.devices = replace_rows(self.devices, devices, rows)
+
+    def _serve(self, positions: Array) -> tuple[Array, Info]:
+        """Min rates and step info of feasible `positions`, scored on the true devices."""
+        min_rate, details = score(self.physics, self.devices, positions)
+        return min_rate, {
+            "devices": self.devices.copy(),
+            "positions": positions.copy(),
+            "rates": details[0],
+            "shares": details[1],
+            "snr": details[2],
+        }
+
+
+def replace_rows(old: Any, new: Array, rows: Array | None) -> Array:
+    if rows is None:
+        return new
+    return np.where(rows.reshape(-1, *[1] * (new.ndim - 1)), new, old)
+
+
+@kernel
+def _clip_if_finite(actions: Array) -> bool:
+    flat, finite = actions.reshape(-1), True
+    for i in range(len(flat)):
+        finite &= math.isfinite(flat[i])
+        flat[i] = min(1.0, max(-1.0, flat[i]))
+    return finite

@@ -1,0 +1,117 @@
+"""`PinchingUplink-v0`: one placement for one drop."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from pinch_env._support.checks import Array
+from pinch_env._support.jit import kernel
+from pinch_env.envs.single import SingleEnv
+from pinch_env.envs.task import Info, Task, View
+from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
+from pinch_env.model.channel import Physics
+from pinch_env.model.drops import decode_devices, encode_devices
+from pinch_env.model.placement import project_rows
+from pinch_env.model.scenario import Scenario, resolve_scenario
+
+
+def place_actions(physics: Physics, actions: Array) -> None:
+    """Turn clipped actions (B, N) into feasible positions, in place."""
+    _place_actions(tuple(physics), actions)  # numba takes a plain tuple much faster
+
+
+@kernel
+def _place_actions(fields: tuple, actions: Array) -> None:
+    physics = Physics(*fields)
+    flat = actions.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = (flat[i] + 1) / 2 * physics.length
+    project_rows(physics, actions)
+
+
+class UplinkTask(Task):
+    ends_by_truncation = False
+
+    def __init__(self, scenario: Scenario, count: int = 1) -> None:
+        super().__init__(scenario, count, 2 * scenario.num_devices)
+        self._ends = np.ones(count, bool)
+
+    def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
+        self._drop(rng, devices, rows)
+        self._observations = encode_devices(self.scenario, self.reported)
+
+    def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
+        place_actions(self.physics, actions)
+        rewards, info = self._serve(actions)
+        return rewards, self._ends.copy(), info
+
+    def observe(self) -> Array:
+        return self._observations.copy()
+
+    def view(self, observations: Array) -> View:
+        return whole_waveguide(self.scenario, decode_devices(self.scenario, observations))
+
+    def actions_for(self, observations: Array, positions: Array) -> Array:
+        return 2 * positions / self.scenario.area_length - 1
+
+
+def whole_waveguide(scenario: Scenario, devices: Array) -> View:
+    """The view of drops (B, M, 2) in which every antenna can go anywhere."""
+    lower = np.zeros((len(devices), scenario.num_antennas))
+    return View(devices, lower, lower + scenario.area_length)
+
+
+class UplinkEnv(SingleEnv):
+    """Place N antennas on a waveguide so that the slowest of M devices is as fast as can be.
+
+    ## Action space
+    | Index | Meaning                                 | Min | Max |
+    |-------|-----------------------------------------|-----|-----|
+    | n     | antenna n at (a + 1)/2 · `area_length`  | −1  | 1   |
+
+    Finite values beyond the bounds are clipped. An infeasible placement is moved to the nearest
+    feasible one.
+
+    ## Observation space
+    | Index  | Meaning                                     | Min | Max |
+    |--------|---------------------------------------------|-----|-----|
+    | 2m     | reported x of device m: 2x/`area_length` − 1 | −1  | 1   |
+    | 2m + 1 | reported y of device m: 2y/`area_width`      | −1  | 1   |
+
+    ## Reward
+    The minimum rate in bit/s/Hz, at the devices' true positions.
+
+    ## Start
+    A uniform drop, or `options={"devices": xy}` with (M, 2) true positions in metres.
+
+    ## End
+    After one step, with `terminated=True`.
+
+    ## Info
+    `devices` (true positions); after a step also `positions`, `rates`, `shares` and `snr`.
+
+    ## Arguments
+    `scenario`, any of its fields, and `render_mode` ("rgb_array" or "human").
+    """
+
+    def __init__(
+        self, scenario: Scenario | None = None, render_mode: str | None = None, **fields: Any
+    ) -> None:
+        super().__init__(UplinkTask(resolve_scenario(scenario, fields)), render_mode)
+
+
+class UplinkVectorEnv(NativeVectorEnv):
+    """`UplinkEnv` for `num_envs` rooms at once."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Scenario | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.SAME_STEP,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        scenario = resolve_scenario(scenario, fields)
+        task = UplinkTask(scenario, checked_num_envs(scenario, num_envs))
+        super().__init__(task, autoreset_mode, render_mode)

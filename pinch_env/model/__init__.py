@@ -1,0 +1,1 @@
+"""The physics: geometry, channel, access rule and objective."""

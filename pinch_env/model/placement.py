@@ -1,0 +1,138 @@
+"""The constraints on antenna positions, and the nearest placement that meets them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinch_env._support.checks import Array, finite_array
+from pinch_env._support.jit import inline_kernel, kernel
+from pinch_env.model.channel import Physics
+from pinch_env.model.scenario import Scenario, physics_of
+
+_GRID_TOLERANCE = 1e-9  # metres; most multiples of a step have no exact float
+
+
+def project(scenario: Scenario, positions: ArrayLike) -> Array:
+    """The feasible placement nearest to `positions` (..., N), in Euclidean distance.
+
+    Antennas keep their index, and a feasible placement is returned as it is.
+    """
+    physics = physics_of(scenario)
+    result = finite_array("positions", positions, (scenario.num_antennas,))
+    project_rows(physics, result.reshape(-1, scenario.num_antennas))
+    return result
+
+
+def is_feasible(scenario: Scenario, positions: Array) -> Array:
+    """Whether each placement in (..., N) is on the waveguide, spaced, and on the step."""
+    ordered = np.sort(positions, axis=-1)
+    feasible = (ordered[..., 0] >= 0) & (ordered[..., -1] <= scenario.area_length)
+    feasible &= (np.diff(ordered) >= scenario.min_spacing).all(axis=-1)
+    if step := scenario.position_step:
+        feasible &= (abs(ordered - step * np.round(ordered / step)) <= _GRID_TOLERANCE).all(axis=-1)
+    return feasible
+
+
+def above_devices(scenario: Scenario, devices: Array) -> Array:
+    """One antenna above each device, in rising order: (..., M, 2) -> (..., N).
+
+    Where M ≠ N, antenna n goes above the device of rank ⌊(n + ½) M / N⌋ along x.
+    """
+    slots = 2 * np.arange(scenario.num_antennas) + 1
+    ranks = slots * scenario.num_devices // (2 * scenario.num_antennas)
+    return project(scenario, np.sort(devices[..., 0], axis=-1)[..., ranks])
+
+
+@kernel
+def settle(physics: Physics, x: Array) -> None:
+    """Move x, in place, to the nearest feasible placement that rises with the index."""
+    count = len(x)
+    feasible = physics.step == 0 and x[0] >= 0 and x[-1] <= physics.length
+    for n in range(1, count):
+        feasible = feasible and x[n] - x[n - 1] >= physics.spacing
+    if feasible:
+        return
+    # With the pitch taken out this is isotonic regression: pool adjacent violators.
+    means, sizes, pools = np.empty(count), np.empty(count, np.int64), 0
+    for n in range(count):
+        mean, size = x[n] - n * physics.pitch, 1
+        while pools and means[pools - 1] > mean:
+            pools -= 1
+            mean += (means[pools] - mean) * (sizes[pools] / (size + sizes[pools]))
+            size += sizes[pools]
+        means[pools], sizes[pools] = mean, size
+        pools += 1
+    n = 0
+    for pool in range(pools):
+        base = max(0.0, min(means[pool], physics.last - (count - 1) * physics.pitch))
+        if physics.step:  # rounding a pool as a whole gives the nearest point of the grid
+            base = physics.step * np.rint(base / physics.step)
+        for _ in range(sizes[pool]):
+            if physics.step:
+                x[n] = physics.step * np.rint((base + n * physics.pitch) / physics.step)
+            elif sizes[pool] > 1 or base != means[pool]:
+                x[n] = base + n * physics.pitch
+            n += 1
+    _remove_rounding(physics, x)
+
+
+@kernel
+def _remove_rounding(physics: Physics, x: Array) -> None:
+    """Nudge by the last bits, so that the constraints hold in floating point."""
+    x[0] = max(x[0], 0.0)
+    for n in range(1, len(x)):
+        if x[n] - x[n - 1] < physics.spacing:
+            x[n] = x[n - 1] + physics.spacing
+            while x[n] - x[n - 1] < physics.spacing:
+                x[n] = np.nextafter(x[n], np.inf)
+    x[-1] = min(x[-1], physics.length)
+    for n in range(len(x) - 2, -1, -1):
+        if x[n + 1] - x[n] < physics.spacing:
+            x[n] = x[n + 1] - physics.spacing
+            while x[n + 1] - x[n] < physics.spacing:
+                x[n] = np.nextafter(x[n], -np.inf)
+
+
+@inline_kernel
+def _plainly_feasible(physics: Physics, rows: Array, row: int) -> bool:
+    """A test without sorting, for the few antennas and free positions of most steps."""
+    if physics.step or rows.shape[1] > 16:
+        return False
+    feasible = True
+    for n in range(rows.shape[1]):
+        feasible &= (rows[row, n] >= 0) & (rows[row, n] <= physics.length)
+        for other in range(n):
+            feasible &= abs(rows[row, n] - rows[row, other]) >= physics.spacing
+    return feasible
+
+
+@kernel
+def rising_order(values: Array) -> Array:
+    """A stable argsort by insertion: quick for short or nearly sorted arrays, and to compile."""
+    order = np.empty(len(values), np.int64)
+    for n in range(len(values)):
+        slot = n
+        while slot and values[order[slot - 1]] > values[n]:
+            order[slot] = order[slot - 1]
+            slot -= 1
+        order[slot] = n
+    return order
+
+
+@kernel
+def project_rows(physics: Physics, rows: Array) -> None:
+    """`project` in place, for finite rows of shape (B, N)."""
+    ordered = np.empty(rows.shape[1])
+    for row in range(len(rows)):
+        if not _plainly_feasible(physics, rows, row):
+            order = rising_order(rows[row])
+            for n in range(len(order)):
+                ordered[n] = rows[row, order[n]]
+            settle(physics, ordered)
+            for n in range(len(order)):
+                rows[row, order[n]] = ordered[n]
+
+
+@kernel
+def settle_rows(physics: Physics, rows: Array) -> None:
+    for row in range(len(rows)):
+        settle(physics, rows[row])

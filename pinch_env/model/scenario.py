@@ -1,0 +1,158 @@
+"""The description of a room, its waveguide and its radio link."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pinch_env._support.checks import (
+    AutoFloat,
+    AutoInt,
+    field_names,
+    known_keys,
+    one_of,
+    real_number,
+    setting,
+    whole_number,
+)
+from pinch_env.model.channel import Physics
+
+SPEED_OF_LIGHT = 299_792_458.0
+MAX_COUNT = 1024
+
+_RANGES = {
+    "area_length": (1e-3, 1e4),
+    "area_width": (1e-3, 1e4),
+    "height": (1e-2, 1e3),
+    "carrier_hz": (1e8, 1e13),
+    "refractive_index": (1.0, 100.0),
+    "noise_dbm": (-250.0, 100.0),
+    "waveguide_loss_db_per_m": (0.0, 100.0),
+    "position_error_std": (0.0, 1e3),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenario:
+    """A room of `area_length` × `area_width` metres under one waveguide fed at x = 0.
+
+    Devices stand in [0, area_length] × [−area_width/2, area_width/2]. The defaults are the
+    paper's. Use `replace` to vary a scenario: it derives `num_antennas` and `min_spacing` anew
+    where they were left to their defaults, which `dataclasses.replace` cannot do.
+    """
+
+    num_devices: int = setting(3, "number of devices M")
+    num_antennas: AutoInt = setting(None, "number of antennas N (default: M)")
+    area_length: float = setting(30.0, "length of the room and the waveguide, m")
+    area_width: float = setting(10.0, "width of the room, m; the waveguide is above y = 0")
+    height: float = setting(3.0, "height of the waveguide above the devices, m")
+    carrier_hz: float = setting(28e9, "carrier frequency, Hz")
+    refractive_index: float = setting(1.4, "effective refractive index of the waveguide")
+    min_spacing: AutoFloat = setting(None, "least antenna spacing, m (default: wavelength/2)")
+    noise_dbm: float = setting(-90.0, "noise power, dBm")
+    tx_power_dbm: float | Sequence[float] = setting(10.0, "power, dBm: one, or one per device")
+    phase_convention: str = setting("difference", "'difference' (the paper's) or 'sum'")
+    allocation: str = setting("optimal", "resource shares: 'optimal' or 'equal'")
+    waveguide_loss_db_per_m: float = setting(0.0, "waveguide loss, dB/m")
+    position_error_std: float = setting(0.0, "error of reported positions, m per axis")
+    position_step: float | None = setting(None, "antennas sit at multiples of this, m")
+
+    def __post_init__(self) -> None:
+        store = functools.partial(object.__setattr__, self)
+        for name, (low, high) in _RANGES.items():
+            store(name, real_number(name, getattr(self, name), low, high))
+        store("num_devices", whole_number("num_devices", self.num_devices, 1, MAX_COUNT))
+        defaults = {"num_antennas": self.num_devices, "min_spacing": self.wavelength / 2}
+        store("_derived", {name for name in defaults if getattr(self, name) is None})
+        for name in vars(self)["_derived"]:
+            store(name, defaults[name])
+        store("num_antennas", whole_number("num_antennas", self.num_antennas, 1, MAX_COUNT))
+        store("min_spacing", real_number("min_spacing", self.min_spacing, 0.0, 1e4))
+        if self.position_step is not None:
+            store("position_step", real_number("position_step", self.position_step, 1e-6, 1e4))
+        store("tx_power_dbm", self._checked_power())
+        one_of("phase_convention", self.phase_convention, ("difference", "sum"))
+        one_of("allocation", self.allocation, ("optimal", "equal"))
+        self._check_fit()
+
+    @property
+    def wavelength(self) -> float:
+        """Free-space wavelength, m."""
+        return SPEED_OF_LIGHT / self.carrier_hz
+
+    def to_dict(self) -> dict[str, Any]:
+        """The constructor's arguments, with None where a default was derived."""
+        return dataclasses.asdict(self) | dict.fromkeys(vars(self)["_derived"])
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with some fields changed."""
+        known_keys("scenario field", changes, field_names(self))
+        return Scenario(**(self.to_dict() | changes))
+
+    @functools.cached_property
+    def _physics(self) -> Physics:
+        power_over_noise = 10 ** ((np.asarray(self.tx_power_dbm) - self.noise_dbm) / 10)
+        eta = (self.wavelength / (4 * math.pi)) ** 2
+        sign = -1.0 if self.phase_convention == "difference" else 1.0
+        step = self.position_step or 0.0
+        pitch, last = self.min_spacing, self.area_length
+        if step:  # the tolerance keeps 0.3 / 0.1 from counting as 2
+            pitch = step * math.ceil(self.min_spacing / step * (1 - 1e-14))
+            last = min(last, step * math.floor(last / step * (1 + 1e-14)))
+        return Physics(
+            snr_scale=np.full(self.num_devices, eta * power_over_noise / self.num_antennas),
+            air_turns_per_m=1 / self.wavelength,
+            guide_turns_per_m=sign * self.refractive_index / self.wavelength,
+            height=self.height,
+            nepers_per_m=self.waveguide_loss_db_per_m * math.log(10) / 20,
+            length=self.area_length,
+            spacing=self.min_spacing,
+            step=step,
+            pitch=pitch,
+            last=last,
+            equal_shares=self.allocation == "equal",
+        )
+
+    def _checked_power(self) -> float | tuple[float, ...]:
+        power = self.tx_power_dbm
+        if isinstance(power, np.ndarray):
+            power = power.tolist()
+        if not isinstance(power, list | tuple):
+            return real_number("tx_power_dbm", power, -200, 200)
+        if len(power) != self.num_devices:
+            raise ValueError(
+                f"tx_power_dbm lists {len(power)} powers for {self.num_devices} devices"
+            )
+        return tuple(real_number("tx_power_dbm", value, -200, 200) for value in power)
+
+    def _check_fit(self) -> None:
+        physics = self._physics
+        gaps = self.num_antennas - 1
+        # A completely full waveguide is feasible in floating point only if the sums are exact.
+        rounding = 0.0 if (self.min_spacing * 2**20).is_integer() else 1e-12 * self.area_length
+        if (
+            gaps * self.min_spacing + rounding > physics.last
+            or gaps * physics.pitch > physics.last * (1 + 1e-14)
+        ) and gaps:
+            grid = f" on a position_step of {physics.step:g} m" if physics.step else ""
+            raise ValueError(
+                f"{self.num_antennas} antennas with min_spacing {self.min_spacing:g} m{grid} "
+                f"do not fit on a waveguide of area_length {self.area_length:g} m"
+            )
+
+
+def physics_of(scenario: Scenario) -> Physics:
+    """The scenario in the form that kernels take."""
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"scenario must be a pinch_env.Scenario, got {type(scenario).__name__}")
+    return scenario._physics
+
+
+def resolve_scenario(scenario: Scenario | None, fields: dict[str, Any]) -> Scenario:
+    """The given or default scenario, with the given fields changed."""
+    scenario = Scenario() if scenario is None else scenario
+    physics_of(scenario)
+    return scenario.replace(**fields) if fields else scenario

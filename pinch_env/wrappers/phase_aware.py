@@ -1,0 +1,139 @@
+"""The phase-aware wrappers, for single and for vector envs.
+
+One step of the wrapped env becomes `passes.count` steps. Each pays the rate gained by its move,
+so together they pay the env's reward less a baseline that no action of theirs changes: the
+rate of the starting placement with its phases taken as aligned. The last carries the env's info.
+"""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from pinch_env._support.checks import Array
+from pinch_env.envs.single import SingleEnv
+from pinch_env.envs.task import Info, Task
+from pinch_env.envs.vector import NativeVectorEnv
+from pinch_env.model.link import ALIGNED, COHERENT, score
+from pinch_env.wrappers.passes import Draft, Passes, pass_spaces
+
+
+class _Shaping:
+    """The drafts of one env step, and the rewards of their passes."""
+
+    def __init__(self, task: Task, passes: Passes) -> None:
+        self._task = task
+        self._passes = passes
+        self.draft: Draft | None = None
+
+    def begin(self, observations: Array) -> Array:
+        self._observations = observations
+        self.draft = Draft(self._task.scenario, self._passes, self._task.view(observations))
+        self._level = self._rate(self.draft)
+        return self.draft.observe()
+
+    def move(self, actions: Array) -> Draft:
+        if self.draft is None:
+            raise ResetNeeded("call reset() before step()")
+        self.draft.move(actions)
+        return self.draft
+
+    def gain(self, draft: Draft, env_rewards: Any = None) -> Array:
+        previous = self._level
+        self._level = self._rate(draft) if env_rewards is None else env_rewards
+        return self._level - previous
+
+    def env_actions(self, draft: Draft) -> Array:
+        self.draft = None
+        return self._task.actions_for(self._observations, draft.positions)
+
+    def _rate(self, draft: Draft) -> Array:
+        combining = ALIGNED if draft.ignores_phase else COHERENT
+        return score(self._task.physics, self._task.devices, draft.positions, combining)[0]
+
+
+class PhaseAware(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
+    """Wraps `gym.make` of either environment, before any wrapper that changes its spaces."""
+
+    def __init__(self, env: gymnasium.Env, passes: Passes | None = None) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, passes=passes)
+        super().__init__(env)
+        if not isinstance(base := env.unwrapped, SingleEnv):
+            raise ValueError(f"PhaseAware wraps a pinch_env environment, got {base}")
+        self.passes = passes or Passes()
+        self.observation_space, self.action_space = pass_spaces(base.scenario, self.passes)
+        self._shaping = _Shaping(base.task, self.passes)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, Info]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._shaping.begin(observation[None])[0], info
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
+        shaping = self._shaping
+        draft = shaping.move(np.asarray(action)[None])
+        if not draft.finished:
+            return draft.observe()[0], shaping.gain(draft).item(), False, False, {}
+        observation, reward, terminated, truncated, info = self.env.step(
+            shaping.env_actions(draft)[0]
+        )
+        gain = shaping.gain(draft, reward).item()
+        return shaping.begin(observation[None])[0], gain, terminated, truncated, info
+
+
+class PhaseAwareVector(VectorWrapper):
+    """Wraps the native `gym.make_vec` of either environment, in any autoreset mode.
+
+    All envs go through the passes together, so a `reset_mask` must cover them all.
+    """
+
+    def __init__(self, env: VectorEnv, passes: Passes | None = None) -> None:
+        super().__init__(env)
+        if not isinstance(base := env.unwrapped, NativeVectorEnv):
+            raise ValueError(
+                "PhaseAwareVector wraps a native pinch_env vector env; under sync or async "
+                "vectorisation, wrap each env in PhaseAware"
+            )
+        self.passes = passes or Passes()
+        observations, actions = pass_spaces(base.scenario, self.passes)
+        self.single_observation_space, self.single_action_space = observations, actions
+        self.observation_space = batch_space(observations, self.num_envs)
+        self.action_space = batch_space(actions, self.num_envs)
+        self._base = base
+        self._shaping = _Shaping(base.task, self.passes)
+        self._ended = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, Info]:
+        if options and not np.all(options.get("reset_mask", True)):
+            raise ValueError("PhaseAwareVector cannot reset only some envs with reset_mask")
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._ended = False
+        return self._shaping.begin(observations), info
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
+        shaping, base = self._shaping, self._base
+        if self._ended:  # the env resets, or refuses to, as its mode says
+            idle = np.zeros((self.num_envs, base.scenario.num_antennas))
+            observations, rewards, terminated, truncated, info = self.env.step(idle)
+            self._ended = False
+            return shaping.begin(observations), rewards, terminated, truncated, info
+        draft = shaping.move(actions)
+        if not draft.finished:
+            going = np.zeros(self.num_envs, bool)
+            return draft.observe(), shaping.gain(draft), going, going.copy(), {}
+        observations, rewards, terminated, truncated, info = self.env.step(
+            shaping.env_actions(draft)
+        )
+        gains = shaping.gain(draft, rewards)
+        if base.autoreset_mode is not AutoresetMode.SAME_STEP:
+            self._ended = bool((terminated | truncated).any())
+        elif "final_obs" in info:
+            view = base.task.view(info["final_obs"])
+            info["final_obs"] = Draft(base.scenario, self.passes, view).observe()
+        return shaping.begin(observations), gains, terminated, truncated, info
