@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from pinch_env._support.checks import Array
+from pinch_env._support.checks import Array, finite_array, known_keys
 from pinch_env.model.drops import derive_seed
 
 __all__ = ["SB3VecEnv"]
@@ -29,7 +29,11 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> Array:
         seed = None if self._seeds[0] is None else derive_seed("train", self._seeds[0])
-        observations, _ = self.env.reset(seed=seed, options=self._options[0])
+        observations, info = self.env.reset(seed=seed)
+        if any(self._options):
+            options = {"devices": self._chosen_drops(info["devices"])}
+            observations, info = self.env.reset(seed=seed, options=options)
+        self.reset_infos = self._split(info)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -40,8 +44,12 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
         dones = terminated | truncated
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        infos = self._split(info)
+        finals = self._split(info.get("final_info", {}))
         for row in np.flatnonzero(dones):
+            self.reset_infos[row], infos[row] = infos[row], finals[row]
+            if "episode" in self.reset_infos[row]:  # RecordEpisodeStatistics puts it outside
+                infos[row]["episode"] = self.reset_infos[row].pop("episode")
             infos[row]["terminal_observation"] = info["final_obs"][row]
             infos[row]["TimeLimit.truncated"] = bool(truncated[row] and not terminated[row])
         return observations, rewards.astype(np.float32), dones, infos
@@ -68,7 +76,32 @@ class SB3VecEnv(VecEnv):
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
+    def _chosen_drops(self, drawn: Array) -> Array:
+        """Each env's drop from its own options; one without keeps the drop that it drew."""
+        drops = drawn.copy()
+        for row, options in enumerate(self._options):
+            known_keys("reset option", options or {}, ["devices"])
+            if options and options["devices"] is not None:
+                given = finite_array("devices", options["devices"], drops.shape[1:])
+                if given.shape not in (drops.shape, drops.shape[1:]):
+                    raise ValueError(f"devices must be of shape {drops.shape[1:]}: {given.shape}")
+                drops[row] = np.broadcast_to(given, drops.shape)[row]
+        return drops
+
+    def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        """A dict for each env, from Gymnasium's dict of arrays and masks."""
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for key, values in info.items():
+            if key.startswith("_") or key in ("final_obs", "final_info"):
+                continue
+            rows = self._split(values) if isinstance(values, dict) else values
+            present = info.get("_" + key, np.ones(self.num_envs, bool)).tolist()
+            for own, value, has in zip(infos, rows, present, strict=True):
+                if has:
+                    own[key] = value
+        return infos
+
     def _whole(self, indices: VecEnvIndices) -> VectorEnv:
-        if indices is not None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
             raise ValueError("a native vector env is one object: indices cannot select from it")
         return self.env.unwrapped

@@ -17,13 +17,18 @@ __all__ = ["Link", "Motion", "Scenario", "evaluate", "project", "sample_drops"]
 __getattr__ = functools.partial(moved.moved_attribute, __name__)
 moved.forward_imports()
 
-gymnasium.register(
-    "PinchingUplink-v0",
-    entry_point="pinch_env.envs.uplink:UplinkEnv",
-    vector_entry_point="pinch_env.envs.uplink:UplinkVectorEnv",
-)
-gymnasium.register(
-    "PinchingUplinkTracking-v0",
-    entry_point="pinch_env.envs.tracking:TrackingEnv",
-    vector_entry_point="pinch_env.envs.tracking:TrackingVectorEnv",
-)
+
+def _register(env_id: str, env: str, **settings: object) -> None:
+    # The envs check their own use. A wrapper from `make` would swallow `env.scenario = ...`.
+    gymnasium.register(
+        env_id,
+        entry_point=f"pinch_env.envs.{env}Env",
+        vector_entry_point=f"pinch_env.envs.{env}VectorEnv",
+        order_enforce=False,
+        disable_env_checker=True,
+        kwargs=settings,
+    )
+
+
+_register("PinchingUplink-v0", "uplink:Uplink")
+_register("PinchingUplinkTracking-v0", "tracking:Tracking")

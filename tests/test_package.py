@@ -68,12 +68,21 @@ def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees
         "print(path(p, 1.0, 0.0, 1.0)[0], sum(path.stats.cache_hits.values()))"
     )
 
-    def run(cache):
+    def run(cache, first=""):
         env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-        return python(code, cwd=package.parent, env=env | {"XDG_CACHE_HOME": str(cache)}).split()
+        return python(
+            first + code, cwd=package.parent, env=env | {"XDG_CACHE_HOME": str(cache)}
+        ).split()
 
     assert [run(tmp_path / "cache"), run(tmp_path / "cache")] == [["1.0", "0"], ["1.0", "1"]]
     assert run(package / "__pycache__/nowhere") == ["1.0", "0"]
+    for pattern, size in (("*.nbc", 40), ("*.nbi", 0)):
+        for path in (tmp_path / "cache").rglob(pattern):
+            path.write_bytes(path.read_bytes()[:size])
+        assert run(tmp_path / "cache") == ["1.0", "0"]
+    assert run(tmp_path / "cache") == ["1.0", "1"]
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99));"
+    assert run(tmp_path / "full", full_disk) == ["1.0", "0"]
     callee = package / "_support/simd_math.py"
     callee.write_text(callee.read_text("utf-8").replace("return 1.0 -", "return 7.0 -"), "utf-8")
     assert run(tmp_path / "cache") == ["7.0", "0"]

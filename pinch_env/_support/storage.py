@@ -9,6 +9,9 @@ from typing import Any
 
 import filelock
 
+from pinch_env._support.text_files import read_limited
+
+_MAX_JSON_BYTES = 2**27
 LOCK_FILE = ".lock"
 _PARTIAL = ".partial-"
 
@@ -43,25 +46,31 @@ def has_content(folder: Path) -> bool:
     return any(not path.name.startswith((LOCK_FILE, _PARTIAL)) for path in folder.iterdir())
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: Any) -> None:
     with replacing(path) as partial:
         partial.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 
+def save_figure(figure: Any, *paths: Path) -> None:
+    for path in paths:
+        with replacing(path) as partial:
+            figure.savefig(partial, dpi=120)
+
+
 def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
-    """A JSON object whose `format` is `kind`, in a version that this release knows."""
+    """A JSON object whose `format` is `kind`, in a version up to `version`."""
     try:
-        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        content = json.loads(read_limited(path, _MAX_JSON_BYTES).decode("utf-8-sig"))
     except FileNotFoundError:
         raise ValueError(f"{path.parent} is not a {kind} folder: it has no {path.name}") from None
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged: it is not JSON ({error})") from None
     if not isinstance(content, dict) or content.get("format") != kind:
         raise ValueError(f"{path} is damaged: it does not describe a {kind}")
-    if content.get("format_version") != version:
+    if content.get("format_version") not in range(1, version + 1):
         raise ValueError(
-            f"{path} has format_version {content.get('format_version')!r}, but this release "
-            f"reads version {version}: upgrade pinch-env"
+            f"{path} has format_version {content.get('format_version')!r:.20}, but this release "
+            f"reads up to version {version}: upgrade pinch-env"
         )
     return content
 

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from pinch_env._support.checks import Array
+from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.task import Task
 from pinch_env.envs.tracking import TrackingTask, TrackingVectorEnv
 from pinch_env.envs.uplink import UplinkTask, UplinkVectorEnv
@@ -17,10 +18,12 @@ def make_task(scenario: Scenario, motion: Motion | None) -> Task:
     return UplinkTask(scenario) if motion is None else TrackingTask(scenario, motion)
 
 
-def make_vector_env(scenario: Scenario, motion: Motion | None, num_envs: int) -> VectorEnv:
+def make_vector_env(
+    scenario: Scenario, motion: Motion | None, num_envs: int, drops: Drops = None
+) -> VectorEnv:
     if motion is None:
-        return UplinkVectorEnv(num_envs, scenario)
-    return TrackingVectorEnv(num_envs, scenario, motion)
+        return UplinkVectorEnv(num_envs, scenario, drops=drops)
+    return TrackingVectorEnv(num_envs, scenario, motion, drops=drops)
 
 
 def mean_rewards(

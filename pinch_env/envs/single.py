@@ -7,15 +7,16 @@ from gymnasium.error import ResetNeeded
 
 from pinch_env._support.checks import Array, known_keys
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
+from pinch_env.envs.settings import Settings
 from pinch_env.envs.task import Info, Task
 
 
-class SingleEnv(gymnasium.Env[Array, Array]):
+class SingleEnv(Settings, gymnasium.Env[Array, Array]):
     metadata = RENDER_METADATA
+    record: list[Info] | None = None  # an evaluator's log, which no wrapper can change
 
     def __init__(self, task: Task, render_mode: str | None) -> None:
         self.task = task
-        self.scenario = task.scenario
         self.observation_space = task.observation_space
         self.action_space = task.action_space
         self.render_mode = render_mode
@@ -26,6 +27,7 @@ class SingleEnv(gymnasium.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, Info]:
+        self._apply_settings()
         devices = None
         if options:
             known_keys("reset option", options, ["devices"])
@@ -49,6 +51,8 @@ class SingleEnv(gymnasium.Env[Array, Array]):
         self._renderer.update(info)
         if self.render_mode == "human":
             self.render()
+        if self.record is not None:
+            self.record.append({k: v[0].copy() for k, v in (info | {"reward": rewards}).items()})
         ended = ends.item()
         return (
             task.observe()[0],
@@ -59,7 +63,7 @@ class SingleEnv(gymnasium.Env[Array, Array]):
         )
 
     def render(self) -> Any:
-        return self._renderer.render(self.scenario, 0)
+        return self._renderer.render(self.task.scenario, 0)
 
     def close(self) -> None:
         self._renderer.close()

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, real_array
 from pinch_env._support.jit import kernel
-from pinch_env.model.drops import add_error, checked_devices, draw_devices
+from pinch_env.envs.own_drops import Drops, DropSource
+from pinch_env.model.drops import add_error, checked_devices
 from pinch_env.model.link import score
+from pinch_env.model.motion import Motion
 from pinch_env.model.scenario import Scenario, physics_of
 
 Info = dict[str, Any]
@@ -29,14 +31,22 @@ class Task(abc.ABC):
     """State and rules of `count` rooms. The single and the vector env both drive one."""
 
     ends_by_truncation: bool
+    motion: Motion | None = None
+    reports_exactly = False  # for a caller that applies the position error itself
 
-    def __init__(self, scenario: Scenario, count: int, observation_size: int) -> None:
+    def __init__(self, scenario: Scenario, count: int, observation_size: int, drops: Drops) -> None:
+        self.drops, self._source = drops, DropSource(scenario, drops)
         self.scenario = scenario
         self.physics = physics_of(scenario)
         self.count = count
         self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
         self.action_space = spaces.Box(-1.0, 1.0, (scenario.num_antennas,), np.float32)
+        self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
         self.devices = self.reported = np.zeros((count, scenario.num_devices, 2))
+
+    @abc.abstractmethod
+    def rebuilt(self, scenario: Scenario, motion: Any) -> "Task":
+        """The same task with other settings."""
 
     @abc.abstractmethod
     def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
@@ -83,16 +93,19 @@ class Task(abc.ABC):
 
     def _drop(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
         if devices is None:
-            devices = draw_devices(self.scenario, rng, self.count)
-        self.reported = replace_rows(self.reported, add_error(self.scenario, rng, devices), rows)
+            devices = self._source.draw(rng, self.count)
+        reported = devices if self.reports_exactly else add_error(self.scenario, rng, devices)
+        self.reported = replace_rows(self.reported, reported, rows)
         self.devices = replace_rows(self.devices, devices, rows)
 
     def _serve(self, positions: Array) -> tuple[Array, Info]:
         """Min rates and step info of feasible `positions`, scored on the true devices."""
+        self.served = positions
         min_rate, details = score(self.physics, self.devices, positions)
         return min_rate, {
             "devices": self.devices.copy(),
             "positions": positions.copy(),
+            "min_rate": min_rate.copy(),
             "rates": details[0],
             "shares": details[1],
             "snr": details[2],

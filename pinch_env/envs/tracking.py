@@ -1,6 +1,5 @@
 """`PinchingUplinkTracking-v0`: antennas of limited speed follow walking devices."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -8,20 +7,24 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from pinch_env._support.checks import Array, field_names, known_keys
+from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.task import Info, Task, View, replace_rows
 from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
 from pinch_env.model.drops import add_error, decode_devices, encode_devices
-from pinch_env.model.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
+from pinch_env.model.motion import SPEED, WAYPOINT, Motion, draw_legs, resolve_motion, walk
 from pinch_env.model.placement import above_devices, settle_rows
 from pinch_env.model.scenario import Scenario, resolve_scenario
 
 
 class TrackingTask(Task):
     ends_by_truncation = True
+    motion: Motion
 
-    def __init__(self, scenario: Scenario, motion: Motion, count: int = 1) -> None:
-        super().__init__(scenario, count, 5 * scenario.num_devices + scenario.num_antennas)
+    def __init__(
+        self, scenario: Scenario, motion: Motion, count: int = 1, drops: Drops = None
+    ) -> None:
+        super().__init__(scenario, count, 5 * scenario.num_devices + scenario.num_antennas, drops)
         self.motion = motion
         self.reach = motion.antenna_speed * motion.slot_seconds
         if step := scenario.position_step:
@@ -34,6 +37,9 @@ class TrackingTask(Task):
         self._antennas = np.zeros((count, scenario.num_antennas))
         self._legs = np.zeros((count, scenario.num_devices, 3))
         self._slot = np.zeros(count, np.int64)
+
+    def rebuilt(self, scenario: Scenario, motion: Motion) -> Task:
+        return TrackingTask(scenario, motion, self.count, self.drops)
 
     def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
         self._drop(rng, devices, rows)
@@ -50,12 +56,14 @@ class TrackingTask(Task):
         positions = self._antennas + actions * self.reach
         settle_rows(self.physics, positions)
         min_rate, info = self._serve(positions)
-        rewards = min_rate - self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
+        self.rewards = min_rate - self.motion.move_cost * abs(positions - self._antennas).sum(
+            axis=1
+        )
         self._antennas = positions
         self.devices, self._legs = walk(self.scenario, self.motion, rng, self.devices, self._legs)
         self.reported = add_error(self.scenario, rng, self.devices)
         self._slot += 1
-        return rewards, self._slot >= self.motion.episode_slots, info
+        return self.rewards, self._slot >= self.motion.episode_slots, info
 
     def observe(self) -> Array:
         parts = [
@@ -89,10 +97,8 @@ def _resolve(
     scenario: Scenario | None, motion: Motion | None, fields: dict[str, Any]
 ) -> tuple[Scenario, Motion]:
     known_keys("argument", fields, field_names(Scenario) + field_names(Motion))
-    if motion is not None and not isinstance(motion, Motion):
-        raise ValueError(f"motion must be a pinch_env.Motion, got {type(motion).__name__}")
     moving = {name: fields.pop(name) for name in field_names(Motion) if name in fields}
-    return resolve_scenario(scenario, fields), dataclasses.replace(motion or Motion(), **moving)
+    return resolve_scenario(scenario, fields), resolve_motion(motion, moving)
 
 
 class TrackingEnv(SingleEnv):
@@ -121,17 +127,17 @@ class TrackingEnv(SingleEnv):
     The slot's minimum rate in bit/s/Hz, less `move_cost` times the metres moved by all antennas.
 
     ## Start
-    A uniform drop, or `options={"devices": xy}`, with the antennas above the devices.
+    As in `PinchingUplink-v0`, with the antennas above the devices.
 
     ## End
     After `episode_slots` steps, with `truncated=True`.
 
     ## Info
     `devices` (true positions) and `positions`; after a step these are of the slot just served,
-    with its `rates`, `shares` and `snr`.
+    with its `min_rate`, `rates`, `shares` and `snr`.
 
     ## Arguments
-    `scenario`, `motion`, any field of either, and `render_mode` ("rgb_array" or "human").
+    `scenario`, `motion`, any field of either, `drops`, and `render_mode` ("rgb_array" or "human").
     """
 
     def __init__(
@@ -139,10 +145,11 @@ class TrackingEnv(SingleEnv):
         scenario: Scenario | None = None,
         motion: Motion | None = None,
         render_mode: str | None = None,
+        drops: Drops = None,
         **fields: Any,
     ) -> None:
-        scenario, self.motion = _resolve(scenario, motion, fields)
-        super().__init__(TrackingTask(scenario, self.motion), render_mode)
+        scenario, motion = _resolve(scenario, motion, fields)
+        super().__init__(TrackingTask(scenario, motion, 1, drops), render_mode)
 
 
 class TrackingVectorEnv(NativeVectorEnv):
@@ -155,8 +162,9 @@ class TrackingVectorEnv(NativeVectorEnv):
         motion: Motion | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.SAME_STEP,
         render_mode: str | None = None,
+        drops: Drops = None,
         **fields: Any,
     ) -> None:
-        scenario, self.motion = _resolve(scenario, motion, fields)
-        task = TrackingTask(scenario, self.motion, checked_num_envs(scenario, num_envs))
+        scenario, motion = _resolve(scenario, motion, fields)
+        task = TrackingTask(scenario, motion, checked_num_envs(scenario, num_envs), drops)
         super().__init__(task, autoreset_mode, render_mode)

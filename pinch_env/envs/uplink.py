@@ -7,6 +7,7 @@ from gymnasium.vector import AutoresetMode
 
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
+from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.task import Info, Task, View
 from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
@@ -33,9 +34,12 @@ def _place_actions(fields: tuple, actions: Array) -> None:
 class UplinkTask(Task):
     ends_by_truncation = False
 
-    def __init__(self, scenario: Scenario, count: int = 1) -> None:
-        super().__init__(scenario, count, 2 * scenario.num_devices)
+    def __init__(self, scenario: Scenario, count: int = 1, drops: Drops = None) -> None:
+        super().__init__(scenario, count, 2 * scenario.num_devices, drops)
         self._ends = np.ones(count, bool)
+
+    def rebuilt(self, scenario: Scenario, motion: None) -> Task:
+        return UplinkTask(scenario, self.count, self.drops)
 
     def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
         self._drop(rng, devices, rows)
@@ -43,8 +47,8 @@ class UplinkTask(Task):
 
     def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
         place_actions(self.physics, actions)
-        rewards, info = self._serve(actions)
-        return rewards, self._ends.copy(), info
+        self.rewards, info = self._serve(actions)
+        return self.rewards, self._ends.copy(), info
 
     def observe(self) -> Array:
         return self._observations.copy()
@@ -83,22 +87,29 @@ class UplinkEnv(SingleEnv):
     The minimum rate in bit/s/Hz, at the devices' true positions.
 
     ## Start
-    A uniform drop, or `options={"devices": xy}` with (M, 2) true positions in metres.
+    A uniform drop, one of `drops`, or `options={"devices": xy}`
+    with (M, 2) true positions in metres.
 
     ## End
     After one step, with `terminated=True`.
 
     ## Info
-    `devices` (true positions); after a step also `positions`, `rates`, `shares` and `snr`.
+    `devices` (true positions); after a step also `positions`, `min_rate`,
+    `rates`, `shares` and `snr`.
 
     ## Arguments
-    `scenario`, any of its fields, and `render_mode` ("rgb_array" or "human").
+    `scenario`, any of its fields, `drops` (an array (B, M, 2) to pick from, or
+    `sampler(rng, count)`), and `render_mode` ("rgb_array" or "human").
     """
 
     def __init__(
-        self, scenario: Scenario | None = None, render_mode: str | None = None, **fields: Any
+        self,
+        scenario: Scenario | None = None,
+        render_mode: str | None = None,
+        drops: Drops = None,
+        **fields: Any,
     ) -> None:
-        super().__init__(UplinkTask(resolve_scenario(scenario, fields)), render_mode)
+        super().__init__(UplinkTask(resolve_scenario(scenario, fields), 1, drops), render_mode)
 
 
 class UplinkVectorEnv(NativeVectorEnv):
@@ -110,8 +121,9 @@ class UplinkVectorEnv(NativeVectorEnv):
         scenario: Scenario | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.SAME_STEP,
         render_mode: str | None = None,
+        drops: Drops = None,
         **fields: Any,
     ) -> None:
         scenario = resolve_scenario(scenario, fields)
-        task = UplinkTask(scenario, checked_num_envs(scenario, num_envs))
+        task = UplinkTask(scenario, checked_num_envs(scenario, num_envs), drops)
         super().__init__(task, autoreset_mode, render_mode)

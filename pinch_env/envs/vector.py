@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from pinch_env._support.checks import Array, known_keys, one_of, seed_number, whole_number
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
+from pinch_env.envs.settings import Settings
 from pinch_env.envs.task import Info, Task
 from pinch_env.model.scenario import Scenario
 
@@ -25,7 +26,7 @@ def _masked(info: Info, mask: Array) -> Info:
     return info | {"_" + key: mask.copy() for key in info}
 
 
-class NativeVectorEnv(VectorEnv):
+class NativeVectorEnv(Settings, VectorEnv):
     metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.SAME_STEP}
 
     def __init__(
@@ -36,12 +37,12 @@ class NativeVectorEnv(VectorEnv):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.task = task
-        self.scenario = task.scenario
         self.num_envs = task.count
         self.single_observation_space = task.observation_space
         self.single_action_space = task.action_space
         self.observation_space = batch_space(task.observation_space, task.count)
         self.action_space = batch_space(task.action_space, task.count)
+        self._action_shape = (task.count, *task.action_space.shape)
         self.render_mode = render_mode
         self._renderer = Renderer(render_mode)
         self._everyone = np.ones(task.count, bool)
@@ -53,7 +54,7 @@ class NativeVectorEnv(VectorEnv):
     ) -> tuple[Array, Info]:
         options = options or {}
         known_keys("reset option", options, ["devices", "reset_mask"])
-        devices = self.task.checked_drops(options.get("devices"))
+        devices = (self._next_task or self.task).checked_drops(options.get("devices"))
         rows = options.get("reset_mask")
         if rows is not None:
             rows = np.asarray(rows)
@@ -71,7 +72,7 @@ class NativeVectorEnv(VectorEnv):
         if not self._started:
             raise ResetNeeded("call reset() before step()")
         task, waiting = self.task, self._waiting
-        actions = task.checked_actions(actions, (self.num_envs, self.scenario.num_antennas))
+        actions = task.checked_actions(actions, self._action_shape)
         if self.autoreset_mode is AutoresetMode.SAME_STEP or not waiting.any():
             rewards, ends, info = task.step(self.np_random, actions)
             info = _masked(info, self._everyone)
@@ -92,17 +93,23 @@ class NativeVectorEnv(VectorEnv):
                 info = self._merge(going, ~ends, ends) | final
         never = ~self._everyone
         terminated, truncated = (never, ends) if task.ends_by_truncation else (ends, never)
-        return task.observe(), rewards, terminated, truncated, info
+        return self.task.observe(), rewards, terminated, truncated, info
 
     def render(self) -> Any:
-        frames = tuple(self._renderer.render(self.scenario, row) for row in range(self.num_envs))
+        frames = tuple(
+            self._renderer.render(self.task.scenario, row) for row in range(self.num_envs)
+        )
         return frames if self.render_mode == "rgb_array" else None
 
     def close_extras(self, **kwargs: Any) -> None:
         self._renderer.close()
 
     def _restart(self, rows: Array, devices: Array | None = None) -> Info:
-        self.task.reset(self.np_random, devices, None if rows.all() else rows)
+        if everyone := rows.all():
+            self._apply_settings()
+        elif self._next_task is not None:
+            raise ResetNeeded("a new scenario or motion needs all envs to restart: call reset()")
+        self.task.reset(self.np_random, devices, None if everyone else rows)
         self._waiting = self._waiting & ~rows
         return _masked(self.task.reset_info(), rows)
 
@@ -123,4 +130,4 @@ class NativeVectorEnv(VectorEnv):
     def _show(self, info: Info) -> None:
         self._renderer.update(info)
         if self.render_mode == "human":
-            self._renderer.render(self.scenario, 0)
+            self._renderer.render(self.task.scenario, 0)

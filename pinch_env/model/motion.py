@@ -1,10 +1,18 @@
 """The settings of the tracking task, and the devices' random-waypoint walk."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from pinch_env._support.checks import Array, real_number, setting, whole_number
+from pinch_env._support.checks import (
+    Array,
+    field_names,
+    known_keys,
+    real_number,
+    setting,
+    whole_number,
+)
 from pinch_env.model.drops import draw_devices
 from pinch_env.model.scenario import Scenario
 
@@ -38,6 +46,16 @@ class Motion:
                 f"min_device_speed {self.min_device_speed:g} exceeds "
                 f"max_device_speed {self.max_device_speed:g}"
             )
+
+
+def resolve_motion(motion: Motion | None, fields: dict[str, Any]) -> Motion:
+    """The given or default motion, with the given fields changed."""
+    if isinstance(motion, dict):  # as an EnvSpec comes back from JSON
+        motion, fields = None, motion | fields
+    if motion is not None and not isinstance(motion, Motion):
+        raise ValueError(f"motion must be a pinch_env.Motion, got {type(motion).__name__}")
+    known_keys("motion field", fields, field_names(Motion))
+    return dataclasses.replace(motion or Motion(), **fields)
 
 
 def draw_legs(scenario: Scenario, motion: Motion, rng: np.random.Generator, count: int) -> Array:

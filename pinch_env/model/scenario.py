@@ -60,6 +60,8 @@ class Scenario:
     position_error_std: float = setting(0.0, "error of reported positions, m per axis")
     position_step: float | None = setting(None, "antennas sit at multiples of this, m")
 
+    objective = "min-rate"
+
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
         for name, (low, high) in _RANGES.items():
@@ -153,6 +155,8 @@ def physics_of(scenario: Scenario) -> Physics:
 
 def resolve_scenario(scenario: Scenario | None, fields: dict[str, Any]) -> Scenario:
     """The given or default scenario, with the given fields changed."""
+    if isinstance(scenario, dict):  # as an EnvSpec comes back from JSON
+        scenario = Scenario().replace(**scenario)
     scenario = Scenario() if scenario is None else scenario
     physics_of(scenario)
     return scenario.replace(**fields) if fields else scenario

@@ -7,7 +7,15 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from pinch_env._support.checks import Array, finite_array, one_of, real_number, whole_number
+from pinch_env._support.checks import (
+    Array,
+    field_names,
+    finite_array,
+    known_keys,
+    one_of,
+    real_number,
+    whole_number,
+)
 from pinch_env.envs.task import View
 from pinch_env.model.placement import above_devices, project, settle_rows
 from pinch_env.model.scenario import Scenario, physics_of
@@ -52,6 +60,15 @@ class Passes:
     @property
     def count(self) -> int:
         return bool(self.coarse_m) + len(self.reach_wavelengths)
+
+
+def resolve_passes(passes: Passes | None) -> Passes:
+    if isinstance(passes, dict):  # as an EnvSpec comes back from JSON
+        known_keys("field of Passes", passes, field_names(Passes))
+        return Passes(**passes)
+    if passes is not None and not isinstance(passes, Passes):
+        raise ValueError(f"passes must be a pinch_env.wrappers.Passes, got {type(passes).__name__}")
+    return passes or Passes()
 
 
 def pass_spaces(scenario: Scenario, passes: Passes) -> tuple[spaces.Box, spaces.Space]:
@@ -117,6 +134,11 @@ class Draft:
             if ((moves < 0) | (moves >= choices) | (moves % 1 != 0)).any():
                 raise ValueError(f"action must hold whole numbers from 0 to {choices - 1}")
             moves = 2 * moves / (choices - 1) - 1
+        elif np.asarray(actions).dtype.kind in "iu" and abs(moves).max() > 1:
+            raise ValueError(
+                "action holds integer choices, but these passes take moves in [−1, 1]: "
+                "wrap with the agent's own Passes(choices=...)"
+            )
         moves = np.clip(moves, -1, 1)
         if self._passes.start == "cluster" and self._passes.coarse_m and not self.passes_done:
             moves = moves.mean(axis=1, keepdims=True)

@@ -15,25 +15,33 @@ from gymnasium.vector.utils import batch_space
 
 from pinch_env._support.checks import Array
 from pinch_env.envs.single import SingleEnv
-from pinch_env.envs.task import Info, Task
+from pinch_env.envs.task import Info
 from pinch_env.envs.vector import NativeVectorEnv
 from pinch_env.model.link import ALIGNED, COHERENT, score
-from pinch_env.wrappers.passes import Draft, Passes, pass_spaces
+from pinch_env.wrappers.inner import check_spaces, check_unchanged
+from pinch_env.wrappers.passes import Draft, Passes, pass_spaces, resolve_passes
 
 
 class _Shaping:
     """The drafts of one env step, and the rewards of their passes."""
 
-    def __init__(self, task: Task, passes: Passes) -> None:
-        self._task = task
-        self._passes = passes
+    def __init__(self, env: Any, passes: Passes) -> None:
+        check_spaces(env)
+        self._env, self._base, self._passes = env, env.unwrapped, passes
+        self._wrapped = env is not env.unwrapped
         self.draft: Draft | None = None
 
     def begin(self, observations: Array) -> Array:
+        self._task = self._base.task
+        if self._wrapped:
+            check_unchanged(self._env, "observation", observations, self._task.observe())
         self._observations = observations
-        self.draft = Draft(self._task.scenario, self._passes, self._task.view(observations))
+        self.draft = self.draft_of(observations)
         self._level = self._rate(self.draft)
         return self.draft.observe()
+
+    def draft_of(self, observations: Array) -> Draft:
+        return Draft(self._task.scenario, self._passes, self._task.view(observations))
 
     def move(self, actions: Array) -> Draft:
         if self.draft is None:
@@ -41,31 +49,47 @@ class _Shaping:
         self.draft.move(actions)
         return self.draft
 
-    def gain(self, draft: Draft, env_rewards: Any = None) -> Array:
-        previous = self._level
-        self._level = self._rate(draft) if env_rewards is None else env_rewards
+    def gain(self, draft: Draft) -> Array:
+        previous, self._level = self._level, self._rate(draft)
         return self._level - previous
 
     def env_actions(self, draft: Draft) -> Array:
         self.draft = None
         return self._task.actions_for(self._observations, draft.positions)
 
+    def last_gain(self, draft: Draft, rewards: Any) -> Array:
+        if self._wrapped:
+            tolerance = 1e-6 * self._task.scenario.area_length  # observations are float32
+            check_unchanged(self._env, "action", self._task.served, draft.positions, tolerance)
+            check_unchanged(self._env, "reward", rewards, self._task.rewards, 1e-4)
+        return rewards - self._level
+
     def _rate(self, draft: Draft) -> Array:
         combining = ALIGNED if draft.ignores_phase else COHERENT
         return score(self._task.physics, self._task.devices, draft.positions, combining)[0]
 
 
+def _forwarded(name: str) -> property:
+    """A setting of the env, so that assigning it on the wrapper is not lost."""
+    return property(
+        lambda self: getattr(self.unwrapped, name),
+        lambda self, value: setattr(self.unwrapped, name, value),
+    )
+
+
 class PhaseAware(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """Wraps `gym.make` of either environment, before any wrapper that changes its spaces."""
+
+    scenario, motion = _forwarded("scenario"), _forwarded("motion")
 
     def __init__(self, env: gymnasium.Env, passes: Passes | None = None) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, passes=passes)
         super().__init__(env)
         if not isinstance(base := env.unwrapped, SingleEnv):
             raise ValueError(f"PhaseAware wraps a pinch_env environment, got {base}")
-        self.passes = passes or Passes()
+        self.passes = resolve_passes(passes)
         self.observation_space, self.action_space = pass_spaces(base.scenario, self.passes)
-        self._shaping = _Shaping(base.task, self.passes)
+        self._shaping = _Shaping(env, self.passes)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -81,7 +105,7 @@ class PhaseAware(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         observation, reward, terminated, truncated, info = self.env.step(
             shaping.env_actions(draft)[0]
         )
-        gain = shaping.gain(draft, reward).item()
+        gain = shaping.last_gain(draft, reward).item()
         return shaping.begin(observation[None])[0], gain, terminated, truncated, info
 
 
@@ -91,6 +115,8 @@ class PhaseAwareVector(VectorWrapper):
     All envs go through the passes together, so a `reset_mask` must cover them all.
     """
 
+    scenario, motion = _forwarded("scenario"), _forwarded("motion")
+
     def __init__(self, env: VectorEnv, passes: Passes | None = None) -> None:
         super().__init__(env)
         if not isinstance(base := env.unwrapped, NativeVectorEnv):
@@ -98,13 +124,13 @@ class PhaseAwareVector(VectorWrapper):
                 "PhaseAwareVector wraps a native pinch_env vector env; under sync or async "
                 "vectorisation, wrap each env in PhaseAware"
             )
-        self.passes = passes or Passes()
+        self.passes = resolve_passes(passes)
         observations, actions = pass_spaces(base.scenario, self.passes)
         self.single_observation_space, self.single_action_space = observations, actions
         self.observation_space = batch_space(observations, self.num_envs)
         self.action_space = batch_space(actions, self.num_envs)
         self._base = base
-        self._shaping = _Shaping(base.task, self.passes)
+        self._shaping = _Shaping(env, self.passes)
         self._ended = False
 
     def reset(
@@ -119,7 +145,7 @@ class PhaseAwareVector(VectorWrapper):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
         shaping, base = self._shaping, self._base
         if self._ended:  # the env resets, or refuses to, as its mode says
-            idle = np.zeros((self.num_envs, base.scenario.num_antennas))
+            idle = np.zeros((self.num_envs, *base.task.action_space.shape))
             observations, rewards, terminated, truncated, info = self.env.step(idle)
             self._ended = False
             return shaping.begin(observations), rewards, terminated, truncated, info
@@ -130,10 +156,9 @@ class PhaseAwareVector(VectorWrapper):
         observations, rewards, terminated, truncated, info = self.env.step(
             shaping.env_actions(draft)
         )
-        gains = shaping.gain(draft, rewards)
+        gains = shaping.last_gain(draft, rewards)
         if base.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = bool((terminated | truncated).any())
         elif "final_obs" in info:
-            view = base.task.view(info["final_obs"])
-            info["final_obs"] = Draft(base.scenario, self.passes, view).observe()
+            info["final_obs"] = shaping.draft_of(info["final_obs"]).observe()
         return shaping.begin(observations), gains, terminated, truncated, info

@@ -2,13 +2,15 @@ import warnings
 
 import gymnasium as gym
 import numpy as np
+import oracle
 import pytest
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
 
 from agents.sb3_env import SB3VecEnv
-from pinch_env.wrappers import PhaseAware
+from pinch_env import Scenario, sample_drops
+from pinch_env.wrappers import PhaseAware, PhaseAwareVector
 
 UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
 
@@ -48,3 +50,29 @@ def test_neighbouring_seeds_share_no_drops():
         envs.seed(seed)
         seen.append(envs.reset())
     assert not np.intersect1d(seen[0], seen[1]).size and (seen[0] == seen[2]).all()
+
+
+def test_options_and_infos_are_each_envs_own():
+    envs = SB3VecEnv(gym.make_vec(UPLINK, 3))
+    drops = sample_drops(Scenario(), 2)
+    envs.set_options([{"devices": drops[0]}, {}, {"devices": drops[1]}])
+    envs.reset()
+    first = np.array([info["devices"] for info in envs.reset_infos])
+    np.testing.assert_array_equal(first[::2], drops)
+    assert not np.isin(first[1], drops).any()
+    observations, rewards, _, infos = envs.step(np.tile([-0.5, 0, 0.5], (3, 1)))
+    expected = oracle.min_rate(Scenario(), first, [7.5, 15, 22.5])
+    np.testing.assert_allclose(
+        [[info["min_rate"] for info in infos], rewards], [expected] * 2, 1e-6
+    )
+    assert envs.reset_infos[1]["devices"][0, 0] == pytest.approx(15 * (observations[1, 0] + 1))
+
+
+def test_a_monitor_logs_the_real_rate_behind_the_wrapper():
+    wrapped = PhaseAwareVector(gym.make_vec(UPLINK, 2))
+    envs = VecMonitor(SB3VecEnv(wrapped), info_keywords=("min_rate",))
+    envs.reset()
+    for _ in range(8):
+        info = envs.step(np.zeros((2, 3)))[3][1]
+    expected = oracle.min_rate(Scenario(), info["devices"], info["positions"])
+    assert info["episode"]["min_rate"] == pytest.approx(expected)

@@ -1,0 +1,42 @@
+"""`env.scenario` and `env.motion`, which can be assigned between episodes."""
+
+from pinch_env.envs.task import Task
+from pinch_env.model.motion import Motion, resolve_motion
+from pinch_env.model.scenario import Scenario, resolve_scenario
+
+
+class Settings:
+    """An assignment takes effect when the next episode starts, if it keeps the spaces."""
+
+    task: Task
+    _next_task: Task | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return (self._next_task or self.task).scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        self._change(resolve_scenario(scenario, {}), self.motion)
+
+    @property
+    def motion(self) -> Motion | None:
+        return (self._next_task or self.task).motion
+
+    @motion.setter
+    def motion(self, motion: Motion) -> None:
+        if self.task.motion is None:
+            raise ValueError("motion belongs to the tracking task, and this env has none")
+        self._change(self.scenario, resolve_motion(motion, {}))
+
+    def _change(self, scenario: Scenario, motion: Motion | None) -> None:
+        for field in ("num_devices", "num_antennas", "num_waveguides"):
+            if (new := getattr(scenario, field, 1)) != (old := getattr(self.scenario, field, 1)):
+                raise ValueError(
+                    f"changing {field} from {old} to {new} would change the spaces: make a new env"
+                )
+        self._next_task = self.task.rebuilt(scenario, motion)
+
+    def _apply_settings(self) -> None:
+        if self._next_task is not None:
+            self.task, self._next_task = self._next_task, None

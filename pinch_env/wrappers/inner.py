@@ -1,0 +1,33 @@
+"""Refuses wrappers under a phase-aware one that change what passes through them.
+
+It reads the env's own observations and speaks its own actions, so a change to either would give
+a wrong rate with no sign. Wrappers that change nothing, such as monitors, are welcome.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+
+
+def check_spaces(env: Any) -> None:
+    for kind in ("observation", "action"):
+        outer, own = (getattr(e, f"{kind}_space") for e in (env, env.unwrapped))
+        low, high = getattr(outer, "low", np.nan), getattr(outer, "high", np.nan)
+        same = outer.shape == own.shape and np.all(low == own.low) and np.all(high == own.high)
+        # ClipAction opens the bounds, and changes no action within them.
+        if not same and not (kind == "action" and np.isinf(low).all()):
+            raise _refusal(env, kind)
+
+
+def check_unchanged(env: Any, kind: str, outer: Any, own: Array, tolerance: float = 1e-6) -> None:
+    if np.size(outer) != own.size or abs(np.reshape(outer, own.shape) - own).max() > tolerance:
+        raise _refusal(env, kind)
+
+
+def _refusal(env: Any, kind: str) -> ValueError:
+    return ValueError(
+        f"a wrapper in {env} changes the {kind}s, which the phase-aware wrapper needs as they "
+        "are: apply PhaseAware first, and the other wrapper outside it"
+    )
