@@ -1,6 +1,7 @@
 """Policies and solvers on the same held-out drops."""
 
 import runpy
+import sys
 from typing import Any
 
 import pandas as pd
@@ -8,9 +9,8 @@ import pandas as pd
 from agents.policy_methods import resolve
 from agents.run_folder import find_run, read_config, shipped_names
 from baselines import sweep
-from baselines.methods import sca
 from baselines.methods.own import as_method, labelled
-from baselines.methods.registry import BOUND, CONTROLLERS, SEARCH_SUFFIX
+from baselines.methods.registry import BOUND, CONTROLLERS, SEARCH_SUFFIX, is_built_in
 from pinch_env import Motion, Scenario
 
 __all__ = ["benchmark"]
@@ -23,7 +23,7 @@ def benchmark(
     motion: Motion | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """`baselines.sweep`, whose methods may also be policies, shipped names and run folders.
+    """`baselines.sweep`, whose methods may also be SB3 models, policies, shipped names and runs.
 
     Without `methods`, it runs the standard table with the shipped policy that fits, if any.
     """
@@ -50,15 +50,31 @@ def fitting_policies(scenario: Scenario, motion: Motion | None) -> list[str]:
 
 
 def standard_methods(scenario: Scenario, motion: Motion | None, policies: list[str]) -> list[str]:
-    if motion is not None:
-        return [*policies, *CONTROLLERS]
-    methods = list(policies)
-    if scenario.num_devices * scenario.num_antennas <= sca.MAX_PAIRS:
-        methods += ["sca", "sca-equal"]
-    methods += ["conventional", "above-devices", "uniform", "random"]
-    methods += [name + SEARCH_SUFFIX for name in (*policies, "above-devices")]
-    methods += ["pso", "grid", "search"] + ["robust"] * bool(scenario.position_error_std)
-    return [*methods, BOUND]
+    """The standard table, less the methods that refuse this scenario, which it names."""
+    tracking = motion is not None
+    if tracking:
+        names = [*policies, *CONTROLLERS]
+    else:
+        names = [
+            *policies,
+            "sca",
+            "sca-equal",
+            "conventional",
+            "above-devices",
+            "uniform",
+            "random",
+        ]
+        names += [name + SEARCH_SUFFIX for name in (*policies, "above-devices")]
+        names += ["pso", "grid", "search"] + ["robust"] * bool(scenario.position_error_std)
+    kept = []
+    for name in (*names, BOUND):
+        try:
+            if is_built_in(name):
+                as_method(name, None, tracking).check(scenario)
+            kept.append(name)
+        except ValueError as error:
+            print(f"Left out {name}: {error}", file=sys.stderr)
+    return kept
 
 
 if __name__ == "__main__":

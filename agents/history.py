@@ -11,46 +11,47 @@ from matplotlib.figure import Figure
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
-from agents.policy import Policy
+from agents.policy import load_network
 from agents.run_folder import CHECKPOINT, MODEL, RunConfig, read_parameters
-from pinch_env._support.storage import replacing
-from pinch_env.envs.factory import make_vector_env, mean_rewards
-from pinch_env.model.drops import derive_seed
+from agents.validation import Validation
+from pinch_env._support.storage import replacing, save_figure
+from pinch_env.envs.own_drops import Drops
 
-_VALIDATION_DROPS, _VALIDATION_EPISODES = 2048, 32
+_CURVE = "curve.csv"
 _ROWS = "history.json"  # inside the checkpoint, so that a kill cannot part the two
 
 
 class History:
     """Validates a model on fixed drops, and keeps its best and its latest state on disk."""
 
-    def __init__(self, folder: Path, config: RunConfig) -> None:
+    def __init__(
+        self, folder: Path, config: RunConfig, drops: Drops = None, stored_steps: int = 0
+    ) -> None:
         self._folder = folder
-        self._config = config
+        self._validate = Validation(config, drops)
         self.rows: list[dict[str, float]] = []
-        count = _VALIDATION_DROPS if config.motion is None else _VALIDATION_EPISODES
-        self._env = make_vector_env(config.scenario, config.motion, count)
-        if (path := folder / CHECKPOINT).exists():
-            try:
-                with zipfile.ZipFile(path) as archive:
-                    self.rows = json.loads(archive.read(_ROWS))
-            except (zipfile.BadZipFile, KeyError, ValueError):
-                raise ValueError(f"{path} is damaged: the run cannot resume from it") from None
+        self.best = -float("inf")
+        self._latest = folder / CHECKPOINT
+        if (folder / MODEL).exists():
+            # Measured, not looked up: no record can vouch for the file that is there now.
+            self.best = self._validate(load_network(folder, config))
+        if self._latest.exists():
+            self.rows = self._checkpoint_rows()
+        elif (folder / MODEL).exists():  # a shared run
+            self._latest = folder / MODEL
+            finished = {"steps": stored_steps, "seconds": 0.0, "validation": self.best}
+            self.rows = self._curve_rows() or [finished]
         self._origin = time.perf_counter() - (self.rows[-1]["seconds"] if self.rows else 0.0)
 
     @property
     def steps(self) -> int:
         return int(self.rows[-1]["steps"]) if self.rows else 0
 
-    @property
-    def best(self) -> float:
-        return max((row["validation"] for row in self.rows), default=-float("inf"))
-
     def restore(self, model: BaseAlgorithm) -> None:
-        """Put the latest checkpoint's weights, optimiser state and step count into the model."""
+        """Put the latest weights, optimiser state and step count into the model."""
         if not self.rows:
             return
-        parameters = read_parameters(self._folder / CHECKPOINT)
+        parameters = read_parameters(self._latest)
         for name, tensor in parameters.pop("variables").items():  # SAC's temperature
             getattr(model, name).data.copy_(tensor)
         model.set_parameters(parameters)
@@ -59,20 +60,23 @@ class History:
             model.learning_starts += self.steps
 
     def record(self, model: BaseAlgorithm) -> float:
-        policy = Policy(self._config, model.policy)
-        value = float(mean_rewards(self._env, policy.act, derive_seed("validation", 0)).mean())
+        value = self._validate(model.policy)
         saved = io.BytesIO()
         model.save(saved, exclude=["_last_obs", "_last_original_obs", "_last_episode_starts"])
-        if value > self.best:
-            with replacing(self._folder / MODEL) as partial:
-                partial.write_bytes(saved.getvalue())
+        weights = saved.getvalue()
         seconds = round(time.perf_counter() - self._origin, 1)
-        self.rows.append({"steps": model.num_timesteps, "seconds": seconds, "validation": value})
+        row = {"steps": model.num_timesteps, "seconds": seconds, "validation": value}
+        self.rows = [old for old in self.rows if old["steps"] != row["steps"]] + [row]
         with zipfile.ZipFile(saved, "a") as archive:
             archive.writestr(_ROWS, json.dumps(self.rows))
+        # The checkpoint goes first: a model without one would pass for a finished run.
         with replacing(self._folder / CHECKPOINT) as partial:
             partial.write_bytes(saved.getvalue())
-        with replacing(self._folder / "curve.csv") as partial:
+        if value > self.best:
+            with replacing(self._folder / MODEL) as partial:
+                partial.write_bytes(weights)
+            self.best = value
+        with replacing(self._folder / _CURVE) as partial:
             pd.DataFrame(self.rows).to_csv(partial, index=False)
         return value
 
@@ -82,4 +86,24 @@ class History:
         axes.plot("steps", "validation", "o-", data=pd.DataFrame(self.rows))
         axes.set(xlabel="training steps", ylabel="mean validation reward (bit/s/Hz)")
         axes.grid(alpha=0.3)
-        figure.savefig(self._folder / "curve.png", dpi=120)
+        save_figure(figure, self._folder / "curve.png", self._folder / "curve.pdf")
+
+    def _checkpoint_rows(self) -> list[dict[str, float]]:
+        try:
+            with zipfile.ZipFile(self._latest) as archive:
+                return _checked(pd.DataFrame(json.loads(archive.read(_ROWS))))
+        except Exception:  # zip, zlib, JSON and pandas each have their own errors
+            raise ValueError(
+                f"{self._latest} is damaged: delete it to go on from {MODEL}"
+            ) from None
+
+    def _curve_rows(self) -> list[dict[str, float]]:
+        try:
+            return _checked(pd.read_csv(self._folder / _CURVE))
+        except (OSError, KeyError, ValueError):
+            return []
+
+
+def _checked(rows: pd.DataFrame) -> list[dict[str, float]]:
+    kinds = {"steps": int, "seconds": float, "validation": float}
+    return rows[list(kinds)].astype(kinds).to_dict("records")

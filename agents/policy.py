@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -119,10 +120,18 @@ def load(name: str | os.PathLike[str], scenario: Scenario | None = None) -> Poli
     """
     folder = find_run(name)
     config = read_config(folder)
+    policy = Policy(config, load_network(folder, config), str(name))
+    return policy if scenario is None else policy.transfer(scenario)
+
+
+def load_network(folder: Path, config: RunConfig) -> BasePolicy:
+    weights = read_parameters(folder / MODEL)["policy"]
+    mismatch = ValueError(f"{folder / MODEL} does not match the config beside it")
+    if config.training.width**2 > sum(tensor.numel() for tensor in weights.values()):
+        raise mismatch  # before building what a damaged config asks for
     network = build_network(config)
     try:
-        network.load_state_dict(read_parameters(folder / MODEL)["policy"])
+        network.load_state_dict(weights)
     except RuntimeError:
-        raise ValueError(f"{folder / MODEL} does not match the config beside it") from None
-    policy = Policy(config, network, str(name))
-    return policy if scenario is None else policy.transfer(scenario)
+        raise mismatch from None
+    return network

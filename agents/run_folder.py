@@ -11,7 +11,7 @@ from agents.settings import Training
 from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.storage import read_json, write_json
 
-FORMAT, FORMAT_VERSION = "pinch-env run", 1
+FORMAT, FORMAT_VERSION = "pinch-env run", 2
 CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"
 _SHIPPED = Path(__file__).parent / "shipped"
 
@@ -21,12 +21,14 @@ class RunConfig:
     scenario: Scenario
     motion: Motion | None
     training: Training
+    drops: str | None = None  # describes the user's own, which the folder does not hold
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "scenario": self.scenario.to_dict(),
             "motion": self.motion and dataclasses.asdict(self.motion),
             "training": dataclasses.asdict(self.training),
+            "drops": self.drops,
         }
 
 
@@ -38,12 +40,22 @@ def find_run(name: str | os.PathLike[str]) -> Path:
     """A shipped policy's folder, or else the folder `name`; "./m3n3" is never the shipped one."""
     if name in shipped_names():
         return _SHIPPED / name
+    refuse_bare_model(name)
     if not Path(name).is_dir():
         raise ValueError(
             f"{str(name)!r} is neither a run folder nor a shipped policy "
             f"({', '.join(shipped_names())})"
         )
     return Path(name)
+
+
+def refuse_bare_model(name: str | os.PathLike[str]) -> None:
+    if not Path(name).is_dir() and (str(name).endswith(".zip") or Path(f"{name}.zip").is_file()):
+        raise ValueError(
+            f"{name} is a bare SB3 model, and opening one can run code. Name its run folder; or, "
+            "if you trust it, in Python: agents.benchmark.benchmark(scenario, "
+            '{"mine": PPO.load(path, env=env)}), or baselines.Agent'
+        )
 
 
 def write_config(folder: Path, config: RunConfig) -> None:
@@ -55,10 +67,15 @@ def read_config(folder: Path) -> RunConfig:
     content = read_json(folder / CONFIG, FORMAT, FORMAT_VERSION)
     try:
         motion = content["motion"] and Motion(**content["motion"])
-        return RunConfig(Scenario(**content["scenario"]), motion, Training(**content["training"]))
+        return RunConfig(
+            Scenario(**content["scenario"]),
+            motion,
+            Training(**content["training"]),
+            content.get("drops"),
+        )
     except KeyError as error:
         raise ValueError(f"{folder / CONFIG} is damaged: it has no {error}") from None
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RecursionError) as error:
         raise ValueError(f"{folder / CONFIG} is damaged: {error}") from None
 
 

@@ -14,9 +14,11 @@ from agents.network import EquivariantPolicy
 from agents.run_folder import RunConfig
 from agents.sb3_env import SB3VecEnv
 from pinch_env.envs.factory import make_task, make_vector_env
+from pinch_env.envs.own_drops import Drops
 from pinch_env.wrappers import PhaseAwareVector
 from pinch_env.wrappers.passes import pass_spaces
 
+ROLLOUT_STEPS, MINIBATCH, BUFFER_SIZE = 8, 512, 200_000
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 
 
@@ -30,34 +32,38 @@ def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
     return _ALGORITHMS[training.algorithm].policy_aliases["MlpPolicy"], options | layers
 
 
-def build_network(config: RunConfig) -> BasePolicy:
+def spaces_of(config: RunConfig) -> tuple[Any, Any]:
+    """What the network observes, and how it acts."""
     if passes := config.training.passes:
-        observations, actions = pass_spaces(config.scenario, passes)
-    else:
-        task = make_task(config.scenario, config.motion)
-        observations, actions = task.observation_space, task.action_space
+        return pass_spaces(config.scenario, passes)
+    task = make_task(config.scenario, config.motion)
+    return task.observation_space, task.action_space
+
+
+def build_network(config: RunConfig) -> BasePolicy:
+    observations, actions = spaces_of(config)
     policy_class, options = _architecture(config)
     with torch.random.fork_rng(devices=[]):  # loading a policy must not disturb the user's seed
         return policy_class(observations, actions, ConstantSchedule(0.0), **options)
 
 
-def build_model(config: RunConfig, seed: int) -> BaseAlgorithm:
+def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgorithm:
     training = config.training
-    env = make_vector_env(config.scenario, config.motion, training.num_envs)
+    env = make_vector_env(config.scenario, config.motion, training.num_envs, drops)
     if passes := training.passes:
         env = PhaseAwareVector(env, passes)
     options: dict[str, Any]
     if training.algorithm == "ppo":
-        rollout = 8 * training.num_envs
+        rollout = ROLLOUT_STEPS * training.num_envs
         options = {
-            "n_steps": 8,
-            "batch_size": min(rollout, 512),
+            "n_steps": ROLLOUT_STEPS,
+            "batch_size": min(rollout, MINIBATCH),
             "n_epochs": 2,
             "gae_lambda": 0.6,
             "ent_coef": 0.005 if training.choices else 0.0,
         }
     else:
-        options = {"buffer_size": min(training.steps, 200_000), "learning_starts": 1000}
+        options = {"buffer_size": min(training.steps, BUFFER_SIZE), "learning_starts": 1000}
         options["gradient_steps"] = max(1, training.num_envs // 8)
     if training.algorithm == "td3":
         zeros = np.zeros(config.scenario.num_antennas)

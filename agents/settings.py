@@ -51,9 +51,12 @@ class Training:
             "num_envs": 512 if on_policy else 16,
             "choices": 33 if pairwise else 0,
         }
-        for name, value in defaults.items():
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, value)
+        derived = {name for name in defaults if getattr(self, name) is None}
+        object.__setattr__(self, "_derived", derived)
+        for name in derived:
+            object.__setattr__(self, name, defaults[name])
+        if isinstance(self.steps, float) and self.steps.is_integer():  # 1e6
+            object.__setattr__(self, "steps", int(self.steps))
         for name, high in (
             ("steps", 10**12),
             ("width", 4096),
@@ -69,6 +72,12 @@ class Training:
         if not pairwise and (self.network == "equivariant" or self.choices):
             raise ValueError("the equivariant network and choices need phase-aware ppo")
         object.__setattr__(self, "reach_wavelengths", self._passes().reach_wavelengths)
+
+    def _continuing(self, stored: "Training") -> "Training":
+        """These settings for a stored run: what was left open stays as that run had it."""
+        if (self.algorithm, self.plain) != (stored.algorithm, stored.plain):
+            return self
+        return dataclasses.replace(self, **{n: getattr(stored, n) for n in vars(self)["_derived"]})
 
     @property
     def passes(self) -> Passes | None:

@@ -1,7 +1,10 @@
 """Trains a policy into a run folder."""
 
+import hashlib
 import importlib.util
 import os
+import shlex
+import sys
 from pathlib import Path
 
 import torch
@@ -10,12 +13,15 @@ from stable_baselines3.common.logger import Logger, configure
 from tqdm import tqdm
 
 from agents.history import History
+from agents.memory import check_memory
 from agents.policy import Policy, load
-from agents.run_folder import CONFIG, RunConfig, read_config, write_config
+from agents.run_folder import CONFIG, MODEL, RunConfig, read_config, shipped_names, write_config
 from agents.sb3_models import build_model
 from agents.settings import Training
 from pinch_env import Motion, Scenario
+from pinch_env._support.checks import real_array
 from pinch_env._support.storage import differences, exclusive, has_content
+from pinch_env.envs.own_drops import Drops
 from pinch_env.model.drops import derive_seed
 
 __all__ = ["Training", "train"]
@@ -51,60 +57,93 @@ def train(
     training: Training | None = None,
     *,
     motion: Motion | None = None,
+    drops: Drops = None,
     resume: bool = False,
     tensorboard: bool = False,
     progress: bool = True,
 ) -> Policy:
     """Train into the folder `out`, and return the policy that validated best.
 
-    With a `motion` the task is `PinchingUplinkTracking-v0`. `resume` continues the run in `out`
-    from its last checkpoint, if the configuration is the same. Ctrl-C keeps the best model so
-    far, and raises `KeyboardInterrupt` as usual.
+    With a `motion` the task is `PinchingUplinkTracking-v0`. `drops` are the env's: a sampler or
+    an array, for training and validation. `resume` continues the run in `out`, whose settings
+    stay but for `steps`. Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`.
     """
     folder = Path(out)
-    config = RunConfig(scenario or Scenario(), motion, training or Training())
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is missing: install pinch-env with the extra [tensorboard]")
+    config = RunConfig(scenario or Scenario(), motion, training or Training(), _describe(drops))
+    stored = None
+    if resume and (folder / CONFIG).exists():
+        stored = read_config(folder)
+        config = RunConfig(
+            scenario or stored.scenario,
+            motion or stored.motion,
+            training._continuing(stored.training) if training else stored.training,
+            config.drops,
+        )
+        _check_same(folder, stored, config)
+    check_memory(config)
     threads = torch.get_num_threads()
     with exclusive(folder):
-        if has_content(folder):
-            _check_resumable(folder, config, resume)
+        if stored is None and has_content(folder):
+            advice = "it holds no run" if resume else "or continue its run with --resume"
+            raise ValueError(f"{folder} is not empty: choose another --out; {advice}")
         torch.set_num_threads(config.training.threads)
         try:
-            _learn(folder, config, tensorboard, progress)
+            history = History(folder, config, drops, stored.training.steps if stored else 0)
+            if history.steps < config.training.steps or not (folder / MODEL).exists():
+                _learn(folder, config, drops, history, tensorboard, progress)
+            else:
+                _tell(f"Nothing to do: {folder} has had {history.steps} steps. Raise --steps.")
         finally:
             torch.set_num_threads(threads)
+    if progress:
+        name = f"./{folder}" if str(folder) in shipped_names() else str(folder)
+        _tell(f"Best validation rate: {history.best:.3f} bit/s/Hz. To test it on held-out drops:")
+        _tell(f"  pinch benchmark --policy {shlex.quote(name)}")
     return load(folder)
 
 
-def _check_resumable(folder: Path, config: RunConfig, resume: bool) -> None:
-    if not resume:
-        raise ValueError(
-            f"{folder} is not empty: choose another --out, or continue its run with --resume"
-        )
-    if changes := differences(read_config(folder).to_dict(), config.to_dict()):
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _describe(drops: Drops) -> str | None:
+    if drops is None or callable(drops):
+        return None if drops is None else "a sampler"
+    return "an array, " + hashlib.sha256(real_array("drops", drops).tobytes()).hexdigest()[:16]
+
+
+def _check_same(folder: Path, stored: RunConfig, config: RunConfig) -> None:
+    old, new = stored.to_dict(), config.to_dict()
+    old["training"]["steps"] = new["training"]["steps"]
+    if changes := differences(old, new):
         raise ValueError(f"cannot resume {folder} with other settings: {'; '.join(changes)}")
 
 
-def _learn(folder: Path, config: RunConfig, tensorboard: bool, progress: bool) -> None:
+def _learn(
+    folder: Path,
+    config: RunConfig,
+    drops: Drops,
+    history: History,
+    tensorboard: bool,
+    progress: bool,
+) -> None:
     training = config.training
-    history = History(folder, config)
-    if history.steps >= training.steps:
-        return
     # A resumed run gets new drops rather than those it began with. SB3 needs a 32-bit seed.
-    model = build_model(config, derive_seed("train", training.seed, history.steps) % 2**32)
+    model = build_model(config, derive_seed("train", training.seed, history.steps) % 2**32, drops)
     history.restore(model)
-    if not (folder / CONFIG).exists():
-        write_config(folder, config)
-    if not history.rows:
-        history.record(model)
     model.set_logger(
         configure(str(folder / "tensorboard"), ["tensorboard"]) if tensorboard else Logger(None, [])
     )
     bar = tqdm(total=training.steps, initial=history.steps, unit="step", disable=not progress)
     callback = _Progress(history, bar, max(1, training.steps // training.validations))
+    if not history.rows:
+        write_config(folder, config)
+    history.record(model)  # a shared run's steps are known only from its old config until now
+    write_config(folder, config)
     try:
-        model.learn(training.steps - history.steps, callback, reset_num_timesteps=False)
+        model.learn(max(0, training.steps - history.steps), callback, reset_num_timesteps=False)
     except KeyboardInterrupt:
         history.record(model)
         raise

@@ -3,6 +3,7 @@
 import functools
 
 from baselines.bound import upper_bound
+from baselines.methods.agent import Agent
 from baselines.methods.registry import METHODS
 from baselines.scoring import Solution
 from baselines.solving import solve, solve_batch
@@ -14,6 +15,7 @@ from pinch_env._support import moved
 
 __all__ = [
     "METHODS",
+    "Agent",
     "Solution",
     "load_results",
     "plot_sweep",

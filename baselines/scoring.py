@@ -1,13 +1,14 @@
 """The result of any method on one drop, and the one way in which it is scored."""
 
 import dataclasses
+import math
 import time
 
 import numpy as np
 
 from baselines.lambert import lambert_shares
 from baselines.methods import search
-from baselines.methods.base import Method
+from baselines.methods.base import PlacementMethod
 from baselines.methods.problem import Placement, Problem
 from pinch_env._support.checks import Array
 from pinch_env.model.drops import add_error
@@ -32,6 +33,7 @@ class Solution:
             "solver-failed" if it kept its best iterate after a failure.
         message: Details, such as the ε values that were softened.
         seconds: Time to find the placement. A first call includes compilation.
+        value: The scenario's objective, bit/s/Hz: the min rate or the sum rate.
     """
 
     method: str
@@ -44,6 +46,7 @@ class Solution:
     status: str
     message: str
     seconds: float
+    value: float = math.nan
 
 
 def true_devices(problem: Problem) -> Array:
@@ -54,7 +57,7 @@ def true_devices(problem: Problem) -> Array:
 
 
 def finish(
-    method: Method, problem: Problem, placement: Placement, seconds: float, truth: Array
+    method: PlacementMethod, problem: Problem, placement: Placement, seconds: float, truth: Array
 ) -> Solution:
     """Refine the placement if the method says so, check it, and score it on `truth`."""
     positions = placement.positions
@@ -74,5 +77,15 @@ def finish(
         shares = lambert_shares(snr)
     status, message = placement.status, placement.message
     return Solution(
-        method.name, positions, shares, rates, min_rate.item(), snr, truth, status, message, seconds
+        method.name,
+        positions,
+        shares,
+        rates,
+        min_rate.item(),
+        snr,
+        truth,
+        status,
+        message,
+        seconds,
+        min_rate.item(),
     )

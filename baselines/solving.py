@@ -5,12 +5,13 @@ from typing import Any
 import joblib
 from numpy.typing import ArrayLike
 
-from baselines.methods.base import Method
+from baselines.methods.base import PlacementMethod
 from baselines.methods.problem import Problem
 from baselines.methods.registry import find_method
 from baselines.scoring import Solution, finish, true_devices
+from baselines.workers import parallel, worker_count
 from pinch_env import Scenario
-from pinch_env._support.checks import Array, seed_number, whole_number
+from pinch_env._support.checks import Array, seed_number
 from pinch_env.model.drops import checked_devices, checked_drop
 from pinch_env.model.scenario import physics_of
 
@@ -57,27 +58,22 @@ def solve_batch(
     problems = [Problem(scenario, drop, seed_number(seed)) for drop in array]
     workers = worker_count(jobs)
     size = max(1, min(chosen.chunk, len(problems) // workers))
-    prefer = "threads" if method.partition(":")[0] in _THREADED else "processes"
-    chunks = joblib.Parallel(workers, prefer=prefer)(
+    threads = method.partition(":")[0] in _THREADED
+    chunks = parallel(workers, threads)(
         joblib.delayed(_solve_all)(chosen, problems[start : start + size])
         for start in range(0, len(problems), size)
     )
     return [solution for chunk in chunks for solution in chunk]
 
 
-def worker_count(jobs: int) -> int:
-    if whole_number("jobs", jobs, -1, 4096) == 0:
-        raise ValueError("jobs must be a positive number, or -1 for all cores")
-    return joblib.cpu_count() if jobs == -1 else jobs
-
-
-def solve_problem(method: Method, problem: Problem, truth: Array | None = None) -> Solution:
-    if method.check:
-        method.check(problem.scenario)
+def solve_problem(
+    method: PlacementMethod, problem: Problem, truth: Array | None = None
+) -> Solution:
+    method.check(problem.scenario)
     [(placement, seconds)] = method.timed_placements([problem])
     truth = true_devices(problem) if truth is None else truth
     return finish(method, problem, placement, seconds, truth)
 
 
-def _solve_all(method: Method, problems: list[Problem]) -> list[Solution]:
+def _solve_all(method: PlacementMethod, problems: list[Problem]) -> list[Solution]:
     return [solve_problem(method, problem) for problem in problems]

@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"pinch {name}: error: this command needs {_INSTALL}", file=sys.stderr)
         return 2
 
-    from pinch_cli.flags import run_command
+    from pinch_cli.running import run_command
 
     module = importlib.import_module(f"pinch_cli.{name}")
     command = module.make_parser()

@@ -14,10 +14,11 @@ from pinch_cli.comparison import (
     scenario_and_drops,
 )
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
+from pinch_cli.running import Parser
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         "pinch benchmark", description="Compare policies and solvers on the same held-out drops."
     )
     text = (

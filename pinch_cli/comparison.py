@@ -17,21 +17,31 @@ from baselines.sweeps.runner import run_plan
 from baselines.sweeps.store import manifest_for
 from baselines.sweeps.summary import format_summary, summarize
 from pinch_cli.flags import build_scenario, scenario_fields
+from pinch_cli.running import NumberList, whole
 from pinch_env import Scenario
+from pinch_env._support.storage import save_figure
 
 FILE_HELP = "devices: CSV with columns x, y (optionally drop, tx_power_dbm), .npy or .mat"
 
 
 def add_runner_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--jobs", type=int, default=-1, metavar="N", help="default: all cores")
+    parser.add_argument("--jobs", type=whole, default=-1, metavar="N", help="default: all cores")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
 def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", nargs="?", type=Path, metavar="FILE", help=FILE_HELP + "; default: random drops")
-    add("--drops", type=int, metavar="N", help="drops a seed (default: 200; 20 with --tracking)")
-    add("--seeds", "--seed", type=int, nargs="+", default=[0], metavar="N", help="default: 0")
+    add("--drops", type=whole, metavar="N", help="drops a seed (default: 200; 20 with --tracking)")
+    add(
+        "--seeds",
+        "--seed",
+        action=NumberList,
+        kind=whole,
+        default=[0],
+        metavar="N",
+        help="default: 0",
+    )
     add("--reference", metavar="METHOD", help="what the others are compared with (default: sca)")
     text = "results folder, from which a rerun resumes (default: results/, named by the settings)"
     add("--out", type=Path, metavar="FOLDER", help=text)
@@ -92,7 +102,7 @@ def compare(plan: Plan, args: argparse.Namespace, command: str) -> None:
         write_mat(table, out / "results.mat")
     print(format_summary(summary, "slot" if plan.motion else "drop"))
     report_failures(table)
-    plot_sweep(table).savefig(out / "plot.png", dpi=120)
+    save_figure(plot_sweep(table), out / "plot.png", out / "plot.pdf")
 
 
 def report_failures(table: pd.DataFrame) -> None:

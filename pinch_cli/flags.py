@@ -1,21 +1,17 @@
-"""What all commands share: flags made from dataclasses, scenario files, and tidy errors."""
+"""Flags made from dataclasses, and the scenario and motion that they describe."""
 
 import argparse
 import dataclasses
-import os
-import sys
-import tomllib
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pinch_env._support.checks import field_names, known_keys
-from pinch_env._support.text_files import decode, read_limited
+from pinch_cli.running import NumberList, whole
+from pinch_cli.scenario_file import place_in, read_toml
+from pinch_env._support.checks import field_names
 from pinch_env.model.motion import Motion
 from pinch_env.model.scenario import Scenario
-
-_MAX_SCENARIO_BYTES = 2**20
 
 
 def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
@@ -26,10 +22,14 @@ def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
         options: dict[str, Any] = {"action": "store_true"}
         if field.type is not bool:
             kinds = (field.type, *typing.get_args(field.type))
+            kinds += tuple(inner for kind in kinds for inner in typing.get_args(kind))
             kind = next(kind for kind in kinds if kind in (int, float, str))
-            options = {"type": kind, "metavar": {int: "N", float: "X", str: "NAME"}[kind]}
-            if Sequence[float] in kinds:
-                options["nargs"] = "+"
+            options = {"metavar": {int: "N", float: "X", str: "NAME"}[kind]}
+            reader = whole if kind is int else kind
+            if Sequence[kind] in kinds:  # type: ignore[valid-type]
+                options |= {"action": NumberList, "kind": reader}
+            else:
+                options["type"] = reader
             if field.default is not None:
                 text += f" (default: {field.default})"
         flag = "--" + field.name.replace("_", "-")
@@ -51,7 +51,7 @@ def scenario_fields(args: argparse.Namespace) -> dict[str, Any]:
     flags = given_fields(args, Scenario)
     if len(flags.get("tx_power_dbm", ())) == 1:
         flags["tx_power_dbm"] = flags["tx_power_dbm"][0]
-    return (_read_toml(args.scenario) if args.scenario else {}) | flags
+    return (read_toml(args.scenario) if args.scenario else {}) | flags
 
 
 def build_scenario(
@@ -62,7 +62,7 @@ def build_scenario(
     except ValueError as error:
         field = str(error).removeprefix("unknown ").split()[0]
         if args.scenario and field in fields and not hasattr(args, field):
-            raise ValueError(f"{_place_in(args.scenario, field)}: {error}") from None
+            raise ValueError(f"{place_in(args.scenario, field)}: {error}") from None
         raise
 
 
@@ -78,48 +78,3 @@ def build_motion(args: argparse.Namespace, base: Motion | None = None) -> Motion
     if fields:
         raise ValueError(f"--{next(iter(fields)).replace('_', '-')} needs --tracking")
     return None
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        fields = tomllib.loads(decode(read_limited(path, _MAX_SCENARIO_BYTES)))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    if list(fields) == ["scenario"] and isinstance(fields["scenario"], dict):
-        fields = fields["scenario"]
-    for key in fields:
-        try:
-            known_keys("scenario key", [key], field_names(Scenario))
-        except ValueError as error:
-            raise ValueError(f"{_place_in(path, key)}: {error}") from None
-    return fields
-
-
-def _place_in(path: Path, key: str) -> str:
-    for number, line in enumerate(decode(path.read_bytes()).split("\n"), 1):
-        if line.partition("=")[0].strip(" \t\"'[]") == key:
-            return f"{path}, line {number}"
-    return str(path)
-
-
-def run_command(
-    parser: argparse.ArgumentParser,
-    run: Callable[[argparse.Namespace], None],
-    argv: Sequence[str] | None = None,
-) -> int:
-    """Run a command, and report a user's mistake in one line. Returns the exit status."""
-    args = parser.parse_args(argv)
-    if hasattr(sys.stdout, "reconfigure"):  # tables have signs that old code pages lack
-        sys.stdout.reconfigure(errors="replace")
-    try:
-        run(args)
-        sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, OSError) as error:
-        print(f"{parser.prog}: error: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print(f"{parser.prog}: interrupted", file=sys.stderr)
-        return 130
-    return 0

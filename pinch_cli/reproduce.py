@@ -13,16 +13,18 @@ from baselines.paper.experiment import HEIGHTS, POWERS_DBM, SCHEMES, SIZES
 from baselines.sweeps.runner import sweep
 from baselines.sweeps.summary import summarize
 from pinch_cli.comparison import add_runner_flags, report_failures
+from pinch_cli.running import Parser, whole
 from pinch_env import Scenario
+from pinch_env._support.storage import save_figure
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         "pinch reproduce", description="Draw the paper's figures, and measure its claims."
     )
     add = parser.add_argument
-    add("--drops", type=int, default=300, metavar="N", help="drops for each size (default: 300)")
-    add("--seed", type=int, default=0, metavar="N", help="of the drops (default: 0)")
+    add("--drops", type=whole, default=300, metavar="N", help="drops for each size (default: 300)")
+    add("--seed", type=whole, default=0, metavar="N", help="of the drops (default: 0)")
     text = "results folder, from which a rerun resumes (default: results/paper)"
     add("--out", type=Path, default=Path("results/paper"), metavar="FOLDER", help=text)
     add_runner_flags(parser)
@@ -43,9 +45,7 @@ def run(args: argparse.Namespace) -> None:
     outputs.append(("companion", figures.companion_figure, summary))
     for name, draw, data in outputs:
         write_csv(data, args.out / f"{name}.csv")
-        figure = draw(data)
-        for suffix in ("png", "pdf"):
-            figure.savefig(args.out / f"{name}.{suffix}", dpi=120)
+        save_figure(draw(data), args.out / f"{name}.png", args.out / f"{name}.pdf")
     measured = claims.measure(table)
     write_csv(measured, args.out / "claims.csv")
     print(measured.to_string(index=False, float_format="{:.3f}".format))

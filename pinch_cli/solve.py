@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from baselines.files.drop import GivenDrop
 from baselines.files.export import FORMAT_VERSION, write_csv, write_mat
+from baselines.methods.base import PlacementMethod
 from baselines.methods.own import as_method
 from baselines.methods.problem import Problem
 from baselines.methods.registry import BOUND, METHODS
@@ -19,19 +20,21 @@ from baselines.solving import solve_problem
 from baselines.sweeps.plots import literal
 from pinch_cli.comparison import FILE_HELP, scenario_and_drops
 from pinch_cli.flags import add_scenario_flags
+from pinch_cli.running import Parser, whole
 from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
+from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
 
 _MAX_PANELS = 12
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("pinch solve", description="Place antennas for your devices.")
+    parser = Parser("pinch solve", description="Place antennas for your devices.")
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help=FILE_HELP)
     add("--method", default="sca", help=f"{', '.join(METHODS)}, or a policy (default: sca)")
-    add("--seed", type=int, default=0, metavar="N", help="of the method and the position error")
+    add("--seed", type=whole, default=0, metavar="N", help="of the method and the position error")
     add("--json", action="store_true", help="print a JSON list with one object per drop")
     add("--out", type=Path, metavar="FILE", help="also write a .mat, .csv or .json file")
     text = f"draw the first {_MAX_PANELS} drops (default: placement.png)"
@@ -47,14 +50,16 @@ def run(args: argparse.Namespace) -> None:
     scenario, drops = scenario_and_drops(args)
     assert drops is not None
     method = as_method(args.resolve(args.method, False), None, False)
-    problems = [Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops]
-    solutions = [solve_problem(method, p) for p in tqdm(problems, unit="drop", delay=3)]
+    assert isinstance(method, PlacementMethod)
+    problems = (Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops)
+    bar = tqdm(problems, total=len(drops), unit="drop", delay=3)
+    solutions = [solve_problem(method, problem) for problem in bar]
     records = [_record(*pair) for pair in zip(drops, solutions, strict=True)]
     print(json.dumps(records, indent=2) if args.json else "\n\n".join(map(_as_text, records)))
     if args.out:
         _save(records, args.out)
     if args.plot:
-        _plot(scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS]).savefig(args.plot, dpi=120)
+        save_figure(_plot(scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS]), args.plot)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -101,7 +106,7 @@ def _as_text(record: dict[str, Any]) -> str:
 
 def _save(records: list[dict[str, Any]], path: Path) -> None:
     if path.suffix.lower() == ".json":
-        path.write_text(json.dumps(records, indent=2) + "\n", encoding="utf-8")
+        write_json(path, records)
     else:
         (write_mat if path.suffix.lower() == ".mat" else write_csv)(pd.DataFrame(records), path)
 

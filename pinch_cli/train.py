@@ -1,6 +1,7 @@
 """`pinch train`: train a policy into a run folder."""
 
 import argparse
+import dataclasses
 import sys
 from pathlib import Path
 
@@ -16,13 +17,14 @@ from pinch_cli.flags import (
     given_fields,
     scenario_fields,
 )
+from pinch_cli.running import Parser
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("pinch train", description="Train a policy with SB3.")
+    parser = Parser("pinch train", description="Train a policy with SB3.")
     add = parser.add_argument
     add("--out", type=Path, metavar="FOLDER", help="run folder (default: in runs/)")
-    text = "continue the run in --out from its last checkpoint, with its settings"
+    text = "continue the run in --out with its settings, or train it further with more --steps"
     add("--resume", action="store_true", help=text)
     add("--tensorboard", action="store_true", help="also log to the run's tensorboard/ folder")
     add_fields(parser, "training", Training)
@@ -37,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     stored = read_config(args.out) if resuming else None
     scenario = build_scenario(args, scenario_fields(args), stored.scenario if stored else None)
     motion = build_motion(args, stored.motion if stored else None)
-    training = Training(**(vars(stored.training) if stored else {}) | fields)
+    training = Training(**(dataclasses.asdict(stored.training) if stored else {}) | fields)
     kind = "-tracking" * bool(motion) + "-plain" * training.plain
     size = f"m{scenario.num_devices}n{scenario.num_antennas}"
     out = args.out or Path("runs", f"{size}{kind}-{training.algorithm}-seed{training.seed}")

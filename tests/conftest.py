@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from hypothesis import settings
@@ -18,6 +19,7 @@ def pinch(capsys, tmp_path, monkeypatch):
 
     def run(*words):
         status = pinch_cli.main([str(word) for word in words])
-        return status, *capsys.readouterr()
+        out, err = capsys.readouterr()
+        return status, out, re.sub("Compiling.*\n", "", err)  # depends on the cache
 
     return run

@@ -4,31 +4,27 @@ import io
 import math
 
 import numpy as np
-from scipy.io import loadmat, whosmat
 
 from baselines.files.drop import MAX_NUMBERS, GivenDrop
+from baselines.files.mat_process import NUMERIC_CLASSES, read_variables
 from pinch_env._support.checks import Array, real_array
 
-_NUMERIC_CLASSES = ("double", "single", "int", "uint")
 _POWER = "tx_power_dbm"
 
 
 def read_npy(content: bytes) -> list[GivenDrop]:
     try:
         array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError, OverflowError, SyntaxError) as error:
+    except Exception as error:  # the header is parsed as Python, which has many errors
         raise ValueError(f"not a .npy file of plain numbers ({error})") from None
+    if array.size > MAX_NUMBERS:
+        raise ValueError(f"the array holds more than the limit of {MAX_NUMBERS} numbers")
     return _split(real_array("the array", array), None)
 
 
 def read_mat(content: bytes) -> list[GivenDrop]:
     """Takes `devices`, or `x` and `y`, or the file's only matrix; and `tx_power_dbm` if there."""
-    try:
-        listed = {name: (shape, kind) for name, shape, kind in whosmat(io.BytesIO(content))}
-    except NotImplementedError:
-        raise ValueError("MATLAB v7.3 files cannot be read: save it with '-v7'") from None
-    except Exception as error:  # SciPy has no one error for a bad file
-        raise ValueError(f"not a MATLAB .mat file ({error})") from None
+    listed, arrays = read_variables(content, ["devices", "x", "y", _POWER], MAX_NUMBERS)
 
     def find(wanted: str) -> str | None:
         names = [name for name in listed if name.lower() == wanted]
@@ -38,15 +34,11 @@ def read_mat(content: bytes) -> list[GivenDrop]:
 
     def load(name: str) -> Array:
         shape, kind = listed[name]
-        if not kind.startswith(_NUMERIC_CLASSES):
+        if not kind.startswith(NUMERIC_CLASSES):
             raise ValueError(f"`{name}` must be a numeric matrix, but is of class {kind}")
         if math.prod(shape) > MAX_NUMBERS:
             raise ValueError(f"`{name}` holds more than the limit of {MAX_NUMBERS} numbers")
-        try:
-            value = loadmat(io.BytesIO(content), variable_names=[name])[name]
-        except Exception as error:
-            raise ValueError(f"`{name}` is damaged ({error})") from None
-        return real_array(f"`{name}`", value)
+        return real_array(f"`{name}`", arrays[name])
 
     power, x, y = find(_POWER), find("x"), find("y")
     others = [name for name in listed if name != power]

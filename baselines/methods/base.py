@@ -1,61 +1,88 @@
-"""A method: how it places antennas, and how its placements are scored."""
+"""The three kinds of entry in a table: a placement method, a controller, and the bound."""
 
 import dataclasses
 import time
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
+from baselines.methods.agent import Agent
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Motion, Scenario
-from pinch_env._support.checks import Array
 
-Controller = Callable[[Array], Array]  # an observation of the tracking env -> its action
+BOUND = "bound"
 
 
-@dataclasses.dataclass(frozen=True)
+def _any_scenario(scenario: Scenario) -> None:
+    pass
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Method:
-    """Solvers, policies and users' functions all take this form.
+    """What a sweep must know of any entry.
 
     Attributes:
         name: Its label in tables.
-        place: Places one drop.
-        place_batch: Places drops (B, M, 2) at once, where that is quicker.
-        control: Builds its controller for an episode of the tracking task, from a seed.
         check: Raises ValueError for a scenario that it does not handle.
+        uses_search: It searches among placements by scoring them.
+        own: It runs a user's code, so its stored rows are reused only on evidence.
+        chunk: How many drops make a sweep's unit of work.
+        fingerprint: If it changes under the same name, so has the method.
+    """
+
+    name: str
+    check: Callable[[Scenario], object] = _any_scenario
+    uses_search: bool = False
+    own: bool = False
+    chunk: int = 100
+    fingerprint: str = ""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PlacementMethod(Method):
+    """Solvers, policies and users' functions and agents, for one drop at a time.
+
+    Attributes:
+        place: Places problems of one scenario.
+        batched: It is quicker on many problems at once.
         design: The part of a scenario on which its placement depends.
         shares: "scenario" follows the scenario; "lambert" too, by the paper's closed form;
             "equal" always shares equally.
         conventional: Its antennas are a fixed array, with no waveguide.
-        uses_search: It searches among placements by scoring them.
         refine: The local search runs after it.
-        warm_up: Sweeps call it once before they time it.
-        chunk: How many drops make a sweep's unit of work.
-        fingerprint: Changes when the method does, under the same name.
     """
 
-    name: str
-    place: Callable[..., Placement] | None = None
-    place_batch: Callable[[Scenario, Array], Array] | None = None
-    control: Callable[[Scenario, Motion, int], Controller] | None = None
-    check: Callable[[Scenario], object] | None = None
+    place: Callable[[Sequence[Problem]], list[Placement]]
+    batched: bool = False
     design: Callable[[Scenario], Scenario] | None = None
     shares: str = "scenario"
     conventional: bool = False
-    uses_search: bool = False
     refine: bool = False
-    warm_up: bool = True
-    chunk: int = 100
-    fingerprint: str = ""
 
     def timed_placements(self, problems: Sequence[Problem]) -> list[tuple[Placement, float]]:
-        """Each problem's placement and seconds. The problems share one scenario."""
         start = time.perf_counter()
-        if self.place_batch is not None:
-            drops = np.array([problem.devices for problem in problems])
-            placements = [Placement(x) for x in self.place_batch(problems[0].scenario, drops)]
-        else:
-            assert self.place is not None
-            placements = [self.place(problem) for problem in problems]
+        placements = self.place(problems)
         seconds = (time.perf_counter() - start) / len(problems)
         return [(placement, seconds) for placement in placements]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TrackingMethod(Method):
+    """`agent(scenario, motion, seed)` gives what acts in one episode."""
+
+    agent: Callable[[Scenario, Motion, int], Agent]
+    chunk: int = 1
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Bound(Method):
+    name: str = BOUND
+
+
+@dataclasses.dataclass(frozen=True)
+class OneByOne:
+    """`place` of a method of single problems. Equal ones share their work in a sweep."""
+
+    function: Callable[..., Placement]
+    arguments: tuple[object, ...] = ()
+
+    def __call__(self, problems: Sequence[Problem]) -> list[Placement]:
+        return [self.function(problem, *self.arguments) for problem in problems]

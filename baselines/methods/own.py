@@ -1,21 +1,22 @@
-"""Turns what users list as methods, their own functions too, into `Method`s."""
+"""Turns what users list as methods, their own functions and agents too, into `Method`s."""
 
-import contextlib
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import joblib
 import numpy as np
 
-from baselines.methods.base import Controller, Method
+from baselines.methods.agent import Agent, play
+from baselines.methods.base import BOUND, Bound, Method, OneByOne, PlacementMethod, TrackingMethod
+from baselines.methods.fingerprint import fingerprint
 from baselines.methods.problem import Placement, Problem
-from baselines.methods.registry import BOUND, find_controller, find_method
+from baselines.methods.registry import find_bound, find_controller, find_method
 from pinch_env import Motion, Scenario, project
+from pinch_env.envs.uplink import UplinkEnv
 
-MethodLike = str | Method | Callable[..., Any]
+MethodLike = str | Method | Agent | Callable[..., Any]
 Methods = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
 
 
@@ -29,63 +30,72 @@ def labelled(methods: Any) -> list[tuple[str | None, Any]]:
 def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
     if isinstance(entry, Method):
         method = entry
+    elif isinstance(entry, Agent):
+        method = from_agent(entry, tracking)
     elif callable(entry):
         method = _from_function(entry, tracking)
-    elif tracking:
-        method = find_controller(str(entry))
+    elif not isinstance(entry, str):
+        raise ValueError(
+            f"a method is a name, a function or a baselines.Agent, got {type(entry).__name__}; "
+            "SB3 models and policies go to agents.benchmark.benchmark"
+        )
+    elif entry == BOUND:
+        method = find_bound(tracking)
     else:
-        method = Method(BOUND) if entry == BOUND else find_method(entry)
+        method = find_controller(entry) if tracking else find_method(entry)
     name = label or method.name
-    if (name == BOUND) != (not (method.place or method.place_batch or method.control)):
+    if (name == BOUND) != isinstance(method, Bound):
         raise ValueError(f"the label {BOUND!r} belongs to the upper bound, and it takes no other")
-    fingerprint = method.fingerprint or method.name
-    return dataclasses.replace(method, name=name, fingerprint=fingerprint)
+    return dataclasses.replace(method, name=name, fingerprint=method.fingerprint or method.name)
+
+
+def from_agent(agent: Agent, tracking: bool) -> Method:
+    traits = _traits("agent", agent.act, agent.wrapper)
+    if tracking:
+        return TrackingMethod(agent=lambda scenario, motion, seed: agent, **traits)
+    return PlacementMethod(place=OneByOne(_place_by_agent, (agent,)), chunk=10, **traits)
 
 
 def _from_function(function: Callable[..., Any], tracking: bool) -> Method:
-    name = getattr(function, "__name__", type(function).__name__)
-    method = Method(name, warm_up=False, chunk=1 if tracking else 10)
+    traits = _traits(getattr(function, "__name__", type(function).__name__), function)
+    arguments = (function, _wants_scenario(function))
     if tracking:
-        method = dataclasses.replace(method, control=functools.partial(_control, function))
-    else:
-        method = dataclasses.replace(method, place=functools.partial(_place, function))
-    return dataclasses.replace(method, fingerprint=joblib.hash(_identity(function, set())))
+        return TrackingMethod(agent=functools.partial(_control, *arguments), **traits)
+    return PlacementMethod(place=OneByOne(_place, arguments), chunk=10, **traits)
 
 
-def _place(function: Callable[..., Any], problem: Problem) -> Placement:
-    wanted = function(problem.devices.copy())
+def _traits(name: str, *functions: Any) -> dict[str, Any]:
+    return {"name": name, "own": True, "fingerprint": fingerprint(*functions)}
+
+
+def _wants_scenario(function: Callable[..., Any]) -> bool:
+    try:
+        return "scenario" in list(inspect.signature(function).parameters)[1:]
+    except (TypeError, ValueError):  # compiled functions may have no signature
+        return False
+
+
+def _place(problem: Problem, function: Callable[..., Any], wants_scenario: bool) -> Placement:
+    named = {"scenario": problem.scenario} if wants_scenario else {}
+    wanted = function(problem.devices.copy(), **named)
     positions = project(problem.scenario, wanted)
     if positions.ndim != 1:
         raise ValueError(f"positions must be one placement, got shape {positions.shape}")
     return Placement(positions, "ok" if np.array_equal(positions, wanted) else "projected")
 
 
+def _place_by_agent(problem: Problem, agent: Agent) -> Placement:
+    env = UplinkEnv(problem.scenario)
+    env.task.reports_exactly = True  # a problem's devices are the reported ones already
+    [step] = play(agent, env, problem.key, {"devices": problem.devices})
+    return Placement(step["positions"])
+
+
 def _control(
-    function: Callable[..., Any], scenario: Scenario, motion: Motion, seed: int
-) -> Controller:
-    return lambda observations: np.asarray(function(observations[0]))[None]
-
-
-def _identity(value: Any, seen: set[int]) -> Any:
-    """What tells one function from another: its code, and the values and functions it names."""
-    if isinstance(value, functools.partial):
-        return [_identity(part, seen) for part in (value.func, value.args, value.keywords)]
-    if inspect.ismethod(value):
-        return [_identity(part, seen) for part in (value.__func__, value.__self__)]
-    if inspect.iscode(value):
-        constants = [_identity(constant, seen) for constant in value.co_consts]
-        return [value.co_code, value.co_names, constants]
-    if inspect.isfunction(value):
-        package = str(value.__module__).partition(".")[0]  # None for a function made by exec
-        if id(value) in seen or package in ("pinch_env", "baselines"):
-            return value.__qualname__
-        seen.add(id(value))
-        names = inspect.getclosurevars(value)
-        parts = [value.__code__, value.__defaults__, value.__kwdefaults__]
-        parts += [
-            named for _, named in sorted((dict(names.globals) | dict(names.nonlocals)).items())
-        ]
-        return [_identity(part, seen) for part in parts]
-    with contextlib.suppress(Exception):  # modules, open files and the like have no value to hash
-        return joblib.hash(value)
-    return type(value).__name__
+    function: Callable[..., Any],
+    wants_scenario: bool,
+    scenario: Scenario,
+    motion: Motion,
+    seed: int,
+) -> Agent:
+    return Agent(functools.partial(function, scenario=scenario) if wants_scenario else function)

@@ -3,7 +3,6 @@
 import ast
 import dataclasses
 import functools
-from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
@@ -18,12 +17,11 @@ from baselines.methods import (
     search,
     uniform,
 )
-from baselines.methods.base import Method
+from baselines.methods.base import BOUND, Bound, Method, OneByOne, PlacementMethod, TrackingMethod
 from baselines.tracking import controllers
 from pinch_env._support.checks import field_names, known_keys, one_of
 
 SEARCH_SUFFIX = "+search"
-BOUND = "bound"  # stands among a sweep's methods for `upper_bound`
 
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
 _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
@@ -45,33 +43,22 @@ METHODS = tuple(_PLACEMENT)
 CONTROLLERS = tuple(_TRACKING)
 
 
-@dataclasses.dataclass(frozen=True)
-class _WithOptions:
-    """A partial that compares by value, so that sweeps see which methods place alike."""
-
-    place: Callable[..., Any]
-    options: Any
-
-    def __call__(self, problem: Any) -> Any:
-        return self.place(problem, self.options)
-
-
 def method_names(tracking: bool) -> tuple[str, ...]:
-    return CONTROLLERS if tracking else (*METHODS, BOUND)
+    return (*(CONTROLLERS if tracking else METHODS), BOUND)
 
 
 def is_built_in(text: str) -> bool:
     return text.removesuffix(SEARCH_SUFFIX).partition(":")[0] in (*METHODS, *CONTROLLERS, BOUND)
 
 
-def with_search(method: Method) -> Method:
-    if method.conventional or method.shares == "equal" or method.control:
+def with_search(method: Method) -> PlacementMethod:
+    if not isinstance(method, PlacementMethod) or method.conventional or method.shares == "equal":
         raise ValueError(f"{SEARCH_SUFFIX} cannot follow {method.name}")
     name = method.name + SEARCH_SUFFIX
     return dataclasses.replace(method, name=name, refine=True, uses_search=True)
 
 
-def find_method(text: str, **options: Any) -> Method:
+def find_method(text: str, **options: Any) -> PlacementMethod:
     if not isinstance(text, str):
         one_of("method", text, METHODS)
     if text.endswith(SEARCH_SUFFIX):
@@ -82,29 +69,33 @@ def find_method(text: str, **options: Any) -> Method:
     options = dict(map(_parse_option, settings)) | options
     options_class = getattr(module, "Options", None)
     known_keys(f"option of {name}", options, field_names(options_class) if options_class else [])
-    place = _WithOptions(module.place, options_class(**options)) if options_class else module.place
-    return Method(text, place, **traits)
+    place = OneByOne(module.place, (options_class(**options),) if options_class else ())
+    return PlacementMethod(name=text, place=place, **traits)
 
 
-def find_controller(text: str) -> Method:
+def find_controller(text: str) -> TrackingMethod:
     name, colon, settings = text.partition(":")
     one_of("tracking method", name, CONTROLLERS)
     if (placement := _TRACKING[name]) is None:
         if colon:
             raise ValueError(f"{name} has no options")
-        return Method(text, control=controllers.stay_put, chunk=1)
+        return TrackingMethod(name=text, agent=controllers.stay_put)
     method = find_method(placement + colon + settings)
-    control = functools.partial(controllers.each_slot, method.place)  # type: ignore[arg-type]
-    return Method(
-        text, control=control, check=method.check, uses_search=method.uses_search, chunk=1
+    agent = functools.partial(controllers.each_slot, method)
+    return TrackingMethod(
+        name=text, agent=agent, check=method.check, uses_search=method.uses_search
     )
+
+
+def find_bound(tracking: bool) -> Bound:
+    return Bound(chunk=1 if tracking else 100)
 
 
 def _parse_option(setting: str) -> tuple[str, Any]:
     key, _, value = setting.partition("=")
     try:
         return key, ast.literal_eval(value)
-    except (ValueError, SyntaxError):
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         raise ValueError(
             f"cannot read the method option {setting!r}: write it like search:effort=4"
         ) from None

@@ -8,13 +8,14 @@ import joblib
 
 from baselines.sweeps.plan import Unit
 from baselines.sweeps.work import run_unit
+from baselines.workers import parallel
 
 Results = Generator[dict[str, Any], None, None]
 
 
 def run_locally(units: Iterator[Unit], workers: int) -> Results:
-    parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-    yield from parallel(joblib.delayed(run_unit)(unit) for unit in units)
+    pool = parallel(workers, return_as="generator_unordered", batch_size=1)
+    yield from pool(joblib.delayed(run_unit)(unit) for unit in units)
 
 
 def run_on_dask(units: Iterator[Unit], address: str) -> Results:

@@ -1,21 +1,24 @@
 """What a sweep computes, and how that divides into units of work."""
 
 import dataclasses
+import functools
 import hashlib
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.files.drop import GivenDrop
-from baselines.methods.base import Method
+from baselines.methods.base import Method, PlacementMethod
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
-from pinch_env.model.drops import checked_drop
+from pinch_env.model.drops import checked_devices
 
 MAX_ROWS = 50_000_000
+MAX_POINTS = 20_000  # a unit holds its drops at every point
 
 
 class Unit(NamedTuple):
@@ -51,37 +54,49 @@ class Plan:
                 raise ValueError(f"{name} repeats a value: {list(values)}")
         if self.rows > MAX_ROWS:
             raise ValueError(f"the sweep has {self.rows} rows; the limit is {MAX_ROWS}")
+        if (points := math.prod(map(len, self.over.values()))) > MAX_POINTS:
+            raise ValueError(f"the sweep has {points} points; the limit is {MAX_POINTS}")
         if self.given is not None:
             self._check_given(self.given)
         for scenario in self._distinct_scenarios():
             make_task(scenario, self.motion)
             for method in self.methods:
-                if method.check:
-                    method.check(scenario)
+                method.check(scenario)
 
     @property
     def rows(self) -> int:
-        points = np.prod([len(values) for values in self.over.values()], dtype=object)
-        return int(points) * len(self.methods) * len(self.seeds) * self.count
+        return (
+            math.prod(map(len, self.over.values()))
+            * len(self.methods)
+            * len(self.seeds)
+            * self.count
+        )
 
     def points(self) -> list[dict[str, Any]]:
         combinations = itertools.product(*self.over.values())
         return [dict(zip(self.over, values, strict=True)) for values in combinations]
 
+    @functools.cached_property
     def scenarios(self) -> tuple[Scenario, ...]:
         return tuple(self.scenario.replace(**point) for point in self.points())
 
-    def units(self) -> Iterator[Unit]:
+    def groups(self) -> list[tuple[Method, ...]]:
+        """Methods that place alike run together."""
         groups: dict[Any, list[Method]] = {}
         for method in self.methods:
-            groups.setdefault(method.place if method.design else method.name, []).append(method)
-        scenarios = self.scenarios()
-        for seed, methods in itertools.product(self.seeds, groups.values()):
+            shared = isinstance(method, PlacementMethod) and method.design and method.place
+            groups.setdefault(shared or method.name, []).append(method)
+        return [tuple(methods) for methods in groups.values()]
+
+    def unit(self, methods: tuple[Method, ...], seed: int, start: int, stop: int) -> Unit:
+        given = None if self.given is None else self.given[start:stop]
+        key = f"{seed}/{methods[0].name}/{start}-{stop}"
+        return Unit(key, seed, start, stop, methods, self.scenarios, self.motion, given)
+
+    def units(self) -> Iterator[Unit]:
+        for seed, methods in itertools.product(self.seeds, self.groups()):
             for start in range(0, self.count, methods[0].chunk):
-                stop = min(self.count, start + methods[0].chunk)
-                given = None if self.given is None else self.given[start:stop]
-                key = f"{seed}/{methods[0].name}/{start}-{stop}"
-                yield Unit(key, seed, start, stop, tuple(methods), scenarios, self.motion, given)
+                yield self.unit(methods, seed, start, min(self.count, start + methods[0].chunk))
 
     def describe(self) -> dict[str, Any]:
         """Everything on which the results depend, as JSON."""
@@ -106,11 +121,14 @@ class Plan:
             raise ValueError("cannot sweep num_devices: the given drops set it")
         if "tx_power_dbm" in self.over and any(drop.tx_power_dbm for drop in given):
             raise ValueError("cannot sweep tx_power_dbm: the given drops set it")
-        for scenario, drop in itertools.product(self.scenarios(), given):
-            checked_drop(drop.scenario(scenario), drop.devices)
+        by_size: dict[int, list[GivenDrop]] = {}
+        for drop in given:
+            by_size.setdefault(len(drop.devices), []).append(drop)
+        for scenario, drops in itertools.product(self.scenarios, by_size.values()):
+            checked_devices(drops[0].scenario(scenario), np.array([d.devices for d in drops]))
 
     def _distinct_scenarios(self) -> set[Scenario]:
         if self.given is None:
-            return set(self.scenarios())
+            return set(self.scenarios)
         one_of_each_size = {len(drop.devices): drop for drop in self.given}.values()
-        return {drop.scenario(base) for base in self.scenarios() for drop in one_of_each_size}
+        return {drop.scenario(base) for base in self.scenarios for drop in one_of_each_size}

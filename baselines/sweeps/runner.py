@@ -1,8 +1,10 @@
 """Methods on the same drops, over any scenario fields and seeds."""
 
 import contextlib
+import itertools
 import numbers
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,10 +17,11 @@ from tqdm import tqdm
 from baselines.files.drop import GivenDrop
 from baselines.files.reading import read_drops
 from baselines.methods.own import Methods, as_method, labelled
-from baselines.solving import worker_count
 from baselines.sweeps import store
-from baselines.sweeps.executors import run_locally, run_on_dask
-from baselines.sweeps.plan import Plan
+from baselines.sweeps.evidence import still_valid
+from baselines.sweeps.executors import Results, run_locally, run_on_dask
+from baselines.sweeps.plan import MAX_POINTS, Plan, Unit
+from baselines.workers import worker_count
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import real_array, seed_number, whole_number
 from pinch_env.model.drops import MAX_DROPS
@@ -42,7 +45,8 @@ def sweep(
 
     Args:
         scenario: What `over` leaves unchanged.
-        methods: Names, "bound", and `devices -> positions` functions; or a dict of them by label.
+        methods: Names, "bound", `Agent`s and `devices -> positions` functions, or a dict of them
+            by label. A function that names `scenario` gets the swept scenario.
         over: Scenario fields and their values.
         drops: How many test drops for each seed; or drops (B, M, 2), or a file of them.
         seeds: Each gives its own drops, position errors and solver randomness.
@@ -92,15 +96,24 @@ def run_plan(
 ) -> pd.DataFrame:
     workers = worker_count(jobs)
     manifest = store.manifest_for(plan.describe())
+
+    def run(units: Iterable[Unit]) -> Results:
+        return (
+            run_on_dask(iter(units), scheduler) if scheduler else run_locally(iter(units), workers)
+        )
+
+    def review(stored: dict[str, Any], found: list[store.Result]) -> list[store.Result]:
+        return still_valid(plan, stored, manifest, found, run, lambda t: print(t, file=sys.stderr))
+
     with contextlib.ExitStack() as stack:
         results: list[store.Result] = []
         if out is not None:
-            results, save = stack.enter_context(store.open_folder(out, manifest))
+            results, save = stack.enter_context(store.open_folder(out, manifest, review))
         done = {result["unit"] for result in results}
         rows = sum(len(result["rows"]) for result in results)
         if rows < plan.rows:
             units = (unit for unit in plan.units() if unit.key not in done)
-            fresh = run_on_dask(units, scheduler) if scheduler else run_locally(units, workers)
+            fresh = run(units)
             bar = tqdm(total=plan.rows, initial=rows, unit="row", disable=not progress)
             stack.enter_context(bar)
             for result in stack.enter_context(contextlib.closing(fresh)):
@@ -115,8 +128,20 @@ def _values(name: str, listed: Any) -> list[Any]:
     """Plain, hashable Python values, whatever sequence type held them."""
     if isinstance(listed, str) or not isinstance(listed, Iterable):
         raise ValueError(f"{name} needs a list of values, got {listed!r}")
-    plain = [np.asarray(value).tolist() for value in listed]
-    return [tuple(value) if isinstance(value, list) else value for value in plain]
+    listed = list(itertools.islice(listed, MAX_POINTS + 1))
+    if len(listed) > MAX_POINTS:
+        raise ValueError(f"{name} has more than the limit of {MAX_POINTS} values")
+    return [_plain(name, value) for value in listed]
+
+
+def _plain(name: str, value: Any, depth: int = 0) -> Any:
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range) and depth < 2:
+        return tuple(_plain(name, part, depth + 1) for part in value)
+    if not (value is None or isinstance(value, numbers.Real | str) or callable(value)):
+        raise ValueError(f"{name} cannot take the value {value!r:.40}")
+    return value
 
 
 def _given_drops(drops: Any, room: Scenario) -> list[GivenDrop]:
@@ -124,6 +149,10 @@ def _given_drops(drops: Any, room: Scenario) -> list[GivenDrop]:
         return read_drops(Path(drops), room)
     if isinstance(drops, list) and drops and isinstance(drops[0], GivenDrop):
         return drops
+    if callable(drops):
+        raise ValueError(
+            "a sweep needs fixed drops: pass drops=sampler(rng, count), not the sampler"
+        )
     array = real_array("drops", drops)
     if array.ndim != 3 or array.shape[2] != 2 or not array.size:
         raise ValueError(f"drops must be a count, a file or of shape (B, M, 2), got {array.shape}")

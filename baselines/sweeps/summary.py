@@ -16,6 +16,11 @@ def swept_fields(table: pd.DataFrame) -> list[str]:
     return list(table.columns[: table.columns.get_loc("method")])
 
 
+def with_value(table: pd.DataFrame) -> pd.DataFrame:
+    """Tables of release 0.1.0 have no `value`: it was the min rate."""
+    return table if "value" in table else table.assign(value=table["min_rate"])
+
+
 def half_width(values: pd.Series) -> float:
     """Of Student's 95% interval for the mean."""
     if len(values) < 2:
@@ -29,6 +34,7 @@ def summarize(table: pd.DataFrame, reference: str | None = None) -> pd.DataFrame
     Comparisons are paired by drop, against `reference`: by default `sca`, if it was run.
     Failed drops are counted, and left out of the means and of both sides of each comparison.
     """
+    table = with_value(table)
     methods = list(table["method"].unique())
     if reference is None:
         reference = "sca" if "sca" in methods else None
@@ -45,12 +51,12 @@ def summarize(table: pd.DataFrame, reference: str | None = None) -> pd.DataFrame
             row |= {
                 "method": method,
                 "uses_search": runs["uses_search"].iloc[0],
-                "drops": len(runs),
+                "drops": len(runs.drop_duplicates(_sample_keys(runs))),
                 "failed": int((runs["status"] == "failed").sum()),
                 "flagged": int((~runs["status"].isin(["ok", "failed"])).sum()),
                 "mean": rates[method].mean(),
                 "mean_ci": half_width(rates[method]),
-                "p5": runs["min_rate"].quantile(0.05),
+                "p5": runs["value"].quantile(0.05),
                 "seconds": runs["seconds"].mean(),
             }
             if reference in rates:
@@ -61,10 +67,13 @@ def summarize(table: pd.DataFrame, reference: str | None = None) -> pd.DataFrame
     return pd.DataFrame(rows)
 
 
-def _independent_rates(runs: pd.DataFrame) -> pd.Series:
+def _sample_keys(runs: pd.DataFrame) -> list[str]:
     """Seeds draw new drops, but repeat given ones: those repeats are one sample, not several."""
-    keys = ["drop"] if runs["source"].iloc[0] == "given" else ["seed", "drop"]
-    return runs.groupby(keys)["min_rate"].mean().dropna()
+    return ["drop"] if runs["source"].iloc[0] == "given" else ["seed", "drop"]
+
+
+def _independent_rates(runs: pd.DataFrame) -> pd.Series:
+    return runs.groupby(_sample_keys(runs))["value"].mean().dropna()
 
 
 def _compare(rates: pd.Series, reference: pd.Series) -> dict[str, float]:

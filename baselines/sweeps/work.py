@@ -5,22 +5,30 @@ import functools
 import itertools
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from baselines.bound import upper_bound
-from baselines.methods.base import Method
+from baselines.methods.base import Method, PlacementMethod
 from baselines.methods.problem import Placement, Problem
-from baselines.methods.registry import BOUND
 from baselines.scoring import finish, true_devices
-from baselines.solving import solve_problem
 from baselines.sweeps.plan import Unit
+from baselines.tracking.episodes import run_episode
 from pinch_env import Motion, Scenario
-from pinch_env.envs.factory import make_vector_env, mean_rewards
-from pinch_env.model.drops import derive_seed, held_out_slice
+from pinch_env._support.jit import compilations
+from pinch_env.model.drops import held_out_slice
 
-Outcome = tuple[float | None, float | None, str, str, list[float]]
-OUTCOME_COLUMNS = ("min_rate", "seconds", "status", "message", "positions")
 
+class Outcome(NamedTuple):
+    min_rate: float | None
+    seconds: float | None
+    status: str
+    message: str
+    positions: list[float]
+    value: float | None
+
+
+# A wrong path is the method's own fault. Any other OSError says nothing about the drop.
+_OWN_FAULTS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, TimeoutError)
 _warm: set[tuple[str, int, int]] = set()
 
 
@@ -42,33 +50,42 @@ def _outcomes(
     else:
         drops = held_out_slice(scenario, unit.seed, unit.start, unit.stop)
         problems = [Problem(scenario, drop, unit.seed) for drop in drops]
-    if unit.motion is None:
+    if unit.motion is None and isinstance(method, PlacementMethod):
         _warm_up(method, problems[0])
         placed.prepare(method, problems)
     for index, problem in enumerate(problems, unit.start):
         if unit.motion is not None:
-            yield _guarded(functools.partial(_episode, method, problem, unit.motion, index))
-        elif method.name == BOUND:
-            yield _guarded(functools.partial(_bound, problem))
+            compute = functools.partial(_episode, method, problem, unit.motion, index)
+        elif isinstance(method, PlacementMethod):
+            compute = functools.partial(_solve, method, problem, placed)
         else:
-            yield _guarded(functools.partial(_solve, method, problem, placed))
+            compute = functools.partial(_bound, problem)
+        yield _guarded(compute)
 
 
 def _guarded(compute: Callable[[], Outcome]) -> Outcome:
     try:
         return compute()
     except Exception as error:  # whatever one drop raises, the others still count
-        return None, None, "failed", f"{type(error).__name__}: {error}", []
+        if isinstance(error, OSError | MemoryError) and not isinstance(error, _OWN_FAULTS):
+            raise
+        return Outcome(None, None, "failed", f"{type(error).__name__}: {error}", [], None)
 
 
-def _warm_up(method: Method, problem: Problem) -> None:
+def _warm_up(method: PlacementMethod, problem: Problem) -> None:
     """Keep compilation and loading out of the timings, once in each process."""
-    scenario = problem.scenario
-    key = (method.name, scenario.num_devices, scenario.num_antennas)
-    if method.warm_up and key not in _warm:
+    key = (method.name, problem.scenario.num_devices, problem.scenario.num_antennas)
+    if not method.own and key not in _warm:
         _warm.add(key)
         with contextlib.suppress(Exception):  # the drop's own row reports it
-            _bound(problem) if method.name == BOUND else solve_problem(method, problem)
+            method.place([problem])
+
+
+def _without_compilation(timed: Callable[[], Any]) -> Any:
+    """Run it again if a kernel was compiled or loaded on the way, which would spoil its time."""
+    before = compilations()
+    result = timed()
+    return result if compilations() == before else timed()
 
 
 class _Placements:
@@ -77,45 +94,49 @@ class _Placements:
     def __init__(self) -> None:
         self._known: dict[Any, tuple[Placement, float]] = {}
 
-    def prepare(self, method: Method, problems: list[Problem]) -> None:
+    def prepare(self, method: PlacementMethod, problems: list[Problem]) -> None:
         if method.design is None:
             self._known.clear()
-        if method.place_batch and len({problem.scenario for problem in problems}) == 1:
+        if method.batched and len({problem.scenario for problem in problems}) == 1:
             with contextlib.suppress(Exception):  # `get` then finds the failing drops singly
-                keys = [self._key(method, problem) for problem in problems]
-                self._known.update(zip(keys, method.timed_placements(problems), strict=True))
+                self._place(method, problems)
 
-    def get(self, method: Method, problem: Problem) -> tuple[Placement, float]:
+    def get(self, method: PlacementMethod, problem: Problem) -> tuple[Placement, float]:
         key = self._key(method, problem)
         if key not in self._known:
-            [self._known[key]] = method.timed_placements([problem])
+            self._place(method, [problem])
         return self._known[key]
 
+    def _place(self, method: PlacementMethod, problems: list[Problem]) -> None:
+        timed = functools.partial(method.timed_placements, problems)
+        placements = timed() if method.own else _without_compilation(timed)
+        self._known.update(zip([self._key(method, p) for p in problems], placements, strict=True))
+
     @staticmethod
-    def _key(method: Method, problem: Problem) -> Any:
+    def _key(method: PlacementMethod, problem: Problem) -> Any:
         return method.design(problem.scenario) if method.design else problem.scenario, problem.key
 
 
-def _solve(method: Method, problem: Problem, placed: _Placements) -> Outcome:
-    solution = finish(method, problem, *placed.get(method, problem), true_devices(problem))
-    positions = solution.positions.tolist()
-    return solution.min_rate, solution.seconds, solution.status, solution.message, positions
+def _solve(method: PlacementMethod, problem: Problem, placed: _Placements) -> Outcome:
+    arguments = (method, problem, *placed.get(method, problem), true_devices(problem))
+    found = _without_compilation(lambda: finish(*arguments))
+    positions = found.positions.tolist()
+    return Outcome(
+        found.min_rate, found.seconds, found.status, found.message, positions, found.value
+    )
 
 
 def _bound(problem: Problem) -> Outcome:
-    start = time.perf_counter()
-    value = upper_bound(problem.scenario, true_devices(problem))
-    return value, time.perf_counter() - start, "ok", "", []
+    def timed() -> tuple[float, float]:
+        start = time.perf_counter()
+        return upper_bound(problem.scenario, true_devices(problem)), time.perf_counter() - start
+
+    value, seconds = _without_compilation(timed)
+    min_rate = value if problem.scenario.objective == "min-rate" else None
+    return Outcome(min_rate, seconds, "ok", "", [], value)
 
 
 def _episode(method: Method, problem: Problem, motion: Motion, index: int) -> Outcome:
-    """The mean reward per slot of an episode that starts at the drop; time is per slot too."""
-    assert method.control is not None
-    env = make_vector_env(problem.scenario, motion, 1)
-    control = method.control(problem.scenario, motion, problem.seed)
-    seed = derive_seed("test", problem.seed, index)
-    if method.warm_up:
-        control(env.reset(seed=seed, options={"devices": problem.devices})[0])
-    start = time.perf_counter()
-    reward = mean_rewards(env, control, seed, problem.devices).item()
-    return reward, (time.perf_counter() - start) / motion.episode_slots, "ok", "", []
+    episode = functools.partial(run_episode, method, problem, motion, index)
+    min_rate, value, seconds = _without_compilation(episode)
+    return Outcome(min_rate, seconds, "ok", "", [], value)

@@ -1,29 +1,27 @@
-"""Controllers for the tracking task, made of placement methods."""
-
-from collections.abc import Callable
+"""Controllers that look at one slot, made of placement methods."""
 
 import numpy as np
 
-from baselines.methods.base import Controller
-from baselines.methods.problem import Placement, Problem
+from baselines.methods.agent import Agent
+from baselines.methods.base import PlacementMethod
+from baselines.methods.problem import Problem
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tracking import TrackingTask
 
 
-def stay_put(scenario: Scenario, motion: Motion, seed: int) -> Controller:
-    return lambda observations: np.zeros((1, scenario.num_antennas))
+def stay_put(scenario: Scenario, motion: Motion, seed: int) -> Agent:
+    return Agent(lambda observation: np.zeros(scenario.num_antennas))
 
 
-def each_slot(
-    place: Callable[[Problem], Placement], scenario: Scenario, motion: Motion, seed: int
-) -> Controller:
+def each_slot(method: PlacementMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     """Solve every slot anew. The method is told each antenna's reach, and is held to it."""
     task = TrackingTask(scenario, motion)
 
-    def control(observations: Array) -> Array:
-        devices, lower, upper = task.view(observations)
-        placement = place(Problem(scenario, devices[0], seed, (lower[0], upper[0])))
-        return task.actions_for(observations, placement.positions[None])
+    def act(observation: Array) -> Array:
+        view = task.view(observation[None])
+        problem = Problem(scenario, view.devices[0], seed, (view.lower[0], view.upper[0]))
+        [placement] = method.place([problem])
+        return task.actions_for(observation[None], placement.positions[None])[0]
 
-    return control
+    return Agent(act)

@@ -97,7 +97,7 @@ def test_a_version_1_run_places_as_it_did(run):
     [
         ("config.json", None, "has no config.json"),
         ("config.json", lambda old: old[:50], "not JSON"),
-        ("config.json", lambda old: old.replace(b'version": 1', b'version": 2'), "upgrade"),
+        ("config.json", lambda old: old.replace(b'version": 1', b'version": 9'), "upgrade"),
         ("config.json", lambda old: old.replace(b'"training"', b'"other"'), "no 'training'"),
         ("config.json", lambda old: old.replace(b'"width": 8', b'"width": 9'), "does not match"),
         ("model.zip", None, "has no model.zip"),

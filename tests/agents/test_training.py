@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 import subprocess
 import sys
 import time
@@ -11,7 +13,7 @@ import pytest
 from agents import training
 from agents.history import History
 from agents.policy import load
-from agents.run_folder import read_config, read_parameters
+from agents.run_folder import find_run, read_config, read_parameters
 from agents.sb3_models import build_model
 from agents.training import Training, train
 from pinch_env import Motion, Scenario, evaluate, sample_drops
@@ -58,7 +60,7 @@ def test_the_command_trains_tracking_logs_and_never_overwrites(pinch, tmp_path):
     assert pinch(*words, "--validations=1", "--tensorboard")[:2] == (0, "r\n")
     assert load("r").motion == Motion(episode_slots=3)
     assert any((tmp_path / "r/tensorboard").iterdir())
-    assert json.loads((tmp_path / "r/config.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "r/config.json").read_text())["format_version"] == 2
     model = (tmp_path / "r/model.zip").read_bytes()
     assert "is not empty" in pinch(*words)[2]
     assert "seed was 0, now 1" in pinch(*words, "--resume", "--seed=1")[2]
@@ -104,3 +106,36 @@ def test_a_killed_run_resumes_from_its_checkpoint(pinch, tmp_path):
     assert after["steps"].tolist() == list(range(0, 16385, 2048))
     optimiser = read_parameters(tmp_path / "r/checkpoint.zip")["policy.optimizer"]
     assert max(state["step"] for state in optimiser["state"].values()) == 16384 / 512 * 2
+
+
+@pytest.mark.parametrize("curve", [True, False])
+def test_a_shared_run_is_trained_further_and_never_made_worse(pinch, tmp_path, curve):
+    run = shutil.copytree(find_run("m3n3"), tmp_path / "my run")
+    if not curve:
+        (run / "curve.csv").unlink()
+    model = (run / "model.zip").read_bytes()
+    status, _, err = pinch("train", "--out=my run", "--resume")
+    assert status == 0 and "Nothing to do" in err and (run / "model.zip").read_bytes() == model
+    before = float(re.search(r"validation rate: ([\d.]+)", err)[1])
+    status, _, err = pinch("train", "--out=my run", "--resume", "--steps", "4.01e6")
+    assert status == 0 and "pinch benchmark --policy 'my run'" in err
+    assert float(re.search(r"validation rate: ([\d.]+)", err)[1]) >= before > 3.5
+    rows = pd.read_csv(run / "curve.csv")
+    assert rows["steps"].iloc[-1] >= 4_010_000 and rows["validation"].iloc[-1] > 3.45
+
+
+def test_a_worse_checkpoint_does_not_replace_the_model(tmp_path):
+    train(tmp_path / "r", training=Training(network="mlp", steps=64, num_envs=8), progress=False)
+    good = (find_run("m3n3") / "model.zip").read_bytes()
+    (tmp_path / "r/model.zip").write_bytes(good)
+    train(tmp_path / "r", training=Training(steps=128), resume=True, progress=False)
+    assert (tmp_path / "r/model.zip").read_bytes() == good
+
+
+def test_training_and_validation_use_own_drops(tmp_path):
+    drop = [[1.0, 0.0], [2.0, 0.0], [3.0, 0.0]]
+    policy = train(tmp_path, training=Training(**TINY), drops=[drop], progress=False)
+    rate = evaluate(Scenario(), drop, policy.place(drop)).min_rate
+    assert pd.read_csv(tmp_path / "curve.csv")["validation"].max() == pytest.approx(rate, abs=0.02)
+    with pytest.raises(ValueError, match="drops was an array"):
+        train(tmp_path, resume=True)

@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from baselines import solve
+from baselines import solve, sweep
+from baselines.paper import claims
 from baselines.paper.claims import power_gain_db
+from baselines.paper.experiment import HEIGHTS, POWERS_DBM, SCHEMES
 from pinch_env import Scenario, sample_drops
 
 
@@ -25,3 +27,17 @@ def test_reproduce_writes_figures_and_their_data(pinch, tmp_path):
     expected = np.mean([solve(scenario, drop).min_rate for drop in sample_drops(scenario, 2)])
     assert data["mean"][2, 16, "sca"] == pytest.approx(expected)
     assert {"policy", "search", "bound"} < set(pd.read_csv("p/companion.csv")["method"])
+
+
+def test_the_claims_at_two_devices_hold_and_match_a_direct_calculation(monkeypatch):
+    monkeypatch.setattr(claims, "SIZES", (2,))
+    over = {"num_devices": [2], "height": HEIGHTS, "tx_power_dbm": POWERS_DBM}
+    table = sweep(methods=list(SCHEMES), over=over, drops=20, jobs=1, progress=False)
+    measured = claims.measure(table).set_index(["claim", "height"])
+    gain = measured["value"]["gain of (a) over (c)", 3]
+    assert gain > 5 and measured["low"]["gain from position: (b) - (c)", 3] > 0
+    assert measured["high"]["(a) less (a) at 3 m", 4] < 0
+    louder = Scenario(2, tx_power_dbm=10 + gain)
+    matched = np.mean([solve(louder, d, "conventional").min_rate for d in sample_drops(louder, 20)])
+    sca = table.query("method == 'sca' and height == 3 and tx_power_dbm == 10")["min_rate"]
+    assert matched == pytest.approx(sca.mean(), abs=0.005)

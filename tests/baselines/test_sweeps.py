@@ -91,17 +91,6 @@ def test_a_killed_sweep_resumes_to_the_same_result(pinch, tmp_path):
     assert status == 2 and "height was 3.0, now 4.0" in err
 
 
-def test_a_changed_function_is_not_mixed_with_its_old_results(tmp_path):
-    def shifted(by):
-        return {"mine": lambda devices: devices[:, 0] + by}
-
-    first = quiet(shifted(1), drops=3, out=tmp_path)
-    pd.testing.assert_frame_equal(first, quiet(shifted(1), drops=3, out=tmp_path))
-    for changed in (shifted(2), {"mine": lambda devices: devices[:, 1]}):
-        with pytest.raises(ValueError, match="another configuration"):
-            quiet(changed, drops=3, out=tmp_path)
-
-
 def test_a_failing_drop_is_recorded_and_counted():
     drops = sample_drops(Scenario(), 6)
 
@@ -139,6 +128,7 @@ def test_intervals_match_scipy():
 def test_seeds_do_not_narrow_the_interval_on_given_drops():
     drops = sample_drops(Scenario(), 10)
     once, thrice = (summarize(quiet("uniform", drops=drops, seeds=s)) for s in ([0], [0, 1, 2]))
+    assert thrice["drops"].item() == 10
     assert thrice["mean_ci"].item() == pytest.approx(once["mean_ci"].item())
 
 
@@ -167,6 +157,7 @@ def test_a_version_1_folder_opens():
         ({"seeds": [1, 1]}, "repeats"),
         ({"drops": 0}, "drops"),
         ({"drops": np.ones((2, 3, 2)), "over": {"num_devices": [2]}}, "given drops set it"),
+        ({"over": {"height": [{1: 2}]}}, "cannot take"),
         ({"motion": Motion()}, "unknown tracking method"),
         ({"jobs": 0}, "jobs"),
     ],
@@ -194,3 +185,12 @@ def test_the_printed_table_keeps_the_digits_of_small_rates(pinch):
     printed = float(out.splitlines()[1].split()[3])
     table = quiet("uniform", scenario=Scenario(tx_power_dbm=-60), drops=200)
     assert status == 0 and printed == pytest.approx(table["min_rate"].mean(), rel=0.01)
+
+
+def test_a_timing_that_met_compilation_is_taken_again(monkeypatch):
+    from baselines.sweeps import work
+
+    loads, times = iter([0, 1]), iter([30.0, 0.001])
+    monkeypatch.setattr(work, "compilations", lambda: next(loads))
+    monkeypatch.setattr(work, "run_episode", lambda *_: (1.0, 1.0, next(times)))
+    assert quiet("stay-put", drops=1, motion=Motion())["seconds"].item() == 0.001

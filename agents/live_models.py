@@ -1,0 +1,110 @@
+"""A live SB3 model as a method, behind the wrappers of the env that it holds."""
+
+import dataclasses
+import functools
+import hashlib
+import re
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from stable_baselines3.common import vec_env
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from agents.sb3_env import SB3VecEnv
+from baselines import Agent
+from baselines.methods.base import Method
+from baselines.methods.own import from_agent
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.factory import make_task
+from pinch_env.wrappers import Passes, PhaseAware
+from pinch_env.wrappers.passes import pass_spaces
+
+_TRANSPARENT = (vec_env.VecMonitor, vec_env.VecCheckNan)
+# These change neither observations nor actions.
+_HARMLESS = {"Monitor", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"}
+_HARMLESS |= {"TimeLimit", "ClipAction", "TransformReward", "NormalizeReward", "ClipReward"}
+_BASES = {"UplinkEnv", "TrackingEnv", "UplinkVectorEnv", "TrackingVectorEnv"}
+_PHASE_AWARE = {"PhaseAware", "PhaseAwareVector"}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Actor:
+    network: Any
+    normalizers: tuple[vec_env.VecNormalize, ...]  # innermost first
+
+    def __call__(self, observation: Array) -> Array:
+        for normalizer in self.normalizers:
+            observation = normalizer.normalize_obs(observation)  # type: ignore[assignment]
+        return self.network.predict(observation, deterministic=True)[0]
+
+
+def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
+    if hasattr(model.policy, "lstm_actor"):
+        raise _refusal("it keeps a state between steps")
+    normalizers, passes = _read_wrappers(model.get_env())
+    # A copy, so that further training cannot change a benchmark, nor a benchmark the model.
+    actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
+    wrapper = functools.partial(PhaseAware, passes=passes) if passes else None
+    arrays = [tensor.cpu().numpy() for tensor in actor.network.state_dict().values()]
+    for scale in (n.obs_rms for n in actor.normalizers if n.norm_obs):
+        arrays += [scale.mean, scale.var]
+    digest = hashlib.sha256(repr(passes).encode() + b"".join(map(np.ndarray.tobytes, arrays)))
+    return dataclasses.replace(
+        from_agent(Agent(actor, wrapper), tracking),
+        name=type(model).__name__.lower(),
+        check=functools.partial(_check, actor.network, passes, tracking),
+        fingerprint=digest.hexdigest(),
+    )
+
+
+def _read_wrappers(env: Any) -> tuple[tuple[vec_env.VecNormalize, ...], Passes | None]:
+    if env is None:
+        raise _refusal("it holds no env, so its wrappers are unknown (load it with env=...)")
+    normalizers: list[vec_env.VecNormalize] = []
+    while isinstance(env, vec_env.VecEnvWrapper):
+        if type(env) is vec_env.VecNormalize:
+            normalizers.insert(0, env)
+        elif type(env) not in _TRANSPARENT:
+            raise _refusal(f"it acts behind {type(env).__name__}")
+        env = env.venv
+    # An env in another process can be seen only through what it says of itself.
+    texts = [repr(env.env)] if isinstance(env, SB3VecEnv) else env.env_method("__str__")
+    chains = {tuple(re.findall(r"(?:^|<|, )([A-Za-z_]\w*)(?=[<,( ])", text)) for text in texts}
+    names = {name for chain in chains for name in chain}
+    if unknown := names - _HARMLESS - _BASES - _PHASE_AWARE:
+        raise _refusal(f"it acts behind {', '.join(sorted(unknown))}")
+    if len(chains) > 1 or not names & _BASES:
+        raise _refusal("its envs are not all wrapped alike around a pinch_env environment")
+    if not names & _PHASE_AWARE:
+        return tuple(normalizers), None
+    if isinstance(env, SB3VecEnv):
+        inner: Any = env.env
+        while not hasattr(inner, "passes"):
+            inner = inner.env
+        return tuple(normalizers), inner.passes
+    if len(passes := set(env.get_attr("passes"))) > 1:
+        raise _refusal("its envs have different Passes")
+    return tuple(normalizers), passes.pop()
+
+
+def _check(network: Any, passes: Passes | None, tracking: bool, scenario: Scenario) -> None:
+    # Any motion gives the same spaces; this one allows any position_step.
+    task = make_task(scenario, Motion(slot_seconds=1e4) if tracking else None)
+    spaces = (
+        pass_spaces(scenario, passes) if passes else (task.observation_space, task.action_space)
+    )
+    own = network.observation_space.shape, network.action_space.shape
+    if own != (wanted := tuple(space.shape for space in spaces)):
+        raise ValueError(
+            f"the model has observations {own[0]} and actions {own[1]}, but this scenario and "
+            f"task have {wanted[0]} and {wanted[1]}"
+        )
+
+
+def _refusal(cause: str) -> ValueError:
+    return ValueError(
+        f"cannot benchmark this model as it is: {cause}. Say how it acts, with "
+        "baselines.Agent(lambda o: model.predict(o, deterministic=True)[0], wrapper=...)"
+    )

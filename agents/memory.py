@@ -1,0 +1,45 @@
+"""Refuses a training run that cannot fit in memory, before it has taken any."""
+
+import contextlib
+
+import psutil
+
+from agents.run_folder import RunConfig
+from agents.sb3_models import BUFFER_SIZE, MINIBATCH, ROLLOUT_STEPS, spaces_of
+
+
+def check_memory(config: RunConfig) -> None:
+    needed, free = _needed_bytes(config), _free_bytes()
+    if needed > free:
+        raise ValueError(
+            f"this run needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are "
+            "free: lower --num-envs, --width, --num-devices or --num-antennas"
+        )
+
+
+def _needed_bytes(config: RunConfig) -> float:
+    training, scenario = config.training, config.scenario
+    observations, actions = spaces_of(config)
+    size, width = observations.shape[0], training.width
+    if training.algorithm == "ppo":  # the buffer, and its flattened copies
+        stored = 3 * ROLLOUT_STEPS * training.num_envs * size
+    else:
+        stored = 2 * min(training.steps, BUFFER_SIZE) * size
+    outputs = actions.shape[0] * (training.choices or 1)
+    if training.network == "mlp":
+        weights = 2 * width * (2 * size + 4 * width + outputs)
+        units = size + 8 * width + outputs
+    else:
+        weights = 11 * width**2
+        units = actions.shape[0] * (scenario.num_devices + 2) * width + outputs
+    # Weights come with gradients, two moments, and the saved copies of all those.
+    return 4.0 * (stored + 12 * weights + 6 * max(MINIBATCH, training.num_envs) * units)
+
+
+def _free_bytes() -> float:
+    free = psutil.virtual_memory().available
+    with contextlib.suppress(AttributeError):  # only Linux has this limit
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            free = min(free, limit - process.memory_info().vms)
+    return free

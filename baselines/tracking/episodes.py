@@ -1,0 +1,44 @@
+"""Scores a controller, or the bound, on one held-out episode of the tracking task."""
+
+import time
+
+import numpy as np
+
+from baselines.bound import upper_bound
+from baselines.methods.agent import Agent, play
+from baselines.methods.base import Method, TrackingMethod
+from baselines.methods.problem import Problem
+from baselines.tracking.controllers import stay_put
+from pinch_env import Motion
+from pinch_env.envs.tracking import TrackingEnv
+from pinch_env.model.drops import derive_seed
+
+_warm: set[tuple[str, int, int]] = set()
+
+
+def run_episode(
+    method: Method, problem: Problem, motion: Motion, index: int
+) -> tuple[float | None, float, float]:
+    """Means per slot: the min rate and the objective, each less the cost of moving, and seconds."""
+    scenario, seed = problem.scenario, derive_seed("test", problem.seed, index)
+    options = {"devices": problem.devices}
+
+    def controller() -> Agent:
+        build = method.agent if isinstance(method, TrackingMethod) else stay_put
+        return build(scenario, motion, problem.seed)
+
+    key = (method.name, scenario.num_devices, scenario.num_antennas)
+    if not method.own and key not in _warm:  # libraries load on the first call
+        _warm.add(key)
+        controller().act(TrackingEnv(scenario, motion).reset(seed=seed, options=options)[0])
+    env, agent = TrackingEnv(scenario, motion), controller()
+    start = time.perf_counter()
+    steps = play(agent, env, seed, options)
+    if isinstance(method, TrackingMethod):
+        value = float(np.mean([step["reward"] for step in steps]))
+        excess = [step.get("sum_rate", step["min_rate"]) - step["min_rate"] for step in steps]
+        min_rate: float | None = value - float(np.mean(excess))
+    else:  # the devices walk alike whatever the antennas do
+        value = float(np.mean([upper_bound(scenario, step["devices"]) for step in steps]))
+        min_rate = value if scenario.objective == "min-rate" else None
+    return min_rate, value, (time.perf_counter() - start) / len(steps)

@@ -1,0 +1,90 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
+
+from agents.benchmark import benchmark
+from agents.run_folder import find_run
+from agents.sb3_env import SB3VecEnv
+from pinch_env import Motion, Scenario, sample_drops
+from pinch_env.model.drops import derive_seed
+from pinch_env.wrappers import Passes, PhaseAware, PhaseAwareVector
+
+UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
+PASSES = Passes(1.0, (1.0,), choices=5)
+QUIET = {"drops": 3, "jobs": 1, "progress": False}
+
+
+def trained(env):
+    return PPO("MlpPolicy", env, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(32)
+
+
+def own_rollout(model, env, index):
+    options = {"devices": sample_drops(Scenario(), 3)[index]}
+    observation, _ = env.reset(seed=derive_seed("test", 0, index), options=options)
+    rates, ended, normalizer = [], False, model.get_vec_normalize_env()
+    while not ended:
+        seen = normalizer.normalize_obs(observation) if normalizer else observation
+        observation, _, *ends, info = env.step(model.predict(seen, deterministic=True)[0])
+        rates += [info["min_rate"]] if info else []
+        ended = any(ends)
+    return np.mean(rates)
+
+
+@pytest.mark.parametrize("tracking", [False, True])
+@pytest.mark.parametrize("kind", ["plain", "phase", "native"])
+def test_a_live_model_scores_as_its_own_rollout(kind, tracking):
+    env_id, fields = (TRACKING, {"episode_slots": 3}) if tracking else (UPLINK, {})
+
+    def make():
+        env = gym.make(env_id, **fields)
+        return env if kind == "plain" else PhaseAware(env, PASSES)
+
+    if kind == "native":
+        native = PhaseAwareVector(gym.make_vec(env_id, 2, **fields), PASSES)
+        model = trained(VecNormalize(VecMonitor(SB3VecEnv(native))))
+    else:
+        model = trained(make() if kind == "plain" else VecNormalize(make_vec_env(make, 2)))
+    options = QUIET | {
+        "jobs": 1 + (kind == "phase"),
+        "motion": Motion(**fields) if tracking else None,
+    }
+    table = benchmark(Scenario(), {"mine": model}, **options)
+    np.testing.assert_allclose(table["min_rate"], [own_rollout(model, make(), i) for i in range(3)])
+
+
+def test_wrappers_are_read_from_other_processes_and_a_shipped_model_is_its_policy():
+    wrapping = {"wrapper_class": PhaseAware, "wrapper_kwargs": {"passes": Passes(choices=33)}}
+    envs = make_vec_env(UPLINK, 1, vec_env_cls=SubprocVecEnv, **wrapping)
+    model = PPO.load(find_run("m3n3") / "model.zip", env=envs)
+    live, shipped = benchmark(methods=[model, "m3n3"], **QUIET)["min_rate"].to_numpy().reshape(2, 3)
+    envs.close()
+    np.testing.assert_allclose(live, shipped, rtol=1e-3)
+
+
+def test_further_training_gives_new_rows_and_an_unchanged_model_resumes(tmp_path):
+    model = trained(gym.make(UPLINK))
+    first = benchmark(methods=[model], out=tmp_path, **QUIET)
+    assert benchmark(methods=[model], out=tmp_path, **QUIET).equals(first)
+    model.learn(32)
+    rates = benchmark(methods=[model], out=tmp_path, **QUIET)["min_rate"]
+    np.testing.assert_allclose(rates, [own_rollout(model, gym.make(UPLINK), i) for i in range(3)])
+    assert (rates != first["min_rate"]).all()
+
+
+def test_unknown_wrappers_and_bare_files_are_refused(pinch):
+    path = find_run("m3n3") / "model.zip"
+    for model in (
+        PPO.load(path),
+        PPO("MlpPolicy", VecFrameStack(make_vec_env(UPLINK), 2)),
+        PPO("MlpPolicy", gym.wrappers.NormalizeObservation(gym.make(UPLINK))),
+    ):
+        with pytest.raises(ValueError, match="Agent"):
+            benchmark(methods=[model])
+    with pytest.raises(ValueError, match="this scenario and task have"):
+        benchmark(Scenario(4), [PPO("MlpPolicy", gym.make(UPLINK))])
+    for flag in ("--policy", "--methods"):
+        status, _, err = pinch("benchmark", flag, path)
+        assert status == 2 and "PPO.load" in err
