@@ -66,7 +66,8 @@ class History:
         weights = saved.getvalue()
         seconds = round(time.perf_counter() - self._origin, 1)
         row = {"steps": model.num_timesteps, "seconds": seconds, "validation": value}
-        self.rows = [old for old in self.rows if old["steps"] != row["steps"]] + [row]
+        if not self.rows or model.num_timesteps > self.steps:
+            self.rows.append(row)
         with zipfile.ZipFile(saved, "a") as archive:
             archive.writestr(_ROWS, json.dumps(self.rows))
         # The checkpoint goes first: a model without one would pass for a finished run.

@@ -32,11 +32,11 @@ _PHASE_AWARE = {"PhaseAware", "PhaseAwareVector"}
 @dataclasses.dataclass(frozen=True)
 class _Actor:
     network: Any
-    normalizers: tuple[vec_env.VecNormalize, ...]  # innermost first
+    normalizers: tuple[tuple[Array, Array, float], ...]  # mean, deviation, clip; innermost first
 
     def __call__(self, observation: Array) -> Array:
-        for normalizer in self.normalizers:
-            observation = normalizer.normalize_obs(observation)  # type: ignore[assignment]
+        for mean, deviation, clip in self.normalizers:
+            observation = np.clip((observation - mean) / deviation, -clip, clip).astype(np.float32)
         return self.network.predict(observation, deterministic=True)[0]
 
 
@@ -48,8 +48,7 @@ def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
     actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
     wrapper = functools.partial(PhaseAware, passes=passes) if passes else None
     arrays = [tensor.cpu().numpy() for tensor in actor.network.state_dict().values()]
-    for scale in (n.obs_rms for n in actor.normalizers if n.norm_obs):
-        arrays += [scale.mean, scale.var]
+    arrays += [np.array(part) for normalizer in normalizers for part in normalizer]
     digest = hashlib.sha256(repr(passes).encode() + b"".join(map(np.ndarray.tobytes, arrays)))
     return dataclasses.replace(
         from_agent(Agent(actor, wrapper), tracking),
@@ -59,13 +58,15 @@ def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
     )
 
 
-def _read_wrappers(env: Any) -> tuple[tuple[vec_env.VecNormalize, ...], Passes | None]:
+def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Passes | None]:
     if env is None:
         raise _refusal("it holds no env, so its wrappers are unknown (load it with env=...)")
-    normalizers: list[vec_env.VecNormalize] = []
+    normalizers: list[Any] = []
     while isinstance(env, vec_env.VecEnvWrapper):
         if type(env) is vec_env.VecNormalize:
-            normalizers.insert(0, env)
+            if env.norm_obs:
+                seen: Any = env.obs_rms
+                normalizers.insert(0, (seen.mean, np.sqrt(seen.var + env.epsilon), env.clip_obs))
         elif type(env) not in _TRANSPARENT:
             raise _refusal(f"it acts behind {type(env).__name__}")
         env = env.venv

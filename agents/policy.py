@@ -18,8 +18,8 @@ from pinch_env.envs.factory import make_task
 from pinch_env.envs.task import View
 from pinch_env.envs.uplink import place_actions, whole_waveguide
 from pinch_env.model.drops import checked_devices, encode_devices
-from pinch_env.model.scenario import physics_of
-from pinch_env.wrappers.passes import Draft
+from pinch_env.model.scenario import antenna_count, physics_of
+from pinch_env.wrappers.draft import Draft
 
 __all__ = ["Policy", "load"]
 
@@ -52,10 +52,10 @@ class Policy:
             raise ValueError("this policy is for PinchingUplinkTracking-v0: call act(observation)")
         xy = checked_devices(self.scenario, devices)
         drops = xy.reshape(-1, *xy.shape[-2:])
-        positions = np.empty((len(drops), self.scenario.num_antennas))
+        positions = np.empty((len(drops), antenna_count(self.scenario)))
         for start in range(0, len(drops), _CHUNK):
             positions[start : start + _CHUNK] = self._place(drops[start : start + _CHUNK])
-        return positions.reshape(*xy.shape[:-2], self.scenario.num_antennas)
+        return positions.reshape(*xy.shape[:-2], positions.shape[1])
 
     def act(self, observation: ArrayLike) -> Array:
         """The action (..., N) for an observation (..., D) of the unwrapped environment."""
@@ -70,7 +70,7 @@ class Policy:
     def transfer(self, scenario: Scenario, motion: Motion | None = None) -> "Policy":
         """The same network in another scenario of its size and phase convention."""
         physics_of(scenario)
-        for field in ("num_devices", "num_antennas", "phase_convention"):
+        for field in ("num_devices", "num_waveguides", "num_antennas", "phase_convention"):
             own, wanted = getattr(self.scenario, field), getattr(scenario, field)
             if own != wanted:
                 raise ValueError(
@@ -93,7 +93,7 @@ class Policy:
         if self._passes is not None:
             return self._refine(whole_waveguide(self.scenario, drops))
         positions = self._predict(encode_devices(self.scenario, drops)).astype(np.float64)
-        place_actions(physics_of(self.scenario), positions)
+        place_actions(self.scenario, positions)
         return positions
 
     def _refine(self, view: View) -> Array:

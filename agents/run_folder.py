@@ -10,6 +10,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from agents.settings import Training
 from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.storage import read_json, write_json
+from pinch_env.model.scenario import from_stored, to_stored
 
 FORMAT, FORMAT_VERSION = "pinch-env run", 2
 CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"
@@ -25,7 +26,7 @@ class RunConfig:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "scenario": self.scenario.to_dict(),
+            "scenario": to_stored(self.scenario.to_dict()),
             "motion": self.motion and dataclasses.asdict(self.motion),
             "training": dataclasses.asdict(self.training),
             "drops": self.drops,
@@ -68,7 +69,7 @@ def read_config(folder: Path) -> RunConfig:
     try:
         motion = content["motion"] and Motion(**content["motion"])
         return RunConfig(
-            Scenario(**content["scenario"]),
+            from_stored(content["scenario"]),
             motion,
             Training(**content["training"]),
             content.get("drops"),

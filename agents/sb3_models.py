@@ -66,7 +66,7 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
         options = {"buffer_size": min(training.steps, BUFFER_SIZE), "learning_starts": 1000}
         options["gradient_steps"] = max(1, training.num_envs // 8)
     if training.algorithm == "td3":
-        zeros = np.zeros(config.scenario.num_antennas)
+        zeros = np.zeros(spaces_of(config)[1].shape)
         options["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)
     policy_class, policy_options = _architecture(config)
     return _ALGORITHMS[training.algorithm](

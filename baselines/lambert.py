@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 from pinch_env._support.checks import Array
-from pinch_env.model.allocation import SNR_FLOOR
+from pinch_env.model.access.allocation import SNR_FLOOR
 
 _SERIES_BELOW = 1e-2
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.allocation import SNR_FLOOR, allocate
+from pinch_env.model.access.allocation import SNR_FLOOR, allocate
 
 # Rows of a one-drop workspace. Callers fill SNR and read the rest.
 SNR, SHARES, RATES, WEIGHTS = range(4)

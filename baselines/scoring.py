@@ -12,9 +12,10 @@ from baselines.methods.base import PlacementMethod
 from baselines.methods.problem import Placement, Problem
 from pinch_env._support.checks import Array
 from pinch_env.model.drops import add_error
-from pinch_env.model.link import COHERENT, CONVENTIONAL, score
+from pinch_env.model.link import score
 from pinch_env.model.placement import is_feasible
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.scenario import is_papers_system
+from pinch_env.model.single_guide import COHERENT, CONVENTIONAL
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Solution:
 
     Attributes:
         method: The method's name.
-        positions: (N,) metres.
+        positions: (W·N,) metres.
         shares: (M,) parts of the resource.
         rates: (M,) bit/s/Hz.
         min_rate: bit/s/Hz.
@@ -67,25 +68,13 @@ def finish(
         seconds += time.perf_counter() - start
     if not is_feasible(problem.scenario, positions):
         raise RuntimeError(f"{method.name} gave an infeasible placement: {positions}")
-    physics = physics_of(problem.scenario)
+    scenario = problem.scenario
     if method.shares == "equal":
-        physics = physics._replace(equal_shares=True)
+        scenario = scenario.replace(allocation="equal")
     combining = CONVENTIONAL if method.conventional else COHERENT
-    min_rate, details = score(physics, truth[None], np.array([positions]), combining)
-    rates, shares, snr = details[:, 0]
-    if method.shares == "lambert" and not physics.equal_shares:
+    service = score(scenario, truth[None], np.array([positions]), combining)
+    value, min_rate, rates, shares, snr = (part[0] for part in service)
+    if method.shares == "lambert" and is_papers_system(scenario) and scenario.allocation != "equal":
         shares = lambert_shares(snr)
-    status, message = placement.status, placement.message
-    return Solution(
-        method.name,
-        positions,
-        shares,
-        rates,
-        min_rate.item(),
-        snr,
-        truth,
-        status,
-        message,
-        seconds,
-        min_rate.item(),
-    )
+    outcome = placement.status, placement.message, seconds, float(value)
+    return Solution(method.name, positions, shares, rates, float(min_rate), snr, truth, *outcome)

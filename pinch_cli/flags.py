@@ -22,6 +22,8 @@ def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
         options: dict[str, Any] = {"action": "store_true"}
         if field.type is not bool:
             kinds = (field.type, *typing.get_args(field.type))
+            if field.name == "pillars":  # flat on the command line
+                kinds = (Sequence[float],)
             kinds += tuple(inner for kind in kinds for inner in typing.get_args(kind))
             kind = next(kind for kind in kinds if kind in (int, float, str))
             options = {"metavar": {int: "N", float: "X", str: "NAME"}[kind]}
@@ -30,7 +32,7 @@ def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
                 options |= {"action": NumberList, "kind": reader}
             else:
                 options["type"] = reader
-            if field.default is not None:
+            if field.default not in (None, ()):
                 text += f" (default: {field.default})"
         flag = "--" + field.name.replace("_", "-")
         group.add_argument(flag, help=text, default=argparse.SUPPRESS, **options)
@@ -51,6 +53,12 @@ def scenario_fields(args: argparse.Namespace) -> dict[str, Any]:
     flags = given_fields(args, Scenario)
     if len(flags.get("tx_power_dbm", ())) == 1:
         flags["tx_power_dbm"] = flags["tx_power_dbm"][0]
+    if "pillars" in flags:
+        if len(numbers := flags["pillars"]) % 3:
+            raise ValueError(
+                f"--pillars takes x, y and radius for each, got {len(numbers)} numbers"
+            )
+        flags["pillars"] = [numbers[start : start + 3] for start in range(0, len(numbers), 3)]
     return (read_toml(args.scenario) if args.scenario else {}) | flags
 
 

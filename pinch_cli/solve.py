@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from tqdm import tqdm
@@ -25,6 +26,7 @@ from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
 from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
+from pinch_env.model.scenario import require_rule
 
 _MAX_PANELS = 12
 
@@ -49,13 +51,18 @@ def run(args: argparse.Namespace) -> None:
         one_of("method", args.method, METHODS)
     scenario, drops = scenario_and_drops(args)
     assert drops is not None
+    require_rule(scenario)
     method = as_method(args.resolve(args.method, False), None, False)
     assert isinstance(method, PlacementMethod)
     problems = (Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops)
     bar = tqdm(problems, total=len(drops), unit="drop", delay=3)
     solutions = [solve_problem(method, problem) for problem in bar]
     records = [_record(*pair) for pair in zip(drops, solutions, strict=True)]
-    print(json.dumps(records, indent=2) if args.json else "\n\n".join(map(_as_text, records)))
+    print(
+        json.dumps(records, indent=2)
+        if args.json
+        else "\n\n".join(_as_text(scenario, r) for r in records)
+    )
     if args.out:
         _save(records, args.out)
     if args.plot:
@@ -81,25 +88,36 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _record(drop: GivenDrop, solution: Solution) -> dict[str, Any]:
     arrays = ("positions", "shares", "rates", "snr")
     return (
-        {"drop": drop.label, "method": solution.method, "min_rate": solution.min_rate}
+        {
+            "drop": drop.label,
+            "method": solution.method,
+            "min_rate": solution.min_rate,
+            "value": solution.value,
+        }
         | {name: getattr(solution, name).tolist() for name in arrays}
         | {"devices": drop.devices.tolist(), "true_devices": solution.devices.tolist()}
         | {"status": solution.status, "message": solution.message, "format_version": FORMAT_VERSION}
     )
 
 
-def _as_text(record: dict[str, Any]) -> str:
+def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
     table = pd.DataFrame(record["devices"], columns=["x (m)", "y (m)"])
     table.insert(0, "device", table.index + 1)
     table["share"], table["rate"] = record["shares"], record["rates"]
     flag = "" if record["status"] == "ok" else f" [{record['status']}: {record['message']}]"
     if record["true_devices"] != record["devices"]:
         flag += ", at one sampled position error"
-    return (
-        f"drop {record['drop']}: min rate {record['min_rate']:.4f} bit/s/Hz "
-        f"by {record['method']}{flag}\n"
+    guides = np.reshape(record["positions"], (scenario.num_waveguides, -1))
+    lines = [
         # The phase turns within millimetres, so positions need micrometres.
-        f"antennas at x = {', '.join(f'{x:.6f}' for x in record['positions'])} m\n"
+        f"waveguide {number}: " * (len(guides) > 1)
+        + f"antennas at x = {', '.join(f'{x:.6f}' for x in positions)} m\n"
+        for number, positions in enumerate(guides, 1)
+    ]
+    return (
+        f"drop {record['drop']}: {scenario.objective.replace('-', ' ')} {record['value']:.4f} "
+        f"bit/s/Hz by {record['method']}{flag}\n"
+        + "".join(lines)
         + table.to_string(index=False, float_format="{:.4f}".format)
     )
 

@@ -106,9 +106,15 @@ def relaxation_bound(physics: Physics, devices: Array, antennas: int, points: in
         nearest = distance(physics, devices[m, 0], devices[m, 1], devices[m, 0])
         sag[m] = scale * (1 / nearest + physics.nepers_per_m) / nearest**2 * pitch**2 / 8
         peak[m] = scale / nearest
+    return half_space_bound(physics.equal_shares, reach, sag, peak)
+
+
+@kernel
+def half_space_bound(equal: bool, reach: Array, sag: Array, peak: Array) -> float:
+    """For amplitudes below a mixture of the columns of `reach` (M, K) plus `sag`, and `peak`."""
+    count, points = reach.shape
     space, scores = workspace(count), np.empty(points)
     a, w = np.empty(count), np.empty(count)
-    equal = physics.equal_shares
     for m in range(count):
         space[SNR, m, 0] = peak[m] ** 2
     bound = min_rate(equal, space)

@@ -1,27 +1,40 @@
-"""A proven upper bound on the min rate of a drop."""
+"""A proven upper bound on the objective of a drop."""
 
 import math
 
 from numpy.typing import ArrayLike
 
 from baselines.bound.branching import branching_bound
+from baselines.bound.ceilings import CEILINGS
 from baselines.bound.relaxation import relaxation_bound
+from baselines.bound.tangents import tangent_bound
 from pinch_env import Scenario
+from pinch_env.model.access import own
 from pinch_env.model.drops import checked_drop
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.scenario import is_papers_system, physics_of
 
 _ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
 _POINTS_PER_HEIGHT = 30
 _MAX_TABLE_ENTRIES = 2**21
 
 
-def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
-    """A min rate, bit/s/Hz, that no feasible placement exceeds for true `devices` (M, 2).
+def check(scenario: Scenario) -> None:
+    if callable(scenario.access) or scenario.access not in CEILINGS:
+        rule = scenario.access
+        name = own.describe(rule) if callable(rule) else rule
+        raise ValueError(f"no bound is proven for access {name!r}")
 
-    It holds for every scenario; docs/bound.md has the proof, and says where it is tight.
+
+def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
+    """A value of the objective, bit/s/Hz, that no feasible placement exceeds for true `devices` (M, 2).
+
+    It holds for every built-in system; docs/bound.md has the proof, and says where it is tight.
     """
     physics = physics_of(scenario)
     drop = checked_drop(scenario, devices)
+    check(scenario)
+    if not is_papers_system(scenario):
+        return tangent_bound(scenario, drop) * (1 + _ROUNDING)
     antennas = scenario.num_antennas
     points = math.ceil(_POINTS_PER_HEIGHT * scenario.area_length / scenario.height) + 2
     points = min(points, _MAX_TABLE_ENTRIES // max(scenario.num_devices, 16))

@@ -11,7 +11,7 @@ from scipy.io import savemat
 from pinch_env import __version__
 from pinch_env._support.storage import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had no `value`
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

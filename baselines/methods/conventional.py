@@ -1,10 +1,24 @@
-"""`conventional`: the paper's scheme (c), a fixed array at x = 0, Δ, 2Δ, …"""
+"""`conventional`: the paper's scheme (c), a fixed array at x = 0, Δ, 2Δ, … for each waveguide.
+
+Every antenna has a receiver of its own. The access rule and the pillars are the scenario's.
+"""
 
 import numpy as np
 
 from baselines.methods.problem import Placement, Problem
-from pinch_env import project
+from pinch_env import Scenario, project
+from pinch_env.model.link import as_fixed_array
+from pinch_env.model.scenario import antenna_count
+
+
+def check(scenario: Scenario) -> None:
+    if callable(scenario.access):
+        raise ValueError("conventional has W·N receivers, which an own access rule does not expect")
+    try:
+        as_fixed_array(scenario)
+    except ValueError as error:
+        raise ValueError(f"conventional has a receiver for each antenna: {error}") from None
 
 
 def place(problem: Problem) -> Placement:
-    return Placement(project(problem.scenario, np.zeros(problem.scenario.num_antennas)))
+    return Placement(project(problem.scenario, np.zeros(antenna_count(problem.scenario))))

@@ -9,6 +9,7 @@ import numpy as np
 
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
+from pinch_env.model.scenario import antenna_count
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Problem:
 
     @property
     def limits(self) -> tuple[Array, Array]:
-        lower = np.zeros(self.scenario.num_antennas)
+        lower = np.zeros(antenna_count(self.scenario))
         return self.reach or (lower, lower + self.scenario.area_length)
 
     @functools.cached_property

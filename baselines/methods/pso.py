@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.methods.problem import Placement, Problem
 from pinch_env._support.checks import whole_number
-from pinch_env.model.link import mean_min_rates
-from pinch_env.model.placement import above_devices, project_rows
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.link import mean_values
+from pinch_env.model.placement import above_devices, project_rows, rising
+from pinch_env.model.scenario import antenna_count, physics_of
 
 _INERTIA, _PULL = 0.7298, 1.4962
 
@@ -27,16 +27,18 @@ def place(problem: Problem, options: Options) -> Placement:
     scenario, rng = problem.scenario, problem.method_rng()
     physics = physics_of(scenario)
     # Sorted starts keep particles from pulling toward permutations of one placement.
-    x = np.sort(rng.uniform(0, scenario.area_length, (options.particles, scenario.num_antennas)))
+    x = rising(
+        scenario, rng.uniform(0, scenario.area_length, (options.particles, antenna_count(scenario)))
+    )
     x[0] = above_devices(scenario, problem.devices)
-    velocity, own_best, own_rate = np.zeros_like(x), x.copy(), np.full(len(x), -1.0)
+    velocity, own_best, own_rate = np.zeros_like(x), x.copy(), np.full(len(x), -np.inf)
     for _ in range(options.iterations):
-        project_rows(physics, x)
-        rates = mean_min_rates(physics, problem.devices[None], x)
+        project_rows(physics, x.reshape(-1, scenario.num_antennas))
+        rates = mean_values(scenario, problem.devices[None], x)
         better = rates > own_rate
         own_best[better], own_rate[better] = x[better], rates[better]
         own, social = _PULL * rng.random((2, *x.shape))
         leader = own_best[own_rate.argmax()]
         velocity = _INERTIA * velocity + own * (own_best - x) + social * (leader - x)
         x = x + velocity
-    return Placement(np.sort(own_best[own_rate.argmax()]))
+    return Placement(rising(scenario, own_best[own_rate.argmax()]))

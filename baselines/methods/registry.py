@@ -6,6 +6,7 @@ import functools
 from types import ModuleType
 from typing import Any
 
+from baselines.bound.upper import check as check_bound
 from baselines.methods import (
     above_devices,
     conventional,
@@ -26,15 +27,18 @@ SEARCH_SUFFIX = "+search"
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
 _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "sca": (sca, _SCA | {"shares": "lambert"}),
-    "sca-equal": (sca, _SCA | {"shares": "equal"}),
-    "conventional": (conventional, {"shares": "lambert", "conventional": True}),
+    "sca-equal": (sca, _SCA | {"shares": "equal", "check": sca.check_equal}),
+    "conventional": (
+        conventional,
+        {"shares": "lambert", "conventional": True, "check": conventional.check},
+    ),
     "above-devices": (above_devices, {}),
     "uniform": (uniform, {}),
     "random": (random, {}),
     "search": (search, {"uses_search": True, "chunk": 50}),
     "grid": (grid, {"uses_search": True, "chunk": 20}),
     "pso": (pso, {"uses_search": True, "chunk": 20}),
-    "robust": (robust, {"uses_search": True, "chunk": 10}),
+    "robust": (robust, {"uses_search": True, "chunk": 10, "check": robust.check}),
 }
 # The placement method that each controller runs in every slot.
 _TRACKING = {"stay-put": None, "follow-devices": "above-devices", "sca": "sca", "search": "search"}
@@ -88,7 +92,7 @@ def find_controller(text: str) -> TrackingMethod:
 
 
 def find_bound(tracking: bool) -> Bound:
-    return Bound(chunk=1 if tracking else 100)
+    return Bound(check=check_bound, chunk=1 if tracking else 100)
 
 
 def _parse_option(setting: str) -> tuple[str, Any]:

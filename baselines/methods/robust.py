@@ -1,4 +1,4 @@
-"""`robust`: the greatest expected min rate, given positions that are reported with error.
+"""`robust`: the greatest expected objective, given positions that are reported with error.
 
 Centimetres of error scramble the phases between antennas that are metres apart, but not between
 neighbours. So tight clusters compete with the `search` placement, on sampled errors.
@@ -11,11 +11,10 @@ import numpy as np
 
 from baselines.methods import search
 from baselines.methods.problem import Placement, Problem
-from pinch_env import project
+from pinch_env import Scenario, project
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.drops import add_error
-from pinch_env.model.link import mean_min_rates
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.link import mean_values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +23,13 @@ class Options:
 
     def __post_init__(self) -> None:
         real_number("effort", self.effort, 0.05, 100)
+
+
+def check(scenario: Scenario) -> None:
+    if scenario.num_waveguides > 1:
+        raise ValueError(
+            f"robust takes one waveguide, got num_waveguides={scenario.num_waveguides}"
+        )
 
 
 def place(problem: Problem, options: Options) -> Placement:
@@ -36,7 +42,7 @@ def place(problem: Problem, options: Options) -> Placement:
         return add_error(scenario, rng, np.tile(problem.devices, (count, 1, 1)))
 
     def best(placements: Array, truths: Array, keep: int) -> Array:
-        rates = mean_min_rates(physics_of(scenario), truths, placements)
+        rates = mean_values(scenario, truths, placements)
         return placements[np.argsort(-rates, kind="stable")[:keep]]
 
     finalists, truths = [nominal.positions], sample(96)

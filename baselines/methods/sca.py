@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from baselines.methods.problem import Placement, Problem
-from pinch_env import Scenario, evaluate, project
+from pinch_env import Scenario, project
 from pinch_env._support.checks import Array, real_number, whole_number
 from pinch_env.model.channel import distance, phase_slope, phase_turns
+from pinch_env.model.link import mean_values
 from pinch_env.model.placement import above_devices
 from pinch_env.model.scenario import physics_of
 
@@ -42,8 +43,15 @@ class Options:
 
 
 def check(scenario: Scenario) -> None:
+    if (guides := scenario.num_waveguides) > 1:
+        raise ValueError(f"sca designs for one waveguide, got num_waveguides={guides}; try search")
     if (pairs := scenario.num_devices * scenario.num_antennas) > MAX_PAIRS:
         raise ValueError(f"sca takes up to M·N = {MAX_PAIRS}, got {pairs}; try search")
+
+
+def check_equal(scenario: Scenario) -> None:
+    check(scenario)
+    scenario.replace(allocation="equal")
 
 
 def design_scenario(scenario: Scenario) -> Scenario:
@@ -55,6 +63,9 @@ def design_scenario(scenario: Scenario) -> Scenario:
         allocation="equal",
         waveguide_loss_db_per_m=0.0,
         position_error_std=0.0,
+        access="orthogonal",
+        objective="min-rate",
+        pillars=(),
     )
 
 
@@ -185,5 +196,7 @@ def place(problem: Problem, options: Options) -> Placement:
             if kind in outcomes
         ]
     status = "solver-failed" if "failed" in endings else "ok" if "ok" in endings else "infeasible"
-    best = candidates[int(np.argmax(evaluate(ideal, problem.devices, candidates).min_rate))]
+    best = candidates[
+        int(np.argmax(mean_values(ideal, problem.devices[None], np.array(candidates))))
+    ]
     return Placement(project(problem.scenario, best), status, "; ".join(notes))

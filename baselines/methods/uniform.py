@@ -1,4 +1,4 @@
-"""`uniform`: antennas at the middles of N equal parts of the waveguide."""
+"""`uniform`: antennas at the middles of N equal parts of each waveguide."""
 
 import numpy as np
 
@@ -9,4 +9,6 @@ from pinch_env import project
 def place(problem: Problem) -> Placement:
     scenario = problem.scenario
     middles = (np.arange(scenario.num_antennas) + 0.5) / scenario.num_antennas
-    return Placement(project(scenario, middles * scenario.area_length))
+    return Placement(
+        project(scenario, np.tile(middles, scenario.num_waveguides) * scenario.area_length)
+    )

@@ -31,7 +31,7 @@ def still_valid(
     """
     old_prints = dict(zip(stored["methods"], stored["method_fingerprints"], strict=False))
     other_release = stored["package_version"] != wanted["package_version"]
-    own_rule = any(callable(getattr(scenario, "access", None)) for scenario in plan.scenarios)
+    own_rule = any(callable(scenario.access) for scenario in plan.scenarios)
     planned = {unit.key for unit in plan.units()} if results else set()
     kept: list[Result] = []
     for methods in plan.groups():

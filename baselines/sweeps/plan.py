@@ -16,6 +16,7 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
 from pinch_env.model.drops import checked_devices
+from pinch_env.model.scenario import require_rule, to_stored
 
 MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point
@@ -59,6 +60,7 @@ class Plan:
         if self.given is not None:
             self._check_given(self.given)
         for scenario in self._distinct_scenarios():
+            require_rule(scenario)
             make_task(scenario, self.motion)
             for method in self.methods:
                 method.check(scenario)
@@ -104,9 +106,9 @@ class Plan:
         for drop in self.given or ():
             digest.update(repr((drop.label, drop.devices.tolist(), drop.tx_power_dbm)).encode())
         return {
-            "scenario": self.scenario.to_dict(),
+            "scenario": to_stored(self.scenario.to_dict()),
             "motion": self.motion and dataclasses.asdict(self.motion),
-            "points": self.points(),
+            "points": self._stored_points(),
             "methods": [method.name for method in self.methods],
             "uses_search": [method.name for method in self.methods if method.uses_search],
             "method_fingerprints": [method.fingerprint for method in self.methods],
@@ -115,6 +117,14 @@ class Plan:
             "given_drops_sha256": self.given and digest.hexdigest(),
             "drop_labels": self.given and [drop.label for drop in self.given],
         }
+
+    def _stored_points(self) -> list[dict[str, Any]]:
+        points = [to_stored(point) for point in self.points()]
+        if len(set(map(repr, points))) < len(points):
+            raise ValueError(
+                "the swept access rules need different names, to tell their rows apart"
+            )
+        return points
 
     def _check_given(self, given: Sequence[GivenDrop]) -> None:
         if "num_devices" in self.over:

@@ -125,6 +125,10 @@ def _read_rows(path: Path) -> list[Result]:
     return results
 
 
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
 def to_table(manifest: dict[str, Any], results: Iterable[Result]) -> pd.DataFrame:
     """One row for each point, method, seed and drop, in the order in which they were asked."""
     rows = pd.DataFrame([row for result in results for row in result["rows"]], columns=COLUMNS)
@@ -133,10 +137,7 @@ def to_table(manifest: dict[str, Any], results: Iterable[Result]) -> pd.DataFram
         for column, key in (("seed", "seeds"), ("method", "methods"))
     ]
     rows = rows.iloc[np.lexsort((rows["drop"], *ranks, rows["point"]))].reset_index(drop=True)
-    points = [
-        {field: tuple(value) if isinstance(value, list) else value for field, value in p.items()}
-        for p in manifest["points"]
-    ]
+    points = [{field: _hashable(value) for field, value in p.items()} for p in manifest["points"]]
     table = pd.DataFrame(points).iloc[rows["point"].astype(int)].reset_index(drop=True)
     table["method"] = rows["method"]
     table["uses_search"] = rows["method"].isin(manifest["uses_search"])

@@ -8,10 +8,11 @@ from baselines.methods.problem import Problem
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tracking import TrackingTask
+from pinch_env.model.scenario import antenna_count
 
 
 def stay_put(scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    return Agent(lambda observation: np.zeros(scenario.num_antennas))
+    return Agent(lambda observation: np.zeros(antenna_count(scenario)))
 
 
 def each_slot(method: PlacementMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:

@@ -19,9 +19,9 @@ else:
     AutoInt, AutoFloat = int | None, float | None
 
 
-def setting(default: Any, description: str) -> Any:
+def setting(default: Any, description: str, **options: Any) -> Any:
     """A dataclass field whose description doubles as its command-line help."""
-    return dataclasses.field(default=default, metadata={"help": description})
+    return dataclasses.field(default=default, metadata={"help": description}, **options)
 
 
 def _shown(value: Any) -> str:

@@ -15,6 +15,7 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(9, -1, -1))
 _ATANH = tuple(1 / (2 * k + 1) for k in range(9, -1, -1))
 
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_SINGLE_ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
 @inline_kernel
@@ -43,3 +44,19 @@ def log1p(x: float) -> float:
     excess = x if exponent == 0 else mantissa - 1.0
     ratio = excess / (2.0 + excess)
     return float(np.int32(exponent) * math.log(2.0) + 2 * ratio * _polynomial(_ATANH, ratio**2))
+
+
+@inline_kernel
+def log2p1_single(x: np.float32) -> np.float32:
+    """log2(1 + x) in single precision, for ranking candidates."""
+    one = np.float32(1)
+    bits = np.float32(one + x).view(np.int32)
+    exponent = np.int32(np.int32(bits - _SINGLE_ROOT_HALF_BITS) >> 23)
+    mantissa = np.int32(bits - np.int32(exponent << 23)).view(np.float32)
+    excess = x if exponent == 0 else mantissa - one
+    ratio = excess / (np.float32(2) + excess)
+    square = ratio * ratio
+    series = one + square * (
+        np.float32(1 / 3) + square * (np.float32(0.2) + square * np.float32(1 / 7))
+    )
+    return np.float32(exponent) + np.float32(2 / math.log(2.0)) * ratio * series

@@ -1,18 +1,22 @@
 """A top view of the room. Matplotlib is loaded by the first frame, not on import."""
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from pinch_env._support.checks import Array, one_of
-from pinch_env.model.scenario import Scenario
+from pinch_env.model.link import objective
+from pinch_env.model.pillars import blocked
+from pinch_env.model.placement import by_waveguide
+from pinch_env.model.scenario import Scenario, layout_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 10}
-_MAX_LABELS = 40
+_MAX_LABELS, _MAX_PATHS = 40, 64
 
 
 def draw_room(
@@ -23,24 +27,57 @@ def draw_room(
     margin = 0.04 * max(length, scenario.area_width)
     corners = [0, length, length, 0], [-half_width, -half_width, half_width, half_width]
     axes.fill(*corners, facecolor="#f4f1ea", edgecolor="#999999")
-    axes.plot([0, length], [0, 0], color="#555555", linewidth=3, label="waveguide")
+    layout = layout_of(scenario)
+    axes.hlines(layout.guide_y, 0, length, color="#555555", linewidth=3, label="waveguide")
+    turn = np.linspace(0, 2 * np.pi, 48)
+    for x, y, radius in layout.pillars:
+        axes.fill(x + radius * np.cos(turn), y + radius * np.sin(turn), color="#a9a399", zorder=1)
     axes.plot(*devices.T, "o", color="#0072b2", markersize=8, label="device", zorder=4)
     if positions is not None:
-        style: dict[str, Any] = {"color": "#d55e00", "markersize": 11, "markeredgecolor": "white"}
-        axes.plot(positions, 0 * positions, "v", label="antenna", **style)
-        ordered = np.sort(positions)
-        for group in np.split(ordered, np.flatnonzero(np.diff(ordered) > length / 100) + 1):
-            if len(group) > 1:  # their markers hide each other
-                text = {"textcoords": "offset points", "ha": "center", "color": style["color"]}
-                axes.annotate(f"×{len(group)}", (group.mean(), 0), (0, -17), **text)
+        _draw_antennas(axes, scenario, positions)
+        if scenario.pillars and len(positions) * len(devices) <= _MAX_PATHS:
+            _draw_paths(axes, scenario, devices, positions)
     if rates is not None:
-        axes.set_title(f"min rate {rates.min():.2f} bit/s/Hz", loc="left", fontsize=11)
+        value = objective(scenario, rates)
+        title = f"{scenario.objective.replace('-', ' ')} {value:.2f} bit/s/Hz"
+        axes.set_title(title, loc="left", fontsize=11)
         for (x, y), rate in zip(devices[:_MAX_LABELS], rates, strict=False):
             offset = (0, 7 if y >= 0 else -14)
             axes.annotate(f"{rate:.2f}", (x, y), offset, textcoords="offset points", ha="center")
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set(xlim=(-margin, length + margin), ylim=(-half_width - margin, half_width + margin))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+    spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, fontsize=9, **spacing
+    )
+
+
+def _draw_antennas(axes: "Axes", scenario: Scenario, positions: Array) -> None:
+    guide_y = layout_of(scenario).guide_y
+    style: dict[str, Any] = {"color": "#d55e00", "markersize": 11, "markeredgecolor": "white"}
+    axes.plot(
+        positions, guide_y.repeat(scenario.num_antennas), "v", label="antenna", zorder=3, **style
+    )
+    for y, ordered in zip(guide_y, np.sort(by_waveguide(scenario, positions)), strict=True):
+        apart = np.diff(ordered) > scenario.area_length / 100
+        for group in np.split(ordered, np.flatnonzero(apart) + 1):
+            if len(group) > 1:  # their markers hide each other
+                text = {"textcoords": "offset points", "ha": "center", "color": style["color"]}
+                axes.annotate(f"×{len(group)}", (group.mean(), y), (0, -17), **text)
+
+
+def _draw_paths(axes: "Axes", scenario: Scenario, devices: Array, positions: Array) -> None:
+    layout = layout_of(scenario)
+    antennas = np.column_stack([positions, layout.guide_y.repeat(scenario.num_antennas)])
+    lines: dict[bool, list[Any]] = {False: [], True: []}
+    for device, antenna in itertools.product(devices, antennas):
+        lines[blocked(layout.pillars, *device, *antenna)] += [device, antenna, (np.nan, np.nan)]
+    for hidden, label, colour, dashes in (
+        (False, "clear", "#009e73", "-"),
+        (True, "blocked", "#cc3355", ":"),
+    ):
+        x, y = np.reshape(lines[hidden], (-1, 2)).T
+        axes.plot(x, y, dashes, color=colour, linewidth=1, label=label, zorder=2)
 
 
 class Renderer:

@@ -31,7 +31,7 @@ class Settings:
 
     def _change(self, scenario: Scenario, motion: Motion | None) -> None:
         for field in ("num_devices", "num_antennas", "num_waveguides"):
-            if (new := getattr(scenario, field, 1)) != (old := getattr(self.scenario, field, 1)):
+            if (new := getattr(scenario, field)) != (old := getattr(self.scenario, field)):
                 raise ValueError(
                     f"changing {field} from {old} to {new} would change the spaces: make a new env"
                 )

@@ -14,7 +14,7 @@ from pinch_env.envs.own_drops import Drops, DropSource
 from pinch_env.model.drops import add_error, checked_devices
 from pinch_env.model.link import score
 from pinch_env.model.motion import Motion
-from pinch_env.model.scenario import Scenario, physics_of
+from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
 Info = dict[str, Any]
 
@@ -23,8 +23,8 @@ class View(NamedTuple):
     """What an observation tells a method that places antennas."""
 
     devices: Array  # (B, M, 2) reported positions
-    lower: Array  # (B, N) least position that each antenna can reach
-    upper: Array  # (B, N) greatest
+    lower: Array  # (B, W·N) least position that each antenna can reach
+    upper: Array  # (B, W·N) greatest
 
 
 class Task(abc.ABC):
@@ -40,7 +40,7 @@ class Task(abc.ABC):
         self.physics = physics_of(scenario)
         self.count = count
         self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
-        self.action_space = spaces.Box(-1.0, 1.0, (scenario.num_antennas,), np.float32)
+        self.action_space = spaces.Box(-1.0, 1.0, (antenna_count(scenario),), np.float32)
         self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
         self.devices = self.reported = np.zeros((count, scenario.num_devices, 2))
 
@@ -70,7 +70,7 @@ class Task(abc.ABC):
         return {"devices": self.devices.copy()}
 
     def checked_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> Array:
-        """A (count, N) copy, clipped to [−1, 1]."""
+        """A (count, W·N) copy, clipped to [−1, 1]."""
         array = real_array("action", actions)
         if array.shape != shape:
             raise ValueError(f"action must have shape {shape}, got {array.shape}")
@@ -99,17 +99,20 @@ class Task(abc.ABC):
         self.devices = replace_rows(self.devices, devices, rows)
 
     def _serve(self, positions: Array) -> tuple[Array, Info]:
-        """Min rates and step info of feasible `positions`, scored on the true devices."""
+        """The objective and step info of feasible `positions`, scored on the true devices."""
         self.served = positions
-        min_rate, details = score(self.physics, self.devices, positions)
-        return min_rate, {
+        service = score(self.scenario, self.devices, positions)
+        info = {
             "devices": self.devices.copy(),
             "positions": positions.copy(),
-            "min_rate": min_rate.copy(),
-            "rates": details[0],
-            "shares": details[1],
-            "snr": details[2],
+            "min_rate": service.min_rate.copy(),
+            "rates": service.rates,
+            "shares": service.shares,
+            "snr": service.snr,
         }
+        if self.scenario.objective == "sum-rate":
+            info["sum_rate"] = service.value.copy()
+        return service.value, info
 
 
 def replace_rows(old: Any, new: Array, rows: Array | None) -> Array:

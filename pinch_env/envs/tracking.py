@@ -13,8 +13,8 @@ from pinch_env.envs.task import Info, Task, View, replace_rows
 from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
 from pinch_env.model.drops import add_error, decode_devices, encode_devices
 from pinch_env.model.motion import SPEED, WAYPOINT, Motion, draw_legs, resolve_motion, walk
-from pinch_env.model.placement import above_devices, settle_rows
-from pinch_env.model.scenario import Scenario, resolve_scenario
+from pinch_env.model.placement import above_devices, rising, settle_rows
+from pinch_env.model.scenario import Scenario, antenna_count, resolve_scenario
 
 
 class TrackingTask(Task):
@@ -24,7 +24,7 @@ class TrackingTask(Task):
     def __init__(
         self, scenario: Scenario, motion: Motion, count: int = 1, drops: Drops = None
     ) -> None:
-        super().__init__(scenario, count, 5 * scenario.num_devices + scenario.num_antennas, drops)
+        super().__init__(scenario, count, 5 * scenario.num_devices + antenna_count(scenario), drops)
         self.motion = motion
         self.reach = motion.antenna_speed * motion.slot_seconds
         if step := scenario.position_step:
@@ -34,7 +34,7 @@ class TrackingTask(Task):
                     "move in a slot (antenna_speed × slot_seconds)"
                 )
             self.reach = step * math.floor(self.reach / step * (1 + 1e-12))
-        self._antennas = np.zeros((count, scenario.num_antennas))
+        self._antennas = np.zeros((count, antenna_count(scenario)))
         self._legs = np.zeros((count, scenario.num_devices, 3))
         self._slot = np.zeros(count, np.int64)
 
@@ -43,7 +43,7 @@ class TrackingTask(Task):
 
     def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
         self._drop(rng, devices, rows)
-        legs = draw_legs(self.scenario, self.motion, rng, self.count)
+        legs = draw_legs(self.scenario, self.motion, rng, self.devices)
         start = above_devices(self.scenario, self.reported)
         self._legs = replace_rows(self._legs, legs, rows)
         self._antennas = replace_rows(self._antennas, start, rows)
@@ -54,11 +54,9 @@ class TrackingTask(Task):
 
     def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
         positions = self._antennas + actions * self.reach
-        settle_rows(self.physics, positions)
-        min_rate, info = self._serve(positions)
-        self.rewards = min_rate - self.motion.move_cost * abs(positions - self._antennas).sum(
-            axis=1
-        )
+        self._settle(positions)
+        value, info = self._serve(positions)
+        self.rewards = value - self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
         self._antennas = positions
         self.devices, self._legs = walk(self.scenario, self.motion, rng, self.devices, self._legs)
         self.reported = add_error(self.scenario, rng, self.devices)
@@ -76,9 +74,9 @@ class TrackingTask(Task):
 
     def antennas_in(self, observations: Array) -> Array:
         first = 2 * self.scenario.num_devices
-        scaled = observations[:, first : first + self.scenario.num_antennas].astype(np.float64)
+        scaled = observations[:, first : first + antenna_count(self.scenario)].astype(np.float64)
         positions = (scaled + 1) / 2 * self.scenario.area_length
-        settle_rows(self.physics, positions)  # undoes what float32 did to spacing and step
+        self._settle(positions)  # undoes what float32 did to spacing and step
         return positions
 
     def view(self, observations: Array) -> View:
@@ -90,7 +88,12 @@ class TrackingTask(Task):
         )
 
     def actions_for(self, observations: Array, positions: Array) -> Array:
-        return np.clip((np.sort(positions) - self.antennas_in(observations)) / self.reach, -1, 1)
+        return np.clip(
+            (rising(self.scenario, positions) - self.antennas_in(observations)) / self.reach, -1, 1
+        )
+
+    def _settle(self, positions: Array) -> None:
+        settle_rows(self.physics, positions.reshape(-1, self.scenario.num_antennas))
 
 
 def _resolve(
@@ -117,14 +120,14 @@ class TrackingEnv(SingleEnv):
     | Entries | Meaning                                              | Min | Max |
     |---------|------------------------------------------------------|-----|-----|
     | 2M      | reported devices, scaled as in `PinchingUplink-v0`   | −1  | 1   |
-    | N       | antennas: 2x/`area_length` − 1                       | −1  | 1   |
+    | W·N     | antennas: 2x/`area_length` − 1                       | −1  | 1   |
     | 2M      | waypoints, scaled like the devices                   | −1  | 1   |
     | M       | walking speeds: 2v/`max_device_speed` − 1            | −1  | 1   |
 
     Without position error this is the whole state.
 
     ## Reward
-    The slot's minimum rate in bit/s/Hz, less `move_cost` times the metres moved by all antennas.
+    The slot's objective in bit/s/Hz, less `move_cost` times the metres moved by all antennas.
 
     ## Start
     As in `PinchingUplink-v0`, with the antennas above the devices.

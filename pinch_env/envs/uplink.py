@@ -14,12 +14,13 @@ from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
 from pinch_env.model.channel import Physics
 from pinch_env.model.drops import decode_devices, encode_devices
 from pinch_env.model.placement import project_rows
-from pinch_env.model.scenario import Scenario, resolve_scenario
+from pinch_env.model.scenario import Scenario, antenna_count, physics_of, resolve_scenario
 
 
-def place_actions(physics: Physics, actions: Array) -> None:
-    """Turn clipped actions (B, N) into feasible positions, in place."""
-    _place_actions(tuple(physics), actions)  # numba takes a plain tuple much faster
+def place_actions(scenario: Scenario, actions: Array) -> None:
+    """Turn contiguous clipped actions (B, W·N) into feasible positions, in place."""
+    rows = actions.reshape(-1, scenario.num_antennas)
+    _place_actions(tuple(physics_of(scenario)), rows)  # numba takes a plain tuple much faster
 
 
 @kernel
@@ -46,7 +47,7 @@ class UplinkTask(Task):
         self._observations = encode_devices(self.scenario, self.reported)
 
     def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
-        place_actions(self.physics, actions)
+        place_actions(self.scenario, actions)
         self.rewards, info = self._serve(actions)
         return self.rewards, self._ends.copy(), info
 
@@ -62,7 +63,7 @@ class UplinkTask(Task):
 
 def whole_waveguide(scenario: Scenario, devices: Array) -> View:
     """The view of drops (B, M, 2) in which every antenna can go anywhere."""
-    lower = np.zeros((len(devices), scenario.num_antennas))
+    lower = np.zeros((len(devices), antenna_count(scenario)))
     return View(devices, lower, lower + scenario.area_length)
 
 
@@ -74,6 +75,7 @@ class UplinkEnv(SingleEnv):
     |-------|-----------------------------------------|-----|-----|
     | n     | antenna n at (a + 1)/2 · `area_length`  | −1  | 1   |
 
+    There are W·N antennas, waveguide by waveguide.
     Finite values beyond the bounds are clipped. An infeasible placement is moved to the nearest
     feasible one.
 
@@ -84,7 +86,7 @@ class UplinkEnv(SingleEnv):
     | 2m + 1 | reported y of device m: 2y/`area_width`      | −1  | 1   |
 
     ## Reward
-    The minimum rate in bit/s/Hz, at the devices' true positions.
+    The objective (by default the minimum rate) in bit/s/Hz, at the devices' true positions.
 
     ## Start
     A uniform drop, one of `drops`, or `options={"devices": xy}`

@@ -17,7 +17,7 @@ _MAX_ELEMENTS = 2**24
 
 
 def checked_num_envs(scenario: Scenario, num_envs: int) -> int:
-    size = max(scenario.num_devices, scenario.num_antennas)
+    size = max(scenario.num_devices, scenario.num_antennas) * scenario.num_waveguides
     return whole_number("num_envs", num_envs, 1, _MAX_ELEMENTS // size)
 
 

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array, one_of, seed_number, whole_number
 from pinch_env._support.jit import kernel
-from pinch_env.model.scenario import Scenario
+from pinch_env.model.pillars import inside, push_out, redraw_blocked
+from pinch_env.model.scenario import Scenario, layout_of
 
 # Append only: a stream's index is part of its seed, and so of every stored result.
 _STREAMS = ("train", "validation", "test")
@@ -43,14 +44,27 @@ def held_out_slice(scenario: Scenario, seed: int, start: int, stop: int) -> Arra
 def draw_devices(scenario: Scenario, rng: np.random.Generator, count: int) -> Array:
     devices = rng.random((count, scenario.num_devices, 2))
     _stretch(devices, scenario.area_length, scenario.area_width)
+    if scenario.pillars:
+        clear_of_pillars(scenario, np.full_like(devices, np.nan), devices)
     return devices
 
 
+def clear_of_pillars(scenario: Scenario, starts: Array, points: Array) -> None:
+    """Redraw contiguous uniform `points` in place, until each is in sight of its start."""
+    room = layout_of(scenario).pillars, scenario.area_length, scenario.area_width
+    redraw_blocked(*room, starts.reshape(-1, 2), points.reshape(-1, 2))
+
+
 def add_error(scenario: Scenario, rng: np.random.Generator, devices: Array) -> Array:
-    """Devices moved by the scenario's position error, and kept inside the room."""
+    """Devices moved by the scenario's position error, and kept where a device can stand."""
     if not scenario.position_error_std:
         return devices
-    return clip_to_room(scenario, rng.normal(devices, scenario.position_error_std))
+    moved = clip_to_room(scenario, rng.normal(devices, scenario.position_error_std))
+    if not scenario.pillars:
+        return moved
+    pillars = layout_of(scenario).pillars
+    moved = clip_to_room(scenario, push_out(pillars, moved))
+    return np.where(inside(pillars, moved)[..., None], devices, moved)
 
 
 def clip_to_room(scenario: Scenario, devices: Array) -> Array:
@@ -70,6 +84,8 @@ def checked_devices(scenario: Scenario, devices: ArrayLike, name: str = "devices
             f"in [0, {scenario.area_length:g}] (area_length) and y in "
             f"[{-half_width:g}, {half_width:g}] (area_width)"
         )
+    if scenario.pillars and (covered := inside(layout_of(scenario).pillars, array)).any():
+        raise ValueError(f"a device at ({x[covered][0]:g}, {y[covered][0]:g}) is inside a pillar")
     return array
 
 

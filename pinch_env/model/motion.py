@@ -13,7 +13,7 @@ from pinch_env._support.checks import (
     setting,
     whole_number,
 )
-from pinch_env.model.drops import draw_devices
+from pinch_env.model.drops import clear_of_pillars, draw_devices
 from pinch_env.model.scenario import Scenario
 
 WAYPOINT, SPEED = slice(0, 2), 2  # the parts of a leg
@@ -58,9 +58,18 @@ def resolve_motion(motion: Motion | None, fields: dict[str, Any]) -> Motion:
     return dataclasses.replace(motion or Motion(), **fields)
 
 
-def draw_legs(scenario: Scenario, motion: Motion, rng: np.random.Generator, count: int) -> Array:
-    """A waypoint and a speed for each device: (count, M, 3)."""
-    waypoints = draw_devices(scenario, rng, count)
+def draw_legs(
+    scenario: Scenario,
+    motion: Motion,
+    rng: np.random.Generator,
+    devices: Array,
+    needed: Array | None = None,
+) -> Array:
+    """A waypoint and a speed for each device: (B, M, 3). The way there passes no pillar."""
+    waypoints = draw_devices(scenario, rng, len(devices))
+    if scenario.pillars:
+        starts = devices if needed is None else np.where(needed, devices, np.nan)
+        clear_of_pillars(scenario, starts, waypoints)
     speeds = rng.uniform(motion.min_device_speed, motion.max_device_speed, waypoints.shape[:2])
     return np.dstack([waypoints, speeds])
 
@@ -74,5 +83,5 @@ def walk(
     stride = legs[..., SPEED, None] * motion.slot_seconds
     arrived = distance <= stride
     walked = devices + heading * stride / np.where(arrived, 1.0, distance)
-    new_legs = draw_legs(scenario, motion, rng, len(devices))
+    new_legs = draw_legs(scenario, motion, rng, legs[..., WAYPOINT], arrived)
     return np.where(arrived, legs[..., WAYPOINT], walked), np.where(arrived, new_legs, legs)

@@ -6,40 +6,61 @@ from numpy.typing import ArrayLike
 from pinch_env._support.checks import Array, finite_array
 from pinch_env._support.jit import inline_kernel, kernel
 from pinch_env.model.channel import Physics
-from pinch_env.model.scenario import Scenario, physics_of
+from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
 _GRID_TOLERANCE = 1e-9  # metres; most multiples of a step have no exact float
 
 
 def project(scenario: Scenario, positions: ArrayLike) -> Array:
-    """The feasible placement nearest to `positions` (..., N), in Euclidean distance.
+    """The feasible placement nearest to `positions` (..., W·N), in Euclidean distance.
 
     Antennas keep their index, and a feasible placement is returned as it is.
     """
     physics = physics_of(scenario)
-    result = finite_array("positions", positions, (scenario.num_antennas,))
+    result = finite_array("positions", positions, (antenna_count(scenario),))
     project_rows(physics, result.reshape(-1, scenario.num_antennas))
     return result
 
 
+def by_waveguide(scenario: Scenario, positions: Array) -> Array:
+    """(..., W·N) as (..., W, N)."""
+    return positions.reshape(*positions.shape[:-1], scenario.num_waveguides, scenario.num_antennas)
+
+
+def rising(scenario: Scenario, positions: Array) -> Array:
+    """A copy of (..., W·N), sorted within each waveguide."""
+    return np.sort(by_waveguide(scenario, positions)).reshape(positions.shape)
+
+
+def within(scenario: Scenario, positions: Array, lower: Array, upper: Array) -> Array:
+    """A rising, feasible copy of (..., W·N) in which each antenna keeps to its limits."""
+    result = np.clip(rising(scenario, positions), lower, upper)
+    settle_rows(physics_of(scenario), result.reshape(-1, scenario.num_antennas))
+    return result
+
+
 def is_feasible(scenario: Scenario, positions: Array) -> Array:
-    """Whether each placement in (..., N) is on the waveguide, spaced, and on the step."""
-    ordered = np.sort(positions, axis=-1)
+    """Whether each placement in (..., W·N) is on the waveguides, spaced, and on the step."""
+    ordered = np.sort(by_waveguide(scenario, positions), axis=-1)
     feasible = (ordered[..., 0] >= 0) & (ordered[..., -1] <= scenario.area_length)
     feasible &= (np.diff(ordered) >= scenario.min_spacing).all(axis=-1)
     if step := scenario.position_step:
         feasible &= (abs(ordered - step * np.round(ordered / step)) <= _GRID_TOLERANCE).all(axis=-1)
-    return feasible
+    return feasible.all(axis=-1)
 
 
 def above_devices(scenario: Scenario, devices: Array) -> Array:
-    """One antenna above each device, in rising order: (..., M, 2) -> (..., N).
+    """One antenna above each device, in rising order: (..., M, 2) -> (..., W·N).
 
-    Where M ≠ N, antenna n goes above the device of rank ⌊(n + ½) M / N⌋ along x.
+    Antenna a goes above the device of rank ⌊(a + ½) M / (W·N)⌋: along x for one waveguide, and
+    across the room for several, so that each serves the devices on its side.
     """
-    slots = 2 * np.arange(scenario.num_antennas) + 1
-    ranks = slots * scenario.num_devices // (2 * scenario.num_antennas)
-    return project(scenario, np.sort(devices[..., 0], axis=-1)[..., ranks])
+    count = antenna_count(scenario)
+    ranks = (2 * np.arange(count) + 1) * scenario.num_devices // (2 * count)
+    if scenario.num_waveguides == 1:
+        return project(scenario, np.sort(devices[..., 0], axis=-1)[..., ranks])
+    across = np.lexsort((devices[..., 0], devices[..., 1]))[..., ranks]
+    return project(scenario, rising(scenario, np.take_along_axis(devices[..., 0], across, -1)))
 
 
 @kernel

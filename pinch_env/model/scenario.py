@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pinch_env._support.checks import (
+    Array,
     AutoFloat,
     AutoInt,
     field_names,
@@ -18,7 +19,9 @@ from pinch_env._support.checks import (
     setting,
     whole_number,
 )
-from pinch_env.model.channel import Physics
+from pinch_env.model.access import RULES, own, rule_of
+from pinch_env.model.channel import Layout, Physics
+from pinch_env.model.pillars import checked_pillars
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
@@ -32,12 +35,13 @@ _RANGES = {
     "noise_dbm": (-250.0, 100.0),
     "waveguide_loss_db_per_m": (0.0, 100.0),
     "position_error_std": (0.0, 1e3),
+    "pillar_loss_db": (0.0, 1e3),
 }
 
 
 @dataclasses.dataclass(frozen=True)
 class Scenario:
-    """A room of `area_length` × `area_width` metres under one waveguide fed at x = 0.
+    """A room of `area_length` × `area_width` metres under waveguides fed at x = 0.
 
     Devices stand in [0, area_length] × [−area_width/2, area_width/2]. The defaults are the
     paper's. Use `replace` to vary a scenario: it derives `num_antennas` and `min_spacing` anew
@@ -45,9 +49,9 @@ class Scenario:
     """
 
     num_devices: int = setting(3, "number of devices M")
-    num_antennas: AutoInt = setting(None, "number of antennas N (default: M)")
+    num_antennas: AutoInt = setting(None, "antennas N on each waveguide (default: ⌈M / W⌉)")
     area_length: float = setting(30.0, "length of the room and the waveguide, m")
-    area_width: float = setting(10.0, "width of the room, m; the waveguide is above y = 0")
+    area_width: float = setting(10.0, "width of the room, m; y = 0 is midway across it")
     height: float = setting(3.0, "height of the waveguide above the devices, m")
     carrier_hz: float = setting(28e9, "carrier frequency, Hz")
     refractive_index: float = setting(1.4, "effective refractive index of the waveguide")
@@ -59,15 +63,21 @@ class Scenario:
     waveguide_loss_db_per_m: float = setting(0.0, "waveguide loss, dB/m")
     position_error_std: float = setting(0.0, "error of reported positions, m per axis")
     position_step: float | None = setting(None, "antennas sit at multiples of this, m")
-
-    objective = "min-rate"
+    num_waveguides: int = setting(1, "number of waveguides W, each with its own receiver")
+    # A user's rule need not be hashable.
+    access: str | Callable[[Array], Array] = setting("orthogonal", ", ".join(RULES), hash=False)
+    objective: str = setting("min-rate", "'min-rate' or 'sum-rate'")
+    pillars: Sequence[Sequence[float]] = setting((), "x, y and radius of each pillar, m")
+    pillar_loss_db: float = setting(30.0, "loss of a path that a pillar blocks, dB")
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
         for name, (low, high) in _RANGES.items():
             store(name, real_number(name, getattr(self, name), low, high))
         store("num_devices", whole_number("num_devices", self.num_devices, 1, MAX_COUNT))
-        defaults = {"num_antennas": self.num_devices, "min_spacing": self.wavelength / 2}
+        store("num_waveguides", whole_number("num_waveguides", self.num_waveguides, 1, MAX_COUNT))
+        antennas = -(-self.num_devices // self.num_waveguides)
+        defaults = {"num_antennas": antennas, "min_spacing": self.wavelength / 2}
         store("_derived", {name for name in defaults if getattr(self, name) is None})
         for name in vars(self)["_derived"]:
             store(name, defaults[name])
@@ -78,6 +88,12 @@ class Scenario:
         store("tx_power_dbm", self._checked_power())
         one_of("phase_convention", self.phase_convention, ("difference", "sum"))
         one_of("allocation", self.allocation, ("optimal", "equal"))
+        whole_number("num_waveguides × num_antennas", antenna_count(self), 1, 4 * MAX_COUNT)
+        one_of("objective", self.objective, ("min-rate", "sum-rate"))
+        store("pillars", checked_pillars(self.pillars, self.area_length, self.area_width))
+        if not callable(self.access):
+            one_of("access", self.access, RULES)
+        rule_of(self).check(self)
         self._check_fit()
 
     @property
@@ -87,7 +103,8 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """The constructor's arguments, with None where a default was derived."""
-        return dataclasses.asdict(self) | dict.fromkeys(vars(self)["_derived"])
+        given = {name: getattr(self, name) for name in field_names(self)}
+        return given | dict.fromkeys(vars(self)["_derived"])
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed."""
@@ -117,6 +134,17 @@ class Scenario:
             last=last,
             equal_shares=self.allocation == "equal",
         )
+
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        middles = (np.arange(self.num_waveguides) + 0.5) / self.num_waveguides - 0.5
+        pillars = np.array(self.pillars, float).reshape(-1, 3)
+        return Layout(middles * self.area_width, pillars, 10 ** (-self.pillar_loss_db / 20))
+
+    @functools.cached_property
+    def _is_papers(self) -> bool:
+        system = self.num_waveguides, self.access, self.objective, self.pillars
+        return system == (1, "orthogonal", "min-rate", ())
 
     def _checked_power(self) -> float | tuple[float, ...]:
         power = self.tx_power_dbm
@@ -151,6 +179,37 @@ def physics_of(scenario: Scenario) -> Physics:
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a pinch_env.Scenario, got {type(scenario).__name__}")
     return scenario._physics
+
+
+def layout_of(scenario: Scenario) -> Layout:
+    return scenario._layout
+
+
+def is_papers_system(scenario: Scenario) -> bool:
+    """One waveguide, orthogonal shares, the min rate and no pillars: it has the fastest kernels."""
+    return scenario._is_papers
+
+
+def antenna_count(scenario: Scenario) -> int:
+    return scenario.num_waveguides * scenario.num_antennas
+
+
+def to_stored(fields: dict[str, Any]) -> dict[str, Any]:
+    """Scenario fields for JSON, with a user's rule as its name."""
+    return {
+        name: own.describe(value) if callable(value) else value for name, value in fields.items()
+    }
+
+
+def from_stored(fields: dict[str, Any]) -> Scenario:
+    if str(access := dict(fields).get("access")).startswith(own.PREFIX):
+        fields = fields | {"access": own.Absent(str(access))}
+    return Scenario(**fields)
+
+
+def require_rule(scenario: Scenario) -> None:
+    if isinstance(scenario.access, own.Absent):
+        raise ValueError(scenario.access.advice)
 
 
 def resolve_scenario(scenario: Scenario | None, fields: dict[str, Any]) -> Scenario:

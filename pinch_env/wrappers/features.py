@@ -6,7 +6,8 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import inline_kernel, kernel
-from pinch_env.model.channel import Physics, distance, guide_amplitude, path
+from pinch_env.model.channel import Layout, Physics, distance, guide_amplitude, path
+from pinch_env.model.pillars import blocked
 
 PAIR_FEATURES = 10
 OTHERS_COSINE, OTHERS_SINE, COSINE, SINE = range(4)  # of the phase, against two sums
@@ -24,9 +25,16 @@ def _squash(value: float) -> float:
 
 @kernel
 def fill_pair_features(
-    physics: Physics, devices: Array, order: Array, positions: Array, out: Array
+    physics: Physics,
+    layout: Layout,
+    guide: int,
+    devices: Array,
+    order: Array,
+    positions: Array,
+    out: Array,
 ) -> None:
-    """Fill `out` (B, N, M, PAIR_FEATURES), devices in `order`, as docs/environments.md lists."""
+    """Fill `out` (B, N, M, PAIR_FEATURES) for one waveguide, with the devices in `order`."""
+    guide_y = layout.guide_y[guide]
     batch, antennas, count, _ = out.shape
     paths, totals = np.empty((count, antennas, 4)), np.empty((count, 4))
     for b in range(batch):
@@ -35,8 +43,11 @@ def fill_pair_features(
             device = order[b, m]
             for n in range(antennas):
                 x = positions[b, n]
-                r = distance(physics, devices[b, device, 0], devices[b, device, 1], x)
+                device_x, device_y = devices[b, device, 0], devices[b, device, 1]
+                r = distance(physics, device_x, device_y - guide_y, x)
                 amplitude = guide_amplitude(physics, x)
+                if blocked(layout.pillars, device_x, device_y, x, guide_y):
+                    amplitude *= layout.shade
                 paths[m, n, _REAL], paths[m, n, _IMAGINARY] = path(physics, r, x, amplitude)
                 paths[m, n, _SIZE], paths[m, n, _INVERSE_RANGE] = amplitude / r, 1 / r
                 real += paths[m, n, _REAL]
@@ -75,7 +86,7 @@ def fill_pair_features(
 
 
 def antenna_features(physics: Physics, positions: Array, lower: Array, upper: Array) -> Array:
-    """The free way to the left and to the right of each antenna: (B, N, ANTENNA_FEATURES)."""
+    """The free way to the left and to the right of each antenna: (B·W, N, ANTENNA_FEATURES)."""
     gaps = np.diff(positions) - physics.pitch
     way = np.stack([positions - lower, upper - positions], axis=-1)
     way[:, 1:, 0] = np.minimum(way[:, 1:, 0], gaps)

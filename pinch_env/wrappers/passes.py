@@ -5,25 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import (
-    Array,
     field_names,
-    finite_array,
     known_keys,
     one_of,
     real_number,
     whole_number,
 )
-from pinch_env.envs.task import View
-from pinch_env.model.placement import above_devices, project, settle_rows
-from pinch_env.model.scenario import Scenario, physics_of
+from pinch_env.model.scenario import Scenario, antenna_count
 from pinch_env.wrappers.features import (
     ANTENNA_FEATURES,
     PAIR_FEATURES,
-    antenna_features,
-    fill_pair_features,
 )
 
 MAX_PASSES = 8
@@ -58,8 +51,12 @@ class Passes:
         one_of("start", self.start, ("devices", "cluster"))
 
     @property
+    def coarse(self) -> tuple[float, ...]:
+        return tuple(reach for reach in np.atleast_1d(self.coarse_m).tolist() if reach)
+
+    @property
     def count(self) -> int:
-        return bool(self.coarse_m) + len(self.reach_wavelengths)
+        return len(self.coarse) + len(self.reach_wavelengths)
 
 
 def resolve_passes(passes: Passes | None) -> Passes:
@@ -73,79 +70,14 @@ def resolve_passes(passes: Passes | None) -> Passes:
 
 def pass_spaces(scenario: Scenario, passes: Passes) -> tuple[spaces.Box, spaces.Space]:
     """The observation and action space of one room."""
-    antennas = scenario.num_antennas
+    antennas = antenna_count(scenario)
     pairs = antennas * scenario.num_devices
     if pairs > _MAX_PAIRS:
-        raise ValueError(f"phase-aware observations take up to {_MAX_PAIRS} pairs, got M·N={pairs}")
+        raise ValueError(
+            f"phase-aware observations take up to {_MAX_PAIRS} pairs, got M·W·N={pairs}"
+        )
     size = pairs * PAIR_FEATURES + antennas * ANTENNA_FEATURES + passes.count
     observations = spaces.Box(-1.0, 1.0, (size,), np.float32)
     if passes.choices is None:
         return observations, spaces.Box(-1.0, 1.0, (antennas,), np.float32)
     return observations, spaces.MultiDiscrete([passes.choices] * antennas)
-
-
-class Draft:
-    """A batch of placements on their way through the passes. It never computes a rate."""
-
-    def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
-        self._physics = physics_of(scenario)
-        self._passes = passes
-        self._view = view
-        self._reach = [passes.coarse_m] if passes.coarse_m else []
-        self._reach += [scenario.wavelength * reach for reach in passes.reach_wavelengths]
-        self.passes_done = 0
-        if passes.start == "devices":
-            start = above_devices(scenario, view.devices)
-        else:
-            x = view.devices[..., 0]
-            middle = (x.min(axis=1, keepdims=True) + x.max(axis=1, keepdims=True)) / 2
-            start = project(scenario, np.repeat(middle, scenario.num_antennas, axis=1))
-        self._move_to(start)
-        # In a fixed order of devices, no policy can depend on how the user listed them.
-        power = np.broadcast_to(self._physics.snr_scale, view.devices.shape[:2])
-        self._order = np.lexsort((power, view.devices[..., 1], view.devices[..., 0]))
-
-    @property
-    def finished(self) -> bool:
-        return self.passes_done == self._passes.count
-
-    @property
-    def ignores_phase(self) -> bool:
-        """Whether no wavelength-scale pass has been made yet."""
-        return self.passes_done <= bool(self._passes.coarse_m)
-
-    def observe(self) -> Array:
-        devices, lower, upper = self._view
-        batch, antennas = self.positions.shape
-        pairs = np.empty((batch, antennas, devices.shape[1], PAIR_FEATURES), np.float32)
-        fill_pair_features(self._physics, devices, self._order, self.positions, pairs)
-        turn = np.zeros((batch, self._passes.count), np.float32)
-        turn[:, self.passes_done : self.passes_done + 1] = 1
-        way = antenna_features(self._physics, self.positions, lower, upper)
-        parts = [pairs.reshape(batch, -1), way.reshape(batch, -1), turn]
-        return np.concatenate(parts, axis=1, dtype=np.float32)
-
-    def move(self, actions: ArrayLike) -> None:
-        """Make the next pass with actions (B, N)."""
-        moves = finite_array("action", actions, self.positions.shape[1:])
-        if moves.shape != self.positions.shape:
-            raise ValueError(f"action must have shape {self.positions.shape}, got {moves.shape}")
-        if choices := self._passes.choices:
-            if ((moves < 0) | (moves >= choices) | (moves % 1 != 0)).any():
-                raise ValueError(f"action must hold whole numbers from 0 to {choices - 1}")
-            moves = 2 * moves / (choices - 1) - 1
-        elif np.asarray(actions).dtype.kind in "iu" and abs(moves).max() > 1:
-            raise ValueError(
-                "action holds integer choices, but these passes take moves in [−1, 1]: "
-                "wrap with the agent's own Passes(choices=...)"
-            )
-        moves = np.clip(moves, -1, 1)
-        if self._passes.start == "cluster" and self._passes.coarse_m and not self.passes_done:
-            moves = moves.mean(axis=1, keepdims=True)
-        reach = self._reach[self.passes_done]
-        self.passes_done += 1
-        self._move_to(self.positions + moves * reach)
-
-    def _move_to(self, target: Array) -> None:
-        self.positions = np.clip(np.sort(target), self._view.lower, self._view.upper)
-        settle_rows(self._physics, self.positions)

@@ -17,9 +17,11 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.task import Info
 from pinch_env.envs.vector import NativeVectorEnv
-from pinch_env.model.link import ALIGNED, COHERENT, score
+from pinch_env.model.link import score
+from pinch_env.model.single_guide import ALIGNED, COHERENT
+from pinch_env.wrappers.draft import Draft
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
-from pinch_env.wrappers.passes import Draft, Passes, pass_spaces, resolve_passes
+from pinch_env.wrappers.passes import Passes, pass_spaces, resolve_passes
 
 
 class _Shaping:
@@ -66,7 +68,7 @@ class _Shaping:
 
     def _rate(self, draft: Draft) -> Array:
         combining = ALIGNED if draft.ignores_phase else COHERENT
-        return score(self._task.physics, self._task.devices, draft.positions, combining)[0]
+        return score(self._task.scenario, self._task.devices, draft.positions, combining).value
 
 
 def _forwarded(name: str) -> property:

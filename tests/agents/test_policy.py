@@ -28,7 +28,7 @@ def test_shipped_policies_near_search(size, target):
 def test_a_policy_makes_eight_passes_and_scores_nothing(monkeypatch, size):
     policy, calls = load(f"m{size}n{size}"), []
     policy._network.action_net.register_forward_hook(lambda *_: calls.append(1))
-    monkeypatch.setattr(link, "_score", None)
+    monkeypatch.setattr(link, "fill_rates", None)
     positions = policy.place(sample_drops(Scenario(size), 6).reshape(2, 3, size, 2))
     assert len(calls) == 8 and positions.shape == (2, 3, size)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env._support.simd_math import log1p, unit_phasor
-from pinch_env.model.allocation import allocate, allocation_workspace
+from pinch_env.model.access.allocation import allocate, allocation_workspace
 
 
 def allocated(snr):

@@ -1,5 +1,5 @@
 """`search`: near-optimal placement; docs/solvers.md describes it."""
 
-from baselines.methods.search.coherent import Options, place, refine
+from baselines.methods.search.dispatch import Options, place, refine
 
 __all__ = ["Options", "place", "refine"]

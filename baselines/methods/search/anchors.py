@@ -5,7 +5,7 @@ import numpy as np
 from baselines.methods.search.ascent import Drop, ascend, copy_into, fill_channel, make_feasible
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import inline_kernel, kernel
-from pinch_env.model.allocation import allocate, allocation_workspace
+from pinch_env.model.access.allocation import allocate, allocation_workspace
 from pinch_env.model.channel import distance, guide_amplitude
 
 _SCAN_POINTS = 64

@@ -14,7 +14,7 @@ from baselines.merit import SHARES, SNR, WEIGHTS, merit
 from baselines.methods.search.ascent import Drop, fill_channel
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.allocation import SNR_FLOOR
+from pinch_env.model.access.allocation import SNR_FLOOR
 from pinch_env.model.channel import distance, guide_amplitude, path
 
 _BLOCKED = 1e30

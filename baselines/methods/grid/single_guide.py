@@ -1,43 +1,21 @@
-"""`grid`: element-wise one-dimensional search over the whole waveguide."""
+"""One move of `grid` in the paper's system, where a plane rules out most points."""
 
-import dataclasses
 import math
 
 import numpy as np
 
 from baselines.merit import SNR, WEIGHTS, merit, min_rate, workspace
-from baselines.methods.problem import Placement, Problem
-from pinch_env import project
-from pinch_env._support.checks import Array, real_number, whole_number
+from baselines.methods.problem import Problem
+from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
 from pinch_env.model.channel import Physics, distance, guide_amplitude, path
-from pinch_env.model.placement import above_devices
 from pinch_env.model.scenario import physics_of
 
 _BLOCK = 512
 
 
-@dataclasses.dataclass(frozen=True)
-class Options:
-    points_per_wavelength: float = 20.0
-    sweeps: int = 50  # at most; it stops once a sweep moves nothing
-
-    def __post_init__(self) -> None:
-        real_number("points_per_wavelength", self.points_per_wavelength, 1e-3, 1e4)
-        whole_number("sweeps", self.sweeps, 1, 10**6)
-
-
-def place(problem: Problem, options: Options) -> Placement:
-    scenario = problem.scenario
-    physics = physics_of(scenario)
-    pitch = scenario.wavelength / options.points_per_wavelength
-    if physics.step:
-        pitch = physics.step * max(1, math.floor(pitch / physics.step))
-    x = above_devices(scenario, problem.devices)
-    for _ in range(options.sweeps):
-        if not sum(_move(physics, problem.devices, x, n, pitch) for n in range(len(x))):
-            break
-    return Placement(project(scenario, np.sort(x)))
+def move(problem: Problem, x: Array, n: int, pitch: float) -> bool:
+    return _move(physics_of(problem.scenario), problem.devices, x, n, pitch)
 
 
 @kernel

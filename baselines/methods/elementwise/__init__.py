@@ -1,0 +1,1 @@
+"""Element-wise descent for any system, which `search` and `grid` share."""

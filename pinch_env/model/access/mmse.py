@@ -1,0 +1,29 @@
+"""`mmse`: a linear MMSE receiver. With G = HᴴH, R_m = −log2 [(I + G)⁻¹]_mm."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.model.access.receivers import (
+    bits,
+    linear_sinr,
+    refuse_equal_shares,
+)
+
+if TYPE_CHECKING:
+    from pinch_env.model.scenario import Scenario
+
+
+def check(scenario: Scenario) -> None:
+    refuse_equal_shares(scenario)
+
+
+def couples(scenario: Scenario) -> bool:
+    return True
+
+
+def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+    return bits(linear_sinr(channel, 1.0)), np.ones_like(snr)

@@ -1,0 +1,98 @@
+"""`noma`: MMSE with successive cancellation, time-shared among decoding orders.
+
+With G = HᴴH, the min rate is the least log2 det(I + G_S) / |S| over sets S of devices, and every
+device gets it. The sum rate is log2 det(I + G), with the rates of decoding the strongest first.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env._support.jit import kernel
+from pinch_env.model.access.receivers import (
+    bits,
+    load_column,
+    normalise,
+    orthogonalise,
+    refuse_equal_shares,
+)
+
+if TYPE_CHECKING:
+    from pinch_env.model.scenario import Scenario
+
+MAX_DEVICES = 10
+
+
+def check(scenario: Scenario) -> None:
+    refuse_equal_shares(scenario)
+    if (
+        couples(scenario)
+        and scenario.objective == "min-rate"
+        and scenario.num_devices > MAX_DEVICES
+    ):
+        raise ValueError(
+            f"access 'noma' with several receivers takes its min rate over 2^M sets of devices, "
+            f"and so takes up to {MAX_DEVICES} devices, got {scenario.num_devices}"
+        )
+
+
+def couples(scenario: Scenario) -> bool:
+    return scenario.num_waveguides > 1
+
+
+def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+    rates, fair = np.empty_like(snr), scenario.objective == "min-rate"
+    if fair and couples(scenario):
+        _fill_least_over_sets(channel, rates)
+    elif fair:  # one receiver: the k weakest devices are the tightest set of their size
+        sizes = np.arange(1, len(snr) + 1)[:, None]
+        rates[:] = (bits(np.sort(snr, axis=0).cumsum(axis=0)) / sizes).min(axis=0)
+    elif couples(scenario):
+        _fill_successive(channel, np.argsort(snr, axis=0), rates)
+    else:
+        order = np.argsort(snr, axis=0)
+        rising = np.take_along_axis(snr, order, axis=0)
+        weaker = np.cumsum(np.vstack([np.zeros_like(rising[:1]), rising[:-1]]), axis=0)
+        np.put_along_axis(rates, order, bits(rising / (1 + weaker)), axis=0)
+    return rates, np.ones_like(snr)
+
+
+@kernel
+def _push(channel: Array, device: int, depth: int, basis: Array) -> float:
+    """Add a device to the first `depth` of the basis. Returns the rise of log2 det(I + G_S)."""
+    load_column(channel, device, depth, basis)
+    sinr = orthogonalise(basis, depth, len(channel), 1.0)
+    normalise(basis, depth, 1.0 + sinr)
+    return math.log1p(sinr) / math.log(2.0)
+
+
+@kernel
+def _fill_successive(channel: Array, order: Array, rates: Array) -> None:
+    batch, rows, count = channel.shape
+    basis = np.empty((count, rows + count), np.complex128)
+    for b in range(batch):
+        for depth in range(count):
+            rates[order[depth, b], b] = _push(channel[b], order[depth, b], depth, basis)
+
+
+@kernel
+def _fill_least_over_sets(channel: Array, rates: Array) -> None:
+    batch, rows, count = channel.shape
+    basis = np.empty((count, rows + count), np.complex128)
+    members, capacity = np.empty(count + 1, np.int64), np.zeros(count + 1)
+    for b in range(batch):
+        least, depth, members[0] = np.inf, 0, 0
+        while depth >= 0:  # depth first, so that each set adds one device to its parent
+            if members[depth] == count:
+                depth -= 1
+                members[max(depth, 0)] += 1
+                continue
+            capacity[depth + 1] = capacity[depth] + _push(channel[b], members[depth], depth, basis)
+            depth += 1
+            least, members[depth] = min(least, capacity[depth] / depth), members[depth - 1] + 1
+        for m in range(count):
+            rates[m, b] = least

@@ -1,0 +1,61 @@
+"""A user's own rule: a function from the channel (B, W, M) to rates (B, M)."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pinch_env._support.checks import Array, real_array
+from pinch_env.model.access.receivers import (
+    refuse_equal_shares,
+)
+
+if TYPE_CHECKING:
+    from pinch_env.model.scenario import Scenario
+
+PREFIX = "own:"
+
+
+def check(scenario: Scenario) -> None:
+    refuse_equal_shares(scenario)
+
+
+def couples(scenario: Scenario) -> bool:
+    return True
+
+
+def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+    assert callable(scenario.access)
+    name = f"the rates of access {describe(scenario.access)!r}"
+    rates = real_array(name, scenario.access(channel.copy()))
+    if rates.shape != snr.shape[::-1]:
+        raise ValueError(f"{name} must have shape (B, M) = {snr.shape[::-1]}, got {rates.shape}")
+    if not np.isfinite(rates).all():
+        raise ValueError(f"{name} must be finite, but hold NaN or infinity")
+    return np.ascontiguousarray(rates.T), np.ones_like(snr)
+
+
+def describe(rule: object) -> str:
+    """What a stored folder keeps of a rule: its name, and never its code."""
+    if isinstance(rule, Absent):
+        return rule.name
+    return PREFIX + getattr(rule, "__name__", type(rule).__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Absent:
+    """Stands for the rule of a stored folder."""
+
+    name: str
+
+    def __call__(self, channel: Array) -> Array:
+        raise ValueError(self.advice)
+
+    @property
+    def advice(self) -> str:
+        return (
+            f"access is {self.name!r}, whose code no folder holds: in Python, pass a scenario "
+            "with access=your_function; or name a built-in rule with --access"
+        )

@@ -1,0 +1,95 @@
+"""What the receivers of several waveguides share.
+
+They orthogonalise the columns of [H; I] by Gram–Schmidt. Forming HᴴH instead would square the
+condition number, and lose the noise beside a strong signal.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env._support.jit import inline_kernel, kernel
+
+_SINGULAR = 1e-22  # the part of a column's power below which it lies in the others' span
+
+
+def bits(snr: Array) -> Array:
+    return np.log1p(snr) * (1 / math.log(2.0))
+
+
+def refuse_equal_shares(scenario: Any) -> None:
+    if scenario.allocation != "optimal":
+        raise ValueError(
+            f"allocation {scenario.allocation!r} needs access 'orthogonal' or 'tdma': "
+            "under the other rules every device has the whole resource"
+        )
+
+
+@inline_kernel
+def _power(value: complex) -> float:
+    return value.real**2 + value.imag**2
+
+
+@inline_kernel
+def load_column(channel: Array, device: int, slot: int, basis: Array) -> None:
+    """Row `slot` of the basis becomes the device's column of H, over a column of I."""
+    rows = len(channel)
+    for w in range(rows):
+        basis[slot, w] = channel[w, device]
+    for j in range(len(basis)):
+        basis[slot, rows + j] = j == slot
+
+
+@inline_kernel
+def orthogonalise(basis: Array, slot: int, rows: int, noise: float) -> float:
+    """Take the earlier columns out of this one. Returns its power, less its own noise."""
+    for j in range(slot):
+        overlap = 0j
+        for i in range(rows + j + 1 if noise else rows):
+            overlap += basis[j, i].conjugate() * basis[slot, i]
+        for i in range(rows + j + 1):
+            basis[slot, i] -= overlap * basis[j, i]
+    power = 0.0
+    for i in range(rows + slot if noise else rows):
+        power += _power(basis[slot, i])
+    return power
+
+
+@inline_kernel
+def normalise(basis: Array, slot: int, power: float) -> None:
+    scale = 1 / math.sqrt(power)
+    for i in range(basis.shape[1]):
+        basis[slot, i] = complex(basis[slot, i].real * scale, basis[slot, i].imag * scale)
+
+
+@kernel
+def linear_sinr(channel: Array, noise: float) -> Array:
+    """1 / [(noise·I + G)⁻¹]_mm − noise, (M, B): MMSE for a noise of 1, zero forcing for 0."""
+    batch, rows, count = channel.shape
+    sinr, basis = np.empty((count, batch)), np.empty((count, rows + count), np.complex128)
+    whole, own = np.empty(count), np.empty(count)
+    for b in range(batch):
+        matrix = channel[b]
+        for m in range(count):
+            load_column(matrix, m, m, basis)
+            whole[m] = 0.0
+            for w in range(rows):
+                whole[m] += _power(matrix[w, m])
+            own[m] = orthogonalise(basis, m, rows, noise)
+            if noise or own[m] > _SINGULAR * whole[m] + 1e-290:
+                normalise(basis, m, own[m] + noise)
+                continue
+            for j in range(m + 1):  # zero forcing cannot part the devices that make up this column
+                if j == m or _power(basis[m, rows + j]) * whole[j] > _SINGULAR * whole[m] + 1e-290:
+                    own[j] = 0.0
+            normalise(basis, m, np.inf)
+        for m in range(count):
+            # The inverse's diagonal is 1 / (own + noise) + later, arranged not to cancel.
+            later = 0.0
+            for j in range(m + 1, count):
+                later += _power(basis[j, rows + m])
+            leak = later * (own[m] + noise)
+            sinr[m, b] = max(0.0, (own[m] - noise * leak) / (1 + leak))
+    return sinr

@@ -1,0 +1,35 @@
+"""`tdma`: R_m = q_m log2(1 + γ_m). A short slot gains no power."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.model.access.receivers import (
+    bits,
+)
+
+if TYPE_CHECKING:
+    from pinch_env.model.scenario import Scenario
+
+
+def check(scenario: Scenario) -> None:
+    """It serves every scenario."""
+
+
+def couples(scenario: Scenario) -> bool:
+    return False
+
+
+def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+    full = bits(snr)
+    if scenario.allocation == "equal":
+        shares = np.full_like(snr, 1 / len(snr))
+    elif scenario.objective == "sum-rate":
+        shares = (np.arange(len(snr))[:, None] == snr.argmax(axis=0)).astype(float)
+    else:
+        shares = 1 / np.maximum(full, 1e-200)
+        shares /= shares.sum(axis=0)
+    return shares * full, shares
