@@ -1,14 +1,19 @@
 """Refuses a training run that cannot fit in memory, before it has taken any."""
 
 import contextlib
+import dataclasses
 
 import psutil
 
+from agents.ranges import largest_scenario
 from agents.run_folder import RunConfig
-from agents.sb3_models import BUFFER_SIZE, MINIBATCH, ROLLOUT_STEPS, spaces_of
+from agents.sb3_models import BUFFER_SIZE, MINIBATCH, rollout_steps, spaces_of
 
 
 def check_memory(config: RunConfig) -> None:
+    config = dataclasses.replace(
+        config, scenario=largest_scenario(config.scenario, config.training)
+    )
     needed, free = _needed_bytes(config), _free_bytes()
     if needed > free:
         raise ValueError(
@@ -22,7 +27,7 @@ def _needed_bytes(config: RunConfig) -> float:
     observations, actions = spaces_of(config)
     size, width = observations.shape[0], training.width
     if training.algorithm == "ppo":  # the buffer, and its flattened copies
-        stored = 3 * ROLLOUT_STEPS * training.num_envs * size
+        stored = 3 * rollout_steps(config) * training.num_envs * size
     else:
         stored = 2 * min(training.steps, BUFFER_SIZE) * size
     outputs = actions.shape[0] * (training.choices or 1)
@@ -30,8 +35,9 @@ def _needed_bytes(config: RunConfig) -> float:
         weights = 2 * width * (2 * size + 4 * width + outputs)
         units = size + 8 * width + outputs
     else:
-        weights = 11 * width**2
-        units = actions.shape[0] * (scenario.num_devices + 2) * width + outputs
+        weights = (40 if training.network == "wave" else 11) * width**2
+        layers = 1.5 if training.network == "wave" else 1
+        units = layers * actions.shape[0] * (scenario.num_devices + 2) * width + outputs
     # Weights come with gradients, two moments, and the saved copies of all those.
     return 4.0 * (stored + 12 * weights + 6 * max(MINIBATCH, training.num_envs) * units)
 

@@ -19,17 +19,18 @@ from pinch_env.envs.task import View
 from pinch_env.envs.uplink import place_actions, whole_waveguide
 from pinch_env.model.drops import checked_devices, encode_devices
 from pinch_env.model.scenario import antenna_count, physics_of
-from pinch_env.wrappers.draft import Draft
+from pinch_env.wrappers.passes import pass_spaces
+from pinch_env.wrappers.wave_draft import make_draft
 
 __all__ = ["Policy", "load"]
 
-_CHUNK = 512  # drops whose activations fit in the processor's cache
+_CHUNK_PAIRS = 4608  # whose activations fit in the processor's cache
 
 
 class Policy:
     """A trained network, bound to a scenario. Get one from `load`.
 
-    It makes one network pass for each of its passes (8 at most), and never computes a rate.
+    It makes one network pass for each of its passes (16 at most), and never computes a rate.
 
     Attributes:
         name: The name or folder that it was loaded from.
@@ -45,6 +46,8 @@ class Policy:
         self._passes = config.training.passes
         self._network = network
         self._task = make_task(config.scenario, config.motion)
+        pairs = self.scenario.num_devices * antenna_count(self.scenario)
+        self._chunk = max(1, min(512, _CHUNK_PAIRS // pairs))
 
     def place(self, devices: ArrayLike) -> Array:
         """Feasible positions (..., N) for reported devices (..., M, 2), in metres."""
@@ -53,24 +56,29 @@ class Policy:
         xy = checked_devices(self.scenario, devices)
         drops = xy.reshape(-1, *xy.shape[-2:])
         positions = np.empty((len(drops), antenna_count(self.scenario)))
-        for start in range(0, len(drops), _CHUNK):
-            positions[start : start + _CHUNK] = self._place(drops[start : start + _CHUNK])
+        for start in range(0, len(drops), self._chunk):
+            positions[start : start + self._chunk] = self._place(drops[start : start + self._chunk])
         return positions.reshape(*xy.shape[:-2], positions.shape[1])
 
     def act(self, observation: ArrayLike) -> Array:
         """The action (..., N) for an observation (..., D) of the unwrapped environment."""
         array = finite_array("observation", observation, self._task.observation_space.shape)
         batch = array.reshape(-1, array.shape[-1]).astype(np.float32)
-        if self._passes is None:
-            actions = self._predict(batch)
-        else:
-            actions = self._task.actions_for(batch, self._refine(self._task.view(batch)))
+        actions = np.empty((len(batch), antenna_count(self.scenario)))
+        for start in range(0, len(batch), self._chunk):
+            actions[start : start + self._chunk] = self._act(batch[start : start + self._chunk])
         return actions.reshape(*array.shape[:-1], -1).astype(np.float32)
 
     def transfer(self, scenario: Scenario, motion: Motion | None = None) -> "Policy":
-        """The same network in another scenario of its size and phase convention."""
+        """The same network in another scenario. Its size must be one that the policy serves."""
         physics_of(scenario)
-        for field in ("num_devices", "num_waveguides", "num_antennas", "phase_convention"):
+        training = self._training
+        fixed = ["num_waveguides"]
+        if not (training.device_range or training.antenna_range):
+            fixed += ["num_devices", "num_antennas"]
+        if training.network != "wave":
+            fixed.append("phase_convention")
+        for field in fixed:
             own, wanted = getattr(self.scenario, field), getattr(scenario, field)
             if own != wanted:
                 raise ValueError(
@@ -79,6 +87,8 @@ class Policy:
                 )
         if motion is not None and self.motion is None:
             raise ValueError(f"policy {self.name!r} was not trained for the tracking task")
+        if self._passes is not None:
+            pass_spaces(scenario, self._passes)
         config = RunConfig(scenario, motion or self.motion, self._training)
         return Policy(config, self._network, self.name)
 
@@ -89,6 +99,11 @@ class Policy:
         )
         return digest.hexdigest()
 
+    def _act(self, observations: Array) -> Array:
+        if self._passes is None:
+            return self._predict(observations)
+        return self._task.actions_for(observations, self._refine(self._task.view(observations)))
+
     def _place(self, drops: Array) -> Array:
         if self._passes is not None:
             return self._refine(whole_waveguide(self.scenario, drops))
@@ -98,7 +113,7 @@ class Policy:
 
     def _refine(self, view: View) -> Array:
         assert self._passes is not None
-        draft = Draft(self.scenario, self._passes, view)
+        draft = make_draft(self.scenario, self._passes, view)
         while not draft.finished:
             draft.move(self._predict(draft.observe()))
         return draft.positions
@@ -106,8 +121,14 @@ class Policy:
     def _predict(self, observations: Array) -> Array:
         if self._passes is None or self._passes.choices is None:
             return self._network.predict(observations, deterministic=True)[0]
-        with torch.no_grad():  # the likeliest choice, without building SB3's distributions
+        with torch.inference_mode():  # the likeliest choice, without building SB3's distributions
             network: Any = self._network
+            if self._training.network == "wave":
+                return (
+                    network.mlp_extractor(torch.from_numpy(observations), False)[0]
+                    .numpy()
+                    .argmax(2)
+                )
             latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
             logits = network.action_net(latent).numpy()
         return logits.reshape(len(observations), -1, self._passes.choices).argmax(axis=2)

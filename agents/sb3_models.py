@@ -1,9 +1,11 @@
 """Builds the SB3 model, or only its network, that a run's configuration describes."""
 
+import functools
 from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.wrappers.vector import TransformReward
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
@@ -11,20 +13,30 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
 
 from agents.network import EquivariantPolicy
+from agents.ranges import SCENARIOS_PER_UPDATE, RangePPO, draw_scenario
 from agents.run_folder import RunConfig
 from agents.sb3_env import SB3VecEnv
+from agents.wave_network import WavePolicy
+from pinch_env import Scenario
 from pinch_env.envs.factory import make_task, make_vector_env
-from pinch_env.envs.own_drops import Drops
+from pinch_env.envs.own_drops import Drops, DropSource
+from pinch_env.model.drops import random_stream
+from pinch_env.model.link import score
+from pinch_env.model.placement import above_devices
+from pinch_env.model.single_guide import ALIGNED
 from pinch_env.wrappers import PhaseAwareVector
 from pinch_env.wrappers.passes import pass_spaces
 
-ROLLOUT_STEPS, MINIBATCH, BUFFER_SIZE = 8, 512, 200_000
+MINIBATCH, BUFFER_SIZE = 512, 200_000
+_ROLLOUT_SLOTS = 10
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 
 
 def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
     training = config.training
     options: dict[str, Any] = {"log_std_init": -1.0} if training.algorithm == "ppo" else {}
+    if training.network == "wave":
+        return WavePolicy, {"width": training.width, "look_ahead": training.look_ahead}
     if training.network == "equivariant":
         sizes = {"devices": config.scenario.num_devices, "width": training.width}
         return EquivariantPolicy, options | sizes
@@ -47,35 +59,76 @@ def build_network(config: RunConfig) -> BasePolicy:
         return policy_class(observations, actions, ConstantSchedule(0.0), **options)
 
 
+def rollout_steps(config: RunConfig) -> int:
+    """The wave network learns from whole placements, or from several slots."""
+    if config.training.network != "wave" or not (passes := config.training.passes):
+        return 8
+    return passes.count * (1 if config.motion is None else _ROLLOUT_SLOTS)
+
+
 def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgorithm:
     training = config.training
-    env = make_vector_env(config.scenario, config.motion, training.num_envs, drops)
-    if passes := training.passes:
-        env = PhaseAwareVector(env, passes)
-    options: dict[str, Any]
-    if training.algorithm == "ppo":
-        rollout = ROLLOUT_STEPS * training.num_envs
-        options = {
-            "n_steps": ROLLOUT_STEPS,
-            "batch_size": min(rollout, MINIBATCH),
-            "n_epochs": 2,
-            "gae_lambda": 0.6,
-            "ent_coef": 0.005 if training.choices else 0.0,
-        }
-    else:
-        options = {"buffer_size": min(training.steps, BUFFER_SIZE), "learning_starts": 1000}
-        options["gradient_steps"] = max(1, training.num_envs // 8)
-    if training.algorithm == "td3":
-        zeros = np.zeros(spaces_of(config)[1].shape)
-        options["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)
+    count = (
+        -(-training.num_envs // SCENARIOS_PER_UPDATE) if training._has_ranges else training.num_envs
+    )
     policy_class, policy_options = _architecture(config)
-    return _ALGORITHMS[training.algorithm](
+    model = (RangePPO if training._has_ranges else _ALGORITHMS[training.algorithm])(
         policy_class,
-        SB3VecEnv(env),
+        _make_env(config, config.scenario, count, drops),
         learning_rate=LinearSchedule(training.learning_rate, 0.0, 1.0),
         gamma=training.discount,
         policy_kwargs=policy_options,
         seed=seed,
         device="cpu",
-        **options,
+        **_algorithm_options(config, count),
     )
+    if training._has_ranges:
+        rng = random_stream("train", seed, 1)
+
+        def next_env() -> SB3VecEnv:
+            env = _make_env(config, draw_scenario(config.scenario, training, rng), count, drops)
+            env.seed(int(rng.integers(2**31)))
+            return env
+
+        model.next_env = next_env
+    return model
+
+
+def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -> SB3VecEnv:
+    env = make_vector_env(scenario, config.motion, count, drops)
+    if passes := config.training.passes:
+        env = PhaseAwareVector(env, passes)
+    if config.training.network == "wave":  # so that one critic serves every size and power
+        sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
+        usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()
+        scale = (10 if config.motion is None else X("scale", 1.0)) / (usual or 1.0)
+        env = TransformReward(env, functools.partial(np.multiply, scale))
+    return SB3VecEnv(env)
+
+
+def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
+    training = config.training
+    if training.algorithm == "ppo":
+        steps, far_sighted = rollout_steps(config), training.look_ahead
+        # A last minibatch of a few steps would take as long a stride as a full one.
+        size = min(steps * count, MINIBATCH)
+        size = next(s for s in range(size, steps * count + 1) if steps * count % s == 0)
+        return {
+            "n_steps": steps,
+            "batch_size": size,
+            "n_epochs": X("epochs", 2),
+            "gae_lambda": X("lam", 0.9 if far_sighted else 0.6),
+            "ent_coef": X("ent", 0.005) if training.choices else 0.0,
+        }
+    options: dict[str, Any] = {"buffer_size": min(training.steps, BUFFER_SIZE)}
+    options |= {"learning_starts": 1000, "gradient_steps": max(1, count // 8)}
+    if training.algorithm == "td3":
+        zeros = np.zeros(spaces_of(config)[1].shape)
+        options["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)
+    return options
+
+
+def X(name, default):
+    import os
+
+    return type(default)(os.environ.get("X_" + name, default))

@@ -2,61 +2,70 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from pinch_env._support.checks import (
     AutoFloat,
     AutoInt,
     one_of,
+    real_array,
     real_number,
     seed_number,
     setting,
     whole_number,
 )
-from pinch_env.wrappers.passes import Passes
+from pinch_env.wrappers.passes import MAX_WAVE_REACH, WAVE_PASSES, Passes
 
 ALGORITHMS = ("ppo", "sac", "td3")
-_DEFAULT_PASSES = Passes()
+NETWORKS = ("wave", "equivariant", "mlp")
+_RANGES = ("device_range", "antenna_range", "power_range", "height_range")
+_AHEAD_PASSES = Passes(1.0, (4, 2, 1, 0.3), 65)
 
 
 @dataclasses.dataclass(frozen=True)
 class Training:
-    """The settings of a training run. None means: what suits the algorithm and the task."""
+    """The settings of a training run. None means: what suits the algorithm and the network."""
 
     algorithm: str = setting("ppo", "ppo, sac or td3")
     steps: AutoInt = setting(None, "steps to train (default: 1000000; 100000 for sac and td3)")
     seed: int = setting(0, "seed of the network, the exploration and the training drops")
     plain: bool = setting(False, "train on the env as it is, with no phase-aware wrapper")
-    network: str | None = setting(None, "equivariant (phase-aware ppo, its default) or mlp")
-    width: int = setting(64, "hidden units: twice this in each antenna or MLP layer")
-    learning_rate: AutoFloat = setting(None, "initial rate (default: 0.002; 0.001 off-policy)")
-    discount: float = setting(0.95, "discount factor")
-    num_envs: AutoInt = setting(None, "parallel envs (default: 512; 16 for sac and td3)")
-    coarse_m: float = setting(_DEFAULT_PASSES.coarse_m, "reach of the coarse pass, m; 0 for none")
-    reach_wavelengths: Sequence[float] = setting(
-        _DEFAULT_PASSES.reach_wavelengths, "reach of each further pass, wavelengths"
+    network: str | None = setting(None, "wave (default) or equivariant, for phase-aware ppo; mlp")
+    width: AutoInt = setting(
+        None, "hidden units, twice this in the wider layers (default: 32 for wave, else 64)"
     )
-    choices: int | None = setting(None, "moves to pick from; 0 is continuous (default: 33 for ppo)")
+    learning_rate: AutoFloat = setting(None, "initial rate (default: 0.002; 0.001 off-policy)")
+    discount: float = setting(0.95, "discount factor of a step; a pass is a step")
+    num_envs: AutoInt = setting(None, "parallel envs (default: 512; 16 for sac and td3)")
+    coarse_m: float | Sequence[float] | None = setting(
+        None, "reach of each coarse pass, m; 0 for none"
+    )
+    reach_wavelengths: Sequence[float] | None = setting(
+        None, "reach of each further pass, wavelengths"
+    )
+    choices: int | None = setting(None, "moves to pick from; 0 is continuous")
     start: str = setting("devices", "where antennas start: 'devices' or 'cluster'")
     validations: int = setting(20, "number of validations and checkpoints in the run")
     threads: int = setting(1, "threads for torch; a run repeats exactly only with the same number")
+    look_ahead: bool = setting(False, "in tracking, also observe headings and shadows to come")
+    device_range: Sequence[int] | None = setting(None, "least and greatest M to train on")
+    antenna_range: Sequence[int] | None = setting(None, "least and greatest N to train on")
+    power_range: Sequence[float] | None = setting(None, "least and greatest power to train on, dBm")
+    height_range: Sequence[float] | None = setting(None, "least and greatest height to train on, m")
 
     def __post_init__(self) -> None:
+        def store(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
         one_of("algorithm", self.algorithm, ALGORITHMS)
-        on_policy = self.algorithm == "ppo"
-        pairwise = on_policy and not self.plain
-        defaults = {
-            "steps": 1_000_000 if on_policy else 100_000,
-            "network": "equivariant" if pairwise else "mlp",
-            "learning_rate": 2e-3 if on_policy else 1e-3,
-            "num_envs": 512 if on_policy else 16,
-            "choices": 33 if pairwise else 0,
-        }
-        derived = {name for name in defaults if getattr(self, name) is None}
-        object.__setattr__(self, "_derived", derived)
-        for name in derived:
-            object.__setattr__(self, name, defaults[name])
+        defaults = self._defaults()
+        store("_derived", {name for name in defaults if getattr(self, name) is None})
+        for name in vars(self)["_derived"]:
+            store(name, defaults[name])
         if isinstance(self.steps, float) and self.steps.is_integer():  # 1e6
-            object.__setattr__(self, "steps", int(self.steps))
+            store("steps", int(self.steps))
         for name, high in (
             ("steps", 10**12),
             ("width", 4096),
@@ -64,14 +73,59 @@ class Training:
             ("validations", 10**6),
             ("threads", 1024),
         ):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, high))
-        object.__setattr__(self, "seed", seed_number(self.seed))
+            store(name, whole_number(name, getattr(self, name), 1, high))
+        store("seed", seed_number(self.seed))
         real_number("learning_rate", self.learning_rate, 1e-12, 1)
         real_number("discount", self.discount, 0, 1)
-        one_of("network", self.network, ("equivariant", "mlp"))
-        if not pairwise and (self.network == "equivariant" or self.choices):
-            raise ValueError("the equivariant network and choices need phase-aware ppo")
-        object.__setattr__(self, "reach_wavelengths", self._passes().reach_wavelengths)
+        one_of("network", self.network, NETWORKS)
+        if (self.algorithm != "ppo" or self.plain) and (self.network != "mlp" or self.choices):
+            raise ValueError("the wave and equivariant networks, and choices, need phase-aware ppo")
+        if self.network == "wave" and not (self.choices or 0) % 2:
+            raise ValueError(f"the wave network needs an odd number of choices, got {self.choices}")
+        for name in (*_RANGES, "look_ahead"):
+            if np.any(getattr(self, name)) and self.network != "wave":
+                raise ValueError(f"{name} needs the wave network, and so phase-aware ppo")
+        for name in _RANGES:
+            store(name, _checked_range(name, getattr(self, name)))
+        passes = self._passes()
+        store("coarse_m", passes.coarse_m)
+        store("reach_wavelengths", passes.reach_wavelengths)
+
+    @property
+    def passes(self) -> Passes | None:
+        return None if self.plain else self._passes()
+
+    @property
+    def _has_ranges(self) -> bool:
+        return any(getattr(self, name) for name in _RANGES)
+
+    def _defaults(self) -> dict[str, Any]:
+        on_policy = self.algorithm == "ppo"
+        pairwise = on_policy and not self.plain
+        network = self.network or (self._pairwise_network() if pairwise else "mlp")
+        wave = network == "wave"
+        passes = (_AHEAD_PASSES if self.look_ahead else WAVE_PASSES) if wave else Passes(choices=33)
+        return {
+            "steps": 1_000_000 if on_policy else 100_000,
+            "network": network,
+            "width": 32 if wave else 64,
+            "learning_rate": 2e-3 if on_policy else 1e-3,
+            "num_envs": 512 if on_policy else 16,
+            "coarse_m": passes.coarse_m,
+            "reach_wavelengths": passes.reach_wavelengths,
+            "choices": passes.choices if pairwise else 0,
+        }
+
+    def _pairwise_network(self) -> str:
+        """The wave head, unless the passes are of a kind that only the other network takes."""
+        given = self.reach_wavelengths
+        widest = 0 if given is None else real_array("reach_wavelengths", given).max(initial=0)
+        odd = self.choices is None or self.choices in range(3, 1024, 2)
+        return (
+            "wave"
+            if odd and self.start == "devices" and widest <= MAX_WAVE_REACH
+            else "equivariant"
+        )
 
     def _continuing(self, stored: "Training") -> "Training":
         """These settings for a stored run: what was left open stays as that run had it."""
@@ -79,9 +133,23 @@ class Training:
             return self
         return dataclasses.replace(self, **{n: getattr(stored, n) for n in vars(self)["_derived"]})
 
-    @property
-    def passes(self) -> Passes | None:
-        return None if self.plain else self._passes()
-
     def _passes(self) -> Passes:
-        return Passes(self.coarse_m, self.reach_wavelengths, self.choices or None, self.start)
+        features = (
+            "basic" if self.network != "wave" else "look-ahead" if self.look_ahead else "wave"
+        )
+        reach: Any = self.coarse_m, self.reach_wavelengths
+        return Passes(reach[0], reach[1], self.choices or None, self.start, features)
+
+
+def _checked_range(name: str, ends: Any) -> tuple[Any, ...] | None:
+    if ends is None:
+        return None
+    if np.shape(ends) != (2,):
+        raise ValueError(f"{name} must be a least and a greatest value, got {ends!r:.40}")
+    sizes = name in _RANGES[:2]
+    low, high = (
+        whole_number(name, e, 1, 1024) if sizes else real_number(name, e, -200, 1e3) for e in ends
+    )
+    if low > high:
+        raise ValueError(f"{name} must rise, but goes from {low:g} to {high:g}")
+    return low, high

@@ -23,6 +23,7 @@ from pinch_env._support.checks import real_array
 from pinch_env._support.storage import differences, exclusive, has_content
 from pinch_env.envs.own_drops import Drops
 from pinch_env.model.drops import derive_seed
+from pinch_env.model.scenario import require_rule
 
 __all__ = ["Training", "train"]
 
@@ -82,6 +83,7 @@ def train(
             config.drops,
         )
         _check_same(folder, stored, config)
+    _check_task(config)
     check_memory(config)
     threads = torch.get_num_threads()
     with exclusive(folder):
@@ -112,6 +114,16 @@ def _describe(drops: Drops) -> str | None:
     if drops is None or callable(drops):
         return None if drops is None else "a sampler"
     return "an array, " + hashlib.sha256(real_array("drops", drops).tobytes()).hexdigest()[:16]
+
+
+def _check_task(config: RunConfig) -> None:
+    require_rule(config.scenario)
+    if config.training.look_ahead and config.motion is None:
+        raise ValueError("look_ahead needs the tracking task (--tracking)")
+    if config.training._has_ranges and config.motion is not None:
+        raise ValueError("ranges of scenarios are for placement, and cannot go with tracking")
+    if config.training.device_range and config.drops:
+        raise ValueError("device_range cannot go with own drops, which have one number of devices")
 
 
 def _check_same(folder: Path, stored: RunConfig, config: RunConfig) -> None:

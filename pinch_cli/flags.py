@@ -10,6 +10,7 @@ from typing import Any
 from pinch_cli.running import NumberList, whole
 from pinch_cli.scenario_file import place_in, read_toml
 from pinch_env._support.checks import field_names
+from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.model.motion import Motion
 from pinch_env.model.scenario import Scenario
 
@@ -43,6 +44,8 @@ def given_fields(args: argparse.Namespace, cls: Any) -> dict[str, Any]:
 
 
 def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
+    text = f"start from a standard task, which other flags override: {', '.join(standard_ids())}"
+    parser.add_argument("--env", metavar="ID", help=text)
     text = "TOML file of scenario fields; flags override it"
     parser.add_argument("--scenario", type=Path, metavar="FILE", help=text)
     add_fields(parser, "scenario", Scenario)
@@ -65,6 +68,7 @@ def scenario_fields(args: argparse.Namespace) -> dict[str, Any]:
 def build_scenario(
     args: argparse.Namespace, fields: dict[str, Any], base: Scenario | None = None
 ) -> Scenario:
+    base = standard_task(args.env)[0] if args.env else base
     try:
         return (base or Scenario()).replace(**fields)
     except ValueError as error:
@@ -81,6 +85,7 @@ def add_motion_flags(parser: argparse.ArgumentParser) -> None:
 
 def build_motion(args: argparse.Namespace, base: Motion | None = None) -> Motion | None:
     fields = given_fields(args, Motion)
+    base = standard_task(args.env)[1] if args.env else base
     if args.tracking or base:
         return dataclasses.replace(base or Motion(), **fields)
     if fields:

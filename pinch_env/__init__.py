@@ -32,3 +32,16 @@ def _register(env_id: str, env: str, **settings: object) -> None:
 
 _register("PinchingUplink-v0", "uplink:Uplink")
 _register("PinchingUplinkTracking-v0", "tracking:Tracking")
+_register("PinchingLarge-v0", "uplink:Uplink", scenario={"num_devices": 8})
+_register(
+    "PinchingMIMO-v0",
+    "uplink:Uplink",
+    scenario={"num_devices": 4, "num_waveguides": 4, "num_antennas": 2, "access": "mmse"},
+)
+_register("PinchingError-v0", "uplink:Uplink", scenario={"position_error_std": 0.05})
+_register(
+    "PinchingWarehouse-v0",
+    "tracking:Tracking",
+    scenario={"pillars": [[6, 2, 1], [12, -2, 1], [18, 2, 1], [24, -2, 1]]},
+    motion={"antenna_speed": 1.0, "move_cost": 0.5, "episode_slots": 200},
+)

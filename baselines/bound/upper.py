@@ -26,7 +26,7 @@ def check(scenario: Scenario) -> None:
 
 
 def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
-    """A value of the objective, bit/s/Hz, that no feasible placement exceeds for true `devices` (M, 2).
+    """An objective, bit/s/Hz, that no feasible placement exceeds for true `devices` (M, 2).
 
     It holds for every built-in system; docs/bound.md has the proof, and says where it is tight.
     """

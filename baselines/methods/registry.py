@@ -3,12 +3,14 @@
 import ast
 import dataclasses
 import functools
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
 from baselines.bound.upper import check as check_bound
 from baselines.methods import (
     above_devices,
+    align,
     conventional,
     grid,
     pso,
@@ -19,7 +21,7 @@ from baselines.methods import (
     uniform,
 )
 from baselines.methods.base import BOUND, Bound, Method, OneByOne, PlacementMethod, TrackingMethod
-from baselines.tracking import controllers
+from baselines.tracking import controllers, planner
 from pinch_env._support.checks import field_names, known_keys, one_of
 
 SEARCH_SUFFIX = "+search"
@@ -39,9 +41,18 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "grid": (grid, {"uses_search": True, "chunk": 20}),
     "pso": (pso, {"uses_search": True, "chunk": 20}),
     "robust": (robust, {"uses_search": True, "chunk": 10, "check": robust.check}),
+    "align": (align, {"batched": True, "check": align.check}),
 }
-# The placement method that each controller runs in every slot.
-_TRACKING = {"stay-put": None, "follow-devices": "above-devices", "sca": "sca", "search": "search"}
+# A placement method to run in every slot; or what builds the agent, its options, and its traits.
+_TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]]] = {
+    "stay-put": (controllers.stay_put, None, {}),
+    "follow-devices": "above-devices",
+    "align": (controllers.align_each_slot, None, {"check": align.check}),
+    "sca": "sca",
+    "search": "search",
+    "search-cost": (controllers.search_cost, search.Options, {"uses_search": True}),
+    "plan": (planner.planner, planner.Options, {"uses_search": True}),
+}
 
 METHODS = tuple(_PLACEMENT)
 CONTROLLERS = tuple(_TRACKING)
@@ -70,21 +81,19 @@ def find_method(text: str, **options: Any) -> PlacementMethod:
     name, *settings = text.split(":")
     one_of("method", name, METHODS)
     module, traits = _PLACEMENT[name]
-    options = dict(map(_parse_option, settings)) | options
-    options_class = getattr(module, "Options", None)
-    known_keys(f"option of {name}", options, field_names(options_class) if options_class else [])
-    place = OneByOne(module.place, (options_class(**options),) if options_class else ())
+    arguments = _options(name, getattr(module, "Options", None), settings, options)
+    place = module.place_all if traits.get("batched") else OneByOne(module.place, arguments)
     return PlacementMethod(name=text, place=place, **traits)
 
 
 def find_controller(text: str) -> TrackingMethod:
-    name, colon, settings = text.partition(":")
+    name, *settings = text.split(":")
     one_of("tracking method", name, CONTROLLERS)
-    if (placement := _TRACKING[name]) is None:
-        if colon:
-            raise ValueError(f"{name} has no options")
-        return TrackingMethod(name=text, agent=controllers.stay_put)
-    method = find_method(placement + colon + settings)
+    if not isinstance(entry := _TRACKING[name], str):
+        build, options_class, traits = entry
+        arguments = _options(name, options_class, settings, {})
+        return TrackingMethod(name=text, agent=functools.partial(build, *arguments), **traits)
+    method = find_method(":".join([entry, *settings]))
     agent = functools.partial(controllers.each_slot, method)
     return TrackingMethod(
         name=text, agent=agent, check=method.check, uses_search=method.uses_search
@@ -93,6 +102,14 @@ def find_controller(text: str) -> TrackingMethod:
 
 def find_bound(tracking: bool) -> Bound:
     return Bound(check=check_bound, chunk=1 if tracking else 100)
+
+
+def _options(
+    name: str, cls: type | None, settings: list[str], given: dict[str, Any]
+) -> tuple[Any, ...]:
+    options = dict(map(_parse_option, settings)) | given
+    known_keys(f"option of {name}", options, field_names(cls) if cls else [])
+    return (cls(**options),) if cls else ()
 
 
 def _parse_option(setting: str) -> tuple[str, Any]:

@@ -1,13 +1,19 @@
-"""Controllers that look at one slot, made of placement methods."""
+"""Controllers that look at one slot."""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from baselines.methods import align, search
 from baselines.methods.agent import Agent
 from baselines.methods.base import PlacementMethod
+from baselines.methods.elementwise.descent import Toll
 from baselines.methods.problem import Problem
+from baselines.methods.search import population
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
-from pinch_env.envs.tracking import TrackingTask
+from pinch_env.envs.task import View
+from pinch_env.envs.tracking_task import TrackingTask
 from pinch_env.model.scenario import antenna_count
 
 
@@ -17,12 +23,32 @@ def stay_put(scenario: Scenario, motion: Motion, seed: int) -> Agent:
 
 def each_slot(method: PlacementMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     """Solve every slot anew. The method is told each antenna's reach, and is held to it."""
+    return _toward(
+        scenario, motion, lambda v: method.place([_problem(scenario, v, seed)])[0].positions
+    )
+
+
+def search_cost(options: search.Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:
+    """The greatest reward of this slot: its objective, less the cost of getting there."""
+
+    def place(view: View) -> Array:
+        assert view.course is not None
+        problem, now = _problem(scenario, view, seed), view.course.antennas[0]
+        if not motion.move_cost:
+            return search.place(problem, options).positions
+        return population.search(problem, options.effort, now, Toll(motion.move_cost, now))
+
+    return _toward(scenario, motion, place)
+
+
+def align_each_slot(scenario: Scenario, motion: Motion, seed: int) -> Agent:
+    return _toward(scenario, motion, lambda view: align.aligned(scenario, view)[0])
+
+
+def _problem(scenario: Scenario, view: View, seed: int) -> Problem:
+    return Problem(scenario, view.devices[0], seed, (view.lower[0], view.upper[0]))
+
+
+def _toward(scenario: Scenario, motion: Motion, place: Callable[[View], Array]) -> Agent:
     task = TrackingTask(scenario, motion)
-
-    def act(observation: Array) -> Array:
-        view = task.view(observation[None])
-        problem = Problem(scenario, view.devices[0], seed, (view.lower[0], view.upper[0]))
-        [placement] = method.place([problem])
-        return task.actions_for(observation[None], placement.positions[None])[0]
-
-    return Agent(act)
+    return Agent(lambda o: task.actions_for(o[None], place(task.view(o[None]))[None])[0])

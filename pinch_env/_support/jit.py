@@ -76,9 +76,9 @@ def _compile(function: Function, **options: Any) -> Function:
     # callees from other files. The digest in the name makes any such change a cache miss.
     function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS, **options)(function)
+        compiled: Any = numba.njit(cache=True, **_OPTIONS | options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        compiled = numba.njit(**_OPTIONS, **options)(function)
+        compiled = numba.njit(**_OPTIONS | options)(function)
     if hasattr(compiled, "_cache"):
         compiled._cache = _ForgivingCache(compiled._cache)
     # Numba would compile a kernel, and all that it calls, again for each constant argument.
@@ -95,3 +95,8 @@ def kernel(function: Function) -> Function:
 def inline_kernel(function: Function) -> Function:
     """A scalar kernel that is always inlined, so that loops around it vectorise."""
     return _compile(function, forceinline=True)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that they vectorise. Not for reported rates."""
+    return _compile(function, fastmath={"contract", "reassoc"})

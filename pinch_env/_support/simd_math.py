@@ -60,3 +60,16 @@ def log2p1_single(x: np.float32) -> np.float32:
         np.float32(1 / 3) + square * (np.float32(0.2) + square * np.float32(1 / 7))
     )
     return np.float32(exponent) + np.float32(2 / math.log(2.0)) * ratio * series
+
+
+@inline_kernel
+def unit_phasor_single(turns: np.float32) -> tuple[np.float32, np.float32]:
+    """`unit_phasor` to 1e-4, in single precision."""
+    single = np.float32
+    half = single(math.pi) * (turns - np.floor(turns + single(0.5)))
+    x = half * half
+    sine = single(-1 / 5040) + x * single(1 / 362880)
+    sine = half * (single(1) + x * (single(-1 / 6) + x * (single(1 / 120) + x * sine)))
+    cosine = single(-1 / 720) + x * single(1 / 40320)
+    cosine = single(1) + x * (single(-0.5) + x * (single(1 / 24) + x * cosine))
+    return single(1) - single(2) * sine * sine, single(2) * sine * cosine

@@ -1,14 +1,17 @@
 """Chooses between the two tasks: a `Motion` means tracking, None means one placement."""
 
 from collections.abc import Callable
+from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from pinch_env._support.checks import Array
+from pinch_env._support.checks import Array, one_of
 from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.task import Task
-from pinch_env.envs.tracking import TrackingTask, TrackingVectorEnv
+from pinch_env.envs.tracking import TrackingVectorEnv
+from pinch_env.envs.tracking_task import TrackingTask
 from pinch_env.envs.uplink import UplinkTask, UplinkVectorEnv
 from pinch_env.model.motion import Motion
 from pinch_env.model.scenario import Scenario
@@ -38,3 +41,14 @@ def mean_rewards(
         steps += 1
         ended = (terminated | truncated).all()
     return total / steps
+
+
+def standard_ids() -> list[str]:
+    specs = gymnasium.registry.values()
+    return [s.id for s in specs if not s.namespace and str(s.entry_point).startswith("pinch_env.")]
+
+
+def standard_task(env_id: str) -> tuple[Scenario, Motion | None]:
+    one_of("env", env_id := env_id.removeprefix("pinch_env:"), standard_ids())
+    env: Any = gymnasium.make(env_id).unwrapped
+    return env.scenario, env.motion

@@ -1,5 +1,6 @@
 """The drops that a user gives an environment: a sampler, or an array to pick from."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -9,11 +10,21 @@ from pinch_env._support.checks import Array
 from pinch_env.model.drops import checked_devices, draw_devices
 from pinch_env.model.scenario import Scenario
 
-Drops = Callable[[np.random.Generator, int], ArrayLike] | ArrayLike | None
+
+@dataclasses.dataclass(frozen=True)
+class Walks:
+    """Recorded episodes, (E, slots, M, 2). As drops, they are where each starts."""
+
+    positions: Array
+
+
+Drops = Walks | Callable[[np.random.Generator, int], ArrayLike] | ArrayLike | None
 
 
 class DropSource:
     def __init__(self, scenario: Scenario, drops: Drops) -> None:
+        if isinstance(drops, Walks):
+            drops = drops.positions[:, 0]
         self._scenario = scenario
         self._sampler = drops if callable(drops) else None
         self._array = None

@@ -19,12 +19,29 @@ from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 Info = dict[str, Any]
 
 
+class Course(NamedTuple):
+    """What an observation of the tracking task tells of the time to come."""
+
+    motion: Motion
+    antennas: Array  # (B, W·N) present positions
+    waypoints: Array  # (B, M, 2)
+    speeds: Array  # (B, M) m/s
+
+    def predicted(self, devices: Array, seconds: Array) -> Array:
+        """The devices after each of `seconds`, (B, T, M, 2), if they stop at their waypoints."""
+        heading = self.waypoints - devices
+        distance = np.linalg.norm(heading, axis=-1) + 1e-12
+        part = np.minimum(1, seconds[:, None] * (self.speeds / distance)[:, None])
+        return devices[:, None] + part[..., None] * heading[:, None]
+
+
 class View(NamedTuple):
     """What an observation tells a method that places antennas."""
 
     devices: Array  # (B, M, 2) reported positions
     lower: Array  # (B, W·N) least position that each antenna can reach
     upper: Array  # (B, W·N) greatest
+    course: Course | None = None
 
 
 class Task(abc.ABC):

@@ -14,7 +14,7 @@ from pinch_env.wrappers.passes import Passes
 class Draft:
     def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
         self._scenario, self._physics = scenario, physics_of(scenario)
-        self._passes, self._view = passes, view
+        self._passes, self.view = passes, view
         self._reach = [*passes.coarse, *(scenario.wavelength * r for r in passes.reach_wavelengths)]
         self.passes_done = 0
         self._move_to(self._start())
@@ -32,7 +32,7 @@ class Draft:
         return self.passes_done <= len(self._passes.coarse)
 
     def observe(self) -> Array:
-        scenario, view, batch = self._scenario, self._view, len(self.positions)
+        scenario, view, batch = self._scenario, self.view, len(self.positions)
         shape = (batch, scenario.num_antennas, scenario.num_devices, PAIR_FEATURES)
         parts = []
         for guide in range(scenario.num_waveguides):
@@ -74,10 +74,10 @@ class Draft:
 
     def _start(self) -> Array:
         if self._passes.start == "devices":
-            return above_devices(self._scenario, self._view.devices)
-        x = self._view.devices[..., 0]
+            return above_devices(self._scenario, self.view.devices)
+        x = self.view.devices[..., 0]
         middle = (x.min(axis=1, keepdims=True) + x.max(axis=1, keepdims=True)) / 2
         return project(self._scenario, np.repeat(middle, antenna_count(self._scenario), axis=1))
 
     def _move_to(self, target: Array) -> None:
-        self.positions = within(self._scenario, target, self._view.lower, self._view.upper)
+        self.positions = within(self._scenario, target, self.view.lower, self.view.upper)

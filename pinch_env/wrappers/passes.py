@@ -18,8 +18,10 @@ from pinch_env.wrappers.features import (
     ANTENNA_FEATURES,
     PAIR_FEATURES,
 )
+from pinch_env.wrappers.wave_layout import observation_size
 
-MAX_PASSES = 8
+MAX_PASSES = 16
+MAX_WAVE_REACH = 100  # wavelengths
 _MAX_PAIRS = 4096
 
 
@@ -28,22 +30,31 @@ class Passes:
     """The passes in which a policy places the antennas.
 
     Attributes:
-        coarse_m: The largest move of a first pass that ignores phase, m; 0 leaves it out.
+        coarse_m: The largest move of a first pass that ignores phase, m; 0 leaves it out, and
+            a sequence gives several such passes.
         reach_wavelengths: The largest move of each further pass, in wavelengths.
         choices: Evenly spaced moves that an antenna picks from; None for continuous actions.
         start: "devices" starts above the devices. "cluster" starts side by side above their
             middle, and the coarse pass moves the antennas together.
+        features: "basic"; "wave", with each phase's course over the reach, the SNR and the
+            interference; or "look-ahead", which adds headings and shadows for tracking.
     """
 
-    coarse_m: float = 3.0
+    coarse_m: float | Sequence[float] = 3.0
     reach_wavelengths: Sequence[float] = (1.5, 1.5, 1.5, 1.5, 1.0, 0.5, 0.25)
     choices: int | None = None
     start: str = "devices"
+    features: str = "basic"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "coarse_m", real_number("coarse_m", self.coarse_m, 0, 1e4))
+        coarse = tuple(
+            real_number("coarse_m", m, 0, 1e4) for m in np.atleast_1d(self.coarse_m).tolist()
+        )
+        object.__setattr__(self, "coarse_m", coarse[0] if len(coarse) == 1 else coarse)
+        one_of("features", self.features, ("basic", "wave", "look-ahead"))
+        most = 1e6 if self.features == "basic" else MAX_WAVE_REACH
         reach = np.atleast_1d(self.reach_wavelengths).tolist()
-        reach = tuple(real_number("reach_wavelengths", value, 1e-6, 1e6) for value in reach)
+        reach = tuple(real_number("reach_wavelengths", value, 1e-6, most) for value in reach)
         object.__setattr__(self, "reach_wavelengths", reach)
         whole_number("the number of passes", self.count, 1, MAX_PASSES)
         if self.choices is not None:
@@ -57,6 +68,10 @@ class Passes:
     @property
     def count(self) -> int:
         return len(self.coarse) + len(self.reach_wavelengths)
+
+
+# What the shipped policy `any` and the rule `align` both use.
+WAVE_PASSES = Passes((6.0, 2.0, 0.7), (32, 32, 32, 32, 32, 16, 8, 2, 0.3), 513, features="wave")
 
 
 def resolve_passes(passes: Passes | None) -> Passes:
@@ -77,6 +92,8 @@ def pass_spaces(scenario: Scenario, passes: Passes) -> tuple[spaces.Box, spaces.
             f"phase-aware observations take up to {_MAX_PAIRS} pairs, got M·W·N={pairs}"
         )
     size = pairs * PAIR_FEATURES + antennas * ANTENNA_FEATURES + passes.count
+    if passes.features != "basic":
+        size = observation_size(scenario.num_devices, antennas, passes.features == "look-ahead")
     observations = spaces.Box(-1.0, 1.0, (size,), np.float32)
     if passes.choices is None:
         return observations, spaces.Box(-1.0, 1.0, (antennas,), np.float32)

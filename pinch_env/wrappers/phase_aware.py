@@ -1,8 +1,9 @@
 """The phase-aware wrappers, for single and for vector envs.
 
 One step of the wrapped env becomes `passes.count` steps. Each pays the rate gained by its move,
-so together they pay the env's reward less a baseline that no action of theirs changes: the
-rate of the starting placement with its phases taken as aligned. The last carries the env's info.
+so together they pay the env's reward less a baseline that no action changes: the objective
+of antennas above the devices, with their phases taken as aligned.
+ The last carries the env's info.
 """
 
 from typing import Any
@@ -18,10 +19,12 @@ from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.task import Info
 from pinch_env.envs.vector import NativeVectorEnv
 from pinch_env.model.link import score
+from pinch_env.model.placement import above_devices
 from pinch_env.model.single_guide import ALIGNED, COHERENT
 from pinch_env.wrappers.draft import Draft
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
 from pinch_env.wrappers.passes import Passes, pass_spaces, resolve_passes
+from pinch_env.wrappers.wave_draft import make_draft
 
 
 class _Shaping:
@@ -29,8 +32,11 @@ class _Shaping:
 
     def __init__(self, env: Any, passes: Passes) -> None:
         check_spaces(env)
+        if passes.features == "look-ahead" and env.unwrapped.motion is None:
+            raise ValueError("features 'look-ahead' need the tracking task")
         self._env, self._base, self._passes = env, env.unwrapped, passes
         self._wrapped = env is not env.unwrapped
+        self._open_room: tuple[Any, Any] = None, None
         self.draft: Draft | None = None
 
     def begin(self, observations: Array) -> Array:
@@ -39,11 +45,11 @@ class _Shaping:
             check_unchanged(self._env, "observation", observations, self._task.observe())
         self._observations = observations
         self.draft = self.draft_of(observations)
-        self._level = self._rate(self.draft)
+        self._level = self._baseline(self.draft)
         return self.draft.observe()
 
     def draft_of(self, observations: Array) -> Draft:
-        return Draft(self._task.scenario, self._passes, self._task.view(observations))
+        return make_draft(self._task.scenario, self._passes, self._task.view(observations))
 
     def move(self, actions: Array) -> Draft:
         if self.draft is None:
@@ -68,7 +74,21 @@ class _Shaping:
 
     def _rate(self, draft: Draft) -> Array:
         combining = ALIGNED if draft.ignores_phase else COHERENT
-        return score(self._task.scenario, self._task.devices, draft.positions, combining).value
+        task = self._task
+        value = score(task.scenario, task.devices, draft.positions, combining).value
+        if course := draft.view.course:
+            return value - course.motion.move_cost * abs(draft.positions - course.antennas).sum(1)
+        return value
+
+    def _baseline(self, draft: Draft) -> Array:
+        """It must not depend on any action. In tracking a draft starts where actions left off."""
+        task = self._task
+        if task.motion is None:
+            return self._rate(draft)
+        if self._open_room[0] is not task.scenario:  # shadows would only add noise
+            self._open_room = task.scenario, task.scenario.replace(pillars=())
+        room = self._open_room[1]
+        return score(room, task.devices, above_devices(room, task.devices), ALIGNED).value
 
 
 def _forwarded(name: str) -> property:

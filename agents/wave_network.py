@@ -1,0 +1,199 @@
+"""An actor-critic for "wave" observations of any size, whose head scores moves by their phases."""
+
+import itertools
+from typing import Any
+
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from pinch_env.wrappers import wave_scores
+from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, pair_size, split
+
+_FIRST_INPUT = Pair.OTHERS_COSINE  # the head alone reads the terms before it
+_PHASORS = 4  # against the others, the sum, the receiver's filter and the leak
+_SHARPNESS = 40.0  # of the first scores
+_FIRST_MIX = (0.3, 0.7, 0.0, 0.0)  # much like `align`
+
+
+class _Scores(torch.autograd.Function):
+    """Compiled, since torch would hold a sine and a cosine for every pair and move."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, weights: Tensor, trends: Tensor, antennas: Tensor, pairs: Tensor, choices: int
+    ) -> Tensor:
+        ctx.geometry = antennas.cpu().numpy(), pairs.cpu().numpy()
+        ctx.moves, ctx.shapes = wave_scores.moves(choices), (weights.shape, trends.shape)
+        scores = torch.empty((*trends.shape[:2], choices), device="cpu")
+        given = (part.detach().cpu().contiguous().numpy() for part in (weights, trends))
+        wave_scores.fill_scores(*ctx.geometry, *given, ctx.moves, scores.numpy())
+        return scores.to(weights.device)
+
+    @staticmethod
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
+        weights, trends = (torch.empty(shape, device="cpu") for shape in ctx.shapes)
+        given = upstream.cpu().contiguous().numpy()
+        wave_scores.fill_gradients(*ctx.geometry, given, ctx.moves, weights.numpy(), trends.numpy())
+        return weights.to(upstream.device), trends.to(upstream.device), None, None, None
+
+
+class WaveNetwork(nn.Module):
+    """Reads every pair alike, pools over antennas, devices and all, and weighs each pair's wave."""
+
+    def __init__(self, width: int, choices: int, look_ahead: bool) -> None:
+        super().__init__()
+        self.choices = choices
+        self.latent_dim_pi = self.latent_dim_vf = 2 * width
+        self.pair = _layers(pair_size(look_ahead) - _FIRST_INPUT, width, width)
+        self.device = _layers(width, width)
+        self.room = _layers(2 * width + len(Header), 2 * width)
+        self.own = nn.Linear(width + len(Antenna), 2 * width)
+        self.shared = nn.Linear(2 * width, 2 * width)
+        self.from_pair, self.from_device = nn.Linear(width, width), nn.Linear(width, width)
+        self.from_antenna = nn.Linear(2 * width, width)
+        self.pair_head = nn.Linear(width, _PHASORS + 4)
+        self.antenna = _layers(3 * width, 2 * width)
+        self.antenna_head = nn.Linear(2 * width, 7)
+        self.critic = _layers(4 * width, 2 * width, 2 * width)
+        for layer in self.modules():
+            if isinstance(layer, nn.Linear):
+                head = layer in (self.pair_head, self.antenna_head)
+                nn.init.orthogonal_(layer.weight, 0.01 if head else 1.0)
+                nn.init.zeros_(layer.bias)
+
+    def forward(self, observations: Tensor, with_critic: bool = True) -> tuple[Tensor, Any]:
+        """Logits (B, A, choices), and the critic's features."""
+        header, antennas, pairs = split(observations)
+        batch, size, count, _ = pairs.shape
+        part = pairs[..., Pair.PART]
+        # Flat matrices keep the in-place activations off views, which autograd would copy.
+        read = self.pair(pairs[..., _FIRST_INPUT:].flatten(0, 2)).view(batch, size, count, -1)
+        devices = self.device((read * part[..., None]).sum(1).flatten(0, 1)).view(batch, count, -1)
+        room = self.room(torch.cat([devices.mean(1), devices.amax(1), header], 1))
+        own = self.own(torch.cat([read.sum(2) / count, antennas], 2))
+        own = (own + self.shared(room)[:, None]).relu_()
+        context = self.from_pair(read) + self.from_antenna(own)[:, :, None]
+        hidden = context.add_(self.from_device(devices)[:, None]).relu_()
+        joined = torch.cat([own, hidden.sum(2) / count], 2)
+        antenna = self.antenna(joined.flatten(0, 1)).view(batch, size, -1)
+        weights, trends = self._head(
+            header, pairs, self.pair_head(hidden), self.antenna_head(antenna)
+        )
+        logits = _Scores.apply(weights, trends, antennas, pairs, self.choices)
+        return logits, self.critic(torch.cat([room, antenna.mean(1)], 1)) if with_critic else None
+
+    def _head(
+        self, header: Tensor, pairs: Tensor, by_pair: Tensor, by_antenna: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Each pair's complex weight, and each antenna's trend."""
+        mix, hold, spin, emphasis, draw = by_pair.split([_PHASORS, 1, 1, 1, 1], 3)
+        gain, linear, square, kink, focus, aim, stride = by_antenna.unbind(2)
+        coarse = header[:, Header.COARSE, None]
+        reach = header[:, Header.REACH, None].clamp(max=0.9999).atanh() / 2  # in heights
+        weight = pairs[..., Pair.PART] * _bounded_exp(2 * emphasis[..., 0], 8)
+        weight = weight / (weight.sum(2, keepdim=True) + 1e-20)
+        pull = (weight * (pairs[..., Pair.PULL] + draw[..., 0] * 0.1)).sum(2)
+        phasors = pairs[..., _FIRST_INPUT : _FIRST_INPUT + 2 * _PHASORS]
+        mix = mix + mix.new_tensor(_FIRST_MIX)
+        real, imaginary = (mix * phasors[..., 0::2]).sum(3), (mix * phasors[..., 1::2]).sum(3)
+        real, imaginary = (
+            real - spin[..., 0] * imaginary + hold[..., 0],
+            imaginary + spin[..., 0] * real,
+        )
+        gain = _SHARPNESS * _bounded_exp(2 * gain, 7) * (1 - coarse)
+        weights = torch.stack([real, imaginary], 3) * (weight * gain[..., None])[..., None]
+        # A coarse pass draws from a Gaussian; a fine one leans by the path loss over its reach.
+        precision = _SHARPNESS * _bounded_exp(2 * focus, 7) * coarse
+        scale = reach.clamp(max=0.25)
+        centre = (pull * (1 + stride) * 4 * scale + aim * scale) / reach
+        precision = precision * (reach / scale) ** 2 / 16
+        trends = [
+            2 * precision * centre + gain * (0.5 * pull * reach + 0.1 * linear),
+            precision + gain * 0.1 * square,
+            (gain * 0.1 + precision) * kink * header[:, Header.PRICE, None],
+        ]
+        return weights, torch.stack(trends, 2)
+
+
+def _layers(*sizes: int) -> nn.Sequential:
+    pairs = itertools.pairwise(sizes)
+    return nn.Sequential(*(part for pair in pairs for part in (nn.Linear(*pair), nn.ReLU(True))))
+
+
+def _bounded_exp(value: Tensor, bound: float) -> Tensor:
+    return (bound * (value / bound).tanh()).exp()
+
+
+class _Entropy(torch.autograd.Function):
+    """Of log-probabilities (B, A, K), in a third of the operations that autograd would take."""
+
+    @staticmethod
+    def forward(ctx: Any, log: Tensor) -> Tensor:
+        log = log.clamp(min=-60)
+        ctx.terms = log.exp().mul_(log)
+        return -ctx.terms.sum((1, 2))
+
+    @staticmethod
+    def backward(ctx: Any, upstream: Tensor) -> Tensor:
+        # The derivative has a further −p, which the softmax before it cancels.
+        return ctx.terms * -upstream[:, None, None]
+
+
+class _Choices:
+    """SB3's `MultiCategoricalDistribution`, for all antennas in one tensor."""
+
+    def __init__(self, logits: Tensor) -> None:
+        self._log = logits.log_softmax(2)
+
+    def get_actions(self, deterministic: bool = False) -> Tensor:
+        if deterministic:
+            return self._log.argmax(2)
+        cumulative = self._log.clamp(min=-60).exp_().cumsum(2)
+        drawn = torch.rand_like(cumulative[..., :1]).clamp(1e-7, 1 - 1e-7) * cumulative[..., -1:]
+        return torch.searchsorted(cumulative, drawn)[..., 0]
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        return self._log.gather(2, actions.long()[..., None]).sum((1, 2))
+
+    def entropy(self) -> Tensor:
+        return _Entropy.apply(self._log)
+
+
+class WavePolicy(ActorCriticPolicy):
+    """SB3's actor-critic around a `WaveNetwork`."""
+
+    mlp_extractor: Any
+
+    def __init__(self, *args: Any, width: int, look_ahead: bool = False, **kwargs: Any) -> None:
+        self._options = {"width": width, "look_ahead": look_ahead}
+        kwargs["ortho_init"] = False  # the network sets its own gains
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        choices = int(self.action_space.nvec[0])  # type: ignore[attr-defined]
+        self.mlp_extractor = WaveNetwork(choices=choices, **self._options)  # type: ignore[arg-type]
+        self.value_net = nn.Linear(self.mlp_extractor.latent_dim_vf, 1)
+        options: dict[str, Any] = self.optimizer_kwargs | {"lr": lr_schedule(1), "fused": True}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        logits, features = self.mlp_extractor(obs)
+        choices = _Choices(logits)
+        actions = choices.get_actions(deterministic)
+        return actions, self.value_net(features), choices.log_prob(actions)
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        logits, features = self.mlp_extractor(obs)
+        choices = _Choices(logits)
+        return self.value_net(features), choices.log_prob(actions), choices.entropy()
+
+    def get_distribution(self, obs: Any) -> Any:
+        return _Choices(self.mlp_extractor(obs, with_critic=False)[0])
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self.value_net(self.mlp_extractor(obs)[1])
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self._options

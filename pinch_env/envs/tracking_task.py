@@ -1,0 +1,123 @@
+"""The rules of tracking, for devices that walk by random waypoint."""
+
+import math
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.envs.own_drops import Drops
+from pinch_env.envs.task import Course, Info, Task, View, replace_rows
+from pinch_env.model.drops import add_error, decode_devices, encode_devices
+from pinch_env.model.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
+from pinch_env.model.placement import above_devices, rising, settle_rows
+from pinch_env.model.scenario import Scenario, antenna_count
+
+
+class TrackingTask(Task):
+    ends_by_truncation = True
+    motion: Motion
+
+    def __init__(
+        self, scenario: Scenario, motion: Motion, count: int = 1, drops: Drops = None
+    ) -> None:
+        super().__init__(scenario, count, 5 * scenario.num_devices + antenna_count(scenario), drops)
+        self.motion = motion
+        self.reach = motion.antenna_speed * motion.slot_seconds
+        if step := scenario.position_step:
+            if self.reach * (1 + 1e-12) < step:
+                raise ValueError(
+                    f"position_step {step:g} m exceeds the {self.reach:g} m that an antenna can "
+                    "move in a slot (antenna_speed × slot_seconds)"
+                )
+            self.reach = step * math.floor(self.reach / step * (1 + 1e-12))
+        self._antennas = np.zeros((count, antenna_count(scenario)))
+        self._legs = self._reported_legs = np.zeros((count, scenario.num_devices, 3))
+        self._slot = np.zeros(count, np.int64)
+
+    def rebuilt(self, scenario: Scenario, motion: Motion) -> Task:
+        return TrackingTask(scenario, motion, self.count, self.drops)
+
+    def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
+        self._drop(rng, devices, rows)
+        self._slot = replace_rows(self._slot, np.zeros_like(self._slot), rows)
+        self._start_walks(rng, rows)
+        start = above_devices(self.scenario, self.reported)
+        self._antennas = replace_rows(self._antennas, start, rows)
+
+    def reset_info(self) -> Info:
+        return super().reset_info() | {"positions": self._antennas.copy()}
+
+    def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
+        positions = self._antennas + actions * self.reach
+        self._settle(positions)
+        value, info = self._serve(positions)
+        self.rewards = value - self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
+        self._antennas = positions
+        self._slot += 1
+        self._walk(rng)
+        return self.rewards, self._slot >= self.motion.episode_slots, info
+
+    def observe(self) -> Array:
+        parts = [
+            encode_devices(self.scenario, self.reported),
+            2 * self._antennas / self.scenario.area_length - 1,
+            encode_devices(self.scenario, self._reported_legs[..., WAYPOINT].copy()),
+            2 * self._reported_legs[..., SPEED] / (self.motion.max_device_speed or 1.0) - 1,
+        ]
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+    def antennas_in(self, observations: Array) -> Array:
+        first = 2 * self.scenario.num_devices
+        scaled = observations[:, first : first + antenna_count(self.scenario)].astype(np.float64)
+        positions = (scaled + 1) / 2 * self.scenario.area_length
+        self._settle(positions)  # undoes what float32 did to spacing and step
+        return positions
+
+    def view(self, observations: Array) -> View:
+        antennas, count = self.antennas_in(observations), self.scenario.num_devices
+        waypoints = decode_devices(self.scenario, observations[:, -3 * count : -count])
+        speeds = (
+            (observations[:, -count:].astype(np.float64) + 1) / 2 * self.motion.max_device_speed
+        )
+        return View(
+            decode_devices(self.scenario, observations[:, : 2 * self.scenario.num_devices]),
+            np.maximum(antennas - self.reach, 0.0),
+            np.minimum(antennas + self.reach, self.scenario.area_length),
+            Course(self.motion, antennas, waypoints, speeds),
+        )
+
+    def actions_for(self, observations: Array, positions: Array) -> Array:
+        return np.clip(
+            (rising(self.scenario, positions) - self.antennas_in(observations)) / self.reach, -1, 1
+        )
+
+    def _start_walks(self, rng: np.random.Generator, rows: Array | None) -> None:
+        if self.scenario.position_error_std:  # a stream of its own leaves the walks as they are
+            self._waypoint_rng = rng.spawn(1)[0]
+        legs = draw_legs(self.scenario, self.motion, rng, self.devices)
+        self._set_legs(replace_rows(self._legs, legs, rows))
+
+    def _walk(self, rng: np.random.Generator) -> None:
+        self.devices, legs = walk(self.scenario, self.motion, rng, self.devices, self._legs)
+        self.reported = add_error(self.scenario, rng, self.devices)
+        self._set_legs(legs)
+
+    def _set_legs(self, legs: Array) -> None:
+        """A device stands on its waypoint when it arrives, so that is reported with error too.
+
+        The error is drawn once for a leg: fresh draws could be averaged away.
+        """
+        reported = legs
+        if self.scenario.position_error_std:
+            reported = legs.copy()
+            reported[..., WAYPOINT] = add_error(
+                self.scenario, self._waypoint_rng, legs[..., WAYPOINT]
+            )
+            going_on = (legs == self._legs).all(axis=2, keepdims=True) & (self._slot > 0)[
+                :, None, None
+            ]
+            reported = np.where(going_on, self._reported_legs, reported)
+        self._legs, self._reported_legs = legs, reported
+
+    def _settle(self, positions: Array) -> None:
+        settle_rows(self.physics, positions.reshape(-1, self.scenario.num_antennas))

@@ -1,0 +1,108 @@
+"""Passes with "wave" observations, which serve every size and system alike."""
+
+import math
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.envs.task import View
+from pinch_env.model.access import rule_of
+from pinch_env.model.placement import by_waveguide, settle_rows
+from pinch_env.model.scenario import Scenario, layout_of, physics_of
+from pinch_env.wrappers.draft import Draft
+from pinch_env.wrappers.look_ahead import look_ahead
+from pinch_env.wrappers.passes import Passes
+from pinch_env.wrappers.wave_features import fill_interference, fill_paths, fill_sums
+from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, observation_size, split
+
+_EXTRAPOLATION = 0.2  # of the height: as far as three terms of Taylor's series hold the phase
+
+
+def make_draft(scenario: Scenario, passes: Passes, view: View) -> Draft:
+    return (Draft if passes.features == "basic" else WaveDraft)(scenario, passes, view)
+
+
+class WaveDraft(Draft):
+    def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
+        super().__init__(scenario, passes, view)
+        self._devices = np.take_along_axis(view.devices, self._order[..., None], 1)
+        self._amplitudes = np.sqrt(self._physics.snr_scale)[self._order]
+        self._ahead = None
+        if passes.features == "look-ahead":
+            assert view.course is not None
+            self._ahead = look_ahead(scenario, view.course, view.devices, self._order)
+        self._limits = [self._limit(index) for index in range(passes.count)]
+        self._reach = [self._on_step(limit) for limit in self._limits]
+
+    def observe(self) -> Array:
+        scenario, course, (batch, size) = self._scenario, self.view.course, self.positions.shape
+        shape = batch, observation_size(scenario.num_devices, size, self._ahead is not None)
+        observations = np.zeros(shape, np.float32)
+        observations[:, Header.PER_DEVICE] = 1 / scenario.num_devices
+        observations[:, Header.PER_ANTENNA] = 1 / size
+        header, antennas, pairs = split(observations)
+        reach, coarse = self._reach[self.passes_done], self.passes_done < len(self._passes.coarse)
+        header[:, Header.COARSE] = coarse
+        header[:, Header.PROGRESS] = 2 * self.passes_done / self._passes.count - 1
+        header[:, Header.REACH] = math.tanh(2 * reach / scenario.height)
+        if course is not None:
+            header[:, Header.PRICE] = math.tanh(course.motion.move_cost)
+            antennas[..., Antenna.ORIGIN] = np.clip(
+                (course.antennas - self.positions) / reach, -1, 1
+            )
+        self._fill_room(antennas, reach, coarse)
+        geometry = self._physics, layout_of(scenario), self._devices, self._amplitudes
+        paths, channel, aligned = fill_paths(*geometry, self.positions, reach, coarse, pairs)
+        unspoilt = np.ones_like(self._amplitudes)
+        if rule_of(scenario).couples(scenario) and not coarse:
+            unspoilt = fill_interference(paths, channel, pairs)
+        fill_sums(paths, channel, aligned, unspoilt, pairs)
+        if self._ahead is not None:
+            pairs[..., len(Pair) :] = self._ahead
+        return observations
+
+    def _fill_room(self, antennas: Array, reach: float, coarse: bool) -> None:
+        """In a fine pass an antenna keeps to its half of each gap, so that none can collide."""
+        scenario, x, view = self._scenario, self.positions, self.view
+        gaps = np.full((len(x), scenario.num_waveguides, scenario.num_antennas + 1), np.inf)
+        gaps[..., 1:-1] = np.maximum(np.diff(by_waveguide(scenario, x)) - self._physics.pitch, 0)
+        for room, gap, way, side in (
+            (Antenna.ROOM_LEFT, Antenna.GAP_LEFT, x - view.lower, gaps[..., :-1].reshape(x.shape)),
+            (Antenna.ROOM_RIGHT, Antenna.GAP_RIGHT, view.upper - x, gaps[..., 1:].reshape(x.shape)),
+        ):
+            way = way if coarse else np.minimum(way, side / 2)
+            antennas[..., room] = (
+                np.clip(way, 0, min(reach, self._limits[self.passes_done])) / reach
+            )
+            antennas[..., gap] = 2 / (1 + 4 * side / scenario.height) - 1
+        antennas[..., Antenna.TURN] = (np.arange(x.shape[1]) + self.passes_done) % 2
+
+    def _limit(self, index: int) -> float:
+        """How far a pass may move an antenna."""
+        scenario, reach = self._scenario, self._reach[index]
+        if index >= len(self._passes.coarse):
+            reach *= min(1.0, 2.4 / (1 + scenario.refractive_index))  # as many points a turn
+            reach = min(reach, _EXTRAPOLATION * scenario.height)
+        if course := self.view.course:
+            reach = min(reach, course.motion.antenna_speed * course.motion.slot_seconds)
+        return reach
+
+    def _on_step(self, reach: float) -> float:
+        """The reach at which every choice is a whole number of steps."""
+        if not (step := self._physics.step) or not self._passes.choices:
+            return reach
+        half = (self._passes.choices - 1) / 2
+        return half * step * max(1, round(reach / half / step))
+
+    def _start(self) -> Array:
+        if self.view.course is not None:
+            return self.view.course.antennas
+        start, scenario = super()._start(), self._scenario
+        if self._passes.start == "devices":  # antennas above one device need room to move
+            widest = scenario.wavelength * max(self._passes.reach_wavelengths, default=0)
+            gap = min(widest, scenario.height / 8, scenario.area_length / scenario.num_antennas)
+            gap = max(gap, scenario.min_spacing)
+            spread = physics_of(scenario)._replace(spacing=gap, pitch=gap, step=0.0)
+            if gap * (scenario.num_antennas - 1) < spread.last:
+                settle_rows(spread, start.reshape(-1, scenario.num_antennas))
+        return start

@@ -1,0 +1,48 @@
+"""Where each feature stands in a "wave" observation. docs/environments.md explains them.
+
+An observation is the header, then a row for each antenna, then one for each antenna-device pair.
+"""
+
+import enum
+from typing import Any
+
+MAX_TURNS = 256.0  # a pair's SLOPE, CURVE and TWIST are in units of this
+
+
+class Header(enum.IntEnum):
+    PER_DEVICE, PER_ANTENNA, COARSE, PROGRESS, REACH, PRICE = range(6)
+
+
+class Antenna(enum.IntEnum):
+    ROOM_LEFT, ROOM_RIGHT, ORIGIN, GAP_LEFT, GAP_RIGHT, TURN = range(6)
+
+
+class Pair(enum.IntEnum):
+    SLOPE, CURVE, TWIST = range(3)
+    OTHERS_COSINE, OTHERS_SINE, COSINE, SINE = range(3, 7)
+    WANTED_COSINE, WANTED_SINE, LEAK_COSINE, LEAK_SINE = range(7, 11)
+    PART, SHARE, PULL, DIRECTION, NEARNESS, OFFSET, BLOCKED = range(11, 18)
+    COHERENCE, SHORTFALL, LEVEL, WEAKNESS, WEAKEST, ALIGNED_WEAKNESS, UNSPOILT = range(18, 25)
+
+
+AHEAD_FEATURES = 32  # further pair features, with `features="look-ahead"`
+
+
+def pair_size(look_ahead: bool) -> int:
+    return len(Pair) + AHEAD_FEATURES * look_ahead
+
+
+def observation_size(devices: int, antennas: int, look_ahead: bool) -> int:
+    return len(Header) + antennas * (len(Antenna) + devices * pair_size(look_ahead))
+
+
+def split(observations: Any) -> tuple[Any, Any, Any]:
+    """Header (B, ·), antennas (B, A, ·) and pairs (B, A, M, ·), of NumPy or torch observations."""
+    batch, sizes = len(observations), observations[0, : Header.PER_ANTENNA + 1].tolist()
+    devices, antennas = (round(1 / inverse) for inverse in sizes)
+    first = len(Header) + antennas * len(Antenna)
+    return (
+        observations[:, : len(Header)],
+        observations[:, len(Header) : first].reshape(batch, antennas, -1),
+        observations[:, first:].reshape(batch, antennas, devices, -1),
+    )
