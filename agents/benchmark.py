@@ -6,11 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from agents.policy import check_serves
 from agents.policy_methods import resolve
 from agents.run_folder import find_run, read_config, shipped_names
 from baselines import sweep
 from baselines.methods.own import as_method, labelled
 from baselines.methods.registry import BOUND, CONTROLLERS, SEARCH_SUFFIX, is_built_in
+from baselines.sweeps.runner import make_plan
 from pinch_env import Motion, Scenario
 
 __all__ = ["benchmark"]
@@ -29,34 +31,47 @@ def benchmark(
     """
     scenario = scenario or Scenario()
     if methods is None:
-        methods = standard_methods(scenario, motion, fitting_policies(scenario, motion))
+        points = list(
+            make_plan(
+                scenario, ["stay-put" if motion else "uniform"], options.get("over"), 1, [0], motion
+            ).scenarios
+        )
+        methods = standard_methods(points, motion, fitting_policies(points, motion))
     tracking = motion is not None
     chosen = [as_method(resolve(m, tracking), label, tracking) for label, m in labelled(methods)]
     return sweep(scenario, chosen, motion=motion, **options)
 
 
-def fitting_policies(scenario: Scenario, motion: Motion | None) -> list[str]:
-    def traits(scenario: Scenario, motion: Motion | None) -> tuple[Any, ...]:
-        size = scenario.num_devices, scenario.num_antennas
-        return size, scenario.phase_convention, motion is None
+def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[str]:
+    """The shipped policies that were made for all these scenarios; `any` comes first."""
 
-    configs = {name: read_config(find_run(name)) for name in shipped_names()}
-    return [
-        name
-        for name, config in configs.items()
-        if traits(config.scenario, config.motion) == traits(scenario, motion)
-        and (scenario.position_error_std or not config.scenario.position_error_std)
-    ]
+    def fits(name: str, scenario: Scenario) -> bool:
+        config = read_config(find_run(name))
+        own = config.scenario
+        if (config.motion is None) != (motion is None) or (own.pillars and not scenario.pillars):
+            return False
+        if own.position_error_std and not scenario.position_error_std:
+            return False
+        try:
+            check_serves(name, config, scenario)
+        except ValueError:
+            return False
+        return True
+
+    return [name for name in shipped_names() if all(fits(name, s) for s in scenarios)]
 
 
-def standard_methods(scenario: Scenario, motion: Motion | None, policies: list[str]) -> list[str]:
-    """The standard table, less the methods that refuse this scenario, which it names."""
+def standard_methods(
+    scenarios: list[Scenario], motion: Motion | None, policies: list[str]
+) -> list[str]:
+    """The standard table, less the methods that refuse a scenario, which it names."""
     tracking = motion is not None
     if tracking:
         names = [*policies, *CONTROLLERS]
     else:
         names = [
             *policies,
+            "align",
             "sca",
             "sca-equal",
             "conventional",
@@ -65,11 +80,13 @@ def standard_methods(scenario: Scenario, motion: Motion | None, policies: list[s
             "random",
         ]
         names += [name + SEARCH_SUFFIX for name in (*policies, "above-devices")]
-        names += ["pso", "grid", "search"] + ["robust"] * bool(scenario.position_error_std)
+        names += ["pso", "grid", "search"] + ["robust"] * any(
+            s.position_error_std for s in scenarios
+        )
     kept = []
     for name in (*names, BOUND):
         try:
-            if is_built_in(name):
+            for scenario in scenarios if is_built_in(name) else ():
                 as_method(name, None, tracking).check(scenario)
             kept.append(name)
         except ValueError as error:

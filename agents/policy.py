@@ -71,24 +71,9 @@ class Policy:
 
     def transfer(self, scenario: Scenario, motion: Motion | None = None) -> "Policy":
         """The same network in another scenario. Its size must be one that the policy serves."""
-        physics_of(scenario)
-        training = self._training
-        fixed = ["num_waveguides"]
-        if not (training.device_range or training.antenna_range):
-            fixed += ["num_devices", "num_antennas"]
-        if training.network != "wave":
-            fixed.append("phase_convention")
-        for field in fixed:
-            own, wanted = getattr(self.scenario, field), getattr(scenario, field)
-            if own != wanted:
-                raise ValueError(
-                    f"policy {self.name!r} was trained for {field}={own}, "
-                    f"but the scenario has {field}={wanted}"
-                )
+        check_serves(self.name, RunConfig(self.scenario, self.motion, self._training), scenario)
         if motion is not None and self.motion is None:
             raise ValueError(f"policy {self.name!r} was not trained for the tracking task")
-        if self._passes is not None:
-            pass_spaces(scenario, self._passes)
         config = RunConfig(scenario, motion or self.motion, self._training)
         return Policy(config, self._network, self.name)
 
@@ -132,6 +117,24 @@ class Policy:
             latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
             logits = network.action_net(latent).numpy()
         return logits.reshape(len(observations), -1, self._passes.choices).argmax(axis=2)
+
+
+def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:
+    physics_of(scenario)
+    training, fixed = config.training, ["num_waveguides"]
+    if not (training.device_range or training.antenna_range):
+        fixed += ["num_devices", "num_antennas"]
+    if training.network != "wave":
+        fixed.append("phase_convention")
+    for field in fixed:
+        own, wanted = getattr(config.scenario, field), getattr(scenario, field)
+        if own != wanted:
+            raise ValueError(
+                f"policy {name!r} was trained for {field}={own}, "
+                f"but the scenario has {field}={wanted}"
+            )
+    if training.passes is not None:
+        pass_spaces(scenario, training.passes)
 
 
 def load(name: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:

@@ -1,5 +1,6 @@
 """Trains a policy into a run folder."""
 
+import dataclasses
 import hashlib
 import importlib.util
 import os
@@ -18,10 +19,11 @@ from agents.policy import Policy, load
 from agents.run_folder import CONFIG, MODEL, RunConfig, read_config, shipped_names, write_config
 from agents.sb3_models import build_model
 from agents.settings import Training
+from baselines.files.trace import Trace, as_trace
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import real_array
 from pinch_env._support.storage import differences, exclusive, has_content
-from pinch_env.envs.own_drops import Drops
+from pinch_env.envs.own_drops import Drops, Walks
 from pinch_env.model.drops import derive_seed
 from pinch_env.model.scenario import require_rule
 
@@ -59,6 +61,7 @@ def train(
     *,
     motion: Motion | None = None,
     drops: Drops = None,
+    trace: Trace | str | os.PathLike[str] | None = None,
     resume: bool = False,
     tensorboard: bool = False,
     progress: bool = True,
@@ -66,13 +69,14 @@ def train(
     """Train into the folder `out`, and return the policy that validated best.
 
     With a `motion` the task is `PinchingUplinkTracking-v0`. `drops` are the env's: a sampler or
-    an array, for training and validation. `resume` continues the run in `out`, whose settings
+    an array, for training and validation. A `trace` gives recorded walks instead.
+    `resume` continues the run in `out`, whose settings
     stay but for `steps`. Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`.
     """
     folder = Path(out)
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is missing: install pinch-env with the extra [tensorboard]")
-    config = RunConfig(scenario or Scenario(), motion, training or Training(), _describe(drops))
+    config = RunConfig(scenario or Scenario(), motion, training or Training())
     stored = None
     if resume and (folder / CONFIG).exists():
         stored = read_config(folder)
@@ -80,8 +84,15 @@ def train(
             scenario or stored.scenario,
             motion or stored.motion,
             training._continuing(stored.training) if training else stored.training,
-            config.drops,
         )
+    if trace is not None:
+        if drops is not None:
+            raise ValueError("a trace sets where the devices start, and so cannot go with drops")
+        trace, task = as_trace(trace, config.motion), (config.scenario, config.motion or Motion())
+        drops = Walks(trace.episodes(*task, "train"))
+        _tell(trace._describe(*task))
+    config = dataclasses.replace(config, drops=_describe(drops))
+    if stored is not None:
         _check_same(folder, stored, config)
     _check_task(config)
     check_memory(config)
@@ -102,7 +113,10 @@ def train(
     if progress:
         name = f"./{folder}" if str(folder) in shipped_names() else str(folder)
         _tell(f"Best validation rate: {history.best:.3f} bit/s/Hz. To test it on held-out drops:")
-        _tell(f"  pinch benchmark --policy {shlex.quote(name)}")
+        _tell(
+            f"  pinch benchmark --policy {shlex.quote(name)}"
+            + " --trace FILE" * (trace is not None)
+        )
     return load(folder)
 
 
@@ -113,7 +127,10 @@ def _tell(text: str) -> None:
 def _describe(drops: Drops) -> str | None:
     if drops is None or callable(drops):
         return None if drops is None else "a sampler"
-    return "an array, " + hashlib.sha256(real_array("drops", drops).tobytes()).hexdigest()[:16]
+    kind, array = (
+        ("a trace, ", drops.positions) if isinstance(drops, Walks) else ("an array, ", drops)
+    )
+    return kind + hashlib.sha256(real_array("drops", array).tobytes()).hexdigest()[:16]
 
 
 def _check_task(config: RunConfig) -> None:

@@ -9,7 +9,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from pinch_env.wrappers import wave_scores
-from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, pair_size, split
+from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, pair_size, split, unsquash
 
 _FIRST_INPUT = Pair.OTHERS_COSINE  # the head alone reads the terms before it
 _PHASORS = 4  # against the others, the sum, the receiver's filter and the leak
@@ -53,9 +53,9 @@ class WaveNetwork(nn.Module):
         self.shared = nn.Linear(2 * width, 2 * width)
         self.from_pair, self.from_device = nn.Linear(width, width), nn.Linear(width, width)
         self.from_antenna = nn.Linear(2 * width, width)
-        self.pair_head = nn.Linear(width, _PHASORS + 4)
+        self.pair_head = nn.Linear(width, _PHASORS + 5)
         self.antenna = _layers(3 * width, 2 * width)
-        self.antenna_head = nn.Linear(2 * width, 7)
+        self.antenna_head = nn.Linear(2 * width, 8)
         self.critic = _layers(4 * width, 2 * width, 2 * width)
         for layer in self.modules():
             if isinstance(layer, nn.Linear):
@@ -88,10 +88,10 @@ class WaveNetwork(nn.Module):
         self, header: Tensor, pairs: Tensor, by_pair: Tensor, by_antenna: Tensor
     ) -> tuple[Tensor, Tensor]:
         """Each pair's complex weight, and each antenna's trend."""
-        mix, hold, spin, emphasis, draw = by_pair.split([_PHASORS, 1, 1, 1, 1], 3)
-        gain, linear, square, kink, focus, aim, stride = by_antenna.unbind(2)
+        mix, hold, spin, emphasis, draw, notice = by_pair.split([_PHASORS, 1, 1, 1, 1, 1], 3)
+        gain, linear, square, kink, focus, aim, stride, jump = by_antenna.unbind(2)
         coarse = header[:, Header.COARSE, None]
-        reach = header[:, Header.REACH, None].clamp(max=0.9999).atanh() / 2  # in heights
+        reach = unsquash(header[:, Header.REACH, None])  # in heights
         weight = pairs[..., Pair.PART] * _bounded_exp(2 * emphasis[..., 0], 8)
         weight = weight / (weight.sum(2, keepdim=True) + 1e-20)
         pull = (weight * (pairs[..., Pair.PULL] + draw[..., 0] * 0.1)).sum(2)
@@ -106,8 +106,12 @@ class WaveNetwork(nn.Module):
         weights = torch.stack([real, imaginary], 3) * (weight * gain[..., None])[..., None]
         # A coarse pass draws from a Gaussian; a fine one leans by the path loss over its reach.
         precision = _SHARPNESS * _bounded_exp(2 * focus, 7) * coarse
-        scale = reach.clamp(max=0.25)
-        centre = (pull * (1 + stride) * 4 * scale + aim * scale) / reach
+        scale = torch.maximum(reach.clamp(max=0.25), reach / 10)
+        offset = unsquash(pairs[..., Pair.OFFSET])
+        noticed = (4 * notice[..., 0] + 2 * pairs[..., Pair.ALIGNED_WEAKNESS]).softmax(2)
+        way = (noticed * -offset).sum(2)  # to the devices that it attends to
+        centre = (pull * (1 + stride) * 4 * reach.clamp(max=0.25) + aim * scale) / reach
+        centre = centre + jump * (way / reach).clamp(-1, 1)
         precision = precision * (reach / scale) ** 2 / 16
         trends = [
             2 * precision * centre + gain * (0.5 * pull * reach + 0.1 * linear),

@@ -3,6 +3,7 @@
 import functools
 
 from baselines.bound import upper_bound
+from baselines.files.trace import read_trace
 from baselines.methods.agent import Agent
 from baselines.methods.registry import METHODS
 from baselines.scoring import Solution
@@ -19,6 +20,7 @@ __all__ = [
     "Solution",
     "load_results",
     "plot_sweep",
+    "read_trace",
     "solve",
     "solve_batch",
     "summarize",

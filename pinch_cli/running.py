@@ -5,6 +5,7 @@ import decimal
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -80,7 +81,12 @@ def run_command(
         sys.stdout.reconfigure(errors="replace")
     jit.on_compile.append(_announce_compilation)
     try:
-        run(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: print(
+                f"{parser.prog}: warning: {text}", file=sys.stderr
+            )  # type: ignore[assignment]
+            warnings.filterwarnings("always", module="baselines.files")
+            run(args)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

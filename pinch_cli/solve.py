@@ -18,10 +18,10 @@ from baselines.methods.problem import Problem
 from baselines.methods.registry import BOUND, METHODS
 from baselines.scoring import Solution
 from baselines.solving import solve_problem
-from baselines.sweeps.plots import literal
-from pinch_cli.comparison import FILE_HELP, scenario_and_drops
+from baselines.sweeps.styles import literal
 from pinch_cli.flags import add_scenario_flags
 from pinch_cli.running import Parser, whole
+from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops
 from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
 from pinch_env._support.storage import save_figure, write_json
@@ -34,13 +34,16 @@ _MAX_PANELS = 12
 def make_parser() -> argparse.ArgumentParser:
     parser = Parser("pinch solve", description="Place antennas for your devices.")
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help=FILE_HELP)
-    add("--method", default="sca", help=f"{', '.join(METHODS)}, or a policy (default: sca)")
+    add(
+        "--method",
+        help=f"{', '.join(METHODS)}, or a policy (default: sca; search on several waveguides)",
+    )
     add("--seed", type=whole, default=0, metavar="N", help="of the method and the position error")
     add("--json", action="store_true", help="print a JSON list with one object per drop")
     add("--out", type=Path, metavar="FILE", help="also write a .mat, .csv or .json file")
     text = f"draw the first {_MAX_PANELS} drops (default: placement.png)"
     add("--plot", type=Path, nargs="?", const=Path("placement.png"), metavar="IMAGE", help=text)
+    add_file_flags(parser, traces=False)
     add_scenario_flags(parser)
     return parser
 
@@ -52,8 +55,12 @@ def run(args: argparse.Namespace) -> None:
     scenario, drops = scenario_and_drops(args)
     assert drops is not None
     require_rule(scenario)
-    method = as_method(args.resolve(args.method, False), None, False)
+    name = args.method or ("sca" if scenario.num_waveguides == 1 else "search")
+    method = as_method(args.resolve(name, False), None, False)
     assert isinstance(method, PlacementMethod)
+    for drop in {len(drop.devices): drop for drop in drops}.values():
+        method.check(drop.scenario(scenario))
+    announce(args, drops)
     problems = (Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops)
     bar = tqdm(problems, total=len(drops), unit="drop", delay=3)
     solutions = [solve_problem(method, problem) for problem in bar]
@@ -66,7 +73,16 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         _save(records, args.out)
     if args.plot:
-        save_figure(_plot(scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS]), args.plot)
+        save_figure(
+            _plot(scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS]), *_pictures(args.plot)
+        )
+
+
+def _pictures(path: Path) -> list[Path]:
+    """A PDF goes beside a PNG, unless it would replace a file that the user did not name."""
+    pdf = path.with_suffix(".pdf")
+    ours = not pdf.exists() or path.exists()
+    return [path, pdf] if path.suffix.lower() == ".png" and ours else [path]
 
 
 def _check_outputs(args: argparse.Namespace) -> None:

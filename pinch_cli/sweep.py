@@ -12,10 +12,11 @@ from pinch_cli.comparison import (
     add_comparison_flags,
     chosen_drops,
     compare,
-    scenario_and_drops,
 )
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
 from pinch_cli.running import Parser
+from pinch_cli.user_files import scenario_and_drops, trace_of
+from pinch_env import Scenario
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?"
 _RANGE = rf"{_NUMBER}(?::{_NUMBER}){{1,2}}"
@@ -27,8 +28,10 @@ def make_parser() -> argparse.ArgumentParser:
     )
     text = "such as tx_power_dbm=0,10,20 or -10:5:20; repeat it for a grid"
     parser.add_argument("--over", action="append", default=[], metavar="FIELD=A,B", help=text)
-    text = "solvers, 'bound' and policies (default: sca search)"
-    parser.add_argument("--methods", nargs="+", default=["sca", "search"], metavar="M", help=text)
+    text = (
+        "solvers, 'bound' and policies (default: sca search; align for sca on several waveguides)"
+    )
+    parser.add_argument("--methods", nargs="+", metavar="M", help=text)
     add_comparison_flags(parser)
     add_scenario_flags(parser)
     add_motion_flags(parser)
@@ -40,11 +43,18 @@ def run(args: argparse.Namespace) -> None:
     over = dict(map(_parse_axis, args.over))
     if len(over) < len(args.over):
         raise ValueError("--over names a field twice: list all its values in one")
-    methods = [args.resolve(name, args.tracking) for name in args.methods]
-    drops = chosen_drops(args, given, args.tracking)
+    motion = build_motion(args)
+    methods = [
+        args.resolve(name, motion is not None) for name in args.methods or _default(scenario)
+    ]
+    drops = chosen_drops(args, given, motion is not None)
     compare(
-        make_plan(scenario, methods, over, drops, args.seeds, build_motion(args)), args, "sweep"
+        make_plan(scenario, methods, over, drops, args.seeds, motion, trace_of(args)), args, "sweep"
     )
+
+
+def _default(scenario: Scenario) -> list[str]:
+    return ["sca" if scenario.num_waveguides == 1 else "align", "search"]
 
 
 def _parse_axis(text: str) -> tuple[str, list[Any]]:

@@ -45,7 +45,9 @@ def min_rate(scenario, devices, positions):
 
 
 def assert_feasible(scenario, positions):
-    ordered = np.sort(positions, axis=-1)
+    ordered = np.sort(
+        np.reshape(positions, (*np.shape(positions)[:-1], scenario.num_waveguides, -1))
+    )
     assert ordered.shape[-1] == scenario.num_antennas
     assert (ordered >= 0).all() and (ordered <= scenario.area_length).all()
     assert (np.diff(ordered) >= scenario.min_spacing).all()
@@ -71,3 +73,48 @@ def random_scenario(rng, **fixed):
         "waveguide_loss_db_per_m": rng.choice([0, 0.08, 1.0]),
     }
     return Scenario(**fields | fixed)
+
+
+def channel(scenario, devices, positions):
+    """H (W, M) of one drop, with sight lines tested by a quadratic's roots."""
+    guides, devices = scenario.num_waveguides, np.asarray(devices, float)
+    x = np.reshape(positions, (guides, -1, 1))
+    y = ((np.arange(guides) + 0.5) / guides - 0.5)[:, None, None] * scenario.area_width
+    dx, dy = np.broadcast_arrays(x - devices[:, 0], y - devices[:, 1])
+    hidden = np.zeros(dx.shape, bool)
+    for px, py, radius in scenario.pillars:
+        ox, oy = devices[:, 0] - px, devices[:, 1] - py
+        a, b, c = dx**2 + dy**2, ox * dx + oy * dy, ox**2 + oy**2 - radius**2
+        root = np.sqrt(np.maximum(b**2 - a * c, 0))
+        hidden |= (root > 0) & (-b + root > 0) & (-b - root < a)
+    wavelength, r = 299_792_458 / scenario.carrier_hz, np.sqrt(dx**2 + dy**2 + scenario.height**2)
+    sign = {"difference": -1, "sum": 1}[scenario.phase_convention]
+    phase = 2 * np.pi / wavelength * (r + sign * scenario.refractive_index * x)
+    loss = scenario.waveguide_loss_db_per_m * x + scenario.pillar_loss_db * hidden
+    power = 10 ** ((np.asarray(scenario.tx_power_dbm) - scenario.noise_dbm) / 10)
+    scale = wavelength / (4 * np.pi) * np.sqrt(power / x.shape[1])
+    return scale * (10 ** (-loss / 20) * np.exp(1j * phase) / r).sum(axis=1)
+
+
+RULES = [
+    {"access": access, "objective": objective, "allocation": allocation}
+    for access in ("orthogonal", "tdma", "noma", "mmse", "zf")
+    for objective in ("min-rate", "sum-rate")
+    for allocation in (("optimal", "equal") if access in ("orthogonal", "tdma") else ("optimal",))
+]
+
+
+def random_system(rng, rule, **fixed):
+    devices = fixed.get("num_devices", int(rng.integers(1, 5)))
+    guides = max(int(rng.integers(1, 4)), devices if rule["access"] == "zf" else 1)
+    fields = {
+        "num_devices": devices,
+        "num_waveguides": guides,
+        "num_antennas": int(rng.integers(1, 4)),
+    }
+    scenario = random_scenario(rng, **fields | rule | fixed)
+    sides = np.array([scenario.area_length, scenario.area_width])
+    pillars = [
+        [*((rng.random(2) - (0, 0.5)) * sides), 0.12 * sides.min()] for _ in range(rng.integers(3))
+    ]
+    return scenario.replace(pillars=pillars, pillar_loss_db=rng.choice([6, 30]))

@@ -89,5 +89,5 @@ def test_a_standard_table_leaves_out_what_does_not_apply(capsys):
     from agents.benchmark import standard_methods
     from pinch_env import Motion
 
-    names = standard_methods(Scenario(41), Motion(), [])
+    names = standard_methods([Scenario(41)], Motion(), [])
     assert "search" in names and "sca" not in names and "Left out sca" in capsys.readouterr().err

@@ -2,29 +2,37 @@
 
 import io
 import math
+import warnings
 
 import numpy as np
 
 from baselines.files.drop import MAX_NUMBERS, GivenDrop
+from baselines.files.hints import FileWarning, Hints
 from baselines.files.mat_process import NUMERIC_CLASSES, read_variables
-from pinch_env._support.checks import Array, real_array
+from baselines.files.room import warn_of_heights
+from pinch_env._support.checks import Array, known_keys, one_of, real_array
 
 _POWER = "tx_power_dbm"
+_AXES = ("drops", "devices", "xy")
+_MANY_DEVICES = 8
 
 
-def read_npy(content: bytes) -> list[GivenDrop]:
+def read_npy(content: bytes, hints: Hints) -> list[GivenDrop]:
+    hints.refuse("a .npy file", "columns", "variable")
     try:
         array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
     except Exception as error:  # the header is parsed as Python, which has many errors
         raise ValueError(f"not a .npy file of plain numbers ({error})") from None
     if array.size > MAX_NUMBERS:
         raise ValueError(f"the array holds more than the limit of {MAX_NUMBERS} numbers")
-    return _split(real_array("the array", array), None)
+    return _split(real_array("the array", array), None, hints)
 
 
-def read_mat(content: bytes) -> list[GivenDrop]:
+def read_mat(content: bytes, hints: Hints) -> list[GivenDrop]:
     """Takes `devices`, or `x` and `y`, or the file's only matrix; and `tx_power_dbm` if there."""
-    listed, arrays = read_variables(content, ["devices", "x", "y", _POWER], MAX_NUMBERS)
+    hints.refuse("a .mat file", "columns")
+    wanted = ["devices", "x", "y", _POWER, (hints.variable or "").lower()]
+    listed, arrays = read_variables(content, wanted, MAX_NUMBERS)
 
     def find(wanted: str) -> str | None:
         names = [name for name in listed if name.lower() == wanted]
@@ -42,7 +50,9 @@ def read_mat(content: bytes) -> list[GivenDrop]:
 
     power, x, y = find(_POWER), find("x"), find("y")
     others = [name for name in listed if name != power]
-    if name := find("devices") or (others[0] if len(others) == 1 else None):
+    if hints.variable is not None:
+        one_of("variable", hints.variable, listed)
+    if name := hints.variable or find("devices") or (others[0] if len(others) == 1 else None):
         devices = load(name)
     elif x and y:
         xs, ys = load(x), load(y)
@@ -53,17 +63,53 @@ def read_mat(content: bytes) -> list[GivenDrop]:
             )
         devices = np.column_stack([xs.ravel(), ys.ravel()])
     else:
-        raise ValueError(f"no variable `devices`, nor `x` and `y`; found: {', '.join(listed)}")
-    return _split(devices, load(power) if power else None)
+        likely = [n for n, (shape, _) in listed.items() if shape[-1] in (2, 3) and shape[0] > 1]
+        likely.sort(key=lambda n: -math.prod(listed[n][0]))
+        shown = [f"--variable {n} ({' × '.join(map(str, listed[n][0]))})" for n in likely[:4]]
+        raise ValueError(
+            f"no variable `devices`, nor `x` and `y`; found: {', '.join(listed)}. "
+            f"Choose with {' or '.join(shown) or '--variable NAME'}"
+        )
+    return _split(devices, load(power) if power else None, hints)
 
 
-def _split(devices: Array, power: Array | None) -> list[GivenDrop]:
-    if devices.ndim not in (2, 3) or devices.shape[-1] != 2 or not devices.size:
+def _ordered(array: Array, hints: Hints) -> Array:
+    """The array as drops × devices × coordinates."""
+    names = [name.lower() for name in hints.names("axes")]
+    if not names:
+        if array.shape == (2, 3) and array[:, 2].any():
+            raise ValueError(
+                "an array of shape (2, 3) may hold three devices or two: give --axes xy,devices "
+                "for a row of x and a row of y, or --axes devices for rows of x, y and z"
+            )
+        names = ["drops", "devices"][-max(1, array.ndim - 1) :]
+        if array.ndim == 3 and array.shape[0] < array.shape[1] > _MANY_DEVICES:
+            text = f"the array {array.shape} is read as drops × devices; for MATLAB's usual order"
+            warnings.warn(text + " give --axes devices,drops", FileWarning, stacklevel=2)
+    known_keys("axis", names, _AXES)
+    names += ["xy"] * ("xy" not in names)
+    if hints.axes and (len(set(names)) < len(names) or len(names) != array.ndim):
+        raise ValueError(f"the axes {', '.join(names)} do not describe an array of {array.shape}")
+    if len(names) != array.ndim or array.shape[names.index("xy")] not in (2, 3) or not array.size:
+        first = f"; if x and y come first, give --axes xy,devices{',drops' * (array.ndim > 2)}"
         raise ValueError(
             "the positions must be devices × 2 or drops × devices × 2, with x and y along the "
-            f"last axis; got shape {devices.shape}"
+            f"last axis; got shape {array.shape}"
+            + first
+            * (array.ndim in (2, 3) and len(array) in (2, 3))
         )
-    drops = devices.reshape(-1, *devices.shape[-2:])
+    names += [name for name in _AXES if name not in names]
+    array = array.reshape(array.shape + (1,) * (3 - array.ndim))
+    return array.transpose([names.index(name) for name in _AXES])
+
+
+def _split(array: Array, power: Array | None, hints: Hints) -> list[GivenDrop]:
+    array = _ordered(array, hints)
+    warn_of_heights(array[..., 2:])
+    drops = np.ascontiguousarray(array[..., :2])
+    axes = [name.lower() for name in hints.names("axes") if name.lower() != "xy"]
+    if power is not None and axes == ["devices", "drops"] and power.shape == drops.shape[1::-1]:
+        power = power.T
     if power is None:
         return [GivenDrop(index, drop) for index, drop in enumerate(drops)]
     if power.shape != drops.shape[:2]:

@@ -15,6 +15,7 @@ class GivenDrop:
     devices: Array  # (M, 2) metres
     tx_power_dbm: tuple[float, ...] | None = None
     origins: tuple[str, ...] = ()  # where in the file each device stands, for errors
+    walk: Array | None = None  # (slots, M, 2) a recorded episode, which starts at `devices`
 
     def scenario(self, base: Scenario) -> Scenario:
         """`base`, with this drop's number of devices and powers."""

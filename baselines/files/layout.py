@@ -10,6 +10,7 @@ from baselines.files.columns import X, Y
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _MAX_PREAMBLE = 50  # lines in which the header is sought
 _MAX_COLUMNS = 4  # that are read; more words than this may be a sentence
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]"\d-])')
 _COMMENT_MARKS = ("# ", "% ")
 _UNIT_AFTER_SPACE = re.compile(r"\s+(?=[(\[])")
 
@@ -20,7 +21,10 @@ class Layout(NamedTuple):
     header: list[str] | None
 
 
-def find_layout(text: str) -> Layout:
+def find_layout(text: str, named: bool = False) -> Layout:
+    """`named`: the user names the columns, so a header may hold any words."""
+    if _JSON.match(text):
+        raise ValueError("this is JSON: save it as CSV with columns x and y, or as .npy or .mat")
     lines = text.split("\n", _MAX_PREAMBLE)[:_MAX_PREAMBLE]
     bare = None  # the layout, if no header turns up
     for index, line in enumerate(lines):
@@ -35,6 +39,13 @@ def find_layout(text: str) -> Layout:
         if not text.strip():
             raise ValueError("the file is empty")
         raise ValueError("found neither a header with columns x and y nor rows of two numbers")
+    above = [(i, line) for i, line in enumerate(lines[: bare.skip]) if line.strip(" \t,;|")]
+    if named:
+        rows = [(index, _split(line, bare.delimiter)) for index, line in above[-2:]]
+        if len(rows) > 1 and sum(columns.as_unit(cell) is not None for cell in rows[1][1]) > 1:
+            rows.pop()
+        if rows and len(rows[-1][1]) > 1:
+            return Layout(bare.delimiter, rows[-1][0] + 1, rows[-1][1])
     _check_titles(lines[: bare.skip], bare.delimiter)
     return bare
 
@@ -93,5 +104,6 @@ def _check_titles(lines: list[str], delimiter: str) -> None:
         if columns.is_number(line) or (tabular and not _is_comment(line)):
             raise ValueError(
                 f"line {number}: {line.strip()[:60]!r} is neither a header with columns x "
-                "and y nor a row of numbers"
+                "and y nor a row of numbers; --columns names a header's columns in order, as in "
+                + ",".join([X, Y, *[columns.SKIP] * (len(cells) - 2)])
             )

@@ -1,56 +1,92 @@
 """Reads drops from CSV, `.npy` or `.mat`, and checks them against the room."""
 
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from baselines.files.arrays import read_mat, read_npy
 from baselines.files.drop import MAX_FILE_BYTES, GivenDrop
+from baselines.files.hints import Hints
+from baselines.files.room import check_finite, check_room
 from baselines.files.table import read_table
 from pinch_env import Scenario
+from pinch_env._support.checks import Array
 from pinch_env._support.text_files import read_limited
 from pinch_env.model.scenario import MAX_COUNT
 
 
-def read_drops(path: Path, room: Scenario) -> list[GivenDrop]:
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
     """Errors name the file, the place in it, and the cause."""
     try:
-        content = read_limited(path, MAX_FILE_BYTES)
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise ValueError("this is a workbook or an archive: save it as CSV, .npy or .mat")
-        reader = {".npy": read_npy, ".mat": read_mat}.get(path.suffix.lower(), read_table)
-        drops = reader(content)
-        for drop in drops:
-            _check(drop, room)
+        yield
     except ValueError as error:
         separator = ", " if str(error).startswith(("line ", "drop ")) else ": "
         raise ValueError(f"{path}{separator}{error}") from None
+
+
+def content_of(path: Path) -> bytes:
+    content = read_limited(path, MAX_FILE_BYTES)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError("this is a workbook or an archive: save it as CSV, .npy or .mat")
+    return content
+
+
+def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) -> list[GivenDrop]:
+    """Without a room, `check_drops` must follow."""
+    hints = hints or Hints()
+    offset = hints.offset
+    with naming(path):
+        reader = {".npy": read_npy, ".mat": read_mat}.get(path.suffix.lower(), read_table)
+        drops = reader(content_of(path), hints)
+        for drop in drops:
+            _check_limits(drop)
+        check_finite(*_points(drops))
+    if offset.any():
+        drops = [dataclasses.replace(drop, devices=drop.devices - offset) for drop in drops]
+    if room is not None:
+        check_drops(path, drops, room, hints)
     return drops
 
 
-def _check(drop: GivenDrop, room: Scenario) -> None:
-    def origin(device: int) -> str:
-        return drop.origins[device] if drop.origins else f"drop {drop.label}, device {device + 1}"
+def check_drops(path: Path, drops: list[GivenDrop], room: Scenario, hints: Hints) -> None:
+    points, place = _points(drops)
+    with naming(path):
+        check_room(room, points, hints.offset, place)
 
+
+def describe(drops: list[GivenDrop]) -> str:
+    """Such as "100 drops of 4 devices"."""
+    least, most = (pick(len(drop.devices) for drop in drops) for pick in (min, max))
+    devices = f"{least} to {most} devices" if least < most else f"{most} device" + "s" * (most > 1)
+    return f"{len(drops)} drop{'s' * (len(drops) > 1)} of {devices}"
+
+
+def _points(drops: list[GivenDrop]) -> tuple[Array, Callable[[int], str]]:
+    starts = np.cumsum([0, *(len(drop.devices) for drop in drops)])
+
+    def place(index: int) -> str:
+        which = int(np.searchsorted(starts, index, "right")) - 1
+        return _origin(drops[which], index - starts[which])
+
+    return np.concatenate([drop.devices for drop in drops]), place
+
+
+def _origin(drop: GivenDrop, device: int) -> str:
+    return drop.origins[device] if drop.origins else f"drop {drop.label}, device {device + 1}"
+
+
+def _check_limits(drop: GivenDrop) -> None:
     if len(drop.devices) > MAX_COUNT:
         raise ValueError(
-            f"{origin(MAX_COUNT)}: a drop can have up to {MAX_COUNT} devices; "
-            "a `drop` column splits a table into several drops"
+            f"{_origin(drop, MAX_COUNT)}: a drop can have up to {MAX_COUNT} devices; a `drop` "
+            "column splits a table into several drops, and --axes orders an array"
         )
-    half_width = room.area_width / 2
-    for device, (x, y) in enumerate(drop.devices.tolist()):
-        if not np.isfinite([x, y]).all():
-            raise ValueError(f"{origin(device)}: the position ({x:g}, {y:g}) is not finite")
-        if not 0 <= x <= room.area_length:
-            raise ValueError(
-                f"{origin(device)}: x = {x:g} is outside the room, which runs from the feed at 0 "
-                f"to {room.area_length:g} m; --area-length enlarges it"
-            )
-        if abs(y) > half_width:
-            raise ValueError(
-                f"{origin(device)}: y = {y:g} is outside the room; y is measured from the "
-                f"waveguide, from {-half_width:g} to {half_width:g} m; --area-width enlarges it"
-            )
     for device, power in enumerate(drop.tx_power_dbm or ()):
         if not abs(power) <= 200:
-            raise ValueError(f"{origin(device)}: tx_power_dbm {power:g} is not within ±200 dBm")
+            raise ValueError(
+                f"{_origin(drop, device)}: tx_power_dbm {power:g} is not within ±200 dBm"
+            )

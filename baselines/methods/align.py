@@ -14,7 +14,7 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.task import View
 from pinch_env.wrappers.passes import WAVE_PASSES, Passes, pass_spaces
 from pinch_env.wrappers.wave_draft import WaveDraft
-from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, split
+from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, split, unsquash
 from pinch_env.wrappers.wave_scores import LINEAR, fill_scores, moves
 
 # Chosen on validation drops, by benchmarks/tune_align.py.
@@ -56,7 +56,7 @@ def _choose(observations: Array, t: Array, tuning: dict[str, float]) -> Array:
     weight /= (pairs[..., Pair.COHERENCE] + 1) / 2 + tuning["floor"]
     weight /= weight.sum(axis=2, keepdims=True) + 1e-30
     pull = (weight * pairs[..., Pair.PULL]).sum(axis=2)
-    reach = np.arctanh(min(header[0, Header.REACH], 0.9999)) / 2  # in heights
+    reach = unsquash(header[0, Header.REACH])  # in heights
     if header[0, Header.COARSE]:
         move = tuning["stride"] * pull / reach
         move = np.clip(move, -antennas[..., Antenna.ROOM_LEFT], antennas[..., Antenna.ROOM_RIGHT])

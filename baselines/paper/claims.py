@@ -10,6 +10,7 @@ from pinch_env._support.checks import Array
 
 _POWER_DBM = 10
 _RESAMPLES = 2000
+_GAINS_DB = {2: ("over 5", 5.0, np.inf), 3: ("about 3", 2.5, 3.5), 4: ("under 3", 0.0, 3.0)}
 
 
 def power_gain_db(rate: float, curve: Array, powers: Array) -> float:
@@ -37,7 +38,22 @@ def measure(table: pd.DataFrame) -> pd.DataFrame:
         low, high = (rates[height, "sca", _POWER_DBM] for height in HEIGHTS)
         rows.append(("(a) less (a) at 3 m", size, HEIGHTS[1], *_interval(high - low)))
     columns = ["claim", "size", "height", "value", "low", "high", "unit"]
-    return pd.DataFrame(rows, columns=columns).sort_values("claim", kind="stable")
+    measured = pd.DataFrame(rows, columns=columns).sort_values("claim", kind="stable")
+    judged = [_judge(row.claim, row.size, row.low, row.high) for row in measured.itertuples()]
+    measured[["paper", "verdict"]] = judged
+    return measured
+
+
+def _judge(claim: str, size: int, low: float, high: float) -> tuple[str, str]:
+    """What the paper says, and whether the whole interval agrees."""
+    says, least, most = "above 0", 0.0, np.inf
+    if claim.startswith("gain of"):
+        says, least, most = _GAINS_DB[size]
+    elif claim.startswith("(a) less"):
+        says, least, most = "below 0", -np.inf, 0.0
+    if least < low and high < most:
+        return says, "holds"
+    return says, "we find more" if low > most else "does not hold" if high < least else "undecided"
 
 
 def _interval(differences: pd.Series) -> tuple[float, float, float, str]:

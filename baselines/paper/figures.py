@@ -4,10 +4,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.paper.experiment import HEIGHTS, SCHEMES, SIZES
-from baselines.sweeps.plots import RATE_LABEL, draw_curves
+from baselines.sweeps.plots import draw_curves
+from baselines.sweeps.styles import field_label, rate_label, style
 
-_POWER_LABEL = "transmit power (dBm)"
-_LINES = {"a": ("#0072b2", "-"), "b": ("#d55e00", "--"), "c": ("#009e73", "-.")}
+_POWER_LABEL = field_label("tx_power_dbm")
+_LINES = {"a": "-", "b": "--", "c": "-."}
 
 
 def paper_figure(summary: pd.DataFrame) -> Figure:
@@ -18,13 +19,13 @@ def paper_figure(summary: pd.DataFrame) -> Figure:
         for method, scheme in SCHEMES.items():
             curve = summary[(summary["num_devices"] == size) & (summary["method"] == method)]
             power, mean, interval = curve["tx_power_dbm"], curve["mean"], curve["mean_ci"]
-            colour, line = _LINES[scheme]
+            colour, line = style(method)["color"], _LINES[scheme]
             label = f"M = N = {size}, ({scheme})"
             axes.plot(power, mean, line, color=colour, marker=marker, mfc="none", label=label)
             axes.fill_between(
                 power, mean - interval, mean + interval, color=colour, alpha=0.15, lw=0
             )
-    axes.set(xlabel=_POWER_LABEL, ylabel=RATE_LABEL, xlim=(0, 20), ylim=(1, 7))
+    axes.set(xlabel=_POWER_LABEL, ylabel=rate_label(), xlim=(0, 20), ylim=(1, 7))
     axes.set_xticks(range(0, 21, 5))
     axes.set_title(f"d = {summary['height'].iloc[0]:g} m; bands are 95% intervals")
     axes.legend(fontsize=8, loc="upper left")
@@ -41,5 +42,5 @@ def companion_figure(summary: pd.DataFrame) -> Figure:
         draw_curves(axes, panel, "tx_power_dbm")
         axes.set(title=f"M = N = {size}, d = {height:g} m", xlabel=_POWER_LABEL)
         axes.set_xticks(range(0, 21, 5))
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     return figure

@@ -105,6 +105,7 @@ class Plan:
         digest = hashlib.sha256()
         for drop in self.given or ():
             digest.update(repr((drop.label, drop.devices.tolist(), drop.tx_power_dbm)).encode())
+            digest.update(b"" if drop.walk is None else drop.walk.tobytes())
         return {
             "scenario": to_stored(self.scenario.to_dict()),
             "motion": self.motion and dataclasses.asdict(self.motion),
@@ -135,7 +136,10 @@ class Plan:
         for drop in given:
             by_size.setdefault(len(drop.devices), []).append(drop)
         for scenario, drops in itertools.product(self.scenarios, by_size.values()):
-            checked_devices(drops[0].scenario(scenario), np.array([d.devices for d in drops]))
+            checked_devices(
+                drops[0].scenario(scenario),
+                np.array([d.devices if d.walk is None else d.walk for d in drops]),
+            )
 
     def _distinct_scenarios(self) -> set[Scenario]:
         if self.given is None:

@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 from baselines.files.drop import GivenDrop
 from baselines.files.reading import read_drops
+from baselines.files.trace import Trace, as_trace
 from baselines.methods.own import Methods, as_method, labelled
 from baselines.sweeps import store
 from baselines.sweeps.evidence import still_valid
@@ -33,13 +34,14 @@ def sweep(
     methods: Methods = ("sca", "search"),
     *,
     over: Mapping[str, Iterable[Any]] | None = None,
-    drops: int | str | os.PathLike[str] | ArrayLike = 100,
+    drops: int | str | os.PathLike[str] | ArrayLike | None = None,
     seeds: Iterable[int] = (0,),
     motion: Motion | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int = -1,
     scheduler: str | None = None,
     progress: bool = True,
+    trace: Trace | str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Run every method on the same drops, at every combination of the values in `over`.
 
@@ -48,7 +50,7 @@ def sweep(
         methods: Names, "bound", `Agent`s and `devices -> positions` functions, or a dict of them
             by label. A function that names `scenario` gets the swept scenario.
         over: Scenario fields and their values.
-        drops: How many test drops for each seed; or drops (B, M, 2), or a file of them.
+        drops: How many test drops a seed (default: 100); or drops (B, M, 2), or a file of them.
         seeds: Each gives its own drops, position errors and solver randomness.
         motion: Runs the tracking task: each drop starts an episode, methods are controllers
             or `observation -> action` functions, and `min_rate` is the mean reward per slot.
@@ -56,11 +58,12 @@ def sweep(
         jobs: Processes; −1 uses all cores.
         scheduler: The address of a Dask scheduler, to run there instead.
         progress: Show a progress bar on standard error.
+        trace: Recorded walks, whose test episodes replace the random waypoints; see `read_trace`.
 
     Returns:
         A row for each point, method, seed and drop. See docs/sweeps.md for the columns.
     """
-    plan = make_plan(scenario, methods, over, drops, seeds, motion)
+    plan = make_plan(scenario, methods, over, drops, seeds, motion, trace)
     return run_plan(plan, None if out is None else Path(out), jobs, scheduler, progress)
 
 
@@ -71,9 +74,13 @@ def make_plan(
     drops: Any,
     seeds: Iterable[int],
     motion: Motion | None,
+    trace: Trace | str | os.PathLike[str] | None = None,
 ) -> Plan:
     scenario = resolve_scenario(scenario, {})
     values = {field: _values(field, listed) for field, listed in (over or {}).items()}
+    if trace is not None:
+        drops = _recorded(as_trace(trace, motion), scenario, motion, drops)
+    drops = 100 if drops is None else drops
     if isinstance(drops, numbers.Number):
         given, count = None, whole_number("drops", drops, 1, MAX_DROPS)
     else:
@@ -142,6 +149,18 @@ def _plain(name: str, value: Any, depth: int = 0) -> Any:
     if not (value is None or isinstance(value, numbers.Real | str) or callable(value)):
         raise ValueError(f"{name} cannot take the value {value!r:.40}")
     return value
+
+
+def _recorded(trace: Trace, scenario: Scenario, motion: Any, count: Any) -> list[GivenDrop]:
+    walks = trace.episodes(scenario, motion, "test")
+    if count is not None:
+        if not isinstance(count, numbers.Number):
+            raise ValueError(
+                "a trace sets where the devices start, and so cannot go with given drops"
+            )
+        walks = walks[: whole_number("drops, of the trace's test episodes,", count, 1, len(walks))]
+    print(trace._describe(scenario, motion), file=sys.stderr)
+    return [GivenDrop(index, walk[0], walk=walk) for index, walk in enumerate(walks)]
 
 
 def _given_drops(drops: Any, room: Scenario) -> list[GivenDrop]:

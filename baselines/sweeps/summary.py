@@ -21,6 +21,15 @@ def with_value(table: pd.DataFrame) -> pd.DataFrame:
     return table if "value" in table else table.assign(value=table["min_rate"])
 
 
+def measure_of(table: pd.DataFrame) -> str:
+    """What `value` is, in words."""
+    scored = with_value(table).dropna(subset="value")
+    fair = scored["value"] == scored["min_rate"]
+    if "objective" in table:
+        fair = scored["objective"] == "min-rate"
+    return "min rate" if fair.all() else "objective" if fair.any() else "sum rate"
+
+
 def half_width(values: pd.Series) -> float:
     """Of Student's 95% interval for the mean."""
     if len(values) < 2:
@@ -89,7 +98,7 @@ def _compare(rates: pd.Series, reference: pd.Series) -> dict[str, float]:
     }
 
 
-def format_summary(summary: pd.DataFrame, per: str = "drop") -> str:
+def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min rate") -> str:
     """The summary as text for a terminal."""
     # At low power, three decimals would round every rate to zero.
     least = min((mean for mean in summary["mean"] if mean > 0), default=1.0)
@@ -105,7 +114,7 @@ def format_summary(summary: pd.DataFrame, per: str = "drop") -> str:
     shown = summary[swept_fields(summary)].map(str)
     shown["method"] = summary["method"]
     shown["search"] = summary["uses_search"].map({True: "yes", False: "no"})
-    shown["min rate"] = interval("mean", rate_spec)
+    shown[measure] = interval("mean", rate_spec)
     shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
     if "reference" in summary:
         reference = summary["reference"].dropna().iloc[0]
@@ -118,4 +127,11 @@ def format_summary(summary: pd.DataFrame, per: str = "drop") -> str:
         if summary[column].any():
             shown[column] = summary[column]
     note = f"bit/s/Hz; ± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
+    if "failed" in shown:
+        note += "\nfailed: drops on which the method raised an error; they are left out"
+    if "flagged" in shown:
+        note += (
+            "\nflagged: drops that count, though a solver failed or ended infeasible, or a "
+            "placement was projected; see `status` in results.csv"
+        )
     return f"{shown.to_string(index=False)}\n{note}"

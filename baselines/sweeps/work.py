@@ -55,7 +55,8 @@ def _outcomes(
         placed.prepare(method, problems)
     for index, problem in enumerate(problems, unit.start):
         if unit.motion is not None:
-            compute = functools.partial(_episode, method, problem, unit.motion, index)
+            walk = unit.given[index - unit.start].walk if unit.given else None
+            compute = functools.partial(_episode, method, problem, unit.motion, index, walk)
         elif isinstance(method, PlacementMethod):
             compute = functools.partial(_solve, method, problem, placed)
         else:
@@ -136,7 +137,7 @@ def _bound(problem: Problem) -> Outcome:
     return Outcome(min_rate, seconds, "ok", "", [], value)
 
 
-def _episode(method: Method, problem: Problem, motion: Motion, index: int) -> Outcome:
-    episode = functools.partial(run_episode, method, problem, motion, index)
+def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:
+    episode = functools.partial(run_episode, method, problem, motion, index, walk)
     min_rate, value, seconds = _without_compilation(episode)
     return Outcome(min_rate, seconds, "ok", "", [], value)

@@ -1,5 +1,6 @@
 """Scores a controller, or the bound, on one held-out episode of the tracking task."""
 
+import functools
 import time
 
 import numpy as np
@@ -10,6 +11,7 @@ from baselines.methods.base import Method, TrackingMethod
 from baselines.methods.problem import Problem
 from baselines.tracking.controllers import stay_put
 from pinch_env import Motion
+from pinch_env._support.checks import Array
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.drops import derive_seed
 
@@ -17,11 +19,14 @@ _warm: set[tuple[str, int, int]] = set()
 
 
 def run_episode(
-    method: Method, problem: Problem, motion: Motion, index: int
+    method: Method, problem: Problem, motion: Motion, index: int, walk: Array | None = None
 ) -> tuple[float | None, float, float]:
     """Means per slot: the min rate and the objective, each less the cost of moving, and seconds."""
     scenario, seed = problem.scenario, derive_seed("test", problem.seed, index)
-    options = {"devices": problem.devices}
+    options = {"devices": problem.devices} if walk is None else {}
+    make = functools.partial(
+        TrackingEnv, scenario, motion, walks=None if walk is None else walk[None]
+    )
 
     def controller() -> Agent:
         build = method.agent if isinstance(method, TrackingMethod) else stay_put
@@ -30,8 +35,8 @@ def run_episode(
     key = (method.name, scenario.num_devices, scenario.num_antennas)
     if not method.own and key not in _warm:  # libraries load on the first call
         _warm.add(key)
-        controller().act(TrackingEnv(scenario, motion).reset(seed=seed, options=options)[0])
-    env, agent = TrackingEnv(scenario, motion), controller()
+        controller().act(make().reset(seed=seed, options=options)[0])
+    env, agent = make(), controller()
     start = time.perf_counter()
     steps = play(agent, env, seed, options)
     if isinstance(method, TrackingMethod):

@@ -1,6 +1,7 @@
 """A top view of the room. Matplotlib is loaded by the first frame, not on import."""
 
 import itertools
+import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -89,9 +90,11 @@ class Renderer:
         self._mode = mode
         self._info: dict[str, Array] = {}
         self._figure: Any = None
+        self._in_notebook = False
+        self._output: tuple[Any, Any] = None, None  # a notebook cell's number, and its picture
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_figure": None}
+        return vars(self) | {"_figure": None, "_output": (None, None)}
 
     def update(self, info: dict[str, Array]) -> None:
         if self._mode is not None:
@@ -112,18 +115,40 @@ class Renderer:
         canvas.draw()
         if self._mode == "rgb_array":
             return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+        if self._in_notebook:
+            self._display()
         canvas.start_event_loop(1 / RENDER_METADATA["render_fps"])
         return None
 
     def close(self) -> None:
-        if self._figure is not None and self._mode == "human":
+        if self._figure is not None and self._mode == "human" and not self._in_notebook:
             from matplotlib import pyplot
 
             pyplot.close(self._figure)
         self._figure = None
 
+    def _display(self) -> None:
+        """One picture in each cell that renders, which its later frames replace."""
+        from IPython.display import Image, display
+
+        cell, picture = (
+            sys.modules["IPython"].get_ipython().execution_count,
+            Image(self._figure._repr_png_()),
+        )
+        if self._output[0] == cell:
+            self._output[1].update(picture)
+        else:
+            self._output = cell, display(picture, display_id=True)
+
     def _open(self) -> None:
         if self._mode == "human":
+            import matplotlib
+
+            shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
+            pictures_only = matplotlib.get_backend().lower().endswith(("inline", "agg"))
+            windows = matplotlib.get_backend().lower().startswith(("qt", "tk", "gtk", "wx"))
+            self._in_notebook = hasattr(shell, "kernel") and pictures_only and not windows
+        if self._mode == "human" and not self._in_notebook:
             from matplotlib import pyplot
 
             self._figure = pyplot.figure(figsize=(8, 3.68), dpi=100)
@@ -131,7 +156,8 @@ class Renderer:
                 self._figure.show()
         else:
             from matplotlib.backends.backend_agg import FigureCanvasAgg
-            from matplotlib.figure import Figure
 
-            self._figure = FigureCanvasAgg(Figure(figsize=(8, 3.68), dpi=100)).figure
+            from pinch_env._support.figures import NotebookFigure
+
+            self._figure = FigureCanvasAgg(NotebookFigure(figsize=(8, 3.68), dpi=100)).figure
         self._figure.add_axes((0.08, 0.14, 0.9, 0.76))

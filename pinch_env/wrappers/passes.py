@@ -71,7 +71,9 @@ class Passes:
 
 
 # What the shipped policy `any` and the rule `align` both use.
-WAVE_PASSES = Passes((6.0, 2.0, 0.7), (32, 32, 32, 32, 32, 16, 8, 2, 0.3), 513, features="wave")
+WAVE_PASSES = Passes(
+    (24.0, 6.0, 2.0, 0.6), (32, 32, 32, 32, 32, 16, 8, 2, 0.3), 513, features="wave"
+)
 
 
 def resolve_passes(passes: Passes | None) -> Passes:

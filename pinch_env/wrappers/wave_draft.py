@@ -44,7 +44,7 @@ class WaveDraft(Draft):
         reach, coarse = self._reach[self.passes_done], self.passes_done < len(self._passes.coarse)
         header[:, Header.COARSE] = coarse
         header[:, Header.PROGRESS] = 2 * self.passes_done / self._passes.count - 1
-        header[:, Header.REACH] = math.tanh(2 * reach / scenario.height)
+        header[:, Header.REACH] = reach / (scenario.height + reach)
         if course is not None:
             header[:, Header.PRICE] = math.tanh(course.motion.move_cost)
             antennas[..., Antenna.ORIGIN] = np.clip(

@@ -46,3 +46,8 @@ def split(observations: Any) -> tuple[Any, Any, Any]:
         observations[:, len(Header) : first].reshape(batch, antennas, -1),
         observations[:, first:].reshape(batch, antennas, devices, -1),
     )
+
+
+def unsquash(value: Any) -> Any:
+    """REACH and OFFSET are lengths v, in heights, stored as v / (1 + |v|)."""
+    return value / (1.000001 - abs(value))

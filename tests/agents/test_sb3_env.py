@@ -10,12 +10,13 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 
 from agents.sb3_env import SB3VecEnv
 from pinch_env import Scenario, sample_drops
+from pinch_env.envs.factory import standard_ids
 from pinch_env.wrappers import PhaseAware, PhaseAwareVector
 
 UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
 
 
-@pytest.mark.parametrize("env_id", [UPLINK, TRACKING])
+@pytest.mark.parametrize("env_id", standard_ids())
 def test_sb3_checker_passes_without_warning(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

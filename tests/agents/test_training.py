@@ -23,7 +23,12 @@ TINY = {"steps": 1200, "num_envs": 16, "width": 8, "validations": 2}
 
 def test_ppo_learns_phase_and_keeps_the_best_model(tmp_path):
     scenario = Scenario(2, 3)
-    policy = train(tmp_path, scenario, Training(steps=50_000, validations=2), progress=False)
+    policy = train(
+        tmp_path,
+        scenario,
+        Training(network="equivariant", steps=50_000, validations=2),
+        progress=False,
+    )
     curve = pd.read_csv(tmp_path / "curve.csv")["validation"]
     assert curve.max() > curve[0] + 0.4
     drops = sample_drops(scenario, 2000)
@@ -75,7 +80,7 @@ def test_ctrl_c_keeps_the_best_model(pinch, monkeypatch):
         return True
 
     monkeypatch.setattr(training._Progress, "_on_step", interrupt)
-    status, _, err = pinch("train", "--num-envs=16", "--out=r")
+    status, _, err = pinch("train", "--num-envs=16", "--network=mlp", "--out=r")
     assert status == 130 and "best model so far is in r" in err
     assert pd.read_csv("r/curve.csv")["steps"].tolist() == [0, 704]
     oracle.assert_feasible(Scenario(), load("r").place(np.ones((3, 2))))
@@ -91,6 +96,7 @@ def test_sac_resumes_with_its_temperature(tmp_path):
 
 def test_a_killed_run_resumes_from_its_checkpoint(pinch, tmp_path):
     words = ["--steps=16384", "--num-envs=128", "--width=8", "--validations=8", "--out=r"]
+    words.append("--network=equivariant")
     process = subprocess.Popen([sys.executable, "-m", "agents.train", *words])
     curve = tmp_path / "r/curve.csv"
     while not (curve.exists() and len(pd.read_csv(curve)) >= 3):

@@ -70,7 +70,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ("x,y\n1_0,2\n", "line 2: x must be a number"),
         ("x,y\n1e999,2\n", "line 2: .* not finite"),
         ("x,y\n\n31,2\n", "line 3: x = 31 is outside.*--area-length"),
-        ("x,y\n3,8\n", "line 2: .*from -5 to 5 m; --area-width"),
+        ("x,y\n3,8\n", "line 2: .*from -5 to 5 m; --area-width 16"),
         ("x,y\n4,5,1,2\n", "line 2: 4 cells.*decimal commas"),
         ("1,2,3\n", "line 1: 3 cells, but a file without a header"),
         ("five,2\n1,2\n", "line 1: x must be a number"),

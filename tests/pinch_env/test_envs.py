@@ -11,12 +11,13 @@ from gymnasium.vector import AutoresetMode
 from matplotlib import pyplot
 
 from pinch_env import Scenario, evaluate
+from pinch_env.envs.factory import standard_ids
 
 UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
 BOTH = pytest.mark.parametrize("env_id", [UPLINK, TRACKING])
 
 
-@BOTH
+@pytest.mark.parametrize("env_id", standard_ids())
 @pytest.mark.parametrize("fields", [{}, {"num_antennas": 1, "position_error_std": 0.5}])
 def test_gymnasium_checker_passes_without_warning(env_id, fields):
     with warnings.catch_warnings():

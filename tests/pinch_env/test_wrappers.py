@@ -70,7 +70,7 @@ def test_vector_wrapper_equals_the_single_one(env_id, fields, mode):
 
 def test_bad_use():
     with pytest.raises(ValueError, match="number of passes"):
-        Passes(reach_wavelengths=[1] * 8)
+        Passes(reach_wavelengths=[1] * 16)
     env = PhaseAware(gym.make(UPLINK), Passes(choices=5))
     env.reset()
     with pytest.raises(ValueError, match="from 0 to 4"):

@@ -1,0 +1,197 @@
+"""Named columns from delimited text. What could be read in two ways is refused."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from baselines.files import columns
+from baselines.files.columns import DROP, ID, SKIP, X, Y, Z
+from baselines.files.hints import FileWarning, Hints
+from baselines.files.layout import Layout, find_layout
+from baselines.files.room import warn_of_heights
+from pinch_env._support.text_files import decode
+
+Row = tuple[int, list[str]]  # line number and cells
+_LABELS = (DROP, ID)
+
+
+def read_records(
+    content: bytes, hints: Hints, required: Sequence[str], optional: Sequence[str]
+) -> tuple[list[int], dict[str, list[Any]]]:
+    """Each row's line, and the columns that are there: labels as text, the rest as numbers."""
+    hints.refuse("a text file", "variable", "axes")
+    text = decode(content)
+    layout = find_layout(text, hints.columns is not None)
+    rows = list(_rows(text, layout.delimiter, layout.skip))
+    if not rows:
+        raise ValueError("the file holds no devices")
+    where, width = _locate(layout, rows, hints.names("columns"), required, [*optional, Z])
+    if layout.header and _is_row_of_units(rows[0], where) and len(rows) > 1:
+        del rows[0]
+    heights = where.pop(Z, None)
+    records: dict[str, list[Any]] = {column: [] for column in where}
+    for line, cells in rows:
+        try:
+            _check_width(cells, width, layout)
+            cells += [""] * (width - len(cells))
+            for column, index in where.items():
+                read = columns.to_label if column in _LABELS else columns.to_number
+                records[column].append(read(column, cells[index]))
+        except ValueError as error:
+            raise ValueError(f"line {line}: {error}") from None
+    numeric = [index for column, index in where.items() if column not in _LABELS]
+    _check_decimal_marks(rows, numeric, layout.delimiter)
+    if heights is not None:
+        warn_of_heights(_numbers(rows, heights))
+    for column in _LABELS:
+        if pair := columns.look_alikes(dict.fromkeys(records.get(column, ()))):
+            text = f"the {column} labels {pair[0]!r} and {pair[1]!r} differ only in case or "
+            warnings.warn(text + "punctuation, and are read as two", FileWarning, stacklevel=2)
+    return [line for line, _ in rows], records
+
+
+def _numbers(rows: list[Row], index: int) -> Any:
+    cells = (cells[index] for _, cells in rows if len(cells) > index)
+    return np.array([columns.to_number(Z, cell) for cell in cells if columns.is_number(cell)])
+
+
+def _locate(
+    layout: Layout,
+    rows: list[Row],
+    names: list[str],
+    required: Sequence[str],
+    optional: Sequence[str],
+) -> tuple[dict[str, int], int]:
+    """The index of each column that is used, and the number of cells in a row."""
+    header, (line, first) = layout.header, rows[0]
+    filled = max(index for index, cell in enumerate(first, 1) if cell.strip())
+    width, known = len(header) if header else filled, [*required, *optional]
+    if names:
+        roles = _named_roles(names, header, required, known)
+        if len(roles) > (len(header) if header else len(first)):
+            raise ValueError(f"line {line}: {width} cells, but --columns names {len(roles)}")
+    elif header:
+        roles = [columns.column_of(cell) for cell in header]
+    elif width <= len(required) or (width == len(required) + 1 and _is_zero(rows, width - 1)):
+        roles = list(required)
+    else:
+        skips = [SKIP] * (width - len(required))
+        orders = [[*required, *skips], [*skips, *required], [*required, Z, *skips[1:]]]
+        raise ValueError(
+            f"line {line}: {width} cells, but a file without a header has {', '.join(required)}; "
+            f"name them, as in --columns {' or '.join(map(','.join, orders))} (_ skips one)"
+        )
+    try:
+        where = _indices(roles, header, known, check_names=not names)
+        if missing := [column for column in required if column not in where]:
+            raise ValueError(
+                f"no column is named {missing[0]}: --columns names them in order, from "
+                f"{', '.join(known)}, and _ skips one"
+            )
+    except ValueError as error:
+        raise ValueError(f"line {layout.skip or line}: {error}") from None
+    return where, max(width, len(roles))
+
+
+def _is_zero(rows: list[Row], index: int) -> bool:
+    numbers = _numbers(rows, index)
+    return len(numbers) == len(rows) and not numbers.any()
+
+
+def _named_roles(
+    names: list[str], header: list[str] | None, required: Sequence[str], known: list[str]
+) -> list[str | None]:
+    """`names` give each column's role in order, or the header's own words for the required."""
+    roles = [columns.column_of(name) for name in names]
+    words = [cell.strip().lstrip("#% ").casefold() for cell in header or ()]
+    wanted = [name.casefold() for name in names]
+    if len(names) == len(required) and set(wanted) <= set(words):
+        chosen = required if set(roles) != set(required) else roles
+        return [dict(zip(wanted, chosen, strict=True)).get(word) for word in words]
+    for name, role in zip(names, roles, strict=True):
+        if role not in known and (meant := columns.nearly_names(name)):
+            raise ValueError(f"--columns has {name!r}, which would be ignored: write {meant} or _")
+    return roles
+
+
+def _indices(
+    roles: list[str | None], header: list[str] | None, known: list[str], check_names: bool
+) -> dict[str, int]:
+    where: dict[str, int] = {}
+    for index, column in enumerate(roles):
+        if column in known and column is not None:
+            if where.setdefault(column, index) != index and column != Z:
+                raise ValueError(f"two columns are named {column}")
+            if header:
+                columns.check_header(column, header[index])
+    for cell in header if header and check_names else ():
+        if (meant := columns.nearly_names(cell)) in known and meant not in where:
+            raise ValueError(
+                f"the column {cell!r} would be ignored: name it {meant} to use it, "
+                "or something unlike that to pass over it"
+            )
+    return where
+
+
+def _is_row_of_units(row: Row, where: dict[str, int]) -> bool:
+    line, cells = row
+    units = {column: columns.as_unit(cells[i]) for column, i in where.items() if i < len(cells)}
+    if not (units.get(X) and units.get(Y)):
+        return False
+    try:
+        for column, unit in units.items():
+            if unit and column != Z:
+                columns.check_unit(column, unit, f"{column} ({unit})")
+    except ValueError as error:
+        raise ValueError(f"line {line}: {error}") from None
+    return True
+
+
+def _check_width(cells: list[str], width: int, layout: Layout) -> None:
+    if any(cell.strip() for cell in cells[width:]):
+        expected = f"the {'header' if layout.header else 'first row'} has {width}"
+        hint = "; decimal commas need semicolons between cells"
+        split_numbers = layout.delimiter == "," and not any("." in cell for cell in cells)
+        raise ValueError(f"{len(cells)} cells, but {expected}{hint * split_numbers}")
+    if layout.delimiter == " " and len(cells) < width:
+        raise ValueError(f"{len(cells)} of {width} cells: one is empty or missing")
+
+
+def _rows(text: str, delimiter: str, skip: int) -> Iterator[Row]:
+    """The rows after the first `skip` lines, without empty rows and comments."""
+    lines: Iterator[str] = itertools.islice(io.StringIO(text), skip, None)
+    if delimiter == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells) and not _is_comment(cells, delimiter):
+                yield skip + reader.line_num, cells
+    except csv.Error as error:
+        raise ValueError(f"line {skip + reader.line_num}: broken quoting ({error})") from None
+
+
+def _is_comment(cells: list[str], delimiter: str) -> bool:
+    """Unlike "#3,1.5,2", a device named #3, and "#N/A,2", a broken one."""
+    if delimiter == " ":
+        return cells[0] in ("#", "%")
+    return bool(re.match(r"[#%]+\s+\S", cells[0])) and not any(map(columns.is_number, cells))
+
+
+def _check_decimal_marks(rows: list[Row], indices: list[int], delimiter: str) -> None:
+    marked: dict[str | None, list[tuple[int, str]]] = {}
+    for (line, cells), index in itertools.product(rows, indices):
+        marked.setdefault(columns.decimal_mark(cells[index]), []).append((line, cells[index]))
+    commas, points = marked.get(","), marked.get(".")
+    if commas and points:
+        (line, cell), (_, other) = max(commas[0], points[0]), min(commas[0], points[0])
+        raise ValueError(f"line {line}: {cell!r} and {other!r} use different decimal marks")
+    if commas and delimiter == "," and all(columns.may_be_thousands(cell) for _, cell in commas):
+        line, cell = commas[0]
+        raise ValueError(f"line {line}: the comma in {cell!r} may mark decimals or thousands")

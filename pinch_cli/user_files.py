@@ -1,0 +1,82 @@
+"""The flags for users' files, and the scenario that a file completes."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from baselines.files.drop import GivenDrop
+from baselines.files.hints import Hints
+from baselines.files.reading import check_drops, describe, read_drops
+from baselines.files.trace import Trace, read_trace
+from pinch_cli.flags import build_scenario, scenario_fields
+from pinch_cli.running import NumberList
+from pinch_env import Scenario
+from pinch_env._support.checks import field_names
+
+FILE_HELP = "devices: CSV with columns x, y (optionally drop, tx_power_dbm), .npy or .mat"
+
+
+def add_file_flags(parser: argparse.ArgumentParser, traces: bool = True) -> None:
+    add = parser.add_argument_group("your files").add_argument
+    if traces:
+        add(
+            "file", nargs="?", type=Path, metavar="FILE", help=FILE_HELP + "; default: random drops"
+        )
+        add(
+            "--trace", type=Path, metavar="FILE", help="recorded walks for tracking: time, id, x, y"
+        )
+    else:
+        add("file", type=Path, metavar="FILE", help=FILE_HELP)
+        parser.set_defaults(trace=None)
+    text = "the file's x and y of the point under the feed, midway across the room"
+    add("--origin", action=NumberList, metavar="X", help=text)
+    add("--columns", metavar="NAME,…", help="the columns in order, such as _,x,y; _ skips one")
+    add("--variable", metavar="NAME", help="the variable of a .mat file that holds the positions")
+    add(
+        "--axes",
+        metavar="NAME,…",
+        help="an array's axes, such as devices,drops; then xy, or name it",
+    )
+
+
+def hints_of(args: argparse.Namespace) -> Hints:
+    return Hints(**{name: getattr(args, name) for name in field_names(Hints)})
+
+
+def trace_of(args: argparse.Namespace) -> Trace | None:
+    if args.trace is None:
+        return None
+    hints_of(args).refuse("a trace", "variable", "axes")
+    return read_trace(args.trace, columns=args.columns, origin=args.origin)
+
+
+def scenario_and_drops(
+    args: argparse.Namespace, base: Scenario | None = None
+) -> tuple[Scenario, list[GivenDrop] | None]:
+    """The scenario of the flags, and the file's drops, which set the number of devices."""
+    fields, hints = scenario_fields(args), hints_of(args)
+    if args.file is None:
+        if args.trace is None:
+            hints.refuse("random drops: name a file", *field_names(Hints))
+        return build_scenario(args, fields, base), None
+    if args.trace is not None:
+        raise ValueError("--trace sets where the devices start, and cannot go with a file of drops")
+    drops = read_drops(args.file, None, hints)
+    for drop in drops:
+        if fields.get("num_devices", len(drop.devices)) != len(drop.devices):
+            raise ValueError(
+                f"{args.file}: drop {drop.label} has {len(drop.devices)} devices, "
+                f"but num_devices is set to {fields['num_devices']}"
+            )
+    if drops[0].tx_power_dbm and hasattr(args, "tx_power_dbm"):
+        raise ValueError(f"{args.file} sets tx_power_dbm: remove it there, or --tx-power-dbm")
+    if drops[0].tx_power_dbm:
+        fields["tx_power_dbm"] = drops[0].tx_power_dbm[0]
+    scenario = build_scenario(args, fields | {"num_devices": len(drops[0].devices)}, base)
+    check_drops(args.file, drops, scenario, hints)
+    return scenario, drops
+
+
+def announce(args: argparse.Namespace, drops: list[GivenDrop] | None) -> None:
+    if drops:
+        print(f"Read {args.file}: {describe(drops)}.", file=sys.stderr)

@@ -1,0 +1,158 @@
+import itertools
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+
+from baselines import load_results, solve, summarize, sweep, upper_bound
+from pinch_env import Scenario, evaluate, sample_drops
+
+BEST_KNOWN = json.loads((oracle.DATA / "systems_best_known.json").read_text())
+EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/downlink_zero_forcing.py")
+
+
+@pytest.mark.parametrize("case", BEST_KNOWN, ids=lambda case: case["name"])
+def test_search_is_near_the_best_known_and_the_bound(case):
+    scenario = Scenario(**case["scenario"])
+    values = np.array([solve(scenario, drop, "search").value for drop in case["devices"]])
+    bounds = np.array([upper_bound(scenario, drop) for drop in case["devices"]])
+    assert (values / case["value"]).mean() >= 0.997
+    assert (values / bounds).mean() >= 0.96 and (bounds >= np.maximum(values, case["value"])).all()
+
+
+@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+def test_methods_are_feasible_and_under_the_bound_in_any_system(rule):
+    for seed in range(3):
+        rng = np.random.default_rng([seed, oracle.RULES.index(rule)])
+        scenario = oracle.random_system(rng, rule, position_step=[None, None, 0.01][seed])
+        drop = sample_drops(scenario, 1, seed)[0]
+        methods = (
+            "search",
+            "pso:iterations=40",
+            "grid:points_per_wavelength=0.5",
+            "align",
+            "random+search",
+        )
+        solutions = [solve(scenario, drop, method) for method in methods]
+        for solution in solutions:
+            oracle.assert_feasible(scenario, solution.positions)
+            assert solution.value <= upper_bound(scenario, drop)
+        assert solutions[0].value >= 0.95 * max(solution.value for solution in solutions)
+
+
+@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+@pytest.mark.parametrize("shape", [(2, 1), (1, 2)])
+def test_two_antennas_by_brute_force(rule, shape):
+    fixed = {
+        "num_waveguides": shape[0],
+        "num_antennas": shape[1],
+        "area_length": 0.8,
+        "height": 0.3,
+    }
+    fixed |= {"num_devices": shape[0] if rule["access"] == "zf" else 3, "carrier_hz": 3e9}
+    scenario = oracle.random_system(np.random.default_rng(oracle.RULES.index(rule)), rule, **fixed)
+    drop = sample_drops(scenario, 1)[0]
+    link = evaluate(scenario, drop, np.dstack(np.meshgrid(*[np.linspace(0, 0.8, 250)] * 2)))
+    best = link.value[link.feasible].max()
+    assert upper_bound(scenario, drop) >= best
+    assert solve(scenario, drop, "search").value >= 0.98 * best
+
+
+@pytest.mark.parametrize("access", ["tdma", "noma", "mmse"])
+def test_grid_ends_where_no_single_move_gains(access):
+    scenario = Scenario(3, 1, 1.0, num_waveguides=2, access=access)
+    drop = sample_drops(scenario, 1)[0]
+    solution, points = solve(scenario, drop, "grid"), np.arange(0, 1, scenario.wavelength / 20)
+    for moved in range(2):
+        trials = np.tile(solution.positions, (len(points), 1))
+        trials[:, moved] = points
+        assert evaluate(scenario, drop, trials).value.max() <= solution.value * (1 + 1e-3)
+
+
+def test_the_fixed_array_has_a_receiver_for_each_antenna():
+    scenario = Scenario(2, 2, num_waveguides=2, access="mmse", waveguide_loss_db_per_m=1)
+    drop = sample_drops(scenario, 1)[0]
+    x, y = (
+        np.array([0, 1, 0, 1])[:, None] * scenario.min_spacing,
+        np.array([-2.5, -2.5, 2.5, 2.5])[:, None],
+    )
+    r = np.sqrt((x - drop[:, 0]) ** 2 + (y - drop[:, 1]) ** 2 + 9)
+    h = 1e5 * scenario.wavelength / (4 * np.pi) * np.exp(2j * np.pi * r / scenario.wavelength) / r
+    expected = -np.log2(np.linalg.inv(np.eye(2) + h.conj().T @ h).diagonal().real)
+    np.testing.assert_allclose(solve(scenario, drop, "conventional").rates, expected)
+    with pytest.raises(ValueError, match="sca designs for one waveguide"):
+        solve(scenario, drop, "sca")
+
+
+def test_an_own_rule_is_searched_swept_and_never_stored(tmp_path, capsys):
+    rule = EXAMPLE["downlink_zero_forcing"]
+    scenario = Scenario(2, 1, area_length=3, num_waveguides=2, access=rule)
+    options = {"drops": 3, "out": tmp_path, "progress": False}
+    methods = ["search", "grid", "pso:iterations=30"]
+    table = sweep(scenario, methods, jobs=2, **options)
+    uplink = scenario.replace(access="zf", tx_power_dbm=10 - 10 * np.log10(2))  # the same rates
+    drops = sample_drops(scenario, 3)
+    expected = evaluate(uplink, drops[table["drop"]], table["positions"].tolist()).value
+    np.testing.assert_allclose(table["value"], expected, rtol=1e-6)
+    assert table["value"][:3].mean() >= 0.997 * np.mean(
+        [solve(uplink, d, "search").value for d in drops]
+    )
+    assert '"own:downlink_zero_forcing"' in (tmp_path / "sweep.json").read_text()
+    assert load_results(tmp_path).equals(table)
+
+    def downlink_zero_forcing(channel):
+        return rule(channel) / 2
+
+    halved = sweep(scenario.replace(access=downlink_zero_forcing), methods, jobs=1, **options)
+    np.testing.assert_allclose(halved["value"], table["value"] / 2, rtol=0.01)
+    with pytest.raises(ValueError, match="own:downlink_zero_forcing"):
+        upper_bound(scenario, drops[0])
+
+
+def test_flags_files_and_sweeps_take_the_new_fields(pinch):
+    Path("s.toml").write_text('pillars = [[6, 2, 1]]\nobjective = "sum-rate"\n')
+    over = ["--over=access=tdma,mmse", "--over=num_waveguides=1:2", "--over=pillars=[],[[9,-1,1]]"]
+    status, out, _ = pinch(
+        "sweep",
+        "--scenario=s.toml",
+        *over,
+        "--methods",
+        "uniform",
+        "bound",
+        "--drops=2",
+        "--jobs=1",
+        "--out=r",
+    )
+    table = load_results("r")
+    assert status == 0 and "sum rate" in out and len(summarize(table)) == 16
+    row = table.query("method == 'uniform'").iloc[-1]
+    scenario = Scenario(num_waveguides=2, access="mmse", objective="sum-rate", pillars=[(9, -1, 1)])
+    assert row["value"] == pytest.approx(
+        evaluate(scenario, sample_drops(scenario, 2)[1], row["positions"]).sum_rate
+    )
+    Path("d.csv").write_text("1,2\n20,-3\n")
+    out = pinch("solve", "--pillars", "6", "-2", "1", "d.csv", "--num-waveguides=2", "--plot")[1]
+    assert "waveguide 2: antennas at x = 1.0" in out and Path("placement.pdf").exists()
+    assert "line 1: the position (1, 2) is inside" in pinch("solve", "d.csv", "--pillars=1,2,1")[2]
+    assert pd.read_csv("r/results.csv")["value"].notna().all()
+
+
+@pytest.mark.parametrize("case", json.loads((oracle.DATA / "hard_drops.json").read_text()))
+def test_hard_drops(case):
+    assert (
+        solve(Scenario(**case["scenario"]), case["devices"], "search").min_rate
+        >= 0.995 * case["min_rate"]
+    )
+
+
+def test_a_fine_step_with_many_antennas_and_a_coarse_one_with_few_places():
+    fine = Scenario(2, 128, position_step=0.001)
+    oracle.assert_feasible(fine, solve(fine, [[3, 1], [20, 2]], "search").positions)
+    coarse = Scenario(3, 16, area_length=22, position_step=1.0)
+    drop = sample_drops(coarse, 1)[0]
+    best = evaluate(coarse, drop, list(itertools.combinations(range(23), 16))).min_rate.max()
+    assert solve(coarse, drop, "search").min_rate == pytest.approx(best, rel=1e-12)
