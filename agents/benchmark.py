@@ -50,6 +50,8 @@ def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[s
         own = config.scenario
         if (config.motion is None) != (motion is None) or (own.pillars and not scenario.pillars):
             return False
+        if own.access not in ("orthogonal", scenario.access):
+            return False
         if own.position_error_std and not scenario.position_error_std:
             return False
         try:

@@ -36,6 +36,7 @@ class Policy:
         name: The name or folder that it was loaded from.
         scenario: The scenario in which it places antennas.
         motion: The tracking task that it acts in; None for `PinchingUplink-v0`.
+        passes: What its network acts behind in `PhaseAware`; None if it acts in the bare env.
     """
 
     def __init__(self, config: RunConfig, network: BasePolicy, name: str = "policy") -> None:
@@ -43,7 +44,7 @@ class Policy:
         self.scenario = config.scenario
         self.motion = config.motion
         self._training = config.training
-        self._passes = config.training.passes
+        self.passes = config.training.passes
         self._network = network
         self._task = make_task(config.scenario, config.motion)
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
@@ -70,7 +71,7 @@ class Policy:
         return actions.reshape(*array.shape[:-1], -1).astype(np.float32)
 
     def transfer(self, scenario: Scenario, motion: Motion | None = None) -> "Policy":
-        """The same network in another scenario. Its size must be one that the policy serves."""
+        """The same network in another scenario. The wave network takes any M and N."""
         check_serves(self.name, RunConfig(self.scenario, self.motion, self._training), scenario)
         if motion is not None and self.motion is None:
             raise ValueError(f"policy {self.name!r} was not trained for the tracking task")
@@ -79,32 +80,30 @@ class Policy:
 
     def _digest(self) -> str:
         weights = [tensor.numpy() for tensor in self._network.state_dict().values()]
-        digest = hashlib.sha256(
-            repr(self._passes).encode() + b"".join(w.tobytes() for w in weights)
-        )
+        digest = hashlib.sha256(repr(self.passes).encode() + b"".join(w.tobytes() for w in weights))
         return digest.hexdigest()
 
     def _act(self, observations: Array) -> Array:
-        if self._passes is None:
+        if self.passes is None:
             return self._predict(observations)
         return self._task.actions_for(observations, self._refine(self._task.view(observations)))
 
     def _place(self, drops: Array) -> Array:
-        if self._passes is not None:
+        if self.passes is not None:
             return self._refine(whole_waveguide(self.scenario, drops))
         positions = self._predict(encode_devices(self.scenario, drops)).astype(np.float64)
         place_actions(self.scenario, positions)
         return positions
 
     def _refine(self, view: View) -> Array:
-        assert self._passes is not None
-        draft = make_draft(self.scenario, self._passes, view)
+        assert self.passes is not None
+        draft = make_draft(self.scenario, self.passes, view)
         while not draft.finished:
             draft.move(self._predict(draft.observe()))
         return draft.positions
 
     def _predict(self, observations: Array) -> Array:
-        if self._passes is None or self._passes.choices is None:
+        if self.passes is None or self.passes.choices is None:
             return self._network.predict(observations, deterministic=True)[0]
         with torch.inference_mode():  # the likeliest choice, without building SB3's distributions
             network: Any = self._network
@@ -116,16 +115,14 @@ class Policy:
                 )
             latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
             logits = network.action_net(latent).numpy()
-        return logits.reshape(len(observations), -1, self._passes.choices).argmax(axis=2)
+        return logits.reshape(len(observations), -1, self.passes.choices).argmax(axis=2)
 
 
 def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:
     physics_of(scenario)
     training, fixed = config.training, ["num_waveguides"]
-    if not (training.device_range or training.antenna_range):
-        fixed += ["num_devices", "num_antennas"]
     if training.network != "wave":
-        fixed.append("phase_convention")
+        fixed += ["num_devices", "num_antennas", "phase_convention"]
     for field in fixed:
         own, wanted = getattr(config.scenario, field), getattr(scenario, field)
         if own != wanted:

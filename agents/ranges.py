@@ -30,7 +30,7 @@ def draw_scenario(base: Scenario, training: Training, rng: np.random.Generator) 
         square = antennas[0] <= devices <= antennas[1] and rng.random() < 0.5
         fields["num_antennas"] = devices if square else size(*antennas)
     if training.height_range:
-        fields["height"] = rng.uniform(*training.height_range)
+        fields["height"] = rng.uniform(training.height_range[0], training.height_range[1])
     if training.power_range:
         low, high = training.power_range
         spread = rng.uniform(0, min(high - low, _MAX_POWER_SPREAD_DB)) * (rng.random() < 0.5)

@@ -101,7 +101,7 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
     if config.training.network == "wave":  # so that one critic serves every size and power
         sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
         usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()
-        scale = (10 if config.motion is None else X("scale", 1.0)) / (usual or 1.0)
+        scale = (10 if config.motion is None else 1) / (usual or 1.0)
         env = TransformReward(env, functools.partial(np.multiply, scale))
     return SB3VecEnv(env)
 
@@ -116,9 +116,9 @@ def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
         return {
             "n_steps": steps,
             "batch_size": size,
-            "n_epochs": X("epochs", 2),
-            "gae_lambda": X("lam", 0.9 if far_sighted else 0.6),
-            "ent_coef": X("ent", 0.005) if training.choices else 0.0,
+            "n_epochs": 2,
+            "gae_lambda": 0.9 if far_sighted else 0.6,
+            "ent_coef": 0.005 if training.choices else 0.0,
         }
     options: dict[str, Any] = {"buffer_size": min(training.steps, BUFFER_SIZE)}
     options |= {"learning_starts": 1000, "gradient_steps": max(1, count // 8)}
@@ -126,9 +126,3 @@ def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
         zeros = np.zeros(spaces_of(config)[1].shape)
         options["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)
     return options
-
-
-def X(name, default):
-    import os
-
-    return type(default)(os.environ.get("X_" + name, default))

@@ -63,7 +63,10 @@ def suite(
         if options.get("progress", True):
             print(env_id, file=sys.stderr)
         scenario, motion = standard_task(env_id)
-        settings = options | {"motion": motion, "drops": task.drops if drops is None else drops}
+        settings: dict[str, Any] = options | {
+            "motion": motion,
+            "drops": task.drops if drops is None else drops,
+        }
         standard = [task.policy, *task.classical, BOUND]
         tables = [benchmark(scenario, standard, out=out and Path(out, env_id), **settings)]
         for label, method in labelled(own.get(env_id, [])):

@@ -117,7 +117,7 @@ def train(
             f"  pinch benchmark --policy {shlex.quote(name)}"
             + " --trace FILE" * (trace is not None)
         )
-    return load(folder)
+    return load(folder, config.scenario)
 
 
 def _tell(text: str) -> None:

@@ -24,18 +24,22 @@ class _Scores(torch.autograd.Function):
     def forward(
         ctx: Any, weights: Tensor, trends: Tensor, antennas: Tensor, pairs: Tensor, choices: int
     ) -> Tensor:
-        ctx.geometry = antennas.cpu().numpy(), pairs.cpu().numpy()
+        ctx.antennas, ctx.pairs = antennas.cpu().numpy(), pairs.cpu().numpy()
         ctx.moves, ctx.shapes = wave_scores.moves(choices), (weights.shape, trends.shape)
         scores = torch.empty((*trends.shape[:2], choices), device="cpu")
-        given = (part.detach().cpu().contiguous().numpy() for part in (weights, trends))
-        wave_scores.fill_scores(*ctx.geometry, *given, ctx.moves, scores.numpy())
+        given = [part.detach().cpu().contiguous().numpy() for part in (weights, trends)]
+        wave_scores.fill_scores(
+            ctx.antennas, ctx.pairs, given[0], given[1], ctx.moves, scores.numpy()
+        )
         return scores.to(weights.device)
 
     @staticmethod
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
         weights, trends = (torch.empty(shape, device="cpu") for shape in ctx.shapes)
         given = upstream.cpu().contiguous().numpy()
-        wave_scores.fill_gradients(*ctx.geometry, given, ctx.moves, weights.numpy(), trends.numpy())
+        wave_scores.fill_gradients(
+            ctx.antennas, ctx.pairs, given, ctx.moves, weights.numpy(), trends.numpy()
+        )
         return weights.to(upstream.device), trends.to(upstream.device), None, None, None
 
 

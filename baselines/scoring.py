@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import time
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from baselines.methods import search
 from baselines.methods.base import PlacementMethod
 from baselines.methods.problem import Placement, Problem
 from pinch_env._support.checks import Array
+from pinch_env._support.jit import clock
 from pinch_env.model.drops import add_error
 from pinch_env.model.link import score
 from pinch_env.model.placement import is_feasible
@@ -33,7 +33,7 @@ class Solution:
         status: "ok"; "infeasible" if `sca` ended outside every ε;
             "solver-failed" if it kept its best iterate after a failure.
         message: Details, such as the ε values that were softened.
-        seconds: Time to find the placement. A first call includes compilation.
+        seconds: Time to find the placement, without compilation.
         value: The scenario's objective, bit/s/Hz: the min rate or the sum rate.
     """
 
@@ -63,9 +63,9 @@ def finish(
     """Refine the placement if the method says so, check it, and score it on `truth`."""
     positions = placement.positions
     if method.refine:
-        start = time.perf_counter()
+        start = clock()
         positions = search.refine(problem, positions).positions
-        seconds += time.perf_counter() - start
+        seconds += clock() - start
     if not is_feasible(problem.scenario, positions):
         raise RuntimeError(f"{method.name} gave an infeasible placement: {positions}")
     scenario = problem.scenario

@@ -7,6 +7,7 @@ from typing import Any
 
 import joblib
 
+from pinch_env._support import jit
 from pinch_env._support.checks import whole_number
 
 
@@ -19,11 +20,15 @@ def worker_count(jobs: int) -> int:
 def parallel(workers: int, threads: bool = False, **options: Any) -> joblib.Parallel:
     if threads or workers == 1:
         return joblib.Parallel(workers, prefer="threads", **options)
-    return joblib.Parallel(workers, initializer=_follow_parent, initargs=(os.getpid(),), **options)
+    return joblib.Parallel(
+        workers, initializer=_follow_parent, initargs=(os.getpid(), jit.announcing), **options
+    )
 
 
-def _follow_parent(parent: int) -> None:
+def _follow_parent(parent: int, announcing: bool) -> None:
     """A killed parent tells no one, but its children get another."""
+
+    jit.announcing = announcing
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -21,6 +21,7 @@ def best_seconds(calls: list[Callable[[], object]], number: int) -> list[float]:
 
 def single() -> None:
     ours, pendulum = gym.make(ENV_ID), gym.make("Pendulum-v1")
+    pendulum = pendulum.unwrapped  # `make` puts no wrapper round ours either
     pendulum.reset(seed=0)
     action, torque = ours.action_space.sample(), pendulum.action_space.sample()
     episode, step = best_seconds(
@@ -30,14 +31,16 @@ def single() -> None:
     print(f"  cost: {episode / step:.2f} Pendulum steps (target: at most 2)")
 
 
-def vector() -> None:
-    ours, cartpole = gym.make_vec(ENV_ID, NUM_ENVS), gym.make_vec("CartPole-v1", NUM_ENVS)
+def vector(env_id: str, target: float) -> None:
+    ours, cartpole = gym.make_vec(env_id, NUM_ENVS), gym.make_vec("CartPole-v1", NUM_ENVS)
     ours.reset(seed=0)
     cartpole.reset(seed=0)
     actions, pushes = ours.action_space.sample(), cartpole.action_space.sample()
     own, other = best_seconds([lambda: ours.step(actions), lambda: cartpole.step(pushes)], 300)
-    print(f"{NUM_ENVS} envs: {NUM_ENVS / own:.3g} steps/s; CartPole-v1: {NUM_ENVS / other:.3g}")
-    print(f"  speed: {other / own:.2f} of CartPole (target: at least 0.3)")
+    print(
+        f"{NUM_ENVS} of {env_id}: {NUM_ENVS / own:.3g} steps/s; CartPole-v1: {NUM_ENVS / other:.3g}"
+    )
+    print(f"  speed: {other / own:.2f} of CartPole (target: at least {target})")
 
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     for _ in range(10_000_000 // NUM_ENVS + 1):
@@ -48,4 +51,5 @@ def vector() -> None:
 
 if __name__ == "__main__":
     single()
-    vector()
+    vector(ENV_ID, 0.3)
+    vector("PinchingMIMO-v0", 0.1)

@@ -13,6 +13,8 @@ from pinch_env import Scenario, sample_drops
 
 SCENARIOS = [Scenario(size) for size in (10, 20, 40, 80)]
 SCENARIOS.append(Scenario(40, carrier_hz=140e9, area_length=300))
+SCENARIOS += [Scenario(16, 5, num_waveguides=16, access=rule) for rule in ("mmse", "zf")]
+SCENARIOS.append(Scenario(10, 3, num_waveguides=2, access="noma"))
 
 
 def peak_megabytes() -> float:
@@ -23,9 +25,10 @@ def one_search(scenario: Scenario) -> None:
     solve(Scenario(), sample_drops(Scenario(), 1)[0], "search")
     drops = sample_drops(scenario, 3)
     solutions = [solve(scenario, drop, "search") for drop in drops]
-    share = sum(s.min_rate for s in solutions) / sum(upper_bound(scenario, d) for d in drops)
+    share = sum(s.value for s in solutions) / sum(upper_bound(scenario, d) for d in drops)
     print(
-        f"{scenario.num_devices}×{scenario.num_antennas}, {scenario.carrier_hz / 1e9:g} GHz, "
+        f"{scenario.num_devices}×{scenario.num_antennas}, W = {scenario.num_waveguides}, {scenario.access}, "
+        f"{scenario.carrier_hz / 1e9:g} GHz, "
         f"{scenario.area_length:g} m: {sum(s.seconds for s in solutions) / 3:.3f} s, "
         f"{peak_megabytes():.0f} MB, {share:.3f} of the bound"
     )

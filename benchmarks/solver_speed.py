@@ -12,11 +12,12 @@ import torch
 from scipy.optimize import differential_evolution
 
 from agents.policy import load
-from baselines import solve, solve_batch, upper_bound
+from baselines import solve, upper_bound
 from pinch_env import Scenario, evaluate, project, sample_drops
 from pinch_env._support.checks import Array
+from pinch_env.envs.factory import standard_task
 
-DROPS, BATCH = 100, 10_000
+DROPS, BATCH = 40, 4000
 
 
 def by_differential_evolution(scenario: Scenario, devices: Array) -> float:
@@ -31,7 +32,7 @@ def by_differential_evolution(scenario: Scenario, devices: Array) -> float:
 
 
 def by_method(scenario: Scenario, method: str, devices: Array) -> float:
-    return solve(scenario, devices, method).min_rate
+    return solve(scenario, devices, method).value
 
 
 def measure(rate_of: Callable[[Array], float], drops: Array) -> tuple[float, float]:
@@ -41,29 +42,27 @@ def measure(rate_of: Callable[[Array], float], drops: Array) -> tuple[float, flo
     return float(rate), (time.perf_counter() - start) / len(drops)
 
 
-def compare(size: int) -> None:
-    scenario = Scenario(size)
-    calls = {m: functools.partial(by_method, scenario, m) for m in ("sca", "search", "grid", "pso")}
-    calls["differential_evolution"] = functools.partial(by_differential_evolution, scenario)
+def compare(scenario: Scenario, methods: tuple[str, ...], policies: tuple[str, ...]) -> None:
+    calls = {m: functools.partial(by_method, scenario, m) for m in ("search", *methods)}
+    if scenario.num_devices <= 4 and "sca" in methods:
+        calls["differential_evolution"] = functools.partial(by_differential_evolution, scenario)
     calls["upper_bound"] = functools.partial(upper_bound, scenario)
-    results = {name: measure(call, sample_drops(scenario, DROPS)) for name, call in calls.items()}
-    slow = results["sca"][1]
-    print(f"M = N = {size}")
+    drops = sample_drops(scenario, DROPS)
+    results = {name: measure(call, drops) for name, call in calls.items()}
+    for name in policies:
+        policy, batch = load(name, scenario), sample_drops(scenario, BATCH)
+        rate = evaluate(scenario, drops, policy.place(drops)).value.mean()
+        start = time.perf_counter()
+        policy.place(batch)
+        results[f"{name}, batched"] = rate, (time.perf_counter() - start) / BATCH
+    print(f"M = {scenario.num_devices}, W = {scenario.num_waveguides}, N = {scenario.num_antennas}")
     for name, (rate, seconds) in results.items():
-        print(f"  {name:24}{rate:.4f} {seconds * 1e3:9.3f} ms {slow / seconds:7.1f} × sca")
-    policy, drops = load(f"m{size}n{size}"), sample_drops(scenario, BATCH)
-    policy.place(drops[:2])
-    start = time.perf_counter()
-    policy.place(drops)
-    seconds = (time.perf_counter() - start) / BATCH
-    print(f"  {'policy.place, batched':30} {seconds * 1e3:9.3f} ms {slow / seconds:7.1f} × sca")
-    start = time.perf_counter()
-    solve_batch(scenario, drops[:1000])
-    seconds = (time.perf_counter() - start) / 1000
-    print(f"  {'solve_batch, all cores':30} {seconds * 1e3:9.3f} ms {slow / seconds:7.1f} × sca")
+        times = seconds / results["search"][1]
+        print(f"  {name:24}{rate:8.4f} {seconds * 1e3:9.3f} ms {times:8.3f} × the time of search")
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    for devices in (2, 3, 4):
-        compare(devices)
+    for size in (2, 3, 4, 8):
+        compare(Scenario(size), ("sca", "grid", "pso"), ("any",))
+    compare(standard_task("PinchingMIMO-v0")[0], ("grid", "pso"), ("mimo",))

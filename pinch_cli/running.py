@@ -67,11 +67,6 @@ def _one_line(message: object) -> str:
     return text if len(text) < 1000 else f"{text[:500]} … {text[-300:]}"
 
 
-def _announce_compilation() -> None:
-    jit.on_compile.clear()
-    print("Compiling, for up to a minute; later runs use the cache.", file=sys.stderr)
-
-
 def run_command(
     parser: argparse.ArgumentParser, run: Callable[[argparse.Namespace], None], argv: Sequence[str]
 ) -> int:
@@ -79,7 +74,7 @@ def run_command(
     args = parser.parse_args(_bind_numbers(parser, argv))
     if hasattr(sys.stdout, "reconfigure"):  # tables have signs that old code pages lack
         sys.stdout.reconfigure(errors="replace")
-    jit.on_compile.append(_announce_compilation)
+    jit.announcing = True
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_: print(
@@ -98,5 +93,5 @@ def run_command(
         print(f"{parser.prog}: interrupted", file=sys.stderr)
         return 130
     finally:
-        jit.on_compile.clear()
+        jit.announcing = False
     return 0

@@ -149,7 +149,9 @@ def _plot(scenario: Scenario, drops: list[GivenDrop], solutions: list[Solution])
     figure = Figure(figsize=(8, 3.6 * len(drops)), layout="constrained")
     panels = figure.subplots(len(drops), squeeze=False).ravel()
     for axes, drop, solution in zip(panels, drops, solutions, strict=True):
-        draw_room(axes, scenario, solution.devices, solution.positions, solution.rates)
+        draw_room(
+            axes, drop.scenario(scenario), solution.devices, solution.positions, solution.rates
+        )
         title = f"drop {literal(drop.label)}: {axes.get_title('left')}"
         axes.set_title(title, loc="left", fontsize=11)
     return figure

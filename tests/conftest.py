@@ -20,6 +20,6 @@ def pinch(capsys, tmp_path, monkeypatch):
     def run(*words):
         status = pinch_cli.main([str(word) for word in words])
         out, err = capsys.readouterr()
-        return status, out, re.sub("Compiling.*\n", "", err)  # depends on the cache
+        return status, out, re.sub("\rCompiling.*\n", "", err)  # depends on the cache
 
     return run

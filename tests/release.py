@@ -123,6 +123,22 @@ def seeded():
     return {name: np.ravel(value).tolist() for name, value in values.items()}
 
 
+def standard_tasks():
+    from agents.policy import load
+    from pinch_env import sample_drops
+    from pinch_env.envs.factory import standard_ids
+
+    values = {
+        name: rollout(gym.make(name), 150 if "house" in name else 3)[:40] for name in standard_ids()
+    }
+    for name in ("any", "mimo"):
+        policy = load(name)
+        values[name] = policy.place(sample_drops(policy.scenario, 2)).ravel().tolist()
+    for name, env_id in (("tracking", TRACKING), ("warehouse", "PinchingWarehouse-v0")):
+        values[name] = load(name).act(gym.make(env_id).reset(seed=0)[0]).tolist()
+    return values
+
+
 def searched():
     """Later releases may find better placements."""
     from baselines import solve

@@ -28,7 +28,7 @@ def check(scenario: Scenario) -> None:
 
 def place_all(problems: Sequence[Problem]) -> list[Placement]:
     size = max(1, _CHUNK_ANTENNAS // len(problems[0].limits[0]))
-    placements = []
+    placements: list[Placement] = []
     for start in range(0, len(problems), size):
         chunk = problems[start : start + size]
         lower, upper = np.swapaxes([problem.limits for problem in chunk], 0, 1)

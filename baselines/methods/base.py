@@ -1,12 +1,12 @@
 """The three kinds of entry in a table: a placement method, a controller, and the bound."""
 
 import dataclasses
-import time
 from collections.abc import Callable, Sequence
 
 from baselines.methods.agent import Agent
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Motion, Scenario
+from pinch_env._support.jit import clock
 
 BOUND = "bound"
 
@@ -58,9 +58,9 @@ class PlacementMethod(Method):
     refine: bool = False
 
     def timed_placements(self, problems: Sequence[Problem]) -> list[tuple[Placement, float]]:
-        start = time.perf_counter()
+        start = clock()
         placements = self.place(problems)
-        seconds = (time.perf_counter() - start) / len(problems)
+        seconds = (clock() - start) / len(problems)
         return [(placement, seconds) for placement in placements]
 
 

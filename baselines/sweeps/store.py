@@ -49,7 +49,12 @@ def open_folder(
         elif not (folder / MANIFEST).exists():
             raise ValueError(f"{folder} is not empty and holds no sweep: choose another --out")
         stored = read_json(folder / MANIFEST, FORMAT, FORMAT_VERSION)
-        if changes := differences(_configuration(stored), _configuration(manifest)):
+        old, new = _configuration(stored), _configuration(manifest)
+        if isinstance(listed := old.get("methods"), list) and all(
+            m in new["methods"] for m in listed
+        ):
+            old["methods"] = new["methods"]  # methods may be added
+        if changes := differences(old, new):
             raise ValueError(
                 f"{folder} holds results of another configuration ({'; '.join(changes)}): "
                 "choose another --out, or delete it"

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import itertools
-import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from baselines.scoring import finish, true_devices
 from baselines.sweeps.plan import Unit
 from baselines.tracking.episodes import run_episode
 from pinch_env import Motion, Scenario
-from pinch_env._support.jit import compilations
+from pinch_env._support.jit import clock
 from pinch_env.model.drops import held_out_slice
 
 
@@ -74,19 +73,12 @@ def _guarded(compute: Callable[[], Outcome]) -> Outcome:
 
 
 def _warm_up(method: PlacementMethod, problem: Problem) -> None:
-    """Keep compilation and loading out of the timings, once in each process."""
+    """Keep the loading of libraries out of the timings, once in each process."""
     key = (method.name, problem.scenario.num_devices, problem.scenario.num_antennas)
     if not method.own and key not in _warm:
         _warm.add(key)
         with contextlib.suppress(Exception):  # the drop's own row reports it
             method.place([problem])
-
-
-def _without_compilation(timed: Callable[[], Any]) -> Any:
-    """Run it again if a kernel was compiled or loaded on the way, which would spoil its time."""
-    before = compilations()
-    result = timed()
-    return result if compilations() == before else timed()
 
 
 class _Placements:
@@ -109,8 +101,7 @@ class _Placements:
         return self._known[key]
 
     def _place(self, method: PlacementMethod, problems: list[Problem]) -> None:
-        timed = functools.partial(method.timed_placements, problems)
-        placements = timed() if method.own else _without_compilation(timed)
+        placements = method.timed_placements(problems)
         self._known.update(zip([self._key(method, p) for p in problems], placements, strict=True))
 
     @staticmethod
@@ -119,8 +110,7 @@ class _Placements:
 
 
 def _solve(method: PlacementMethod, problem: Problem, placed: _Placements) -> Outcome:
-    arguments = (method, problem, *placed.get(method, problem), true_devices(problem))
-    found = _without_compilation(lambda: finish(*arguments))
+    found = finish(method, problem, *placed.get(method, problem), true_devices(problem))
     positions = found.positions.tolist()
     return Outcome(
         found.min_rate, found.seconds, found.status, found.message, positions, found.value
@@ -128,16 +118,13 @@ def _solve(method: PlacementMethod, problem: Problem, placed: _Placements) -> Ou
 
 
 def _bound(problem: Problem) -> Outcome:
-    def timed() -> tuple[float, float]:
-        start = time.perf_counter()
-        return upper_bound(problem.scenario, true_devices(problem)), time.perf_counter() - start
-
-    value, seconds = _without_compilation(timed)
+    start = clock()
+    value = upper_bound(problem.scenario, true_devices(problem))
+    seconds = clock() - start
     min_rate = value if problem.scenario.objective == "min-rate" else None
     return Outcome(min_rate, seconds, "ok", "", [], value)
 
 
 def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:
-    episode = functools.partial(run_episode, method, problem, motion, index, walk)
-    min_rate, value, seconds = _without_compilation(episode)
+    min_rate, value, seconds = run_episode(method, problem, motion, index, walk)
     return Outcome(min_rate, seconds, "ok", "", [], value)

@@ -1,7 +1,6 @@
 """Scores a controller, or the bound, on one held-out episode of the tracking task."""
 
 import functools
-import time
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from baselines.methods.problem import Problem
 from baselines.tracking.controllers import stay_put
 from pinch_env import Motion
 from pinch_env._support.checks import Array
+from pinch_env._support.jit import clock
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.drops import derive_seed
 
@@ -37,7 +37,7 @@ def run_episode(
         _warm.add(key)
         controller().act(make().reset(seed=seed, options=options)[0])
     env, agent = make(), controller()
-    start = time.perf_counter()
+    start = clock()
     steps = play(agent, env, seed, options)
     if isinstance(method, TrackingMethod):
         value = float(np.mean([step["reward"] for step in steps]))
@@ -46,4 +46,4 @@ def run_episode(
     else:  # the devices walk alike whatever the antennas do
         value = float(np.mean([upper_bound(scenario, step["devices"]) for step in steps]))
         min_rate = value if scenario.objective == "min-rate" else None
-    return min_rate, value, (time.perf_counter() - start) / len(steps)
+    return min_rate, value, (clock() - start) / len(steps)

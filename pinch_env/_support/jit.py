@@ -4,17 +4,21 @@ import contextlib
 import functools
 import hashlib
 import re
+import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numba.core.event
 from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with IEEE arithmetic.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS["no_cfunc_wrapper"] = True  # no kernel is passed as a value, and each compiles sooner
 
 
 @functools.cache
@@ -29,13 +33,33 @@ def _source_digest(module: str) -> str:
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:10]
 
 
-_loads = 0
-on_compile: list[Callable[[], None]] = []  # called when a kernel is not in the cache
+announcing = False  # a command sets it, to say once that it is compiling
 
 
-def compilations() -> int:
-    """How many kernels this process has compiled or loaded so far."""
-    return _loads
+class _Stopwatch(numba.core.event.Listener):
+    """Sums the time for which numba holds its lock, to compile or to load a kernel."""
+
+    seconds, _since, _depth = 0.0, 0.0, 0
+
+    def on_start(self, event: Any) -> None:
+        if not self._depth:
+            self._since = time.perf_counter()
+        self._depth += 1
+
+    def on_end(self, event: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.seconds += time.perf_counter() - self._since
+
+
+_compiling = _Stopwatch()
+numba.core.event.register("numba:compiler_lock", _compiling)
+
+
+def clock() -> float:
+    """Seconds, less those spent on compilation: for timing methods, whatever the cache holds."""
+    now = _compiling._since if _compiling._depth else time.perf_counter()
+    return now - _compiling.seconds
 
 
 class _ForgivingCache:
@@ -48,16 +72,15 @@ class _ForgivingCache:
         return getattr(self._cache, name)
 
     def load_overload(self, *key: Any) -> Any:
-        global _loads
-        _loads += 1
+        global announcing
         try:
             loaded = self._cache.load_overload(*key)
         except Exception:  # a cut pickle can raise anything
             self._forget()
             loaded = None
-        if loaded is None:
-            for listener in on_compile:
-                listener()
+        if loaded is None and announcing:
+            announcing = False
+            print("\rCompiling, for up to a minute; later runs use the cache.", file=sys.stderr)
         return loaded
 
     def save_overload(self, *entry: Any) -> None:

@@ -1,6 +1,7 @@
 """Geometry → channel → access rule → objective: the one place where a reported rate is computed."""
 
 import dataclasses
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,12 @@ class Link:
     feasible: Array
     value: Any = None
     sum_rate: Any = None
-    channel: Any = None
+
+    @functools.cached_property
+    def channel(self) -> Array:
+        scenario, devices, positions = vars(self)["_geometry"]
+        channel = channel_matrix(physics_of(scenario), layout_of(scenario), devices, positions)[0]
+        return channel.reshape(np.shape(self.min_rate) + channel.shape[1:])
 
 
 class Service(NamedTuple):
@@ -65,7 +71,7 @@ def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike) -> Li
     equations. `devices` are true positions: no position error is added. Antennas are scored where
     they are given; `Link.feasible` tells whether that is allowed.
     """
-    physics = physics_of(scenario)
+    physics_of(scenario)
     xy = checked_devices(scenario, devices)
     x = finite_array("positions", positions, (antenna_count(scenario),))
     outside = (x < 0) | (x > scenario.area_length)
@@ -84,10 +90,10 @@ def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike) -> Li
     flat = np.broadcast_to(x, batch + x.shape[-1:]).copy().reshape(-1, x.shape[-1])
     service = score(scenario, xy, flat)
     value, min_rate, rates, shares, snr = (a.reshape(batch + a.shape[1:])[()] for a in service)
-    channel = channel_matrix(physics, layout_of(scenario), xy, flat)[0]
     feasible = np.broadcast_to(is_feasible(scenario, x), batch)[()]
-    channel = channel.reshape(batch + channel.shape[1:])
-    return Link(min_rate, rates, shares, snr, feasible, value.copy(), rates.sum(axis=-1), channel)
+    link = Link(min_rate, rates, shares, snr, feasible, value.copy(), rates.sum(axis=-1))
+    vars(link)["_geometry"] = scenario, xy, flat  # few callers want the channel, so it waits
+    return link
 
 
 def score(

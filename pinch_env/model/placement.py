@@ -46,7 +46,7 @@ def is_feasible(scenario: Scenario, positions: Array) -> Array:
     feasible &= (np.diff(ordered) >= scenario.min_spacing).all(axis=-1)
     if step := scenario.position_step:
         feasible &= (abs(ordered - step * np.round(ordered / step)) <= _GRID_TOLERANCE).all(axis=-1)
-    return feasible.all(axis=-1)
+    return np.asarray(feasible.all(axis=-1))
 
 
 def above_devices(scenario: Scenario, devices: Array) -> Array:

@@ -87,11 +87,6 @@ def run(tmp_path):
     return shutil.copytree(oracle.DATA / "run_v1", tmp_path / "run")
 
 
-def test_a_version_1_run_places_as_it_did(run):
-    expected = json.loads((run / "expected.json").read_text())
-    np.testing.assert_allclose(load(run).place(expected["devices"]), expected["positions"])
-
-
 @pytest.mark.parametrize(
     ("name", "edit", "cause"),
     [

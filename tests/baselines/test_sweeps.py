@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+import types
 
 import numpy as np
 import oracle
@@ -187,10 +188,27 @@ def test_the_printed_table_keeps_the_digits_of_small_rates(pinch):
     assert status == 0 and printed == pytest.approx(table["min_rate"].mean(), rel=0.01)
 
 
-def test_a_timing_that_met_compilation_is_taken_again(monkeypatch):
-    from baselines.sweeps import work
+def test_time_under_the_compilers_lock_is_left_out(monkeypatch):
+    from numba.core.compiler_lock import global_compiler_lock
 
-    loads, times = iter([0, 1]), iter([30.0, 0.001])
-    monkeypatch.setattr(work, "compilations", lambda: next(loads))
-    monkeypatch.setattr(work, "run_episode", lambda *_: (1.0, 1.0, next(times)))
-    assert quiet("stay-put", drops=1, motion=Motion())["seconds"].item() == 0.001
+    from pinch_env._support import jit
+
+    now = [time.perf_counter()]
+    monkeypatch.setattr(jit, "time", types.SimpleNamespace(perf_counter=lambda: now[0]))
+
+    def compiling(observation):
+        with global_compiler_lock:
+            now[0] += 30
+        now[0] += 0.5
+        return np.zeros(3)
+
+    table = quiet(compiling, drops=1, motion=Motion(episode_slots=2))
+    assert table["seconds"].item() == pytest.approx(0.5)
+
+
+def test_methods_can_be_added_to_a_folder_but_not_taken_away(tmp_path):
+    first = quiet("uniform", drops=3, out=tmp_path)
+    both = quiet(["random", "uniform"], drops=3, out=tmp_path)
+    assert both[3:].reset_index(drop=True).equals(first)
+    with pytest.raises(ValueError, match="another configuration"):
+        quiet("random", drops=3, out=tmp_path)

@@ -6,11 +6,11 @@ import numpy as np
 
 from baselines.methods.problem import Placement, Problem
 from baselines.methods.search import enumeration, population, single_guide
-from pinch_env import Scenario
+from baselines.methods.search.regime import separates
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.link import mean_values
 from pinch_env.model.placement import rising
-from pinch_env.model.scenario import is_papers_system, physics_of
+from pinch_env.model.scenario import is_papers_system
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,7 +28,7 @@ def place(problem: Problem, options: Options) -> Placement:
     if not is_papers_system(scenario):
         return Placement(population.search(problem, options.effort))
     found = single_guide.search(problem, options.effort)
-    if not _separates(scenario):
+    if not separates(scenario):
         rival = population.search(problem, options.effort, found)
         found = _best(problem, found, rival, single_guide.refine(problem, rival))
     return Placement(found)
@@ -38,24 +38,6 @@ def refine(problem: Problem, start: Array) -> Placement:
     """A local search from another method's placement: no antenna jumps to another device."""
     engine = single_guide if is_papers_system(problem.scenario) else population
     return Placement(engine.refine(problem, rising(problem.scenario, start)))
-
-
-def _separates(scenario: Scenario) -> bool:
-    """Whether path loss and phase can be settled one after the other.
-
-    That needs many wavelengths within the length over which a path fades, antennas that do not
-    crowd each other, and a smooth rate, to which no single device holds the key.
-    """
-    physics = physics_of(scenario)
-    fading = min(scenario.height, scenario.area_length / 4, 0.2 / (physics.nepers_per_m + 1e-12))
-    farthest = (scenario.area_width / 2) ** 2 + scenario.height**2
-    return bool(
-        fading > 100 * max(scenario.wavelength, physics.pitch)
-        and physics.step < scenario.wavelength / 4
-        and scenario.refractive_index > 1.2
-        and physics.snr_scale.min() * scenario.num_antennas > 3 * farthest
-        and not physics.equal_shares
-    )
 
 
 def _best(problem: Problem, *placements: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.methods.elementwise.descent import Toll, descend
 from baselines.methods.problem import Problem
+from baselines.methods.search.regime import separates
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 from pinch_env.model.link import score
@@ -28,32 +29,39 @@ def search(
     # Where devices must share waveguides, there are more ways to assign the antennas.
     crowded = couples and scenario.num_waveguides < scenario.num_devices
 
+    odd = not separates(scenario)
+
     def many(count: int) -> int:
         return math.ceil(count * math.sqrt(effort) * (1 + crowded))
 
     field = race.starts(many(24), start)
     race.rank(field[:1])
     if problem.reach is not None and race.finest <= _SHORT_REACH:
-        return race.align(field[:1], many(8), race.finest, 1)
+        return race.align(many(max(8, min(32, 1600 // race.finest))), race.finest, 1)
+    if odd or crowded:  # good places may be anywhere
+        scattered = race.distinct(race.sample(field, whole, 512, 4))[: many(4)]
+        if race.finest <= _SHORT_REACH:  # few lobes make descents cheap, and good points rare
+            race.stage(field[:1], many(48), race.pitch / 4, 4 * race.finest, 6)
+    else:
+        scattered = field[:0]
     if couples:
         # Interference decides which waveguide serves whom, so the race needs phases from the start.
         field = race.sample(field, 3 * height, 128, 3)
-        field = race.sample(field[: many(5)], 1.3 * height, 1024, 3)
-        field = race.stage(field[: many(1)], many(1), race.pitch, 3072, 5)
-        return race.align(field[:1], many(4), 3072, many(1) - 1)
+        field = race.sample(np.vstack([field[: many(5)], scattered]), 1.3 * height, 1024, 3)
+        race.stage(field[: many(1)], many(1), race.pitch, 3072, 5)
+        return race.align(many(4), 3072, many(1) - 1 + odd)
     anchors = race.sample(field, whole, 48, 3, aligned=True)
     anchors = race.sample(race.distinct(anchors)[: many(6)], height / 2, 24, 3, aligned=True)
     anchors = race.distinct(anchors)[: many(3)]
-    if start is not None:
-        scattered = race.sample(field, whole, 512, 4)
-        anchors = np.vstack([anchors, field[:1], race.distinct(scattered)[: many(3)]])
-    field = race.stage(anchors, many(3), race.pitch, 1024, 3)
-    return race.align(field[:1], many(8), 1024, many(1))
+    anchors = np.vstack([anchors, scattered, field[: int(start is not None)]])
+    race.stage(anchors, many(3), race.pitch, 1024, 3)
+    return race.align(many(8), 1024, many(1) + odd)
 
 
 def refine(problem: Problem, start: Array) -> Array:
     race = _Race(problem, None)
-    return race.align(race.rank(start[None]), 8, 1000, 1)
+    race.rank(start[None])
+    return race.align(8, 1024, 1)
 
 
 class _Race:
@@ -91,12 +99,11 @@ class _Race:
         pitch = min(span, self._range) / (size - 2) * self._rng.uniform(1, 1.05)
         return self.stage(field, 1, pitch, size, sweeps, aligned)
 
-    def align(self, field: Array, chains: int, size: int, rounds: int) -> Array:
+    def align(self, chains: int, size: int, rounds: int) -> Array:
         """The best placement of all, after descents from the leader and a last polish."""
         for _ in range(rounds):
-            self.stage(field, chains, self.pitch, size, 4)
-            field = self._best[None]
-        self.stage(field, 1, self.pitch / 6, 16, 4, sharpness=_SHARP)
+            self.stage(self._best[None], chains, self.pitch, size, 4)
+        self.stage(self._best[None], 1, self.pitch / 6, 16, 4, sharpness=_SHARP)
         return self._best
 
     def stage(

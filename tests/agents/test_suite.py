@@ -1,0 +1,66 @@
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+import release
+
+from agents import suite as suite_module
+from agents.suite import TASKS, suite
+from baselines import Agent, solve
+from pinch_env import Motion, Scenario, sample_drops
+from pinch_env.envs.factory import standard_ids, standard_task
+
+
+def test_the_ids_are_the_documented_tasks():
+    pillars = [(6, 2, 1), (12, -2, 1), (18, 2, 1), (24, -2, 1)]
+    assert {env_id: standard_task(env_id) for env_id in standard_ids()} == {
+        "PinchingUplink-v0": (Scenario(), None),
+        "PinchingUplinkTracking-v0": (Scenario(), Motion()),
+        "PinchingLarge-v0": (Scenario(8, 8), None),
+        "PinchingMIMO-v0": (Scenario(4, 2, num_waveguides=4, access="mmse"), None),
+        "PinchingError-v0": (Scenario(position_error_std=0.05), None),
+        "PinchingWarehouse-v0": (Scenario(pillars=pillars), Motion(0.1, 200, 1.0, move_cost=0.5)),
+    }
+    assert set(TASKS) == set(standard_ids())
+    assert gym.make("PinchingMIMO-v0", height=5).scenario.access == "mmse"
+
+
+def test_the_ids_and_the_new_policies_are_frozen():
+    frozen = json.loads((oracle.DATA / "standard_tasks.json").read_text())
+    for name, values in release.standard_tasks().items():
+        np.testing.assert_allclose(values, frozen[name], 1e-6, 1e-7, err_msg=name)
+
+
+def test_flags_override_the_env(pinch):
+    Path("d.csv").write_text("1,2\n20,-3\n")
+    out = pinch(
+        "solve", "d.csv", "--env=PinchingMIMO-v0", "--height=5", "--method=uniform", "--json"
+    )[1]
+    scenario = Scenario(2, 2, height=5, num_waveguides=4, access="mmse")
+    assert json.loads(out)[0]["value"] == solve(scenario, [[1, 2], [20, -3]], "uniform").value
+    words = ["--env=PinchingWarehouse-v0", "--episode-slots=2", "--drops=2", "--jobs=1", "--out=r"]
+    assert pinch("sweep", "--methods=stay-put", *words)[0] == 0
+    motion = json.loads(Path("r/sweep.json").read_text())["motion"]
+    assert (motion["episode_slots"], motion["move_cost"]) == (2, 0.5)
+    assert "did you mean 'PinchingLarge-v0'" in pinch("train", "--env=PinchingLarge")[2]
+    assert "--height cannot go with --suite" in pinch("benchmark", "--suite", "--height=4")[2]
+
+
+def test_the_suite_takes_own_agents_resumes_and_keeps_labels_as_text(tmp_path, monkeypatch):
+    monkeypatch.setattr(suite_module, "TASKS", {"PinchingUplink-v0": TASKS["PinchingUplink-v0"]})
+    options = {"out": tmp_path, "drops": 3, "jobs": 1, "progress": False}
+    first = suite(**options)
+    own = {"PinchingUplink-v0": {"=a|b_%": Agent(lambda o: np.array([-2 / 3, 0, 2 / 3]))}}
+    table = suite(own, **options)
+    pd.testing.assert_frame_equal(table[:4], first)
+    assert table["method"].tolist() == ["search", "align", "any", "bound", "=a|b_%"]
+    expected = oracle.min_rate(Scenario(), sample_drops(Scenario(), 3), [5, 15, 25]).mean()
+    assert table["mean"][4] == pytest.approx(expected)
+    assert table["over_classical"][4] == pytest.approx(expected - table["mean"][0])
+    assert r"=a\|b\_%" in (tmp_path / "suite.md").read_text("utf-8")
+    assert r"=a\textbar{}b\_\%" in (tmp_path / "suite.tex").read_text("utf-8")
+    assert "'=a|b_%" in (tmp_path / "suite.csv").read_text("utf-8")
