@@ -27,7 +27,8 @@ def one_search(scenario: Scenario) -> None:
     solutions = [solve(scenario, drop, "search") for drop in drops]
     share = sum(s.value for s in solutions) / sum(upper_bound(scenario, d) for d in drops)
     print(
-        f"{scenario.num_devices}×{scenario.num_antennas}, W = {scenario.num_waveguides}, {scenario.access}, "
+        f"{scenario.num_devices}×{scenario.num_antennas}, "
+        f"W = {scenario.num_waveguides}, {scenario.access}, "
         f"{scenario.carrier_hz / 1e9:g} GHz, "
         f"{scenario.area_length:g} m: {sum(s.seconds for s in solutions) / 3:.3f} s, "
         f"{peak_megabytes():.0f} MB, {share:.3f} of the bound"

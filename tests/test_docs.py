@@ -1,5 +1,6 @@
 """Runs the Python and `pinch` examples of the README and the docs, on fewer drops and steps."""
 
+import importlib
 import re
 import shlex
 import shutil
@@ -8,8 +9,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_A_CLUSTER = ("--scheduler", "dask_jobqueue")
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEEDS_OTHER_SOFTWARE = ("--scheduler", "dask_jobqueue", "rl_zoo3")
 SMALLER = {
     "train": "--steps=256 --num-envs=16 --validations=1",
     "benchmark": "--drops=2 --jobs=1",
@@ -27,6 +28,9 @@ def shrink_command(line):
 
 
 def shrink_code(code):
+    code = re.sub(r"total_timesteps=[\d_]+", "256", code).replace(
+        'suite")', 'suite", drops=1, jobs=1)'
+    )
     code = re.sub(r"\bdrops=[\d_]+", "drops=2, jobs=1", code)
     return re.sub(r"\bsteps=[\d_]+", "steps=256, num_envs=16, validations=1", code)
 
@@ -39,7 +43,7 @@ def test_examples_run_and_links_resolve(page, pinch, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names = {}
     for language, block in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
-        if any(word in block for word in NEEDS_A_CLUSTER):
+        if any(word in block for word in NEEDS_OTHER_SOFTWARE):
             continue
         if language == "python":
             exec(compile(shrink_code(block), page.name, "exec"), names)
@@ -48,3 +52,17 @@ def test_examples_run_and_links_resolve(page, pinch, tmp_path):
             if line.startswith("pinch "):
                 status, _, err = pinch(*shrink_command(line))
                 assert status == 0 and " failed " not in err, (line, err)
+
+
+def test_the_reference_lists_every_public_name():
+    rows = re.findall(
+        r"^\| `([\w.]+)` \| (`.*?`) \|",
+        (ROOT / "docs/reference.md").read_text("utf-8").split("##")[0],
+        re.M,
+    )
+    listed = {}
+    for module, names in rows:
+        listed.setdefault(module, set()).update(re.findall(r"\w+", names))
+    assert len(listed) > 5
+    for module, names in listed.items():
+        assert names == set(importlib.import_module(module).__all__), module
