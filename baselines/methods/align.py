@@ -18,7 +18,7 @@ from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, split, unsquas
 from pinch_env.wrappers.wave_scores import LINEAR, fill_scores, moves
 
 # Chosen on validation drops, by benchmarks/tune_align.py.
-TUNING = {"floor": 0.1, "fairness": 0.5, "others": 0.3, "stride": 1.0, "drift": 0.5, "need": 0.5}
+TUNING = {"floor": 2.0, "fairness": 1.0, "others": 0.3, "stride": 3.0, "drift": 0.5, "need": 2.0}
 _CHUNK_ANTENNAS = 1024
 
 
@@ -58,7 +58,8 @@ def _choose(observations: Array, t: Array, tuning: dict[str, float]) -> Array:
     pull = (weight * pairs[..., Pair.PULL]).sum(axis=2)
     reach = unsquash(header[0, Header.REACH])  # in heights
     if header[0, Header.COARSE]:
-        move = tuning["stride"] * pull / reach
+        # Antennas that share a device take shorter steps, or they would crowd each other.
+        move = tuning["stride"] * min(1, pairs.shape[2] / pairs.shape[1]) ** 2 * pull / reach
         move = np.clip(move, -antennas[..., Antenna.ROOM_LEFT], antennas[..., Antenna.ROOM_RIGHT])
         return np.rint((move + 1) / 2 * (len(t) - 1)).astype(int)
     whole, others = (pairs[..., first : first + 2] for first in (Pair.COSINE, Pair.OTHERS_COSINE))
