@@ -16,7 +16,6 @@ from agents.network import EquivariantPolicy
 from agents.ranges import SCENARIOS_PER_UPDATE, RangePPO, draw_scenario
 from agents.run_folder import RunConfig
 from agents.sb3_env import SB3VecEnv
-from agents.two_horizons import TwoHorizonBuffer
 from agents.wave_network import WavePolicy
 from pinch_env import Scenario
 from pinch_env.envs.factory import make_task, make_vector_env
@@ -115,11 +114,10 @@ def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
         size = min(steps * count, MINIBATCH)
         size = next(s for s in range(size, steps * count + 1) if steps * count % s == 0)
         return {
-            "rollout_buffer_class": TwoHorizonBuffer if far_sighted else None,
             "n_steps": steps,
             "batch_size": size,
             "n_epochs": 2,
-            "gae_lambda": 0.93 if far_sighted else 0.6,
+            "gae_lambda": 0.9 if far_sighted else 0.6,
             "ent_coef": 0.005 if training.choices else 0.0,
         }
     options: dict[str, Any] = {"buffer_size": min(training.steps, BUFFER_SIZE)}

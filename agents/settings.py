@@ -21,7 +21,7 @@ from pinch_env.wrappers.passes import MAX_WAVE_REACH, WAVE_PASSES, Passes
 ALGORITHMS = ("ppo", "sac", "td3")
 NETWORKS = ("wave", "equivariant", "mlp")
 _RANGES = ("device_range", "antenna_range", "power_range", "height_range")
-_AHEAD_PASSES = Passes(1.0, (4, 3, 2, 1, 0.3), 65)
+_AHEAD_PASSES = Passes(1.0, (4, 2, 1, 0.3), 65)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pinch_env import Scenario, sample_drops
 from pinch_env._support.checks import Array
 
 BEST_KNOWN = Path(__file__).parent.parent / "tests/data/systems_best_known.json"
-RESTARTS, FRESH_DROPS = 32, 30
+RESTARTS, FRESH_DROPS = 8, 30
 
 
 def searched(scenario: Scenario, drops: Array, seed: int = 0) -> tuple[Array, float]:
