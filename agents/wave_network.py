@@ -9,7 +9,16 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from pinch_env.wrappers import wave_scores
-from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, pair_size, split, unsquash
+from pinch_env.wrappers.wave_layout import (
+    Antenna,
+    Header,
+    Pair,
+    observation_size,
+    pair_size,
+    sizes_in,
+    split,
+    unsquash,
+)
 
 _FIRST_INPUT = Pair.OTHERS_COSINE  # the head alone reads the terms before it
 _PHASORS = 4  # against the others, the sum, the receiver's filter and the leak
@@ -46,9 +55,11 @@ class _Scores(torch.autograd.Function):
 class WaveNetwork(nn.Module):
     """Reads every pair alike, pools over antennas, devices and all, and weighs each pair's wave."""
 
-    def __init__(self, width: int, choices: int, look_ahead: bool) -> None:
+    def __init__(
+        self, width: int, choices: int, look_ahead: bool, own_sizes: tuple[int, int]
+    ) -> None:
         super().__init__()
-        self.choices = choices
+        self.choices, self._look_ahead, self._own_sizes = choices, look_ahead, own_sizes
         self.latent_dim_pi = self.latent_dim_vf = 2 * width
         self.pair = _layers(pair_size(look_ahead) - _FIRST_INPUT, width, width)
         self.device = _layers(width, width)
@@ -69,7 +80,12 @@ class WaveNetwork(nn.Module):
 
     def forward(self, observations: Tensor, with_critic: bool = True) -> tuple[Tensor, Any]:
         """Logits (B, A, choices), and the critic's features."""
-        header, antennas, pairs = split(observations)
+        sizes = sizes_in(observations)
+        if observation_size(*sizes, self._look_ahead) != observations.shape[1]:
+            sizes = (
+                self._own_sizes
+            )  # a sample of the space, as SB3's tools pass, has no true header
+        header, antennas, pairs = split(observations, sizes)
         batch, size, count, _ = pairs.shape
         part = pairs[..., Pair.PART]
         # Flat matrices keep the in-place activations off views, which autograd would copy.
@@ -180,8 +196,14 @@ class WavePolicy(ActorCriticPolicy):
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        choices = int(self.action_space.nvec[0])  # type: ignore[attr-defined]
-        self.mlp_extractor = WaveNetwork(choices=choices, **self._options)  # type: ignore[arg-type]
+        choices: Any = self.action_space.nvec  # type: ignore[attr-defined]
+        width, look_ahead = self._options["width"], bool(self._options["look_ahead"])
+        devices = (self.features_dim - observation_size(0, len(choices), False)) // (
+            len(choices) * pair_size(look_ahead)
+        )
+        self.mlp_extractor = WaveNetwork(
+            width, int(choices[0]), look_ahead, (devices, len(choices))
+        )
         self.value_net = nn.Linear(self.mlp_extractor.latent_dim_vf, 1)
         options: dict[str, Any] = self.optimizer_kwargs | {"lr": lr_schedule(1), "fused": True}
         self.optimizer = self.optimizer_class(self.parameters(), **options)

@@ -3,6 +3,9 @@
 Run: python benchmarks/policy_quality.py
 """
 
+import numpy as np
+import pandas as pd
+
 from agents.benchmark import benchmark
 from baselines import summarize
 from pinch_env import Scenario
@@ -17,6 +20,22 @@ AWAY += [{"tx_power_dbm": (-10, 30, 30, 30)}, {"tx_power_dbm": -40}, {"phase_con
 AWAY += [{"carrier_hz": 3.5e9}, {"carrier_hz": 140e9}]
 CASES += [("any", Scenario(4, **fields), 1000) for fields in AWAY]
 
+
+def mixed_powers() -> None:
+    """Each of 40 scenarios draws a height from 2 to 6 m, and four powers from −10 to 30 dBm."""
+    rng, tables = np.random.default_rng(0), []
+    for seed in range(40):
+        scenario = Scenario(
+            4, height=rng.uniform(2, 6), tx_power_dbm=rng.uniform(-10, 30, 4).tolist()
+        )
+        tables.append(
+            benchmark(scenario, ["any", "align", "search"], drops=25, seeds=[seed], progress=False)
+        )
+    ratios = [summarize(table, "search")["ratio"][0] for table in tables]
+    print(summarize(pd.concat(tables), "search")[["method", "mean", "ratio", "ratio_ci"]])
+    print(f"by scenario: least {min(ratios):.3f}, {sum(r < 0.97 for r in ratios)} below 0.97")
+
+
 if __name__ == "__main__":
     print("| Policy | Scenario | Rate | ÷ `search` | `align` ÷ `search` | − `align` | ÷ bound |")
     for policy, scenario, drops in CASES:
@@ -30,3 +49,4 @@ if __name__ == "__main__":
             f"{own['difference']:+.4f} ± {own['difference_ci']:.4f} | {own['bound_share']:.3f} |",
             flush=True,
         )
+    mixed_powers()

@@ -28,9 +28,7 @@ def shrink_command(line):
 
 
 def shrink_code(code):
-    code = re.sub(r"total_timesteps=[\d_]+", "256", code).replace(
-        'suite")', 'suite", drops=1, jobs=1)'
-    )
+    code = re.sub(r"total_timesteps=[\d_]+", "256", code).replace('suite")', 'suite", drops=1)')
     code = re.sub(r"\bdrops=[\d_]+", "drops=2, jobs=1", code)
     return re.sub(r"\bsteps=[\d_]+", "steps=256, num_envs=16, validations=1", code)
 

@@ -36,10 +36,16 @@ def observation_size(devices: int, antennas: int, look_ahead: bool) -> int:
     return len(Header) + antennas * (len(Antenna) + devices * pair_size(look_ahead))
 
 
-def split(observations: Any) -> tuple[Any, Any, Any]:
+def sizes_in(observations: Any) -> tuple[int, int]:
+    """M and W·N, as the header gives them."""
+    inverses = observations[0, : Header.PER_ANTENNA + 1].tolist()
+    devices, antennas = (round(1 / inverse) if inverse > 1e-6 else 0 for inverse in inverses)
+    return devices, antennas
+
+
+def split(observations: Any, sizes: tuple[int, int] | None = None) -> tuple[Any, Any, Any]:
     """Header (B, ·), antennas (B, A, ·) and pairs (B, A, M, ·), of NumPy or torch observations."""
-    batch, sizes = len(observations), observations[0, : Header.PER_ANTENNA + 1].tolist()
-    devices, antennas = (round(1 / inverse) for inverse in sizes)
+    batch, (devices, antennas) = len(observations), sizes or sizes_in(observations)
     first = len(Header) + antennas * len(Antenna)
     return (
         observations[:, : len(Header)],
