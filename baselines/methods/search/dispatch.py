@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from baselines.methods.problem import Placement, Problem
-from baselines.methods.search import enumeration, population, single_guide
+from baselines.methods.search import enumeration, packing, population, single_guide
 from baselines.methods.search.regime import separates
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.link import mean_values
@@ -29,8 +29,9 @@ def place(problem: Problem, options: Options) -> Placement:
         return Placement(population.search(problem, options.effort))
     found = single_guide.search(problem, options.effort)
     if not separates(scenario):
-        rival = population.search(problem, options.effort, found)
-        found = _best(problem, found, rival, single_guide.refine(problem, rival))
+        rival = population.search(problem, 2 * options.effort, found)
+        packed = packing.pack(problem, _best(problem, found, rival))
+        found = single_guide.refine(problem, packed)
     return Placement(found)
 
 
