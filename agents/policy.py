@@ -24,7 +24,7 @@ from pinch_env.wrappers.wave_draft import make_draft
 
 __all__ = ["Policy", "load"]
 
-_CHUNK_PAIRS = 4608  # whose activations fit in the processor's cache
+_CHUNK_PAIRS = 12288  # enough to hide the overhead of torch, and to bound the memory
 
 
 class Policy:
@@ -48,7 +48,7 @@ class Policy:
         self._network = network
         self._task = make_task(config.scenario, config.motion)
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
-        self._chunk = max(1, min(512, _CHUNK_PAIRS // pairs))
+        self._chunk = max(1, min(768, _CHUNK_PAIRS // pairs))
 
     def place(self, devices: ArrayLike) -> Array:
         """Feasible positions (..., N) for reported devices (..., M, 2), in metres."""

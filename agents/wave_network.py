@@ -115,30 +115,27 @@ class WaveNetwork(nn.Module):
         weight = pairs[..., Pair.PART] * _bounded_exp(2 * emphasis[..., 0], 8)
         weight = weight / (weight.sum(2, keepdim=True) + 1e-20)
         pull = (weight * (pairs[..., Pair.PULL] + draw[..., 0] * 0.1)).sum(2)
-        phasors = pairs[..., _FIRST_INPUT : _FIRST_INPUT + 2 * _PHASORS]
-        mix = mix + mix.new_tensor(_FIRST_MIX)
-        real, imaginary = (mix * phasors[..., 0::2]).sum(3), (mix * phasors[..., 1::2]).sum(3)
-        real, imaginary = (
-            real - spin[..., 0] * imaginary + hold[..., 0],
-            imaginary + spin[..., 0] * real,
-        )
-        gain = _SHARPNESS * _bounded_exp(2 * gain, 7) * (1 - coarse)
-        weights = torch.stack([real, imaginary], 3) * (weight * gain[..., None])[..., None]
-        # A coarse pass draws from a Gaussian; a fine one leans by the path loss over its reach.
-        precision = _SHARPNESS * _bounded_exp(2 * focus, 7) * coarse
-        scale = torch.maximum(reach.clamp(max=0.25), reach / 10)
-        offset = unsquash(pairs[..., Pair.OFFSET])
-        noticed = (4 * notice[..., 0] + 2 * pairs[..., Pair.ALIGNED_WEAKNESS]).softmax(2)
-        way = (noticed * -offset).sum(2)  # to the devices that it attends to
-        centre = (pull * (1 + stride) * 4 * reach.clamp(max=0.25) + aim * scale) / reach
-        centre = centre + jump * (way / reach).clamp(-1, 1)
-        precision = precision * (reach / scale) ** 2 / 16
-        trends = [
-            2 * precision * centre + gain * (0.5 * pull * reach + 0.1 * linear),
-            precision + gain * 0.1 * square,
-            (gain * 0.1 + precision) * kink * header[:, Header.PRICE, None],
-        ]
-        return weights, torch.stack(trends, 2)
+        price = header[:, Header.PRICE, None] * kink
+        weights, trends = pull.new_zeros((*weight.shape, 2)), pull.new_zeros((*pull.shape, 3))
+        if not coarse.all():  # a fine pass follows the waves, and leans by the path loss
+            phasors = pairs[..., _FIRST_INPUT : _FIRST_INPUT + 2 * _PHASORS]
+            mixed = (mix + mix.new_tensor(_FIRST_MIX)).repeat_interleave(2, 3) * phasors
+            real, imaginary = (mixed @ torch.eye(2).to(mixed).repeat(_PHASORS, 1)).unbind(3)
+            turned = real - spin[..., 0] * imaginary + hold[..., 0], imaginary + spin[..., 0] * real
+            gain = _SHARPNESS * _bounded_exp(2 * gain, 7) * (1 - coarse)
+            weights = torch.stack(turned, 3) * (weight * gain[..., None])[..., None]
+            leaning = 0.5 * pull * reach + 0.1 * linear, 0.1 * square, 0.1 * price
+            trends = gain[..., None] * torch.stack(leaning, 2)
+        if coarse.any():  # a coarse pass draws from a Gaussian
+            scale = torch.maximum(reach.clamp(max=0.25), reach / 10)
+            noticed = 4 * notice[..., 0] + 2 * pairs[..., Pair.ALIGNED_WEAKNESS]
+            way = -(noticed.softmax(2) * unsquash(pairs[..., Pair.OFFSET])).sum(2)
+            centre = (pull * (1 + stride) * 4 * reach.clamp(max=0.25) + aim * scale) / reach
+            centre = centre + jump * (way / reach).clamp(-1, 1)
+            precision = _SHARPNESS * _bounded_exp(2 * focus, 7) * coarse * (reach / scale) ** 2 / 16
+            gaussian = 2 * centre, torch.ones_like(centre), price
+            trends = trends + precision[..., None] * torch.stack(gaussian, 2)
+        return weights, trends
 
 
 def _layers(*sizes: int) -> nn.Sequential:

@@ -17,7 +17,7 @@ from pinch_env import Scenario, evaluate, project, sample_drops
 from pinch_env._support.checks import Array
 from pinch_env.envs.factory import standard_task
 
-DROPS, BATCH = 40, 4000
+DROPS, BATCH = 40, 1536
 
 
 def by_differential_evolution(scenario: Scenario, devices: Array) -> float:
@@ -48,13 +48,22 @@ def compare(scenario: Scenario, methods: tuple[str, ...], policies: tuple[str, .
         calls["differential_evolution"] = functools.partial(by_differential_evolution, scenario)
     calls["upper_bound"] = functools.partial(upper_bound, scenario)
     drops = sample_drops(scenario, DROPS)
-    results = {name: measure(call, drops) for name, call in calls.items()}
+    repeats = {"pso": 3, "grid": 2}
+    results = {
+        name: min(measure(call, drops) for _ in range(repeats.get(name, 1)))
+        for name, call in calls.items()
+    }
+    rounds = []  # interleaved, and the best of each, so that both see the same machine
     for name in policies:
         policy, batch = load(name, scenario), sample_drops(scenario, BATCH)
         rate = evaluate(scenario, drops, policy.place(drops)).value.mean()
-        start = time.perf_counter()
-        policy.place(batch)
-        results[f"{name}, batched"] = rate, (time.perf_counter() - start) / BATCH
+        for _ in range(7):
+            start = time.perf_counter()
+            policy.place(batch)
+            batched = (time.perf_counter() - start) / BATCH
+            rounds.append((batched, measure(calls["search"], drops)[1]))
+        fastest, searched = np.min(rounds, axis=0)
+        results |= {f"{name}, batched": (rate, fastest), "search": (results["search"][0], searched)}
     print(f"M = {scenario.num_devices}, W = {scenario.num_waveguides}, N = {scenario.num_antennas}")
     for name, (rate, seconds) in results.items():
         times = seconds / results["search"][1]

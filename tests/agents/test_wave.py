@@ -122,7 +122,7 @@ def test_any_sweeps_sizes_and_its_memory_does_not_grow():
     table = benchmark(methods=["any"], over={"num_devices": [1, 5, 20]}, drops=2, **QUIET)
     assert (table["status"] == "ok").all()
     policy, peaks = load("any", Scenario(8)), []
-    for count in (100, 600):
+    for count in (200, 800):
         drops = sample_drops(policy.scenario, count)
         tracemalloc.start()
         policy.place(drops)
