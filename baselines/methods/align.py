@@ -20,6 +20,9 @@ from pinch_env.wrappers.wave_scores import LINEAR, fill_scores, moves
 # Chosen on validation drops, by benchmarks/tune_align.py.
 TUNING = {"floor": 2.0, "fairness": 1.0, "others": 0.3, "stride": 3.0, "drift": 0.5, "need": 2.0}
 _CHUNK_ANTENNAS = 1024
+# An error shifts the phases of a tight cluster all alike, and scrambles those of a wide placement.
+_CLUSTER_PASSES = Passes((2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
+_CLUSTER_FROM = 0.3  # wavelengths of position error
 
 
 def check(scenario: Scenario) -> None:
@@ -28,12 +31,15 @@ def check(scenario: Scenario) -> None:
 
 def place_all(problems: Sequence[Problem]) -> list[Placement]:
     size = max(1, _CHUNK_ANTENNAS // len(problems[0].limits[0]))
+    scenario = problems[0].scenario
+    blurred = scenario.position_error_std > _CLUSTER_FROM * scenario.wavelength
+    passes = _CLUSTER_PASSES if blurred and scenario.num_waveguides == 1 else WAVE_PASSES
     placements: list[Placement] = []
     for start in range(0, len(problems), size):
         chunk = problems[start : start + size]
         lower, upper = np.swapaxes([problem.limits for problem in chunk], 0, 1)
         view = View(np.array([problem.devices for problem in chunk]), lower, upper)
-        placements += map(Placement, aligned(problems[0].scenario, view))
+        placements += map(Placement, aligned(scenario, view, passes))
     return placements
 
 

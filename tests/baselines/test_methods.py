@@ -100,3 +100,11 @@ def test_methods_see_reported_positions_and_meet_the_same_truth():
 def test_bad_calls(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         solve(**{"scenario": Scenario(), "devices": np.ones((3, 2))} | arguments)
+
+
+def test_under_position_error_align_keeps_its_antennas_together():
+    scenario = Scenario(position_error_std=0.05)
+    drops = sample_drops(scenario, 60)
+    rule, spread = (solve_batch(scenario, drops, method, jobs=1) for method in ("align", "search"))
+    assert max(np.ptp(solution.positions) for solution in rule) < 0.4
+    assert np.mean([s.min_rate for s in rule]) > 1.04 * np.mean([s.min_rate for s in spread])
