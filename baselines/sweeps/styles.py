@@ -12,6 +12,7 @@ _LOOKS = {
     "conventional": ("#009e73", "D"),
     "search": ("#7a4fa3", "^"),
     "any": ("#e7003a", "*"),
+    "m3n3-error": ("#3aa52a", "s"),
     "align": ("#e69f00", "v"),
     "grid": ("#56b4e9", "P"),
     "pso": ("#8c564b", "X"),
