@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
 def _pictures(path: Path) -> list[Path]:
     """A PDF goes beside a PNG, unless it would replace a file that the user did not name."""
     pdf = path.with_suffix(".pdf")
-    ours = not pdf.exists() or path.exists()
+    ours = not pdf.exists() or (path.exists() and b"Matplotlib" in pdf.read_bytes())
     return [path, pdf] if path.suffix.lower() == ".png" and ours else [path]
 
 
