@@ -44,7 +44,11 @@ def draw_room(
         axes.set_title(title, loc="left", fontsize=11)
         for (x, y), rate in zip(devices[:_MAX_LABELS], rates, strict=False):
             offset = (0, 7 if y >= 0 else -14)
-            axes.annotate(f"{rate:.2f}", (x, y), offset, textcoords="offset points", ha="center")
+            label = axes.annotate(
+                f"{rate:.2f}", (x, y), offset, textcoords="offset points", ha="center"
+            )
+            if scenario.num_waveguides > 1:  # it often falls on one of them
+                label.set_bbox({"facecolor": "#f4f1ea", "linewidth": 0, "pad": 0.5, "alpha": 0.85})
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set(xlim=(-margin, length + margin), ylim=(-half_width - margin, half_width + margin))
     spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
