@@ -14,13 +14,13 @@ from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
 from pinch_env.model.channel import Physics
 from pinch_env.model.drops import decode_devices, encode_devices
 from pinch_env.model.placement import project_rows
-from pinch_env.model.scenario import Scenario, antenna_count, physics_of, resolve_scenario
+from pinch_env.model.scenario import Scenario, antenna_count, resolve_scenario
 
 
 def place_actions(scenario: Scenario, actions: Array) -> None:
     """Turn contiguous clipped actions (B, W·N) into feasible positions, in place."""
-    rows = actions.reshape(-1, scenario.num_antennas)
-    _place_actions(tuple(physics_of(scenario)), rows)  # numba takes a plain tuple much faster
+    rows = actions if scenario.num_waveguides == 1 else actions.reshape(-1, scenario.num_antennas)
+    _place_actions(tuple(scenario._physics), rows)  # numba takes a plain tuple much faster
 
 
 @kernel

@@ -16,7 +16,6 @@ from pinch_env.model.placement import is_feasible
 from pinch_env.model.scenario import (
     Scenario,
     antenna_count,
-    is_papers_system,
     layout_of,
     physics_of,
 )
@@ -100,8 +99,8 @@ def score(
     scenario: Scenario, devices: Array, positions: Array, combining: int = COHERENT
 ) -> Service:
     """Of checked devices (B, M, 2) and positions (B, W·N)."""
-    physics = physics_of(scenario)
-    if is_papers_system(scenario):
+    physics = scenario._physics  # no checks or calls: this is every step of an env
+    if scenario._is_papers:
         min_rate, details = np.empty(len(devices)), np.empty((3, *devices.shape[:2]))
         fill_rates(tuple(physics), devices, positions, combining, min_rate, details)
         return Service(min_rate, min_rate, details[0], details[1], details[2])

@@ -43,7 +43,7 @@ def is_feasible(scenario: Scenario, positions: Array) -> Array:
     """Whether each placement in (..., W·N) is on the waveguides, spaced, and on the step."""
     ordered = np.sort(by_waveguide(scenario, positions), axis=-1)
     feasible = (ordered[..., 0] >= 0) & (ordered[..., -1] <= scenario.area_length)
-    feasible &= (np.diff(ordered) >= scenario.min_spacing).all(axis=-1)
+    feasible &= (ordered[..., 1:] - ordered[..., :-1] >= scenario.min_spacing).all(axis=-1)
     if step := scenario.position_step:
         feasible &= (abs(ordered - step * np.round(ordered / step)) <= _GRID_TOLERANCE).all(axis=-1)
     return np.asarray(feasible.all(axis=-1))

@@ -1,9 +1,12 @@
 """Tells the usual scenarios, where `search` takes short cuts, from the odd ones."""
 
+import functools
+
 from pinch_env import Scenario
 from pinch_env.model.scenario import physics_of
 
 
+@functools.lru_cache(maxsize=8)
 def separates(scenario: Scenario) -> bool:
     """Whether path loss and phase can be settled one after the other.
 
