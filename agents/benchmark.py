@@ -45,8 +45,10 @@ def benchmark(
 def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[str]:
     """The shipped policies that were made for all these scenarios; `any` comes first."""
 
+    configs = {name: read_config(find_run(name)) for name in shipped_names()}
+
     def fits(name: str, scenario: Scenario) -> bool:
-        config = read_config(find_run(name))
+        config = configs[name]
         own = config.scenario
         if (config.motion is None) != (motion is None) or (own.pillars and not scenario.pillars):
             return False
@@ -60,7 +62,7 @@ def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[s
             return False
         return True
 
-    return [name for name in shipped_names() if all(fits(name, s) for s in scenarios)]
+    return [name for name in configs if all(fits(name, s) for s in scenarios)]
 
 
 def standard_methods(

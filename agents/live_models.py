@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import hashlib
 import re
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from agents.policy import weights_digest
 from agents.sb3_env import SB3VecEnv
 from baselines import Agent
 from baselines.methods.base import Method
@@ -47,14 +47,12 @@ def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
     # A copy, so that further training cannot change a benchmark, nor a benchmark the model.
     actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
     wrapper = functools.partial(PhaseAware, passes=passes) if passes else None
-    arrays = [tensor.cpu().numpy() for tensor in actor.network.state_dict().values()]
-    arrays += [np.array(part) for normalizer in normalizers for part in normalizer]
-    digest = hashlib.sha256(repr(passes).encode() + b"".join(map(np.ndarray.tobytes, arrays)))
+    statistics = [np.array(part) for normalizer in normalizers for part in normalizer]
     return dataclasses.replace(
         from_agent(Agent(actor, wrapper), tracking),
         name=type(model).__name__.lower(),
         check=functools.partial(_check, actor.network, passes, tracking),
-        fingerprint=digest.hexdigest(),
+        fingerprint=weights_digest(actor.network, passes, *statistics),
     )
 
 

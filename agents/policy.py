@@ -19,7 +19,7 @@ from pinch_env.envs.task import View
 from pinch_env.envs.uplink import place_actions, whole_waveguide
 from pinch_env.model.drops import checked_devices, encode_devices
 from pinch_env.model.scenario import antenna_count, physics_of
-from pinch_env.wrappers.passes import pass_spaces
+from pinch_env.wrappers.passes import Passes, pass_spaces
 from pinch_env.wrappers.wave_draft import make_draft
 
 __all__ = ["Policy", "load"]
@@ -79,9 +79,7 @@ class Policy:
         return Policy(config, self._network, self.name)
 
     def _digest(self) -> str:
-        weights = [tensor.numpy() for tensor in self._network.state_dict().values()]
-        digest = hashlib.sha256(repr(self.passes).encode() + b"".join(w.tobytes() for w in weights))
-        return digest.hexdigest()
+        return weights_digest(self._network, self.passes)
 
     def _act(self, observations: Array) -> Array:
         if self.passes is None:
@@ -116,6 +114,11 @@ class Policy:
             latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
             logits = network.action_net(latent).numpy()
         return logits.reshape(len(observations), -1, self.passes.choices).argmax(axis=2)
+
+
+def weights_digest(network: BasePolicy, passes: Passes | None, *more: Array) -> str:
+    arrays = [*(tensor.cpu().numpy() for tensor in network.state_dict().values()), *more]
+    return hashlib.sha256(repr(passes).encode() + b"".join(a.tobytes() for a in arrays)).hexdigest()
 
 
 def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:

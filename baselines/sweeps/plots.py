@@ -18,11 +18,11 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None) -> Figure:
 
     Other swept fields make panels. With none, it ranks the methods, beside their times.
     """
-    summary, fields = summarize(table), swept_fields(table)
+    summary, fields, measure = summarize(table), swept_fields(table), measure_of(table)
     if x is not None:
         one_of("swept field", x, fields)
     elif not fields:
-        return _plot_comparison(summary, measure_of(table))
+        return _plot_comparison(summary, measure)
     x = x or fields[0]
     others = [field for field in fields if field != x]
     panels = list(summary.groupby(others, sort=False, dropna=False)) if others else [((), summary)]
@@ -31,7 +31,7 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None) -> Figure:
     figure = NotebookFigure(figsize=(4.5 * columns + 2.5, 4.2 * rows), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for axes, (values, panel) in zip(grid, panels, strict=False):
-        draw_curves(axes, panel, x, measure_of(table))
+        draw_curves(axes, panel, x, measure)
         axes.set_title(
             ", ".join(
                 f"{field_label(k)}: {literal(v)}" for k, v in zip(others, values, strict=True)

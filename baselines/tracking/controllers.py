@@ -23,7 +23,7 @@ def stay_put(scenario: Scenario, motion: Motion, seed: int) -> Agent:
 
 def each_slot(method: PlacementMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     """Solve every slot anew. The method is told each antenna's reach, and is held to it."""
-    return _toward(
+    return toward(
         scenario, motion, lambda v: method.place([_problem(scenario, v, seed)])[0].positions
     )
 
@@ -38,17 +38,17 @@ def search_cost(options: search.Options, scenario: Scenario, motion: Motion, see
             return search.place(problem, options).positions
         return population.search(problem, options.effort, now, Toll(motion.move_cost, now))
 
-    return _toward(scenario, motion, place)
+    return toward(scenario, motion, place)
 
 
 def align_each_slot(scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    return _toward(scenario, motion, lambda view: align.aligned(scenario, view)[0])
+    return toward(scenario, motion, lambda view: align.aligned(scenario, view)[0])
 
 
 def _problem(scenario: Scenario, view: View, seed: int) -> Problem:
     return Problem(scenario, view.devices[0], seed, (view.lower[0], view.upper[0]))
 
 
-def _toward(scenario: Scenario, motion: Motion, place: Callable[[View], Array]) -> Agent:
+def toward(scenario: Scenario, motion: Motion, place: Callable[[View], Array]) -> Agent:
     task = TrackingTask(scenario, motion)
     return Agent(lambda o: task.actions_for(o[None], place(task.view(o[None]))[None])[0])

@@ -12,11 +12,11 @@ from baselines.methods.agent import Agent
 from baselines.methods.elementwise.descent import Toll
 from baselines.methods.problem import Problem
 from baselines.methods.search import population
+from baselines.tracking.controllers import toward
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, real_number
 from pinch_env._support.jit import kernel
 from pinch_env.envs.task import View
-from pinch_env.envs.tracking_task import TrackingTask
 from pinch_env.model.access import rule_of
 from pinch_env.model.access.receivers import bits
 from pinch_env.model.channel import Layout, Physics, fill_paths
@@ -46,21 +46,18 @@ class Options:
 
 
 def planner(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    task = TrackingTask(scenario, motion)
     leeway = options.leeway * scenario.wavelength
     if step := scenario.position_step:
         leeway = step * math.ceil(leeway / step)
 
-    def act(observation: Array) -> Array:
-        view = task.view(observation[None])
+    def place(view: View) -> Array:
         lower, upper = view.lower[0], view.upper[0]
         target = within(scenario, _first_move(scenario, view, options), lower, upper)
         limits = np.maximum(lower, target - leeway), np.minimum(upper, target + leeway)
         toll = Toll(options.toll * motion.move_cost, target)
-        found = population.search(Problem(scenario, view.devices[0], seed, limits), 1, target, toll)
-        return task.actions_for(observation[None], found[None])[0]
+        return population.search(Problem(scenario, view.devices[0], seed, limits), 1, target, toll)
 
-    return Agent(act)
+    return toward(scenario, motion, place)
 
 
 def _first_move(scenario: Scenario, view: View, options: Options) -> Array:
