@@ -96,12 +96,13 @@ def channel(scenario, devices, positions):
     return scale * (10 ** (-loss / 20) * np.exp(1j * phase) / r).sum(axis=1)
 
 
-RULES = [
+UPLINK_RULES = [
     {"access": access, "objective": objective, "allocation": allocation}
     for access in ("orthogonal", "tdma", "noma", "mmse", "zf")
     for objective in ("min-rate", "sum-rate")
     for allocation in (("optimal", "equal") if access in ("orthogonal", "tdma") else ("optimal",))
 ]
+RULES = UPLINK_RULES
 
 
 def random_system(rng, rule, **fixed):

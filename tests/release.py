@@ -1,21 +1,26 @@
 """What a release promises, as JSON. `python tests/release.py FILE` records it for a new release."""
 
+import base64
 import contextlib
 import inspect
 import io
 import json
+import pickle
 import pkgutil
 import re
 import sys
 
 import gymnasium as gym
 import numpy as np
+import oracle
 
 NAMES = {
     "pinch_env": "Link Motion Scenario Scenario.replace Scenario.to_dict evaluate project "
     "sample_drops",
     "pinch_env.wrappers": "Passes PhaseAware PhaseAwareVector",
-    "baselines": "Solution load_results plot_sweep solve solve_batch summarize sweep upper_bound",
+    "baselines": "Agent Solution load_results plot_sweep read_trace solve solve_batch summarize "
+    "sweep upper_bound",
+    "agents.suite": "suite",
     "agents.benchmark": "benchmark",
     "agents.policy": "load Policy.place Policy.act Policy.transfer",
     "agents.sb3_env": "SB3VecEnv",
@@ -39,6 +44,20 @@ NAMES = {
     "baselines.sweeps.store": "load_results",
     "baselines.sweeps.summary": "summarize",
     "pinch_cli": "main",
+    "agents.ranges": "RangePPO",
+    "agents.wave_network": "WavePolicy",
+    "baselines.files.trace": "Trace.episodes read_trace",
+    "baselines.methods.agent": "Agent",
+    "baselines.scoring": "Solution",
+    "pinch_env.envs.tracking": "TrackingEnv TrackingVectorEnv",
+    "pinch_env.envs.uplink": "UplinkEnv UplinkVectorEnv",
+    "pinch_env.model.drops": "sample_drops",
+    "pinch_env.model.link": "Link evaluate",
+    "pinch_env.model.motion": "Motion",
+    "pinch_env.model.placement": "project",
+    "pinch_env.model.scenario": "Scenario",
+    "pinch_env.wrappers.passes": "Passes",
+    "pinch_env.wrappers.phase_aware": "PhaseAware PhaseAwareVector",
 }
 COMMANDS = ("solve", "benchmark", "train", "sweep", "reproduce")
 UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
@@ -50,6 +69,7 @@ ODD = {
     "position_step": 0.01,
 }
 FIXED_METHODS = ("sca", "sca-equal", "conventional", "above-devices", "uniform", "random", "grid")
+WIDE = {"num_waveguides": 3, "num_antennas": 2, "pillars": [(9, 1, 1)], "tx_power_dbm": (0, 10, 5)}
 
 
 def signatures():
@@ -87,7 +107,7 @@ def rollout(env, steps, rewards=True):
 def seeded():
     from agents.benchmark import benchmark
     from agents.policy import load
-    from baselines import solve, upper_bound
+    from baselines import solve
     from pinch_env import Motion, Scenario, evaluate, sample_drops
     from pinch_env.wrappers import PhaseAware
 
@@ -111,7 +131,6 @@ def seeded():
         drops = sample_drops(scenario, 2)
         link = evaluate(scenario, drops, drops[:, : scenario.num_antennas, 0])
         values[f"{label}: link"] = [link.rates, link.shares, link.snr]
-        values[f"{label}: bound"] = [upper_bound(scenario, drop) for drop in drops]
         for method in (*FIXED_METHODS, "pso:iterations=20"):
             values[f"{label}: {method}"] = [solve(scenario, d, method).min_rate for d in drops]
     for name in ("m2n2", "m3n3", "m4n4", "m3n3-error"):
@@ -120,10 +139,31 @@ def seeded():
     controllers = ["m3n3-tracking", "stay-put", "follow-devices"]
     options = {"motion": Motion(episode_slots=4), "drops": 2, "jobs": 1, "progress": False}
     values["controllers"] = benchmark(methods=controllers, **options)["min_rate"]
+    values |= _wider_systems() | _standard_tasks()
     return {name: np.ravel(value).tolist() for name, value in values.items()}
 
 
-def standard_tasks():
+def _wider_systems():
+    from baselines import solve
+    from pinch_env import Scenario, evaluate, sample_drops
+    from pinch_env.wrappers import Passes, PhaseAware
+
+    values = {}
+    for rule in oracle.UPLINK_RULES:
+        scenario, label = Scenario(**WIDE | rule), " ".join(rule.values())
+        drop = sample_drops(scenario, 1)[0]
+        link = evaluate(scenario, drop, np.linspace(1, 29, 6))
+        values[f"{label}: link"] = [link.rates, link.shares, link.snr, link.channel[1].imag]
+        methods = ("conventional", "above-devices", "uniform", "random")
+        values[f"{label}: methods"] = [solve(scenario, drop, method).value for method in methods]
+    for features, env_id in (("wave", "PinchingMIMO-v0"), ("look-ahead", "PinchingWarehouse-v0")):
+        env = PhaseAware(gym.make(env_id), Passes(1.0, (2, 0.5), features=features))
+        values[features] = rollout(env, 4)
+    values["tracking, error"] = rollout(gym.make(TRACKING, position_error_std=0.1, **WIDE), 30)
+    return values
+
+
+def _standard_tasks():
     from agents.policy import load
     from pinch_env import sample_drops
     from pinch_env.envs.factory import standard_ids
@@ -133,23 +173,66 @@ def standard_tasks():
     }
     for name in ("any", "mimo"):
         policy = load(name)
-        values[name] = policy.place(sample_drops(policy.scenario, 2)).ravel().tolist()
+        values[name] = policy.place(sample_drops(policy.scenario, 2))
     for name, env_id in (("tracking", TRACKING), ("warehouse", "PinchingWarehouse-v0")):
-        values[name] = load(name).act(gym.make(env_id).reset(seed=0)[0]).tolist()
+        values[f"policy {name}"] = load(name).act(gym.make(env_id).reset(seed=0)[0])
     return values
+
+
+def bounds():
+    """Later releases may tighten them."""
+    from baselines import upper_bound
+    from pinch_env import Scenario, sample_drops
+
+    scenarios = {
+        "paper": Scenario(),
+        "odd": Scenario(**ODD),
+        "error": Scenario(2, position_error_std=0.05, allocation="equal"),
+    }
+    scenarios |= {" ".join(rule.values()): Scenario(**WIDE | rule) for rule in oracle.UPLINK_RULES}
+    return {
+        label: [upper_bound(scenario, drop) for drop in sample_drops(scenario, 2)]
+        for label, scenario in scenarios.items()
+    }
 
 
 def searched():
     """Later releases may find better placements."""
     from baselines import solve
     from pinch_env import Scenario, sample_drops
+    from pinch_env.envs.factory import standard_task
 
-    return [
-        np.mean([solve(scenario, drop, "search").min_rate for drop in sample_drops(scenario, 10)])
-        for scenario in (Scenario(2), Scenario(3), Scenario(4), Scenario(**ODD))
-    ]
+    def mean(scenario, method):
+        return np.mean([solve(scenario, d, method).value for d in sample_drops(scenario, 10)])
+
+    values = {str(size): mean(Scenario(size), "search") for size in (2, 3, 4)}
+    values["odd"] = mean(Scenario(**ODD), "search")
+    values["robust"] = mean(standard_task("PinchingError-v0")[0], "robust")
+    for method in ("search", "align"):
+        values[f"MIMO {method}"] = mean(standard_task("PinchingMIMO-v0")[0], method)
+    return values
+
+
+def names():
+    from agents.run_folder import shipped_names
+    from baselines.methods.registry import method_names
+
+    return {"methods": method_names(False), "controllers": method_names(True)} | {
+        "policies": shipped_names()
+    }
+
+
+def pickled():
+    """Settings that have been used, as a user's notebook or a saved model holds them."""
+    from pinch_env import Motion, Scenario, evaluate
+    from pinch_env.wrappers import Passes
+
+    scenario = Scenario(**WIDE)
+    evaluate(scenario, np.zeros((3, 2)), np.arange(6))
+    return base64.b64encode(pickle.dumps([scenario, Motion(move_cost=1), Passes()])).decode()
 
 
 if __name__ == "__main__":
+    parts = signatures, flags, names, seeded, bounds, searched, pickled
     with open(sys.argv[1], "w", encoding="utf-8") as file:
-        json.dump({part.__name__: part() for part in (signatures, flags, seeded, searched)}, file)
+        json.dump({part.__name__: part() for part in parts}, file)

@@ -1,6 +1,8 @@
-"""Holds every later release to the names, flags and seeded results of 0.1.0."""
+"""Holds every later release to the names, flags and seeded results of every earlier one."""
 
+import base64
 import json
+import pickle
 import subprocess
 import sys
 
@@ -11,23 +13,30 @@ import release
 
 import baselines
 
-PROMISED = json.loads((oracle.DATA / "release_0.1.0.json").read_text())
+RELEASES = [json.loads(path.read_text()) for path in sorted(oracle.DATA.glob("release_*.json"))]
+
+
+def promised(part):
+    """What each release recorded of a part, by name."""
+    entries = [entry for record in RELEASES for entry in record.get(part, {}).items()]
+    assert entries
+    return entries
 
 
 def test_released_calls_still_bind():
     current = release.signatures()
-    for name, promised in PROMISED["signatures"].items():
-        positional = [p[0] for p in promised if p[1] == "POSITIONAL_OR_KEYWORD"]
+    for name, old in promised("signatures"):
+        positional = [p[0] for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert [p[0] for p in current[name][: len(positional)]] == positional, name
-        assert {p[0] for p in promised} <= {p[0] for p in current[name]}, name
-        assert {p[0] for p in current[name] if p[2]} <= {p[0] for p in promised if p[2]}, name
-    assert {*release.FIXED_METHODS, "search", "pso", "robust"} <= set(baselines.METHODS)
+        assert {p[0] for p in old} <= {p[0] for p in current[name]}, name
+        assert {p[0] for p in current[name] if p[2]} <= {p[0] for p in old if p[2]}, name
 
 
-def test_released_flags_remain():
-    current = release.flags()
-    for command, promised in PROMISED["flags"].items():
-        assert set(promised) <= set(current[command]), command
+@pytest.mark.parametrize("part", [release.flags, release.names])
+def test_released_flags_and_names_remain(part):
+    current = part()
+    for kind, old in promised(part.__name__):
+        assert set(old) <= set(current[kind]), kind
 
 
 @pytest.mark.parametrize("command", ["train", "benchmark"])
@@ -38,13 +47,32 @@ def test_commands_run_as_modules(command):
 
 def test_seeded_results_stay():
     current = release.seeded()
-    for name, promised in PROMISED["seeded"].items():
+    for name, old in promised("seeded"):
         tolerance = 1e-3 if ": sca" in name else 1e-6  # a conic solver's differs between builds
-        np.testing.assert_allclose(current[name], promised, tolerance, 1e-7, err_msg=name)
+        np.testing.assert_allclose(current[name], old, tolerance, 1e-7, err_msg=name)
 
 
-def test_search_is_no_worse():
-    assert (np.array(release.searched()) >= np.array(PROMISED["searched"]) * (1 - 1e-4)).all()
+def test_the_bound_is_no_looser():
+    current = release.bounds()
+    for name, old in promised("bounds"):
+        assert (current[name] <= np.array(old) * (1 + 1e-6)).all(), name
+
+
+def test_searches_are_no_worse():
+    current = release.searched()
+    for name, old in promised("searched"):
+        assert current[name] >= old * (1 - 1e-4), name
+
+
+def test_pickled_settings_open_and_work():
+    from pinch_env import Motion, Scenario, evaluate
+    from pinch_env.wrappers import Passes
+
+    scenario, motion, passes = pickle.loads(base64.b64decode(RELEASES[1]["pickled"]))
+    assert (scenario, motion, passes) == (Scenario(**release.WIDE), Motion(move_cost=1), Passes())
+    drop, positions = np.zeros((3, 2)), np.arange(6)
+    expected = oracle.channel(scenario, drop, positions)
+    np.testing.assert_allclose(evaluate(scenario, drop, positions).channel, expected)
 
 
 def test_old_modules_are_attributes_and_entry_points():

@@ -6,7 +6,6 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-import release
 
 from agents import suite as suite_module
 from agents.suite import TASKS, suite
@@ -27,12 +26,6 @@ def test_the_ids_are_the_documented_tasks():
     }
     assert set(TASKS) == set(standard_ids())
     assert gym.make("PinchingMIMO-v0", height=5).scenario.access == "mmse"
-
-
-def test_the_ids_and_the_new_policies_are_frozen():
-    frozen = json.loads((oracle.DATA / "standard_tasks.json").read_text())
-    for name, values in release.standard_tasks().items():
-        np.testing.assert_allclose(values, frozen[name], 1e-6, 1e-7, err_msg=name)
 
 
 def test_flags_override_the_env(pinch):
