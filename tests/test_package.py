@@ -86,3 +86,70 @@ def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees
     callee = package / "_support/simd_math.py"
     callee.write_text(callee.read_text("utf-8").replace("return 1.0 -", "return 7.0 -"), "utf-8")
     assert run(tmp_path / "cache") == ["7.0", "0"]
+
+
+LAYOUT = """
+import collections, enum
+import numpy as np
+NAMED, DOTTED, PASSED_ON, COMPUTED, UNUSED = 10, 20, 30, 40, 50
+TABLE = np.array([60])
+Slot = enum.IntEnum("Slot", {"FIRST": 70}, module=__name__)
+Pair = collections.namedtuple("Pair", "left right")
+def size(): return COMPUTED
+"""
+KERNELS = """
+import room.layout
+from pinch_env._support.jit import kernel
+from room import PASSED_ON, layout as aliased
+from .layout import NAMED, Pair, Slot, size
+@kernel
+def named(pair): return NAMED
+@kernel
+def dotted(pair): return room.layout.DOTTED
+@kernel
+def passed_on(pair): return [PASSED_ON for _ in range(1)][0]
+@kernel
+def computed(pair): return callee()
+@kernel
+def callee(): return LATE
+@kernel
+def table(pair): return aliased.TABLE[0]
+@kernel
+def member(pair): return Slot.FIRST.value
+@kernel
+def field(pair): return pair.left
+@kernel
+def untouched(): return aliased.UNUSED
+LATE = size()
+"""
+
+
+def test_an_edited_constant_recompiles_the_kernels_that_read_it_and_no_others(tmp_path):
+    (room := tmp_path / "room").mkdir()
+    (room / "__init__.py").write_text("from room.layout import PASSED_ON")
+    (room / "kernels.py").write_text(KERNELS)
+    code = (
+        "import sys; sys.dont_write_bytecode = True; from room.kernels import *;"
+        "readers = named, dotted, passed_on, computed, table, member, field;"
+        "print(*[read(Pair(1, 2)) for read in readers], untouched());"
+        "print(len(untouched.stats.cache_hits))"
+    )
+
+    def run(layout):
+        (room / "layout.py").write_text(layout)
+        return [int(word) for word in python(code, cwd=tmp_path).split()]
+
+    assert run(LAYOUT) == [10, 20, 30, 40, 60, 70, 1, 50, 0]
+    edited = re.sub(r"([123467])0", r"\g<1>1", LAYOUT).replace("left right", "right left")
+    assert run(edited) == [11, 21, 31, 41, 61, 71, 2, 50, 1]
+
+
+def test_every_kernel_has_the_same_digest_in_every_process():
+    code = (
+        "import sys, baselines.methods.registry; from numba.extending import is_jitted;"
+        "from pinch_env._support.kernel_digest import kernel_digest;"
+        "ours = [m for n, m in sys.modules.items() if n.startswith(('pinch_env', 'baselines'))];"
+        "print(*sorted(kernel_digest(k) for m in ours for k in vars(m).values() if is_jitted(k)))"
+    )
+    first, second = (python(code, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12")
+    assert first == second and len(set(first.split())) > 50

@@ -2,8 +2,6 @@
 
 import contextlib
 import functools
-import hashlib
-import re
 import sys
 import time
 from collections.abc import Callable
@@ -12,25 +10,17 @@ from typing import Any, TypeVar
 
 import numba
 import numba.core.event
-from numba.core.types import unliteral
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.sigutils import normalize_signature
+from numba.core.types import BaseTuple, unliteral
+
+from pinch_env._support.kernel_digest import kernel_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with IEEE arithmetic.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _OPTIONS["no_cfunc_wrapper"] = True  # no kernel is passed as a value, and each compiles sooner
-
-
-@functools.cache
-def _source_digest(module: str) -> str:
-    """Of a module with kernels, and of all such modules that it imports from."""
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    if __name__ not in source:
-        return ""
-    imported = re.findall(r"^from ([\w.]+) import", source, re.MULTILINE)
-    parts = [source, repr(_OPTIONS["fastmath"]), *map(_source_digest, imported)]
-    return hashlib.sha256("".join(parts).encode()).hexdigest()[:10]
 
 
 announcing = False  # a command sets it, to say once that it is compiling
@@ -65,16 +55,29 @@ def clock() -> float:
 class _ForgivingCache:
     """Only a cache: what cannot be read is compiled again, and what cannot be written is not."""
 
-    def __init__(self, cache: Any) -> None:
-        self._cache = cache
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
+
+    @functools.cached_property
+    def _cache(self) -> Any:
+        """Opened on first use, when all that the kernel reads is defined."""
+        # Numba checks only a kernel's own file, so it would keep running the old callees and
+        # constants of other files. The digest in the name makes any such change a cache miss.
+        function = self._compiled.py_func
+        function.__qualname__ += "_" + kernel_digest(self._compiled)
+        try:
+            return FunctionCache(function)
+        except RuntimeError:  # neither the install nor the user's cache folder is writable
+            return NullCache()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
 
-    def load_overload(self, *key: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         global announcing
+        cache, key = self._cache, _key(signature)
         try:
-            loaded = self._cache.load_overload(*key)
+            loaded = cache.load_overload(key, context)
         except Exception:  # a cut pickle can raise anything
             self._forget()
             loaded = None
@@ -83,9 +86,9 @@ class _ForgivingCache:
             print("\rCompiling, for up to a minute; later runs use the cache.", file=sys.stderr)
         return loaded
 
-    def save_overload(self, *entry: Any) -> None:
+    def save_overload(self, signature: Any, code: Any) -> None:
         try:
-            self._cache.save_overload(*entry)
+            self._cache.save_overload(_key(signature), code)
         except Exception:  # the index may now point at another version's code
             self._forget()
 
@@ -94,16 +97,20 @@ class _ForgivingCache:
             Path(self._cache._cache_file._index_path).unlink()
 
 
+def _key(signature: Any) -> tuple[Any, ...]:
+    return signature, _field_names(normalize_signature(signature)[0])
+
+
+def _field_names(types: Any) -> tuple[Any, ...]:
+    """Numba tells named tuples apart by their types alone, and would miss two swapped fields."""
+    tuples = (kind for kind in types if isinstance(kind, BaseTuple))
+    return tuple((getattr(kind, "fields", ()), _field_names(kind)) for kind in tuples)
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    # Numba checks only a kernel's own file, so after an update it would keep running the old
-    # callees from other files. The digest in the name makes any such change a cache miss.
-    function.__qualname__ += "_" + _source_digest(function.__module__)
-    try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS | options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        compiled = numba.njit(**_OPTIONS | options)(function)
+    compiled: Any = numba.njit(**_OPTIONS | options)(function)
     if hasattr(compiled, "_cache"):
-        compiled._cache = _ForgivingCache(compiled._cache)
+        compiled._cache = _ForgivingCache(compiled)
     # Numba would compile a kernel, and all that it calls, again for each constant argument.
     if template := getattr(compiled, "get_call_template", None):
         compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
