@@ -13,7 +13,6 @@ from pinch_env.envs.task import Info, Task
 
 class SingleEnv(Settings, gymnasium.Env[Array, Array]):
     metadata = RENDER_METADATA
-    record: list[Info] | None = None  # an evaluator's log, which no wrapper can change
 
     def __init__(self, task: Task, render_mode: str | None) -> None:
         self.task = task
@@ -45,14 +44,10 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
         if not self._started:
             raise ResetNeeded("call reset() before step()")
         task = self.task
-        rewards, ends, info = task.step(
-            self.np_random, task.checked_actions(action, self._action_shape)
-        )
+        rewards, ends, info = self._advance(task.checked_actions(action, self._action_shape))
         self._renderer.update(info)
         if self.render_mode == "human":
             self.render()
-        if self.record is not None:
-            self.record.append({k: v[0].copy() for k, v in (info | {"reward": rewards}).items()})
         ended = ends.item()
         return (
             task.observe()[0],
@@ -67,3 +62,6 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
 
     def close(self) -> None:
         self._renderer.close()
+
+    def _advance(self, actions: Array) -> tuple[Array, Array, Info]:
+        return self.task.step(self.np_random, actions)

@@ -1,0 +1,90 @@
+"""An env that holds a user's wrappers to the one episode on which their agent is scored."""
+
+from typing import Any
+
+import numpy as np
+
+from pinch_env._support.checks import Array, field_names, known_keys
+from pinch_env.envs.single import SingleEnv
+from pinch_env.envs.task import Info, Task
+
+_WRAPPER_STREAM = 1
+
+
+class JudgedEnv(SingleEnv):
+    """Plays the episode of `seed` and `devices`, and refuses what would make it another one.
+
+    Attributes:
+        steps: The info of each step of that episode, with its `reward`.
+        slots: How many steps it has.
+    """
+
+    def __init__(self, task: Task, seed: int, devices: Array | None) -> None:
+        super().__init__(task, render_mode=None)
+        self.steps: list[Info] = []
+        self.slots = task.motion.episode_slots if task.motion else 1
+        self._asked_task, self._asked_settings = task, (task.scenario, task.motion)
+        self._seed, self._devices = seed, devices
+        self._judging = self._playing = False
+
+    def begin(self) -> None:
+        """Until now, wrappers that were being built could reset the env to look at it."""
+        self._judging = True
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, Info]:
+        if len(self.steps) == self.slots:  # an automatic reset, after the score is in
+            self._playing = False
+            return super().reset(seed=seed, options=options)
+        self._check_settings(self._next_task or self.task)
+        self._next_task = None
+        if not self._judging:
+            return super().reset(seed=seed, options=options)
+        self._check_start(seed, options or {})
+        start = super().reset(seed=self._seed, options={"devices": self._devices})
+        # Wrappers share `np_random` with their env, and their draws would change the walks.
+        self._task_rng = self.np_random
+        self.np_random = np.random.default_rng([self._seed, _WRAPPER_STREAM])
+        self._playing = True
+        return start
+
+    def _advance(self, actions: Array) -> tuple[Array, Array, Info]:
+        if not self._playing:
+            raise _refusal("steps the env outside the scored episode")
+        if len(self.steps) == self.slots:
+            if not np.array_equal(actions, self._last_actions):  # a repeat may overrun the end
+                raise _refusal("tries another action after the episode has ended")
+            return self.task.step(self._task_rng, actions)
+        self._check_settings(self.task)
+        if self.task is not self._asked_task:
+            raise _refusal("replaces the env's task")
+        self._last_actions: Array = actions.copy()
+        rewards, ends, info = self.task.step(self._task_rng, actions)
+        self.steps.append({k: v[0].copy() for k, v in (info | {"reward": rewards}).items()})
+        return rewards, ends, info
+
+    def _check_settings(self, task: Task) -> None:
+        for asked, now in zip(self._asked_settings, (task.scenario, task.motion), strict=True):
+            if asked is not now and asked != now:
+                fields = [f for f in field_names(asked) if getattr(asked, f) != getattr(now, f)]
+                raise _refusal(f"changes the {type(asked).__name__.lower()} ({', '.join(fields)})")
+
+    def _check_start(self, seed: int | None, options: dict[str, Any]) -> None:
+        known_keys("reset option", options, ["devices"])
+        if self.steps or (self._playing and seed is None):
+            raise _refusal("resets the env again before the episode has ended")
+        if seed not in (None, self._seed):
+            raise _refusal("changes the seed of the reset")
+        devices: Any = options.get("devices")
+        if devices is not None and (
+            self._devices is None or not np.array_equal(devices, self._devices)
+        ):
+            raise _refusal("changes the drop, by the reset option `devices`")
+
+
+def _refusal(deed: str) -> ValueError:
+    return ValueError(
+        f"the agent's wrapper {deed}, but an agent is scored on one try at the task that was "
+        "asked for: leave what serves training, such as a curriculum, out of Agent's wrapper"
+    )
