@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pinch_env._support.checks import Array, real_array
-from pinch_env.model.access.receivers import (
-    refuse_equal_shares,
-)
+from pinch_env.model.access.receivers import refuse_equal_shares
+from pinch_env.model.access.repeatable import Watch, watch_of
 
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
@@ -20,6 +19,7 @@ PREFIX = "own:"
 
 def check(scenario: Scenario) -> None:
     refuse_equal_shares(scenario)
+    _watch(scenario)
 
 
 def couples(scenario: Scenario) -> bool:
@@ -34,7 +34,13 @@ def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]
         raise ValueError(f"{name} must have shape (B, M) = {snr.shape[::-1]}, got {rates.shape}")
     if not np.isfinite(rates).all():
         raise ValueError(f"{name} must be finite, but hold NaN or infinity")
+    _watch(scenario).saw(channel, rates)
     return np.ascontiguousarray(rates.T), np.ones_like(snr)
+
+
+def _watch(scenario: Scenario) -> Watch:
+    assert callable(scenario.access)
+    return watch_of(scenario.access, scenario.num_waveguides, scenario.num_devices)
 
 
 def describe(rule: object) -> str:
