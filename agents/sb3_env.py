@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -69,7 +69,10 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        return [getattr(self._whole(indices), method_name)(*args, **kwargs)] * self.num_envs
+        owner: Any = self._whole(indices)
+        if method_name in ("has_wrapper_attr", "get_wrapper_attr", "set_wrapper_attr"):
+            owner = _WrapperAttributes(self.env)
+        return [getattr(owner, method_name)(*args, **kwargs)] * self.num_envs
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
@@ -105,3 +108,26 @@ class SB3VecEnv(VecEnv):
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
             raise ValueError("a native vector env is one object: indices cannot select from it")
         return self.env.unwrapped
+
+
+class _WrapperAttributes:
+    """The methods by which Gymnasium reaches through wrappers. Its vector envs lack them."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        self._layers = [env]  # outermost first
+        while isinstance(env, VectorWrapper):
+            self._layers.append(env := env.env)
+
+    def has_wrapper_attr(self, name: str) -> bool:
+        return hasattr(self._holder(name), name)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return getattr(self._holder(name), name)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        if sets := force or self.has_wrapper_attr(name):
+            setattr(self._holder(name), name, value)
+        return sets
+
+    def _holder(self, name: str) -> VectorEnv:
+        return next((layer for layer in self._layers if hasattr(layer, name)), self._layers[0])

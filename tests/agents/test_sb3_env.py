@@ -77,3 +77,22 @@ def test_a_monitor_logs_the_real_rate_behind_the_wrapper():
         info = envs.step(np.zeros((2, 3)))[3][1]
     expected = oracle.min_rate(Scenario(), info["devices"], info["positions"])
     assert info["episode"]["min_rate"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("wrapper", [lambda envs: envs, gym.wrappers.vector.ClipAction])
+def test_the_curriculum_recipe_changes_the_rewards_from_the_next_episode_on(wrapper):
+    envs = VecMonitor(SB3VecEnv(wrapper(gym.make_vec(UPLINK, 2))))
+    envs.seed(0)
+    envs.reset()
+    louder = Scenario(tx_power_dbm=30)
+    assert envs.env_method("set_wrapper_attr", "scenario", louder) == [True, True]
+    assert envs.env_method("get_wrapper_attr", "scenario") == [louder, louder]
+    for scenario in (Scenario(), louder):
+        _, rewards, _, infos = envs.step(np.tile([-0.5, 0, 0.5], (2, 1)))
+        devices = np.array([info["devices"] for info in infos])
+        np.testing.assert_allclose(
+            rewards, oracle.min_rate(scenario, devices, [7.5, 15, 22.5]), 1e-6
+        )
+    assert envs.env_method("set_wrapper_attr", "scenari", louder, force=False) == [False, False]
+    with pytest.raises(ValueError, match="indices"):
+        envs.env_method("set_wrapper_attr", "scenario", louder, indices=0)
