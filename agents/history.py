@@ -17,7 +17,7 @@ from agents.validation import Validation
 from pinch_env._support.storage import replacing, save_figure
 from pinch_env.envs.own_drops import Drops
 
-_CURVE = "curve.csv"
+CURVE = "curve.csv"
 _ROWS = "history.json"  # inside the checkpoint, so that a kill cannot part the two
 
 
@@ -32,15 +32,20 @@ class History:
         self.rows: list[dict[str, float]] = []
         self.best = -float("inf")
         self._latest = folder / CHECKPOINT
+        recorded = []
         if (folder / MODEL).exists():
             # Measured, not looked up: no record can vouch for the file that is there now.
             self.best = self._validate(load_network(folder, config))
         if self._latest.exists():
-            self.rows = self._checkpoint_rows()
+            self.rows = recorded = self._checkpoint_rows()
         elif (folder / MODEL).exists():  # a shared run
             self._latest = folder / MODEL
             finished = {"steps": stored_steps, "seconds": 0.0, "validation": self.best}
-            self.rows = self._curve_rows() or [finished]
+            recorded = self._curve_rows()
+            self.rows = recorded or [finished]
+        # What the stored model may have scored: a kill can keep it from the last row's weights.
+        values = [row["validation"] for row in recorded] if (folder / MODEL).exists() else []
+        self.recorded_bests = [max(part) for part in (values, values[:-1]) if part]
         self._origin = time.perf_counter() - (self.rows[-1]["seconds"] if self.rows else 0.0)
 
     @property
@@ -77,7 +82,7 @@ class History:
             with replacing(self._folder / MODEL) as partial:
                 partial.write_bytes(weights)
             self.best = value
-        with replacing(self._folder / _CURVE) as partial:
+        with replacing(self._folder / CURVE) as partial:
             pd.DataFrame(self.rows).to_csv(partial, index=False)
         return value
 
@@ -100,7 +105,7 @@ class History:
 
     def _curve_rows(self) -> list[dict[str, float]]:
         try:
-            return _checked(pd.read_csv(self._folder / _CURVE))
+            return _checked(pd.read_csv(self._folder / CURVE))
         except (OSError, KeyError, ValueError):
             return []
 

@@ -1,5 +1,6 @@
 """Trained policies: loading them, and placing antennas with them."""
 
+import dataclasses
 import hashlib
 import os
 from pathlib import Path
@@ -43,7 +44,7 @@ class Policy:
         self.name = name
         self.scenario = config.scenario
         self.motion = config.motion
-        self._training = config.training
+        self._config, self._training = config, config.training
         self.passes = config.training.passes
         self._network = network
         self._task = make_task(config.scenario, config.motion)
@@ -72,10 +73,10 @@ class Policy:
 
     def transfer(self, scenario: Scenario, motion: Motion | None = None) -> "Policy":
         """The same network in another scenario. The wave network takes any M and N."""
-        check_serves(self.name, RunConfig(self.scenario, self.motion, self._training), scenario)
+        check_serves(self.name, self._config, scenario)
         if motion is not None and self.motion is None:
             raise ValueError(f"policy {self.name!r} was not trained for the tracking task")
-        config = RunConfig(scenario, motion or self.motion, self._training)
+        config = dataclasses.replace(self._config, scenario=scenario, motion=motion or self.motion)
         return Policy(config, self._network, self.name)
 
     def _digest(self) -> str:

@@ -1,5 +1,6 @@
 """The stored form of a training run."""
 
+import base64
 import dataclasses
 import os
 from pathlib import Path
@@ -7,14 +8,17 @@ from typing import Any
 
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from agents.seen_drops import SeenDrops
 from agents.settings import Training
 from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.storage import read_json, write_json
 from pinch_env.model.scenario import from_stored, to_stored
 
-FORMAT, FORMAT_VERSION = "pinch-env run", 2
+FORMAT, FORMAT_VERSION = "pinch-env run", 3
 CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"
 _SHIPPED = Path(__file__).parent / "shipped"
+
+Behaviour = dict[str, list[float | None]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,8 +27,14 @@ class RunConfig:
     motion: Motion | None
     training: Training
     drops: str | None = None  # describes the user's own, which the folder does not hold
+    drop_keys: str | None = None  # of an array of them; see seen_drops.py
+    behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see behaviour.py
 
-    def to_dict(self) -> dict[str, Any]:
+    @property
+    def seen_drops(self) -> SeenDrops | None:
+        return SeenDrops(self.drops, self.drop_keys) if self.drops else None
+
+    def settings(self) -> dict[str, Any]:
         return {
             "scenario": to_stored(self.scenario.to_dict()),
             "motion": self.motion and dataclasses.asdict(self.motion),
@@ -61,7 +71,8 @@ def refuse_bare_model(name: str | os.PathLike[str]) -> None:
 
 def write_config(folder: Path, config: RunConfig) -> None:
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
-    write_json(folder / CONFIG, header | config.to_dict())
+    evidence = {"behaviour": config.behaviour, "drop_keys": config.drop_keys}
+    write_json(folder / CONFIG, header | config.settings() | evidence)
 
 
 def read_config(folder: Path) -> RunConfig:
@@ -73,11 +84,26 @@ def read_config(folder: Path) -> RunConfig:
             motion,
             Training(**content["training"]),
             content.get("drops"),
+            _checked_keys(content.get("drop_keys")),
+            _checked_behaviour(content.get("behaviour", {})),
         )
     except KeyError as error:
         raise ValueError(f"{folder / CONFIG} is damaged: it has no {error}") from None
     except (TypeError, ValueError, RecursionError) as error:
         raise ValueError(f"{folder / CONFIG} is damaged: {error}") from None
+
+
+def _checked_keys(keys: Any) -> str | None:
+    if keys is not None:
+        base64.b64decode(keys, validate=True)
+    return keys
+
+
+def _checked_behaviour(stored: Any) -> Behaviour:
+    return {
+        name: [None if checksum is None else float(checksum) for checksum in checksums]
+        for name, checksums in dict(stored).items()
+    }
 
 
 def read_parameters(path: Path) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Trains a policy into a run folder."""
 
 import dataclasses
-import hashlib
 import importlib.util
 import os
 import shlex
@@ -13,17 +12,19 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from tqdm import tqdm
 
+from agents.behaviour import behaviour_of
 from agents.history import History
 from agents.memory import check_memory
 from agents.policy import Policy, load
+from agents.resuming import check_by_validation, check_same_behaviour, check_same_settings
 from agents.run_folder import CONFIG, MODEL, RunConfig, read_config, shipped_names, write_config
 from agents.sb3_models import build_model
+from agents.seen_drops import describe_array, digest_of, pack_keys
 from agents.settings import Training
 from baselines.files.trace import Trace, as_trace
 from pinch_env import Motion, Scenario
-from pinch_env._support.checks import real_array
-from pinch_env._support.storage import differences, exclusive, has_content
-from pinch_env.envs.own_drops import Drops, Walks
+from pinch_env._support.storage import exclusive, has_content
+from pinch_env.envs.own_drops import Drops, DropSource, Walks
 from pinch_env.model.drops import derive_seed
 from pinch_env.model.scenario import require_rule
 
@@ -71,7 +72,8 @@ def train(
     With a `motion` the task is `PinchingUplinkTracking-v0`. `drops` are the env's: a sampler or
     an array, for training and validation. A `trace` gives recorded walks instead.
     `resume` continues the run in `out`, whose settings
-    stay but for `steps`. Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`.
+    stay but for `steps`, as must the behaviour of an own rule or sampler.
+    Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`.
     """
     folder = Path(out)
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
@@ -93,9 +95,12 @@ def train(
         _tell(trace._describe(*task))
     config = dataclasses.replace(config, drops=_describe(drops))
     if stored is not None:
-        _check_same(folder, stored, config)
+        check_same_settings(folder, stored, config)
     _check_task(config)
     check_memory(config)
+    config = _with_evidence(config, drops)
+    if stored is not None:
+        check_same_behaviour(folder, stored, config)
     threads = torch.get_num_threads()
     with exclusive(folder):
         if stored is None and has_content(folder):
@@ -104,6 +109,8 @@ def train(
         torch.set_num_threads(config.training.threads)
         try:
             history = History(folder, config, drops, stored.training.steps if stored else 0)
+            if stored is not None:
+                check_by_validation(folder, stored, config, history)
             if history.steps < config.training.steps or not (folder / MODEL).exists():
                 _learn(folder, config, drops, history, tensorboard, progress)
             else:
@@ -111,12 +118,7 @@ def train(
         finally:
             torch.set_num_threads(threads)
     if progress:
-        name = f"./{folder}" if str(folder) in shipped_names() else str(folder)
-        _tell(f"Best validation rate: {history.best:.3f} bit/s/Hz. To test it on held-out drops:")
-        _tell(
-            f"  pinch benchmark --policy {shlex.quote(name)}"
-            + " --trace FILE" * (trace is not None)
-        )
+        _tell(_advice(folder, config, drops, history.best))
     return load(folder, config.scenario)
 
 
@@ -124,13 +126,39 @@ def _tell(text: str) -> None:
     print(text, file=sys.stderr)
 
 
+def _advice(folder: Path, config: RunConfig, drops: Drops, best: float) -> str:
+    """What the validation rate means, and how to test the run."""
+    name = f"./{folder}" if str(folder) in shipped_names() else str(folder)
+    measured_on, test_on, words, arguments = "", "held-out drops", "", ""
+    if isinstance(drops, Walks):
+        measured_on, test_on = ", on the walks that it trained on", "the trace's second half"
+        words, arguments = " --trace FILE", ", trace=trace"
+    elif callable(drops):
+        test_on, arguments = "new drops of the sampler", ", drops=sampler(rng, count)"
+    elif drops is not None:
+        measured_on, test_on = ", on the drops that it trained on", "other drops of yours"
+        words, arguments = " OTHER_FILE", ", drops=other_drops"
+    command = f"pinch benchmark{words} --policy {shlex.quote(name)}"
+    if callable(config.scenario.access) or callable(drops):  # no command can name a function
+        motion = "" if config.motion is None else ", motion=motion"
+        command = f"agents.benchmark.benchmark(scenario, [{name!r}]{motion}{arguments})"
+    rate = f"Best validation rate: {best:.3f} bit/s/Hz{measured_on}."
+    return f"{rate} To test it on {test_on}:\n  {command}"
+
+
 def _describe(drops: Drops) -> str | None:
+    if isinstance(drops, Walks):
+        return f"a trace, {digest_of(drops.positions)}"
     if drops is None or callable(drops):
         return None if drops is None else "a sampler"
-    kind, array = (
-        ("a trace, ", drops.positions) if isinstance(drops, Walks) else ("an array, ", drops)
-    )
-    return kind + hashlib.sha256(real_array("drops", array).tobytes()).hexdigest()[:16]
+    return describe_array(drops)
+
+
+def _with_evidence(config: RunConfig, drops: Drops) -> RunConfig:
+    """With what later tells a changed rule or sampler, and a test on the training drops."""
+    listed = None if isinstance(drops, Walks) else DropSource(config.scenario, drops).array
+    keys = None if listed is None else pack_keys(listed)
+    return dataclasses.replace(config, drop_keys=keys, behaviour=behaviour_of(config, drops))
 
 
 def _check_task(config: RunConfig) -> None:
@@ -141,13 +169,6 @@ def _check_task(config: RunConfig) -> None:
         raise ValueError("ranges of scenarios are for placement, and cannot go with tracking")
     if config.training.device_range and config.drops:
         raise ValueError("device_range cannot go with own drops, which have one number of devices")
-
-
-def _check_same(folder: Path, stored: RunConfig, config: RunConfig) -> None:
-    old, new = stored.to_dict(), config.to_dict()
-    old["training"]["steps"] = new["training"]["steps"]
-    if changes := differences(old, new):
-        raise ValueError(f"cannot resume {folder} with other settings: {'; '.join(changes)}")
 
 
 def _learn(
