@@ -12,14 +12,13 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.policy import weights_digest
 from agents.sb3_env import SB3VecEnv
+from agents.sb3_models import spaces_for
 from baselines import Agent
 from baselines.methods.base import Method
 from baselines.methods.own import from_agent
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
-from pinch_env.envs.factory import make_task
 from pinch_env.wrappers import Passes, PhaseAware
-from pinch_env.wrappers.passes import pass_spaces
 
 _TRANSPARENT = (vec_env.VecMonitor, vec_env.VecCheckNan)
 # These change neither observations nor actions.
@@ -34,22 +33,27 @@ class _Actor:
     network: Any
     normalizers: tuple[tuple[Array, Array, float], ...]  # mean, deviation, clip; innermost first
 
-    def __call__(self, observation: Array) -> Array:
+    def predict(
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]:
+        """As SB3's, so that `Agent` carries the state of a recurrent network."""
         for mean, deviation, clip in self.normalizers:
             observation = np.clip((observation - mean) / deviation, -clip, clip).astype(np.float32)
-        return self.network.predict(observation, deterministic=True)[0]
+        return self.network.predict(observation, state, episode_start, deterministic)
 
 
 def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
-    if hasattr(model.policy, "lstm_actor"):
-        raise _refusal("it keeps a state between steps")
     normalizers, passes = _read_wrappers(model.get_env())
     # A copy, so that further training cannot change a benchmark, nor a benchmark the model.
     actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
     wrapper = functools.partial(PhaseAware, passes=passes) if passes else None
     statistics = [np.array(part) for normalizer in normalizers for part in normalizer]
     return dataclasses.replace(
-        from_agent(Agent(actor, wrapper), tracking),
+        from_agent(Agent(actor.predict, wrapper), tracking),
         name=type(model).__name__.lower(),
         check=functools.partial(_check, actor.network, passes, tracking),
         fingerprint=weights_digest(actor.network, passes, *statistics),
@@ -90,10 +94,7 @@ def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Passes | None]:
 
 def _check(network: Any, passes: Passes | None, tracking: bool, scenario: Scenario) -> None:
     # Any motion gives the same spaces; this one allows any position_step.
-    task = make_task(scenario, Motion(slot_seconds=1e4) if tracking else None)
-    spaces = (
-        pass_spaces(scenario, passes) if passes else (task.observation_space, task.action_space)
-    )
+    spaces = spaces_for(scenario, Motion(slot_seconds=1e4) if tracking else None, passes)
     own = network.observation_space.shape, network.action_space.shape
     if own != (wanted := tuple(space.shape for space in spaces)):
         raise ValueError(
@@ -105,5 +106,5 @@ def _check(network: Any, passes: Passes | None, tracking: bool, scenario: Scenar
 def _refusal(cause: str) -> ValueError:
     return ValueError(
         f"cannot benchmark this model as it is: {cause}. Say how it acts, with "
-        "baselines.Agent(lambda o: model.predict(o, deterministic=True)[0], wrapper=...)"
+        "baselines.Agent(model.predict, wrapper=...)"
     )

@@ -17,14 +17,14 @@ from agents.ranges import SCENARIOS_PER_UPDATE, RangePPO, draw_scenario
 from agents.run_folder import RunConfig
 from agents.sb3_env import SB3VecEnv
 from agents.wave_network import WavePolicy
-from pinch_env import Scenario
+from pinch_env import Motion, Scenario
 from pinch_env.envs.factory import make_task, make_vector_env
 from pinch_env.envs.own_drops import Drops, DropSource
 from pinch_env.model.drops import random_stream
 from pinch_env.model.link import score
 from pinch_env.model.placement import above_devices
 from pinch_env.model.single_guide import ALIGNED
-from pinch_env.wrappers import PhaseAwareVector
+from pinch_env.wrappers import Passes, PhaseAwareVector
 from pinch_env.wrappers.passes import pass_spaces
 
 MINIBATCH, BUFFER_SIZE = 512, 200_000
@@ -45,10 +45,14 @@ def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
 
 
 def spaces_of(config: RunConfig) -> tuple[Any, Any]:
-    """What the network observes, and how it acts."""
-    if passes := config.training.passes:
-        return pass_spaces(config.scenario, passes)
-    task = make_task(config.scenario, config.motion)
+    return spaces_for(config.scenario, config.motion, config.training.passes)
+
+
+def spaces_for(scenario: Scenario, motion: Motion | None, passes: Passes | None) -> tuple[Any, Any]:
+    """What a network observes, and how it acts."""
+    if passes:
+        return pass_spaces(scenario, passes)
+    task = make_task(scenario, motion)
     return task.observation_space, task.action_space
 
 

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from agents.benchmark import fitting_policies, standard_methods
+from agents.overlap import note_overlap, trained_on_own_drops
 from agents.policy_methods import resolve
 from agents.run_folder import find_run, read_config
 from agents.suite import suite
@@ -59,11 +60,9 @@ def run(args: argparse.Namespace) -> None:
         names = standard_methods(scenarios, motion, policies or fitting_policies(scenarios, motion))
     methods = [resolve(name, motion is not None) for name in names]
     drops = chosen_drops(args, given, motion is not None)
-    compare(
-        make_plan(scenario, methods, None, drops, args.seeds, motion, trace_of(args)),
-        args,
-        "benchmark",
-    )
+    plan = make_plan(scenario, methods, None, drops, args.seeds, motion, trace_of(args))
+    note_overlap(trained_on_own_drops(zip(names, names, strict=True)), plan)
+    compare(plan, args, "benchmark")
 
 
 def _run_suite(args: argparse.Namespace) -> None:

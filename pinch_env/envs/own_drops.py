@@ -27,17 +27,17 @@ class DropSource:
             drops = drops.positions[:, 0]
         self._scenario = scenario
         self._sampler = drops if callable(drops) else None
-        self._array = None
+        self.array = None
         if drops is not None and not callable(drops):
             array = checked_devices(scenario, drops, "drops")
             if array.ndim > 3 or not array.size:
                 shape = f"(B, {scenario.num_devices}, 2)"
                 raise ValueError(f"drops must be a sampler or of shape {shape}, got {array.shape}")
-            self._array = array.reshape(-1, scenario.num_devices, 2)
+            self.array = array.reshape(-1, scenario.num_devices, 2)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        if self._array is not None:
-            return self._array[rng.integers(len(self._array), size=count)]
+        if self.array is not None:
+            return self.array[rng.integers(len(self.array), size=count)]
         if self._sampler is None:
             return draw_devices(self._scenario, rng, count)
         drops = checked_devices(self._scenario, self._sampler(rng, count), "the sampler's drops")

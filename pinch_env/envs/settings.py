@@ -1,5 +1,6 @@
 """`env.scenario` and `env.motion`, which can be assigned between episodes."""
 
+from pinch_env._support.checks import Array
 from pinch_env.envs.task import Task
 from pinch_env.model.motion import Motion, resolve_motion
 from pinch_env.model.scenario import Scenario, resolve_scenario
@@ -28,6 +29,11 @@ class Settings:
         if self.task.motion is None:
             raise ValueError("motion belongs to the tracking task, and this env has none")
         self._change(self.scenario, resolve_motion(motion, {}))
+
+    @property
+    def _listed_drops(self) -> Array | None:
+        """The array that it picks its drops from, if it has one."""
+        return self.task.source.array
 
     def _change(self, scenario: Scenario, motion: Motion | None) -> None:
         for field in ("num_devices", "num_antennas", "num_waveguides"):

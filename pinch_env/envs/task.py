@@ -52,7 +52,7 @@ class Task(abc.ABC):
     reports_exactly = False  # for a caller that applies the position error itself
 
     def __init__(self, scenario: Scenario, count: int, observation_size: int, drops: Drops) -> None:
-        self.drops, self._source = drops, DropSource(scenario, drops)
+        self.drops, self.source = drops, DropSource(scenario, drops)
         self.scenario = scenario
         self.physics = physics_of(scenario)
         self.count = count
@@ -110,7 +110,7 @@ class Task(abc.ABC):
 
     def _drop(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
         if devices is None:
-            devices = self._source.draw(rng, self.count)
+            devices = self.source.draw(rng, self.count)
         reported = devices if self.reports_exactly else add_error(self.scenario, rng, devices)
         self.reported = replace_rows(self.reported, reported, rows)
         self.devices = replace_rows(self.devices, devices, rows)

@@ -1,6 +1,9 @@
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
@@ -8,6 +11,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMo
 from agents.benchmark import benchmark
 from agents.run_folder import find_run
 from agents.sb3_env import SB3VecEnv
+from baselines import Agent, sweep
 from pinch_env import Motion, Scenario, sample_drops
 from pinch_env.model.drops import derive_seed
 from pinch_env.wrappers import Passes, PhaseAware, PhaseAwareVector
@@ -21,13 +25,15 @@ def trained(env):
     return PPO("MlpPolicy", env, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(32)
 
 
-def own_rollout(model, env, index):
+def own_rollout(model, env, index, remembers=True):
     options = {"devices": sample_drops(Scenario(), 3)[index]}
     observation, _ = env.reset(seed=derive_seed("test", 0, index), options=options)
     rates, ended, normalizer = [], False, model.get_vec_normalize_env()
+    state = None
     while not ended:
         seen = normalizer.normalize_obs(observation) if normalizer else observation
-        observation, _, *ends, info = env.step(model.predict(seen, deterministic=True)[0])
+        action, state = model.predict(seen, state if remembers else None, deterministic=True)
+        observation, _, *ends, info = env.step(action)
         rates += [info["min_rate"]] if info else []
         ended = any(ends)
     return np.mean(rates)
@@ -53,6 +59,32 @@ def test_a_live_model_scores_as_its_own_rollout(kind, tracking):
     }
     table = benchmark(Scenario(), {"mine": model}, **options)
     np.testing.assert_allclose(table["min_rate"], [own_rollout(model, make(), i) for i in range(3)])
+
+
+@pytest.mark.parametrize("tracking", [False, True])
+def test_a_recurrent_model_keeps_its_state_for_one_episode(tracking):
+    env_id, fields = (TRACKING, {"episode_slots": 3}) if tracking else (UPLINK, {})
+    wrapper = functools.partial(PhaseAware, passes=Passes(1.0, (1.0, 1.0)))
+    env = wrapper(gym.make(env_id, **fields))
+    model = RecurrentPPO("MlpLstmPolicy", env, policy_kwargs={"lstm_hidden_size": 8}, seed=0)
+    model.policy.action_net.weight.data *= 100  # untrained actions are all near zero
+    own, forgetful = ([own_rollout(model, env, i, keep) for i in range(3)] for keep in (1, 0))
+    assert not np.allclose(own, forgetful, rtol=1e-3)
+    methods = {"model": model, "bare": model.predict, "agent": Agent(model.predict, wrapper)}
+    table = benchmark(methods=methods, motion=Motion(**fields) if tracking else None, **QUIET)
+    np.testing.assert_allclose(table["min_rate"], own * 3)
+
+
+def test_predict_acts_deterministically_or_is_refused_with_advice():
+    model = trained(gym.make(UPLINK))
+    own = [own_rollout(model, gym.make(UPLINK), i) for i in range(3)]
+    partial = functools.partial(model.predict, deterministic=True)
+    methods = {"agent": Agent(model.predict), "policy": model.policy.predict, "partial": partial}
+    np.testing.assert_allclose(benchmark(methods=methods, **QUIET)["min_rate"], own * 3)
+    table = sweep(methods=Agent(lambda o: model.predict(o)), **QUIET)
+    assert table["message"].str.contains("write Agent(model.predict)", regex=False).all()
+    with pytest.raises(ValueError, match="VecNormalize"):
+        Agent(PPO("MlpPolicy", VecNormalize(make_vec_env(UPLINK))).predict)
 
 
 def test_wrappers_are_read_from_other_processes_and_a_shipped_model_is_its_policy():
