@@ -1,46 +1,117 @@
-"""Tunes `align` on validation drops, one number at a time, for the mean share of `search`.
+"""Tunes `align` for each kind of task by CMA-ES, on validation drops, and stores its numbers.
 
-Run: python benchmarks/tune_align.py
+Run: python benchmarks/tune_align.py [KIND ...]
 """
 
+import dataclasses
+import functools
+import json
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import cma
 import numpy as np
 
-from baselines import solve_batch
 from baselines.methods import align
-from pinch_env import Scenario, evaluate, sample_drops
+from baselines.methods.align import tuning
+from pinch_env import Motion, Scenario, evaluate, sample_drops
+from pinch_env._support.checks import field_names
+from pinch_env._support.storage import write_json
+from pinch_env.envs.factory import make_vector_env, mean_rewards, standard_task
 from pinch_env.envs.uplink import whole_waveguide
+from pinch_env.model.drops import add_error, derive_seed, random_stream
 
-# The sizes at which it is compared with `any`, and two cases of low and unequal power.
-SCENARIOS = [Scenario(*size) for size in ((3, 3), (4, 4), (6, 2), (8, 8), (4, 16))]
-SCENARIOS += [Scenario(4, tx_power_dbm=-40), Scenario(4, tx_power_dbm=(-10, 0, 20, 30))]
-WEIGHTS = [1, 1, 1, 1, 1, 0.1, 0.1]
-CHOICES = {
-    "others": (0, 0.15, 0.3, 0.45, 0.6),
-    "stride": (0.5, 1, 1.5, 2, 3),
-    "fairness": (0, 0.25, 0.5, 1),
-    "need": (0.5, 2, 4, 8),
-    "floor": (0.02, 0.1, 0.5, 2),
-    "drift": (0, 0.5, 1, 2),
-}
-DROPS = [
-    sample_drops(s, 3000 // (s.num_devices * s.num_antennas), 0, "validation") for s in SCENARIOS
+GENERATIONS_PER_NUMBER, POPULATION, FIRST_SPREAD = 4, 12, 0.3
+PAIRS, EPISODES = 2400, 32  # of antennas and devices in a scenario's drops; of tracking
+RARE = 0.1  # the weight of a scenario that is in no standard table
+SUM: dict[str, Any] = {"objective": "sum-rate"}
+MIMO = standard_task("PinchingMIMO-v0")[0]
+CROWDED = Scenario(4, num_waveguides=2, access="mmse")
+NOMA = Scenario(4, num_waveguides=2, access="noma")
+SCENARIOS = [(Scenario(*size), 1.0) for size in ((3, 3), (4, 4), (6, 2), (8, 8), (4, 16))]
+SCENARIOS += [
+    (Scenario(4, tx_power_dbm=power), RARE) for power in (-40, (-10, 0, 20, 30), (-10, 30, 30, 30))
 ]
+SCENARIOS += [(Scenario(4, access=access, **SUM), 1.0) for access in ("orthogonal", "tdma")]
+SCENARIOS += [(s.replace(**fields), 1.0) for s in (MIMO, CROWDED, NOMA) for fields in ({}, SUM)]
+SCENARIOS += [(Scenario(2, 4, num_waveguides=2, access="zf", **f), RARE) for f in ({}, SUM)]
+SCENARIOS += [(standard_task("PinchingError-v0")[0], 1.0)]
+TRACKING = [standard_task(name) for name in ("PinchingUplinkTracking-v0", "PinchingWarehouse-v0")]
+RECEIVER_TERMS = {"wanted", "leak"}
 
 
-def shares(tuning: dict[str, float], best: list[float]) -> np.ndarray:
-    rates = [
-        evaluate(s, d, align.aligned(s, whole_waveguide(s, d), tuning=tuning)).value.mean()
-        for s, d in zip(SCENARIOS, DROPS, strict=True)
-    ]
-    return np.divide(rates, best)
+def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
+    """The weighted mean of the logarithms of the mean objectives."""
+    logarithms, shares = [], []
+    for scenario, share in SCENARIOS:
+        if tuning.kind_of(scenario) == kind:
+            pairs = scenario.num_devices * scenario.num_antennas * scenario.num_waveguides
+            count = max(PAIRS // pairs, 20) * (4 if scenario.position_error_std else 1)
+            drops = sample_drops(scenario, count, seed, "validation")
+            reported = add_error(scenario, random_stream("validation", seed, 1), drops)
+            positions = align.aligned(scenario, whole_waveguide(scenario, reported), weights)
+            logarithms.append(np.log(evaluate(scenario, drops, positions).value.mean()))
+            shares.append(share)
+    return float(np.average(logarithms, weights=shares))
+
+
+def tracking_score(scenario: Scenario, motion: Motion, route: tuning.Route, seed: int) -> float:
+    env: Any = make_vector_env(scenario, motion, EPISODES)
+
+    def act(observations: np.ndarray) -> np.ndarray:
+        positions = align.tracked(scenario, env.task.view(observations), route)
+        return env.task.actions_for(observations, positions)
+
+    return float(np.log(mean_rewards(env, act, derive_seed("validation", seed)).mean()))
+
+
+def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> Any:
+    """Each generation meets fresh drops. The start stays unless it loses on further ones."""
+
+    def numbers(values: Any) -> Any:
+        return dataclasses.replace(start, **dict(zip(names, np.round(values, 3), strict=True)))
+
+    first = [getattr(start, name) for name in names]
+    options = {"popsize": POPULATION, "seed": 1, "verbose": -9, "CMA_stds": 1 + np.abs(first)}
+    strategy = cma.CMAEvolutionStrategy(first, FIRST_SPREAD, options)
+    generations = GENERATIONS_PER_NUMBER * len(names)
+    for generation in range(generations):
+        tried = strategy.ask()
+        strategy.tell(tried, [-score(numbers(values), generation) for values in tried])
+    finalists = start, numbers(strategy.result.xfavorite)
+    finals = [np.mean([score(f, generations + i) for i in range(POPULATION)]) for f in finalists]
+    print("from {:.4f} to {:.4f}".format(*np.exp(finals)), flush=True)
+    return finalists[int(np.argmax(finals))]
+
+
+def free_numbers(kind: str) -> list[str]:
+    unused = set() if kind == "crowded sum-rate" else {"nulling"}
+    unused |= RECEIVER_TERMS if kind.startswith(("separate", "blurred")) else set()
+    return [name for name in field_names(tuning.Weights) if name not in unused]
+
+
+def jobs() -> dict[str, Callable[[], Any]]:
+    found = {}
+    for scenario, _ in SCENARIOS:
+        kind = tuning.kind_of(scenario)
+        score = functools.partial(placement_score, kind)
+        found[kind] = functools.partial(
+            tune, tuning.weights_for(scenario), free_numbers(kind), score
+        )
+    for scenario, motion in TRACKING:
+        assert motion is not None
+        score = functools.partial(tracking_score, scenario, motion)
+        names = [n for n in field_names(tuning.Route) if n != "toll" or motion.move_cost]
+        found[tuning.route_kind_of(motion)] = functools.partial(
+            tune, tuning.route_for(motion), names, score
+        )
+    return found
 
 
 if __name__ == "__main__":
-    solved = [solve_batch(s, d) for s, d in zip(SCENARIOS, DROPS, strict=True)]
-    best = [float(np.mean([solution.value for solution in batch])) for batch in solved]
-    tuning = dict(align.TUNING)
-    for name, values in 2 * list(CHOICES.items()):
-        tried = [shares(tuning | {name: value}, best) for value in values]
-        chosen = int(np.argmax(np.array(tried) @ WEIGHTS))
-        tuning[name] = values[chosen]
-        print(tuning, tried[chosen].round(4), flush=True)
+    for kind in sys.argv[1:] or jobs():
+        print(kind, end=": ", flush=True)
+        chosen = dataclasses.asdict(jobs()[kind]())
+        write_json(tuning.TUNED, json.loads(tuning.TUNED.read_text("utf-8")) | {kind: chosen})
+        tuning._tuned.cache_clear()

@@ -42,7 +42,7 @@ def search_cost(options: search.Options, scenario: Scenario, motion: Motion, see
 
 
 def align_each_slot(scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    return toward(scenario, motion, lambda view: align.aligned(scenario, view)[0])
+    return toward(scenario, motion, lambda view: align.tracked(scenario, view)[0])
 
 
 def _problem(scenario: Scenario, view: View, seed: int) -> Problem:

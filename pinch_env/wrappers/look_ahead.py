@@ -3,6 +3,8 @@
 They hold sight lines and distances, with no phase and no rate.
 """
 
+import enum
+
 import numpy as np
 
 from pinch_env._support.checks import Array
@@ -15,6 +17,18 @@ from pinch_env.wrappers.wave_layout import AHEAD_FEATURES
 
 _SECONDS = np.array([0.0, 0.5, 1.5, 3.0, 6.0])
 _TRAVEL_SECONDS = np.array([0.1, 0.6, 2.0])  # of the antenna, to points that are looked at now
+LATER = slice(2 + 2 * len(_TRAVEL_SECONDS), None)  # after the heading, and those points
+
+
+class Later(enum.IntEnum):
+    """A pair's features for each of the times to come."""
+
+    NEARNESS, OFFSET = range(2)
+    LEFT, RIGHT = range(2, 4)  # the nearness gained by moving that way until then
+    ALONE, UNSERVED = range(4, 6)  # high where no other antenna, or none at all, serves the device
+
+
+_LATER_FEATURES = len(Later)
 
 
 def look_ahead(scenario: Scenario, course: Course, devices: Array, order: Array) -> Array:
@@ -66,15 +80,12 @@ def _fill(
                 for t in range(1, len(_SECONDS)):
                     device, travel = future[b, t, m], 0.8 * speed * _SECONDS[t]
                     offset, others = (x - device[0]) / physics.height, totals[t] - staying[n, t]
-                    row[slot], row[slot + 1] = staying[n, t], offset / (1 + abs(offset))
-                    row[slot + 2] = (
-                        _nearness(physics, layout, device, x - travel, guide_y) - staying[n, t]
-                    )
-                    row[slot + 3] = (
-                        _nearness(physics, layout, device, x + travel, guide_y) - staying[n, t]
-                    )
-                    row[slot + 4] = (
-                        2 / (1 + 4 * others) - 1
-                    )  # high where no other antenna serves it
-                    row[slot + 5] = 2 / (1 + 4 * totals[t]) - 1
-                    slot += 6
+                    left = _nearness(physics, layout, device, x - travel, guide_y)
+                    right = _nearness(physics, layout, device, x + travel, guide_y)
+                    row[slot + Later.NEARNESS.value] = staying[n, t]
+                    row[slot + Later.OFFSET.value] = offset / (1 + abs(offset))
+                    row[slot + Later.LEFT.value] = left - staying[n, t]
+                    row[slot + Later.RIGHT.value] = right - staying[n, t]
+                    row[slot + Later.ALONE.value] = 2 / (1 + 4 * others) - 1
+                    row[slot + Later.UNSERVED.value] = 2 / (1 + 4 * totals[t]) - 1
+                    slot += _LATER_FEATURES

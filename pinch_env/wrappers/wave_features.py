@@ -8,7 +8,7 @@ from pinch_env._support.checks import Array
 from pinch_env._support.jit import inline_kernel, kernel
 from pinch_env.model.channel import Layout, Physics, distance, guide_amplitude, path
 from pinch_env.model.pillars import blocked
-from pinch_env.wrappers.wave_layout import MAX_TURNS, Pair
+from pinch_env.wrappers.wave_layout import LEVEL_NEPERS, MAX_TURNS, Pair
 
 _TINY = 1e-100
 
@@ -95,7 +95,7 @@ def fill_sums(paths: Array, channel: Array, aligned: Array, unspoilt: Array, pai
         for m in range(count):
             coherence = min(1.0, math.sqrt(present[m] / ideal[m]))
             shortfall = -math.log(1.005 - coherence) / 5.4
-            level = max(-1.0, min(1.0, math.log(ideal[m]) / 14))
+            level = max(-1.0, min(1.0, math.log(ideal[m]) / LEVEL_NEPERS))
             weakness = weakest / (present[m] * unspoilt[b, m])
             ideal_weakness = math.sqrt(weakest_ideal / ideal[m])
             for n in range(antennas):

@@ -7,6 +7,7 @@ import enum
 from typing import Any
 
 MAX_TURNS = 256.0  # a pair's SLOPE, CURVE and TWIST are in units of this
+LEVEL_NEPERS = 14.0  # LEVEL is the logarithm of the aligned SNR, in units of this
 
 
 class Header(enum.IntEnum):

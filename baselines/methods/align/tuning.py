@@ -1,0 +1,81 @@
+"""The numbers of `align` for each kind of task. benchmarks/tune_align.py chooses them."""
+
+import dataclasses
+import functools
+import json
+from pathlib import Path
+from typing import Any
+
+from pinch_env import Motion, Scenario
+from pinch_env.model.access import rule_of
+
+TUNED = Path(__file__).with_name("tuned.json")
+_BLURRED_FROM = 0.3  # wavelengths of position error
+
+
+@dataclasses.dataclass(frozen=True)
+class Weights:
+    """How an antenna weighs the devices, and what it does for them."""
+
+    fairness: float = 1.0  # exponent of a device's weakness; negative favours the strong
+    need: float = 2.0  # added to it at low SNR, where the weakest device alone sets the rate
+    nearness: float = 1.0  # exponent of the antenna's part in the device's signal
+    mending: float = 0.3  # preference for devices whose paths are out of phase
+    stride: float = 3.0  # heights that a coarse pass moves, for each unit of path-loss gradient
+    braking: float = 0.0  # how fast the stride shrinks from pass to pass
+    gathering: float = 0.0  # part of the way to a device that outweighs all others
+    drift: float = 0.5  # of that gradient, in a fine pass
+    others: float = 0.3  # 0 aligns a path with its device's sum, and 1 with the other paths
+    turn: float = 0.0  # added to `others` in an antenna's turn, and taken off out of it
+    late: float = 0.0  # added to `others` by the last pass
+    wanted: float = 0.0  # of the gradient of the device's own rate at the receiver
+    leak: float = 0.0  # of the gradient of the other devices' rates
+    nulling: float = 0.0  # against the devices that outnumber the receivers
+
+
+@dataclasses.dataclass(frozen=True)
+class Route:
+    """How an antenna follows walking devices."""
+
+    lead: float = 2.0  # seconds ahead at which it aims
+    share: float = 0.5  # of the way there, in one slot
+    slack: float = 0.0  # metres of that way that are not worth a move
+    pull: float = 0.0  # heights beyond its own device, for each unit of path-loss gradient
+    light: float = 0.0  # metres toward the side with the better sight lines to come
+    pace: float = 0.9  # of the top speed; the rest is left for phases
+    toll: float = 0.0  # for each metre that a fine pass leaves the route
+
+
+def kind_of(scenario: Scenario) -> str:
+    if is_blurred(scenario):
+        return "blurred"
+    if not rule_of(scenario).couples(scenario):
+        sharing = "separate"
+    elif scenario.access == "noma":
+        sharing = "cancelling"
+    else:
+        sharing = "crowded" if scenario.num_waveguides < scenario.num_devices else "interfering"
+    return f"{sharing} {scenario.objective}"
+
+
+def route_kind_of(motion: Motion) -> str:
+    return "priced moves" if motion.move_cost else "free moves"
+
+
+def is_blurred(scenario: Scenario) -> bool:
+    """Whether position error scrambles the phases between antennas that are far apart."""
+    error = scenario.position_error_std / scenario.wavelength
+    return error > _BLURRED_FROM and scenario.num_waveguides == 1
+
+
+def weights_for(scenario: Scenario) -> Weights:
+    return Weights(**_tuned().get(kind_of(scenario), {}))
+
+
+def route_for(motion: Motion) -> Route:
+    return Route(**_tuned().get(route_kind_of(motion), {}))
+
+
+@functools.cache
+def _tuned() -> dict[str, Any]:
+    return json.loads(TUNED.read_text(encoding="utf-8"))
