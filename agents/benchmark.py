@@ -101,6 +101,7 @@ def standard_methods(
             "sca",
             "sca-equal",
             "conventional",
+            "centred",
             "above-devices",
             "uniform",
             "random",

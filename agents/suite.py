@@ -28,15 +28,15 @@ class _Task(NamedTuple):
     drops: int
 
 
-_PLACEMENT = ("search", "grid", "pso", "align", "conventional", "above-devices")
+_PLACEMENT = ("search", "grid", "pso", "align", "conventional", "centred", "above-devices")
 _TRACKING = ("search", "plan", "align", "follow-devices", "stay-put")
 TASKS = {
     "PinchingUplink-v0": _Task("any", (*_PLACEMENT, "sca"), 200),
     "PinchingLarge-v0": _Task("any", (*_PLACEMENT, "sca"), 200),
     "PinchingMIMO-v0": _Task("mimo", _PLACEMENT, 200),
     "PinchingError-v0": _Task("m3n3-error", (*_PLACEMENT, "sca", "robust"), 200),
-    "PinchingUplinkTracking-v0": _Task("tracking", _TRACKING, 40),
-    "PinchingWarehouse-v0": _Task("warehouse", (*_TRACKING, "search-cost"), 60),
+    "PinchingUplinkTracking-v0": _Task("tracking", _TRACKING, 100),
+    "PinchingWarehouse-v0": _Task("warehouse", (*_TRACKING, "search-cost"), 200),
 }
 
 

@@ -21,29 +21,35 @@ SYSTEMS = [
 
 
 def odd_scenario(rng: np.random.Generator) -> Scenario:
-    """Any rule, with low and unequal powers, heavy loss, wide spacing, pillars and long waves."""
+    """Any system in a room of 10 to 100 m, with a few oddities or with most.
+
+    Faults hide where a scenario is usual in all ways but one, so each oddity is drawn by itself.
+    """
     system: dict[str, Any] = dict(SYSTEMS[rng.integers(len(SYSTEMS))])
     guides, antennas = int(rng.integers(1, 5)), int(rng.integers(1, 5))
     devices = int(rng.integers(1, guides + 1) if system["access"] == "zf" else rng.integers(1, 7))
-    if system["access"] in ("orthogonal", "tdma") and rng.random() < 0.3:
-        system["allocation"] = "equal"
     length, width = 10 ** rng.uniform(1, 2), rng.uniform(4, 20)
-    centres = (rng.random((rng.choice([0, 0, 0, 3]), 2)) - (0, 0.5)) * (length, width)
+    centres = (rng.random((3, 2)) - (0, 0.5)) * (length, width)
+    oddities = {
+        "height": rng.uniform(1, 6),
+        "carrier_hz": rng.choice([3.5e9, 10e9, 60e9]),
+        "refractive_index": rng.choice([1.0, 2.0]),
+        "min_spacing": rng.uniform(0.05, 1),
+        "tx_power_dbm": (rng.uniform(-45, 30) + rng.uniform(-12, 12, devices)).tolist(),
+        "phase_convention": "sum",
+        "pillars": [(x, y, 0.7) for x, y in centres],
+        "allocation": "equal" if system["access"] in ("orthogonal", "tdma") else "optimal",
+    }
+    chance = rng.choice([0.15, 0.6])
     return Scenario(
         devices,
         antennas,
         num_waveguides=guides,
         area_length=length,
         area_width=width,
-        height=rng.uniform(1, 6),
-        carrier_hz=rng.choice([3.5e9, 10e9, 28e9, 60e9]),
-        refractive_index=rng.choice([1.0, 1.4, 1.4, 2.0]),
-        min_spacing=rng.uniform(0.05, 1) if rng.random() < 0.3 else None,
-        tx_power_dbm=(rng.uniform(-45, 30) + rng.uniform(-12, 12, devices)).tolist(),
-        phase_convention=str(rng.choice(["difference", "sum"])),
-        waveguide_loss_db_per_m=rng.choice([0, 0.08, 0.5, 1, 2]),
-        pillars=[(x, y, 0.7) for x, y in centres],
+        waveguide_loss_db_per_m=rng.choice([0, 0.08, 0.5, 1, 1.5, 2]),
         **system,
+        **{name: value for name, value in oddities.items() if rng.random() < chance},
     )
 
 

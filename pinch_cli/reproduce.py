@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
-    methods = {name: name for name in (*SCHEMES, "search", "align", BOUND)}
+    methods = {name: name for name in (*SCHEMES, "centred", "search", "align", BOUND)}
     if args.has_agents:
         methods["any"] = args.resolve("any", False)
         methods["policy"] = args.resolve(f"m{size}n{size}", False)

@@ -5,27 +5,24 @@ import math
 import numpy as np
 
 from baselines.bound.ceilings import CEILINGS, Ceiling
+from baselines.bound.cells import amplitude_range
 from baselines.bound.relaxation import half_space_bound
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import kernel
 from pinch_env.model.access import rule_of
-from pinch_env.model.channel import Layout, Physics, distance, guide_amplitude
 from pinch_env.model.link import objective
-from pinch_env.model.pillars import crosses
-from pinch_env.model.scenario import layout_of, physics_of
 
 _CELLS_PER_HEIGHT = 100
 _MAX_TABLE_ENTRIES = 2**22
 _STEPS, _GAP = 200, 2e-4
-_FLOOR = 1e-30  # raising an amplitude keeps the bound true, and the gradients finite
 
 
 def tangent_bound(scenario: Scenario, devices: Array) -> float:
     cells = math.ceil(_CELLS_PER_HEIGHT * scenario.area_length / scenario.height)
     cells = max(8, min(cells, _MAX_TABLE_ENTRIES // (len(devices) * scenario.num_waveguides)))
-    reach = np.empty((scenario.num_waveguides, len(devices), cells))
-    _fill_reach(physics_of(scenario), layout_of(scenario), devices, scenario.num_antennas, reach)
+    edges = np.linspace(0, scenario.area_length, cells + 1)
+    _, greatest = amplitude_range(scenario, devices, np.column_stack([edges[:-1], edges[1:]]))
+    reach = scenario.num_antennas * greatest  # all antennas in one cell, and in phase
     peaks = (reach.max(axis=2) ** 2).sum(axis=0)
     system = scenario.num_waveguides, scenario.access, scenario.objective
     if system == (1, "orthogonal", "min-rate"):
@@ -66,28 +63,3 @@ def _least_tangent(ceiling: Ceiling, reach: Array) -> float:
             break
         z += (corner - z) * 2 / (step + 4)
     return ceiling.rate(least)
-
-
-@kernel
-def _fill_reach(
-    physics: Physics, layout: Layout, devices: Array, antennas: int, reach: Array
-) -> None:
-    """√γ of a waveguide whose antennas all stand, in phase, at a device's best point of a cell."""
-    guides, count, cells = reach.shape
-    pitch, shaded = physics.length / cells, np.empty(cells, np.bool_)
-    for w in range(guides):
-        for m in range(count):
-            x, y, guide_y = devices[m, 0], devices[m, 1], layout.guide_y[w]
-            shaded.fill(False)
-            for p in range(len(layout.pillars)):
-                centre_x, centre_y = layout.pillars[p, 0], layout.pillars[p, 1]
-                radius = layout.pillars[p, 2] * (1 - 1e-9)
-                for k in range(cells):  # one pillar's shadow is an interval
-                    shaded[k] |= crosses(
-                        centre_x, centre_y, radius, x, y, k * pitch, guide_y
-                    ) & crosses(centre_x, centre_y, radius, x, y, (k + 1) * pitch, guide_y)
-            scale = antennas * math.sqrt(physics.snr_scale[m])
-            for k in range(cells):
-                r = distance(physics, x, y - guide_y, min(max(x, k * pitch), (k + 1) * pitch))
-                left = guide_amplitude(physics, k * pitch) * (layout.shade if shaded[k] else 1.0)
-                reach[w, m, k] = max(scale * left / r, _FLOOR)

@@ -6,12 +6,13 @@ from numpy.typing import ArrayLike
 
 from baselines.bound.branching import branching_bound
 from baselines.bound.ceilings import CEILINGS
+from baselines.bound.one_antenna import one_antenna_bound
 from baselines.bound.relaxation import relaxation_bound
 from baselines.bound.tangents import tangent_bound
 from pinch_env import Scenario
 from pinch_env.model.access import own
 from pinch_env.model.drops import checked_drop
-from pinch_env.model.scenario import is_papers_system, physics_of
+from pinch_env.model.scenario import antenna_count, is_papers_system, physics_of
 
 _ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
 _POINTS_PER_HEIGHT = 30
@@ -34,7 +35,10 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
     drop = checked_drop(scenario, devices)
     check(scenario)
     if not is_papers_system(scenario):
-        return tangent_bound(scenario, drop) * (1 + _ROUNDING)
+        bound = tangent_bound(scenario, drop)
+        if antenna_count(scenario) == 1:
+            bound = min(bound, one_antenna_bound(scenario, drop))
+        return bound * (1 + _ROUNDING)
     antennas = scenario.num_antennas
     points = math.ceil(_POINTS_PER_HEIGHT * scenario.area_length / scenario.height) + 2
     points = min(points, _MAX_TABLE_ENTRIES // max(scenario.num_devices, 16))

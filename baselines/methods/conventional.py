@@ -13,11 +13,11 @@ from pinch_env.model.scenario import antenna_count
 
 def check(scenario: Scenario) -> None:
     if callable(scenario.access):
-        raise ValueError("conventional has W·N receivers, which an own access rule does not expect")
+        raise ValueError("a fixed array has W·N receivers, which an own rule does not expect")
     try:
         as_fixed_array(scenario)
     except ValueError as error:
-        raise ValueError(f"conventional has a receiver for each antenna: {error}") from None
+        raise ValueError(f"a fixed array has a receiver for each antenna: {error}") from None
 
 
 def place(problem: Problem) -> Placement:

@@ -11,6 +11,7 @@ from baselines.bound.upper import check as check_bound
 from baselines.methods import (
     above_devices,
     align,
+    centred,
     conventional,
     grid,
     pso,
@@ -27,13 +28,11 @@ from pinch_env._support.checks import field_names, known_keys, one_of
 SEARCH_SUFFIX = "+search"
 
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
+_FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
 _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "sca": (sca, _SCA | {"shares": "lambert"}),
     "sca-equal": (sca, _SCA | {"shares": "equal", "check": sca.check_equal}),
-    "conventional": (
-        conventional,
-        {"shares": "lambert", "conventional": True, "check": conventional.check},
-    ),
+    "conventional": (conventional, _FIXED_ARRAY),
     "above-devices": (above_devices, {}),
     "uniform": (uniform, {}),
     "random": (random, {}),
@@ -42,6 +41,7 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "pso": (pso, {"uses_search": True, "chunk": 20}),
     "robust": (robust, {"uses_search": True, "chunk": 10, "check": robust.check}),
     "align": (align, {"batched": True, "check": align.check}),
+    "centred": (centred, _FIXED_ARRAY),
 }
 # A placement method to run in every slot; or what builds the agent, its options, and its traits.
 _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]]] = {
@@ -51,7 +51,7 @@ _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]
     "sca": "sca",
     "search": "search",
     "search-cost": (controllers.search_cost, search.Options, {"uses_search": True}),
-    "plan": (planner.planner, planner.Options, {"uses_search": True}),
+    "plan": (planner.planner, planner.Options, {"uses_search": True, "check": planner.check}),
 }
 
 METHODS = tuple(_PLACEMENT)

@@ -10,6 +10,7 @@ _LOOKS = {
     "sca": ("#0072b2", "o"),
     "sca-equal": ("#d55e00", "s"),
     "conventional": ("#009e73", "D"),
+    "centred": ("#3d5a1e", "d"),
     "search": ("#7a4fa3", "^"),
     "any": ("#e7003a", "*"),
     "m3n3-error": ("#3aa52a", "s"),

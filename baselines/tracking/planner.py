@@ -22,11 +22,12 @@ from pinch_env.model.access.receivers import bits
 from pinch_env.model.channel import Layout, Physics, fill_paths
 from pinch_env.model.link import objective
 from pinch_env.model.placement import above_devices, within
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.scenario import antenna_count, layout_of, physics_of
 
 _STAGES = 24
 _STRIDES = 2  # nodes that an antenna can pass in a stage
 _SWEEPS = 3
+MAX_PAIRS = 4096  # of devices and antennas; a slot's time grows as M·(W·N)²
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +44,11 @@ class Options:
         real_number("pace", self.pace, 0.01, 1)
         real_number("leeway", self.leeway, 0, 1e4)
         real_number("toll", self.toll, 0, 100)
+
+
+def check(scenario: Scenario) -> None:
+    if (pairs := scenario.num_devices * antenna_count(scenario)) > MAX_PAIRS:
+        raise ValueError(f"plan takes up to M·W·N = {MAX_PAIRS}, got {pairs}; try align")
 
 
 def planner(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:

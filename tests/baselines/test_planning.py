@@ -62,3 +62,8 @@ def test_controllers_serve_other_systems(scenario):
     summary = summarize(sweep(scenario, methods, motion=motion, drops=2, jobs=1, progress=False))
     assert not summary["failed"].any() and summary["mean"].idxmax() == 4
     assert (summary["mean"][1:3] > summary["mean"][0]).all()
+
+
+def test_plan_states_its_size_limit():
+    with pytest.raises(ValueError, match="plan takes up to M·W·N = 4096, got 4225"):
+        sweep(Scenario(65), ["plan"], motion=Motion(), drops=1)

@@ -10,6 +10,7 @@ import pytest
 
 from baselines import load_results, solve, summarize, sweep, upper_bound
 from pinch_env import Scenario, evaluate, sample_drops
+from pinch_env.envs.factory import standard_task
 
 BEST_KNOWN = json.loads((oracle.DATA / "systems_best_known.json").read_text())
 EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/downlink_zero_forcing.py")
@@ -156,3 +157,26 @@ def test_a_fine_step_with_many_antennas_and_a_coarse_one_with_few_places():
     drop = sample_drops(coarse, 1)[0]
     best = evaluate(coarse, drop, list(itertools.combinations(range(23), 16))).min_rate.max()
     assert solve(coarse, drop, "search").min_rate == pytest.approx(best, rel=1e-12)
+
+
+@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+def test_the_bound_is_tight_for_one_antenna_among_pillars(rule):
+    devices = 1 if rule["access"] == "zf" else 3
+    warehouse = standard_task("PinchingWarehouse-v0")[0]
+    for seed, more in enumerate([{}, {"waveguide_loss_db_per_m": 0.5}, {"position_step": 0.5}]):
+        scenario = warehouse.replace(num_devices=devices, num_antennas=1, **rule | more)
+        drop = sample_drops(scenario, 1, seed)[0]
+        x = np.linspace(0, 30, 61 if scenario.position_step else 60_001)
+        best = evaluate(scenario, drop, x[:, None]).value.max()
+        assert best <= upper_bound(scenario, drop) <= best / 0.998
+
+
+def test_the_centred_array_stands_at_mid_room_and_matches_sca():
+    scenario = Scenario()
+    drops = sample_drops(scenario, 1000)
+    solutions = [solve(scenario, drop, "centred") for drop in drops]
+    x = 15 + scenario.min_spacing * np.array([-1, 0, 1])
+    np.testing.assert_allclose(solutions[0].positions, x, atol=1e-12)
+    gains = sum(oracle.snr(Scenario(3, 1), drops[0], [position]) for position in x)
+    np.testing.assert_allclose(solutions[0].snr, gains)
+    assert np.mean([s.min_rate for s in solutions]) == pytest.approx(3.268, abs=0.015)

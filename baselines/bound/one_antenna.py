@@ -1,0 +1,60 @@
+"""Branch and bound for a lone antenna, under any built-in rule. See docs/bound.md."""
+
+import numpy as np
+
+from baselines.bound.cells import snr_range
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.model.access import rule_of
+from pinch_env.model.access.receivers import bits
+from pinch_env.model.link import mean_values, objective
+from pinch_env.model.scenario import layout_of, physics_of
+
+_GAP = 4e-4
+_FIRST_CELLS, _PARTS, _LEVELS = 256, 8, 9
+_MAX_TABLE_ENTRIES = 2**20
+
+
+def one_antenna_bound(scenario: Scenario, devices: Array) -> float:
+    """Cells that are no longer split stay in the maximum, so it is a bound wherever it stops."""
+    cells = _split(scenario, np.array([[0.0, physics_of(scenario).last]]), _FIRST_CELLS)
+    closed = reached = 0.0
+    for _ in range(_LEVELS):
+        ceilings = _ceilings(scenario, devices, cells)
+        reached = max(reached, mean_values(scenario, devices[None], cells[:, :1].copy()).max())
+        bound, promising = max(closed, ceilings.max()), ceilings > reached * (1 + _GAP)
+        if not 0 < promising.sum() * _PARTS * len(devices) <= _MAX_TABLE_ENTRIES:
+            break
+        closed = ceilings[~promising].max(initial=closed)
+        cells = _split(scenario, cells[promising], _PARTS)
+    return float(bound)
+
+
+def _split(scenario: Scenario, cells: Array, parts: int) -> Array:
+    """Intervals (K, 2) that hold every feasible position of the given ones."""
+    edges = np.linspace(cells[:, 0], cells[:, 1], parts + 1, axis=1)
+    left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+    if step := scenario.position_step:
+        left, right = step * np.ceil(left / step - 1e-6), step * np.floor(right / step + 1e-6)
+    return np.unique(np.column_stack([left, right])[left <= right], axis=0)
+
+
+def _ceilings(scenario: Scenario, devices: Array, cells: Array) -> Array:
+    rule, (least, greatest) = rule_of(scenario), snr_range(scenario, devices, cells)
+    if not rule.couples(scenario):
+        return objective(scenario, rule.serve(scenario, None, greatest)[0])
+    # At a shadow's edge a device is heard or hidden, and never both: take one such each way.
+    clear_least, clear_greatest = snr_range(scenario.replace(pillars=()), devices, cells)
+    at_edge = (least < clear_least) & (greatest == clear_greatest)
+    first = at_edge & (at_edge.cumsum(axis=0) == 1)
+    hidden = np.where(first, greatest * layout_of(scenario).shade ** 2, greatest)
+    return np.maximum(
+        _under_interference(scenario, np.where(first, clear_least, least), greatest),
+        _under_interference(scenario, least, hidden),
+    )
+
+
+def _under_interference(scenario: Scenario, least: Array, greatest: Array) -> Array:
+    """One receiver cannot steer, so the other devices are noise to it."""
+    others = (1 - np.eye(len(least))) @ least
+    return objective(scenario, bits(greatest / (1 + others)))
