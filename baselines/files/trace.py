@@ -1,11 +1,10 @@
 """Recorded walks: reads them, and cuts them into episodes of the tracking task."""
 
 import dataclasses
-import math
+import itertools
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from baselines.files.hints import Hints
 from baselines.files.reading import content_of, naming
 from baselines.files.records import read_records
 from baselines.files.room import check_finite, check_room
+from baselines.files.stays import Stays, Window
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, one_of
 from pinch_env.model.pillars import inside
@@ -22,14 +22,7 @@ from pinch_env.model.scenario import layout_of
 SPLITS = ("train", "test")
 _LEAST_GAP_SECONDS, _GAP_SAMPLES = 1.0, 3.0  # a longer silence means that the person was away
 _MAX_NUMBERS = 2**26
-_ROUNDING = 1e-6  # seconds
-
-
-class _Stay(NamedTuple):
-    """One person, from arriving to leaving."""
-
-    times: Array
-    points: Array
+_LEAST_COUNTED_POSITIONS = 100  # of an episode, since each has an overhead
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,7 +30,7 @@ class Trace:
     """People's positions over time. Get one from `read_trace`."""
 
     _path: Path
-    _stays: list[_Stay]
+    _stays: Stays
     _points: Array
     _lines: list[int]
     _offset: Array
@@ -52,12 +45,15 @@ class Trace:
         people, slots = scenario.num_devices, motion.episode_slots
         with naming(self._path):
             check_room(scenario, self._points, self._offset, lambda i: f"line {self._lines[i]}")
-            windows = self._windows(people, motion, slots, split)
+            windows = self._windows(people, motion, split)
             if not windows:
                 raise ValueError(self._why_none(people, motion, split))
             offsets = np.arange(slots) * motion.slot_seconds
             walks = np.array(
-                [[_at(stay, start + offsets) for stay in stays] for start, stays in windows]
+                [
+                    [self._stays.positions(stay, start + offsets) for stay in stays]
+                    for start, stays in windows
+                ]
             )
             walks = np.ascontiguousarray(walks.swapaxes(1, 2))
             if inside(layout_of(scenario).pillars, walks).any():
@@ -66,58 +62,32 @@ class Trace:
 
     def _describe(self, scenario: Scenario, motion: Motion) -> str:
         people, slots = scenario.num_devices, motion.episode_slots
-        train, test = (len(self._windows(people, motion, slots, split)) for split in SPLITS)
+        train, test = (len(self._windows(people, motion, split)) for split in SPLITS)
         return (
             f"Read {self._path}: {train + test} episodes of {people} people and {slots} slots; "
             f"the first {train} are for training, and the last {test} for tests."
         )
 
-    def _spans(self, split: str) -> tuple[Array, Array]:
-        """When each stay begins and ends within the split."""
-        arrivals, exits = np.array([(stay.times[0], stay.times[-1]) for stay in self._stays]).T
-        middle = exits.max() / 2
-        if split == "train":
-            return arrivals, np.minimum(exits, middle - 3 * _ROUNDING)
-        return np.maximum(arrivals, middle), exits
-
-    def _windows(
-        self, people: int, motion: Motion, slots: int, split: str
-    ) -> list[tuple[float, list[_Stay]]]:
-        """The earliest episodes that fit one after another: each one's start and people."""
-        (arrivals, exits), length = self._spans(split), (slots - 1) * motion.slot_seconds
-        windows: list[tuple[float, list[_Stay]]] = []
-        now = arrivals.min()
-        while True:
-            present = np.flatnonzero((arrivals <= now) & (exits >= now + length - _ROUNDING))
-            if len(present) >= people:
-                windows.append((now, [self._stays[index] for index in present[:people]]))
-                now += slots * motion.slot_seconds
-                if len(windows) * max(slots * people, 100) * 2 > _MAX_NUMBERS:
-                    raise ValueError("it gives too many slots: is its time in seconds?")
-            elif (later := arrivals[arrivals > now]).size:
-                now = later.min()
-            else:
-                return windows
+    def _windows(self, people: int, motion: Motion, split: str) -> list[Window]:
+        slots = motion.episode_slots
+        most = _MAX_NUMBERS // (2 * max(slots * people, _LEAST_COUNTED_POSITIONS))
+        found = self._stays.presence(split).windows(people, slots, motion.slot_seconds)
+        windows = list(itertools.islice(found, most + 1))
+        if len(windows) > most:
+            raise ValueError("it gives too many slots: is its time in seconds?")
+        return windows
 
     def _why_none(self, people: int, motion: Motion, split: str) -> str:
-        def longest(half: str, count: int) -> int:
-            arrivals, exits = self._spans(half)
-            remaining = (np.sort(exits[arrivals <= start])[-count:] - start for start in arrivals)
-            seconds = max((left[0] for left in remaining if len(left) == count), default=-1.0)
-            return max(0, math.floor((seconds + _ROUNDING / 2) / motion.slot_seconds) + 1)
-
+        presence = self._stays.presence(split)
         half = "first" if split == "train" else "second"
         cause = f"in its {half} half, which is the {split} split, {people} people are never present"
-        if slots := longest(split, people):
+        if slots := presence.most_slots(people, motion.slot_seconds):
             advice = f"--episode-slots {slots} or fewer would fit"
             return f"{cause} for {motion.episode_slots} slots; {advice}"
-        fewer = next((count for count in range(people - 1, 0, -1) if longest(split, count)), 0)
-        advice = (
-            f"--num-devices {fewer} --episode-slots {longest(split, fewer)} would fit"
-            if fewer
-            else "no one is"
-        )
-        return f"{cause} together; {advice}"
+        if fewer := presence.most_people():
+            slots = presence.most_slots(fewer, motion.slot_seconds)
+            return f"{cause} together; --num-devices {fewer} --episode-slots {slots} would fit"
+        return f"{cause} together; no one is"
 
 
 def read_trace(
@@ -148,18 +118,11 @@ def read_trace(
             )
     usual = np.median(pauses[same & (pauses > 0)]) if (same & (pauses > 0)).any() else 0.0
     breaks = ~same | (pauses > max(_LEAST_GAP_SECONDS, _GAP_SAMPLES * usual))
-    elapsed = times - times.min()
-    stays = [
-        _Stay(elapsed[rows], points[rows]) for rows in np.split(order, np.flatnonzero(breaks) + 1)
-    ]
-    return Trace(path, sorted(stays, key=lambda stay: stay.times[0]), points, lines, offset)
+    stays = Stays(times[order] - times.min(), points[order], breaks)
+    return Trace(path, stays, points, lines, offset)
 
 
 def as_trace(trace: "Trace | str | os.PathLike[str]", motion: Motion | None) -> Trace:
     if motion is None:
         raise ValueError("a trace needs the tracking task: give --tracking, or motion=Motion()")
     return trace if isinstance(trace, Trace) else read_trace(trace)
-
-
-def _at(stay: _Stay, times: Array) -> Array:
-    return np.column_stack([np.interp(times, stay.times, axis) for axis in stay.points.T])
