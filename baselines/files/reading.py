@@ -14,7 +14,7 @@ from baselines.files.room import check_finite, check_room
 from baselines.files.table import read_table
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env._support.text_files import read_limited
+from pinch_env._support.text_files import read_unpacked
 from pinch_env.model.scenario import MAX_COUNT
 
 
@@ -29,7 +29,7 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def content_of(path: Path) -> bytes:
-    content = read_limited(path, MAX_FILE_BYTES)
+    content = read_unpacked(path, MAX_FILE_BYTES)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError("this is a workbook or an archive: save it as CSV, .npy or .mat")
     return content
@@ -40,7 +40,8 @@ def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) ->
     hints = hints or Hints()
     offset = hints.offset
     with naming(path):
-        reader = {".npy": read_npy, ".mat": read_mat}.get(path.suffix.lower(), read_table)
+        suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+        reader = {".npy": read_npy, ".mat": read_mat}.get(suffix, read_table)
         drops = reader(content_of(path), hints)
         for drop in drops:
             _check_limits(drop)

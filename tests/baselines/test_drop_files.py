@@ -1,6 +1,11 @@
+import bz2
+import gzip
 import io
+import itertools
 import json
+import lzma
 import pickle
+import tarfile
 
 import numpy as np
 import pandas as pd
@@ -35,6 +40,8 @@ def saved(save, *arguments):
         *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         ("Büro – Süd\n" + CLEAN).encode("cp1252"),
         ("Комната\n" + CLEAN).encode("cp1251"),
+        gzip.compress(CLEAN.encode("utf-16")),
+        gzip.compress(CLEAN[:9].encode()) + gzip.compress(CLEAN[9:].encode()),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", ";").replace(".", ","),
@@ -54,6 +61,7 @@ def saved(save, *arguments):
         'name,y,x\n"a, b",-1.25,4.5\n#2,3,12\n,0.5,2.775e1',
         'x,y\n"4,5","-1,25"\n12,3\n"27,75","0,5"\n',
     ],
+    ids=itertools.count(),  # gzip holds the time, which must stay out of a test's name
 )
 def test_files_as_people_save_them(tmp_path, content):
     [drop] = read(tmp_path, content)
@@ -103,9 +111,32 @@ def test_a_drop_number_is_the_same_however_it_is_written(tmp_path):
     assert drop.label == 3 and len(drop.devices) == 3
 
 
-def test_a_huge_file_is_refused(tmp_path):
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_huge_file_is_refused(tmp_path, pack):
     with pytest.raises(ValueError, match="limit of 64 MB"):
-        read(tmp_path, bytes(64 * 2**20 + 1))
+        read(tmp_path, pack(bytes(64 * 2**20 + 1)))
+
+
+PACKED = gzip.compress(CLEAN.encode())
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (PACKED[:-9], "gzip file is damaged or cut short"),
+        (PACKED[:-8] + bytes(8), "gzip file is damaged"),
+        (PACKED[:10] + b"\xff" * 20, "gzip file is damaged"),
+        (gzip.compress(PACKED), "compressed with gzip"),
+        (bz2.compress(CLEAN.encode()), "compressed with bzip2"),
+        (lzma.compress(CLEAN.encode()), "compressed with xz"),
+        (gzip.compress(tarfile.TarInfo("drops.csv").tobuf()), "tar archive"),
+        (b"\x01\x00\x00\xd8\x07", "not a text file"),
+    ],
+    ids=range(8),
+)
+def test_packed_and_binary_files_are_called_what_they_are(tmp_path, content, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(tmp_path, content)
 
 
 @pytest.mark.parametrize(
@@ -116,8 +147,10 @@ def test_a_huge_file_is_refused(tmp_path):
         ("a.mat", saved(savemat, {"devices": DEVICES, "note": "lab"})),
         ("a.MAT", saved(savemat, {"anything": DEVICES})),
         ("a.mat", saved(savemat, dict(zip("XY", np.transpose(DEVICES), strict=True)))),
+        ("a.npy.gz", gzip.compress(saved(np.save, DEVICES))),
+        ("a.mat.GZ", gzip.compress(saved(savemat, {"devices": DEVICES}))),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_arrays(tmp_path, name, content):
     assert read(tmp_path, content, name)[0].devices.tolist() == DEVICES
