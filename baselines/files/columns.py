@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 X, Y, Z, DROP, POWER, TIME, ID = "x", "y", "z", "drop", "tx_power_dbm", "time", "id"
@@ -95,14 +96,15 @@ def to_label(column: str, cell: str) -> str:
         raise ValueError(f"the cell for {column} is empty")
     if is_number(cell) and decimal_mark(cell) and to_number(DROP, cell).is_integer():
         return str(int(to_number(DROP, cell)))
-    return cell.strip()
+    return unicodedata.normalize("NFC", cell.strip())  # ü may be saved as one character or two
 
 
 def look_alikes(labels: Iterable[str]) -> tuple[str, str] | None:
-    """Two labels that differ only in case or punctuation."""
+    """Two labels that differ only in case, punctuation or Unicode form."""
     seen: dict[str, str] = {}
     for label in labels:
-        key = label if is_number(label) else re.sub(r"[\W_]", "", label.casefold())
+        form = plain(unicodedata.normalize("NFKC", label))
+        key = form if is_number(form) else re.sub(r"[\W_]", "", form.casefold())
         if seen.setdefault(key, label) != label:
             return seen[key], label
     return None

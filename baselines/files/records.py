@@ -51,8 +51,9 @@ def read_records(
         warn_of_heights(_numbers(rows, heights))
     for column in _LABELS:
         if pair := columns.look_alikes(dict.fromkeys(records.get(column, ()))):
-            text = f"the {column} labels {pair[0]!r} and {pair[1]!r} differ only in case or "
-            warnings.warn(text + "punctuation, and are read as two", FileWarning, stacklevel=2)
+            text = f"the {column} labels {pair[0]!r} and {pair[1]!r} differ only in case, "
+            text += "punctuation or Unicode form, and are read as two"
+            warnings.warn(text, FileWarning, stacklevel=2)
     return [line for line, _ in rows], records
 
 

@@ -111,6 +111,11 @@ def test_a_drop_number_is_the_same_however_it_is_written(tmp_path):
     assert drop.label == 3 and len(drop.devices) == 3
 
 
+def test_a_label_is_the_same_however_its_accents_are_saved(tmp_path):
+    [drop] = read(tmp_path, "drop,x,y\nB\u00fcro,1,1\nBu\u0308ro,2,2\n")
+    assert drop.label == "B\u00fcro" and len(drop.devices) == 2
+
+
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_huge_file_is_refused(tmp_path, pack):
     with pytest.raises(ValueError, match="limit of 64 MB"):

@@ -13,7 +13,7 @@ DEVICES = [[4.5, -1.25], [12.0, 3.0], [27.75, 0.5]]
 def read(pinch):
     def run(content, *flags, name="d.csv"):
         if content is not None:
-            Path(name).write_text(content)
+            Path(name).write_text(content, encoding="utf-8")
         status, out, err = pinch("solve", name, "--method=uniform", "--json", *flags)
         return (None if status else [drop["devices"] for drop in json.loads(out)]), err
 
@@ -70,6 +70,8 @@ def test_advice_on_the_room_works(read, seed):
     [
         ("x,y,z\n1,2,1.5\n", "z is 1.5 m.*--height"),
         ("drop,x,y\nRoom A,1,2\nroom-a,3,4\n", "'Room A' and 'room-a' differ only"),
+        ("drop,x,y\n1,1,2\n\uff11,3,4\n", "Unicode form, and are read as two"),
+        ("drop,x,y\nm2,1,2\nm\u00b2,3,4\n", "Unicode form, and are read as two"),
     ],
 )
 def test_warnings(read, content, warning):
