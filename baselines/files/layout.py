@@ -5,7 +5,9 @@ import re
 from typing import NamedTuple
 
 from baselines.files import columns
-from baselines.files.columns import X, Y
+from baselines.files.column_advice import columns_advice, likely_order
+from baselines.files.columns import SKIP, X, Y
+from baselines.files.schema import Schema
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _MAX_PREAMBLE = 50  # lines in which the header is sought
@@ -21,10 +23,10 @@ class Layout(NamedTuple):
     header: list[str] | None
 
 
-def find_layout(text: str, named: bool = False) -> Layout:
+def find_layout(text: str, schema: Schema, named: bool) -> Layout:
     """`named`: the user names the columns, so a header may hold any words."""
     if _JSON.match(text):
-        raise ValueError("this is JSON: save it as CSV with columns x and y, or as .npy or .mat")
+        raise ValueError(f"this is JSON: {schema.how_to_save}")
     lines = text.split("\n", _MAX_PREAMBLE)[:_MAX_PREAMBLE]
     bare = None  # the layout, if no header turns up
     for index, line in enumerate(lines):
@@ -38,16 +40,35 @@ def find_layout(text: str, named: bool = False) -> Layout:
     if bare is None:
         if not text.strip():
             raise ValueError("the file is empty")
-        raise ValueError("found neither a header with columns x and y nor rows of two numbers")
-    above = [(i, line) for i, line in enumerate(lines[: bare.skip]) if line.strip(" \t,;|")]
-    if named:
-        rows = [(index, _split(line, bare.delimiter)) for index, line in above[-2:]]
-        if len(rows) > 1 and sum(columns.as_unit(cell) is not None for cell in rows[1][1]) > 1:
-            rows.pop()
-        if rows and len(rows[-1][1]) > 1:
-            return Layout(bare.delimiter, rows[-1][0] + 1, rows[-1][1])
-    _check_titles(lines[: bare.skip], bare.delimiter)
+        raise ValueError(
+            f"found neither a header with columns {schema.listing} nor rows of numbers"
+        )
+    worded = _header_in_any_words(lines[: bare.skip], bare.delimiter)
+    if named and worded:
+        return worded
+    if worded and _is_another_order(worded, lines[bare.skip], schema):
+        raise _unknown_header(lines, worded.skip, worded.header, schema)
+    if number := _first_tabular(lines[: bare.skip], bare.delimiter):
+        raise _unknown_header(lines, number, worded.header if worded else None, schema)
     return bare
+
+
+def _header_in_any_words(above: list[str], delimiter: str) -> Layout | None:
+    """The last line above the data, or above its row of units, if it has several cells."""
+    filled = [number for number, line in enumerate(above, 1) if line.strip(" \t,;|")]
+    rows = [(number, _split(above[number - 1], delimiter)) for number in filled[-2:]]
+    if len(rows) > 1 and sum(columns.as_unit(cell) is not None for cell in rows[1][1]) > 1:
+        rows.pop()
+    return Layout(delimiter, *rows[-1]) if rows and len(rows[-1][1]) > 1 else None
+
+
+def _is_another_order(worded: Layout, first_row: str, schema: Schema) -> bool:
+    """Whether a line that could pass for a title shows that the usual order would misread."""
+    order = likely_order(worded.header or [], schema)
+    if order is None or len(order) != len(_split(first_row, worded.delimiter)):
+        return False
+    usual = [*schema.required, *[SKIP] * (len(order) - len(schema.required))]
+    return order != usual
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -96,14 +117,20 @@ def _data_delimiter(line: str) -> str | None:
     return best if numeric_part(best) >= 0.5 else None
 
 
-def _check_titles(lines: list[str], delimiter: str) -> None:
-    """Refuse to pass over a line that may be a broken row, or a header of other columns."""
-    for number, line in enumerate(lines, 1):
+def _first_tabular(titles: list[str], delimiter: str) -> int | None:
+    """The number of the first line that may be a broken row, or a header of other columns."""
+    for number, line in enumerate(titles, 1):
         cells = [cell for cell in _split(line, delimiter) if cell.strip()]
         tabular = len(cells) == 2 if delimiter == " " else len(cells) >= 2
         if columns.is_number(line) or (tabular and not _is_comment(line)):
-            raise ValueError(
-                f"line {number}: {line.strip()[:60]!r} is neither a header with columns x "
-                "and y nor a row of numbers; --columns names a header's columns in order, as in "
-                + ",".join([X, Y, *[columns.SKIP] * (len(cells) - 2)])
-            )
+            return number
+    return None
+
+
+def _unknown_header(
+    lines: list[str], number: int, header: list[str] | None, schema: Schema
+) -> ValueError:
+    return ValueError(
+        f"line {number}: {lines[number - 1].strip()[:60]!r} is neither a header with columns "
+        f"{schema.listing} nor a row of numbers; {columns_advice(header, schema)}"
+    )

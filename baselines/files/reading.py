@@ -11,6 +11,7 @@ from baselines.files.arrays import read_mat, read_npy
 from baselines.files.drop import MAX_FILE_BYTES, GivenDrop
 from baselines.files.hints import Hints
 from baselines.files.room import check_finite, check_room
+from baselines.files.schema import DROPS, Schema
 from baselines.files.table import read_table
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -28,10 +29,10 @@ def naming(path: Path) -> Iterator[None]:
         raise ValueError(f"{path}{separator}{error}") from None
 
 
-def content_of(path: Path) -> bytes:
+def content_of(path: Path, schema: Schema) -> bytes:
     content = read_unpacked(path, MAX_FILE_BYTES)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("this is a workbook or an archive: save it as CSV, .npy or .mat")
+        raise ValueError(f"this is a workbook or a zip archive: unpack it, or {schema.how_to_save}")
     return content
 
 
@@ -42,7 +43,7 @@ def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) ->
     with naming(path):
         suffix = Path(path.name.lower().removesuffix(".gz")).suffix
         reader = {".npy": read_npy, ".mat": read_mat}.get(suffix, read_table)
-        drops = reader(content_of(path), hints)
+        drops = reader(content_of(path, DROPS), hints)
         for drop in drops:
             _check_limits(drop)
         check_finite(*_points(drops))

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from baselines.files import columns
-from baselines.files.columns import DROP, ID, SKIP, X, Y, Z
+from baselines.files.column_advice import columns_advice
+from baselines.files.columns import DROP, ID, SKIP, TIME, X, Y, Z
 from baselines.files.hints import FileWarning, Hints
 from baselines.files.layout import Layout, find_layout
 from baselines.files.room import warn_of_heights
+from baselines.files.schema import Schema
 from pinch_env._support.text_files import decode
 
 Row = tuple[int, list[str]]  # line number and cells
@@ -22,16 +24,16 @@ _LABELS = (DROP, ID)
 
 
 def read_records(
-    content: bytes, hints: Hints, required: Sequence[str], optional: Sequence[str]
+    content: bytes, hints: Hints, schema: Schema
 ) -> tuple[list[int], dict[str, list[Any]]]:
     """Each row's line, and the columns that are there: labels as text, the rest as numbers."""
     hints.refuse("a text file", "variable", "axes")
     text = decode(content)
-    layout = find_layout(text, hints.columns is not None)
+    layout = find_layout(text, schema, hints.columns is not None)
     rows = list(_rows(text, layout.delimiter, layout.skip))
     if not rows:
-        raise ValueError("the file holds no devices")
-    where, width = _locate(layout, rows, hints.names("columns"), required, [*optional, Z])
+        raise ValueError("the file holds no devices, only a header")
+    where, width = _locate(layout, rows, hints.names("columns"), schema)
     if layout.header and _is_row_of_units(rows[0], where) and len(rows) > 1:
         del rows[0]
     heights = where.pop(Z, None)
@@ -63,22 +65,21 @@ def _numbers(rows: list[Row], index: int) -> Any:
 
 
 def _locate(
-    layout: Layout,
-    rows: list[Row],
-    names: list[str],
-    required: Sequence[str],
-    optional: Sequence[str],
+    layout: Layout, rows: list[Row], names: list[str], schema: Schema
 ) -> tuple[dict[str, int], int]:
     """The index of each column that is used, and the number of cells in a row."""
     header, (line, first) = layout.header, rows[0]
     filled = max(index for index, cell in enumerate(first, 1) if cell.strip())
-    width, known = len(header) if header else filled, [*required, *optional]
+    width = len(header) if header else filled
+    required, known = schema.required, [*schema.known, Z]
     if names:
         roles = _named_roles(names, header, required, known)
         if len(roles) > (len(header) if header else len(first)):
             raise ValueError(f"line {line}: {width} cells, but --columns names {len(roles)}")
     elif header:
         roles = [columns.column_of(cell) for cell in header]
+    elif max(len(cells) for _, cells in rows) < len(required):
+        raise ValueError(f"line {line}: {width} cells, but it needs columns {schema.listing}")
     elif width <= len(required) or (width == len(required) + 1 and _is_zero(rows, width - 1)):
         roles = list(required)
     else:
@@ -91,10 +92,7 @@ def _locate(
     try:
         where = _indices(roles, header, known, check_names=not names)
         if missing := [column for column in required if column not in where]:
-            raise ValueError(
-                f"no column is named {missing[0]}: --columns names them in order, from "
-                f"{', '.join(known)}, and _ skips one"
-            )
+            raise ValueError(f"no column is named {missing[0]}; {columns_advice(header, schema)}")
     except ValueError as error:
         raise ValueError(f"line {layout.skip or line}: {error}") from None
     return where, max(width, len(roles))
@@ -114,6 +112,12 @@ def _named_roles(
     wanted = [name.casefold() for name in names]
     if len(names) == len(required) and set(wanted) <= set(words):
         chosen = required if set(roles) != set(required) else roles
+        for name, role, taken_as in zip(names, roles, chosen, strict=True):
+            if role in (TIME, ID) and taken_as in (TIME, ID) and role != taken_as:
+                raise ValueError(
+                    f"--columns would take {name!r} as the {taken_as}: give the header's words "
+                    f"in the order {', '.join(required)}"
+                )
         return [dict(zip(wanted, chosen, strict=True)).get(word) for word in words]
     for name, role in zip(names, roles, strict=True):
         if role not in known and (meant := columns.nearly_names(name)):

@@ -8,10 +8,11 @@ from baselines.files.columns import DROP, POWER, X, Y
 from baselines.files.drop import GivenDrop
 from baselines.files.hints import Hints
 from baselines.files.records import read_records
+from baselines.files.schema import DROPS
 
 
 def read_table(content: bytes, hints: Hints) -> list[GivenDrop]:
-    lines, records = read_records(content, hints, (X, Y), (DROP, POWER))
+    lines, records = read_records(content, hints, DROPS)
     groups: dict[str, list[int]] = {}
     for row, label in enumerate(records.get(DROP, ["0"] * len(lines))):
         groups.setdefault(label, []).append(row)

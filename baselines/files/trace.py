@@ -13,6 +13,7 @@ from baselines.files.hints import Hints
 from baselines.files.reading import content_of, naming
 from baselines.files.records import read_records
 from baselines.files.room import check_finite, check_room
+from baselines.files.schema import WALKS
 from baselines.files.stays import Stays, Window
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, one_of
@@ -100,7 +101,7 @@ def read_trace(
     hints = Hints(origin, columns)
     offset = hints.offset
     with naming(path := Path(path)):
-        lines, records = read_records(content_of(path), hints, (TIME, ID, X, Y), ())
+        lines, records = read_records(content_of(path, WALKS), hints, WALKS)
         times, points = np.array(records[TIME]), np.column_stack([records[X], records[Y]]) - offset
         check_finite(points, lambda index: f"line {lines[index]}")
         if (broken := ~(abs(times) < 1e15)).any():

@@ -1,0 +1,28 @@
+"""What a file of each kind must hold, so that advice suits what is being read."""
+
+from typing import NamedTuple
+
+from baselines.files.columns import DROP, ID, POWER, TIME, X, Y
+
+
+class Schema(NamedTuple):
+    required: tuple[str, ...]  # in the order of a file without a header
+    optional: tuple[str, ...]
+    other_formats: str  # than text, as the end of a sentence
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    @property
+    def listing(self) -> str:
+        """Such as "x and y"."""
+        return f"{', '.join(self.required[:-1])} and {self.required[-1]}"
+
+    @property
+    def how_to_save(self) -> str:
+        return f"save it as CSV with columns {self.listing}{self.other_formats}"
+
+
+DROPS = Schema((X, Y), (DROP, POWER), ", or as .npy or .mat")
+WALKS = Schema((TIME, ID, X, Y), (), "")
