@@ -25,10 +25,14 @@ def add_file_flags(parser: argparse.ArgumentParser, traces: bool = True) -> None
         add(
             "--trace", type=Path, metavar="FILE", help="recorded walks for tracking: time, id, x, y"
         )
+        text = "seconds in one unit of a trace's time: 0.001 for ms, 1/25 for frames (default: 1)"
+        add("--time-unit", type=_unit, metavar="SECONDS", help=text)
     else:
         add("file", type=Path, metavar="FILE", help=FILE_HELP)
-        parser.set_defaults(trace=None)
-    text = "the file's x and y of the point under the feed, midway across the room"
+        parser.set_defaults(trace=None, time_unit=None)
+    text = "metres in one unit of the file's x and y: 0.01 for cm, 0.001 for mm (default: 1)"
+    add("--length-unit", type=_unit, metavar="METRES", help=text)
+    text = "the file's x and y of the point under the feed, midway across the room, in its unit"
     add("--origin", action=NumberList, metavar="X", help=text)
     add("--columns", metavar="NAME,…", help="the columns in order, such as _,x,y; _ skips one")
     add("--variable", metavar="NAME", help="the variable of a .mat file that holds the positions")
@@ -39,6 +43,16 @@ def add_file_flags(parser: argparse.ArgumentParser, traces: bool = True) -> None
     )
 
 
+def _unit(text: str) -> float:
+    """A number, or a ratio such as 1/30, which no decimal gives exactly."""
+    above, slash, below = text.partition("/")
+    try:
+        return float(above) / float(below if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        cause = f"needs a number such as 0.001 or 1/25, got {text[:40]!r}"
+        raise argparse.ArgumentTypeError(cause) from None
+
+
 def hints_of(args: argparse.Namespace) -> Hints:
     return Hints(**{name: getattr(args, name) for name in field_names(Hints)})
 
@@ -47,7 +61,13 @@ def trace_of(args: argparse.Namespace) -> Trace | None:
     if args.trace is None:
         return None
     hints_of(args).refuse("a trace", "variable", "axes")
-    return read_trace(args.trace, columns=args.columns, origin=args.origin)
+    return read_trace(
+        args.trace,
+        columns=args.columns,
+        origin=args.origin,
+        time_unit=args.time_unit,
+        length_unit=args.length_unit,
+    )
 
 
 def scenario_and_drops(

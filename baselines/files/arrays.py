@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from baselines.files.drop import MAX_NUMBERS, GivenDrop
-from baselines.files.hints import FileWarning, Hints
+from baselines.files.hints import FileWarning, Hints, scaled
 from baselines.files.mat_process import NUMERIC_CLASSES, read_variables
 from baselines.files.room import warn_of_heights
 from pinch_env._support.checks import Array, known_keys, one_of, real_array
@@ -105,7 +105,7 @@ def _ordered(array: Array, hints: Hints) -> Array:
 
 def _split(array: Array, power: Array | None, hints: Hints) -> list[GivenDrop]:
     array = _ordered(array, hints)
-    warn_of_heights(array[..., 2:])
+    warn_of_heights(scaled(array[..., 2:], hints.length_unit))
     drops = np.ascontiguousarray(array[..., :2])
     axes = [name.lower() for name in hints.names("axes") if name.lower() != "xy"]
     if power is not None and axes == ["devices", "drops"] and power.shape == drops.shape[1::-1]:

@@ -3,7 +3,7 @@
 import re
 
 from baselines.files import columns
-from baselines.files.columns import ID, SKIP, TIME, X, Y
+from baselines.files.columns import FRAME_HEADER, ID, SKIP, TIME, X, Y
 from baselines.files.schema import Schema
 
 _POSITION = "(?:p|pos|position|loc|location|coord|coordinate|world)?"
@@ -11,7 +11,7 @@ _UNIT = "(?:m|cm|mm|px|s|sec|ms|us|ns)?"
 _LIKELY = {  # of a header's letters and digits
     X: re.compile(f"(?:{_POSITION}x{_POSITION}|east|easting){_UNIT}"),
     Y: re.compile(f"(?:{_POSITION}y{_POSITION}|north|northing){_UNIT}"),
-    TIME: re.compile(f"(?:t|time|timestamp){_UNIT}|frame(?:s|id|no|num|number|idx|index)?"),
+    TIME: re.compile(f"(?:t|time|timestamp){_UNIT}|{FRAME_HEADER.pattern}"),
     ID: re.compile("(?:ped|pedestrian|person|agent|user|object|obj|tag|track)(?:id|no)?"),
 }
 
@@ -33,7 +33,7 @@ def columns_advice(header: list[str] | None, schema: Schema) -> str:
 
 
 def _guess(cell: str, taken: list[str | None]) -> str:
-    name = re.sub(r"[(\[].*[)\]]|[^a-z0-9]", "", cell.lower())
+    name = columns.header_name(cell)
     role = next((role for role, words in _LIKELY.items() if words.fullmatch(name)), None)
     role = role or columns.nearly_names(cell)
     return role if role and role not in taken else SKIP

@@ -7,20 +7,15 @@ from collections.abc import Iterable
 
 X, Y, Z, DROP, POWER, TIME, ID = "x", "y", "z", "drop", "tx_power_dbm", "time", "id"
 SKIP = "_"
+BRACKETED = re.compile(r"[(\[](.*)[)\]]")
+FRAME_HEADER = re.compile("frame(?:s|id|no|num|number|idx|index)?")  # of a `header_name`
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _COORDINATE = re.compile(r"([xyz])(?:[\s_/]*[(\[](.*)[)\]]|[\s_/]+(?:in\s+)?(m|[cmk]m|ft|met\w+))?")
-_BRACKETED = re.compile(r"[(\[](.*)[)\]]")
-_METRES = (None, "m", "metre", "metres", "meter", "meters")
-_UNITS = dict.fromkeys((X, Y, Z), _METRES) | {
-    POWER: ("dbm",),
-    TIME: ("s", "sec", "second", "seconds"),
-}
 _NAMES = {"drop": DROP, "txpowerdbm": POWER}
 _NAMES |= dict.fromkeys(("time", "t", "times", "ts", "timestamp", "seconds"), TIME)
 _NAMES |= dict.fromkeys(("id", "person", "personid", "device", "deviceid", "track", "trackid"), ID)
-_OTHER_UNITS = ("mm", "cm", "dm", "km", "ft", "in", "px", "deg", "ms", "min", "mw", "w", "dbw")
 _POWER_LIKE = ("power", "powerdbm", "txpower", "txdbm", "dbm", "ptx", "ptxdbm", "pdbm")
 
 
@@ -29,33 +24,13 @@ def column_of(header: str) -> str | None:
     name = header.strip().lstrip("#%").strip().lower()
     if match := _COORDINATE.fullmatch(name):
         return match[1]
-    name = _BRACKETED.sub("", name) if name.startswith(("time", "t ", "t(", "t[")) else name
+    name = BRACKETED.sub("", name) if name.startswith(("time", "t ", "t(", "t[")) else name
     return _NAMES.get(re.sub(r"[^a-z0-9]", "", name))
 
 
-def check_header(column: str, header: str) -> None:
-    """Refuse a header whose unit would be misread."""
-    name = header.strip().lstrip("#%").strip().lower()
-    if match := _COORDINATE.fullmatch(name):
-        unit = match[2] or match[3]
-    else:
-        bracketed, suffix = _BRACKETED.search(name), name.rpartition("_")[2]
-        unit = bracketed[1] if bracketed else suffix if suffix in _OTHER_UNITS else None
-    if unit and column != Z:
-        check_unit(column, unit, header)
-
-
-def as_unit(cell: str) -> str | None:
-    """The unit in a cell of the row under the header, if it is one."""
-    unit = cell.strip().lower().strip("()[] ")
-    known = unit in _OTHER_UNITS or any(unit in units for units in _UNITS.values())
-    return unit if known else None
-
-
-def check_unit(column: str, unit: str, shown: str) -> None:
-    if column in _UNITS and unit.strip() not in _UNITS[column]:
-        wanted = {POWER: "dBm", TIME: "seconds"}.get(column, "metres")
-        raise ValueError(f"the column {shown!r} must be in {wanted}")
+def header_name(header: str) -> str:
+    """A header's letters and digits, without a unit in brackets."""
+    return re.sub(r"[^a-z0-9]", "", BRACKETED.sub("", header.lower()))
 
 
 def nearly_names(header: str) -> str | None:

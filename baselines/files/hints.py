@@ -2,8 +2,38 @@
 
 import dataclasses
 from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
 
-from pinch_env._support.checks import Array, finite_array
+import numpy as np
+
+from pinch_env._support.checks import Array, finite_array, real_number
+
+_LEAST_UNIT, _GREATEST_UNIT = 1e-12, 1e6
+
+
+def scaled(values: Any, unit: float | None) -> Any:
+    """`values` in metres or seconds, rounded once: 29 × 0.1 would pass a wall at 2.9."""
+    ratio = Fraction(unit or 1).limit_denominator(round(1 / _LEAST_UNIT))
+    with np.errstate(over="ignore"):  # the callers refuse what is not finite
+        return values * float(ratio.numerator) / float(ratio.denominator)
+
+
+def flag_of(hint: str) -> str:
+    return "--" + hint.replace("_", "-")
+
+
+class Coordinates(NamedTuple):
+    """Converts between the file's coordinates and the room's."""
+
+    origin: Array  # in the file's unit
+    unit: float | None  # m; None if the user gave none
+
+    def to_room(self, points: Array) -> Array:
+        return scaled(points - self.origin, self.unit)
+
+    def to_file(self, points: Array) -> Array:
+        return points / (self.unit or 1) + self.origin
 
 
 @dataclasses.dataclass(frozen=True)
@@ -12,13 +42,20 @@ class Hints:
     columns: Sequence[str] | str | None = None
     variable: str | None = None
     axes: Sequence[str] | str | None = None
+    time_unit: float | None = None  # s
+    length_unit: float | None = None  # m
+
+    def __post_init__(self) -> None:
+        for hint in ("time_unit", "length_unit"):
+            if (unit := getattr(self, hint)) is not None:
+                object.__setattr__(self, hint, real_number(hint, unit, _LEAST_UNIT, _GREATEST_UNIT))
 
     @property
-    def offset(self) -> Array:
+    def coordinates(self) -> Coordinates:
         offset = finite_array("origin", (0, 0) if self.origin is None else self.origin, (2,))
         if offset.ndim != 1:
             raise ValueError(f"origin must be one x and one y, got shape {offset.shape}")
-        return offset
+        return Coordinates(offset, self.length_unit)
 
     def names(self, hint: str) -> list[str]:
         listed = getattr(self, hint) or []
@@ -27,7 +64,7 @@ class Hints:
     def refuse(self, kind: str, *hints: str) -> None:
         for hint in hints:
             if getattr(self, hint) is not None:
-                raise ValueError(f"--{hint} does not apply to {kind}")
+                raise ValueError(f"{flag_of(hint)} does not apply to {kind}")
 
 
 class FileWarning(UserWarning):

@@ -8,6 +8,7 @@ from baselines.files import columns
 from baselines.files.column_advice import columns_advice, likely_order
 from baselines.files.columns import SKIP, X, Y
 from baselines.files.schema import Schema
+from baselines.files.units import as_unit
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _MAX_PREAMBLE = 50  # lines in which the header is sought
@@ -57,7 +58,7 @@ def _header_in_any_words(above: list[str], delimiter: str) -> Layout | None:
     """The last line above the data, or above its row of units, if it has several cells."""
     filled = [number for number, line in enumerate(above, 1) if line.strip(" \t,;|")]
     rows = [(number, _split(above[number - 1], delimiter)) for number in filled[-2:]]
-    if len(rows) > 1 and sum(columns.as_unit(cell) is not None for cell in rows[1][1]) > 1:
+    if len(rows) > 1 and sum(as_unit(cell) is not None for cell in rows[1][1]) > 1:
         rows.pop()
     return Layout(delimiter, *rows[-1]) if rows and len(rows[-1][1]) > 1 else None
 

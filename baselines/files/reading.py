@@ -39,16 +39,17 @@ def content_of(path: Path, schema: Schema) -> bytes:
 def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) -> list[GivenDrop]:
     """Without a room, `check_drops` must follow."""
     hints = hints or Hints()
-    offset = hints.offset
+    hints.refuse("a file of drops, only to --trace", "time_unit")
+    coordinates = hints.coordinates
     with naming(path):
         suffix = Path(path.name.lower().removesuffix(".gz")).suffix
         reader = {".npy": read_npy, ".mat": read_mat}.get(suffix, read_table)
         drops = reader(content_of(path, DROPS), hints)
         for drop in drops:
             _check_limits(drop)
+        if coordinates.origin.any() or coordinates.unit:
+            drops = [dataclasses.replace(d, devices=coordinates.to_room(d.devices)) for d in drops]
         check_finite(*_points(drops))
-    if offset.any():
-        drops = [dataclasses.replace(drop, devices=drop.devices - offset) for drop in drops]
     if room is not None:
         check_drops(path, drops, room, hints)
     return drops
@@ -57,7 +58,7 @@ def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) ->
 def check_drops(path: Path, drops: list[GivenDrop], room: Scenario, hints: Hints) -> None:
     points, place = _points(drops)
     with naming(path):
-        check_room(room, points, hints.offset, place)
+        check_room(room, points, hints.coordinates, place)
 
 
 def describe(drops: list[GivenDrop]) -> str:

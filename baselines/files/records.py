@@ -1,5 +1,6 @@
 """Named columns from delimited text. What could be read in two ways is refused."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -10,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.files import columns
+from baselines.files import columns, units
 from baselines.files.column_advice import columns_advice
 from baselines.files.columns import DROP, ID, SKIP, TIME, X, Y, Z
-from baselines.files.hints import FileWarning, Hints
+from baselines.files.hints import FileWarning, Hints, scaled
 from baselines.files.layout import Layout, find_layout
 from baselines.files.room import warn_of_heights
 from baselines.files.schema import Schema
@@ -34,7 +35,9 @@ def read_records(
     if not rows:
         raise ValueError("the file holds no devices, only a header")
     where, width = _locate(layout, rows, hints.names("columns"), schema)
-    if layout.header and _is_row_of_units(rows[0], where) and len(rows) > 1:
+    stated = _header_units(layout, where, hints)
+    if layout.header and len(rows) > 1 and (in_row := _row_of_units(rows[0], where, hints)):
+        stated |= in_row
         del rows[0]
     heights = where.pop(Z, None)
     records: dict[str, list[Any]] = {column: [] for column in where}
@@ -50,7 +53,7 @@ def read_records(
     numeric = [index for column, index in where.items() if column not in _LABELS]
     _check_decimal_marks(rows, numeric, layout.delimiter)
     if heights is not None:
-        warn_of_heights(_numbers(rows, heights))
+        warn_of_heights(scaled(_numbers(rows, heights), units.metres_in(stated.get(Z), hints)))
     for column in _LABELS:
         if pair := columns.look_alikes(dict.fromkeys(records.get(column, ()))):
             text = f"the {column} labels {pair[0]!r} and {pair[1]!r} differ only in case, "
@@ -89,12 +92,10 @@ def _locate(
             f"line {line}: {width} cells, but a file without a header has {', '.join(required)}; "
             f"name them, as in --columns {' or '.join(map(','.join, orders))} (_ skips one)"
         )
-    try:
+    with _at_line(layout.skip or line):
         where = _indices(roles, header, known, check_names=not names)
         if missing := [column for column in required if column not in where]:
             raise ValueError(f"no column is named {missing[0]}; {columns_advice(header, schema)}")
-    except ValueError as error:
-        raise ValueError(f"line {layout.skip or line}: {error}") from None
     return where, max(width, len(roles))
 
 
@@ -130,11 +131,10 @@ def _indices(
 ) -> dict[str, int]:
     where: dict[str, int] = {}
     for index, column in enumerate(roles):
-        if column in known and column is not None:
-            if where.setdefault(column, index) != index and column != Z:
-                raise ValueError(f"two columns are named {column}")
-            if header:
-                columns.check_header(column, header[index])
+        if column is None or column not in known:
+            continue
+        if where.setdefault(column, index) != index and column != Z:
+            raise ValueError(f"two columns are named {column}")
     for cell in header if header and check_names else ():
         if (meant := columns.nearly_names(cell)) in known and meant not in where:
             raise ValueError(
@@ -144,18 +144,34 @@ def _indices(
     return where
 
 
-def _is_row_of_units(row: Row, where: dict[str, int]) -> bool:
+def _header_units(layout: Layout, where: dict[str, int], hints: Hints) -> dict[str, str]:
+    if not layout.header:
+        return {}
+    names = {column: layout.header[index] for column, index in where.items()}
+    stated = {c: unit for c, name in names.items() if (unit := units.header_unit(c, name))}
+    with _at_line(layout.skip):
+        units.check_units(stated, names, hints)
+    return stated
+
+
+def _row_of_units(row: Row, where: dict[str, int], hints: Hints) -> dict[str, str]:
+    """The units in the row under the header; none if it is a row of data."""
     line, cells = row
-    units = {column: columns.as_unit(cells[i]) for column, i in where.items() if i < len(cells)}
-    if not (units.get(X) and units.get(Y)):
-        return False
+    found = {column: units.as_unit(cells[i]) for column, i in where.items() if i < len(cells)}
+    stated = {column: unit for column, unit in found.items() if unit}
+    if X not in stated or Y not in stated:
+        return {}
+    with _at_line(line):
+        units.check_units(stated, {c: f"{c} ({unit})" for c, unit in stated.items()}, hints)
+    return stated
+
+
+@contextlib.contextmanager
+def _at_line(line: int) -> Iterator[None]:
     try:
-        for column, unit in units.items():
-            if unit and column != Z:
-                columns.check_unit(column, unit, f"{column} ({unit})")
+        yield
     except ValueError as error:
         raise ValueError(f"line {line}: {error}") from None
-    return True
 
 
 def _check_width(cells: list[str], width: int, layout: Layout) -> None:

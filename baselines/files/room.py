@@ -6,30 +6,41 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.files.hints import FileWarning
+from baselines.files.hints import Coordinates, FileWarning, scaled
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.pillars import inside
 from pinch_env.model.scenario import layout_of
 
+_LONGEST_ROOM = 1e4  # m
+_LONGEST_USUAL_ROOM = 100.0  # m; beyond it, a file is as likely to be in another unit
 
-def check_room(room: Scenario, points: Array, offset: Array, place: Callable[[int], str]) -> None:
-    """`points` (K, 2) are the file's less `offset`; `place` says where one stands in the file."""
+
+def check_room(
+    room: Scenario, points: Array, coordinates: Coordinates, place: Callable[[int], str]
+) -> None:
+    """`points` (K, 2) are in the room's coordinates; `place` says where one stands in the file.
+
+    Errors give positions in the file's own numbers, so that they can be found there.
+    """
     half_width = room.area_width / 2
     x, y = points.T
     if (outside := (x < 0) | (x > room.area_length) | (abs(y) > half_width)).any():
         index = int(outside.argmax())
-        (file_x, file_y), (feed, middle) = points[index] + offset, offset
+        file_x, file_y = coordinates.to_file(points[index])
+        corners = np.array([(0, -half_width), (room.area_length, half_width)])
+        (feed, right), (end, left) = coordinates.to_file(corners)
         if 0 <= x[index] <= room.area_length:
             cause = f"y = {file_y:g} is outside the room, which runs across from "
-            cause += f"{middle - half_width:g} to {middle + half_width:g} m"
+            cause += f"{right:g} to {left:g}"
         else:
             cause = f"x = {file_x:g} is outside the room, which runs from the feed at "
-            cause += f"{feed:g} to {feed + room.area_length:g} m"
-        raise ValueError(f"{place(index)}: {cause}; {_advice(room, points, offset)}")
+            cause += f"{feed:g} to {end:g}"
+        unit = "m" if coordinates.unit in (None, 1) else f"in units of {coordinates.unit:g} m"
+        raise ValueError(f"{place(index)}: {cause} {unit}; {_advice(room, points, coordinates)}")
     if room.pillars and (covered := inside(layout_of(room).pillars, points)).any():
         index = int(covered.argmax())
-        position = ", ".join(f"{value:g}" for value in points[index] + offset)
+        position = ", ".join(f"{value:g}" for value in coordinates.to_file(points[index]))
         raise ValueError(f"{place(index)}: the position ({position}) is inside a pillar")
 
 
@@ -51,25 +62,39 @@ def warn_of_heights(z: Array) -> None:
         )
 
 
-def _advice(room: Scenario, points: Array, offset: Array) -> str:
-    low, high = points.min(axis=0) + offset, points.max(axis=0) + offset
-    if max(high - low) > 1e4 - 2:
-        return f"the positions span {max(high - low):g}, and must be in metres, up to 10 km"
+def _advice(room: Scenario, points: Array, coordinates: Coordinates) -> str:
+    span = np.ptp(points, axis=0).max()
+    other_unit = "--length-unit gives the metres in one of the file's units"
+    if span > _LONGEST_ROOM - 2:  # the flags round outwards at both ends
+        return f"the positions span {span:g} m, but a room has up to 10 km; {other_unit}"
+    advice = _fitting_flags(room, points, coordinates)
+    if coordinates.unit is None and abs(points).max() > _LONGEST_USUAL_ROOM:
+        advice += f"; if they are not in metres, {other_unit}"
+    return advice
+
+
+def _fitting_flags(room: Scenario, points: Array, coordinates: Coordinates) -> str:
+    """The origin is in the file's unit, and the room's sides in metres."""
+    origin, unit = coordinates
+    least, most = points.min(axis=0), points.max(axis=0)
+    low, high = coordinates.to_file(least), coordinates.to_file(most)
+    round_step = 10.0 ** -round(math.log10(unit or 1))  # in the file's unit, and near 1 m
 
     def flags(feed: float, middle: float) -> str:
-        length, width = high[0] - feed, 2 * max(high[1] - middle, middle - low[1])
-        words = [f"--origin {feed:.15g} {middle:.15g}"] * ((feed, middle) != tuple(offset))
+        length = scaled(high[0] - feed, unit)
+        width = scaled(2 * max(high[1] - middle, middle - low[1]), unit)
+        words = [f"--origin {feed:.15g} {middle:.15g}"] * ((feed, middle) != tuple(origin))
         words += [f"--area-length {math.ceil(length)}"] * bool(length > room.area_length)
         words += [f"--area-width {math.ceil(width)}"] * bool(width > room.area_width)
         return " ".join(words)
 
-    along_fits = offset[0] <= low[0] and high[0] - offset[0] <= room.area_length
+    along_fits = least[0] >= 0 and most[0] <= room.area_length
     across_fits = abs(points[:, 1]).max() <= room.area_width / 2
     moved = flags(
-        offset[0] if along_fits else math.floor(low[0]),
-        offset[1] if across_fits else round((low[1] + high[1]) / 2, 1),
+        origin[0] if along_fits else math.floor(low[0] / round_step) * round_step,
+        origin[1] if across_fits else round((low[1] + high[1]) / 2 / round_step, 1) * round_step,
     )
-    if low[0] < offset[0] or abs(points).max() > 5e3:
+    if least[0] < 0 or abs(points).max() > _LONGEST_ROOM / 2:
         return f"{moved} fits every position"
-    enlarged = flags(*offset)
+    enlarged = flags(*origin)
     return f"{enlarged} fits every position" + f", and so does {moved}" * (moved != enlarged)

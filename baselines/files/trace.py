@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from baselines.files.columns import ID, TIME, X, Y
-from baselines.files.hints import Hints
+from baselines.files.hints import Coordinates, Hints, scaled
+from baselines.files.pace import Pace
 from baselines.files.reading import content_of, naming
 from baselines.files.records import read_records
 from baselines.files.room import check_finite, check_room
@@ -23,6 +24,7 @@ from pinch_env.model.scenario import layout_of
 SPLITS = ("train", "test")
 _LEAST_GAP_SECONDS, _GAP_SAMPLES = 1.0, 3.0  # a longer silence means that the person was away
 _MAX_NUMBERS = 2**26
+_MAX_SECONDS = 1e15
 _LEAST_COUNTED_POSITIONS = 100  # of an episode, since each has an overhead
 
 
@@ -34,7 +36,8 @@ class Trace:
     _stays: Stays
     _points: Array
     _lines: list[int]
-    _offset: Array
+    _coordinates: Coordinates
+    _pace: Pace
 
     def episodes(self, scenario: Scenario, motion: Motion, split: str = "train") -> Array:
         """(E, episode_slots, M, 2) metres: the `walks` of a tracking env.
@@ -45,10 +48,13 @@ class Trace:
         one_of("split", split, SPLITS)
         people, slots = scenario.num_devices, motion.episode_slots
         with naming(self._path):
-            check_room(scenario, self._points, self._offset, lambda i: f"line {self._lines[i]}")
+            check_room(
+                scenario, self._points, self._coordinates, lambda i: f"line {self._lines[i]}"
+            )
             windows = self._windows(people, motion, split)
             if not windows:
-                raise ValueError(self._why_none(people, motion, split))
+                cause = self._why_none(people, motion, split)
+                raise ValueError(f"{cause}. The recording {self._pace}")
             offsets = np.arange(slots) * motion.slot_seconds
             walks = np.array(
                 [
@@ -66,7 +72,8 @@ class Trace:
         train, test = (len(self._windows(people, motion, split)) for split in SPLITS)
         return (
             f"Read {self._path}: {train + test} episodes of {people} people and {slots} slots; "
-            f"the first {train} are for training, and the last {test} for tests."
+            f"the first {train} are for training, and the last {test} for tests. "
+            f"The recording {self._pace}."
         )
 
     def _windows(self, people: int, motion: Motion, split: str) -> list[Window]:
@@ -75,7 +82,7 @@ class Trace:
         found = self._stays.presence(split).windows(people, slots, motion.slot_seconds)
         windows = list(itertools.islice(found, most + 1))
         if len(windows) > most:
-            raise ValueError("it gives too many slots: is its time in seconds?")
+            raise ValueError(f"it gives too many slots: check --time-unit. It {self._pace}")
         return windows
 
     def _why_none(self, people: int, motion: Motion, split: str) -> str:
@@ -96,31 +103,49 @@ def read_trace(
     *,
     columns: Sequence[str] | str | None = None,
     origin: Sequence[float] | None = None,
+    time_unit: float | None = None,
+    length_unit: float | None = None,
 ) -> Trace:
-    """Read a text file of time (s), id, x and y (m). The options are `--columns` and `--origin`."""
-    hints = Hints(origin, columns)
-    offset = hints.offset
+    """Read a text file of time, id, x and y. Warns if people could not have walked it.
+
+    Args:
+        columns: The columns in order, such as "time,id,x,y,_"; `_` skips one.
+        origin: The point under the feed, midway across the room, in the file's own numbers.
+        time_unit: Seconds in one unit of the file's time, such as 1 / 25 for frames. Default: 1.
+        length_unit: Metres in one unit of its x and y, such as 0.001 for mm. Default: 1.
+    """
+    hints = Hints(origin, columns, time_unit=time_unit, length_unit=length_unit)
+    coordinates = hints.coordinates
     with naming(path := Path(path)):
         lines, records = read_records(content_of(path, WALKS), hints, WALKS)
-        times, points = np.array(records[TIME]), np.column_stack([records[X], records[Y]]) - offset
+        times = np.array(records[TIME])
+        points = coordinates.to_room(np.column_stack([records[X], records[Y]]))
         check_finite(points, lambda index: f"line {lines[index]}")
-        if (broken := ~(abs(times) < 1e15)).any():
-            raise ValueError(
-                f"line {lines[broken.argmax()]}: the time is not a finite number of seconds"
-            )
+        _check_times(scaled(times, hints.time_unit), lines)
         ids = np.unique(records[ID], return_inverse=True)[1]
         order = np.lexsort((times, ids))
-        same, pauses = np.diff(ids[order]) == 0, np.diff(times[order])
-        twice = same & (pauses == 0) & np.diff(points[order], axis=0).any(axis=1)
-        if twice.any():
+        # Differences are scaled, and not the times, whose epoch would cost digits.
+        same, pauses = np.diff(ids[order]) == 0, scaled(np.diff(times[order]), hints.time_unit)
+        strides = np.hypot(*np.diff(points[order], axis=0).T)
+        if (twice := same & (pauses == 0) & (strides > 0)).any():
             first, second = (lines[row] for row in order[twice.argmax() :][:2])
             raise ValueError(
                 f"line {second}: the same person is elsewhere at that time, in line {first}"
             )
-    usual = np.median(pauses[same & (pauses > 0)]) if (same & (pauses > 0)).any() else 0.0
-    breaks = ~same | (pauses > max(_LEAST_GAP_SECONDS, _GAP_SAMPLES * usual))
-    stays = Stays(times[order] - times.min(), points[order], breaks)
-    return Trace(path, stays, points, lines, offset)
+    elapsed = scaled(times[order] - times.min(), hints.time_unit)
+    pace = Pace.of(elapsed.max(), pauses[same], strides[same])
+    pace.warn_if_implausible(path, counted=time_unit is None and not (times % 1).any())
+    breaks = ~same | (pauses > max(_LEAST_GAP_SECONDS, _GAP_SAMPLES * pace.interval))
+    return Trace(path, Stays(elapsed, points[order], breaks), points, lines, coordinates, pace)
+
+
+def _check_times(seconds: Array, lines: list[int]) -> None:
+    if (broken := ~(abs(seconds) < _MAX_SECONDS)).any():
+        index = broken.argmax()
+        raise ValueError(
+            f"line {lines[index]}: the time {seconds[index]:g} s is too large; --time-unit gives "
+            "the seconds in one of the file's units, such as 1e-9 for nanoseconds"
+        )
 
 
 def as_trace(trace: "Trace | str | os.PathLike[str]", motion: Motion | None) -> Trace:

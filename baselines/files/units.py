@@ -1,0 +1,105 @@
+"""The units that a file states, held against those that the user gives."""
+
+import math
+import re
+from typing import NamedTuple
+
+from baselines.files.columns import BRACKETED, FRAME_HEADER, POWER, TIME, X, Y, header_name
+from baselines.files.hints import Hints, flag_of
+
+
+class _Quantity(NamedTuple):
+    hint: str
+    base: str
+    sizes: dict[str, float | None]  # in the base unit; None where only the user can know
+
+
+def _spellings(sizes: dict[str, float | None]) -> dict[str, float | None]:
+    return {name: size for names, size in sizes.items() for name in names.split()}
+
+
+_LENGTH = _Quantity(
+    "length_unit",
+    "metres",
+    _spellings(
+        {
+            "m metre metres meter meters": 1.0,
+            "mm millimetre millimetres millimeter millimeters": 0.001,
+            "cm centimetre centimetres centimeter centimeters": 0.01,
+            "dm": 0.1,
+            "km kilometre kilometres kilometer kilometers": 1000.0,
+            "ft foot feet": 0.3048,
+            "in inch inches": 0.0254,
+            "px pixel pixels": None,
+        }
+    ),
+)
+_TIME = _Quantity(
+    "time_unit",
+    "seconds",
+    _spellings(
+        {
+            "s sec secs second seconds": 1.0,
+            "ms msec millis millisecond milliseconds": 0.001,
+            "us \u00b5s \u03bcs usec microsecond microseconds": 1e-6,
+            "ns nsec nanosecond nanoseconds": 1e-9,
+            "min minute minutes": 60.0,
+            "h hour hours": 3600.0,
+            "frame frames": None,
+        }
+    ),
+)
+_QUANTITIES = {X: _LENGTH, Y: _LENGTH, TIME: _TIME}
+_ANGLES = ("deg", "degrees", "°")
+_POWERS = ("dbm", "mw", "w", "dbw")
+_KNOWN = {*_LENGTH.sizes, *_TIME.sizes, *_ANGLES, *_POWERS}
+_WORD_BREAKS = (re.compile(r"[\s_/]+"), re.compile(r"(?=[A-Z][a-z]*$)"))  # time_mS, timeMs
+
+
+def as_unit(cell: str) -> str | None:
+    """The unit in a cell of the row under the header, if it is one."""
+    unit = cell.strip().lower().strip("()[] ")
+    return unit if unit in _KNOWN else None
+
+
+def header_unit(column: str, header: str) -> str | None:
+    """The unit in a header such as `x (cm)`, `posX_mm`, `timeMs` or `frame_id`."""
+    if bracketed := BRACKETED.search(header):
+        return bracketed[1].strip().lower() or None
+    if column == TIME and FRAME_HEADER.fullmatch(header_name(header)):
+        return "frames"
+    known = (*_QUANTITIES.get(column, _LENGTH).sizes, *_ANGLES) if column != POWER else _POWERS
+    name = header.strip().lstrip("#% ")
+    if len(name) == 1:  # `m` or `s` alone is a name
+        return None
+    endings = (word_break.split(name)[-1].lower() for word_break in _WORD_BREAKS)
+    return next((ending for ending in endings if ending in known), None)
+
+
+def metres_in(unit: str | None, hints: Hints) -> float:
+    """The size of a length's own unit, or else that of the file."""
+    return _LENGTH.sizes.get(unit or "") or hints.length_unit or 1.0
+
+
+def check_units(units: dict[str, str], names: dict[str, str], hints: Hints) -> None:
+    """Refuse columns whose `units` are not the ones in which they would be read."""
+    x, y = (_LENGTH.sizes.get(units.get(column, "")) for column in (X, Y))
+    if x and y and x != y:
+        raise ValueError(f"the columns {names[X]!r} and {names[Y]!r} must be in one unit")
+    for column, unit in units.items():
+        if column in _QUANTITIES:
+            _check_unit(_QUANTITIES[column], unit, names[column], hints)
+        elif column == POWER and unit != "dbm":
+            raise ValueError(f"the column {names[column]!r} must be in dBm")
+
+
+def _check_unit(quantity: _Quantity, unit: str, name: str, hints: Hints) -> None:
+    flag, given = flag_of(quantity.hint), getattr(hints, quantity.hint)
+    size = quantity.sizes.get(unit)
+    if unit in _KNOWN and unit not in quantity.sizes:
+        raise ValueError(f"the column {name!r} must be in {quantity.base} or a multiple of them")
+    if given is None and size != 1:
+        value = f"{size:g}" if size else f"with the {quantity.base} in one of its units"
+        raise ValueError(f"the column {name!r} is not in {quantity.base}: give {flag} {value}")
+    if given is not None and size and not math.isclose(size, given):
+        raise ValueError(f"the column {name!r} contradicts {flag} {given:g}: give {flag} {size:g}")

@@ -1,0 +1,185 @@
+"""Files in other units give the numbers of their twins in metres and seconds."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from baselines import read_trace
+from baselines.files.hints import FileWarning
+from pinch_env import Motion, Scenario
+
+pytestmark = pytest.mark.filterwarnings("error::baselines.files.hints.FileWarning")
+
+TASK = Scenario(2), Motion(episode_slots=20)
+BENCHMARK = "benchmark --tracking --num-devices=2 --episode-slots=20 --methods=stay-put --jobs=1"
+DEVICES = np.array([[4.5, -1.25], [12.0, 3.0], [30.0, 5.0]])
+EPOCH_MS = 1_716_199_200_000
+
+
+def write_walks(path, per_sample, per_metre=1, start=0, header=""):
+    """Two people cross at 1.25 m/s for 20 s, sampled every 0.4 s."""
+    rows = [
+        f"{start + sample * per_sample},{person},{x * per_metre},{y * per_metre}\n"
+        for sample in range(51)
+        for person, x, y in ((1, 2 + sample / 2, 1), (2, 28 - sample / 2, -2))
+    ]
+    Path(path).write_text(header + "".join(rows), encoding="utf-8")
+    return path
+
+
+def assert_true_walks(trace):
+    seconds = 10 + np.arange(100).reshape(5, 20) / 10
+    walks = trace.episodes(*TASK, "test")
+    np.testing.assert_allclose(walks[..., 0], np.dstack([2 + 1.25 * seconds, 28 - 1.25 * seconds]))
+    np.testing.assert_allclose(walks[..., 1], np.broadcast_to([1, -2], (5, 20, 2)))
+    assert "lasts 20.0 s, and the median speed is 1.25 m/s" in trace._describe(*TASK)
+
+
+@pytest.mark.parametrize(
+    ("layout", "units", "doubt"),
+    [
+        ((1,), {"time_unit": 0.4}, "slow"),
+        ((2,), {"time_unit": 1 / 5}, "lasts 100.0 s.* 0.25 m/s. That is slow"),
+        ((6,), {"time_unit": 1 / 15}, "slow"),
+        ((10,), {"time_unit": 0.04}, "slow"),
+        ((400, 1, EPOCH_MS), {"time_unit": 0.001}, "slow"),
+        ((400, 1000, EPOCH_MS), {"time_unit": 0.001, "length_unit": 0.001}, "400 s apart"),
+        ((0.4, 100), {"length_unit": 0.01}, "fast"),
+        ((0.4, 1 / 0.3048), {"length_unit": 0.3048}, "fast"),
+        ((0.4 / 60,), {"time_unit": 60}, "fast"),
+    ],
+)
+def test_a_trace_in_other_units(tmp_path, layout, units, doubt):
+    path = write_walks(tmp_path / "t.csv", *layout)
+    assert_true_walks(read_trace(path, **units))
+    with pytest.warns(FileWarning, match=f"{doubt}.*--time-unit.*--length-unit"):
+        read_trace(path)
+
+
+def test_frames_and_milliseconds_give_identical_episodes(tmp_path):
+    frames = read_trace(write_walks(tmp_path / "a", 10), time_unit=0.04)
+    path = write_walks(tmp_path / "b", 400, 1000, EPOCH_MS)
+    milliseconds = read_trace(path, time_unit=0.001, length_unit=0.001)
+    np.testing.assert_array_equal(frames.episodes(*TASK), milliseconds.episodes(*TASK))
+
+
+def test_a_wrong_flag_and_a_stray_time_get_warnings(tmp_path):
+    with pytest.warns(FileWarning, match="fast"):
+        read_trace(write_walks(tmp_path / "t.csv", 10), time_unit=0.001)
+    with pytest.warns(FileWarning, match="over a week"):
+        read_trace(write_walks(tmp_path / "t.csv", 0.4, 1, 1.7e9, "0,3,1,1\n"))
+
+
+def test_a_stroll_in_whole_seconds_is_believed_once_the_unit_is_given(tmp_path):
+    path = write_walks(tmp_path / "t.csv", 2)
+    assert "0.25 m/s" in read_trace(path, time_unit=1)._describe(*TASK)
+
+
+def test_nanoseconds_since_1970(tmp_path):
+    path = write_walks(tmp_path / "t.csv", 4 * 10**8, 1, EPOCH_MS * 10**6)
+    assert_true_walks(read_trace(path, time_unit=1e-9))
+    with pytest.raises(ValueError, match=r"line 1: .*too large; --time-unit"):
+        read_trace(path)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "time (ms),id,x (cm),y [cm]",
+        "time_ms,id,x_cm,y_cm",
+        "timeMs,ped,posXCm,posYCm",
+        "time in milliseconds,id,x/cm,y/cm",
+        "time,id,x,y\nms,,cm,cm",
+    ],
+)
+def test_stated_units_need_flags_that_agree(tmp_path, header):
+    path = write_walks(tmp_path / "t.csv", 400, 100, header=header + "\n")
+    right = {"columns": "time,id,x,y", "time_unit": 0.001, "length_unit": 0.01}
+    assert_true_walks(read_trace(path, **right))
+    for change, cause in [
+        ({"time_unit": None}, "not in seconds: give --time-unit 0.001$"),
+        ({"length_unit": None}, "not in metres: give --length-unit 0.01$"),
+        ({"time_unit": 1}, "contradicts --time-unit 1: give --time-unit 0.001$"),
+        ({"length_unit": 0.001}, "contradicts --length-unit 0.001: give --length-unit 0.01$"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            read_trace(path, **right | change)
+
+
+def test_frames_and_pixels_take_any_size_but_need_one(tmp_path):
+    path = write_walks(tmp_path / "t.csv", 1, 50, header="frame_id,id,x (px),y (px)\n")
+    right = {"columns": "time,id,x,y", "time_unit": 0.4, "length_unit": 0.02}
+    assert_true_walks(read_trace(path, **right))
+    for unit in ("time", "length"):
+        with pytest.raises(ValueError, match=f"give --{unit}-unit with the"):
+            read_trace(path, **right | {f"{unit}_unit": None})
+
+
+def test_a_command_says_what_it_read(pinch):
+    write_walks("t.csv", 12, 100)
+    words = [*BENCHMARK.split(), "--trace=t.csv", "--length-unit=0.01", "--origin", "100", "0"]
+    status, _, err = pinch(*words, "--time-unit", "1/30")
+    assert status == 0 and "warning" not in err
+    assert re.search(r"10 episodes.* lasts 20\.0 s, and the median speed is 1\.25 m/s", err)
+    assert re.search("warning: t.csv lasts 600.0 s.*--time-unit", pinch(*words, "--drops=1")[2])
+
+
+def solved(pinch, name, *flags):
+    status, out, err = pinch("solve", name, "--method=uniform", "--json", *flags)
+    return (None if status else json.loads(out)[0]["devices"]), err
+
+
+@pytest.mark.parametrize("name", ["d.csv", "d.npy", "d.mat"])
+def test_drops_take_their_origin_in_the_files_unit(pinch, name):
+    stored = np.column_stack([DEVICES * 100 + (700, -300), [150] * 3])
+    np.savetxt("d.csv", stored, delimiter=",", header="x (cm),y (cm),z", comments="")
+    np.save("d.npy", stored)
+    savemat("d.mat", {"devices": stored})
+    found, err = solved(pinch, name, "--length-unit=0.01", "--origin", "700", "-300")
+    assert found == DEVICES.tolist() and "z is 1.5 m" in err
+    err = solved(pinch, name, "--length-unit=0.01", "--origin", "700", "-400")[1]
+    assert "y = 200 is outside the room, which runs across from -900 to 100 in units of" in err
+
+
+def test_a_device_on_the_wall_stays_inside(pinch):
+    Path("d.csv").write_text("29,0\n")
+    assert solved(pinch, "d.csv", "--length-unit=0.1", "--area-length=2.9")[0] == [[2.9, 0]]
+
+
+@pytest.mark.parametrize("unit", [0.001, 0.01, 0.3048, 1000])
+@pytest.mark.parametrize("seed", range(4))
+def test_advice_on_the_room_works_in_any_unit(pinch, unit, seed):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-1, 1, (5, 2)) * rng.choice([3, 40], 2) + rng.choice([-60, 8, 500], 2)
+    np.savetxt("d.csv", points / unit)
+    given = [f"--length-unit={unit}", "--origin", "3", "-2"]
+    advice = re.findall(r"(?:--[a-z-]+(?: -?[\d.]+)+ ?)+", solved(pinch, "d.csv", *given)[1])
+    assert advice
+    for flags in advice:
+        found = solved(pinch, "d.csv", *given, *flags.split())[0]
+        np.testing.assert_allclose(np.diff(found, axis=0), np.diff(points, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "cause"),
+    [
+        ("450,120\n2400,-300\n", "solve d.csv", "if they are not in metres, --length-unit"),
+        ("4500,1200\n24000,-3000\n", "solve d.csv", "span 19500 m.*--length-unit"),
+        ("x (cm),y (mm)\n1,2\n", "solve d.csv --length-unit=0.01", "must be in one unit"),
+        ("x (m),y (m)\n1,2\n", "solve d.csv --length-unit=0.01", "contradicts --length-unit"),
+        ("x (deg),y (deg)\n1,2\n", "solve d.csv --length-unit=2", "must be in metres"),
+        ("x,y,p_dBW\n1,2,3\n", "solve d.csv --columns=x,y,tx_power_dbm", "must be in dBm"),
+        ("1,2\n", "solve d.csv --length-unit=0", "length_unit must be between"),
+        ("1,2\n", "sweep d.csv --over=height=3 --time-unit=1", "--time-unit does not apply"),
+        ("", "sweep --over=height=3 --length-unit=1", "--length-unit does not apply to random"),
+        ("", "sweep --over=height=3 --tracking --trace=d.csv --time-unit=nan", "time_unit must"),
+    ],
+)
+def test_refusals(pinch, content, words, cause):
+    Path("d.csv").write_text(content)
+    status, _, err = pinch(*words.split())
+    assert status == 2 and re.search(cause, err) and err.count("\n") == 1
