@@ -19,9 +19,14 @@ _NAMES |= dict.fromkeys(("id", "person", "personid", "device", "deviceid", "trac
 _POWER_LIKE = ("power", "powerdbm", "txpower", "txdbm", "dbm", "ptx", "ptxdbm", "pdbm")
 
 
+def usual_form(text: str) -> str:
+    """With full-width letters and brackets, and signs such as that for mm, as ordinary ones."""
+    return unicodedata.normalize("NFKC", text)
+
+
 def column_of(header: str) -> str | None:
     """The column that a header names; None for one that is ignored."""
-    name = header.strip().lstrip("#%").strip().lower()
+    name = usual_form(header).strip().lstrip("#%").strip().lower()
     if match := _COORDINATE.fullmatch(name):
         return match[1]
     name = BRACKETED.sub("", name) if name.startswith(("time", "t ", "t(", "t[")) else name
@@ -30,7 +35,7 @@ def column_of(header: str) -> str | None:
 
 def header_name(header: str) -> str:
     """A header's letters and digits, without a unit in brackets."""
-    return re.sub(r"[^a-z0-9]", "", BRACKETED.sub("", header.lower()))
+    return re.sub(r"[^a-z0-9]", "", BRACKETED.sub("", usual_form(header).lower()))
 
 
 def nearly_names(header: str) -> str | None:
@@ -78,7 +83,7 @@ def look_alikes(labels: Iterable[str]) -> tuple[str, str] | None:
     """Two labels that differ only in case, punctuation or Unicode form."""
     seen: dict[str, str] = {}
     for label in labels:
-        form = plain(unicodedata.normalize("NFKC", label))
+        form = plain(usual_form(label))
         key = form if is_number(form) else re.sub(r"[\W_]", "", form.casefold())
         if seen.setdefault(key, label) != label:
             return seen[key], label

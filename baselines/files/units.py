@@ -4,7 +4,16 @@ import math
 import re
 from typing import NamedTuple
 
-from baselines.files.columns import BRACKETED, FRAME_HEADER, POWER, TIME, X, Y, header_name
+from baselines.files.columns import (
+    BRACKETED,
+    FRAME_HEADER,
+    POWER,
+    TIME,
+    X,
+    Y,
+    header_name,
+    usual_form,
+)
 from baselines.files.hints import Hints, flag_of
 
 
@@ -41,7 +50,7 @@ _TIME = _Quantity(
         {
             "s sec secs second seconds": 1.0,
             "ms msec millis millisecond milliseconds": 0.001,
-            "us \u00b5s \u03bcs usec microsecond microseconds": 1e-6,
+            "us \u03bcs usec microsecond microseconds": 1e-6,
             "ns nsec nanosecond nanoseconds": 1e-9,
             "min minute minutes": 60.0,
             "h hour hours": 3600.0,
@@ -53,26 +62,33 @@ _QUANTITIES = {X: _LENGTH, Y: _LENGTH, TIME: _TIME}
 _ANGLES = ("deg", "degrees", "°")
 _POWERS = ("dbm", "mw", "w", "dbw")
 _KNOWN = {*_LENGTH.sizes, *_TIME.sizes, *_ANGLES, *_POWERS}
-_WORD_BREAKS = (re.compile(r"[\s_/]+"), re.compile(r"(?=[A-Z][a-z]*$)"))  # time_mS, timeMs
+_LONGEST_ENDING = 40  # characters of a header in which a unit is sought
+_LAST_WORDS = (  # never a word's last letter: the H of EPOCH is no hour
+    re.compile(r"([^\s_/]+)$"),  # time_mS
+    re.compile(r"([A-Z][a-z]+)$"),  # timeMs
+    re.compile(r"[a-z][XYZ]?([A-Z]+)$"),  # timeMS, posXMM
+    re.compile(r"(?:time|timestamp|x|y)([mun]s|[cm]m)$", re.IGNORECASE),  # TIMEMS, posxmm
+)
 
 
 def as_unit(cell: str) -> str | None:
     """The unit in a cell of the row under the header, if it is one."""
-    unit = cell.strip().lower().strip("()[] ")
+    unit = usual_form(cell).strip().lower().strip("()[] ")
     return unit if unit in _KNOWN else None
 
 
 def header_unit(column: str, header: str) -> str | None:
     """The unit in a header such as `x (cm)`, `posX_mm`, `timeMs` or `frame_id`."""
+    header = usual_form(header)
     if bracketed := BRACKETED.search(header):
         return bracketed[1].strip().lower() or None
     if column == TIME and FRAME_HEADER.fullmatch(header_name(header)):
         return "frames"
     known = (*_QUANTITIES.get(column, _LENGTH).sizes, *_ANGLES) if column != POWER else _POWERS
-    name = header.strip().lstrip("#% ")
+    name = header.strip().lstrip("#% ")[-_LONGEST_ENDING:]
     if len(name) == 1:  # `m` or `s` alone is a name
         return None
-    endings = (word_break.split(name)[-1].lower() for word_break in _WORD_BREAKS)
+    endings = (found[1].lower() for word in _LAST_WORDS if (found := word.search(name)))
     return next((ending for ending in endings if ending in known), None)
 
 

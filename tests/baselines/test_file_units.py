@@ -92,6 +92,9 @@ def test_nanoseconds_since_1970(tmp_path):
         "time (ms),id,x (cm),y [cm]",
         "time_ms,id,x_cm,y_cm",
         "timeMs,ped,posXCm,posYCm",
+        "timeMS,ped,posXCM,posYCM",
+        "TIMEMS,ped,posxcm,posycm",
+        "time\uff08ms\uff09,id,x \uff08cm\uff09,y (\u339d)",
         "time in milliseconds,id,x/cm,y/cm",
         "time,id,x,y\nms,,cm,cm",
     ],
@@ -108,6 +111,12 @@ def test_stated_units_need_flags_that_agree(tmp_path, header):
     ]:
         with pytest.raises(ValueError, match=cause):
             read_trace(path, **right | change)
+
+
+@pytest.mark.parametrize("header", ["TS,ID,X,Y", "EPOCH,ID,X_UTM,Y_UTM"])
+def test_a_last_capital_is_no_unit(tmp_path, header):
+    path = write_walks(tmp_path / "t.csv", 400, 100, header=header + "\n")
+    assert_true_walks(read_trace(path, columns="time,id,x,y", time_unit=0.001, length_unit=0.01))
 
 
 def test_frames_and_pixels_take_any_size_but_need_one(tmp_path):
