@@ -16,11 +16,11 @@ from baselines.files.column_advice import columns_advice
 from baselines.files.columns import DROP, ID, SKIP, TIME, X, Y, Z
 from baselines.files.hints import FileWarning, Hints, scaled
 from baselines.files.layout import Layout, find_layout
+from baselines.files.marks import Row, check_marks
 from baselines.files.room import warn_of_heights
 from baselines.files.schema import Schema
 from pinch_env._support.text_files import decode
 
-Row = tuple[int, list[str]]  # line number and cells
 _LABELS = (DROP, ID)
 
 
@@ -50,8 +50,8 @@ def read_records(
                 records[column].append(read(column, cells[index]))
         except ValueError as error:
             raise ValueError(f"line {line}: {error}") from None
-    numeric = [index for column, index in where.items() if column not in _LABELS]
-    _check_decimal_marks(rows, numeric, layout.delimiter)
+    numeric = {column: index for column, index in where.items() if column not in _LABELS}
+    check_marks(rows, numeric, layout.delimiter, hints)
     if heights is not None:
         warn_of_heights(scaled(_numbers(rows, heights), units.metres_in(stated.get(Z), hints)))
     for column in _LABELS:
@@ -203,16 +203,3 @@ def _is_comment(cells: list[str], delimiter: str) -> bool:
     if delimiter == " ":
         return cells[0] in ("#", "%")
     return bool(re.match(r"[#%]+\s+\S", cells[0])) and not any(map(columns.is_number, cells))
-
-
-def _check_decimal_marks(rows: list[Row], indices: list[int], delimiter: str) -> None:
-    marked: dict[str | None, list[tuple[int, str]]] = {}
-    for (line, cells), index in itertools.product(rows, indices):
-        marked.setdefault(columns.decimal_mark(cells[index]), []).append((line, cells[index]))
-    commas, points = marked.get(","), marked.get(".")
-    if commas and points:
-        (line, cell), (_, other) = max(commas[0], points[0]), min(commas[0], points[0])
-        raise ValueError(f"line {line}: {cell!r} and {other!r} use different decimal marks")
-    if commas and delimiter == "," and all(columns.may_be_thousands(cell) for _, cell in commas):
-        line, cell = commas[0]
-        raise ValueError(f"line {line}: the comma in {cell!r} may mark decimals or thousands")

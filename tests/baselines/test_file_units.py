@@ -192,3 +192,19 @@ def test_refusals(pinch, content, words, cause):
     Path("d.csv").write_text(content)
     status, _, err = pinch(*words.split())
     assert status == 2 and re.search(cause, err) and err.count("\n") == 1
+
+
+@pytest.mark.parametrize("content", ["4.500;950\n12.000;-1.250\n", "4,500\t950\n12,000\t-1,250\n"])
+def test_thousands_of_millimetres_are_not_taken_for_decimals(pinch, content):
+    Path("d.csv").write_text(content)
+    found, err = solved(pinch, "d.csv", "--length-unit=0.001")
+    assert found is None and re.search("line 1: .*'4.500' may mark decimals or thousands", err)
+    Path("d.csv").write_text(content.replace("500", "5000"))
+    found = solved(pinch, "d.csv", "--length-unit=0.001")[0]
+    assert found == [[0.0045, 0.95], [0.012, -0.00125]]
+
+
+def test_thousands_of_milliseconds_are_not_taken_for_decimals(tmp_path):
+    (tmp_path / "t.csv").write_text("800;a;1.5;1\n1.200;a;2.0;1\n")
+    with pytest.raises(ValueError, match=r"line 2: the point in '1\.200'"):
+        read_trace(tmp_path / "t.csv", time_unit=0.001)
