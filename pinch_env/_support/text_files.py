@@ -12,6 +12,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = {  # from the characters that "surrogateescape" gives them
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
+}
 _GZIP = b"\x1f\x8b"
 _TAR, _TAR_OFFSET = (b"ustar\0", b"ustar  \0"), 257
 _PACKED: dict[str, bytes | tuple[bytes, ...]] = {  # by how they start
@@ -61,7 +64,8 @@ def decode(content: bytes) -> str:
     """The text, with "\\n" line ends.
 
     Bytes that are not Unicode are read as Windows-1252. Digits are the same in every code page,
-    so a wrong guess can change how a label looks, but no number.
+    so a wrong guess can change how a label looks, but no number. The rest stays UTF-8, so that a
+    label is the same in rows that two programs wrote.
     """
     _refuse_packed(content)
     encoding = marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
@@ -72,7 +76,7 @@ def decode(content: bytes) -> str:
     except UnicodeDecodeError:
         if marked:
             raise ValueError(f"the file starts as {marked} text, but is not") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "backslashreplace")
+        text = content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     if "\0" in text:
         raise ValueError("this is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

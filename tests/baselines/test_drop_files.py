@@ -221,3 +221,10 @@ def test_mistakes_get_one_line(pinch, tmp_path, words, toml, cause):
     (tmp_path / "s.toml").write_text(toml)
     status, out, err = pinch("solve", "d.csv", "--scenario=s.toml", *words)
     assert (status, out) == (2, "") and cause in err and err.count("\n") == 1
+
+
+def test_a_label_in_two_encodings_is_one_drop(tmp_path):
+    path = tmp_path / "d.csv"
+    path.write_bytes("drop,x,y\nBüro,1,2\n".encode("utf-8-sig") + "Büro,3,4\n".encode("cp1252"))
+    (drop,) = read_drops(path, Scenario())
+    assert drop.label == "Büro" and drop.devices.tolist() == [[1, 2], [3, 4]]
