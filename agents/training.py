@@ -118,7 +118,7 @@ def train(
         finally:
             torch.set_num_threads(threads)
     if progress:
-        _tell(_advice(folder, config, drops, history.best))
+        _tell(_advice(folder, config, trace if isinstance(trace, Trace) else drops, history.best))
     return load(folder, config.scenario)
 
 
@@ -126,13 +126,15 @@ def _tell(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _advice(folder: Path, config: RunConfig, drops: Drops, best: float) -> str:
+def _advice(folder: Path, config: RunConfig, drops: Drops | Trace, best: float) -> str:
     """What the validation rate means, and how to test the run."""
     name = f"./{folder}" if str(folder) in shipped_names() else str(folder)
     measured_on, test_on, words, arguments = "", "held-out drops", "", ""
-    if isinstance(drops, Walks):
+    if isinstance(drops, Trace | Walks):
         measured_on, test_on = ", on the walks that it trained on", "the trace's second half"
         words, arguments = " --trace FILE", ", trace=trace"
+        if isinstance(drops, Trace):
+            words = f" {drops._flags()}"
     elif callable(drops):
         test_on, arguments = "new drops of the sampler", ", drops=sampler(rng, count)"
     elif drops is not None:

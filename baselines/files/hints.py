@@ -61,6 +61,19 @@ class Hints:
         listed = getattr(self, hint) or []
         return [name.strip() for name in (listed.split(",") if isinstance(listed, str) else listed)]
 
+    def as_flags(self) -> list[str]:
+        """The words of a command that reads a file in the same way."""
+        words = []
+        for hint, value in vars(self).items():
+            if value is not None:
+                if hint == "origin":
+                    # In full, since the parser would take -1e-05 for a flag.
+                    values = [np.format_float_positional(float(v), trim="-") for v in value]
+                else:
+                    values = [repr(value) if hint.endswith("_unit") else ",".join(self.names(hint))]
+                words += [flag_of(hint), *values]
+        return words
+
     def refuse(self, kind: str, *hints: str) -> None:
         for hint in hints:
             if getattr(self, hint) is not None:

@@ -3,13 +3,14 @@
 import dataclasses
 import itertools
 import os
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from baselines.files.columns import ID, TIME, X, Y
-from baselines.files.hints import Coordinates, Hints, scaled
+from baselines.files.hints import Hints, scaled
 from baselines.files.pace import Pace
 from baselines.files.reading import content_of, naming
 from baselines.files.records import read_records
@@ -36,7 +37,7 @@ class Trace:
     _stays: Stays
     _points: Array
     _lines: list[int]
-    _coordinates: Coordinates
+    _hints: Hints
     _pace: Pace
 
     def episodes(self, scenario: Scenario, motion: Motion, split: str = "train") -> Array:
@@ -49,7 +50,7 @@ class Trace:
         people, slots = scenario.num_devices, motion.episode_slots
         with naming(self._path):
             check_room(
-                scenario, self._points, self._coordinates, lambda i: f"line {self._lines[i]}"
+                scenario, self._points, self._hints.coordinates, lambda i: f"line {self._lines[i]}"
             )
             windows = self._windows(people, motion, split)
             if not windows:
@@ -75,6 +76,10 @@ class Trace:
             f"the first {train} are for training, and the last {test} for tests. "
             f"The recording {self._pace}."
         )
+
+    def _flags(self) -> str:
+        """Without its units, a command would cut other episodes from the same file."""
+        return shlex.join(["--trace", str(self._path), *self._hints.as_flags()])
 
     def _windows(self, people: int, motion: Motion, split: str) -> list[Window]:
         slots = motion.episode_slots
@@ -136,7 +141,7 @@ def read_trace(
     pace = Pace.of(elapsed.max(), pauses[same], strides[same])
     pace.warn_if_implausible(path, counted=time_unit is None and not (times % 1).any())
     breaks = ~same | (pauses > max(_LEAST_GAP_SECONDS, _GAP_SAMPLES * pace.interval))
-    return Trace(path, Stays(elapsed, points[order], breaks), points, lines, coordinates, pace)
+    return Trace(path, Stays(elapsed, points[order], breaks), points, lines, hints, pace)
 
 
 def _check_times(seconds: Array, lines: list[int]) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -208,3 +209,14 @@ def test_thousands_of_milliseconds_are_not_taken_for_decimals(tmp_path):
     (tmp_path / "t.csv").write_text("800;a;1.5;1\n1.200;a;2.0;1\n")
     with pytest.raises(ValueError, match=r"line 2: the point in '1\.200'"):
         read_trace(tmp_path / "t.csv", time_unit=0.001)
+
+
+def test_the_command_that_training_proposes_reads_the_same_episodes(pinch):
+    write_walks("my walks.csv", 12, 100, header="frame,ped,posX,posY\n")
+    words = "train --tracking --num-devices=2 --episode-slots=20 --steps=64 --out=run"
+    words += " --columns=time,id,x,y --time-unit=1/30 --length-unit=0.01 --origin 100 -50"
+    trained = pinch(*words.split(), "--trace=my walks.csv")[2]
+    proposed = shlex.split(re.search("pinch (benchmark .*)", trained)[1])
+    assert proposed[proposed.index("--origin") + 1 :][:2] == ["100", "-50"]
+    status, _, tested = pinch(*proposed, "--methods=stay-put", "--jobs=1")
+    assert status == 0 and re.search("Read my walks.csv: 10 episodes.*", trained)[0] in tested
