@@ -29,7 +29,8 @@ def add_file_flags(parser: argparse.ArgumentParser, traces: bool = True) -> None
         add("--time-unit", type=_unit, metavar="SECONDS", help=text)
     else:
         add("file", type=Path, metavar="FILE", help=FILE_HELP)
-        parser.set_defaults(trace=None, time_unit=None)
+        add("--time-unit", type=_unit, help=argparse.SUPPRESS)  # to be refused with the cause
+        parser.set_defaults(trace=None)
     text = "metres in one unit of the file's x and y: 0.01 for cm, 0.001 for mm (default: 1)"
     add("--length-unit", type=_unit, metavar="METRES", help=text)
     text = "the file's x and y of the point under the feed, midway across the room, in its unit"

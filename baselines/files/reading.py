@@ -39,7 +39,7 @@ def content_of(path: Path, schema: Schema) -> bytes:
 def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) -> list[GivenDrop]:
     """Without a room, `check_drops` must follow."""
     hints = hints or Hints()
-    hints.refuse("a file of drops, only to --trace", "time_unit")
+    hints.refuse("a file of drops, which has no time", "time_unit")
     coordinates = hints.coordinates
     with naming(path):
         suffix = Path(path.name.lower().removesuffix(".gz")).suffix

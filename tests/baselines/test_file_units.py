@@ -63,9 +63,11 @@ def test_a_trace_in_other_units(tmp_path, layout, units, doubt):
 
 def test_frames_and_milliseconds_give_identical_episodes(tmp_path):
     frames = read_trace(write_walks(tmp_path / "a", 10), time_unit=0.04)
-    path = write_walks(tmp_path / "b", 400, 1000, EPOCH_MS)
-    milliseconds = read_trace(path, time_unit=0.001, length_unit=0.001)
-    np.testing.assert_array_equal(frames.episodes(*TASK), milliseconds.episodes(*TASK))
+    path = write_walks(tmp_path / "b", 400, 1000, EPOCH_MS, "timestamp,pedID,posX,posY\n")
+    milliseconds = read_trace(path, columns="time,id,x,y", time_unit=0.001, length_unit=0.001)
+    for split in ("train", "test"):
+        walks = frames.episodes(*TASK, split)
+        np.testing.assert_array_equal(walks, milliseconds.episodes(*TASK, split))
 
 
 def test_a_wrong_flag_and_a_stray_time_get_warnings(tmp_path):
@@ -184,6 +186,9 @@ def test_advice_on_the_room_works_in_any_unit(pinch, unit, seed):
         ("x (deg),y (deg)\n1,2\n", "solve d.csv --length-unit=2", "must be in metres"),
         ("x,y,p_dBW\n1,2,3\n", "solve d.csv --columns=x,y,tx_power_dbm", "must be in dBm"),
         ("1,2\n", "solve d.csv --length-unit=0", "length_unit must be between"),
+        ("1,2\n", "train d.csv --time-unit=1", "--time-unit does not apply"),
+        ("1,2\n", "solve d.csv --time-unit=1", "--time-unit does not apply"),
+        ("", "benchmark --suite --length-unit=1", "--length-unit cannot go with --suite"),
         ("1,2\n", "sweep d.csv --over=height=3 --time-unit=1", "--time-unit does not apply"),
         ("", "sweep --over=height=3 --length-unit=1", "--length-unit does not apply to random"),
         ("", "sweep --over=height=3 --tracking --trace=d.csv --time-unit=nan", "time_unit must"),
