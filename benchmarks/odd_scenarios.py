@@ -57,7 +57,7 @@ def trial(seed: int, index: int) -> tuple[float, ...]:
     """The loss of `search` to the better rival in the mean of the drops, and all their seconds."""
     scenario = odd_scenario(np.random.default_rng([seed, index]))
     drops = sample_drops(scenario, DROPS, index)
-    solutions = [[solve(scenario, d, method) for d in drops] for method in ("search", "grid", "pso")]
+    solutions = [[solve(scenario, d, name) for d in drops] for name in ("search", "grid", "pso")]
     ours, *rivals = np.mean([[s.value for s in found] for found in solutions], axis=1)
     return 1 - ours / max(rivals), *np.mean([[s.seconds for s in f] for f in solutions], axis=1)
 

@@ -180,3 +180,25 @@ def test_the_centred_array_stands_at_mid_room_and_matches_sca():
     gains = sum(oracle.snr(Scenario(3, 1), drops[0], [position]) for position in x)
     np.testing.assert_allclose(solutions[0].snr, gains)
     assert np.mean([s.min_rate for s in solutions]) == pytest.approx(3.268, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"waveguide_loss_db_per_m": 1.5}, {"waveguide_loss_db_per_m": 0.5, "area_length": 100}],
+)
+def test_search_beats_pso_where_the_feed_competes(fields):
+    scenario = standard_task("PinchingMIMO-v0")[0].replace(**fields)
+    ours, rival = (
+        np.mean([solve(scenario, drop, method).value for drop in sample_drops(scenario, 4)])
+        for method in ("search", "pso")
+    )
+    assert ours > rival
+
+
+def test_search_finds_the_optimum_of_four_waveguides_on_a_step():
+    scenario = Scenario(4, 1, num_waveguides=4, access="noma", objective="sum-rate")
+    scenario = scenario.replace(position_step=1.0)
+    x = np.stack(np.meshgrid(*[np.arange(31.0)] * 4), axis=-1)
+    for drop in sample_drops(scenario, 5)[[2, 4]]:  # one descent misses their optima
+        best = evaluate(scenario, drop, x).value.max()
+        assert solve(scenario, drop, "search").value >= 0.999 * best

@@ -2,13 +2,10 @@
 
 import dataclasses
 
-import numpy as np
-
 from baselines.methods.problem import Placement, Problem
-from baselines.methods.search import enumeration, packing, population, single_guide
-from baselines.methods.search.regime import separates
+from baselines.methods.search import enumeration, population, single_guide
+from baselines.methods.search.regime import is_odd
 from pinch_env._support.checks import Array, real_number
-from pinch_env.model.link import mean_values
 from pinch_env.model.placement import rising
 from pinch_env.model.scenario import is_papers_system
 
@@ -28,10 +25,8 @@ def place(problem: Problem, options: Options) -> Placement:
     if not is_papers_system(scenario):
         return Placement(population.search(problem, options.effort))
     found = single_guide.search(problem, options.effort)
-    if not separates(scenario):
-        rival = population.search(problem, 2 * options.effort, found)
-        packed = packing.pack(problem, _best(problem, found, rival))
-        found = single_guide.refine(problem, packed)
+    if is_odd(scenario):
+        found = single_guide.refine(problem, population.search(problem, 2 * options.effort, found))
     return Placement(found)
 
 
@@ -39,8 +34,3 @@ def refine(problem: Problem, start: Array) -> Placement:
     """A local search from another method's placement: no antenna jumps to another device."""
     engine = single_guide if is_papers_system(problem.scenario) else population
     return Placement(engine.refine(problem, rising(problem.scenario, start)))
-
-
-def _best(problem: Problem, *placements: Array) -> Array:
-    values = mean_values(problem.scenario, problem.devices[None], np.array(placements))
-    return placements[int(values.argmax())]

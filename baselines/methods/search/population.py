@@ -1,156 +1,121 @@
-"""The engine for any system: many placements race through ever finer tables."""
+"""The engine for any system: many placements race through ever finer tables.
 
+A stage says what a descent looks at, and `Widths` how many placements go through each.
+"""
+
+import dataclasses
 import math
 
 import numpy as np
 
-from baselines.methods.elementwise.descent import Toll, descend
+from baselines.methods.elementwise.descent import Toll
 from baselines.methods.problem import Problem
-from baselines.methods.search.regime import separates
+from baselines.methods.search.jumps import jump
+from baselines.methods.search.race import Race, Stage
+from baselines.methods.search.regime import is_crowded, is_odd
+from baselines.methods.search.starts import starts
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
-from pinch_env.model.link import score
-from pinch_env.model.placement import above_devices, within
-from pinch_env.model.scenario import antenna_count, physics_of
-from pinch_env.model.single_guide import ALIGNED, COHERENT
 
-_MAX_TABLE_NUMBERS = 2**25  # 128 MB
-_SOFT, _SHARP = 1.0, 8.0
-_SHORT_REACH = 600  # table points that cover an antenna's whole range
+_SCATTER = Stage(points=512, sweeps=4, span=math.inf)
+_HEATS = Stage(points=128, sweeps=3, span=3.0)
+_SEMIFINAL = Stage(points=1024, sweeps=3, span=1.3)
+_WIDE_LOBES = Stage(points=3072, sweeps=5)
+_WIDE_FINAL = Stage(points=3072, sweeps=4)
+_ROUGH_ANCHORS = Stage(points=48, sweeps=3, span=math.inf, aligned=True)
+_ANCHORS = Stage(points=24, sweeps=3, span=0.5, aligned=True)
+_LOBES = Stage(points=1024, sweeps=3)
+_FINAL = Stage(points=1024, sweeps=4)
+_POLISH = Stage(points=16, sweeps=4, zoom=6, sharpness=8.0)
+
+_SHORT_RANGE = 600  # dense points; up to here one table covers all that an antenna can reach
+_SHORT_BUDGET, _SHORT_CHAINS = 1600, (8, 32)  # points times chains; least and most chains
+_THOROUGH_ZOOM, _THOROUGH_SWEEPS = 4, 6
+_MOST_CHEAPNESS = 8  # times the chains, where a table has very few points
+
+
+@dataclasses.dataclass(frozen=True)
+class Widths:
+    """How many placements, chains or rounds each step has, at an effort of 1."""
+
+    starts: int = 24
+    scattered: int = 4  # distinct winners of the scatter that go on
+    thorough_chains: int = 48  # through the whole range, where it is short
+    semifinalists: int = 5
+    finalists: int = 1
+    wide_chains: int = 4
+    rough_anchors: int = 6
+    anchors: int = 3
+    anchor_chains: int = 3
+    final_chains: int = 8
+    rounds: int = 1  # of the final
+
+    def scaled(self, factor: float) -> "Widths":
+        return Widths(*(math.ceil(width * factor) for width in vars(self).values()))
 
 
 def search(
     problem: Problem, effort: float, start: Array | None = None, toll: Toll | None = None
 ) -> Array:
     """The best placement found, which is no worse than `start`."""
-    scenario, race = problem.scenario, _Race(problem, toll)
-    height, whole = scenario.height, scenario.area_length
-    couples = rule_of(scenario).couples(scenario)
-    # Where devices must share waveguides, there are more ways to assign the antennas.
-    crowded = couples and scenario.num_waveguides < scenario.num_devices
-
-    odd = not separates(scenario)
-
-    def many(count: int) -> int:
-        return math.ceil(count * math.sqrt(effort) * (1 + crowded))
-
-    field = race.starts(many(24), start)
+    scenario, race = problem.scenario, Race(problem, toll)
+    odd, crowded = is_odd(scenario), is_crowded(scenario)
+    factor = math.sqrt(effort) * (2 if crowded else 1)
+    widths = Widths().scaled(factor)
+    field = starts(race, widths.starts, start)
     race.rank(field[:1])
-    if problem.reach is not None and race.finest <= _SHORT_REACH:
-        return race.align(many(max(8, min(32, 1600 // race.finest))), race.finest, 1)
-    if odd or crowded:  # good places may be anywhere
-        scattered = race.distinct(race.sample(field, whole, 512, 4))[: many(4)]
-        if race.finest <= _SHORT_REACH:  # few lobes make descents cheap, and good points rare
-            race.stage(field[:1], many(48), race.pitch / 4, 4 * race.finest, 6)
+    if problem.reach is not None and race.dense_points <= _SHORT_RANGE:
+        chains = np.clip(_SHORT_BUDGET // race.dense_points, *_SHORT_CHAINS)
+        race.run(race.best[None], _FINAL, math.ceil(chains * factor))
+        return _polished(race)
+    scattered = _scatter(race, field, widths) if odd or crowded else field[:0]
+    if rule_of(scenario).couples(scenario):
+        _race_with_phases(race, field, scattered, widths)
+        final, chains, rounds = _WIDE_FINAL, widths.wide_chains, widths.rounds - 1
     else:
-        scattered = field[:0]
-    if couples:
-        # Interference decides which waveguide serves whom, so the race needs phases from the start.
-        field = race.sample(field, 3 * height, 128, 3)
-        field = race.sample(np.vstack([field[: many(5)], scattered]), 1.3 * height, 1024, 3)
-        race.stage(field[: many(1)], many(1), race.pitch, 3072, 5)
-        return race.align(many(4), 3072, many(1) - 1 + odd)
-    anchors = race.sample(field, whole, 48, 3, aligned=True)
-    anchors = race.sample(race.distinct(anchors)[: many(6)], height / 2, 24, 3, aligned=True)
-    anchors = race.distinct(anchors)[: many(3)]
-    anchors = np.vstack([anchors, scattered, field[: int(start is not None)]])
-    race.stage(anchors, many(3), race.pitch, 1024, 3)
-    return race.align(many(8), 1024, many(1) + odd)
+        given = field[: int(start is not None)]
+        _race_from_anchors(race, field, np.vstack([scattered, given]), widths)
+        final, chains, rounds = _FINAL, widths.final_chains, widths.rounds
+    for _ in range(rounds + odd):
+        race.run(race.best[None], final, chains)
+    if odd or crowded:
+        _polished(race)
+        jump(race, factor)
+    return _polished(race)
 
 
 def refine(problem: Problem, start: Array) -> Array:
-    race = _Race(problem, None)
+    race = Race(problem)
     race.rank(start[None])
-    return race.align(8, 1024, 1)
+    race.run(race.best[None], _FINAL, Widths.final_chains)
+    return _polished(race)
 
 
-class _Race:
-    """Each step takes placements (Q, A), and returns others with the best first."""
+def _scatter(race: Race, field: Array, widths: Widths) -> Array:
+    """Where good places may be anywhere, look along the whole waveguide."""
+    winners = race.distinct(race.run(field, _SCATTER))[: widths.scattered]
+    if race.dense_points <= _SHORT_RANGE:  # few lobes make descents cheap, and good points rare
+        points = _THOROUGH_ZOOM * race.dense_points
+        thorough = Stage(points, _THOROUGH_SWEEPS, zoom=_THOROUGH_ZOOM)
+        cheapness = np.clip(_SHORT_RANGE // race.dense_points, 1, _MOST_CHEAPNESS)
+        race.run(field[:1], thorough, widths.thorough_chains * cheapness)
+    return winners
 
-    def __init__(self, problem: Problem, toll: Toll | None) -> None:
-        self._problem, self._toll, self._rng = problem, toll, problem.method_rng()
-        self._scenario = scenario = problem.scenario
-        self._lower, self._upper = problem.limits
-        self._range = float((self._upper - self._lower).max())
-        self._best, self._best_value = self._lower, -np.inf
-        # The phase turns at up to (n_e + 1) k, and a turn needs about four table points.
-        self.pitch = scenario.wavelength / (scenario.refractive_index + 1) / 4.2
-        self.finest = math.ceil(self._range / self.pitch) + 2
 
-    def starts(self, count: int, given: Array | None) -> Array:
-        """A given one, above the devices, and above random devices: singly or by waveguide."""
-        scenario, rng, x = self._scenario, self._rng, self._problem.devices[:, 0]
-        count = max(count, 3)
-        field = x[rng.integers(len(x), size=(count, antenna_count(scenario)))]
-        orders = rng.random((count, len(x))).argsort(axis=1)
-        served = orders[:, np.arange(scenario.num_waveguides) % len(x)]
-        whole = x[served].repeat(scenario.num_antennas, axis=1)
-        rows = slice(None, None, 1 if scenario.num_waveguides >= len(x) else 3)
-        field[rows] = whole[rows]
-        field[:2] = above_devices(scenario, self._problem.devices)
-        if given is not None:
-            field[0] = given
-        return within(scenario, field, self._lower, self._upper)
+def _race_with_phases(race: Race, field: Array, seeded: Array, widths: Widths) -> None:
+    """Interference decides which waveguide serves whom, so phases count from the start."""
+    field = race.run(field, _HEATS)
+    field = race.run(np.vstack([field[: widths.semifinalists], seeded]), _SEMIFINAL)
+    race.run(field[: widths.finalists], _WIDE_LOBES, widths.finalists)
 
-    def sample(
-        self, field: Array, span: float, size: int, sweeps: int, aligned: bool = False
-    ) -> Array:
-        """Descend on points spread over `span` metres, whose phases are as good as random."""
-        pitch = min(span, self._range) / (size - 2) * self._rng.uniform(1, 1.05)
-        return self.stage(field, 1, pitch, size, sweeps, aligned)
 
-    def align(self, chains: int, size: int, rounds: int) -> Array:
-        """The best placement of all, after descents from the leader and a last polish."""
-        for _ in range(rounds):
-            self.stage(self._best[None], chains, self.pitch, size, 4)
-        self.stage(self._best[None], 1, self.pitch / 6, 16, 4, sharpness=_SHARP)
-        return self._best
+def _race_from_anchors(race: Race, field: Array, seeded: Array, widths: Widths) -> None:
+    """Without interference, path loss is settled first, and then the phases."""
+    anchors = race.distinct(race.run(field, _ROUGH_ANCHORS))[: widths.rough_anchors]
+    anchors = race.distinct(race.run(anchors, _ANCHORS))[: widths.anchors]
+    race.run(np.vstack([anchors, seeded]), _LOBES, widths.anchor_chains)
 
-    def stage(
-        self,
-        field: Array,
-        chains: int,
-        pitch: float,
-        size: int,
-        sweeps: int,
-        aligned: bool = False,
-        sharpness: float = _SOFT,
-    ) -> Array:
-        """Descend `chains` times from each placement: as it is, and with antennas shaken."""
-        between = pitch <= self.pitch and not self._scenario.position_step
-        if step := self._scenario.position_step:
-            pitch = step * max(1, round(pitch / step))
-        size = min(size, math.ceil(self._range / pitch) + 2)
-        size = max(
-            3, min(size, _MAX_TABLE_NUMBERS // (2 * field.size * len(self._problem.devices)))
-        )
-        # Each window holds its antenna's present position, and slides to stay within its range.
-        own = np.maximum(size // 2, size - 1 - np.ceil((self._upper - field) / pitch - 1e-9))
-        own = np.minimum(own, np.ceil((field - self._lower) / pitch - 1e-9)).clip(0, size - 1)
-        points = np.ascontiguousarray((field - own * pitch).T)[..., None] + pitch * np.arange(size)
-        last = np.minimum(self._upper, physics_of(self._scenario).last)
-        np.clip(points, self._lower[:, None, None], last[:, None, None], out=points)
-        starts = own.astype(int).repeat(chains, axis=0)
-        if chains > 1:
-            shaken = self._rng.random(starts.shape) < self._rng.uniform(0.3, 1.3, (len(starts), 1))
-            shaken[::chains] = False
-            starts[shaken] = self._rng.integers(size, size=shaken.sum())
-        options = {"aligned": aligned, "between": between}
-        found = descend(
-            self._problem, points, starts, sweeps, sharpness=sharpness, toll=self._toll, **options
-        )
-        return self.rank(within(self._scenario, found, self._lower, self._upper), aligned)
 
-    def rank(self, field: Array, aligned: bool = False) -> Array:
-        drops = self._problem.devices[None].repeat(len(field), axis=0)
-        values = score(self._scenario, drops, field, ALIGNED if aligned else COHERENT).value
-        if self._toll:
-            values = values - self._toll.price * abs(field - self._toll.origins).sum(axis=1)
-        order = np.argsort(-values, kind="stable")
-        if not aligned and values[order[0]] > self._best_value:
-            self._best, self._best_value = field[order[0]].copy(), values[order[0]]
-        return field[order]
-
-    def distinct(self, field: Array) -> Array:
-        near = abs(field[:, None] - field).max(axis=2) < self._scenario.height / 3
-        return field[~np.tril(near, -1).any(axis=1)]
+def _polished(race: Race) -> Array:
+    race.run(race.best[None], _POLISH)
+    return race.best

@@ -3,7 +3,30 @@
 import functools
 
 from pinch_env import Scenario
+from pinch_env.model.access import rule_of
 from pinch_env.model.scenario import physics_of
+
+_POINTS_PER_TURN = 4.2
+_FEED_COMPETES = 1.0  # nepers along the whole waveguide
+
+
+def lobe_pitch(scenario: Scenario) -> float:
+    """Metres between the points of a table that resolves the phase, which turns at (n_e + 1) k."""
+    return scenario.wavelength / (scenario.refractive_index + 1) / _POINTS_PER_TURN
+
+
+def feed_competes(scenario: Scenario) -> bool:
+    """Whether the waveguide loses so much that a device may be heard best far from above it."""
+    return physics_of(scenario).nepers_per_m * scenario.area_length > _FEED_COMPETES
+
+
+def is_crowded(scenario: Scenario) -> bool:
+    """Whether devices that interfere must share waveguides."""
+    return rule_of(scenario).couples(scenario) and scenario.num_waveguides < scenario.num_devices
+
+
+def is_odd(scenario: Scenario) -> bool:
+    return feed_competes(scenario) or not separates(scenario)
 
 
 @functools.lru_cache(maxsize=8)

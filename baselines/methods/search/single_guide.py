@@ -9,6 +9,7 @@ from baselines.methods.problem import Problem
 from baselines.methods.search.alignment import align
 from baselines.methods.search.anchors import find_anchors
 from baselines.methods.search.ascent import Drop, ascend, copy_into, make_feasible, rate_at
+from baselines.methods.search.regime import lobe_pitch
 from baselines.methods.search.windows import Windows
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
@@ -36,8 +37,7 @@ def refine(problem: Problem, start: Array) -> Array:
 def _run(problem: Problem, start: Array, trials: int, effort: float) -> Array:
     scenario = problem.scenario
     pairs = scenario.num_devices * scenario.num_antennas
-    # The phase turns at up to (n_e + 1) k, and a turn needs about four table points.
-    pitch = scenario.wavelength / (scenario.refractive_index + 1) / 4.2
+    pitch = lobe_pitch(scenario)
     # The more phases there are to align, the further apart are the points that suit them all.
     points = min(4800, 200 * max(2, scenario.num_devices) * math.sqrt(scenario.num_antennas))
     points *= min(effort, 100) ** 0.2
