@@ -1,4 +1,4 @@
-"""Rate and time of the solvers, the bound and the shipped policies, side by side on one core.
+"""Rate and time of the solvers and the bound, side by side on one core.
 
 Run: python benchmarks/solver_speed.py
 """
@@ -8,16 +8,14 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-import torch
 from scipy.optimize import differential_evolution
 
-from agents.policy import load
 from baselines import solve, upper_bound
 from pinch_env import Scenario, evaluate, project, sample_drops
 from pinch_env._support.checks import Array
 from pinch_env.envs.factory import standard_task
 
-DROPS, BATCH = 40, 1536
+DROPS = 40
 
 
 def by_differential_evolution(scenario: Scenario, devices: Array) -> float:
@@ -42,7 +40,7 @@ def measure(rate_of: Callable[[Array], float], drops: Array) -> tuple[float, flo
     return float(rate), (time.perf_counter() - start) / len(drops)
 
 
-def compare(scenario: Scenario, methods: tuple[str, ...], policies: tuple[str, ...]) -> None:
+def compare(scenario: Scenario, methods: tuple[str, ...]) -> None:
     calls = {m: functools.partial(by_method, scenario, m) for m in ("search", *methods)}
     if scenario.num_devices <= 4 and "sca" in methods:
         calls["differential_evolution"] = functools.partial(by_differential_evolution, scenario)
@@ -53,17 +51,6 @@ def compare(scenario: Scenario, methods: tuple[str, ...], policies: tuple[str, .
         name: min(measure(call, drops) for _ in range(repeats.get(name, 1)))
         for name, call in calls.items()
     }
-    rounds = []  # interleaved, and the best of each, so that both see the same machine
-    for name in policies:
-        policy, batch = load(name, scenario), sample_drops(scenario, BATCH)
-        rate = evaluate(scenario, drops, policy.place(drops)).value.mean()
-        for _ in range(7):
-            start = time.perf_counter()
-            policy.place(batch)
-            batched = (time.perf_counter() - start) / BATCH
-            rounds.append((batched, measure(calls["search"], drops)[1]))
-        fastest, searched = np.min(rounds, axis=0)
-        results |= {f"{name}, batched": (rate, fastest), "search": (results["search"][0], searched)}
     print(f"M = {scenario.num_devices}, W = {scenario.num_waveguides}, N = {scenario.num_antennas}")
     for name, (rate, seconds) in results.items():
         times = seconds / results["search"][1]
@@ -71,7 +58,6 @@ def compare(scenario: Scenario, methods: tuple[str, ...], policies: tuple[str, .
 
 
 if __name__ == "__main__":
-    torch.set_num_threads(1)
     for size in (2, 3, 4, 8):
-        compare(Scenario(size), ("sca", "grid", "pso"), ("any",))
-    compare(standard_task("PinchingMIMO-v0")[0], ("grid", "pso"), ("mimo",))
+        compare(Scenario(size), ("sca", "grid", "pso"))
+    compare(standard_task("PinchingMIMO-v0")[0], ("grid", "pso"))

@@ -92,7 +92,7 @@ def free_numbers(kind: str) -> list[str]:
 
 
 def jobs() -> dict[str, Callable[[], Any]]:
-    found = {}
+    found: dict[str, Callable[[], Any]] = {}
     for scenario, _ in SCENARIOS:
         kind = tuning.kind_of(scenario)
         score = functools.partial(placement_score, kind)

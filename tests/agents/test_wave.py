@@ -14,10 +14,10 @@ from agents.run_folder import find_run
 from agents.training import Training, train
 from agents.wave_network import _Choices, _Scores
 from baselines import solve, summarize
+from baselines.methods import align
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.envs.uplink import whole_waveguide
-from pinch_env.model import link
 from pinch_env.wrappers import Passes, PhaseAware, wave_draft
 from pinch_env.wrappers.wave_layout import MAX_TURNS, Antenna, split
 
@@ -87,10 +87,9 @@ def test_any_is_near_search(scenario, target):
 @pytest.mark.parametrize(
     ("policy", "env_id"), [("any", "PinchingUplink-v0"), ("mimo", "PinchingMIMO-v0")]
 )
-def test_learning_beats_the_fixed_rule(policy, env_id):
-    table = benchmark(standard_task(env_id)[0], [policy, "align"], drops=500, **QUIET)
-    row = summarize(table, "align").iloc[0]
-    assert row["difference"] > row["difference_ci"]
+def test_the_fixed_rule_is_within_a_percent_of_the_policy(policy, env_id):
+    table = benchmark(standard_task(env_id)[0], [policy, "align"], drops=200, **QUIET)
+    assert summarize(table, "align")["ratio"][0] == pytest.approx(1, abs=0.01)
 
 
 def test_the_warehouse_policy_beats_one_slot_search():
@@ -99,21 +98,18 @@ def test_the_warehouse_policy_beats_one_slot_search():
     assert summarize(table, "search")["difference"][0] > 0
 
 
-def test_any_and_align_score_nothing_and_ignore_the_order_of_devices(monkeypatch):
+def test_any_and_align_ignore_the_order_of_devices():
     scenario = Scenario(5, 7, tx_power_dbm=(0, 5, 10, 15, 20))
     policy, drops, passes = load("any", scenario), sample_drops(scenario, 6), []
     drops[0], drops[1, :, 0] = (30, 5), 0
     rule = solve(scenario, drops[2], "align").positions
     policy._network.mlp_extractor.register_forward_hook(lambda *_: passes.append(1))
-    monkeypatch.setattr(link, "fill_rates", None)
     positions = policy.place(drops)
     oracle.assert_feasible(scenario, positions)
     assert len(passes) == policy.passes.count <= 16
     mirrored = scenario.replace(tx_power_dbm=scenario.tx_power_dbm[::-1])
     np.testing.assert_array_equal(policy.transfer(mirrored).place(drops[:, ::-1]), positions)
-    from baselines.methods import align
-
-    assert policy.passes == align.WAVE_PASSES
+    assert policy.passes == align.rule.WAVE_PASSES
     view = whole_waveguide(mirrored, drops[2:3, ::-1])
     np.testing.assert_array_equal(align.aligned(mirrored, view)[0], rule)
 

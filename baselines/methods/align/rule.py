@@ -109,4 +109,4 @@ def _waves(
 
 def _hold(boldness: Array) -> Array:
     """The negative of a weight that keeps a phase as it is, for what is left of the boldness."""
-    return (boldness - 1) * np.float32([1, 0])
+    return (boldness - 1) * np.array([1, 0], np.float32)
