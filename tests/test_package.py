@@ -63,9 +63,9 @@ def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees
     for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
         (folder / "__pycache__").touch()  # blocks it for root too, as permissions do not
     code = (
-        "from pinch_env.model.channel import path, Physics as P; import numpy as np;"
+        "from pinch_env.model.paths import path, Physics as P; import numpy as np;"
         "p = P(np.ones(1), *[1.0] * 9, False);"
-        "print(path(p, 1.0, 0.0, 1.0)[0], sum(path.stats.cache_hits.values()))"
+        "print(path(p, 0.0, 0.0, 0.0, 1.0)[0], sum(path.stats.cache_hits.values()))"
     )
 
     def run(cache, first=""):

@@ -7,7 +7,10 @@ import numpy as np
 from baselines.merit import SNR, min_rate, workspace
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.channel import Physics, distance, guide_amplitude
+from pinch_env.model.paths import (
+    size_range,
+)
+from pinch_env.model.physics import Physics
 
 _GAP = 4e-4
 
@@ -18,9 +21,7 @@ def _box_bound(physics: Physics, devices: Array, box: Array, space: Array) -> fl
     for m in range(len(devices)):
         amplitude = 0.0
         for n in range(len(box)):
-            nearest = min(max(devices[m, 0], box[n, 0]), box[n, 1])
-            r = distance(physics, devices[m, 0], devices[m, 1], nearest)
-            amplitude += guide_amplitude(physics, box[n, 0]) / r
+            amplitude += size_range(physics, devices[m, 0], devices[m, 1], box[n, 0], box[n, 1])[1]
         space[SNR, m, 0] = physics.snr_scale[m] * amplitude**2
     return min_rate(physics.equal_shares, space)
 

@@ -7,7 +7,11 @@ import numpy as np
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.channel import Layout, Physics, distance, guide_amplitude
+from pinch_env.model.paths import (
+    shaded,
+    size_range,
+)
+from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.pillars import crosses
 from pinch_env.model.scenario import layout_of, physics_of
 
@@ -49,9 +53,6 @@ def _fill_range(
                     perhaps[k] |= crosses(centre_x, centre_y, widened, x, y, left[k], guide_y)
             scale = math.sqrt(physics.snr_scale[m])
             for k in range(cells):
-                far = left[k] if x - left[k] > right[k] - x else right[k]
-                weakest = guide_amplitude(physics, right[k]) * (layout.shade if perhaps[k] else 1.0)
-                limits[0, w, m, k] = scale * weakest / distance(physics, x, y - guide_y, far)
-                near = distance(physics, x, y - guide_y, min(max(x, left[k]), right[k]))
-                strongest = guide_amplitude(physics, left[k]) * (layout.shade if surely[k] else 1.0)
-                limits[1, w, m, k] = max(scale * strongest / near, _FLOOR)
+                least, greatest = size_range(physics, x, y - guide_y, left[k], right[k])
+                limits[0, w, m, k] = shaded(layout, perhaps[k], scale * least)
+                limits[1, w, m, k] = max(shaded(layout, surely[k], scale * greatest), _FLOOR)

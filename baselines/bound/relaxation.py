@@ -7,7 +7,12 @@ import numpy as np
 from baselines.merit import SNR, WEIGHTS, merit, min_rate, workspace
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.channel import Physics, distance, guide_amplitude
+from pinch_env.model.paths import (
+    distance,
+    guide_amplitude,
+    path,
+)
+from pinch_env.model.physics import Physics
 
 _MAX_STEPS = 300
 _GAP = 3e-4
@@ -101,8 +106,8 @@ def relaxation_bound(physics: Physics, devices: Array, antennas: int, points: in
     for m in range(count):
         scale = antennas * math.sqrt(physics.snr_scale[m])
         for k in range(points):
-            r = distance(physics, devices[m, 0], devices[m, 1], k * pitch)
-            reach[m, k] = scale * guide_amplitude(physics, k * pitch) / r
+            amplitude = scale * guide_amplitude(physics, k * pitch)
+            reach[m, k] = path(physics, devices[m, 0], devices[m, 1], k * pitch, amplitude).size
         nearest = distance(physics, devices[m, 0], devices[m, 1], devices[m, 0])
         sag[m] = scale * (1 / nearest + physics.nepers_per_m) / nearest**2 * pitch**2 / 8
         peak[m] = scale / nearest

@@ -13,8 +13,12 @@ import numpy as np
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Scenario, project
 from pinch_env._support.checks import Array, real_number, whole_number
-from pinch_env.model.channel import distance, phase_slope, phase_turns
 from pinch_env.model.link import mean_values
+from pinch_env.model.paths import (
+    distance,
+    phase_turns,
+    slope,
+)
 from pinch_env.model.placement import above_devices
 from pinch_env.model.scenario import physics_of
 
@@ -22,7 +26,7 @@ MAX_PAIRS = 1600  # cvxpy's parametrised problem grows with the square of M·N
 
 _distances = np.vectorize(distance, excluded={0})
 _turns = np.vectorize(phase_turns, excluded={0})
-_slopes = np.vectorize(phase_slope, excluded={0})
+_slopes = np.vectorize(slope, excluded={0})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -161,7 +165,7 @@ def _iterate(
                 "range": ranges,
                 "strength": amplitudes / ranges,
                 "residual": root_weights * residuals,
-                "slope": root_weights * _slopes(physics, device_x, r, x),
+                "slope": root_weights * _slopes(physics, device_x, r, x)[1],
                 "weight": root_weights,
                 "least_move": lower - x,
                 "most_move": upper - x,

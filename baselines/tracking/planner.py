@@ -19,8 +19,11 @@ from pinch_env._support.jit import kernel
 from pinch_env.envs.task import View
 from pinch_env.model.access import rule_of
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.channel import Layout, Physics, fill_paths
 from pinch_env.model.link import objective
+from pinch_env.model.paths import (
+    fill_paths,
+)
+from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.placement import above_devices, within
 from pinch_env.model.scenario import antenna_count, layout_of, physics_of
 

@@ -11,8 +11,8 @@ from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.task import Info, Task, View
 from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
-from pinch_env.model.channel import Physics
 from pinch_env.model.drops import decode_devices, encode_devices
+from pinch_env.model.physics import Physics
 from pinch_env.model.placement import project_rows
 from pinch_env.model.scenario import Scenario, antenna_count, resolve_scenario
 

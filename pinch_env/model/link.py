@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from pinch_env._support.checks import Array, finite_array
 from pinch_env.model.access import rule_of
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.channel import Layout, channel_matrix
+from pinch_env.model.channel import channel_matrix
 from pinch_env.model.drops import checked_devices
+from pinch_env.model.physics import Layout
 from pinch_env.model.placement import is_feasible
 from pinch_env.model.scenario import (
     Scenario,

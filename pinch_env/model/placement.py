@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array
 from pinch_env._support.jit import inline_kernel, kernel
-from pinch_env.model.channel import Physics
+from pinch_env.model.physics import Physics
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
 _GRID_TOLERANCE = 1e-9  # metres; most multiples of a step have no exact float

@@ -20,7 +20,7 @@ from pinch_env._support.checks import (
     whole_number,
 )
 from pinch_env.model.access import RULES, own, rule_of
-from pinch_env.model.channel import Layout, Physics
+from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.pillars import checked_pillars
 
 SPEED_OF_LIGHT = 299_792_458.0

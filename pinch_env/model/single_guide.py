@@ -5,7 +5,11 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
 from pinch_env.model.access.allocation import allocate, allocation_workspace
-from pinch_env.model.channel import Physics, distance, guide_amplitude, path
+from pinch_env.model.paths import (
+    guide_amplitude,
+    path,
+)
+from pinch_env.model.physics import Physics
 
 _LANES = 64  # drops that go through the vector units together
 
@@ -20,14 +24,14 @@ def _add_antenna(physics: Physics, combining: int, xy: Array, antenna: Array, su
     for m in range(xy.shape[1]):
         if combining == COHERENT:
             for i in range(xy.shape[2]):
-                r = distance(physics, xy[0, m, i], xy[1, m, i], antenna[0, i])
-                real, imaginary = path(physics, r, antenna[0, i], antenna[1, i])
-                sums[0, m, i] += real
-                sums[1, m, i] += imaginary
+                direct = path(physics, xy[0, m, i], xy[1, m, i], antenna[0, i], antenna[1, i])
+                sums[0, m, i] += direct.real
+                sums[1, m, i] += direct.imaginary
         else:
             for i in range(xy.shape[2]):
-                r = distance(physics, xy[0, m, i], xy[1, m, i], antenna[0, i])
-                sums[0, m, i] += antenna[1, i] / r if combining == ALIGNED else 1 / r**2
+                amplitude = antenna[1, i] if combining == ALIGNED else 1.0
+                size = path(physics, xy[0, m, i], xy[1, m, i], antenna[0, i], amplitude).size
+                sums[0, m, i] += size if combining == ALIGNED else size**2
 
 
 @kernel

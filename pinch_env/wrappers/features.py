@@ -6,8 +6,13 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import inline_kernel, kernel
-from pinch_env.model.channel import Layout, Physics, distance, guide_amplitude, path
-from pinch_env.model.pillars import blocked
+from pinch_env.model.paths import (
+    guide_amplitude,
+    is_hidden,
+    path,
+    shaded,
+)
+from pinch_env.model.physics import Layout, Physics
 
 PAIR_FEATURES = 10
 OTHERS_COSINE, OTHERS_SINE, COSINE, SINE = range(4)  # of the phase, against two sums
@@ -44,12 +49,11 @@ def fill_pair_features(
             for n in range(antennas):
                 x = positions[b, n]
                 device_x, device_y = devices[b, device, 0], devices[b, device, 1]
-                r = distance(physics, device_x, device_y - guide_y, x)
-                amplitude = guide_amplitude(physics, x)
-                if blocked(layout.pillars, device_x, device_y, x, guide_y):
-                    amplitude *= layout.shade
-                paths[m, n, _REAL], paths[m, n, _IMAGINARY] = path(physics, r, x, amplitude)
-                paths[m, n, _SIZE], paths[m, n, _INVERSE_RANGE] = amplitude / r, 1 / r
+                hidden = is_hidden(layout, guide, device_x, device_y, x)
+                amplitude = shaded(layout, hidden, guide_amplitude(physics, x))
+                direct = path(physics, device_x, device_y - guide_y, x, amplitude)
+                paths[m, n, _REAL], paths[m, n, _IMAGINARY] = direct.real, direct.imaginary
+                paths[m, n, _SIZE], paths[m, n, _INVERSE_RANGE] = direct.size, 1 / direct.range
                 real += paths[m, n, _REAL]
                 imaginary += paths[m, n, _IMAGINARY]
                 aligned += paths[m, n, _SIZE]

@@ -10,8 +10,12 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import inline_kernel, kernel
 from pinch_env.envs.task import Course
-from pinch_env.model.channel import Layout, Physics, distance
-from pinch_env.model.pillars import blocked
+from pinch_env.model.paths import (
+    is_hidden,
+    path,
+    shaded,
+)
+from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.scenario import Scenario, layout_of, physics_of
 from pinch_env.wrappers.wave_layout import AHEAD_FEATURES
 
@@ -41,11 +45,11 @@ def look_ahead(scenario: Scenario, course: Course, devices: Array, order: Array)
 
 
 @inline_kernel
-def _nearness(physics: Physics, layout: Layout, device: Array, x: float, guide_y: float) -> float:
+def _nearness(physics: Physics, layout: Layout, device: Array, x: float, guide: int) -> float:
     """Height ÷ distance, and next to nothing behind a pillar."""
     x = min(max(x, 0.0), physics.length)
-    left = layout.shade if blocked(layout.pillars, device[0], device[1], x, guide_y) else 1.0
-    return left * physics.height / distance(physics, device[0], device[1] - guide_y, x)
+    amplitude = shaded(layout, is_hidden(layout, guide, device[0], device[1], x), physics.height)
+    return path(physics, device[0], device[1] - layout.guide_y[guide], x, amplitude).size
 
 
 @kernel
@@ -58,14 +62,14 @@ def _fill(
         for m in range(count):
             totals.fill(0.0)
             for n in range(size):
-                guide_y = layout.guide_y[n * len(layout.guide_y) // size]
+                guide = n * len(layout.guide_y) // size
                 for t in range(len(_SECONDS)):
                     staying[n, t] = _nearness(
-                        physics, layout, future[b, t, m], antennas[b, n], guide_y
+                        physics, layout, future[b, t, m], antennas[b, n], guide
                     )
                     totals[t] += staying[n, t]
             for n in range(size):
-                guide_y = layout.guide_y[n * len(layout.guide_y) // size]
+                guide = n * len(layout.guide_y) // size
                 x, row, slot = antennas[b, n], out[b, n, m], 0
                 for axis in range(2):  # the heading
                     row[slot] = np.tanh(future[b, 1, m, axis] - future[b, 0, m, axis])
@@ -73,15 +77,15 @@ def _fill(
                 for side in (-speed, speed):
                     for seconds in _TRAVEL_SECONDS:
                         there = _nearness(
-                            physics, layout, future[b, 0, m], x + side * seconds, guide_y
+                            physics, layout, future[b, 0, m], x + side * seconds, guide
                         )
                         row[slot] = there - staying[n, 0]
                         slot += 1
                 for t in range(1, len(_SECONDS)):
                     device, travel = future[b, t, m], 0.8 * speed * _SECONDS[t]
                     offset, others = (x - device[0]) / physics.height, totals[t] - staying[n, t]
-                    left = _nearness(physics, layout, device, x - travel, guide_y)
-                    right = _nearness(physics, layout, device, x + travel, guide_y)
+                    left = _nearness(physics, layout, device, x - travel, guide)
+                    right = _nearness(physics, layout, device, x + travel, guide)
                     row[slot + Later.NEARNESS.value] = staying[n, t]
                     row[slot + Later.OFFSET.value] = offset / (1 + abs(offset))
                     row[slot + Later.LEFT.value] = left - staying[n, t]

@@ -6,8 +6,14 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import inline_kernel, kernel
-from pinch_env.model.channel import Layout, Physics, distance, guide_amplitude, path
-from pinch_env.model.pillars import blocked
+from pinch_env.model.paths import (
+    guide_amplitude,
+    is_hidden,
+    path,
+    shaded,
+    slope,
+)
+from pinch_env.model.physics import Layout, Physics
 from pinch_env.wrappers.wave_layout import LEVEL_NEPERS, MAX_TURNS, Pair
 
 _TINY = 1e-100
@@ -53,24 +59,23 @@ def fill_paths(
             left = guide_amplitude(physics, x)
             for m in range(count):
                 device_x, device_y = devices[b, m, 0], devices[b, m, 1]
-                r = distance(physics, device_x, device_y - layout.guide_y[w], x)
-                hidden = blocked(layout.pillars, device_x, device_y, x, layout.guide_y[w])
-                amplitude = amplitudes[b, m] * left * (layout.shade if hidden else 1.0) + _TINY
-                real, imaginary = (amplitude / r, 0.0) if coarse else path(physics, r, x, amplitude)
-                paths[b, n, m] = complex(real, imaginary)
+                hidden = is_hidden(layout, w, device_x, device_y, x)
+                amplitude = shaded(layout, hidden, amplitudes[b, m] * left) + _TINY
+                direct = path(physics, device_x, device_y - layout.guide_y[w], x, amplitude)
+                paths[b, n, m] = direct.size if coarse else complex(direct.real, direct.imaginary)
                 channel[b, w, m] += paths[b, n, m]
-                aligned[b, w, m] += amplitude / r
-                cosine = (x - device_x) / r
+                aligned[b, w, m] += direct.size
+                r = direct.range
+                growth, spin, cosine = slope(physics, device_x, r, x)
                 pairs[b, n, m, Pair.DIRECTION.value] = cosine
                 pairs[b, n, m, Pair.NEARNESS.value] = physics.height / r
                 pairs[b, n, m, Pair.OFFSET.value] = _squash((x - device_x) / physics.height)
                 pairs[b, n, m, Pair.BLOCKED.value] = hidden
-                growth = -physics.height * (cosine / r + physics.nepers_per_m)
-                pairs[b, n, m, Pair.PULL.value] = _squash(2 * growth)
+                pairs[b, n, m, Pair.PULL.value] = _squash(2 * physics.height * growth)
                 if not coarse:  # Taylor's terms of the phase, in turns over the whole reach
-                    slope = turns * (cosine + physics.guide_turns_per_m / physics.air_turns_per_m)
+                    linear = spin * reach / (2 * math.pi * MAX_TURNS)
                     curve = turns * (1 - cosine**2) * reach / (2 * r)
-                    pairs[b, n, m, Pair.SLOPE.value] = max(-1.0, min(1.0, slope))
+                    pairs[b, n, m, Pair.SLOPE.value] = max(-1.0, min(1.0, linear))
                     pairs[b, n, m, Pair.CURVE.value] = min(1.0, curve)
                     pairs[b, n, m, Pair.TWIST.value] = max(
                         -1.0, min(1.0, -curve * cosine * reach / r)

@@ -8,7 +8,10 @@ from baselines.methods.elementwise.scans import scan
 from baselines.methods.problem import Problem
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.channel import Layout, Physics, fill_paths
+from pinch_env.model.paths import (
+    fill_paths,
+)
+from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.scenario import layout_of, physics_of
 
 

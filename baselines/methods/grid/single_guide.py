@@ -8,7 +8,11 @@ from baselines.merit import SNR, WEIGHTS, merit, min_rate, workspace
 from baselines.methods.problem import Problem
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.channel import Physics, distance, guide_amplitude, path
+from pinch_env.model.paths import (
+    guide_amplitude,
+    path,
+)
+from pinch_env.model.physics import Physics
 from pinch_env.model.scenario import physics_of
 
 _BLOCK = 512
@@ -26,8 +30,8 @@ def _move(physics: Physics, devices: Array, x: Array, n: int, pitch: float) -> b
     for m in range(count):
         for shift in range(1, len(x) + 1):  # antenna n comes last
             position = x[(n + shift) % len(x)]
-            r = distance(physics, devices[m, 0], devices[m, 1], position)
-            real, imaginary = path(physics, r, position, guide_amplitude(physics, position))
+            amplitude = guide_amplitude(physics, position)
+            real, imaginary, _, _ = path(physics, devices[m, 0], devices[m, 1], position, amplitude)
             if shift < len(x):
                 rest[m, 0] += real
                 rest[m, 1] += imaginary
@@ -46,8 +50,7 @@ def _move(physics: Physics, devices: Array, x: Array, n: int, pitch: float) -> b
             scale = physics.snr_scale[m]
             for k in range(_BLOCK):
                 position = (first + np.int32(k)) * pitch
-                r = distance(physics, device_x, device_y, position)
-                real, imaginary = path(physics, r, position, amplitudes[k])
+                real, imaginary, _, _ = path(physics, device_x, device_y, position, amplitudes[k])
                 roots[m, k] = math.sqrt(scale * ((a + real) ** 2 + (b + imaginary) ** 2))
         for k in range(min(_BLOCK, points - first)):
             height, position = 0.0, (first + k) * pitch

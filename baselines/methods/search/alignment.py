@@ -7,7 +7,10 @@ from baselines.methods.search.ascent import Drop, ascend, copy_into, make_feasib
 from baselines.methods.search.windows import SCALE, Windows, best_point, fit_costs, tabulate
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.channel import distance, guide_amplitude, path
+from pinch_env.model.paths import (
+    guide_amplitude,
+    path,
+)
 
 _PATIENCE = 3  # rounds that shake half the antennas in vain, before all start afresh
 _POLISH_WITHIN = 1.6  # times the best placement's gap to the aligned rate
@@ -18,8 +21,9 @@ def _add_paths(drop: Drop, scales: Array, x: float, sign: float, sums: Array) ->
     physics, devices = drop.physics, drop.devices
     amplitude = sign * guide_amplitude(physics, x)
     for m in range(len(devices)):
-        r = distance(physics, devices[m, 0], devices[m, 1], x)
-        real, imaginary = path(physics, r, x, amplitude * scales[m])
+        real, imaginary, _, _ = path(
+            physics, devices[m, 0], devices[m, 1], x, amplitude * scales[m]
+        )
         sums[m, 0] += real
         sums[m, 1] += imaginary
 

@@ -6,7 +6,10 @@ from baselines.methods.search.ascent import Drop, ascend, copy_into, fill_channe
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import inline_kernel, kernel
 from pinch_env.model.access.allocation import allocate, allocation_workspace
-from pinch_env.model.channel import distance, guide_amplitude
+from pinch_env.model.paths import (
+    guide_amplitude,
+    path,
+)
 
 _SCAN_POINTS = 64
 
@@ -44,12 +47,16 @@ def _best_elsewhere(drop: Drop, x: Array, n: int, state: Array) -> float:
     for k in range(_SCAN_POINTS):  # the two ends are always among them
         part = min(1.0, max(0.0, (k - shift) / (_SCAN_POINTS - 2)))
         points[k] = drop.lower[n] + part * (drop.upper[n] - drop.lower[n])
+    amplitudes = np.empty(_SCAN_POINTS)
+    for k in range(_SCAN_POINTS):
+        amplitudes[k] = guide_amplitude(physics, points[k])
     for m in range(len(devices)):
-        r = distance(physics, devices[m, 0], devices[m, 1], x[n])
-        rest = drop.sums[m, 0] - guide_amplitude(physics, x[n]) / r
+        device_x, device_y = devices[m, 0], devices[m, 1]
+        own = path(physics, device_x, device_y, x[n], guide_amplitude(physics, x[n]))
+        rest = drop.sums[m, 0] - own.size
         for k in range(_SCAN_POINTS):
-            r = distance(physics, devices[m, 0], devices[m, 1], points[k])
-            snr[m, k] = physics.snr_scale[m] * (rest + guide_amplitude(physics, points[k]) / r) ** 2
+            moved = path(physics, device_x, device_y, points[k], amplitudes[k])
+            snr[m, k] = physics.snr_scale[m] * (rest + moved.size) ** 2
     allocate(snr, physics.equal_shares, shares, rates, allocation_workspace(*snr.shape))
     best, best_rate = x[n], -1.0
     for k in range(_SCAN_POINTS):

@@ -8,7 +8,12 @@ import numpy as np
 from baselines.merit import SNR, WEIGHTS, merit, min_rate
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.channel import Physics, distance, guide_amplitude, path, phase_slope
+from pinch_env.model.paths import (
+    guide_amplitude,
+    path,
+    slope,
+)
+from pinch_env.model.physics import Physics
 from pinch_env.model.placement import rising_order, settle
 
 
@@ -53,12 +58,12 @@ def fill_channel(drop: Drop, x: Array, aligned: bool) -> None:
     for n in range(len(x)):
         amplitude = guide_amplitude(physics, x[n])
         for m in range(len(devices)):
-            r = distance(physics, devices[m, 0], devices[m, 1], x[n])
-            growth = (devices[m, 0] - x[n]) / r**2 - physics.nepers_per_m
-            real, imaginary, spin = amplitude / r, 0.0, 0.0
-            if not aligned:
-                real, imaginary = path(physics, r, x[n], amplitude)
-                spin = phase_slope(physics, devices[m, 0], r, x[n])
+            if aligned:
+                _, _, real, r = path(physics, devices[m, 0], devices[m, 1], x[n], amplitude)
+                growth, spin, imaginary = slope(physics, devices[m, 0], r, x[n]).growth, 0.0, 0.0
+            else:
+                real, imaginary, _, r = path(physics, devices[m, 0], devices[m, 1], x[n], amplitude)
+                growth, spin, _ = slope(physics, devices[m, 0], r, x[n])
             sums[m, 0] += real
             sums[m, 1] += imaginary
             slopes[m, n, 0] = growth * real - spin * imaginary

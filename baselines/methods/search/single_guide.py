@@ -13,7 +13,7 @@ from baselines.methods.search.regime import lobe_pitch
 from baselines.methods.search.windows import Windows
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
-from pinch_env.model.channel import Physics
+from pinch_env.model.physics import Physics
 from pinch_env.model.placement import above_devices, rising_order
 from pinch_env.model.scenario import physics_of
 

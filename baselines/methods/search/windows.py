@@ -15,7 +15,10 @@ from baselines.methods.search.ascent import Drop, fill_channel
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
 from pinch_env.model.access.allocation import SNR_FLOOR
-from pinch_env.model.channel import distance, guide_amplitude, path
+from pinch_env.model.paths import (
+    guide_amplitude,
+    path,
+)
 
 _BLOCKED = 1e30
 _MAX_SQUARINGS = 4
@@ -80,8 +83,8 @@ def tabulate(drop: Drop, windows: Windows, anchor: Array) -> None:
             real, imaginary = table[n, m, 0], table[n, m, 1]
             for k in range(size):
                 x = first + np.int32(k) * pitch
-                r = distance(physics, device_x, device_y, x)
-                real[k], imaginary[k] = path(physics, r, x, amplitudes[k] * scale)
+                direct = path(physics, device_x, device_y, x, amplitudes[k] * scale)
+                real[k], imaginary[k] = direct.real, direct.imaginary
 
 
 @kernel

@@ -1,0 +1,53 @@
+"""What an access rule tells the rest of the project."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pinch_env._support.checks import Array
+from pinch_env.model.access.receivers import bits
+
+if TYPE_CHECKING:
+    from pinch_env.model.scenario import Scenario
+
+
+def always(scenario: Scenario) -> bool:
+    return True
+
+
+def _never(scenario: Scenario) -> bool:
+    return False
+
+
+def _own_power(scenario: Scenario, snr: Array) -> Array:
+    return bits(snr)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Rule:
+    """How devices share the receivers. Other layers key their tables by these objects.
+
+    Attributes:
+        serve: H (B, W, M) and γ (M, B) -> rates and shares, each (M, B). Solvers pass None for H
+            where the rule does not couple.
+        check: Raises ValueError for a scenario that it does not serve.
+        couples: Whether it reads more of the channel than each device's γ.
+        apart: γ -> the rates of a rule that couples, if no device disturbed another.
+        cancels: Its receiver takes the devices that it has decoded out of the signal.
+        own: It is a user's code, of which nothing else is known.
+    """
+
+    serve: Callable[[Scenario, Any, Array], tuple[Array, Array]]
+    check: Callable[[Scenario], object] = _never
+    couples: Callable[[Scenario], bool] = _never
+    apart: Callable[[Scenario, Array], Array] = _own_power
+    cancels: bool = False
+    own: bool = False
+
+    def phase_free_rates(self, scenario: Scenario, snr: Array) -> Array:
+        """Rates (M, B) from γ alone: exact unless it couples, and else without interference."""
+        if self.couples(scenario):
+            return self.apart(scenario, snr)
+        return self.serve(scenario, None, snr)[0]

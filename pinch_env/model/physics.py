@@ -1,0 +1,29 @@
+"""A scenario in the form that kernels take."""
+
+from typing import NamedTuple
+
+from pinch_env._support.checks import Array
+
+
+class Physics(NamedTuple):
+    """A scenario as plain numbers, in metres."""
+
+    snr_scale: Array  # η P_m / (N σ²)
+    air_turns_per_m: float
+    guide_turns_per_m: float  # its sign is the phase convention
+    height: float
+    nepers_per_m: float
+    length: float
+    spacing: float
+    step: float  # 0 where positions are continuous
+    pitch: float  # the spacing, rounded up to the step
+    last: float  # the length, rounded down to the step
+    equal_shares: bool
+
+
+class Layout(NamedTuple):
+    """What a room has beyond the paper's."""
+
+    guide_y: Array  # (W,) metres
+    pillars: Array  # (P, 3)
+    shade: float  # the amplitude that is left of a blocked path
