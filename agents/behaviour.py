@@ -11,6 +11,7 @@ from agents.run_folder import Behaviour, RunConfig
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.own_drops import Drops, DropSource
+from pinch_env.model.access import own, rule_of
 from pinch_env.model.access.probes import global_seeds_kept, probe_channels, rates_if_any
 from pinch_env.model.drops import random_stream
 
@@ -24,7 +25,8 @@ def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
     """Checksums of each function on fixed inputs; None for those that it gave no firm answer to."""
     behaviour = {}
     with global_seeds_kept():
-        if callable(rule := config.scenario.access):
+        if rule_of(config.scenario).own:
+            rule = own.function_of(config.scenario)
             largest = largest_scenario(config.scenario, config.training)
             channels = probe_channels(largest.num_waveguides, largest.num_devices, _PROBES)
             batches = np.array_split(channels, min(_BATCHES, len(channels)))

@@ -17,8 +17,11 @@ from baselines.methods.registry import BOUND, CONTROLLERS, SEARCH_SUFFIX, is_bui
 from baselines.methods.sb3_predict import is_predict
 from baselines.sweeps.runner import make_plan
 from pinch_env import Motion, Scenario
+from pinch_env.model.scenario import PAPERS_FIELDS, fields_beyond
 
 __all__ = ["benchmark"]
+
+_TRANSFERABLE_FIELDS = PAPERS_FIELDS - {"position_error_std"}
 
 
 def benchmark(
@@ -71,12 +74,9 @@ def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[s
 
     def fits(name: str, scenario: Scenario) -> bool:
         config = configs[name]
-        own = config.scenario
-        if (config.motion is None) != (motion is None) or (own.pillars and not scenario.pillars):
+        if (config.motion is None) != (motion is None):
             return False
-        if own.access not in ("orthogonal", scenario.access):
-            return False
-        if own.position_error_std and not scenario.position_error_std:
+        if not _shares_specialities(config.scenario, scenario):
             return False
         try:
             check_serves(name, config, scenario)
@@ -85,6 +85,17 @@ def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[s
         return True
 
     return [name for name in configs if all(fits(name, s) for s in scenarios)]
+
+
+def _shares_specialities(trained: Scenario, scenario: Scenario) -> bool:
+    """Whether the scenario has all that set the training apart: the same choice, or some amount."""
+    present = fields_beyond(scenario, _TRANSFERABLE_FIELDS)
+    return all(
+        getattr(scenario, name) == own
+        if isinstance(own := getattr(trained, name), str)
+        else name in present
+        for name in fields_beyond(trained, _TRANSFERABLE_FIELDS)
+    )
 
 
 def standard_methods(

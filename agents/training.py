@@ -25,6 +25,7 @@ from baselines.files.trace import Trace, as_trace
 from pinch_env import Motion, Scenario
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.envs.own_drops import Drops, DropSource, Walks
+from pinch_env.model.access import rule_of
 from pinch_env.model.drops import derive_seed
 from pinch_env.model.scenario import require_rule
 
@@ -141,7 +142,7 @@ def _advice(folder: Path, config: RunConfig, drops: Drops | Trace, best: float) 
         measured_on, test_on = ", on the drops that it trained on", "other drops of yours"
         words, arguments = " OTHER_FILE", ", drops=other_drops"
     command = f"pinch benchmark{words} --policy {shlex.quote(name)}"
-    if callable(config.scenario.access) or callable(drops):  # no command can name a function
+    if rule_of(config.scenario).own or callable(drops):  # no command can name a function
         motion = "" if config.motion is None else ", motion=motion"
         command = f"agents.benchmark.benchmark(scenario, [{name!r}]{motion}{arguments})"
     rate = f"Best validation rate: {best:.3f} bit/s/Hz{measured_on}."

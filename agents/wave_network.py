@@ -8,6 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from agents.wave_head import ByAntenna, ByPair, head
 from pinch_env.wrappers import wave_scores
 from pinch_env.wrappers.wave_layout import (
     Antenna,
@@ -17,13 +18,9 @@ from pinch_env.wrappers.wave_layout import (
     pair_size,
     sizes_in,
     split,
-    unsquash,
 )
 
 _FIRST_INPUT = Pair.OTHERS_COSINE  # the head alone reads the terms before it
-_PHASORS = 4  # against the others, the sum, the receiver's filter and the leak
-_SHARPNESS = 40.0  # of the first scores
-_FIRST_MIX = (0.3, 0.7, 0.0, 0.0)  # much like `align`
 
 
 class _Scores(torch.autograd.Function):
@@ -68,9 +65,9 @@ class WaveNetwork(nn.Module):
         self.shared = nn.Linear(2 * width, 2 * width)
         self.from_pair, self.from_device = nn.Linear(width, width), nn.Linear(width, width)
         self.from_antenna = nn.Linear(2 * width, width)
-        self.pair_head = nn.Linear(width, _PHASORS + 5)
+        self.pair_head = nn.Linear(width, ByPair.size())
         self.antenna = _layers(3 * width, 2 * width)
-        self.antenna_head = nn.Linear(2 * width, 8)
+        self.antenna_head = nn.Linear(2 * width, len(ByAntenna._fields))
         self.critic = _layers(4 * width, 2 * width, 2 * width)
         for layer in self.modules():
             if isinstance(layer, nn.Linear):
@@ -82,9 +79,7 @@ class WaveNetwork(nn.Module):
         """Logits (B, A, choices), and the critic's features."""
         sizes = sizes_in(observations)
         if observation_size(*sizes, self._look_ahead) != observations.shape[1]:
-            sizes = (
-                self._own_sizes
-            )  # a sample of the space, as SB3's tools pass, has no true header
+            sizes = self._own_sizes  # SB3's tools pass samples of the space, with no true header
         header, antennas, pairs = split(observations, sizes)
         batch, size, count, _ = pairs.shape
         part = pairs[..., Pair.PART]
@@ -98,53 +93,16 @@ class WaveNetwork(nn.Module):
         hidden = context.add_(self.from_device(devices)[:, None]).relu_()
         joined = torch.cat([own, hidden.sum(2) / count], 2)
         antenna = self.antenna(joined.flatten(0, 1)).view(batch, size, -1)
-        weights, trends = self._head(
-            header, pairs, self.pair_head(hidden), self.antenna_head(antenna)
-        )
+        by_pair = ByPair.of(self.pair_head(hidden))
+        by_antenna = ByAntenna(*self.antenna_head(antenna).unbind(2))
+        weights, trends = head(header, pairs, by_pair, by_antenna)
         logits = _Scores.apply(weights, trends, antennas, pairs, self.choices)
         return logits, self.critic(torch.cat([room, antenna.mean(1)], 1)) if with_critic else None
-
-    def _head(
-        self, header: Tensor, pairs: Tensor, by_pair: Tensor, by_antenna: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """Each pair's complex weight, and each antenna's trend."""
-        mix, hold, spin, emphasis, draw, notice = by_pair.split([_PHASORS, 1, 1, 1, 1, 1], 3)
-        gain, linear, square, kink, focus, aim, stride, jump = by_antenna.unbind(2)
-        coarse = header[:, Header.COARSE, None]
-        reach = unsquash(header[:, Header.REACH, None])  # in heights
-        weight = pairs[..., Pair.PART] * _bounded_exp(2 * emphasis[..., 0], 8)
-        weight = weight / (weight.sum(2, keepdim=True) + 1e-20)
-        pull = (weight * (pairs[..., Pair.PULL] + draw[..., 0] * 0.1)).sum(2)
-        price = header[:, Header.PRICE, None] * kink
-        weights, trends = pull.new_zeros((*weight.shape, 2)), pull.new_zeros((*pull.shape, 3))
-        if not coarse.all():  # a fine pass follows the waves, and leans by the path loss
-            phasors = pairs[..., _FIRST_INPUT : _FIRST_INPUT + 2 * _PHASORS]
-            mixed = (mix + mix.new_tensor(_FIRST_MIX)).repeat_interleave(2, 3) * phasors
-            real, imaginary = (mixed @ torch.eye(2).to(mixed).repeat(_PHASORS, 1)).unbind(3)
-            turned = real - spin[..., 0] * imaginary + hold[..., 0], imaginary + spin[..., 0] * real
-            gain = _SHARPNESS * _bounded_exp(2 * gain, 7) * (1 - coarse)
-            weights = torch.stack(turned, 3) * (weight * gain[..., None])[..., None]
-            leaning = 0.5 * pull * reach + 0.1 * linear, 0.1 * square, 0.1 * price
-            trends = gain[..., None] * torch.stack(leaning, 2)
-        if coarse.any():  # a coarse pass draws from a Gaussian
-            scale = torch.maximum(reach.clamp(max=0.25), reach / 10)
-            noticed = 4 * notice[..., 0] + 2 * pairs[..., Pair.ALIGNED_WEAKNESS]
-            way = -(noticed.softmax(2) * unsquash(pairs[..., Pair.OFFSET])).sum(2)
-            centre = (pull * (1 + stride) * 4 * reach.clamp(max=0.25) + aim * scale) / reach
-            centre = centre + jump * (way / reach).clamp(-1, 1)
-            precision = _SHARPNESS * _bounded_exp(2 * focus, 7) * coarse * (reach / scale) ** 2 / 16
-            gaussian = 2 * centre, torch.ones_like(centre), price
-            trends = trends + precision[..., None] * torch.stack(gaussian, 2)
-        return weights, trends
 
 
 def _layers(*sizes: int) -> nn.Sequential:
     pairs = itertools.pairwise(sizes)
     return nn.Sequential(*(part for pair in pairs for part in (nn.Linear(*pair), nn.ReLU(True))))
-
-
-def _bounded_exp(value: Tensor, bound: float) -> Tensor:
-    return (bound * (value / bound).tanh()).exp()
 
 
 class _Entropy(torch.autograd.Function):

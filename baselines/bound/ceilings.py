@@ -13,6 +13,7 @@ import numpy as np
 from baselines.merit import SNR, WEIGHTS, merit, min_rate, workspace
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
+from pinch_env.model.access import mmse, noma, orthogonal, tdma, zf
 
 _TO_BITS = 1 / math.log(2.0)
 
@@ -96,4 +97,10 @@ def _tdma(scenario: Scenario) -> list[Ceiling]:
 
 
 # The rates of a linear receiver lie in NOMA's capacity region.
-CEILINGS = {"orthogonal": _orthogonal, "tdma": _tdma, "noma": _noma, "mmse": _noma, "zf": _noma}
+CEILINGS = {
+    orthogonal.RULE: _orthogonal,
+    tdma.RULE: _tdma,
+    noma.RULE: _noma,
+    mmse.RULE: _noma,
+    zf.RULE: _noma,
+}

@@ -11,9 +11,11 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 from pinch_env.model.link import objective
+from pinch_env.model.scenario import PAPERS_FIELDS, fields_beyond
 
 _CELLS_PER_HEIGHT = 100
 _MAX_TABLE_ENTRIES = 2**22
+_HALF_SPACE_FIELDS = PAPERS_FIELDS | {"pillars"}
 _STEPS, _GAP = 200, 2e-4
 
 
@@ -24,13 +26,10 @@ def tangent_bound(scenario: Scenario, devices: Array) -> float:
     _, greatest = amplitude_range(scenario, devices, np.column_stack([edges[:-1], edges[1:]]))
     reach = scenario.num_antennas * greatest  # all antennas in one cell, and in phase
     peaks = (reach.max(axis=2) ** 2).sum(axis=0)
-    system = scenario.num_waveguides, scenario.access, scenario.objective
-    if system == (1, "orthogonal", "min-rate"):
+    if not fields_beyond(scenario, _HALF_SPACE_FIELDS):
         equal = scenario.allocation == "equal"
         return half_space_bound(equal, reach[0], np.zeros(len(devices)), np.sqrt(peaks))
-    bounds = [
-        _least_tangent(ceiling, reach) for ceiling in CEILINGS[str(scenario.access)](scenario)
-    ]
+    bounds = [_least_tangent(ceiling, reach) for ceiling in CEILINGS[rule_of(scenario)](scenario)]
     if not (rule := rule_of(scenario)).couples(scenario):
         bounds.append(objective(scenario, rule.serve(scenario, None, peaks[:, None])[0]).item())
     return min(bounds)

@@ -10,19 +10,27 @@ from baselines.bound.one_antenna import one_antenna_bound
 from baselines.bound.relaxation import relaxation_bound
 from baselines.bound.tangents import tangent_bound
 from pinch_env import Scenario
-from pinch_env.model.access import own
+from pinch_env.model.access import own, rule_of
 from pinch_env.model.drops import checked_drop
-from pinch_env.model.scenario import antenna_count, is_papers_system, physics_of
+from pinch_env.model.scenario import (
+    PAPERS_FIELDS,
+    antenna_count,
+    fields_beyond,
+    is_papers_system,
+    physics_of,
+)
 
 _ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
+_PROVEN_FIELDS = PAPERS_FIELDS | {"num_waveguides", "access", "objective", "pillars"}
 _POINTS_PER_HEIGHT = 30
 _MAX_TABLE_ENTRIES = 2**21
 
 
 def check(scenario: Scenario) -> None:
-    if callable(scenario.access) or scenario.access not in CEILINGS:
-        rule = scenario.access
-        name = own.describe(rule) if callable(rule) else rule
+    if unproven := fields_beyond(scenario, _PROVEN_FIELDS):
+        raise ValueError(f"no bound is proven with {unproven[0]}")
+    if (rule := rule_of(scenario)) not in CEILINGS:
+        name = own.describe(scenario.access) if rule.own else scenario.access
         raise ValueError(f"no bound is proven for access {name!r}")
 
 

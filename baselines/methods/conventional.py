@@ -7,12 +7,13 @@ import numpy as np
 
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Scenario, project
+from pinch_env.model.access import rule_of
 from pinch_env.model.link import as_fixed_array
 from pinch_env.model.scenario import antenna_count
 
 
 def check(scenario: Scenario) -> None:
-    if callable(scenario.access):
+    if rule_of(scenario).own:
         raise ValueError("a fixed array has W·N receivers, which an own rule does not expect")
     try:
         as_fixed_array(scenario)

@@ -23,6 +23,11 @@ from pinch_env.model.placement import above_devices
 from pinch_env.model.scenario import physics_of
 
 MAX_PAIRS = 1600  # cvxpy's parametrised problem grows with the square of M·N
+# It designs for the paper's model in this geometry, and is scored with all the other fields.
+_DESIGN_FIELDS = (
+    *("num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"),
+    *("refractive_index", "min_spacing", "phase_convention", "position_step"),
+)
 
 _distances = np.vectorize(distance, excluded={0})
 _turns = np.vectorize(phase_turns, excluded={0})
@@ -61,15 +66,11 @@ def check_equal(scenario: Scenario) -> None:
 def design_scenario(scenario: Scenario) -> Scenario:
     """All that the placement depends on: it ranks by equal shares, so only power ratios count."""
     power = np.broadcast_to(scenario.tx_power_dbm, scenario.num_devices)
-    return scenario.replace(
+    return Scenario(
+        **{name: getattr(scenario, name) for name in _DESIGN_FIELDS},
         tx_power_dbm=np.maximum(power - power.max(), -200),
         noise_dbm=-100.0,
         allocation="equal",
-        waveguide_loss_db_per_m=0.0,
-        position_error_std=0.0,
-        access="orthogonal",
-        objective="min-rate",
-        pillars=(),
     )
 
 

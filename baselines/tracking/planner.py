@@ -18,7 +18,6 @@ from pinch_env._support.checks import Array, real_number
 from pinch_env._support.jit import kernel
 from pinch_env.envs.task import View
 from pinch_env.model.access import rule_of
-from pinch_env.model.access.receivers import bits
 from pinch_env.model.link import objective
 from pinch_env.model.paths import (
     fill_paths,
@@ -107,7 +106,7 @@ def _improve(
     for turn in range(_SWEEPS * len(routes)):
         n, before = turn % len(routes), routes.copy()
         snr = _snr(table, routes, n, scenario.num_antennas)
-        rates = bits(snr) if rule.couples(scenario) else rule.serve(scenario, None, snr)[0]
+        rates = rule.phase_free_rates(scenario, snr)
         gain = _best_route(objective(scenario, rates), weights, prices, routes[n])
         settled = settled + 1 if (before == routes).all() else 1
         if settled == len(routes):

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array
 from pinch_env.model.access import rule_of
-from pinch_env.model.access.receivers import bits
 from pinch_env.model.channel import channel_matrix
 from pinch_env.model.drops import checked_devices
 from pinch_env.model.physics import Layout
@@ -111,10 +110,10 @@ def score(
         scenario = as_fixed_array(scenario)
         physics = physics._replace(snr_scale=physics.snr_scale * antennas, nepers_per_m=0.0)
         layout = Layout(layout.guide_y.repeat(antennas), layout.pillars, layout.shade)
-    aligned = combining == ALIGNED and not callable(scenario.access)
+    aligned = combining == ALIGNED and not rule.own
     channel, snr = channel_matrix(physics, layout, devices, positions, aligned)
     if aligned and rule.couples(scenario):  # without phases there is no interference to speak of
-        rates, shares = bits(snr), np.ones_like(snr)
+        rates, shares = rule.phase_free_rates(scenario, snr), np.ones_like(snr)
     else:
         rates, shares = rule.serve(scenario, channel, snr)
     return Service(objective(scenario, rates), rates.min(axis=0), rates.T, shares.T, snr.T)

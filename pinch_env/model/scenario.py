@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,14 @@ from pinch_env.model.pillars import checked_pillars
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
+
+# What the kernels of the paper's system honour. Any other field must have its default there.
+PAPERS_FIELDS = frozenset(
+    {"num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"}
+    | {"refractive_index", "min_spacing", "noise_dbm", "tx_power_dbm", "phase_convention"}
+    | {"allocation", "waveguide_loss_db_per_m", "position_error_std", "position_step"}
+    | {"pillar_loss_db"}  # which does nothing without pillars
+)
 
 _RANGES = {
     "area_length": (1e-3, 1e4),
@@ -96,6 +104,11 @@ class Scenario:
         rule_of(self).check(self)
         self._check_fit()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Another release's pickle holds its own cached forms, and lacks the later fields.
+        kept = {*field_names(self), "_derived"}
+        vars(self).update({name: value for name, value in state.items() if name in kept})
+
     @property
     def wavelength(self) -> float:
         """Free-space wavelength, m."""
@@ -143,8 +156,7 @@ class Scenario:
 
     @functools.cached_property
     def _is_papers(self) -> bool:
-        system = self.num_waveguides, self.access, self.objective, self.pillars
-        return system == (1, "orthogonal", "min-rate", ())
+        return not fields_beyond(self, PAPERS_FIELDS)
 
     def _checked_power(self) -> float | tuple[float, ...]:
         power = self.tx_power_dbm
@@ -185,8 +197,15 @@ def layout_of(scenario: Scenario) -> Layout:
     return scenario._layout
 
 
+def fields_beyond(scenario: Scenario, honoured: Collection[str]) -> list[str]:
+    """The other fields that differ from their defaults. A fast path needs there to be none."""
+    others = (field for field in dataclasses.fields(scenario) if field.name not in honoured)
+    given = scenario.to_dict()
+    return [field.name for field in others if given[field.name] != field.default]
+
+
 def is_papers_system(scenario: Scenario) -> bool:
-    """One waveguide, orthogonal shares, the min rate and no pillars: it has the fastest kernels."""
+    """Whether the fastest kernels apply."""
     return scenario._is_papers
 
 

@@ -51,7 +51,7 @@ def kind_of(scenario: Scenario) -> str:
         return "blurred"
     if not rule_of(scenario).couples(scenario):
         sharing = "separate"
-    elif scenario.access == "noma":
+    elif rule_of(scenario).cancels:
         sharing = "cancelling"
     else:
         sharing = "crowded" if scenario.num_waveguides < scenario.num_devices else "interfering"

@@ -9,8 +9,7 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
 from pinch_env._support.simd_math import log2p1_single
-from pinch_env.model.access import rule_of
-from pinch_env.model.access.receivers import bits
+from pinch_env.model.access import mmse, noma, rule_of, zf
 from pinch_env.model.link import objective
 
 
@@ -27,23 +26,38 @@ def scan(
         sharpness: A minimum is softened over 1 / (64 · sharpness) of its value; 0 leaves it exact.
     """
     rule, points = rule_of(scenario), table.shape[-1]
-    fair = scenario.objective == "min-rate"
     if aligned or not rule.couples(scenario):
-        snr = _snr(rest, guide, table)
-        rates = bits(snr) if rule.couples(scenario) else rule.serve(scenario, None, snr)[0]
-    elif scenario.access in ("mmse", "zf"):
-        rates = linear_rates(rest, guide, table, float(scenario.access == "mmse"))
-    elif scenario.access == "noma":
-        return capacities(rest, guide, table, fair).reshape(-1, points)
+        rates = rule.phase_free_rates(scenario, _snr(rest, guide, table))
     else:
-        channel = rest[:, None].repeat(points, axis=1)
-        paths = (table[:, :, 0] + 1j * table[:, :, 1]).swapaxes(1, 2)
-        channel[:, :, guide] += paths.repeat(len(rest) // len(table), axis=0)
-        flat = channel.reshape(-1, *rest.shape[1:])
-        rates = rule.serve(scenario, flat, _snr(rest, guide, table))[0]
-    if fair and sharpness:
+        rates = _COUPLED.get(rule, _by_channels)(scenario, rest, guide, table)
+    if scenario.objective == "min-rate" and sharpness and len(rates) > 1:
         return _soft_minimum(rates, sharpness).reshape(-1, points)
     return objective(scenario, rates).astype(float, copy=False).reshape(-1, points)
+
+
+def _by_channels(scenario: Scenario, rest: Array, guide: int, table: Array) -> Array:
+    """Right for any rule, and slow."""
+    channel = rest[:, None].repeat(table.shape[-1], axis=1)
+    paths = (table[:, :, 0] + 1j * table[:, :, 1]).swapaxes(1, 2)
+    channel[:, :, guide] += paths.repeat(len(rest) // len(table), axis=0)
+    flat = channel.reshape(-1, *rest.shape[1:])
+    return rule_of(scenario).serve(scenario, flat, _snr(rest, guide, table))[0]
+
+
+def _mmse(scenario: Scenario, rest: Array, guide: int, table: Array) -> Array:
+    return linear_rates(rest, guide, table, 1.0)
+
+
+def _zf(scenario: Scenario, rest: Array, guide: int, table: Array) -> Array:
+    return linear_rates(rest, guide, table, 0.0)
+
+
+def _noma(scenario: Scenario, rest: Array, guide: int, table: Array) -> Array:
+    return capacities(rest, guide, table, scenario.objective == "min-rate")[None]
+
+
+# Each gives rates (M, P·K), or the objective itself as one row.
+_COUPLED = {mmse.RULE: _mmse, zf.RULE: _zf, noma.RULE: _noma}
 
 
 @kernel

@@ -12,18 +12,14 @@ from pinch_env.model.access.receivers import (
     linear_sinr,
     refuse_equal_shares,
 )
+from pinch_env.model.access.rule import Rule, always
 
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
 
 
-def check(scenario: Scenario) -> None:
-    refuse_equal_shares(scenario)
-
-
-def couples(scenario: Scenario) -> bool:
-    return True
-
-
 def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
     return bits(linear_sinr(channel, 1.0)), np.ones_like(snr)
+
+
+RULE = Rule(serve, refuse_equal_shares, always)

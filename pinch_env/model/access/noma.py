@@ -20,6 +20,7 @@ from pinch_env.model.access.receivers import (
     orthogonalise,
     refuse_equal_shares,
 )
+from pinch_env.model.access.rule import Rule
 
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
@@ -96,3 +97,6 @@ def _fill_least_over_sets(channel: Array, rates: Array) -> None:
             least, members[depth] = min(least, capacity[depth] / depth), members[depth - 1] + 1
         for m in range(count):
             rates[m, b] = least
+
+
+RULE = Rule(serve, check, couples, cancels=True)

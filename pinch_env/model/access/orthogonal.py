@@ -9,20 +9,11 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
 from pinch_env.model.access.allocation import allocate, allocation_workspace
-from pinch_env.model.access.receivers import (
-    bits,
-)
+from pinch_env.model.access.receivers import bits
+from pinch_env.model.access.rule import Rule
 
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
-
-
-def check(scenario: Scenario) -> None:
-    """It serves every scenario."""
-
-
-def couples(scenario: Scenario) -> bool:
-    return False
 
 
 def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
@@ -52,3 +43,6 @@ def _allocate_in_blocks(snr: Array, equal: bool, shares: Array, rates: Array) ->
             share_row, rate_row = shares[m, start:], rates[m, start:]
             for i in range(lanes):
                 share_row[i], rate_row[i] = own_shares[m, i], own_rates[m, i]
+
+
+RULE = Rule(serve)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from pinch_env._support.checks import Array, real_array
 from pinch_env.model.access.receivers import refuse_equal_shares
 from pinch_env.model.access.repeatable import Watch, watch_of
+from pinch_env.model.access.rule import Rule, always
 
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
@@ -22,14 +24,9 @@ def check(scenario: Scenario) -> None:
     _watch(scenario)
 
 
-def couples(scenario: Scenario) -> bool:
-    return True
-
-
 def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
-    assert callable(scenario.access)
     name = f"the rates of access {describe(scenario.access)!r}"
-    rates = real_array(name, scenario.access(channel.copy()))
+    rates = real_array(name, function_of(scenario)(channel.copy()))
     if rates.shape != snr.shape[::-1]:
         raise ValueError(f"{name} must have shape (B, M) = {snr.shape[::-1]}, got {rates.shape}")
     if not np.isfinite(rates).all():
@@ -38,9 +35,13 @@ def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]
     return np.ascontiguousarray(rates.T), np.ones_like(snr)
 
 
-def _watch(scenario: Scenario) -> Watch:
+def function_of(scenario: Scenario) -> Callable[[Array], Array]:
     assert callable(scenario.access)
-    return watch_of(scenario.access, scenario.num_waveguides, scenario.num_devices)
+    return scenario.access
+
+
+def _watch(scenario: Scenario) -> Watch:
+    return watch_of(function_of(scenario), scenario.num_waveguides, scenario.num_devices)
 
 
 def describe(rule: object) -> str:
@@ -65,3 +66,6 @@ class Absent:
             f"access is {self.name!r}, whose code no folder holds: in Python, pass a scenario "
             "with access=your_function; or name a built-in rule with --access"
         )
+
+
+RULE = Rule(serve, check, always, own=True)

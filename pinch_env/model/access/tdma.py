@@ -7,20 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.model.access.receivers import (
-    bits,
-)
+from pinch_env.model.access.receivers import bits
+from pinch_env.model.access.rule import Rule
 
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
-
-
-def check(scenario: Scenario) -> None:
-    """It serves every scenario."""
-
-
-def couples(scenario: Scenario) -> bool:
-    return False
 
 
 def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
@@ -33,3 +24,6 @@ def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]
         shares = 1 / np.maximum(full, 1e-200)
         shares /= shares.sum(axis=0)
     return shares * full, shares
+
+
+RULE = Rule(serve)

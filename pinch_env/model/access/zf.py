@@ -12,6 +12,7 @@ from pinch_env.model.access.receivers import (
     linear_sinr,
     refuse_equal_shares,
 )
+from pinch_env.model.access.rule import Rule, always
 
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
@@ -26,9 +27,8 @@ def check(scenario: Scenario) -> None:
         )
 
 
-def couples(scenario: Scenario) -> bool:
-    return True
-
-
 def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
     return bits(linear_sinr(channel, 0.0)), np.ones_like(snr)
+
+
+RULE = Rule(serve, check, always)
