@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from baselines.methods.base import BOUND, Bound, Method, OneByOne, PlacementMeth
 from baselines.methods.fingerprint import fingerprint
 from baselines.methods.problem import Placement, Problem
 from baselines.methods.registry import find_bound, find_controller, find_method
+from baselines.methods.sb3_predict import is_predict
 from pinch_env import Motion, Scenario, project
 from pinch_env.envs.uplink import UplinkEnv
 
@@ -32,6 +33,8 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
         method = entry
     elif isinstance(entry, Agent):
         method = from_agent(entry, tracking)
+    elif is_predict(entry):  # it takes observations, where any other function takes devices
+        method = from_agent(Agent(cast(Callable[..., Any], entry)), tracking)
     elif callable(entry):
         method = _from_function(entry, tracking)
     elif not isinstance(entry, str):
@@ -50,7 +53,7 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
 
 
 def from_agent(agent: Agent, tracking: bool) -> Method:
-    traits = _traits("agent", agent.act, agent.wrapper)
+    traits = _traits("agent", agent.act, agent.wrapper, agent.reset)
     if tracking:
         return TrackingMethod(agent=lambda scenario, motion, seed: agent, **traits)
     return PlacementMethod(place=OneByOne(_place_by_agent, (agent,)), chunk=10, **traits)

@@ -1,0 +1,69 @@
+"""Tells a user's own modules from libraries, and pickles their code as this process holds it."""
+
+import contextlib
+import functools
+import os
+import sys
+import sysconfig
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+_OUR_FOLDERS = ("pinch_env", "baselines", "agents", "pinch_cli")
+_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
+
+
+def is_users(module: ModuleType) -> bool:
+    """Whether it is neither Python's, nor installed, nor ours. A notebook has no file."""
+    names = vars(module)  # a lazy module would load itself on getattr
+    if isinstance(file := names.get("__file__"), str) and os.path.isabs(file):
+        return _is_users_file(file)
+    return names.get("__name__") == "__main__"
+
+
+@functools.cache
+def _is_users_file(file: str) -> bool:
+    path, root = Path(file), Path(__file__).parent.parent
+    others = [Path(sysconfig.get_path("stdlib")), *(root / name for name in _OUR_FOLDERS)]
+    return not (_LIBRARY_FOLDERS & set(path.parts) or any(map(path.is_relative_to, others)))
+
+
+def _modules() -> dict[str, ModuleType]:
+    loaded = ((name, m) for name, m in sys.modules.copy().items() if isinstance(m, ModuleType))
+    return {name: m for name, m in loaded if vars(m).get("__name__") == name and is_users(m)}
+
+
+def _file(module: ModuleType) -> str:
+    return vars(module).get("__file__") or ""
+
+
+def pickle_by_value(content: Any) -> bytes:
+    """With the user's functions and classes whole, and the globals that they read now.
+
+    A plain pickle holds only their names, which another process looks up in its own import.
+    """
+    modules = _modules()
+    compiled = {
+        name.partition(".")[0]
+        for name, module in modules.items()
+        if _file(module).endswith(tuple(EXTENSION_SUFFIXES))
+    }
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with contextlib.ExitStack() as stack:
+        for name, module in modules.items():
+            if name.partition(".")[0] not in compiled and name not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(content)
+
+
+def files_stamp() -> tuple[object, ...]:
+    """Changes when an import of the user's modules might give other code."""
+    stamps: list[object] = [os.getcwd()]
+    for file in sorted(map(_file, _modules().values())):
+        with contextlib.suppress(OSError):
+            stamps.append((file, os.stat(file).st_mtime_ns))
+    return tuple(stamps)
