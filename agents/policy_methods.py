@@ -2,19 +2,17 @@
 
 import functools
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.live_models import model_method
 from agents.policy import Policy, load
 from agents.run_folder import refuse_bare_model, shipped_names
 from baselines import Agent
-from baselines.methods.base import Method, PlacementMethod, TrackingMethod
-from baselines.methods.problem import Placement, Problem
+from baselines.methods.base import Method, TrackingMethod
+from baselines.methods.policy import from_policy
 from baselines.methods.registry import SEARCH_SUFFIX, is_built_in, method_names, with_search
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import one_of
@@ -37,25 +35,16 @@ def resolve(entry: Any, tracking: bool) -> Any:
 
 
 def _as_method(policy: Policy, tracking: bool) -> Method:
-    if policy.motion is not None and not tracking:
-        raise ValueError(f"policy {policy.name!r} is for the tracking task (--tracking)")
-    if policy.motion is None and tracking:
+    if not tracking:
+        return from_policy(policy)
+    if policy.motion is None:
         raise ValueError(f"policy {policy.name!r} was not trained for the tracking task")
-    traits: dict[str, Any] = {
-        "name": policy.name,
-        "check": policy.transfer,
-        "fingerprint": policy._digest(),
-    }
-    if tracking:
-        return TrackingMethod(agent=functools.partial(_control, policy), **traits)
-    return PlacementMethod(
-        place=functools.partial(_place, policy), batched=True, chunk=500, **traits
+    return TrackingMethod(
+        name=policy.name,
+        check=policy.transfer,
+        fingerprint=policy._digest(),
+        agent=functools.partial(_control, policy),
     )
-
-
-def _place(policy: Policy, problems: Sequence[Problem]) -> list[Placement]:
-    drops = np.array([problem.devices for problem in problems])
-    return [Placement(x) for x in policy.transfer(problems[0].scenario).place(drops)]
 
 
 def _control(policy: Policy, scenario: Scenario, motion: Motion, seed: int) -> Agent:

@@ -99,7 +99,7 @@ def _rows(env_id: str, task: _Task, table: pd.DataFrame) -> list[dict[str, Any]]
     standard = (task.policy, *task.classical, BOUND)
     roles += [("own", method) for method in summary.index if method not in standard]
     against = {role: summarize(table, name).set_index("method") for role, name in roles[:2]}
-    kept = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds"]
+    kept = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]
     return [
         {"env": env_id, "role": role, "method": method, **summary.loc[method, kept]}
         | {

@@ -1,5 +1,6 @@
 """The suite's results as text, Markdown and LaTeX. Users' labels stay text in each."""
 
+import math
 import re
 from typing import Any
 
@@ -13,15 +14,24 @@ _ROLES = {
     "own": "Yours",
 }
 _NOTE = (
-    "Mean objective in bit/s/Hz (per slot in tracking) with its 95% interval, and the time of one "
-    "placement. Leads are the policy's, paired by drop. † searches."
+    "Mean objective in bit/s/Hz (per slot in tracking) with its 95% interval, and the time to "
+    "place one drop alone (in brackets, for each drop of a batch, where that differs). "
+    "Leads are the policy's, paired by drop. † searches."
 )
+
+
+def _times(alone: float, in_batch: float) -> str:
+    first, second = (
+        "n/a" if math.isnan(seconds) else f"{float(f'{seconds * 1e3:.2g}'):g} ms"
+        for seconds in (alone, in_batch)
+    )
+    return first if first == second else f"{first} ({second})"
 
 
 def _cells(table: pd.DataFrame) -> list[list[str]]:
     def result(row: Any) -> str:
         rate = f"{row.mean:.3f} ± {row.mean_ci:.3f}" + f", {row.failed} failed" * bool(row.failed)
-        time = f"{float(f'{row.seconds * 1e3:.2g}'):g} ms"
+        time = _times(row.seconds_alone, row.seconds)
         return (
             rate if row.role == "bound" else f"{row.method}{' †' * row.uses_search} {rate}, {time}"
         )

@@ -1,17 +1,22 @@
 """Solve one drop, or many."""
 
+import functools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import joblib
 from numpy.typing import ArrayLike
 
+from baselines.agreement import Numbers
+from baselines.errands import Errand
 from baselines.methods.base import PlacementMethod
+from baselines.methods.policy import TrainedPolicy, from_policy
 from baselines.methods.problem import Problem
 from baselines.methods.registry import find_method
 from baselines.scoring import Solution, finish, true_devices
-from baselines.workers import parallel, worker_count
+from baselines.workers import run_errands, worker_count
 from pinch_env import Scenario
-from pinch_env._support.checks import Array, seed_number
+from pinch_env._support.checks import Array, known_keys, seed_number
 from pinch_env.model.drops import checked_devices, checked_drop
 from pinch_env.model.scenario import physics_of
 
@@ -21,7 +26,7 @@ _THREADED = ("search", "grid")  # compiled code that releases the interpreter lo
 def solve(
     scenario: Scenario,
     devices: ArrayLike,
-    method: str = "sca",
+    method: str | TrainedPolicy = "sca",
     *,
     seed: int = 0,
     true_devices: ArrayLike | None = None,
@@ -30,6 +35,7 @@ def solve(
     """Place the antennas for one drop, `devices` (M, 2) in metres.
 
     The result depends only on the arguments. `options` are the method's: see docs/solvers.md.
+    `method` is a name, or a policy from `agents.policy.load`.
 
     `devices` are the positions that the method sees. The rates are those at `true_devices`, which
     default to `devices` moved by a seeded draw of the scenario's position error.
@@ -37,33 +43,50 @@ def solve(
     physics_of(scenario)
     problem = Problem(scenario, checked_drop(scenario, devices), seed_number(seed))
     truth = None if true_devices is None else checked_drop(scenario, true_devices, "true_devices")
-    return solve_problem(find_method(method, **options), problem, truth)
+    return solve_problem(_chosen(method, options), problem, truth)
 
 
 def solve_batch(
     scenario: Scenario,
     drops: ArrayLike,
-    method: str = "search",
+    method: str | TrainedPolicy = "search",
     *,
     seed: int = 0,
     jobs: int = -1,
     **options: Any,
 ) -> list[Solution]:
-    """`solve` for each of `drops` (B, M, 2), on `jobs` cores (−1: all), with the same results."""
+    """`solve` for each of `drops` (B, M, 2), on `jobs` cores (−1: all), with the same results.
+
+    `align` and policies place many drops at once, and `seconds` is a drop's share of that time.
+    A policy runs in this process, on torch's threads.
+    """
     physics_of(scenario)
     array = checked_devices(scenario, drops, "drops")
     if array.ndim != 3:
         raise ValueError(f"drops must have shape (B, {scenario.num_devices}, 2), got {array.shape}")
-    chosen = find_method(method, **options)
+    chosen = _chosen(method, options)
+    chosen.check(scenario)
     problems = [Problem(scenario, drop, seed_number(seed)) for drop in array]
     workers = worker_count(jobs)
+    if workers == 1 or len(problems) <= 1 or not isinstance(method, str):
+        return list(solve_problems(chosen, problems))
     size = max(1, min(chosen.chunk, len(problems) // workers))
-    threads = method.partition(":")[0] in _THREADED
-    chunks = parallel(workers, threads)(
-        joblib.delayed(_solve_all)(chosen, problems[start : start + size])
-        for start in range(0, len(problems), size)
-    )
+    starts = range(0, len(problems), size)
+    work = functools.partial(_solve_drops, chosen, scenario, problems[0].seed)
+    pieces = [array[start : start + size] for start in starts]
+    if method.partition(":")[0] in _THREADED:
+        chunks = joblib.Parallel(workers, require="sharedmem")(map(joblib.delayed(work), pieces))
+    else:
+        errand = Errand(method, work, functools.partial(_probe, chosen, problems[0]), False)
+        chunks = run_errands([errand], ((errand, p) for p in pieces), workers, ordered=True)
     return [solution for chunk in chunks for solution in chunk]
+
+
+def _chosen(method: str | TrainedPolicy, options: dict[str, Any]) -> PlacementMethod:
+    if not isinstance(method, TrainedPolicy):
+        return find_method(method, **options)
+    known_keys(f"option of {method.name}", options, [])
+    return from_policy(method)
 
 
 def solve_problem(
@@ -75,5 +98,21 @@ def solve_problem(
     return finish(method, problem, placement, seconds, truth)
 
 
-def _solve_all(method: PlacementMethod, problems: list[Problem]) -> list[Solution]:
-    return [solve_problem(method, problem) for problem in problems]
+def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iterator[Solution]:
+    """In order, and in batches if the method gains by them. It must accept their scenarios."""
+    size = method.chunk if method.batched else 1
+    for start in range(0, len(problems), size):
+        batch = problems[start : start + size]
+        for problem, found in zip(batch, method.timed_placements(batch), strict=True):
+            yield finish(method, problem, *found, true_devices(problem))
+
+
+def _solve_drops(
+    method: PlacementMethod, scenario: Scenario, seed: int, drops: Array
+) -> list[Solution]:
+    return list(solve_problems(method, [Problem(scenario, drop, seed) for drop in drops]))
+
+
+def _probe(method: PlacementMethod, problem: Problem) -> Numbers:
+    solution = solve_problem(method, problem)
+    return [solution.rates.tolist(), solution.positions.tolist()]

@@ -17,7 +17,7 @@ from baselines.methods.own import as_method
 from baselines.methods.problem import Problem
 from baselines.methods.registry import BOUND, METHODS
 from baselines.scoring import Solution
-from baselines.solving import solve_problem
+from baselines.solving import solve_problems
 from baselines.sweeps.styles import literal
 from pinch_cli.flags import add_scenario_flags
 from pinch_cli.running import Parser, whole
@@ -61,9 +61,8 @@ def run(args: argparse.Namespace) -> None:
     for drop in {len(drop.devices): drop for drop in drops}.values():
         method.check(drop.scenario(scenario))
     announce(args, drops)
-    problems = (Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops)
-    bar = tqdm(problems, total=len(drops), unit="drop", delay=3)
-    solutions = [solve_problem(method, problem) for problem in bar]
+    problems = [Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops]
+    solutions = list(tqdm(solve_problems(method, problems), total=len(drops), unit="drop", delay=3))
     records = [_record(*pair) for pair in zip(drops, solutions, strict=True)]
     print(
         json.dumps(records, indent=2)

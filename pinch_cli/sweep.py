@@ -16,7 +16,6 @@ from pinch_cli.comparison import (
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
 from pinch_cli.running import Parser
 from pinch_cli.user_files import scenario_and_drops, trace_of
-from pinch_env import Scenario
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?"
 _RANGE = rf"{_NUMBER}(?::{_NUMBER}){{1,2}}"
@@ -28,9 +27,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     text = "such as tx_power_dbm=0,10,20 or -10:5:20; repeat it for a grid"
     parser.add_argument("--over", action="append", default=[], metavar="FIELD=A,B", help=text)
-    text = (
-        "solvers, 'bound' and policies (default: sca search; align for sca on several waveguides)"
-    )
+    text = "solvers, 'bound' and policies (default: sca search; align where sca does not apply)"
     parser.add_argument("--methods", nargs="+", metavar="M", help=text)
     add_comparison_flags(parser)
     add_scenario_flags(parser)
@@ -44,17 +41,11 @@ def run(args: argparse.Namespace) -> None:
     if len(over) < len(args.over):
         raise ValueError("--over names a field twice: list all its values in one")
     motion = build_motion(args)
-    methods = [
-        args.resolve(name, motion is not None) for name in args.methods or _default(scenario)
-    ]
+    methods = args.methods and [args.resolve(name, motion is not None) for name in args.methods]
     drops = chosen_drops(args, given, motion is not None)
     compare(
         make_plan(scenario, methods, over, drops, args.seeds, motion, trace_of(args)), args, "sweep"
     )
-
-
-def _default(scenario: Scenario) -> list[str]:
-    return ["sca" if scenario.num_waveguides == 1 else "align", "search"]
 
 
 def _parse_axis(text: str) -> tuple[str, list[Any]]:

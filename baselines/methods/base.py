@@ -23,7 +23,7 @@ class Method:
         name: Its label in tables.
         check: Raises ValueError for a scenario that it does not handle.
         uses_search: It searches among placements by scoring them.
-        own: It runs a user's code, so its stored rows are reused only on evidence.
+        own: It runs a user's code, which may keep a state, and so gets no warm-up.
         chunk: How many drops make a sweep's unit of work.
         fingerprint: If it changes under the same name, so has the method.
     """
@@ -34,6 +34,11 @@ class Method:
     own: bool = False
     chunk: int = 100
     fingerprint: str = ""
+
+    @property
+    def recipe(self) -> str:
+        """The fingerprint, with whatever else was set that changes the results."""
+        return self.fingerprint
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -57,11 +62,23 @@ class PlacementMethod(Method):
     conventional: bool = False
     refine: bool = False
 
+    @property
+    def recipe(self) -> str:
+        return self.fingerprint + ", refined" * self.refine
+
     def timed_placements(self, problems: Sequence[Problem]) -> list[tuple[Placement, float]]:
-        start = clock()
-        placements = self.place(problems)
-        seconds = (clock() - start) / len(problems)
-        return [(placement, seconds) for placement in placements]
+        """Problems of one scenario are placed together, and share the time that it takes."""
+        batches: dict[Scenario, list[int]] = {}
+        for index, problem in enumerate(problems):
+            batches.setdefault(problem.scenario, []).append(index)
+        found: dict[int, tuple[Placement, float]] = {}
+        for indices in batches.values():
+            batch = [problems[index] for index in indices]
+            start = clock()
+            placements = self.place(batch)
+            seconds = (clock() - start) / len(batch)
+            found |= {i: (p, seconds) for i, p in zip(indices, placements, strict=True)}
+        return [found[index] for index in range(len(problems))]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -1,86 +1,129 @@
-"""Decides which of a folder's stored results still stand."""
+"""Decides which of a folder's stored rows still stand.
 
+Each label is judged by its own rows, whichever unit they were computed in. None stands without a
+replay, and one row that differs rules out all of its label, so that no label mixes two methods.
+"""
+
+import itertools
 import math
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from baselines.methods.base import Bound, Method
-from baselines.sweeps.plan import Plan, Unit
-from baselines.sweeps.store import COLUMNS, Result
+from baselines.agreement import ROUNDING, gap
+from baselines.methods.base import Method, PlacementMethod
+from baselines.sweeps.plan import Block, Group, Plan, Unit
+from baselines.sweeps.work import COLUMNS, Result, Row, numbers_of, outcome_of
 
 _LEAST_REPLAYS, _REPLAYED_SHARE = 5, 0.1
-_SEED, _DROP, _METHOD, _STATUS, _VALUE, _POSITIONS = map(
-    COLUMNS.index, ("seed", "drop", "method", "status", "value", "positions")
-)
+_METHOD, _SECONDS, _ALONE = map(COLUMNS.index, ("method", "seconds", "seconds_alone"))
+
+Key = tuple[Any, ...]  # point, seed, drop, label
+Manifest = dict[str, Any]
 
 
 def still_valid(
     plan: Plan,
-    stored: dict[str, Any],
-    wanted: dict[str, Any],
-    results: list[Result],
+    stored: Manifest,
+    wanted: Manifest,
+    found: list[Row],
     run: Callable[[Iterable[Unit]], Iterable[Result]],
-    tell: Callable[[str], None],
-) -> list[Result]:
-    """The results to reuse, given the stored and the wanted manifest.
+) -> dict[Block, list[Row]]:
+    """The rows to reuse, given the stored and the wanted manifest."""
+    if not found:
+        return {}
+    rows = {_key(row): row for row in found}
+    labels = {row[_METHOD] for row in found}
+    # Another release has other fingerprints, and may give a better result on a single drop.
+    in_full = any(stored[key] != wanted[key] for key in ("package_version", "format_version"))
+    doubts = {} if in_full else dict.fromkeys(labels & _changed(stored, wanted), "has changed")
+    blocks = {block: own for block, own in _whole_blocks(plan, rows) if block.label not in doubts}
+    differs = "no longer gives its stored results"
+    if in_full:
+        differs += f" of release {stored['package_version']}"
+        _tell(f"These rows are of release {stored['package_version']}: checking all of them.")
 
-    This release's own methods are a function of the configuration. Anything else is run again
-    on some of its stored drops, which are chosen anew each time.
-    """
-    old_prints = dict(zip(stored["methods"], stored["method_fingerprints"], strict=False))
-    other_release = stored["package_version"] != wanted["package_version"]
-    own_rule = any(callable(scenario.access) for scenario in plan.scenarios)
-    planned = {unit.key for unit in plan.units()} if results else set()
-    kept: list[Result] = []
-    for methods in plan.groups():
-        name = methods[0].name
-        theirs = {r["unit"]: r for r in results if r["rows"] and r["rows"][0][_METHOD] == name}
-        whole = [r for key, r in theirs.items() if key in planned and not _has_failures(r)]
-        doubt = None
-        if any(old_prints.get(method.name) != method.fingerprint for method in methods):
-            doubt = "has changed"
-        elif other_release and any(m.uses_search or isinstance(m, Bound) for m in methods):
-            doubt = f"was run by release {stored['package_version']}"
-        elif (other_release or own_rule or methods[0].own) and not _replays(
-            plan, methods, whole, run
-        ):
-            doubt = "no longer gives its stored results"
-        if doubt and theirs:
-            tell(f"{name} {doubt}: computing its rows again.")
-        elif len(whole) < len(theirs):
-            tell(f"{name} had failed on some drops: trying them again.")
-        kept += [] if doubt else whole
-    return kept
+    # Lazy, so that a label is not replayed further once it is ruled out.
+    units = (unit for group in plan.groups for unit in _replays(plan, group, blocks, in_full))
+    needed = (unit for unit in units if any(label not in doubts for label in unit.labels))
+    methods = {method.name: method for method in plan.methods}
+    for result in run(needed) if blocks else ():
+        for new in result["rows"]:
+            old = rows[_key(new)]
+            if not _agree(new, old):
+                doubts.setdefault(new[_METHOD], differs)
+            elif old[_ALONE] is None and new[_METHOD] not in doubts:  # of format 1 or 2
+                old[_ALONE] = new[_ALONE] if _is_batched(methods[new[_METHOD]]) else old[_SECONDS]
+
+    failed = {row[_METHOD] for row in found if _has_failed(row)}
+    for label in methods:
+        if label in doubts:
+            _tell(f"{label} {doubts[label]}: computing its rows again.")
+        elif label in failed:
+            _tell(f"{label} had failed on some drops: trying them again.")
+    return {block: own for block, own in blocks.items() if block.label not in doubts}
 
 
-def _has_failures(result: Result) -> bool:
-    return any(row[_STATUS] == "failed" for row in result["rows"])
-
-
-def _replays(
-    plan: Plan,
-    methods: tuple[Method, ...],
-    results: list[Result],
-    run: Callable[[Iterable[Unit]], Iterable[Result]],
-) -> bool:
-    rows = {tuple(row[: _METHOD + 1]): row for result in results for row in result["rows"]}
-    drops = sorted({(row[_SEED], row[_DROP]) for row in rows.values()})
-    count = min(len(drops), max(_LEAST_REPLAYS, math.ceil(_REPLAYED_SHARE * len(drops))))
-    if not count:
-        return True
-    picked = [drops[i] for i in np.random.default_rng().choice(len(drops), count, replace=False)]
-    fresh = list(run(plan.unit(methods, seed, drop, drop + 1) for seed, drop in picked))
-    return all(
-        _agree(row, rows.get(tuple(row[: _METHOD + 1])))
-        for result in fresh
-        for row in result["rows"]
+def _changed(stored: Manifest, wanted: Manifest) -> set[str]:
+    old, new = (
+        dict(zip(manifest["methods"], manifest["method_fingerprints"], strict=False))
+        for manifest in (stored, wanted)
     )
+    return {label for label in new if old.get(label) != new[label]}
 
 
-def _agree(new: list[Any], old: list[Any] | None) -> bool:
-    if old is None or new[_STATUS] != old[_STATUS]:
-        return False
-    numbers = [[row[_VALUE], *row[_POSITIONS]] for row in (new, old)]
-    return len(numbers[0]) == len(numbers[1]) and np.allclose(numbers[0], numbers[1], 1e-9, 0)
+def _whole_blocks(plan: Plan, rows: dict[Key, Row]) -> Iterator[tuple[Block, list[Row]]]:
+    """Those of the plan that are stored in full, with no failure."""
+    points = range(len(plan.scenarios))
+    for unit in plan.units():
+        for label in unit.labels:
+            keys = itertools.product(points, [unit.seed], range(unit.start, unit.stop), [label])
+            own = [rows[key] for key in itertools.takewhile(rows.__contains__, keys)]
+            if len(own) == len(points) * (unit.stop - unit.start) and not any(
+                map(_has_failed, own)
+            ):
+                yield Block(label, unit.seed, unit.start, unit.stop), own
+
+
+def _replays(plan: Plan, group: Group, blocks: Iterable[Block], in_full: bool) -> Iterator[Unit]:
+    """Units that cover each label's stored drops, or a share of them that is drawn anew."""
+    # A network rounds differently in a batch of another size, so a batch is replayed whole.
+    singly = not in_full and not _is_batched(group.methods[0])
+    stored: dict[str, set[tuple[int, int, int]]] = {label: set() for label in group.labels}
+    for label, seed, start, stop in blocks:
+        if label in stored and singly:
+            stored[label].update((seed, drop, drop + 1) for drop in range(start, stop))
+        elif label in stored:
+            stored[label].add((seed, start, stop))
+    # One order for all labels, so that those which place alike share their replays.
+    spans = sorted(set().union(*stored.values()))
+    order = [spans[index] for index in np.random.default_rng().permutation(len(spans))]
+    picked: dict[tuple[int, int, int], list[str]] = {}
+    for label, own in stored.items():
+        count = max(_LEAST_REPLAYS if singly else 1, math.ceil(_REPLAYED_SHARE * len(own)))
+        for span in itertools.islice(filter(own.__contains__, order), None if in_full else count):
+            picked.setdefault(span, []).append(label)
+    return (plan.unit(tuple(labels), *span) for span, labels in picked.items())
+
+
+def _is_batched(method: Method) -> bool:
+    return isinstance(method, PlacementMethod) and method.batched
+
+
+def _key(row: Row) -> Key:
+    return tuple(row[: _METHOD + 1])
+
+
+def _has_failed(row: Row) -> bool:
+    return outcome_of(row).status == "failed"
+
+
+def _agree(new: Row, old: Row) -> bool:
+    same_status = outcome_of(new).status == outcome_of(old).status
+    return same_status and gap(numbers_of(new), numbers_of(old)) <= ROUNDING
+
+
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr)

@@ -5,13 +5,14 @@ import functools
 import hashlib
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.files.drop import GivenDrop
 from baselines.methods.base import Method, PlacementMethod
+from baselines.methods.fingerprint import fingerprint
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
@@ -22,17 +23,35 @@ MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point
 
 
-class Unit(NamedTuple):
-    """Drops `start` to `stop` of a seed, at every point, for methods that place alike."""
+class Group(NamedTuple):
+    """Methods that place alike, and so run together, at every point."""
 
-    key: str
-    seed: int
-    start: int
-    stop: int
     methods: tuple[Method, ...]
     scenarios: tuple[Scenario, ...]
     motion: Motion | None
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(method.name for method in self.methods)
+
+
+class Unit(NamedTuple):
+    """Drops `start` to `stop` of a seed, for some labels of one group. It holds no code."""
+
+    labels: tuple[str, ...]
+    seed: int
+    start: int
+    stop: int
     given: Sequence[GivenDrop] | None
+
+
+class Block(NamedTuple):
+    """A label's rows of one unit. They are kept or computed as a whole, like a fresh run's."""
+
+    label: str
+    seed: int
+    start: int
+    stop: int
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,23 +101,28 @@ class Plan:
     def scenarios(self) -> tuple[Scenario, ...]:
         return tuple(self.scenario.replace(**point) for point in self.points())
 
-    def groups(self) -> list[tuple[Method, ...]]:
-        """Methods that place alike run together."""
+    @functools.cached_property
+    def groups(self) -> list[Group]:
         groups: dict[Any, list[Method]] = {}
         for method in self.methods:
             shared = isinstance(method, PlacementMethod) and method.design and method.place
             groups.setdefault(shared or method.name, []).append(method)
-        return [tuple(methods) for methods in groups.values()]
+        return [Group(tuple(methods), self.scenarios, self.motion) for methods in groups.values()]
 
-    def unit(self, methods: tuple[Method, ...], seed: int, start: int, stop: int) -> Unit:
-        given = None if self.given is None else self.given[start:stop]
-        key = f"{seed}/{methods[0].name}/{start}-{stop}"
-        return Unit(key, seed, start, stop, methods, self.scenarios, self.motion, given)
+    def unit(self, labels: tuple[str, ...], seed: int, start: int, stop: int) -> Unit:
+        return Unit(labels, seed, start, stop, self.given and self.given[start:stop])
 
-    def units(self) -> Iterator[Unit]:
-        for seed, methods in itertools.product(self.seeds, self.groups()):
-            for start in range(0, self.count, methods[0].chunk):
-                yield self.unit(methods, seed, start, min(self.count, start + methods[0].chunk))
+    def spans(self, group: Group, seed: int) -> Iterator[tuple[int, int, int]]:
+        """The seed, start and stop of each of the group's units."""
+        size = group.methods[0].chunk
+        for start in range(0, self.count, size):
+            yield seed, start, min(self.count, start + size)
+
+    def units(self, done: Container[Block] = ()) -> Iterator[Unit]:
+        for seed, group in itertools.product(self.seeds, self.groups):
+            for span in self.spans(group, seed):
+                if labels := tuple(x for x in group.labels if Block(x, *span) not in done):
+                    yield self.unit(labels, *span)
 
     def describe(self) -> dict[str, Any]:
         """Everything on which the results depend, as JSON."""
@@ -106,18 +130,23 @@ class Plan:
         for drop in self.given or ():
             digest.update(repr((drop.label, drop.devices.tolist(), drop.tx_power_dbm)).encode())
             digest.update(b"" if drop.walk is None else drop.walk.tobytes())
+        own_rules = [rule for rule in self._rules() if callable(rule)]
+        rules = f", under {fingerprint(*own_rules)}" if own_rules else ""
         return {
             "scenario": to_stored(self.scenario.to_dict()),
             "motion": self.motion and dataclasses.asdict(self.motion),
             "points": self._stored_points(),
             "methods": [method.name for method in self.methods],
             "uses_search": [method.name for method in self.methods if method.uses_search],
-            "method_fingerprints": [method.fingerprint for method in self.methods],
+            "method_fingerprints": [method.recipe + rules for method in self.methods],
             "seeds": list(self.seeds),
             "drops": self.count,
             "given_drops_sha256": self.given and digest.hexdigest(),
             "drop_labels": self.given and [drop.label for drop in self.given],
         }
+
+    def _rules(self) -> Sequence[Any]:
+        return self.over.get("access", [self.scenario.access])
 
     def _stored_points(self) -> list[dict[str, Any]]:
         points = [to_stored(point) for point in self.points()]

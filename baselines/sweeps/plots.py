@@ -1,9 +1,12 @@
 """Figures of a sweep's table."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from baselines.methods.registry import BOUND
@@ -11,6 +14,9 @@ from baselines.sweeps.styles import field_label, literal, rate_label, style
 from baselines.sweeps.summary import measure_of, summarize, swept_fields
 from pinch_env._support.checks import one_of
 from pinch_env._support.figures import NotebookFigure
+
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+_ABOVE |= {"fontsize": 8, "frameon": False, "borderaxespad": 0, "columnspacing": 0.5}
 
 
 def plot_sweep(table: pd.DataFrame, x: str | None = None) -> Figure:
@@ -64,6 +70,14 @@ def _label(rows: pd.DataFrame) -> str:
     return literal(method) + (" (with search)" if unmarked else "")
 
 
+def _draw_times(axes: Axes, line: int, alone: float, batch: float, look: dict[str, Any]) -> None:
+    """One shape for all, so that the fill can tell the two times apart. Equal ones show as full."""
+    color = look["color"]
+    axes.plot([batch * 1e3, alone * 1e3], [line, line], color=color, linewidth=0.8)
+    axes.plot(batch * 1e3, line, "o", color=color, mfc="white")
+    axes.plot(alone * 1e3, line, "o", color=color)
+
+
 def _plot_comparison(summary: pd.DataFrame, measure: str) -> Figure:
     """A line for each method, best on top, so that none hides another."""
     ranked = summary[summary["method"] != BOUND].sort_values("mean", na_position="first")
@@ -72,7 +86,7 @@ def _plot_comparison(summary: pd.DataFrame, measure: str) -> Figure:
     for line, row in enumerate(ranked.itertuples()):
         look = style(row.method)
         rates.errorbar(row.mean, line, xerr=row.mean_ci, capsize=3, **look)
-        times.plot(row.seconds * 1e3, line, **look)
+        _draw_times(times, line, row.seconds_alone, row.seconds, look)
         if np.isfinite(row.mean):
             beside = {"xytext": (-5, -3), "textcoords": "offset points", "ha": "right", "size": 8}
             rates.annotate(
@@ -87,6 +101,11 @@ def _plot_comparison(summary: pd.DataFrame, measure: str) -> Figure:
     rates.margins(0.14, 0.5 / max(1, len(ranked)) + 0.02)
     rates.set_xlabel(rate_label(measure) + ", with 95% interval")
     times.set_xlabel("time per placement (ms)")
+    if not ranked["seconds_alone"].equals(ranked["seconds"]):
+        key: dict[str, Any] = {"color": "0.3", "marker": "o", "linestyle": ""}
+        alone = Line2D([], [], label="one drop alone", **key)
+        batch = Line2D([], [], label="each drop of a batch", mfc="white", **key)
+        times.legend(handles=[alone, batch], **_ABOVE)
     if ranked["seconds"].gt(0).any():
         times.set_xscale("log")
     for axes in (rates, times):

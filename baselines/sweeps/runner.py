@@ -1,6 +1,7 @@
 """Methods on the same drops, over any scenario fields and seeds."""
 
 import contextlib
+import dataclasses
 import itertools
 import numbers
 import os
@@ -20,18 +21,21 @@ from baselines.files.trace import Trace, as_trace
 from baselines.methods.own import Methods, as_method, labelled
 from baselines.sweeps import store
 from baselines.sweeps.evidence import still_valid
-from baselines.sweeps.executors import Results, run_locally, run_on_dask
-from baselines.sweeps.plan import MAX_POINTS, Plan, Unit
+from baselines.sweeps.executors import Executor
+from baselines.sweeps.plan import MAX_POINTS, Block, Plan
+from baselines.sweeps.work import Row
 from baselines.workers import worker_count
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import real_array, seed_number, whole_number
 from pinch_env.model.drops import MAX_DROPS
 from pinch_env.model.scenario import resolve_scenario
 
+_BASELINES = ("sca", "align")
+
 
 def sweep(
     scenario: Scenario | None = None,
-    methods: Methods = ("sca", "search"),
+    methods: Methods | None = None,
     *,
     over: Mapping[str, Iterable[Any]] | None = None,
     drops: int | str | os.PathLike[str] | ArrayLike | None = None,
@@ -48,7 +52,8 @@ def sweep(
     Args:
         scenario: What `over` leaves unchanged.
         methods: Names, "bound", `Agent`s and `devices -> positions` functions, or a dict of them
-            by label. A function that names `scenario` gets the swept scenario.
+            by label. A function that names `scenario` gets the swept scenario. By default,
+            `sca` and `search`; `align` stands in for `sca` if that refuses any point.
         over: Scenario fields and their values.
         drops: How many test drops a seed (default: 100); or drops (B, M, 2), or a file of them.
         seeds: Each gives its own drops, position errors and solver randomness.
@@ -69,7 +74,7 @@ def sweep(
 
 def make_plan(
     scenario: Scenario | None,
-    methods: Methods,
+    methods: Methods | None,
     over: Mapping[str, Iterable[Any]] | None,
     drops: Any,
     seeds: Iterable[int],
@@ -87,48 +92,56 @@ def make_plan(
         sides = [side for side in ("area_length", "area_width") if values.get(side)]
         given = _given_drops(drops, scenario.replace(**{side: min(values[side]) for side in sides}))
         count = len(given)
-    return Plan(
+    listed = labelled("search" if methods is None else methods)
+    plan = Plan(
         scenario,
-        [as_method(entry, label, motion is not None) for label, entry in labelled(methods)],
+        [as_method(entry, label, motion is not None) for label, entry in listed],
         values,
         count,
         [seed_number(seed) for seed in _values("seeds", seeds)],
         motion,
         given,
     )
+    return _with_baseline(plan) if methods is None else plan
+
+
+def _with_baseline(plan: Plan) -> Plan:
+    """The plan with the first of the default baselines that takes all its points."""
+    for name in _BASELINES:
+        baseline = as_method(name, None, plan.motion is not None)
+        try:
+            return dataclasses.replace(plan, methods=[baseline, *plan.methods])
+        except ValueError as error:
+            print(f"Left out {name}: {error}", file=sys.stderr)
+    return plan
 
 
 def run_plan(
     plan: Plan, out: Path | None, jobs: int, scheduler: str | None, progress: bool
 ) -> pd.DataFrame:
-    workers = worker_count(jobs)
+    run = Executor(plan, worker_count(jobs), scheduler).run
     manifest = store.manifest_for(plan.describe())
+    done: set[Block] = set()
 
-    def run(units: Iterable[Unit]) -> Results:
-        return (
-            run_on_dask(iter(units), scheduler) if scheduler else run_locally(iter(units), workers)
-        )
-
-    def review(stored: dict[str, Any], found: list[store.Result]) -> list[store.Result]:
-        return still_valid(plan, stored, manifest, found, run, lambda t: print(t, file=sys.stderr))
+    def review(stored: dict[str, Any], found: list[Row]) -> list[Row]:
+        standing = still_valid(plan, stored, manifest, found, run)
+        done.update(standing)
+        return [row for block in standing.values() for row in block]
 
     with contextlib.ExitStack() as stack:
-        results: list[store.Result] = []
+        rows: list[Row] = []
         if out is not None:
-            results, save = stack.enter_context(store.open_folder(out, manifest, review))
-        done = {result["unit"] for result in results}
-        rows = sum(len(result["rows"]) for result in results)
-        if rows < plan.rows:
-            units = (unit for unit in plan.units() if unit.key not in done)
-            fresh = run(units)
-            bar = tqdm(total=plan.rows, initial=rows, unit="row", disable=not progress)
+            rows, save = stack.enter_context(store.open_folder(out, manifest, review))
+        if len(rows) < plan.rows:
+            fresh = stack.enter_context(contextlib.closing(run(plan.units(done))))
+            bar = tqdm(total=plan.rows, initial=len(rows), unit="row", disable=not progress)
             stack.enter_context(bar)
-            for result in stack.enter_context(contextlib.closing(fresh)):
+            for result in fresh:
                 if out is not None:
                     save(result)
-                results.append(result)
+                rows += result["rows"]
                 bar.update(len(result["rows"]))
-    return store.to_table(manifest, results)
+    return store.to_table(manifest, rows)
 
 
 def _values(name: str, listed: Any) -> list[Any]:

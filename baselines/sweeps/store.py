@@ -1,16 +1,17 @@
 """A results folder: `sweep.json` says what was asked, and `rows.jsonl` grows a line a unit."""
 
 import contextlib
+import itertools
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from baselines.sweeps.work import Outcome
+from baselines.sweeps.work import COLUMNS, Outcome, Result, Row
 from pinch_env import Scenario, __version__
 from pinch_env._support.storage import (
     differences,
@@ -21,14 +22,11 @@ from pinch_env._support.storage import (
     write_json,
 )
 
-FORMAT, FORMAT_VERSION = "pinch-env sweep", 2
+FORMAT, FORMAT_VERSION = "pinch-env sweep", 3
 MANIFEST, ROWS, SUPERSEDED = "sweep.json", "rows.jsonl", "superseded.jsonl"
-COLUMNS = ("point", "seed", "drop", "method", *Outcome._fields)
 # Rows are judged by these one method at a time, rather than refused as a whole.
 _REVIEWED = ("format_version", "package_version", "method_fingerprints", "uses_search")
 _DERIVED = ("results.csv", "results.mat", "summary.csv", "plot.png", "plot.pdf")
-
-Result = dict[str, Any]
 
 
 def manifest_for(description: dict[str, Any]) -> dict[str, Any]:
@@ -40,9 +38,9 @@ def manifest_for(description: dict[str, Any]) -> dict[str, Any]:
 def open_folder(
     folder: Path,
     manifest: dict[str, Any],
-    review: Callable[[dict[str, Any], list[Result]], list[Result]],
-) -> Iterator[tuple[list[Result], Callable[[Result], None]]]:
-    """The results that the folder holds and `review` lets stand, and a way to add one."""
+    review: Callable[[dict[str, Any], list[Row]], list[Row]],
+) -> Iterator[tuple[list[Row], Callable[[Result], None]]]:
+    """The rows that the folder holds and `review` lets stand, and a way to add more."""
     with exclusive(folder):
         if not has_content(folder):
             write_json(folder / MANIFEST, manifest)
@@ -59,12 +57,12 @@ def open_folder(
                 f"{folder} holds results of another configuration ({'; '.join(changes)}): "
                 "choose another --out, or delete it"
             )
-        found = _read_rows(folder / ROWS)
+        found = _read_results(folder / ROWS)
         try:
-            results = review(stored, found)
+            rows = review(stored, _rows_of(found))
         except (KeyError, TypeError) as error:
             raise ValueError(f"{folder} is damaged: {MANIFEST} does not match {ROWS}") from error
-        _keep_only(folder, found, results)
+        _keep_only(folder, stored, found, rows)
         if stored != manifest:  # only now, so that no old row ever stands under a new name
             write_json(folder / MANIFEST, manifest)
         with (folder / ROWS).open("ab") as file:
@@ -73,7 +71,7 @@ def open_folder(
                 file.write(_line(result))
                 file.flush()
 
-            yield results, append
+            yield rows, append
 
 
 def _configuration(manifest: dict[str, Any]) -> dict[str, Any]:
@@ -87,28 +85,45 @@ def _line(result: Result) -> bytes:
     return json.dumps(result).encode() + b"\n"
 
 
-def _keep_only(folder: Path, found: list[Result], kept: list[Result]) -> None:
-    """Rewrite the rows, and set aside those that no longer stand."""
+def _keep_only(folder: Path, stored: dict[str, Any], found: list[Result], kept: list[Row]) -> None:
+    """Set aside the rows that no longer stand, and only then rewrite the rest."""
     standing = set(map(id, kept))
-    if dropped := [result for result in found if id(result) not in standing]:
-        with (folder / SUPERSEDED).open("ab") as file:
-            file.writelines(map(_line, dropped))
-        for name in _DERIVED:
-            (folder / name).unlink(missing_ok=True)
+
+    def lines(stand: bool, **more: Any) -> Iterator[bytes]:
+        for result in found:
+            if rows := [row for row in result["rows"] if (id(row) in standing) == stand]:
+                yield _line(result | {"rows": rows} | more)
+
+    if dropped := b"".join(lines(False, package_version=stored["package_version"])):
+        with (folder / SUPERSEDED).open("ab+") as aside:
+            aside.seek(max(0, aside.tell() - 1))
+            torn = aside.read() not in (b"", b"\n")  # by a kill
+            aside.write(b"\n" * torn + dropped)
+        _set_aside_derived(folder)
     with replacing(folder / ROWS) as partial, partial.open("wb") as file:
-        file.writelines(map(_line, kept))
+        file.writelines(lines(True))
+
+
+def _set_aside_derived(folder: Path) -> None:
+    """Tables and plots of superseded rows must not pass for current, but a paper may cite them."""
+    if derived := [folder / name for name in _DERIVED if (folder / name).exists()]:
+        names = (folder / f"superseded-{number}" for number in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        aside.mkdir()
+        for path in derived:
+            path.rename(aside / path.name)
 
 
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """The table of a results folder, finished or not, as `sweep` returns it."""
     manifest = read_json(Path(folder) / MANIFEST, FORMAT, FORMAT_VERSION)
     try:
-        return to_table(manifest, _read_rows(Path(folder) / ROWS))
+        return to_table(manifest, _rows_of(_read_results(Path(folder) / ROWS)))
     except (KeyError, IndexError, TypeError) as error:
         raise ValueError(f"{folder} is damaged: {MANIFEST} does not match {ROWS}") from error
 
 
-def _read_rows(path: Path) -> list[Result]:
+def _read_results(path: Path) -> list[Result]:
     """The whole lines. A kill can leave the last line unfinished."""
     results: list[Result] = []
     if path.exists():
@@ -119,8 +134,7 @@ def _read_rows(path: Path) -> list[Result]:
                 try:
                     result = json.loads(line)
                     for row in result["rows"]:
-                        if len(row) == len(COLUMNS) - 1:  # format 1: the value was the min rate
-                            row.append(row[COLUMNS.index("min_rate")])
+                        _upgrade(row)
                     whole = result["unit"] and all(len(r) == len(COLUMNS) for r in result["rows"])
                 except (ValueError, KeyError, TypeError, RecursionError):
                     whole = False
@@ -130,13 +144,24 @@ def _read_rows(path: Path) -> list[Result]:
     return results
 
 
+def _upgrade(row: Row) -> None:
+    if len(row) == COLUMNS.index("value"):  # format 1: the value was the min rate
+        row.append(row[COLUMNS.index("min_rate")])
+    if len(row) == COLUMNS.index("seconds_alone"):  # formats 1 and 2 did not measure it
+        row.append(None)
+
+
+def _rows_of(results: list[Result]) -> list[Row]:
+    return [row for result in results for row in result["rows"]]
+
+
 def _hashable(value: Any) -> Any:
     return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
-def to_table(manifest: dict[str, Any], results: Iterable[Result]) -> pd.DataFrame:
+def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     """One row for each point, method, seed and drop, in the order in which they were asked."""
-    rows = pd.DataFrame([row for result in results for row in result["rows"]], columns=COLUMNS)
+    rows = pd.DataFrame(found, columns=COLUMNS)
     ranks = [
         rows[column].map({value: rank for rank, value in enumerate(manifest[key])})
         for column, key in (("seed", "seeds"), ("method", "methods"))
@@ -152,4 +177,6 @@ def to_table(manifest: dict[str, Any], results: Iterable[Result]) -> pd.DataFram
     table["drop"] = rows["drop"].map(labels.__getitem__) if labels else rows["drop"]
     for column in Outcome._fields:
         table[column] = rows[column]
-    return table.astype({"min_rate": float, "seconds": float, "value": float})
+    return table.astype(
+        {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float}
+    )

@@ -44,6 +44,8 @@ def summarize(table: pd.DataFrame, reference: str | None = None) -> pd.DataFrame
     Failed drops are counted, and left out of the means and of both sides of each comparison.
     """
     table = with_value(table)
+    if "seconds_alone" not in table:  # tables of releases up to 0.2.0
+        table = table.assign(seconds_alone=math.nan)
     methods = list(table["method"].unique())
     if reference is None:
         reference = "sca" if "sca" in methods else None
@@ -67,6 +69,7 @@ def summarize(table: pd.DataFrame, reference: str | None = None) -> pd.DataFrame
                 "mean_ci": half_width(rates[method]),
                 "p5": runs["value"].quantile(0.05),
                 "seconds": runs["seconds"].mean(),
+                "seconds_alone": runs["seconds_alone"].mean(),
             }
             if reference in rates:
                 row |= {"reference": reference} | _compare(rates[method], rates[reference])
@@ -111,10 +114,14 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
             for value, ci in zip(summary[column], summary[column + "_ci"], strict=True)
         ]
 
+    def milliseconds(column: str) -> list[str]:
+        return ["n/a" if math.isnan(time) else f"{time * 1e3:.3f}" for time in summary[column]]
+
     shown = summary[swept_fields(summary)].map(str)
     shown["method"] = summary["method"]
     shown["search"] = summary["uses_search"].map({True: "yes", False: "no"})
-    shown[measure] = interval("mean", rate_spec)
+    heading = f"mean {measure}" if measure in shown else measure  # `objective` is a field too
+    shown[heading] = interval("mean", rate_spec)
     shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
     if "reference" in summary:
         reference = summary["reference"].dropna().iloc[0]
@@ -122,11 +129,17 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
         shown[f"− {reference}"] = interval("difference", rate_spec, "+")
     if "bound_share" in summary:
         shown["÷ bound"] = summary["bound_share"].map("{:.4f}".format)
-    shown[f"ms/{per}"] = (summary["seconds"] * 1e3).map("{:.3f}".format)
+    if per == "drop":
+        shown["ms alone"] = milliseconds("seconds_alone")
+        shown["ms in batch"] = milliseconds("seconds")
+    else:  # a controller always acts on one observation
+        shown[f"ms/{per}"] = milliseconds("seconds")
     for column in ("failed", "flagged"):
         if summary[column].any():
             shown[column] = summary[column]
     note = f"bit/s/Hz; ± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
+    if per == "drop":
+        note += "\nms: to place one drop alone, and for each drop of a batch"
     if "failed" in shown:
         note += "\nfailed: drops on which the method raised an error; they are left out"
     if "flagged" in shown:

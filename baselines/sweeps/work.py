@@ -1,16 +1,18 @@
 """Computes one unit of a sweep. This is what runs on the workers."""
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from baselines.agreement import Numbers
 from baselines.bound import upper_bound
 from baselines.methods.base import Method, PlacementMethod
 from baselines.methods.problem import Placement, Problem
 from baselines.scoring import finish, true_devices
-from baselines.sweeps.plan import Unit
+from baselines.sweeps.plan import Group, Unit
 from baselines.tracking.episodes import run_episode
 from pinch_env import Motion, Scenario
 from pinch_env._support.jit import clock
@@ -24,40 +26,72 @@ class Outcome(NamedTuple):
     message: str
     positions: list[float]
     value: float | None
+    seconds_alone: float | None
+
+
+COLUMNS = ("point", "seed", "drop", "method", *Outcome._fields)
+Row = list[Any]
+Result = dict[str, Any]
 
 
 # A wrong path is the method's own fault. Any other OSError says nothing about the drop.
 _OWN_FAULTS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, TimeoutError)
+_DROPS_TIMED_ALONE = 5  # of each batch
+_PROBED_SLOTS = 5
 _warm: set[tuple[str, int, int]] = set()
 
 
-def run_unit(unit: Unit) -> dict[str, Any]:
-    """The unit's key and rows: point, seed, drop, method, then the outcome's columns."""
+def run_unit(group: Group, unit: Unit) -> Result:
+    """The unit's name, and its rows of `COLUMNS`."""
     rows, placed = [], _Placements()
-    for (point, scenario), method in itertools.product(enumerate(unit.scenarios), unit.methods):
-        outcomes = _outcomes(unit, scenario, method, placed)
+    methods = [method for method in group.methods if method.name in unit.labels]
+    for (point, scenario), method in itertools.product(enumerate(group.scenarios), methods):
+        outcomes = _outcomes(unit, scenario, group.motion, method, placed)
         for drop, outcome in enumerate(outcomes, unit.start):
             rows.append([point, unit.seed, drop, method.name, *outcome])
-    return {"unit": unit.key, "rows": rows}
+    return {"unit": f"{unit.seed}/{unit.labels[0]}/{unit.start}-{unit.stop}", "rows": rows}
+
+
+def outcome_of(row: Row) -> Outcome:
+    return Outcome(*row[-len(Outcome._fields) :])
+
+
+def numbers_of(row: Row) -> Numbers:
+    """What must come out the same when a row is computed again."""
+    outcome = outcome_of(row)
+    return [[outcome.value, outcome.min_rate], outcome.positions]
+
+
+def probe(group: Group, unit: Unit) -> Numbers:
+    """The results of one drop under each of the group's access rules, to compare processes by."""
+    rules = {s.access if isinstance(s.access, str) else id(s.access): s for s in group.scenarios}
+    group = group._replace(scenarios=tuple(rules.values()))
+    # A solver's episode can take minutes. A user's agent may count on its length.
+    if group.motion and not group.methods[0].own:
+        slots = min(group.motion.episode_slots, _PROBED_SLOTS)
+        group = group._replace(motion=dataclasses.replace(group.motion, episode_slots=slots))
+    return [part for row in run_unit(group, unit)["rows"] for part in numbers_of(row)]
 
 
 def _outcomes(
-    unit: Unit, scenario: Scenario, method: Method, placed: "_Placements"
+    unit: Unit, scenario: Scenario, motion: Motion | None, method: Method, placed: "_Placements"
 ) -> Iterator[Outcome]:
     if unit.given is not None:
         problems = [Problem(d.scenario(scenario), d.devices, unit.seed) for d in unit.given]
     else:
         drops = held_out_slice(scenario, unit.seed, unit.start, unit.stop)
         problems = [Problem(scenario, drop, unit.seed) for drop in drops]
-    if unit.motion is None and isinstance(method, PlacementMethod):
+    if motion is None and isinstance(method, PlacementMethod):
         _warm_up(method, problems[0])
         placed.prepare(method, problems)
-    for index, problem in enumerate(problems, unit.start):
-        if unit.motion is not None:
-            walk = unit.given[index - unit.start].walk if unit.given else None
-            compute = functools.partial(_episode, method, problem, unit.motion, index, walk)
+    for offset, problem in enumerate(problems):
+        if motion is not None:
+            walk = unit.given[offset].walk if unit.given else None
+            index = unit.start + offset
+            compute = functools.partial(_episode, method, problem, motion, index, walk)
         elif isinstance(method, PlacementMethod):
-            compute = functools.partial(_solve, method, problem, placed)
+            time_alone = offset < _DROPS_TIMED_ALONE
+            compute = functools.partial(_solve, method, problem, placed, time_alone)
         else:
             compute = functools.partial(_bound, problem)
         yield _guarded(compute)
@@ -69,12 +103,12 @@ def _guarded(compute: Callable[[], Outcome]) -> Outcome:
     except Exception as error:  # whatever one drop raises, the others still count
         if isinstance(error, OSError | MemoryError) and not isinstance(error, _OWN_FAULTS):
             raise
-        return Outcome(None, None, "failed", f"{type(error).__name__}: {error}", [], None)
+        return Outcome(None, None, "failed", f"{type(error).__name__}: {error}", [], None, None)
 
 
 def _warm_up(method: PlacementMethod, problem: Problem) -> None:
     """Keep the loading of libraries out of the timings, once in each process."""
-    key = (method.name, problem.scenario.num_devices, problem.scenario.num_antennas)
+    key = (method.recipe, problem.scenario.num_devices, problem.scenario.num_antennas)
     if not method.own and key not in _warm:
         _warm.add(key)
         with contextlib.suppress(Exception):  # the drop's own row reports it
@@ -90,7 +124,7 @@ class _Placements:
     def prepare(self, method: PlacementMethod, problems: list[Problem]) -> None:
         if method.design is None:
             self._known.clear()
-        if method.batched and len({problem.scenario for problem in problems}) == 1:
+        if method.batched:
             with contextlib.suppress(Exception):  # `get` then finds the failing drops singly
                 self._place(method, problems)
 
@@ -109,11 +143,20 @@ class _Placements:
         return method.design(problem.scenario) if method.design else problem.scenario, problem.key
 
 
-def _solve(method: PlacementMethod, problem: Problem, placed: _Placements) -> Outcome:
-    found = finish(method, problem, *placed.get(method, problem), true_devices(problem))
+def _solve(
+    method: PlacementMethod, problem: Problem, placed: _Placements, time_alone: bool
+) -> Outcome:
+    placement, placing = placed.get(method, problem)
+    found = finish(method, problem, placement, placing, true_devices(problem))
+    alone = None
+    if not method.batched:
+        alone = found.seconds
+    elif time_alone:
+        [(_, placing_alone)] = method.timed_placements([problem])
+        alone = placing_alone + (found.seconds - placing)  # with any search that follows
     positions = found.positions.tolist()
     return Outcome(
-        found.min_rate, found.seconds, found.status, found.message, positions, found.value
+        found.min_rate, found.seconds, found.status, found.message, positions, found.value, alone
     )
 
 
@@ -122,9 +165,9 @@ def _bound(problem: Problem) -> Outcome:
     value = upper_bound(problem.scenario, true_devices(problem))
     seconds = clock() - start
     min_rate = value if problem.scenario.objective == "min-rate" else None
-    return Outcome(min_rate, seconds, "ok", "", [], value)
+    return Outcome(min_rate, seconds, "ok", "", [], value, seconds)
 
 
 def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:
     min_rate, value, seconds = run_episode(method, problem, motion, index, walk)
-    return Outcome(min_rate, seconds, "ok", "", [], value)
+    return Outcome(min_rate, seconds, "ok", "", [], value, seconds)

@@ -32,7 +32,7 @@ def run_episode(
         build = method.agent if isinstance(method, TrackingMethod) else stay_put
         return build(scenario, motion, problem.seed)
 
-    key = (method.name, scenario.num_devices, scenario.num_antennas)
+    key = (method.recipe, scenario.num_devices, scenario.num_antennas)
     if not method.own and key not in _warm:  # libraries load on the first call
         _warm.add(key)
         controller().act(make().reset(seed=seed, options=options)[0])

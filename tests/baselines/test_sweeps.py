@@ -23,9 +23,8 @@ def quiet(methods, **options):
 
 
 def assert_same(first, second):
-    pd.testing.assert_frame_equal(
-        first.drop(columns="seconds"), second.drop(columns="seconds"), check_exact=True
-    )
+    results = (table.drop(columns=["seconds", "seconds_alone"]) for table in (first, second))
+    pd.testing.assert_frame_equal(*results, check_exact=True)
 
 
 def wait_for_lines(path, count):
@@ -186,6 +185,26 @@ def test_the_printed_table_keeps_the_digits_of_small_rates(pinch):
     printed = float(out.splitlines()[1].split()[3])
     table = quiet("uniform", scenario=Scenario(tx_power_dbm=-60), drops=200)
     assert status == 0 and printed == pytest.approx(table["min_rate"].mean(), rel=0.01)
+
+
+def test_a_swept_objective_keeps_its_labels(pinch):
+    words = ["--methods=uniform", "--over=objective=min-rate,sum-rate", "--drops=3", "--jobs=1"]
+    status, out, _ = pinch("sweep", *words)
+    assert status == 0
+    for line, objective in zip(out.splitlines()[1:3], ("min-rate", "sum-rate"), strict=True):
+        mean = quiet("uniform", scenario=Scenario(objective=objective), drops=3)["value"].mean()
+        assert line.split()[:4] == [objective, "uniform", "no", f"{mean:.3f}"]
+
+
+def test_the_default_methods_take_every_point(pinch):
+    status, _, err = pinch("sweep", "--over=num_waveguides=1,2", "--drops=1", "--jobs=1", "--out=r")
+    assert status == 0 and "Left out sca" in err
+    table = load_results("r")
+    assert table["method"].tolist() == ["align", "search"] * 2 and table["value"].notna().all()
+    assert_same(table, quiet(None, over={"num_waveguides": [1, 2]}, drops=1))
+    assert quiet(None, drops=1)["method"].tolist() == ["sca", "search"]
+    with pytest.raises(ValueError, match="sca"):
+        quiet(["sca", "search"], over={"num_waveguides": [1, 2]})
 
 
 def test_time_under_the_compilers_lock_is_left_out(monkeypatch):

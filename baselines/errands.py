@@ -1,0 +1,130 @@
+"""Work for other processes, which each may do only once it has given this process's results.
+
+A worker can hold other code than its caller: it outlives an edit, and never sees a changed global.
+So the user's code travels by value, and each worker first repeats a drop that the caller has run.
+"""
+
+import math
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+import pinch_env
+from baselines.agreement import ROUNDING, Numbers, gap
+from baselines.user_code import pickle_by_value
+
+
+class Errand:
+    """`work(piece)` for one method, and the `probe()` by which a worker is judged.
+
+    Args:
+        name: For messages.
+        may_vary: It runs a user's method, which may draw random numbers or keep a state.
+    """
+
+    def __init__(
+        self, name: str, work: Callable[[Any], Any], probe: Callable[[], Numbers], may_vary: bool
+    ) -> None:
+        self.name, self.work = name, work
+        self._told: set[str] = set()
+        code, fault = self._pack((work, probe))  # before a run can change its state
+        expected = probe() if code else None
+        if expected and may_vary and gap(expected, probe()) > ROUNDING:
+            expected = None
+            self.tell(
+                "varies",
+                "gives other results each time, so its workers cannot be checked, and each "
+                "starts from a copy of its state. Seed it from the drop, or use jobs=1.",
+            )
+        self.parcel = Parcel(uuid.uuid4().hex, pinch_env.__version__, code, expected, fault)
+
+    def tell(self, topic: str, text: str) -> None:
+        if topic not in self._told:
+            self._told.add(topic)
+            print(f"{self.name} {text}", file=sys.stderr)
+
+    def _pack(self, content: Any) -> tuple[bytes, str]:
+        """Its pickle, or why it has none. Pickling runs the user's code, and can raise anything."""
+        try:
+            return pickle_by_value(content), ""
+        except Exception as error:
+            cause = _describe(error)
+        try:
+            code = cloudpickle.dumps(content)
+        except Exception as error:
+            return b"", f"it cannot be sent to them ({_describe(error)})"
+        self.tell(
+            "by name",
+            f"cannot be sent whole ({cause}), so workers import it, and miss any global that you "
+            "changed. They are checked on one drop.",
+        )
+        return code, ""
+
+
+class Parcel(NamedTuple):
+    """What a worker gets of an errand."""
+
+    token: str
+    release: str
+    code: bytes
+    expected: Numbers | None
+    fault: str
+
+
+class Verdict(NamedTuple):
+    gap: float
+    cause: str
+
+
+class Reply(NamedTuple):
+    """`content` is the result; or, if the verdict's gap was too great, the piece, not done."""
+
+    token: str
+    verdict: Verdict
+    done: bool
+    content: Any
+
+
+_verdicts: dict[str, Verdict] = {}
+
+
+def attend(parcel: Parcel, piece: Any, tolerance: float) -> Reply:
+    """Runs on a worker. Each checks itself, since a cluster's workers differ, and join late."""
+    if parcel.token not in _verdicts:
+        _verdicts[parcel.token] = _judge(parcel)
+    verdict = _verdicts[parcel.token]
+    if verdict.gap > tolerance:
+        return Reply(parcel.token, verdict, False, piece)
+    work, _ = pickle.loads(parcel.code)  # a copy for each piece, as threads must not share one
+    return Reply(parcel.token, verdict, True, work(piece))
+
+
+def _judge(parcel: Parcel) -> Verdict:
+    if parcel.fault:
+        return Verdict(math.inf, parcel.fault)
+    if parcel.release != pinch_env.__version__:
+        return Verdict(math.inf, f"they have release {pinch_env.__version__}, not {parcel.release}")
+    try:
+        _, probe = pickle.loads(parcel.code)
+        if parcel.expected is None:
+            return Verdict(0.0, "")
+        found = probe()
+    except Exception as error:  # it ran in the caller, so the fault is this worker's
+        return Verdict(math.inf, f"it does not run there ({_describe(error)})")
+    pairs = zip(found, parcel.expected, strict=False)
+    there, here = max(pairs, key=lambda pair: gap(pair[:1], pair[1:]))
+    cause = f"on one drop they give {_show(there)}, and this process {_show(here)}"
+    return Verdict(gap(found, parcel.expected), cause)
+
+
+def _show(numbers: Any) -> str:
+    shown = ", ".join(f"{number:.10g}" for number in numbers[:4] if number is not None)
+    return f"({shown})" if shown else "an error"
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error!s:.200}"

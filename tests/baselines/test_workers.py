@@ -1,0 +1,120 @@
+"""Workers give the caller's results, or it is said that they do not."""
+
+import importlib
+import os
+import sys
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+import pinch_env
+from baselines import errands, solve_batch, sweep
+from pinch_env import Scenario, sample_drops
+
+SOURCE = """
+import os, threading
+import numpy as np
+SHIFT, LOCK = 0.0, threading.Lock()
+
+def shift():
+    return SHIFT + {edit}
+
+def place(devices):
+    return np.array([1.0, 2, 3]) + shift()
+
+def rule(channel):
+    return np.full((len(channel), 3), 1 + shift())
+
+def locked(devices):
+    with LOCK:
+        return place(devices)
+
+def by_process(caller):
+    return lambda channel: np.full((len(channel), 3), 1.0 + (os.getpid() != caller))
+"""
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """A user's module, which workers can import too."""
+    folder = tmp_path_factory.mktemp("lab")
+    (folder / "lab.py").write_text(SOURCE.format(edit=0))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        patch.setattr(sys, "dont_write_bytecode", True)
+        yield importlib.import_module("lab")
+    del sys.modules["lab"]
+
+
+@pytest.fixture(scope="module")
+def dask(lab):
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=1, **options) as cluster:
+        yield {"scheduler": cluster.scheduler_address}
+
+
+def quiet(method, rule="orthogonal", **options):
+    return sweep(Scenario(access=rule), {"mine": method}, drops=12, progress=False, **options)
+
+
+def batch_values(rule):
+    scenario = Scenario(access=rule)
+    return {s.value for s in solve_batch(scenario, sample_drops(scenario, 4), "uniform", jobs=2)}
+
+
+def test_workers_follow_a_changed_global_and_a_reloaded_module(lab, dask, capsys):
+    def check(shift):
+        for where in ({"jobs": 2}, dask):
+            table = quiet(lab.place, lab.rule, **where)
+            assert set(table["value"]) == {1 + shift}
+            assert {positions[0] for positions in table["positions"]} == {1 + shift}
+        assert batch_values(lab.rule) == {1 + shift}
+        assert not capsys.readouterr().err  # so the workers did it
+
+    check(0)
+    lab.SHIFT = 0.5
+    check(0.5)
+    with open(lab.__file__, "w") as file:
+        file.write(SOURCE.format(edit=2))
+    check(0.5)
+    importlib.reload(lab)
+    check(2)
+
+
+def test_code_that_goes_by_name_is_checked(lab, dask, monkeypatch, capsys):
+    monkeypatch.setattr(lab, "SHIFT", 7.0)
+    positions = quiet(lab.locked, jobs=2)["positions"].tolist()
+    assert positions == [lab.place(None).tolist()] * 12
+    assert "mine runs in this process" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="mine cannot run on these Dask workers: on one drop"):
+        quiet(lab.locked, **dask)
+
+
+def test_a_rule_that_differs_on_workers_is_never_scored_there(lab, dask, tmp_path, capsys):
+    rule = lab.by_process(os.getpid())
+    assert batch_values(rule) == {1}
+    assert "they give (2, 2, 2), and this process (1, 1, 1)" in capsys.readouterr().err
+    assert set(quiet("uniform", rule, jobs=2)["value"]) == {1}
+    with pytest.raises(ValueError, match="cannot run on these Dask workers"):
+        quiet("uniform", rule, out=tmp_path, **dask)
+    assert not (tmp_path / "rows.jsonl").read_text()
+
+
+def test_a_slight_difference_on_a_cluster_is_noted(dask, capsys):
+    caller = os.getpid()
+    quiet(lambda devices: [1, 2, 3 + 1e-7 * (os.getpid() != caller)], **dask)
+    assert "mine differs slightly on some Dask workers" in capsys.readouterr().err
+
+
+def test_a_random_method_runs_with_a_note(dask, capsys):
+    table = quiet(lambda devices: np.random.default_rng().uniform(0, 30, 3), **dask)
+    assert table["value"].notna().all() and "cannot be checked" in capsys.readouterr().err
+
+
+def test_a_worker_of_another_release_declines(monkeypatch):
+    parcel = errands.Errand("mine", abs, lambda: [[1.0]], may_vary=False).parcel
+    assert errands.attend(parcel, -3, 0).content == 3
+    monkeypatch.setattr(pinch_env, "__version__", "9.0")
+    reply = errands.attend(parcel._replace(token="another"), -3, 0)
+    assert not reply.done and "release 9.0" in reply.verdict.cause
