@@ -4,6 +4,7 @@ A worker can hold other code than its caller: it outlives an edit, and never see
 So the user's code travels by value, and each worker first repeats a drop that the caller has run.
 """
 
+import functools
 import math
 import pickle
 import sys
@@ -11,11 +12,9 @@ import uuid
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 import pinch_env
 from baselines.agreement import ROUNDING, Numbers, gap
-from baselines.user_code import pickle_by_value
+from baselines.user_code import pickle_by_name, pickle_by_value
 
 
 class Errand:
@@ -40,7 +39,8 @@ class Errand:
                 "gives other results each time, so its workers cannot be checked, and each "
                 "starts from a copy of its state. Seed it from the drop, or use jobs=1.",
             )
-        self.parcel = Parcel(uuid.uuid4().hex, pinch_env.__version__, code, expected, fault)
+        token = uuid.uuid4().hex
+        self.parcel = Parcel(token, pinch_env.__version__, code, expected, may_vary, fault)
 
     def tell(self, topic: str, text: str) -> None:
         if topic not in self._told:
@@ -54,7 +54,7 @@ class Errand:
         except Exception as error:
             cause = _describe(error)
         try:
-            code = cloudpickle.dumps(content)
+            code = pickle_by_name(content)
         except Exception as error:
             return b"", f"it cannot be sent to them ({_describe(error)})"
         self.tell(
@@ -72,6 +72,7 @@ class Parcel(NamedTuple):
     release: str
     code: bytes
     expected: Numbers | None
+    may_vary: bool
     fault: str
 
 
@@ -112,9 +113,11 @@ def _judge(parcel: Parcel) -> Verdict:
         _, probe = pickle.loads(parcel.code)
         if parcel.expected is None:
             return Verdict(0.0, "")
-        found = probe()
+        # Twice, since a state that only the copy keeps would first show on the second drop.
+        runs = [probe() for _ in range(2 if parcel.may_vary else 1)]
     except Exception as error:  # it ran in the caller, so the fault is this worker's
         return Verdict(math.inf, f"it does not run there ({_describe(error)})")
+    found = max(runs, key=functools.partial(gap, parcel.expected))
     pairs = zip(found, parcel.expected, strict=False)
     there, here = max(pairs, key=lambda pair: gap(pair[:1], pair[1:]))
     cause = f"on one drop they give {_show(there)}, and this process {_show(here)}"

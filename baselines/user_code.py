@@ -2,12 +2,13 @@
 
 import contextlib
 import functools
+import io
 import os
 import sys
 import sysconfig
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
-from types import ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -57,7 +58,30 @@ def pickle_by_value(content: Any) -> bytes:
             if name.partition(".")[0] not in compiled and name not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return cloudpickle.dumps(content)
+        return pickle_by_name(content)
+
+
+def pickle_by_name(content: Any) -> bytes:
+    """Only what no import can give travels whole: closures, and a notebook's code."""
+    with io.BytesIO() as file:
+        _CellSharingPickler(file).dump(content)
+        return file.getvalue()
+
+
+class _CellSharingPickler(cloudpickle.Pickler):
+    """cloudpickle gives each closure its own cells, so a `reset` would miss its `act`'s state."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self._cells: dict[int, CellType] = {}
+
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if reduced is NotImplemented or not (isinstance(value, FunctionType) and value.__closure__):
+            return reduced
+        make, (*arguments, _empty_cells), *state = reduced
+        shared = tuple(self._cells.setdefault(id(cell), CellType()) for cell in value.__closure__)
+        return make, (*arguments, shared), *state
 
 
 def files_stamp() -> tuple[object, ...]:

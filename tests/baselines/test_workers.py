@@ -9,7 +9,7 @@ import pytest
 from distributed import LocalCluster
 
 import pinch_env
-from baselines import errands, solve_batch, sweep
+from baselines import Agent, errands, solve_batch, sweep
 from pinch_env import Scenario, sample_drops
 
 SOURCE = """
@@ -118,3 +118,31 @@ def test_a_worker_of_another_release_declines(monkeypatch):
     monkeypatch.setattr(pinch_env, "__version__", "9.0")
     reply = errands.attend(parcel._replace(token="another"), -3, 0)
     assert not reply.done and "release 9.0" in reply.verdict.cause
+
+
+def test_an_agents_reset_reaches_its_state_on_workers(capsys):
+    calls = 0
+
+    def act(observation):
+        nonlocal calls
+        calls += 1
+        return np.full(3, calls / 20)
+
+    def reset():
+        nonlocal calls
+        calls = 0
+
+    agent = Agent(act, reset=reset)
+    assert quiet(agent, jobs=2)["value"].equals(quiet(agent, jobs=1)["value"])
+    assert not capsys.readouterr().err
+
+
+def test_a_state_that_only_workers_keep_is_found(dask):
+    caller, calls = os.getpid(), []
+
+    def drifting(devices):
+        calls.append(os.getpid() != caller)
+        return [1, 2, 3 + sum(calls[:-1])]
+
+    with pytest.raises(ValueError, match="cannot run on these Dask workers"):
+        quiet(drifting, **dask)
