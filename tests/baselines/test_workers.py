@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from distributed import LocalCluster
 
 import pinch_env
 from baselines import Agent, errands, solve_batch, sweep
+from baselines.user_code import files_stamp
 from pinch_env import Scenario, sample_drops
 
 SOURCE = """
@@ -72,11 +74,12 @@ def test_workers_follow_a_changed_global_and_a_reloaded_module(lab, dask, capsys
         assert batch_values(lab.rule) == {1 + shift}
         assert not capsys.readouterr().err  # so the workers did it
 
-    check(0)
+    stamp = files_stamp()
+    Path(lab.__file__).write_text(SOURCE.format(edit=2))
+    os.utime(lab.__file__, (1, 1))  # a coarse clock might give it the same time
+    assert files_stamp() != stamp  # which restarts local workers
+    check(0)  # not reloaded yet
     lab.SHIFT = 0.5
-    check(0.5)
-    with open(lab.__file__, "w") as file:
-        file.write(SOURCE.format(edit=2))
     check(0.5)
     importlib.reload(lab)
     check(2)
