@@ -15,9 +15,10 @@ from baselines import Agent, sweep
 from baselines.methods.own import as_method, labelled
 from baselines.methods.registry import BOUND, CONTROLLERS, SEARCH_SUFFIX, is_built_in
 from baselines.methods.sb3_predict import is_predict
-from baselines.sweeps.runner import make_plan
+from baselines.sweeps.plan import points_of
+from baselines.sweeps.runner import make_plan, swept_values
 from pinch_env import Motion, Scenario
-from pinch_env.model.scenario import PAPERS_FIELDS, fields_beyond
+from pinch_env.model.scenario import PAPERS_FIELDS, fields_beyond, resolve_scenario
 
 __all__ = ["benchmark"]
 
@@ -36,13 +37,10 @@ def benchmark(
     Without `methods`, it runs the standard table with the shipped policy that fits, if any.
     A policy that was trained on some of the drops gets a note on standard error.
     """
-    scenario = scenario or Scenario()
+    scenario = resolve_scenario(scenario, {})
     if methods is None:
-        points = list(
-            make_plan(
-                scenario, ["stay-put" if motion else "uniform"], options.get("over"), 1, [0], motion
-            ).scenarios
-        )
+        options["over"] = swept_values(options.get("over"))
+        points = [scenario.replace(**point) for point in points_of(options["over"])]
         methods = standard_methods(points, motion, fitting_policies(points, motion))
     tracking = motion is not None
     entries = [(label, _unless_predict(entry)) for label, entry in labelled(methods)]

@@ -12,10 +12,12 @@ from baselines.methods.problem import Placement, Problem
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import clock
 from pinch_env.model.drops import add_error
-from pinch_env.model.link import score
 from pinch_env.model.placement import is_feasible
 from pinch_env.model.scenario import is_papers_system
 from pinch_env.model.single_guide import COHERENT, CONVENTIONAL
+from pinch_env.model.truth import Truth
+
+_ERROR_STREAM = 1  # methods draw from stream 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,15 +52,18 @@ class Solution:
     value: float = math.nan
 
 
-def true_devices(problem: Problem) -> Array:
-    """Where the devices are. Every method meets the same error on the same drop and seed."""
-    if not problem.scenario.position_error_std:
-        return problem.devices
-    return add_error(problem.scenario, problem.error_rng(), problem.devices)
+def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
+    """The room as it is, with the true `devices` if known. Every method meets the same one."""
+    if devices is None:
+        devices = problem.devices
+        if problem.scenario.position_error_std:
+            rng = np.random.default_rng([problem.key, _ERROR_STREAM])
+            devices = add_error(problem.scenario, rng, devices)
+    return Truth(devices[None])
 
 
 def finish(
-    method: PlacementMethod, problem: Problem, placement: Placement, seconds: float, truth: Array
+    method: PlacementMethod, problem: Problem, placement: Placement, seconds: float, truth: Truth
 ) -> Solution:
     """Refine the placement if the method says so, check it, and score it on `truth`."""
     positions = placement.positions
@@ -72,9 +77,10 @@ def finish(
     if method.shares == "equal":
         scenario = scenario.replace(allocation="equal")
     combining = CONVENTIONAL if method.conventional else COHERENT
-    service = score(scenario, truth[None], np.array([positions]), combining)
+    service = truth.score(scenario, np.array([positions]), combining)
     value, min_rate, rates, shares, snr = (part[0] for part in service)
     if method.shares == "lambert" and is_papers_system(scenario) and scenario.allocation != "equal":
         shares = lambert_shares(snr)
     outcome = placement.status, placement.message, seconds, float(value)
-    return Solution(method.name, positions, shares, rates, float(min_rate), snr, truth, *outcome)
+    devices = truth.devices[0]
+    return Solution(method.name, positions, shares, rates, float(min_rate), snr, devices, *outcome)

@@ -13,7 +13,7 @@ from baselines.methods.base import PlacementMethod
 from baselines.methods.policy import TrainedPolicy, from_policy
 from baselines.methods.problem import Problem
 from baselines.methods.registry import find_method
-from baselines.scoring import Solution, finish, true_devices
+from baselines.scoring import Solution, finish, truth_of
 from baselines.workers import run_errands, worker_count
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, known_keys, seed_number
@@ -90,12 +90,11 @@ def _chosen(method: str | TrainedPolicy, options: dict[str, Any]) -> PlacementMe
 
 
 def solve_problem(
-    method: PlacementMethod, problem: Problem, truth: Array | None = None
+    method: PlacementMethod, problem: Problem, true_devices: Array | None = None
 ) -> Solution:
     method.check(problem.scenario)
     [(placement, seconds)] = method.timed_placements([problem])
-    truth = true_devices(problem) if truth is None else truth
-    return finish(method, problem, placement, seconds, truth)
+    return finish(method, problem, placement, seconds, truth_of(problem, true_devices))
 
 
 def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iterator[Solution]:
@@ -104,7 +103,7 @@ def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iter
     for start in range(0, len(problems), size):
         batch = problems[start : start + size]
         for problem, found in zip(batch, method.timed_placements(batch), strict=True):
-            yield finish(method, problem, *found, true_devices(problem))
+            yield finish(method, problem, *found, truth_of(problem))
 
 
 def _solve_drops(

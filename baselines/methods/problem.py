@@ -35,10 +35,6 @@ class Problem:
     def method_rng(self) -> np.random.Generator:
         return np.random.default_rng([self.key, 0])
 
-    def error_rng(self) -> np.random.Generator:
-        """Draws the true positions; methods must not use it."""
-        return np.random.default_rng([self.key, 1])
-
 
 class Placement(NamedTuple):
     positions: Array

@@ -23,6 +23,13 @@ MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point
 
 
+def points_of(over: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the swept values."""
+    if (count := math.prod(map(len, over.values()))) > MAX_POINTS:
+        raise ValueError(f"the sweep has {count} points; the limit is {MAX_POINTS}")
+    return [dict(zip(over, values, strict=True)) for values in itertools.product(*over.values())]
+
+
 class Group(NamedTuple):
     """Methods that place alike, and so run together, at every point."""
 
@@ -74,8 +81,6 @@ class Plan:
                 raise ValueError(f"{name} repeats a value: {list(values)}")
         if self.rows > MAX_ROWS:
             raise ValueError(f"the sweep has {self.rows} rows; the limit is {MAX_ROWS}")
-        if (points := math.prod(map(len, self.over.values()))) > MAX_POINTS:
-            raise ValueError(f"the sweep has {points} points; the limit is {MAX_POINTS}")
         if self.given is not None:
             self._check_given(self.given)
         for scenario in self._distinct_scenarios():
@@ -94,8 +99,7 @@ class Plan:
         )
 
     def points(self) -> list[dict[str, Any]]:
-        combinations = itertools.product(*self.over.values())
-        return [dict(zip(self.over, values, strict=True)) for values in combinations]
+        return points_of(self.over)
 
     @functools.cached_property
     def scenarios(self) -> tuple[Scenario, ...]:

@@ -82,7 +82,7 @@ def make_plan(
     trace: Trace | str | os.PathLike[str] | None = None,
 ) -> Plan:
     scenario = resolve_scenario(scenario, {})
-    values = {field: _values(field, listed) for field, listed in (over or {}).items()}
+    values = swept_values(over)
     if trace is not None:
         drops = _recorded(as_trace(trace, motion), scenario, motion, drops)
     drops = 100 if drops is None else drops
@@ -98,7 +98,7 @@ def make_plan(
         [as_method(entry, label, motion is not None) for label, entry in listed],
         values,
         count,
-        [seed_number(seed) for seed in _values("seeds", seeds)],
+        [seed_number(seed) for seed in _values("seeds", seeds, MAX_DROPS)],
         motion,
         given,
     )
@@ -144,13 +144,17 @@ def run_plan(
     return store.to_table(manifest, rows)
 
 
-def _values(name: str, listed: Any) -> list[Any]:
+def swept_values(over: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
+    return {field: _values(field, listed, MAX_POINTS) for field, listed in (over or {}).items()}
+
+
+def _values(name: str, listed: Any, limit: int) -> list[Any]:
     """Plain, hashable Python values, whatever sequence type held them."""
     if isinstance(listed, str) or not isinstance(listed, Iterable):
         raise ValueError(f"{name} needs a list of values, got {listed!r}")
-    listed = list(itertools.islice(listed, MAX_POINTS + 1))
-    if len(listed) > MAX_POINTS:
-        raise ValueError(f"{name} has more than the limit of {MAX_POINTS} values")
+    listed = list(itertools.islice(listed, limit + 1))
+    if len(listed) > limit:
+        raise ValueError(f"{name} has more than the limit of {limit} values")
     return [_plain(name, value) for value in listed]
 
 

@@ -11,9 +11,10 @@ from baselines.agreement import Numbers
 from baselines.bound import upper_bound
 from baselines.methods.base import Method, PlacementMethod
 from baselines.methods.problem import Placement, Problem
-from baselines.scoring import finish, true_devices
+from baselines.scoring import finish, truth_of
 from baselines.sweeps.plan import Group, Unit
 from baselines.tracking.episodes import run_episode
+from baselines.warm_up import warm_up
 from pinch_env import Motion, Scenario
 from pinch_env._support.jit import clock
 from pinch_env.model.drops import held_out_slice
@@ -38,7 +39,6 @@ Result = dict[str, Any]
 _OWN_FAULTS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, TimeoutError)
 _DROPS_TIMED_ALONE = 5  # of each batch
 _PROBED_SLOTS = 5
-_warm: set[tuple[str, int, int]] = set()
 
 
 def run_unit(group: Group, unit: Unit) -> Result:
@@ -82,7 +82,7 @@ def _outcomes(
         drops = held_out_slice(scenario, unit.seed, unit.start, unit.stop)
         problems = [Problem(scenario, drop, unit.seed) for drop in drops]
     if motion is None and isinstance(method, PlacementMethod):
-        _warm_up(method, problems[0])
+        warm_up(method, problems[0].scenario, lambda: method.place(problems[:1]))
         placed.prepare(method, problems)
     for offset, problem in enumerate(problems):
         if motion is not None:
@@ -104,15 +104,6 @@ def _guarded(compute: Callable[[], Outcome]) -> Outcome:
         if isinstance(error, OSError | MemoryError) and not isinstance(error, _OWN_FAULTS):
             raise
         return Outcome(None, None, "failed", f"{type(error).__name__}: {error}", [], None, None)
-
-
-def _warm_up(method: PlacementMethod, problem: Problem) -> None:
-    """Keep the loading of libraries out of the timings, once in each process."""
-    key = (method.recipe, problem.scenario.num_devices, problem.scenario.num_antennas)
-    if not method.own and key not in _warm:
-        _warm.add(key)
-        with contextlib.suppress(Exception):  # the drop's own row reports it
-            method.place([problem])
 
 
 class _Placements:
@@ -147,7 +138,7 @@ def _solve(
     method: PlacementMethod, problem: Problem, placed: _Placements, time_alone: bool
 ) -> Outcome:
     placement, placing = placed.get(method, problem)
-    found = finish(method, problem, placement, placing, true_devices(problem))
+    found = finish(method, problem, placement, placing, truth_of(problem))
     alone = None
     if not method.batched:
         alone = found.seconds
@@ -162,7 +153,7 @@ def _solve(
 
 def _bound(problem: Problem) -> Outcome:
     start = clock()
-    value = upper_bound(problem.scenario, true_devices(problem))
+    value = upper_bound(problem.scenario, truth_of(problem).devices[0])
     seconds = clock() - start
     min_rate = value if problem.scenario.objective == "min-rate" else None
     return Outcome(min_rate, seconds, "ok", "", [], value, seconds)

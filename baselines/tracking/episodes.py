@@ -9,13 +9,12 @@ from baselines.methods.agent import Agent, play
 from baselines.methods.base import Method, TrackingMethod
 from baselines.methods.problem import Problem
 from baselines.tracking.controllers import stay_put
+from baselines.warm_up import warm_up
 from pinch_env import Motion
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import clock
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.drops import derive_seed
-
-_warm: set[tuple[str, int, int]] = set()
 
 
 def run_episode(
@@ -32,10 +31,10 @@ def run_episode(
         build = method.agent if isinstance(method, TrackingMethod) else stay_put
         return build(scenario, motion, problem.seed)
 
-    key = (method.recipe, scenario.num_devices, scenario.num_antennas)
-    if not method.own and key not in _warm:  # libraries load on the first call
-        _warm.add(key)
-        controller().act(make().reset(seed=seed, options=options)[0])
+    def first_action() -> object:
+        return controller().act(make().reset(seed=seed, options=options)[0])
+
+    warm_up(method, scenario, first_action)
     env, agent = make(), controller()
     start = clock()
     steps = play(agent, env, seed, options)

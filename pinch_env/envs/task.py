@@ -12,9 +12,9 @@ from pinch_env._support.checks import Array, real_array
 from pinch_env._support.jit import kernel
 from pinch_env.envs.own_drops import Drops, DropSource
 from pinch_env.model.drops import add_error, checked_devices
-from pinch_env.model.link import score
 from pinch_env.model.motion import Motion
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
+from pinch_env.model.truth import Truth
 
 Info = dict[str, Any]
 
@@ -59,7 +59,8 @@ class Task(abc.ABC):
         self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
         self.action_space = spaces.Box(-1.0, 1.0, (antenna_count(scenario),), np.float32)
         self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
-        self.devices = self.reported = np.zeros((count, scenario.num_devices, 2))
+        self.reported = np.zeros((count, scenario.num_devices, 2))
+        self.truth = Truth(self.reported)
 
     @abc.abstractmethod
     def rebuilt(self, scenario: Scenario, motion: Any) -> "Task":
@@ -84,7 +85,7 @@ class Task(abc.ABC):
         """The actions that move the antennas to `positions`, or toward them."""
 
     def reset_info(self) -> Info:
-        return {"devices": self.devices.copy()}
+        return {"devices": self.truth.devices.copy()}
 
     def checked_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> Array:
         """A (count, W·N) copy, clipped to [−1, 1]."""
@@ -103,24 +104,24 @@ class Task(abc.ABC):
         array = checked_devices(self.scenario, devices)
         if array.shape[:-2] not in ((), (self.count,)):
             raise ValueError(
-                f"devices must have shape {self.devices.shape[1:]}, or one such drop for each "
+                f"devices must have shape {self.reported.shape[1:]}, or one such drop for each "
                 f"of the {self.count} envs, got {array.shape}"
             )
-        return np.broadcast_to(array, self.devices.shape).copy()
+        return np.broadcast_to(array, self.reported.shape).copy()
 
     def _drop(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
         if devices is None:
             devices = self.source.draw(rng, self.count)
         reported = devices if self.reports_exactly else add_error(self.scenario, rng, devices)
         self.reported = replace_rows(self.reported, reported, rows)
-        self.devices = replace_rows(self.devices, devices, rows)
+        self.truth.devices = replace_rows(self.truth.devices, devices, rows)
 
     def _serve(self, positions: Array) -> tuple[Array, Info]:
         """The objective and step info of feasible `positions`, scored on the true devices."""
         self.served = positions
-        service = score(self.scenario, self.devices, positions)
+        service = self.truth.score(self.scenario, positions)
         info = {
-            "devices": self.devices.copy(),
+            "devices": self.truth.devices.copy(),
             "positions": positions.copy(),
             "min_rate": service.min_rate.copy(),
             "rates": service.rates,

@@ -94,12 +94,14 @@ class TrackingTask(Task):
     def _start_walks(self, rng: np.random.Generator, rows: Array | None) -> None:
         if self.scenario.position_error_std:  # a stream of its own leaves the walks as they are
             self._waypoint_rng = rng.spawn(1)[0]
-        legs = draw_legs(self.scenario, self.motion, rng, self.devices)
+        legs = draw_legs(self.scenario, self.motion, rng, self.truth.devices)
         self._set_legs(replace_rows(self._legs, legs, rows))
 
     def _walk(self, rng: np.random.Generator) -> None:
-        self.devices, legs = walk(self.scenario, self.motion, rng, self.devices, self._legs)
-        self.reported = add_error(self.scenario, rng, self.devices)
+        self.truth.devices, legs = walk(
+            self.scenario, self.motion, rng, self.truth.devices, self._legs
+        )
+        self.reported = add_error(self.scenario, rng, self.truth.devices)
         self._set_legs(legs)
 
     def _set_legs(self, legs: Array) -> None:

@@ -18,7 +18,6 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.task import Info
 from pinch_env.envs.vector import NativeVectorEnv
-from pinch_env.model.link import score
 from pinch_env.model.placement import above_devices
 from pinch_env.model.single_guide import ALIGNED, COHERENT
 from pinch_env.wrappers.draft import Draft
@@ -75,7 +74,7 @@ class _Shaping:
     def _rate(self, draft: Draft) -> Array:
         combining = ALIGNED if draft.ignores_phase else COHERENT
         task = self._task
-        value = score(task.scenario, task.devices, draft.positions, combining).value
+        value = task.truth.score(task.scenario, draft.positions, combining).value
         if course := draft.view.course:
             return value - course.motion.move_cost * abs(draft.positions - course.antennas).sum(1)
         return value
@@ -88,7 +87,7 @@ class _Shaping:
         if self._open_room[0] is not task.scenario:  # shadows would only add noise
             self._open_room = task.scenario, task.scenario.replace(pillars=())
         room = self._open_room[1]
-        return score(room, task.devices, above_devices(room, task.devices), ALIGNED).value
+        return task.truth.score(room, above_devices(room, task.truth.devices), ALIGNED).value
 
 
 def _forwarded(name: str) -> property:
