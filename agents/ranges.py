@@ -17,7 +17,7 @@ _MAX_POWER_SPREAD_DB = 40
 
 
 def draw_scenario(base: Scenario, training: Training, rng: np.random.Generator) -> Scenario:
-    """Sizes are log-uniform, with N = M half the time. Half the time the powers are unequal."""
+    """Sizes are log-uniform, with N = M half the time. Half the time an uplink's powers differ."""
 
     def size(low: int, high: int) -> int:
         return int(np.exp(rng.uniform(np.log(low), np.log(high + 1))))
@@ -34,7 +34,8 @@ def draw_scenario(base: Scenario, training: Training, rng: np.random.Generator) 
     if training.power_range:
         low, high = training.power_range
         spread = rng.uniform(0, min(high - low, _MAX_POWER_SPREAD_DB)) * (rng.random() < 0.5)
-        fields["tx_power_dbm"] = rng.uniform(low, high - spread) + spread * rng.random(devices)
+        powers = rng.uniform(low, high - spread) + spread * rng.random(devices)
+        fields["tx_power_dbm"] = powers if base.direction == "uplink" else powers[0]
     return base.replace(**fields)
 
 

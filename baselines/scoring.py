@@ -71,9 +71,11 @@ def finish(
         start = clock()
         positions = search.refine(problem, positions).positions
         seconds += clock() - start
-    if not is_feasible(problem.scenario, positions):
-        raise RuntimeError(f"{method.name} gave an infeasible placement: {positions}")
     scenario = problem.scenario
+    if method.conventional and scenario.segmented:
+        scenario = scenario.replace(segmented=False)
+    if not is_feasible(scenario, positions):
+        raise RuntimeError(f"{method.name} gave an infeasible placement: {positions}")
     if method.shares == "equal":
         scenario = scenario.replace(allocation="equal")
     combining = CONVENTIONAL if method.conventional else COHERENT

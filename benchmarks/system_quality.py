@@ -1,9 +1,10 @@
 """How near `search` is to the best placements known, and to the bound, in the wider systems.
 
-Run: python benchmarks/system_quality.py
+Run: python benchmarks/system_quality.py [systems|downlink]
 """
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from baselines import solve_batch, upper_bound
 from pinch_env import Scenario, sample_drops
 from pinch_env._support.checks import Array
 
-BEST_KNOWN = Path(__file__).parent.parent / "tests/data/systems_best_known.json"
+DATA = Path(__file__).parent.parent / "tests/data"
 RESTARTS, FRESH_DROPS = 8, 30
 
 
@@ -31,7 +32,8 @@ def shares(scenario: Scenario, drops: Array) -> tuple[Array, str, float]:
 
 if __name__ == "__main__":
     print("| Set | ÷ best known | Least | ÷ best of seeds | ÷ bound | Fresh: the same two | ms |")
-    for case in json.loads(BEST_KNOWN.read_text()):
+    name = sys.argv[1] if sys.argv[1:] else "systems"
+    for case in json.loads((DATA / f"{name}_best_known.json").read_text()):
         scenario = Scenario(**case["scenario"])
         values, known, seconds = shares(scenario, np.array(case["devices"]))
         fresh = shares(scenario, sample_drops(scenario, FRESH_DROPS, seed=1))[1]

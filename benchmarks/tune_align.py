@@ -36,6 +36,12 @@ SCENARIOS += [
 SCENARIOS += [(Scenario(4, access=access, **SUM), 1.0) for access in ("orthogonal", "tdma")]
 SCENARIOS += [(s.replace(**fields), 1.0) for s in (MIMO, CROWDED, NOMA) for fields in ({}, SUM)]
 SCENARIOS += [(Scenario(2, 4, num_waveguides=2, access="zf", **f), RARE) for f in ({}, SUM)]
+DOWNLINK = standard_task("PinchingDownlink-v0")[0]
+SCENARIOS += [
+    (scenario.replace(direction="downlink", objective=objective), 1.0)
+    for scenario in (DOWNLINK, CROWDED)
+    for objective in ("min-rate", "sum-rate")
+]
 SCENARIOS += [(standard_task("PinchingError-v0")[0], 1.0)]
 TRACKING = [standard_task(name) for name in ("PinchingUplinkTracking-v0", "PinchingWarehouse-v0")]
 RECEIVER_TERMS = {"wanted", "leak"}
@@ -86,7 +92,7 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
 
 
 def free_numbers(kind: str) -> list[str]:
-    unused = set() if kind == "crowded sum-rate" else {"nulling"}
+    unused = set() if kind.endswith("crowded sum-rate") else {"nulling"}
     unused |= RECEIVER_TERMS if kind.startswith(("separate", "blurred")) else set()
     return [name for name in field_names(tuning.Weights) if name not in unused]
 

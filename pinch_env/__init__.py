@@ -1,4 +1,4 @@
-"""The uplink pinching-antenna model and its Gymnasium environments."""
+"""The pinching-antenna model and its Gymnasium environments."""
 
 import functools
 
@@ -37,6 +37,12 @@ _register(
     "PinchingMIMO-v0",
     "uplink:Uplink",
     scenario={"num_devices": 4, "num_waveguides": 4, "num_antennas": 2, "access": "mmse"},
+)
+_register(
+    "PinchingDownlink-v0",
+    "uplink:Uplink",
+    scenario={"num_devices": 4, "num_waveguides": 4, "num_antennas": 4, "access": "mmse"}
+    | {"objective": "sum-rate", "direction": "downlink"},
 )
 _register("PinchingError-v0", "uplink:Uplink", scenario={"position_error_std": 0.05})
 _register(

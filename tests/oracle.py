@@ -51,6 +51,12 @@ def assert_feasible(scenario, positions):
     assert ordered.shape[-1] == scenario.num_antennas
     assert (ordered >= 0).all() and (ordered <= scenario.area_length).all()
     assert (np.diff(ordered) >= scenario.min_spacing).all()
+    if scenario.segmented:
+        length = scenario.area_length / scenario.num_antennas
+        ways = np.reshape(positions, ordered.shape) - length * np.arange(scenario.num_antennas)
+        assert (ways > -1e-9).all() and (
+            ways[..., :-1] < length - scenario.min_spacing + 1e-9
+        ).all()
     if scenario.position_step:
         steps = ordered / scenario.position_step
         np.testing.assert_allclose(steps, np.round(steps), atol=1e-9, rtol=0)
@@ -80,6 +86,10 @@ def channel(scenario, devices, positions):
     guides, devices = scenario.num_waveguides, np.asarray(devices, float)
     x = np.reshape(positions, (guides, -1, 1))
     y = ((np.arange(guides) + 0.5) / guides - 0.5)[:, None, None] * scenario.area_width
+    if scenario.waveguide_y is not None:
+        y = np.reshape(scenario.waveguide_y, (-1, 1, 1))
+    feeds = np.arange(x.shape[1])[:, None] * scenario.area_length / x.shape[1]
+    way = x - feeds * scenario.segmented
     dx, dy = np.broadcast_arrays(x - devices[:, 0], y - devices[:, 1])
     hidden = np.zeros(dx.shape, bool)
     for px, py, radius in scenario.pillars:
@@ -89,8 +99,8 @@ def channel(scenario, devices, positions):
         hidden |= (root > 0) & (-b + root > 0) & (-b - root < a)
     wavelength, r = 299_792_458 / scenario.carrier_hz, np.sqrt(dx**2 + dy**2 + scenario.height**2)
     sign = {"difference": -1, "sum": 1}[scenario.phase_convention]
-    phase = 2 * np.pi / wavelength * (r + sign * scenario.refractive_index * x)
-    loss = scenario.waveguide_loss_db_per_m * x + scenario.pillar_loss_db * hidden
+    phase = 2 * np.pi / wavelength * (r + sign * scenario.refractive_index * way)
+    loss = scenario.waveguide_loss_db_per_m * way + scenario.pillar_loss_db * hidden
     power = 10 ** ((np.asarray(scenario.tx_power_dbm) - scenario.noise_dbm) / 10)
     scale = wavelength / (4 * np.pi) * np.sqrt(power / x.shape[1])
     return scale * (10 ** (-loss / 20) * np.exp(1j * phase) / r).sum(axis=1)
@@ -102,7 +112,15 @@ UPLINK_RULES = [
     for objective in ("min-rate", "sum-rate")
     for allocation in (("optimal", "equal") if access in ("orthogonal", "tdma") else ("optimal",))
 ]
-RULES = UPLINK_RULES
+DOWNLINK_RULES = [
+    rule | {"direction": "downlink"}
+    for rule in UPLINK_RULES + [r | {"allocation": "equal"} for r in UPLINK_RULES[-2:]]
+]
+RULES = UPLINK_RULES + DOWNLINK_RULES
+
+
+def takes_one_waveguide(rule):
+    return rule["access"] == "noma" and rule.get("direction") == "downlink"
 
 
 def random_system(rng, rule, **fixed):
@@ -113,6 +131,10 @@ def random_system(rng, rule, **fixed):
         "num_waveguides": guides,
         "num_antennas": int(rng.integers(1, 4)),
     }
+    if rule.get("direction") == "downlink":
+        fields["tx_power_dbm"] = rng.uniform(-40, 40)
+    if takes_one_waveguide(rule):
+        fixed["num_waveguides"] = 1
     scenario = random_scenario(rng, **fields | rule | fixed)
     sides = np.array([scenario.area_length, scenario.area_width])
     pillars = [

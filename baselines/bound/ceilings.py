@@ -1,15 +1,14 @@
-"""For each access rule, concave and rising functions that lie above its objective.
-
-docs/bound.md derives them. A function's argument z is γ, or √γ where `on_amplitudes` says so.
-"""
+"""The ceilings of the uplink's rules. docs/bound.md derives them."""
 
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
+from baselines.bound.reach import Reach
+from baselines.bound.supports import Support
+from baselines.bound.tangents import Ceiling
 from baselines.merit import SNR, WEIGHTS, merit, min_rate, workspace
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -18,15 +17,10 @@ from pinch_env.model.access import mmse, noma, orthogonal, tdma, zf
 _TO_BITS = 1 / math.log(2.0)
 
 
-class Ceiling(NamedTuple):
-    """The objective is at most `rate` of any one of the pieces."""
-
-    pieces: Callable[[Array], tuple[Array, Array]]  # z (M,) -> values (K,), gradients (K, M)
-    rate: Callable[[float], float] = float  # rising
-    on_amplitudes: bool = False
+Limit = Callable[[Reach], float]
 
 
-def _weakest(scenario: Scenario, share: float, gain: float = 1.0) -> Ceiling:
+def weakest(scenario: Scenario, share: float, gain: float = 1.0) -> Ceiling:
     """No device gets more than share · log2(1 + gain · γ)."""
     power = 2 if scenario.num_waveguides == 1 else 1
     return Ceiling(
@@ -36,7 +30,7 @@ def _weakest(scenario: Scenario, share: float, gain: float = 1.0) -> Ceiling:
     )
 
 
-def _separate(share: float, gain: float = 1.0) -> Ceiling:
+def separate(share: float, gain: float = 1.0) -> Ceiling:
     """Σ share · log2(1 + gain · γ_m)."""
     scale = share * _TO_BITS
     return Ceiling(
@@ -55,12 +49,23 @@ def _capacity(receivers: int, fair: bool, z: Array) -> tuple[Array, Array]:
     return values * scale, gradients * scale[:, None]
 
 
-def _levelled(z: Array) -> tuple[Array, Array]:
-    space = workspace(len(z))
-    space[SNR, :, 0] = z
+def _levelled(snr: Array) -> tuple[Array, Array]:
+    """The min rate (1,) for γ (1, M), and the gradient of its logarithm by ln γ."""
+    space = workspace(snr.size)
+    space[SNR] = snr.T
     merit(False, space)
-    rate = min_rate(False, space)
-    return np.array([rate]), rate * space[WEIGHTS].T / z
+    return np.array([min_rate(False, space)]), space[WEIGHTS].T
+
+
+def _levelled_pieces(z: Array) -> tuple[Array, Array]:
+    rate, weights = _levelled(z[None])
+    return rate, rate * weights / z
+
+
+def crowding(scenario: Scenario) -> Limit:
+    """W linear filters leave errors that sum to at least M − W, however strong the signals."""
+    count, guides = scenario.num_devices, scenario.num_waveguides
+    return lambda reach: math.log2(count / (count - guides)) if guides < count else math.inf
 
 
 def _time_needed(power: int, z: Array) -> tuple[Array, Array]:
@@ -70,37 +75,44 @@ def _time_needed(power: int, z: Array) -> tuple[Array, Array]:
     return -inverse.sum()[None], (inverse**2 * power * snr / z / (1 + snr))[None]
 
 
-def _noma(scenario: Scenario) -> list[Ceiling]:
+def _noma(scenario: Scenario) -> list[Limit]:
     fair = scenario.objective == "min-rate"
     capacity = Ceiling(functools.partial(_capacity, scenario.num_waveguides, fair))
-    return [capacity, _weakest(scenario, 1.0)] if fair else [capacity]
+    return [capacity, weakest(scenario, 1.0)] if fair else [capacity]
 
 
-def _orthogonal(scenario: Scenario) -> list[Ceiling]:
+def _linear(scenario: Scenario) -> list[Limit]:
+    """The rates of a linear receiver lie in NOMA's capacity region."""
+    return _noma(scenario) + [crowding(scenario)] * (scenario.objective == "min-rate")
+
+
+def _orthogonal(scenario: Scenario) -> list[Limit]:
     count, equal = scenario.num_devices, scenario.allocation == "equal"
     if scenario.objective == "min-rate":
-        return [_weakest(scenario, 1 / count, count) if equal else Ceiling(_levelled)]
+        if equal:
+            return [weakest(scenario, 1 / count, count)]
+        one_guide = scenario.num_waveguides == 1
+        return [Support(_levelled, True) if one_guide else Ceiling(_levelled_pieces)]
     return [
-        _separate(1 / count, count) if equal else Ceiling(functools.partial(_capacity, 1, False))
+        separate(1 / count, count) if equal else Ceiling(functools.partial(_capacity, 1, False))
     ]
 
 
-def _tdma(scenario: Scenario) -> list[Ceiling]:
+def _tdma(scenario: Scenario) -> list[Limit]:
     share, equal = 1 / scenario.num_devices, scenario.allocation == "equal"
     if scenario.objective == "sum-rate":  # one device takes all, which the peaks bound exactly
-        return [_separate(share)] if equal else []
+        return [separate(share)] if equal else []
     if equal:
-        return [_weakest(scenario, share)]
+        return [weakest(scenario, share)]
     power = 2 if scenario.num_waveguides == 1 else 1
     pieces = functools.partial(_time_needed, power)
     return [Ceiling(pieces, lambda time: -_TO_BITS / time if time < 0 else math.inf, power == 2)]
 
 
-# The rates of a linear receiver lie in NOMA's capacity region.
 CEILINGS = {
     orthogonal.RULE: _orthogonal,
     tdma.RULE: _tdma,
     noma.RULE: _noma,
-    mmse.RULE: _noma,
-    zf.RULE: _noma,
+    mmse.RULE: _linear,
+    zf.RULE: _linear,
 }

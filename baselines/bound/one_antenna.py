@@ -41,8 +41,8 @@ def _split(scenario: Scenario, cells: Array, parts: int) -> Array:
 
 def _ceilings(scenario: Scenario, devices: Array, cells: Array) -> Array:
     rule, (least, greatest) = rule_of(scenario), snr_range(scenario, devices, cells)
-    if not rule.couples(scenario):
-        return objective(scenario, rule.serve(scenario, None, greatest)[0])
+    if not rule.couples(scenario) or len(devices) == 1:
+        return objective(scenario, rule.phase_free_rates(scenario, greatest))
     # At a shadow's edge a device is heard or hidden, and never both: take one such each way.
     clear_least, clear_greatest = snr_range(scenario.replace(pillars=()), devices, cells)
     at_edge = (least < clear_least) & (greatest == clear_greatest)

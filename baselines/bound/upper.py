@@ -5,16 +5,13 @@ import math
 from numpy.typing import ArrayLike
 
 from baselines.bound.branching import branching_bound
-from baselines.bound.ceilings import CEILINGS
-from baselines.bound.one_antenna import one_antenna_bound
+from baselines.bound.general import CEILINGS, general_bound
 from baselines.bound.relaxation import relaxation_bound
-from baselines.bound.tangents import tangent_bound
 from pinch_env import Scenario
 from pinch_env.model.access import own, rule_of
 from pinch_env.model.drops import checked_drop
 from pinch_env.model.scenario import (
     PAPERS_FIELDS,
-    antenna_count,
     fields_beyond,
     is_papers_system,
     physics_of,
@@ -22,6 +19,7 @@ from pinch_env.model.scenario import (
 
 _ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
 _PROVEN_FIELDS = PAPERS_FIELDS | {"num_waveguides", "access", "objective", "pillars"}
+_PROVEN_FIELDS |= {"direction", "waveguide_y", "segmented"}
 _POINTS_PER_HEIGHT = 30
 _MAX_TABLE_ENTRIES = 2**21
 
@@ -43,10 +41,7 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
     drop = checked_drop(scenario, devices)
     check(scenario)
     if not is_papers_system(scenario):
-        bound = tangent_bound(scenario, drop)
-        if antenna_count(scenario) == 1:
-            bound = min(bound, one_antenna_bound(scenario, drop))
-        return bound * (1 + _ROUNDING)
+        return general_bound(scenario, drop) * (1 + _ROUNDING)
     antennas = scenario.num_antennas
     points = math.ceil(_POINTS_PER_HEIGHT * scenario.area_length / scenario.height) + 2
     points = min(points, _MAX_TABLE_ENTRIES // max(scenario.num_devices, 16))

@@ -18,8 +18,14 @@ def check(scenario: Scenario) -> None:
     try:
         as_fixed_array(scenario)
     except ValueError as error:
-        raise ValueError(f"a fixed array has a receiver for each antenna: {error}") from None
+        raise ValueError(f"a fixed array counts each antenna as a waveguide: {error}") from None
 
 
 def place(problem: Problem) -> Placement:
-    return Placement(project(problem.scenario, np.zeros(antenna_count(problem.scenario))))
+    return array_at(problem.scenario, 0.0)
+
+
+def array_at(scenario: Scenario, x: float) -> Placement:
+    """It has no waveguide, and so no segments."""
+    whole = scenario.replace(segmented=False) if scenario.segmented else scenario
+    return Placement(project(whole, np.full(antenna_count(scenario), x)))

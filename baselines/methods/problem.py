@@ -9,7 +9,7 @@ import numpy as np
 
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.scenario import antenna_count
+from pinch_env.model.scenario import limits_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,8 +23,10 @@ class Problem:
 
     @property
     def limits(self) -> tuple[Array, Array]:
-        lower = np.zeros(antenna_count(self.scenario))
-        return self.reach or (lower, lower + self.scenario.area_length)
+        if self.reach:
+            return self.reach
+        lower, upper = limits_of(self.scenario)
+        return lower, upper
 
     @functools.cached_property
     def key(self) -> int:

@@ -3,10 +3,10 @@
 from baselines.methods.problem import Placement, Problem
 from pinch_env import project
 from pinch_env.model.placement import rising
-from pinch_env.model.scenario import antenna_count
+from pinch_env.model.scenario import limits_of
 
 
 def place(problem: Problem) -> Placement:
     scenario = problem.scenario
-    positions = problem.method_rng().uniform(0, scenario.area_length, antenna_count(scenario))
+    positions = problem.method_rng().uniform(*limits_of(scenario))
     return Placement(project(scenario, rising(scenario, positions)))

@@ -12,7 +12,7 @@ import numpy as np
 
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Scenario, project
-from pinch_env._support.checks import Array, real_number, whole_number
+from pinch_env._support.checks import Array, real_number, true_or_false, whole_number
 from pinch_env.model.link import mean_values
 from pinch_env.model.paths import (
     distance,
@@ -20,13 +20,20 @@ from pinch_env.model.paths import (
     slope,
 )
 from pinch_env.model.placement import above_devices
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.scenario import layout_of, physics_of
 
 MAX_PAIRS = 1600  # cvxpy's parametrised problem grows with the square of M·N
 # It designs for the paper's model in this geometry, and is scored with all the other fields.
 _DESIGN_FIELDS = (
     *("num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"),
-    *("refractive_index", "min_spacing", "phase_convention", "position_step"),
+    *(
+        "refractive_index",
+        "min_spacing",
+        "phase_convention",
+        "position_step",
+        "waveguide_y",
+        "segmented",
+    ),
 )
 
 _distances = np.vectorize(distance, excluded={0})
@@ -47,8 +54,7 @@ class Options:
             raise ValueError("epsilons must hold at least one value")
         epsilons = tuple(real_number("epsilons", value, 1e-12, 1e12) for value in values)
         object.__setattr__(self, "epsilons", epsilons)
-        if not isinstance(self.wrap_phases, bool):
-            raise ValueError(f"wrap_phases must be True or False, got {self.wrap_phases!r}")
+        true_or_false("wrap_phases", self.wrap_phases)
 
 
 def check(scenario: Scenario) -> None:
@@ -139,7 +145,7 @@ def _iterate(
     """The SCA iterates for one ε, and the outcome of each solve."""
     physics = physics_of(ideal)
     subproblem = _subproblem(ideal.num_devices, ideal.num_antennas, threading.get_ident())
-    device_x, device_y = problem.devices[:, :1], problem.devices[:, 1:]
+    device_x, device_y = problem.devices[:, :1], problem.devices[:, 1:] - layout_of(ideal).guide_y
     lower, upper = problem.limits
     x, ranges = start, _distances(physics, device_x, device_y, start)  # ranges = 1 / v⁰
     weights = ranges**-3

@@ -24,7 +24,7 @@ from pinch_env.model.paths import (
 )
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.placement import above_devices, within
-from pinch_env.model.scenario import antenna_count, layout_of, physics_of
+from pinch_env.model.scenario import antenna_count, layout_of, limits_of, physics_of
 
 _STAGES = 24
 _STRIDES = 2  # nodes that an antenna can pass in a stage
@@ -78,7 +78,8 @@ def _first_move(scenario: Scenario, view: View, options: Options) -> Array:
     future = view.course.predicted(view.devices, seconds)[0]
     pitch = options.pace * motion.antenna_speed * motion.slot_seconds * slots / _STRIDES
     middle = _STAGES * _STRIDES
-    nodes = np.clip(now[:, None] + pitch * np.arange(-middle, middle + 1), 0, scenario.area_length)
+    lower, upper = limits_of(scenario)[..., None]
+    nodes = np.clip(now[:, None] + pitch * np.arange(-middle, middle + 1), lower, upper)
     table = np.empty((len(now), scenario.num_devices, _STAGES, nodes.shape[1]))
     _tabulate(physics_of(scenario), layout_of(scenario), future, nodes, table)
     weights = np.exp(-seconds / options.patience)

@@ -47,6 +47,12 @@ def real_number(name: str, value: Any, low: float, high: float) -> float:
     return float(value)
 
 
+def true_or_false(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
 def seed_number(value: Any) -> int:
     return whole_number("seed", value, 0, 2**63 - 1)
 

@@ -11,7 +11,7 @@ from pinch_env._support.checks import Array, one_of
 from pinch_env.model.link import objective
 from pinch_env.model.pillars import blocked
 from pinch_env.model.placement import by_waveguide
-from pinch_env.model.scenario import Scenario, layout_of
+from pinch_env.model.scenario import Scenario, layout_of, limits_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +30,9 @@ def draw_room(
     axes.fill(*corners, facecolor="#f4f1ea", edgecolor="#999999")
     layout = layout_of(scenario)
     axes.hlines(layout.guide_y, 0, length, color="#555555", linewidth=3, label="waveguide")
+    if scenario.segmented:
+        feeds = limits_of(scenario)[0], layout.guide_y.repeat(scenario.num_antennas)
+        axes.plot(*feeds, "s", color="black", markerfacecolor="white", label="feed", zorder=2)
     turn = np.linspace(0, 2 * np.pi, 48)
     for x, y, radius in layout.pillars:
         axes.fill(x + radius * np.cos(turn), y + radius * np.sin(turn), color="#a9a399", zorder=1)
@@ -41,6 +44,8 @@ def draw_room(
     if rates is not None:
         value = objective(scenario, rates)
         title = f"{scenario.objective.replace('-', ' ')} {value:.2f} bit/s/Hz"
+        if scenario.direction == "downlink":
+            title = "downlink " + title
         axes.set_title(title, loc="left", fontsize=11)
         for (x, y), rate in zip(devices[:_MAX_LABELS], rates, strict=False):
             offset = (0, 7 if y >= 0 else -14)
@@ -53,7 +58,7 @@ def draw_room(
     axes.set(xlim=(-margin, length + margin), ylim=(-half_width - margin, half_width + margin))
     spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
     axes.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, fontsize=9, **spacing
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize=9, **spacing
     )
 
 

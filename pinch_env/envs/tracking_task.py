@@ -10,7 +10,7 @@ from pinch_env.envs.task import Course, Info, Task, View, replace_rows
 from pinch_env.model.drops import add_error, decode_devices, encode_devices
 from pinch_env.model.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
 from pinch_env.model.placement import above_devices, rising, settle_rows
-from pinch_env.model.scenario import Scenario, antenna_count
+from pinch_env.model.scenario import Scenario, antenna_count, limits_of
 
 
 class TrackingTask(Task):
@@ -79,10 +79,11 @@ class TrackingTask(Task):
         speeds = (
             (observations[:, -count:].astype(np.float64) + 1) / 2 * self.motion.max_device_speed
         )
+        lower, upper = limits_of(self.scenario)
         return View(
             decode_devices(self.scenario, observations[:, : 2 * self.scenario.num_devices]),
-            np.maximum(antennas - self.reach, 0.0),
-            np.minimum(antennas + self.reach, self.scenario.area_length),
+            np.maximum(antennas - self.reach, lower),
+            np.minimum(antennas + self.reach, upper),
             Course(self.motion, antennas, waypoints, speeds),
         )
 

@@ -14,7 +14,7 @@ from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
 from pinch_env.model.drops import decode_devices, encode_devices
 from pinch_env.model.physics import Physics
 from pinch_env.model.placement import project_rows
-from pinch_env.model.scenario import Scenario, antenna_count, resolve_scenario
+from pinch_env.model.scenario import Scenario, limits_of, resolve_scenario
 
 
 def place_actions(scenario: Scenario, actions: Array) -> None:
@@ -62,9 +62,9 @@ class UplinkTask(Task):
 
 
 def whole_waveguide(scenario: Scenario, devices: Array) -> View:
-    """The view of drops (B, M, 2) in which every antenna can go anywhere."""
-    lower = np.zeros((len(devices), antenna_count(scenario)))
-    return View(devices, lower, lower + scenario.area_length)
+    """The view of drops (B, M, 2) in which every antenna can go anywhere that it may."""
+    lower, upper = limits_of(scenario)[:, None].repeat(len(devices), axis=1)
+    return View(devices, lower, upper)
 
 
 class UplinkEnv(SingleEnv):

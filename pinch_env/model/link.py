@@ -11,7 +11,6 @@ from pinch_env._support.checks import Array, finite_array
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel import channel_matrix
 from pinch_env.model.drops import checked_devices
-from pinch_env.model.physics import Layout
 from pinch_env.model.placement import is_feasible
 from pinch_env.model.scenario import (
     Scenario,
@@ -33,8 +32,8 @@ class Link:
         rates: (..., M) bit/s/Hz.
         shares: (..., M) parts of the resource. They sum to 1 under `orthogonal` and `tdma`,
             and are each 1 under the other rules.
-        snr: (..., M) linear SNR on the whole resource, summed over the waveguides.
-        feasible: (...) whether the placement keeps `min_spacing` and `position_step`.
+        snr: (..., M) linear SNR on the whole resource and power, summed over the waveguides.
+        feasible: (...) whether the placement keeps `min_spacing`, `position_step` and its segments.
         value: (...) the scenario's objective, bit/s/Hz.
         sum_rate: (...) bit/s/Hz.
         channel: (..., W, M) complex, scaled to unit noise.
@@ -106,10 +105,8 @@ def score(
         return Service(min_rate, min_rate, details[0], details[1], details[2])
     layout, rule = layout_of(scenario), rule_of(scenario)
     if combining == CONVENTIONAL:
-        antennas = scenario.num_antennas
         scenario = as_fixed_array(scenario)
-        physics = physics._replace(snr_scale=physics.snr_scale * antennas, nepers_per_m=0.0)
-        layout = Layout(layout.guide_y.repeat(antennas), layout.pillars, layout.shade)
+        physics, layout = scenario._physics._replace(nepers_per_m=0.0), layout_of(scenario)
     aligned = combining == ALIGNED and not rule.own
     channel, snr = channel_matrix(physics, layout, devices, positions, aligned)
     if aligned and rule.couples(scenario):  # without phases there is no interference to speak of
@@ -126,7 +123,9 @@ def objective(scenario: Scenario, rates: Array) -> Array:
 
 def as_fixed_array(scenario: Scenario) -> Scenario:
     """The conventional system as its access rule sees it: a receiver for every antenna."""
-    return scenario.replace(num_waveguides=antenna_count(scenario), num_antennas=1)
+    lines = layout_of(scenario).guide_y.repeat(scenario.num_antennas)
+    fields = {"num_waveguides": len(lines), "num_antennas": 1, "waveguide_y": lines}
+    return scenario.replace(**fields, segmented=False)
 
 
 def mean_values(scenario: Scenario, drops: Array, placements: Array) -> Array:

@@ -14,6 +14,7 @@ from pinch_env._support.jit import inline_kernel, kernel
 from pinch_env._support.simd_math import unit_phasor
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.pillars import blocked, crosses
+from pinch_env.model.segments import feed_of
 
 
 class Path(NamedTuple):
@@ -33,7 +34,7 @@ class Slope(NamedTuple):
 
 @inline_kernel
 def way_from_feed(physics: Physics, x: float) -> float:
-    return x
+    return x - feed_of(physics, x)
 
 
 @inline_kernel

@@ -19,6 +19,7 @@ class Physics(NamedTuple):
     pitch: float  # the spacing, rounded up to the step
     last: float  # the length, rounded down to the step
     equal_shares: bool
+    segments: float = 1.0  # of each waveguide: N if it is segmented
 
 
 class Layout(NamedTuple):

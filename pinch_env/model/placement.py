@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 from pinch_env._support.checks import Array, finite_array
 from pinch_env._support.jit import inline_kernel, kernel
 from pinch_env.model.physics import Physics
-from pinch_env.model.scenario import Scenario, antenna_count, physics_of
+from pinch_env.model.scenario import Scenario, antenna_count, layout_of, limits_of, physics_of
+from pinch_env.model.segments import ROUNDING, segment_ends
 
 _GRID_TOLERANCE = 1e-9  # metres; most multiples of a step have no exact float
 
@@ -40,10 +41,15 @@ def within(scenario: Scenario, positions: Array, lower: Array, upper: Array) -> 
 
 
 def is_feasible(scenario: Scenario, positions: Array) -> Array:
-    """Whether each placement in (..., W·N) is on the waveguides, spaced, and on the step."""
+    """Whether each placement in (..., W·N) is on the waveguides, and keeps every constraint."""
     ordered = np.sort(by_waveguide(scenario, positions), axis=-1)
     feasible = (ordered[..., 0] >= 0) & (ordered[..., -1] <= scenario.area_length)
     feasible &= (ordered[..., 1:] - ordered[..., :-1] >= scenario.min_spacing).all(axis=-1)
+    if scenario.segmented:
+        lower, upper = limits_of(scenario)
+        slack = ROUNDING * scenario.area_length / scenario.num_antennas
+        within_own = (positions >= lower - slack) & (positions <= upper + slack)
+        feasible &= by_waveguide(scenario, within_own).all(axis=-1)
     if step := scenario.position_step:
         feasible &= (abs(ordered - step * np.round(ordered / step)) <= _GRID_TOLERANCE).all(axis=-1)
     return np.asarray(feasible.all(axis=-1))
@@ -59,6 +65,8 @@ def above_devices(scenario: Scenario, devices: Array) -> Array:
     ranks = (2 * np.arange(count) + 1) * scenario.num_devices // (2 * count)
     if scenario.num_waveguides == 1:
         return project(scenario, np.sort(devices[..., 0], axis=-1)[..., ranks])
+    side_of_guide = layout_of(scenario).guide_y.argsort(kind="stable").argsort()
+    ranks = by_waveguide(scenario, ranks)[side_of_guide].ravel()
     across = np.lexsort((devices[..., 0], devices[..., 1]))[..., ranks]
     return project(scenario, rising(scenario, np.take_along_axis(devices[..., 0], across, -1)))
 
@@ -67,6 +75,13 @@ def above_devices(scenario: Scenario, devices: Array) -> Array:
 def settle(physics: Physics, x: Array) -> None:
     """Move x, in place, to the nearest feasible placement that rises with the index."""
     count = len(x)
+    if physics.segments > 1:
+        for n in range(count):
+            lower, upper = segment_ends(physics, n)
+            on_step = physics.step * np.rint(x[n] / physics.step) if physics.step else x[n]
+            x[n] = min(max(on_step, lower), upper)
+        _remove_rounding(physics, x)
+        return
     feasible = physics.step == 0 and x[0] >= 0 and x[-1] <= physics.length
     for n in range(1, count):
         feasible = feasible and x[n] - x[n - 1] >= physics.spacing
@@ -144,7 +159,9 @@ def project_rows(physics: Physics, rows: Array) -> None:
     """`project` in place, for finite rows of shape (B, N)."""
     ordered = np.empty(rows.shape[1])
     for row in range(len(rows)):
-        if not _plainly_feasible(physics, rows, row):
+        if physics.segments > 1:  # an antenna's index says where it belongs
+            settle(physics, rows[row])
+        elif not _plainly_feasible(physics, rows, row):
             order = rising_order(rows[row])
             for n in range(len(order)):
                 ordered[n] = rows[row, order[n]]

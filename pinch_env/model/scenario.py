@@ -15,13 +15,16 @@ from pinch_env._support.checks import (
     field_names,
     known_keys,
     one_of,
+    real_array,
     real_number,
     setting,
+    true_or_false,
     whole_number,
 )
-from pinch_env.model.access import RULES, own, rule_of
+from pinch_env.model.access import DIRECTIONS, RULES, own, rule_of
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.pillars import checked_pillars
+from pinch_env.model.segments import all_ends
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
@@ -49,7 +52,7 @@ _RANGES = {
 
 @dataclasses.dataclass(frozen=True)
 class Scenario:
-    """A room of `area_length` × `area_width` metres under waveguides fed at x = 0.
+    """A room of `area_length` × `area_width` metres under waveguides that run along x.
 
     Devices stand in [0, area_length] × [−area_width/2, area_width/2]. The defaults are the
     paper's. Use `replace` to vary a scenario: it derives `num_antennas` and `min_spacing` anew
@@ -77,6 +80,9 @@ class Scenario:
     objective: str = setting("min-rate", "'min-rate' or 'sum-rate'")
     pillars: Sequence[Sequence[float]] = setting((), "x, y and radius of each pillar, m")
     pillar_loss_db: float = setting(30.0, "loss of a path that a pillar blocks, dB")
+    direction: str = setting("uplink", "'uplink', or 'downlink' with tx_power_dbm as the total")
+    waveguide_y: Sequence[float] | None = setting(None, "y of each waveguide, m (default: even)")
+    segmented: bool = setting(False, "each antenna keeps to its own segment, with its own feed")
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
@@ -93,7 +99,10 @@ class Scenario:
         store("min_spacing", real_number("min_spacing", self.min_spacing, 0.0, 1e4))
         if self.position_step is not None:
             store("position_step", real_number("position_step", self.position_step, 1e-6, 1e4))
+        one_of("direction", self.direction, DIRECTIONS)
         store("tx_power_dbm", self._checked_power())
+        store("waveguide_y", self._checked_lines())
+        store("segmented", true_or_false("segmented", self.segmented))
         one_of("phase_convention", self.phase_convention, ("difference", "sum"))
         one_of("allocation", self.allocation, ("optimal", "equal"))
         whole_number("num_waveguides × num_antennas", antenna_count(self), 1, 4 * MAX_COUNT)
@@ -146,13 +155,20 @@ class Scenario:
             pitch=pitch,
             last=last,
             equal_shares=self.allocation == "equal",
+            segments=float(self.num_antennas if self.segmented else 1),
         )
 
     @functools.cached_property
     def _layout(self) -> Layout:
         middles = (np.arange(self.num_waveguides) + 0.5) / self.num_waveguides - 0.5
         pillars = np.array(self.pillars, float).reshape(-1, 3)
-        return Layout(middles * self.area_width, pillars, 10 ** (-self.pillar_loss_db / 20))
+        lines = middles * self.area_width if self.waveguide_y is None else self.waveguide_y
+        return Layout(np.array(lines), pillars, 10 ** (-self.pillar_loss_db / 20))
+
+    @functools.cached_property
+    def _limits(self) -> Array:
+        ends = all_ends(self._physics) if self.segmented else np.array([[0], [self.area_length]])
+        return np.tile(ends, antenna_count(self) // ends.shape[1])
 
     @functools.cached_property
     def _is_papers(self) -> bool:
@@ -164,13 +180,38 @@ class Scenario:
             power = power.tolist()
         if not isinstance(power, list | tuple):
             return real_number("tx_power_dbm", power, -200, 200)
+        if self.direction == "downlink":
+            raise ValueError(
+                "tx_power_dbm must be one number in the downlink: it is the total, which the "
+                "access rule divides among the devices"
+            )
         if len(power) != self.num_devices:
             raise ValueError(
                 f"tx_power_dbm lists {len(power)} powers for {self.num_devices} devices"
             )
         return tuple(real_number("tx_power_dbm", value, -200, 200) for value in power)
 
+    def _checked_lines(self) -> tuple[float, ...] | None:
+        if self.waveguide_y is None:
+            return None
+        lines, half = (
+            np.atleast_1d(real_array("waveguide_y", self.waveguide_y)),
+            self.area_width / 2,
+        )
+        if lines.shape != (self.num_waveguides,):
+            raise ValueError(
+                f"waveguide_y must list one y for each of num_waveguides={self.num_waveguides}, "
+                f"got shape {lines.shape}"
+            )
+        name = "waveguide_y, for which 0 is midway across the room,"
+        return tuple(real_number(name, y, -half, half) for y in lines.tolist())
+
     def _check_fit(self) -> None:
+        if self.segmented and (self._limits[0] > self._limits[1]).any():
+            raise ValueError(
+                f"segmented leaves {self.area_length / self.num_antennas:g} m for each antenna, "
+                "which holds no position under its min_spacing and position_step"
+            )
         physics = self._physics
         gaps = self.num_antennas - 1
         # A completely full waveguide is feasible in floating point only if the sums are exact.
@@ -207,6 +248,11 @@ def fields_beyond(scenario: Scenario, honoured: Collection[str]) -> list[str]:
 def is_papers_system(scenario: Scenario) -> bool:
     """Whether the fastest kernels apply."""
     return scenario._is_papers
+
+
+def limits_of(scenario: Scenario) -> Array:
+    """Each antenna's least and greatest position, (2, W·N)."""
+    return scenario._limits.copy()
 
 
 def antenna_count(scenario: Scenario) -> int:

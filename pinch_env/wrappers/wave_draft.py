@@ -54,8 +54,9 @@ class WaveDraft(Draft):
         geometry = self._physics, layout_of(scenario), self._devices, self._amplitudes
         paths, channel, aligned = fill_paths(*geometry, self.positions, reach, coarse, pairs)
         unspoilt = np.ones_like(self._amplitudes)
-        if rule_of(scenario).couples(scenario) and not coarse:
-            unspoilt = fill_interference(paths, channel, pairs)
+        if (rule := rule_of(scenario)).couples(scenario) and not coarse:
+            part = math.sqrt(1 / scenario.num_devices) if rule.splits_power else 1.0
+            unspoilt = fill_interference(paths * part, channel * part, pairs)
         fill_sums(paths, channel, aligned, unspoilt, pairs)
         if self._ahead is not None:
             pairs[..., len(Pair) :] = self._ahead
@@ -98,7 +99,8 @@ class WaveDraft(Draft):
         if self.view.course is not None:
             return self.view.course.antennas
         start, scenario = super()._start(), self._scenario
-        if self._passes.start == "devices":  # antennas above one device need room to move
+        # Antennas above one device need room to move, which segments give them.
+        if self._passes.start == "devices" and not scenario.segmented:
             widest = scenario.wavelength * max(self._passes.reach_wavelengths, default=0)
             gap = min(widest, scenario.height / 8, scenario.area_length / scenario.num_antennas)
             gap = max(gap, scenario.min_spacing)

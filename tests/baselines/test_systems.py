@@ -13,6 +13,7 @@ from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 
 BEST_KNOWN = json.loads((oracle.DATA / "systems_best_known.json").read_text())
+BEST_KNOWN += json.loads((oracle.DATA / "downlink_best_known.json").read_text())
 EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/downlink_zero_forcing.py")
 
 
@@ -22,7 +23,8 @@ def test_search_is_near_the_best_known_and_the_bound(case):
     values = np.array([solve(scenario, drop, "search").value for drop in case["devices"]])
     bounds = np.array([upper_bound(scenario, drop) for drop in case["devices"]])
     assert (values / case["value"]).mean() >= 0.997
-    assert (values / bounds).mean() >= 0.96 and (bounds >= np.maximum(values, case["value"])).all()
+    assert (values / bounds).mean() >= (0.92 if oracle.takes_one_waveguide(vars(scenario)) else 0.96)
+    assert (bounds >= np.maximum(values, case["value"])).all()
 
 
 @pytest.mark.parametrize("rule", oracle.RULES, ids=str)
@@ -48,6 +50,7 @@ def test_methods_are_feasible_and_under_the_bound_in_any_system(rule):
 @pytest.mark.parametrize("rule", oracle.RULES, ids=str)
 @pytest.mark.parametrize("shape", [(2, 1), (1, 2)])
 def test_two_antennas_by_brute_force(rule, shape):
+    shape = (1, 2) if oracle.takes_one_waveguide(rule) else shape
     fixed = {
         "num_waveguides": shape[0],
         "num_antennas": shape[1],

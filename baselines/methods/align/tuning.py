@@ -55,7 +55,8 @@ def kind_of(scenario: Scenario) -> str:
         sharing = "cancelling"
     else:
         sharing = "crowded" if scenario.num_waveguides < scenario.num_devices else "interfering"
-    return f"{sharing} {scenario.objective}"
+    beams = "precoded " * (rule_of(scenario).splits_power and sharing != "separate")
+    return f"{beams}{sharing} {scenario.objective}"
 
 
 def route_kind_of(motion: Motion) -> str:
@@ -65,7 +66,7 @@ def route_kind_of(motion: Motion) -> str:
 def is_blurred(scenario: Scenario) -> bool:
     """Whether position error scrambles the phases between antennas that are far apart."""
     error = scenario.position_error_std / scenario.wavelength
-    return error > _BLURRED_FROM and scenario.num_waveguides == 1
+    return error > _BLURRED_FROM and scenario.num_waveguides == 1 and not scenario.segmented
 
 
 def weights_for(scenario: Scenario) -> Weights:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.methods.elementwise.move import Move
 from baselines.methods.elementwise.scans import scan
 from baselines.methods.problem import Problem
 from pinch_env._support.checks import Array
@@ -56,7 +57,8 @@ def descend(
     settled = 0
     for turn in range(sweeps * antennas):
         n = turn % antennas
-        merits = scan(scenario, rest, n // scenario.num_antennas, table[n], aligned, sharpness)
+        move = Move(rest, n // scenario.num_antennas, table[n], paths[:, n])
+        merits = scan(scenario, move, aligned, sharpness)
         rules = scenario.min_spacing, price, origins[n], between
         jumps = _move(points[n], table[n], merits, n, rules, positions, paths, rest)
         settled = 1 if jumps else settled + 1

@@ -31,9 +31,10 @@ def _planes(count: int, size: int) -> _Planes:
 
 
 @kernel
-def _scale_columns(rest: Array, paths: Array, floor: float, scales: Array, noise: Array) -> None:
+def _scale_columns(rest: Array, paths: Array, scales: Array, noise: Array) -> None:
+    """Fill the scales, and scale each device's `noise` with its column."""
     for m in range(len(paths)):
-        middle = paths.shape[2] // 2
+        middle, floor = paths.shape[2] // 2, noise[m]
         power = float(paths[m, 0, middle]) ** 2 + float(paths[m, 1, middle]) ** 2 + 1e-6 * floor
         for w in range(len(rest)):
             power += rest[w, m].real ** 2 + rest[w, m].imag ** 2
@@ -125,19 +126,20 @@ def _fill_images(
 
 
 @kernel
-def linear_rates(rest: Array, guide: int, table: Array, floor: float) -> Array:
-    """(M, P·K) under MMSE for a noise `floor` of 1, and zero forcing for 0."""
+def linear_receiver(
+    rest: Array, guide: int, table: Array, powers: Array, floor: float, as_bits: bool
+) -> Array:
+    """Rates or SINRs (M, P·K) at `powers` (P, M): MMSE for a noise `floor` of 1, ZF for 0."""
     count, points, share = table.shape[1], table.shape[3], len(rest) // len(table)
     rates = np.empty((count, len(rest) * points), np.float32)
     devices, scales, noise = np.arange(count), np.empty(count), np.empty(count)
     inverse, growth = np.empty((count, count), np.complex128), np.empty(_BLOCK, np.float32)
-    rows, images = (
-        _planes(count, _BLOCK),
-        _planes(count, _BLOCK),
-    )
+    rows, images = _planes(count, _BLOCK), _planes(count, _BLOCK)
     for p in range(len(rest)):
         row, paths = rest[p, guide], table[p // share]
-        _scale_columns(rest[p], paths, floor, scales, noise)
+        for m in range(count):
+            noise[m] = floor / powers[p, m]
+        _scale_columns(rest[p], paths, scales, noise)
         _invert_rest(rest[p], guide, devices, scales, noise, inverse)
         for first in range(0, points, _BLOCK):
             size = min(_BLOCK, points - first)
@@ -145,7 +147,10 @@ def linear_rates(rest: Array, guide: int, table: Array, floor: float) -> Array:
             _fill_images(inverse, devices, rows, size, images, growth)
             for m in range(count):
                 diagonal, own_noise = np.float32(inverse[m, m].real), np.float32(noise[m])
-                power, start = np.float32(min(1 / scales[m] ** 2, 1e25)), p * points + first
+                power, start = (
+                    np.float32(min(powers[p, m] / scales[m] ** 2, 1e25)),
+                    p * points + first,
+                )
                 for k in range(size):
                     gain = np.float32(1) + growth[k]
                     image = (
@@ -154,7 +159,7 @@ def linear_rates(rest: Array, guide: int, table: Array, floor: float) -> Array:
                     )
                     error = max(diagonal * gain - image, np.float32(1e-6) * diagonal * gain)
                     sinr = max(np.float32(0), gain / error - own_noise) * power
-                    rates[m, np.uint64(start + k)] = log2p1_single(sinr)
+                    rates[m, np.uint64(start + k)] = log2p1_single(sinr) if as_bits else sinr
     return rates
 
 
@@ -165,12 +170,10 @@ def capacities(rest: Array, guide: int, table: Array, fair: bool) -> Array:
     values = np.full(len(rest) * points, np.inf)
     members, scales, noise = np.empty(count, np.int64), np.empty(count), np.empty(count)
     inverse, growth = np.empty((count, count), np.complex128), np.empty(points, np.float32)
-    rows, images = (
-        _planes(count, points),
-        _planes(count, points),
-    )
+    rows, images = _planes(count, points), _planes(count, points)
     for p in range(len(rest)):
-        _scale_columns(rest[p], table[p // share], 1.0, scales, noise)
+        noise.fill(1.0)
+        _scale_columns(rest[p], table[p // share], scales, noise)
         _load_rows(rest[p, guide], table[p // share], 0, points, scales, rows)
         out = values[p * points :]
         for chosen in range(1, 2**count if fair else 2):

@@ -4,39 +4,37 @@ import math
 
 import numpy as np
 
-from baselines.methods.elementwise.rank_one import capacities, linear_rates
+from baselines.methods.elementwise import precoders
+from baselines.methods.elementwise.move import Move
+from baselines.methods.elementwise.rank_one import capacities, linear_receiver
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import kernel
 from pinch_env._support.simd_math import log2p1_single
-from pinch_env.model.access import mmse, noma, rule_of, zf
+from pinch_env.model.access import downlink, mmse, noma, rule_of, zf
 from pinch_env.model.link import objective
 
 
-def scan(
-    scenario: Scenario, rest: Array, guide: int, table: Array, aligned: bool, sharpness: float
-) -> Array:
+def scan(scenario: Scenario, move: Move, aligned: bool, sharpness: float) -> Array:
     """Merits (P, K), in bit/s/Hz.
 
     Args:
-        rest: (P, W, M) the channels of P placements without the antenna.
-        guide: The antenna's waveguide.
-        table: (Q, M, 2, K) its paths. Each table serves P / Q placements in a row.
         aligned: The paths have no phase, so interference is left out.
         sharpness: A minimum is softened over 1 / (64 · sharpness) of its value; 0 leaves it exact.
     """
-    rule, points = rule_of(scenario), table.shape[-1]
+    rule, points = rule_of(scenario), move.table.shape[-1]
     if aligned or not rule.couples(scenario):
-        rates = rule.phase_free_rates(scenario, _snr(rest, guide, table))
+        rates = rule.phase_free_rates(scenario, _snr(*move[:3]))
     else:
-        rates = _COUPLED.get(rule, _by_channels)(scenario, rest, guide, table)
+        rates = _COUPLED.get(rule, _by_channels)(scenario, move)
     if scenario.objective == "min-rate" and sharpness and len(rates) > 1:
         return _soft_minimum(rates, sharpness).reshape(-1, points)
     return objective(scenario, rates).astype(float, copy=False).reshape(-1, points)
 
 
-def _by_channels(scenario: Scenario, rest: Array, guide: int, table: Array) -> Array:
+def _by_channels(scenario: Scenario, move: Move) -> Array:
     """Right for any rule, and slow."""
+    rest, guide, table, _ = move
     channel = rest[:, None].repeat(table.shape[-1], axis=1)
     paths = (table[:, :, 0] + 1j * table[:, :, 1]).swapaxes(1, 2)
     channel[:, :, guide] += paths.repeat(len(rest) // len(table), axis=0)
@@ -44,20 +42,26 @@ def _by_channels(scenario: Scenario, rest: Array, guide: int, table: Array) -> A
     return rule_of(scenario).serve(scenario, flat, _snr(rest, guide, table))[0]
 
 
-def _mmse(scenario: Scenario, rest: Array, guide: int, table: Array) -> Array:
-    return linear_rates(rest, guide, table, 1.0)
+def _mmse(scenario: Scenario, move: Move) -> Array:
+    return linear_receiver(*move[:3], np.ones(move.present.shape), 1.0, True)
 
 
-def _zf(scenario: Scenario, rest: Array, guide: int, table: Array) -> Array:
-    return linear_rates(rest, guide, table, 0.0)
+def _zf(scenario: Scenario, move: Move) -> Array:
+    return linear_receiver(*move[:3], np.ones(move.present.shape), 0.0, True)
 
 
-def _noma(scenario: Scenario, rest: Array, guide: int, table: Array) -> Array:
-    return capacities(rest, guide, table, scenario.objective == "min-rate")[None]
+def _noma(scenario: Scenario, move: Move) -> Array:
+    return capacities(*move[:3], scenario.objective == "min-rate")[None]
 
 
 # Each gives rates (M, P·K), or the objective itself as one row.
-_COUPLED = {mmse.RULE: _mmse, zf.RULE: _zf, noma.RULE: _noma}
+_COUPLED = {
+    mmse.RULE: _mmse,
+    zf.RULE: _zf,
+    noma.RULE: _noma,
+    downlink.mmse.RULE: precoders.best_linear,
+    downlink.zf.RULE: precoders.zero_forcing,
+}
 
 
 @kernel

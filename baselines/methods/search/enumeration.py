@@ -10,7 +10,7 @@ import numpy as np
 from pinch_env import Scenario, project
 from pinch_env._support.checks import Array
 from pinch_env.model.link import mean_values
-from pinch_env.model.scenario import antenna_count, physics_of
+from pinch_env.model.scenario import antenna_count, limits_of, physics_of
 
 _MAX_PLACEMENTS = 250_000
 _BLOCK_NUMBERS = 2**22
@@ -34,7 +34,14 @@ def _slots(scenario: Scenario) -> tuple[int, int]:
     return gap, round(physics.last / physics.step) + 1 - (scenario.num_antennas - 1) * gap
 
 
+def _segment_steps(scenario: Scenario) -> list[range]:
+    ends = np.rint(limits_of(scenario) / physics_of(scenario).step).astype(int)
+    return [range(first, last + 1) for first, last in ends.T]
+
+
 def _count(scenario: Scenario) -> int:
+    if scenario.segmented:
+        return math.prod(map(len, _segment_steps(scenario)))
     on_one = math.comb(_slots(scenario)[1] + scenario.num_antennas - 1, scenario.num_antennas)
     return min(on_one, _MAX_PLACEMENTS + 1) ** scenario.num_waveguides
 
@@ -42,10 +49,13 @@ def _count(scenario: Scenario) -> int:
 def _blocks(scenario: Scenario) -> Iterator[Array]:
     (gap, free), count = _slots(scenario), scenario.num_antennas
     rows: Iterator[object] = itertools.combinations_with_replacement(range(free), count)
-    if scenario.num_waveguides > 1:
+    offsets = gap * np.arange(count)
+    if scenario.segmented:
+        rows, offsets = itertools.product(*_segment_steps(scenario)), np.zeros(1, int)
+    elif scenario.num_waveguides > 1:
         rows = itertools.product(rows, repeat=scenario.num_waveguides)
     while block := list(itertools.islice(rows, _BLOCK_NUMBERS // antenna_count(scenario))):
-        steps = np.array(block) + gap * np.arange(count)
+        steps = np.array(block) + offsets
         yield project(scenario, steps.reshape(len(block), -1) * scenario.position_step)
 
 

@@ -4,7 +4,7 @@ import functools
 
 from pinch_env import Scenario
 from pinch_env.model.access import rule_of
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.scenario import layout_of, physics_of
 
 _POINTS_PER_TURN = 4.2
 _FEED_COMPETES = 1.0  # nepers along the whole waveguide
@@ -17,7 +17,8 @@ def lobe_pitch(scenario: Scenario) -> float:
 
 def feed_competes(scenario: Scenario) -> bool:
     """Whether the waveguide loses so much that a device may be heard best far from above it."""
-    return physics_of(scenario).nepers_per_m * scenario.area_length > _FEED_COMPETES
+    physics = physics_of(scenario)
+    return physics.nepers_per_m * physics.length / physics.segments > _FEED_COMPETES
 
 
 def is_crowded(scenario: Scenario) -> bool:
@@ -38,7 +39,8 @@ def separates(scenario: Scenario) -> bool:
     """
     physics = physics_of(scenario)
     fading = min(scenario.height, scenario.area_length / 4, 0.2 / (physics.nepers_per_m + 1e-12))
-    farthest = (scenario.area_width / 2) ** 2 + scenario.height**2
+    across = scenario.area_width / 2 + abs(layout_of(scenario).guide_y.mean())
+    farthest = across**2 + scenario.height**2
     return bool(
         fading > 100 * max(scenario.wavelength, physics.pitch)
         and physics.step < scenario.wavelength / 4

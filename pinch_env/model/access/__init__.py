@@ -5,7 +5,7 @@ Each module holds the equations of one, and its `RULE`.
 
 from typing import TYPE_CHECKING
 
-from pinch_env.model.access import mmse, noma, orthogonal, own, tdma, zf
+from pinch_env.model.access import downlink, mmse, noma, orthogonal, own, tdma, zf
 from pinch_env.model.access.rule import Rule
 
 if TYPE_CHECKING:
@@ -18,7 +18,10 @@ RULES = {
     "mmse": mmse.RULE,
     "zf": zf.RULE,
 }
+DIRECTIONS = {"uplink": RULES, "downlink": downlink.RULES}
 
 
 def rule_of(scenario: "Scenario") -> Rule:
-    return RULES[scenario.access] if isinstance(scenario.access, str) else own.RULE
+    if isinstance(scenario.access, str):
+        return DIRECTIONS[scenario.direction][scenario.access]
+    return own.RULE

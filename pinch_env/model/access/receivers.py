@@ -22,8 +22,8 @@ def bits(snr: Array) -> Array:
 def refuse_equal_shares(scenario: Any) -> None:
     if scenario.allocation != "optimal":
         raise ValueError(
-            f"allocation {scenario.allocation!r} needs access 'orthogonal' or 'tdma': "
-            "under the other rules every device has the whole resource"
+            f"allocation {scenario.allocation!r} needs access 'orthogonal' or 'tdma', or 'zf' in "
+            "the downlink: under the other rules every device has the whole resource"
         )
 
 

@@ -36,6 +36,7 @@ class Rule:
         couples: Whether it reads more of the channel than each device's γ.
         apart: γ -> the rates of a rule that couples, if no device disturbed another.
         cancels: Its receiver takes the devices that it has decoded out of the signal.
+        splits_power: The power in H is a total, which it divides among the devices.
         own: It is a user's code, of which nothing else is known.
     """
 
@@ -44,6 +45,7 @@ class Rule:
     couples: Callable[[Scenario], bool] = _never
     apart: Callable[[Scenario, Array], Array] = _own_power
     cancels: bool = False
+    splits_power: bool = False
     own: bool = False
 
     def phase_free_rates(self, scenario: Scenario, snr: Array) -> Array:

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 def check(scenario: Scenario) -> None:
     refuse_equal_shares(scenario)
+    require_waveguides(scenario)
+
+
+def require_waveguides(scenario: Scenario) -> None:
     if scenario.num_waveguides < scenario.num_devices:
         raise ValueError(
             f"access 'zf' needs a waveguide for each device, but num_waveguides is "

@@ -1,0 +1,69 @@
+"""`mmse`: the best linear precoder.
+
+By duality it gives the rates of the uplink's MMSE receiver on H · diag(√p), for any parts p. They
+are the dual uplink's powers, and not the beams'. The min rate is the global optimum over p, and
+the sum rate a local one.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.model.access.downlink.balancing import balanced_powers
+from pinch_env.model.access.downlink.powers import (
+    all_to_strongest,
+    inverse,
+    split_rates,
+    water_filled,
+)
+from pinch_env.model.access.downlink.served_sets import MAX_DEVICES, sum_rate_powers
+from pinch_env.model.access.receivers import bits, linear_sinr, refuse_equal_shares
+from pinch_env.model.access.rule import Rule
+
+if TYPE_CHECKING:
+    from pinch_env.model.scenario import Scenario
+
+
+def check(scenario: Scenario) -> None:
+    refuse_equal_shares(scenario)
+    if (
+        couples(scenario)
+        and scenario.objective == "sum-rate"
+        and scenario.num_devices > MAX_DEVICES
+    ):
+        raise ValueError(
+            f"access 'mmse' in the downlink chooses whom to serve for the sum rate, and so takes "
+            f"up to {MAX_DEVICES} devices, got {scenario.num_devices}"
+        )
+
+
+def couples(scenario: Scenario) -> bool:
+    return scenario.num_waveguides > 1
+
+
+def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+    shares = np.ones_like(snr)
+    if couples(scenario):
+        scaled = channel * np.sqrt(dual_powers(scenario, channel))[:, None]
+        return bits(linear_sinr(scaled, 1.0)), shares
+    if scenario.objective == "sum-rate":
+        return all_to_strongest(snr), shares
+    # One waveguide cannot steer: SINR_m = p_m γ_m / (1 + (1 − p_m) γ_m).
+    return bits(1 / (len(snr) - 1 + inverse(snr).sum(axis=0))) * shares, shares
+
+
+def dual_powers(scenario: Scenario, channel: Array) -> Array:
+    """The parts p, (B, M), for channels (B, W, M)."""
+    if scenario.objective == "min-rate":
+        return balanced_powers(channel)
+    batch, guides, count = channel.shape
+    if guides < count:
+        return sum_rate_powers(channel, np.full((batch, count), 1 / count))
+    # At zero forcing's powers MMSE does no worse than zero forcing.
+    return sum_rate_powers(channel, np.ascontiguousarray(water_filled(linear_sinr(channel, 0.0)).T))
+
+
+RULE = Rule(serve, check, couples, split_rates, splits_power=True)

@@ -1,0 +1,58 @@
+"""`noma`: superposition coding on one waveguide. Each device cancels those weaker than itself.
+
+A common rate R needs the power Σ_k (2^R − 1) 2^((k−1) R) / γ_(k), with the weakest device first.
+The sum rate is greatest with all the power on the strongest.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.model.access.downlink.powers import all_to_strongest, inverse
+from pinch_env.model.access.receivers import bits, refuse_equal_shares
+from pinch_env.model.access.rule import Rule
+
+if TYPE_CHECKING:
+    from pinch_env.model.scenario import Scenario
+
+_MAX_STEPS, _TOLERANCE = 50, 1e-7  # the step after one so small would be of its square
+
+
+def check(scenario: Scenario) -> None:
+    refuse_equal_shares(scenario)
+    if scenario.num_waveguides > 1:
+        raise ValueError(
+            f"access 'noma' in the downlink takes one waveguide, got num_waveguides="
+            f"{scenario.num_waveguides}: with several, no order of the devices is the right one"
+        )
+
+
+def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+    if scenario.objective == "sum-rate":
+        return all_to_strongest(snr), np.ones_like(snr)
+    costs = np.sort(inverse(snr), axis=0)[::-1]
+    return bits(common_sinr(costs)) * np.ones_like(snr), np.ones_like(snr)
+
+
+def common_sinr(costs: Array) -> Array:
+    """The s with s Σ_k costs[k] (1 + s)^k = 1, for positive costs (K, B)."""
+    layers = np.arange(1, len(costs) + 1)[:, None]
+    # The power is convex in log s, so Newton's steps fall to the root from this ceiling.
+    sinr = np.expm1((np.log1p(1 / np.minimum.accumulate(costs)) / layers).min(axis=0))
+    moving = np.ones(len(sinr), bool)
+    for _ in range(_MAX_STEPS):
+        total, rise = costs[-1], 0.0
+        for cost in costs[-2::-1]:  # Horner's scheme, with the derivative
+            total, rise = total * (1 + sinr) + cost, rise * (1 + sinr) + total
+        step = np.log(sinr * total) / (1 + sinr * rise / total) * moving
+        sinr = sinr * np.exp(-step)
+        moving = abs(step) > _TOLERANCE
+        if not moving.any():
+            break
+    return sinr
+
+
+RULE = Rule(serve, check)

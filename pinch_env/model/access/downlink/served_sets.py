@@ -1,0 +1,194 @@
+"""Dual powers with a great sum rate. Its local optima differ in which devices they serve.
+
+A beam search finds the best sets at equal powers; up to four devices it tries them all. From
+those, and from a given start if that is better, water-filling with a price on interference climbs.
+"""
+
+import math
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env._support.jit import inline_kernel, kernel
+from pinch_env.model.access.downlink.dual_uplink import (
+    fill_gram,
+    invert_with_noise,
+    measure,
+    new_dual,
+    scaled,
+    squared,
+)
+
+MAX_DEVICES = 60  # a set is the bits of one integer
+_BEAM_DEVICES = 24  # the beam's width times M
+_FINALISTS = 3
+_CONTENDER = 0.9  # of the best set's score, from which a finalist climbs too
+_UNSERVED = 1e-40  # a power that disturbs no one, but keeps the device's gain known
+_MAX_STEPS, _TOLERANCE, _SHORTEST_STEP = 40, 1e-7, 0.1
+
+
+@kernel
+def sum_rate_powers(channels: Array, starts: Array) -> Array:
+    """(B, M), for channels (B, W, M). No worse than `starts`, or than the strongest alone."""
+    batch, guides, count = channels.shape
+    result, dual = np.empty((batch, count)), new_dual(count)
+    gram, errors, roots, sinr = dual
+    width = max(1, _BEAM_DEVICES // count)
+    sets, scores = (
+        np.empty((3, max(width, _FINALISTS)), np.int64),
+        np.empty((3, max(width, _FINALISTS))),
+    )
+    members, powers, work = np.empty(count, np.int64), np.empty(count), np.empty((4, count))
+    for b in range(batch):
+        fill_gram(channels, b, gram)
+        _find_sets(gram, min(count, guides), width, sets, scores, members, errors)
+        best = -1.0
+        for rank in range(_FINALISTS + 1):
+            if rank == _FINALISTS:
+                for m in range(count):
+                    powers[m] = max(starts[b, m], _UNSERVED)
+            elif scores[_FINAL, rank] >= _CONTENDER * scores[_FINAL, 0]:
+                size = _list_members(sets[_FINAL, rank], members)
+                powers.fill(_UNSERVED)
+                for i in range(size):
+                    powers[members[i]] = 1 / size
+            else:
+                continue
+            least_start = best if rank == _FINALISTS else -1.0
+            value = _climb(gram, errors, roots, sinr, powers, least_start, work)
+            if value > best:
+                best = value
+                for m in range(count):
+                    result[b, m] = powers[m] if powers[m] > 1e3 * _UNSERVED else 0.0
+    return result
+
+
+_PARENTS, _CHILDREN, _FINAL = range(3)  # rows of the sets and their scores
+
+
+@inline_kernel
+def _list_members(chosen: int, members: Array) -> int:
+    size = 0
+    for m in range(len(members)):
+        if chosen >> m & 1:
+            members[size] = m
+            size += 1
+    return size
+
+
+@inline_kernel
+def _enter(sets: Array, scores: Array, row: int, length: int, chosen: int, score: float) -> None:
+    """Into a row that keeps the best first."""
+    slot = length
+    while slot and scores[row, slot - 1] < score:
+        if slot < length:
+            sets[row, slot], scores[row, slot] = sets[row, slot - 1], scores[row, slot - 1]
+        slot -= 1
+    if slot < length:
+        sets[row, slot], scores[row, slot] = chosen, score
+
+
+@inline_kernel
+def _equal_power_nats(gram: Array, members: Array, size: int, errors: Array) -> float:
+    if size == 1:
+        return math.log1p(gram[members[0], members[0]].real)
+    for i in range(size):
+        for j in range(i + 1):
+            errors[i, j] = scaled(gram[members[i], members[j]], 1 / size)
+    invert_with_noise(errors, size)
+    nats, product = 0.0, 1.0
+    for i in range(size):
+        product *= errors[i, i].real
+        if product < 1e-150 or i == size - 1:
+            nats, product = nats - math.log(product), 1.0
+    return nats
+
+
+@kernel
+def _find_sets(
+    gram: Array, largest: int, width: int, sets: Array, scores: Array, members: Array, errors: Array
+) -> None:
+    scores.fill(-1.0)
+    sets[_PARENTS, 0], scores[_PARENTS, 0] = 0, 0.0
+    for _ in range(largest):
+        for parent in range(width):
+            for m in range(len(gram) if scores[_PARENTS, parent] >= 0 else 0):
+                chosen = sets[_PARENTS, parent] | 1 << m
+                fresh = chosen != sets[_PARENTS, parent]
+                for earlier in range(parent):
+                    fresh &= sets[_PARENTS, earlier] & ~chosen != 0
+                if fresh:
+                    size = _list_members(chosen, members)
+                    score = max(0.0, _equal_power_nats(gram, members, size, errors))
+                    _enter(sets, scores, _CHILDREN, width, chosen, score)
+                    _enter(sets, scores, _FINAL, _FINALISTS, chosen, score)
+        for k in range(width):
+            sets[_PARENTS, k], scores[_PARENTS, k] = sets[_CHILDREN, k], scores[_CHILDREN, k]
+            scores[_CHILDREN, k] = -1.0
+
+
+_KEPT, _TARGET, _PRICE, _FLOOR = range(4)  # rows of the climb's workspace
+
+
+@kernel
+def _climb(
+    gram: Array,
+    errors: Array,
+    roots: Array,
+    sinr: Array,
+    powers: Array,
+    least_start: float,
+    work: Array,
+) -> float:
+    """Raise the sum rate, in place, unless it starts at `least_start` or less. Returns its nats."""
+    count, best, step = len(powers), -1.0, 1.0
+    for _ in range(_MAX_STEPS):
+        measure(gram, powers, errors, roots, sinr)
+        value = 0.0
+        for m in range(count):
+            value += math.log1p(sinr[m]) if sinr[m] > 1e-9 else sinr[m]
+        gain = value - best
+        if gain > 0:
+            best = value
+            for m in range(count):
+                work[_KEPT, m] = powers[m]
+        else:
+            step /= 2
+        if abs(gain) <= _TOLERANCE * best or best <= least_start or step < _SHORTEST_STEP:
+            break
+        if gain > 0 and not _fill_target(errors, sinr, powers, work):
+            break
+        for m in range(count):
+            powers[m] = (1 - step) * work[_KEPT, m] + step * work[_TARGET, m]
+    for m in range(count):
+        powers[m] = work[_KEPT, m]
+    return best
+
+
+@inline_kernel
+def _fill_target(errors: Array, sinr: Array, powers: Array, work: Array) -> bool:
+    """p_k = max(0, 1 / (ν + price_k) − p_k / SINR_k), with Σ p = 1. Whether that is elsewhere."""
+    count, level = len(powers), -np.inf
+    for k in range(count):
+        harm = 0.0
+        for m in range(count):
+            harm += squared(errors[m, k]) / errors[m, m].real if m != k else 0.0
+        work[_PRICE, k], work[_FLOOR, k] = harm / powers[k], powers[k] / sinr[k]
+        level = max(level, 1 / (1 + work[_FLOOR, k]) - work[_PRICE, k])
+    for _ in range(_MAX_STEPS):  # the sum is convex in ν, so Newton's steps rise to the root
+        total = fall = 0.0
+        for k in range(count):
+            height = 1 / (level + work[_PRICE, k])
+            work[_TARGET, k] = max(height - work[_FLOOR, k], 0.0)
+            total += work[_TARGET, k]
+            fall += height**2 if work[_TARGET, k] else 0.0
+        if not total > 1 + 1e-6:
+            break
+        level += (total - 1) / fall
+    if not 0 < total < np.inf:
+        return False
+    moved = 0.0
+    for k in range(count):
+        work[_TARGET, k] = max(work[_TARGET, k] / total, _UNSERVED)
+        moved += (work[_TARGET, k] - powers[k]) ** 2
+    return moved > _TOLERANCE
