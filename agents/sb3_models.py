@@ -20,6 +20,7 @@ from agents.wave_network import WavePolicy
 from pinch_env import Motion, Scenario
 from pinch_env.envs.factory import make_task, make_vector_env
 from pinch_env.envs.own_drops import Drops, DropSource
+from pinch_env.model.access import rule_of
 from pinch_env.model.drops import random_stream
 from pinch_env.model.link import score
 from pinch_env.model.placement import above_devices
@@ -86,6 +87,8 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
         device="cpu",
         **_algorithm_options(config, count),
     )
+    if training.network == "wave" and rule_of(config.scenario).couples(config.scenario):
+        model.policy.mlp_extractor.heed_interference()
     if training._has_ranges:
         rng = random_stream("train", seed, 1)
 

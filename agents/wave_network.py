@@ -8,7 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from agents.wave_head import ByAntenna, ByPair, head
+from agents.wave_head import FILTER_OUTPUT, ByAntenna, ByPair, head
 from pinch_env.wrappers import wave_scores
 from pinch_env.wrappers.wave_layout import (
     Antenna,
@@ -74,6 +74,10 @@ class WaveNetwork(nn.Module):
                 head = layer in (self.pair_head, self.antenna_head)
                 nn.init.orthogonal_(layer.weight, 0.01 if head else 1.0)
                 nn.init.zeros_(layer.bias)
+
+    def heed_interference(self) -> None:
+        """Start from a rule that follows the receiver's filter, which takes long to discover."""
+        nn.init.ones_(self.pair_head.bias[FILTER_OUTPUT])
 
     def forward(self, observations: Tensor, with_critic: bool = True) -> tuple[Tensor, Any]:
         """Logits (B, A, choices), and the critic's features."""

@@ -1,6 +1,8 @@
 """How often `search` loses to `grid` or `pso` in odd scenarios, of every system.
 
-Run: python benchmarks/odd_scenarios.py [COUNT [SEED]]
+Run: python benchmarks/odd_scenarios.py [COUNT [SEED [wider]]]
+
+`wider` turns each scenario into a downlink, or gives it segments or uneven waveguides.
 """
 
 import sys
@@ -53,9 +55,20 @@ def odd_scenario(rng: np.random.Generator) -> Scenario:
     )
 
 
-def trial(seed: int, index: int) -> tuple[float, ...]:
+def widened(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    fields: dict[str, Any] = {"segmented": rng.random() < 0.4}
+    if not fields["segmented"] or rng.random() < 0.5:
+        fields |= {"direction": "downlink", "tx_power_dbm": np.mean(scenario.tx_power_dbm)}
+        fields |= {"num_waveguides": 1} if scenario.access == "noma" else {}
+    scenario = scenario.replace(**fields)
+    lines = rng.uniform(-0.5, 0.5, scenario.num_waveguides) * scenario.area_width
+    return scenario.replace(waveguide_y=lines) if rng.random() < 0.3 else scenario
+
+
+def trial(seed: int, index: int, wider: bool) -> tuple[float, ...]:
     """The loss of `search` to the better rival in the mean of the drops, and all their seconds."""
-    scenario = odd_scenario(np.random.default_rng([seed, index]))
+    scenario = odd_scenario(rng := np.random.default_rng([seed, index]))
+    scenario = widened(scenario, rng) if wider else scenario
     drops = sample_drops(scenario, DROPS, index)
     solutions = [[solve(scenario, d, name) for d in drops] for name in ("search", "grid", "pso")]
     ours, *rivals = np.mean([[s.value for s in found] for found in solutions], axis=1)
@@ -63,8 +76,11 @@ def trial(seed: int, index: int) -> tuple[float, ...]:
 
 
 if __name__ == "__main__":
-    count, seed = map(int, sys.argv[1:] + ["300", "0"][len(sys.argv) - 1 :])
-    results = np.array(joblib.Parallel(-1)(joblib.delayed(trial)(seed, i) for i in range(count)))
+    count, seed = map(int, sys.argv[1:3] + ["300", "0"][len(sys.argv) - 1 :])
+    wider = sys.argv[3:] == ["wider"]
+    results = np.array(
+        joblib.Parallel(-1)(joblib.delayed(trial)(seed, i, wider) for i in range(count))
+    )
     losses, milliseconds = results[:, 0], np.median(results[:, 1:], axis=0) * 1e3
     print(f"lose over 2%: {(losses > 0.02).sum()} of {count}; worst loss {losses.max():.2%}")
     print("the worst cases:", {int(i): round(float(losses[i]), 4) for i in np.argsort(-losses)[:8]})

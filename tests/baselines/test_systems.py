@@ -23,7 +23,9 @@ def test_search_is_near_the_best_known_and_the_bound(case):
     values = np.array([solve(scenario, drop, "search").value for drop in case["devices"]])
     bounds = np.array([upper_bound(scenario, drop) for drop in case["devices"]])
     assert (values / case["value"]).mean() >= 0.997
-    assert (values / bounds).mean() >= (0.92 if oracle.takes_one_waveguide(vars(scenario)) else 0.96)
+    assert (values / bounds).mean() >= (
+        0.92 if oracle.takes_one_waveguide(vars(scenario)) else 0.96
+    )
     assert (bounds >= np.maximum(values, case["value"])).all()
 
 

@@ -27,7 +27,9 @@ def is_crowded(scenario: Scenario) -> bool:
 
 
 def is_odd(scenario: Scenario) -> bool:
-    return feed_competes(scenario) or not separates(scenario)
+    """Whether good places may lie far from the devices, or phases cannot be settled last."""
+    shadowed = bool(scenario.pillars) and rule_of(scenario).couples(scenario)
+    return shadowed or scenario.segmented or feed_competes(scenario) or not separates(scenario)
 
 
 @functools.lru_cache(maxsize=8)
