@@ -15,8 +15,9 @@ from baselines import summarize
 from baselines.files.export import write_csv
 from baselines.methods.base import BOUND
 from baselines.methods.own import labelled
+from baselines.sweeps import store
 from pinch_env._support.checks import known_keys
-from pinch_env._support.storage import replacing
+from pinch_env._support.storage import read_json, replacing
 from pinch_env.envs.factory import standard_task
 
 __all__ = ["suite"]
@@ -34,6 +35,7 @@ TASKS = {
     "PinchingUplink-v0": _Task("any", (*_PLACEMENT, "sca"), 200),
     "PinchingLarge-v0": _Task("any", (*_PLACEMENT, "sca"), 200),
     "PinchingMIMO-v0": _Task("mimo", _PLACEMENT, 200),
+    "PinchingDownlink-v0": _Task("downlink", _PLACEMENT, 200),
     "PinchingError-v0": _Task("m3n3-error", (*_PLACEMENT, "sca", "robust"), 200),
     "PinchingUplinkTracking-v0": _Task("tracking", _TRACKING, 100),
     "PinchingWarehouse-v0": _Task("warehouse", (*_TRACKING, "search-cost"), 200),
@@ -68,7 +70,9 @@ def suite(
             "drops": task.drops if drops is None else drops,
         }
         standard = [task.policy, *task.classical, BOUND]
-        tables = [benchmark(scenario, standard, out=out and Path(out, env_id), **settings)]
+        tables = [
+            benchmark(scenario, standard, out=_folder(out, env_id, settings["drops"]), **settings)
+        ]
         for label, method in labelled(own.get(env_id, [])):
             # A folder for each, so that adding an agent leaves the other results in place.
             label = label or (
@@ -78,7 +82,7 @@ def suite(
                 raise ValueError(
                     f"{env_id} already has a method {label!r}: give yours another label"
                 )
-            folder = out and Path(out, f"{env_id}-{quote(label, safe='')[:150]}")
+            folder = _folder(out, f"{env_id}-{quote(label, safe='')[:150]}", settings["drops"])
             tables.append(benchmark(scenario, {label: method}, out=folder, **settings))
         rows += _rows(env_id, task, pd.concat(tables, ignore_index=True))
     table = pd.DataFrame(rows)
@@ -88,6 +92,17 @@ def suite(
             with replacing(Path(out, name)) as partial:
                 partial.write_text(text, encoding="utf-8")
     return table
+
+
+def _folder(out: str | os.PathLike[str] | None, name: str, drops: int) -> Path | None:
+    """Results on another number of drops, as an earlier release's may be, stay beside the new."""
+    if out is None:
+        return None
+    manifest = Path(out, name, store.MANIFEST)
+    if manifest.exists():
+        stored = read_json(manifest, store.FORMAT, store.FORMAT_VERSION)
+        name += "" if stored.get("drops") == drops else f"-{drops}-drops"
+    return Path(out, name)
 
 
 def _rows(env_id: str, task: _Task, table: pd.DataFrame) -> list[dict[str, Any]]:

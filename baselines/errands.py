@@ -1,12 +1,11 @@
 """Work for other processes, which each may do only once it has given this process's results.
 
 A worker can hold other code than its caller: it outlives an edit, and never sees a changed global.
-So the user's code travels by value, and each worker first repeats a drop that the caller has run.
+So the user's code travels by value, and each worker first repeats drops that the caller has run.
 """
 
 import functools
 import math
-import pickle
 import sys
 import uuid
 from collections.abc import Callable
@@ -14,7 +13,9 @@ from typing import Any, NamedTuple
 
 import pinch_env
 from baselines.agreement import ROUNDING, Numbers, gap
-from baselines.user_code import pickle_by_name, pickle_by_value
+from baselines.user_code import pickle_by_name, pickle_by_value, unpickle
+
+_own_tokens: set[str] = set()  # a worker may be a thread of this process
 
 
 class Errand:
@@ -40,6 +41,7 @@ class Errand:
                 "starts from a copy of its state. Seed it from the drop, or use jobs=1.",
             )
         token = uuid.uuid4().hex
+        _own_tokens.add(token)
         self.parcel = Parcel(token, pinch_env.__version__, code, expected, may_vary, fault)
 
     def tell(self, topic: str, text: str) -> None:
@@ -60,7 +62,7 @@ class Errand:
         self.tell(
             "by name",
             f"cannot be sent whole ({cause}), so workers import it, and miss any global that you "
-            "changed. They are checked on one drop.",
+            "changed. They are checked on a few drops.",
         )
         return code, ""
 
@@ -100,7 +102,9 @@ def attend(parcel: Parcel, piece: Any, tolerance: float) -> Reply:
     verdict = _verdicts[parcel.token]
     if verdict.gap > tolerance:
         return Reply(parcel.token, verdict, False, piece)
-    work, _ = pickle.loads(parcel.code)  # a copy for each piece, as threads must not share one
+    work, _ = unpickle(
+        parcel.code, parcel.token in _own_tokens
+    )  # a copy for each piece, as threads must not share one
     return Reply(parcel.token, verdict, True, work(piece))
 
 
@@ -110,7 +114,7 @@ def _judge(parcel: Parcel) -> Verdict:
     if parcel.release != pinch_env.__version__:
         return Verdict(math.inf, f"they have release {pinch_env.__version__}, not {parcel.release}")
     try:
-        _, probe = pickle.loads(parcel.code)
+        _, probe = unpickle(parcel.code, parcel.token in _own_tokens)
         if parcel.expected is None:
             return Verdict(0.0, "")
         # Twice, since a state that only the copy keeps would first show on the second drop.

@@ -1,14 +1,16 @@
 """Tells a user's own modules from libraries, and pickles their code as this process holds it."""
 
 import contextlib
+import dis
 import functools
 import io
 import os
+import pickle
 import sys
 import sysconfig
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
-from types import CellType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -58,14 +60,36 @@ def pickle_by_value(content: Any) -> bytes:
             if name.partition(".")[0] not in compiled and name not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return pickle_by_name(content)
+        return pickle_by_name(content, modules)
 
 
-def pickle_by_name(content: Any) -> bytes:
-    """Only what no import can give travels whole: closures, and a notebook's code."""
+def pickle_by_name(content: Any, modules: dict[str, ModuleType] | None = None) -> bytes:
+    """Only what no import can give travels whole: closures, and a notebook's code.
+
+    Those of the `modules` that this code imports as it runs go along.
+    """
     with io.BytesIO() as file:
-        _CellSharingPickler(file).dump(content)
+        pickler, sent = _CellSharingPickler(file), {"__main__"}
+        pickler.dump(content)
+        while names := (pickler.imported & set(modules or ())) - sent:
+            sent |= names
+            pickler.dump({name: (modules or {})[name] for name in names})
         return file.getvalue()
+
+
+def unpickle(code: bytes, at_home: bool) -> Any:
+    """Away from the caller's process, its modules take the place of this process's own imports."""
+    with io.BytesIO(code) as file:
+        unpickler = pickle.Unpickler(file)
+        content = unpickler.load()
+        while file.tell() < len(code) and not at_home:
+            sys.modules.update(unpickler.load())
+        return content
+
+
+def _imports(code: CodeType) -> set[str]:
+    names = {i.argval for i in dis.get_instructions(code) if i.opname == "IMPORT_NAME"}
+    return names.union(*(_imports(c) for c in code.co_consts if isinstance(c, CodeType)))
 
 
 class _CellSharingPickler(cloudpickle.Pickler):
@@ -74,9 +98,12 @@ class _CellSharingPickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self._cells: dict[int, CellType] = {}
+        self.imported: set[str] = set()
 
     def reducer_override(self, value: Any) -> Any:
         reduced = super().reducer_override(value)
+        if reduced is not NotImplemented and isinstance(value, FunctionType):
+            self.imported |= _imports(value.__code__)
         if reduced is NotImplemented or not (isinstance(value, FunctionType) and value.__closure__):
             return reduced
         make, (*arguments, _empty_cells), *state = reduced

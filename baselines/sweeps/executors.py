@@ -12,6 +12,7 @@ from baselines.workers import run_errands
 
 Results = Generator[Result, None, None]
 
+_PROBED_OWN_DROPS = 2
 _BETWEEN_MACHINES = 1e-3  # a conic solver or a network rounds differently on another processor
 
 
@@ -40,11 +41,13 @@ class Executor:
         return {label: errand for group, errand in errands for label in group.labels}
 
     def _errand(self, group: Group) -> Errand:
-        first_drop = self._plan.unit(group.labels, self._plan.seeds[0], 0, 1)
+        # A state that a method carries from one drop to the next shows only on several.
+        count = min(self._plan.count, _PROBED_OWN_DROPS if group.methods[0].own else 1)
+        first_drops = self._plan.unit(group.labels, self._plan.seeds[0], 0, count)
         return Errand(
             ", ".join(group.labels),
             functools.partial(run_unit, group),
-            functools.partial(probe, group, first_drop),
+            functools.partial(probe, group, first_drops),
             may_vary=group.methods[0].own,
         )
 

@@ -17,6 +17,7 @@ from baselines.tracking.episodes import run_episode
 from baselines.warm_up import warm_up
 from pinch_env import Motion, Scenario
 from pinch_env._support.jit import clock
+from pinch_env.model.access import rule_of
 from pinch_env.model.drops import held_out_slice
 
 
@@ -38,7 +39,7 @@ Result = dict[str, Any]
 # A wrong path is the method's own fault. Any other OSError says nothing about the drop.
 _OWN_FAULTS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, TimeoutError)
 _DROPS_TIMED_ALONE = 5  # of each batch
-_PROBED_SLOTS = 5
+_PROBED_SLOTS, _PROBED_POINTS = 5, 4
 
 
 def run_unit(group: Group, unit: Unit) -> Result:
@@ -63,9 +64,16 @@ def numbers_of(row: Row) -> Numbers:
 
 
 def probe(group: Group, unit: Unit) -> Numbers:
-    """The results of one drop under each of the group's access rules, to compare processes by."""
-    rules = {s.access if isinstance(s.access, str) else id(s.access): s for s in group.scenarios}
-    group = group._replace(scenarios=tuple(rules.values()))
+    """A few drops' results under each access rule, to compare processes by.
+
+    A user's code is tried at both ends of the sweep and in between, where it may act otherwise.
+    """
+    scenarios = group.scenarios
+    rules = {s.access if isinstance(s.access, str) else id(s.access): s for s in scenarios}
+    tried = list(rules.values())
+    if group.methods[0].own or any(rule_of(s).own for s in tried):
+        tried += scenarios[: -1 : -(-len(scenarios) // _PROBED_POINTS)]
+    group = group._replace(scenarios=tuple(tried))
     # A solver's episode can take minutes. A user's agent may count on its length.
     if group.motion and not group.methods[0].own:
         slots = min(group.motion.episode_slots, _PROBED_SLOTS)

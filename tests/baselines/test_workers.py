@@ -149,3 +149,31 @@ def test_a_state_that_only_workers_keep_is_found(dask):
 
     with pytest.raises(ValueError, match="cannot run on these Dask workers"):
         quiet(drifting, **dask)
+
+
+def test_a_module_that_is_imported_late_goes_along(lab, dask, monkeypatch, capsys):
+    probed = sample_drops(Scenario(), 2)[:, 0, 0]
+
+    def late(devices):
+        import lab
+
+        return [1, 2, 3] if devices[0, 0] in probed else lab.place(devices)
+
+    monkeypatch.setattr(lab, "SHIFT", 7.0)
+    monkeypatch.setattr(lab, "LOCK", None)
+    expected = quiet(late, jobs=1)["positions"].tolist()
+    assert expected[:2] == [[1, 2, 3]] * 2 and expected[2][0] >= 8
+    for where in ({"jobs": 2}, dask):
+        assert quiet(late, **where)["positions"].tolist() == expected
+    assert not capsys.readouterr().err
+
+
+def test_a_state_from_the_drop_before_is_named(dask, capsys):
+    last = [0.0]
+
+    def warm_started(devices):
+        before, last[0] = last[0], devices[0, 0]
+        return [before, 2, 3]
+
+    quiet(warm_started, **dask)
+    assert "gives other results each time" in capsys.readouterr().err

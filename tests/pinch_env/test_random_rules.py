@@ -93,3 +93,11 @@ def test_the_check_adds_few_calls():
     for power in range(200):
         evaluate(scenario.replace(tx_power_dbm=power / 10), DROP, POSITIONS)
     assert len(calls) <= 205
+
+
+def test_draws_from_a_fixed_seed_are_refused():
+    def faded(channel):
+        return (abs(channel) * np.random.default_rng(0).exponential(size=channel.shape)).sum(1)
+
+    with pytest.raises(ValueError, match="gave other rates for the same channel"):
+        Scenario(access=faded)

@@ -32,6 +32,8 @@ class Watch:
         self._calls += 1  # not after a refusal, so that the next call is refused too
 
     def _repeat(self, channel: Array, rates: Array) -> None:
+        # Other rows in another order, so that draws from a fixed seed show too.
+        channel, rates = channel[::-2].copy(), rates[::-2]
         if (again := rates_if_any(self._rule, channel)) is None:
             return
         rates, again = (np.where(np.isfinite(r), r, 0.0) for r in (rates, again))
@@ -39,8 +41,8 @@ class Watch:
             name = getattr(self._rule, "__name__", type(self._rule).__name__)
             raise ValueError(
                 f"the access rule {name!r} gave other rates for the same channel, so no result "
-                "would repeat: a rule must neither draw random numbers nor keep a state. "
-                "Return the mean over a fixed set of draws instead"
+                "would repeat: a rule must neither draw random numbers nor keep a state, nor "
+                "let one row of its batch depend on the others"
             )
 
 
