@@ -36,12 +36,17 @@ def vector(env_id: str, target: float) -> None:
     ours.reset(seed=0)
     cartpole.reset(seed=0)
     actions, pushes = ours.action_space.sample(), cartpole.action_space.sample()
-    own, other = best_seconds([lambda: ours.step(actions), lambda: cartpole.step(pushes)], 300)
+    own, other = best_seconds([lambda: ours.step(actions), lambda: cartpole.step(pushes)], 50)
     print(
         f"{NUM_ENVS} of {env_id}: {NUM_ENVS / own:.3g} steps/s; CartPole-v1: {NUM_ENVS / other:.3g}"
     )
-    print(f"  speed: {other / own:.2f} of CartPole (target: at least {target})")
+    print(f"  speed: {other / own:.3f} of CartPole (target: at least {target})")
 
+
+def memory() -> None:
+    ours = gym.make_vec(ENV_ID, NUM_ENVS)
+    ours.reset(seed=0)
+    actions = ours.action_space.sample()
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     for _ in range(10_000_000 // NUM_ENVS + 1):
         ours.step(actions)
@@ -51,5 +56,7 @@ def vector(env_id: str, target: float) -> None:
 
 if __name__ == "__main__":
     single()
+    memory()
     vector(ENV_ID, 0.3)
     vector("PinchingMIMO-v0", 0.1)
+    vector("PinchingDownlink-v0", 0.01)

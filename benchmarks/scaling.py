@@ -14,6 +14,10 @@ from pinch_env import Scenario, sample_drops
 SCENARIOS = [Scenario(size) for size in (10, 20, 40, 80)]
 SCENARIOS.append(Scenario(40, carrier_hz=140e9, area_length=300))
 SCENARIOS += [Scenario(16, 5, num_waveguides=16, access=rule) for rule in ("mmse", "zf")]
+SCENARIOS += [
+    Scenario(16, 4, num_waveguides=16, access="mmse", direction="downlink", objective=objective)
+    for objective in ("min-rate", "sum-rate")
+]
 SCENARIOS.append(Scenario(10, 3, num_waveguides=2, access="noma"))
 
 
@@ -28,7 +32,8 @@ def one_search(scenario: Scenario) -> None:
     share = sum(s.value for s in solutions) / sum(upper_bound(scenario, d) for d in drops)
     print(
         f"{scenario.num_devices}×{scenario.num_antennas}, "
-        f"W = {scenario.num_waveguides}, {scenario.access}, "
+        f"W = {scenario.num_waveguides}, {scenario.direction} "
+        f"{scenario.access} {scenario.objective}, "
         f"{scenario.carrier_hz / 1e9:g} GHz, "
         f"{scenario.area_length:g} m: {sum(s.seconds for s in solutions) / 3:.3f} s, "
         f"{peak_megabytes():.0f} MB, {share:.3f} of the bound"

@@ -46,11 +46,7 @@ def compare(scenario: Scenario, methods: tuple[str, ...]) -> None:
         calls["differential_evolution"] = functools.partial(by_differential_evolution, scenario)
     calls["upper_bound"] = functools.partial(upper_bound, scenario)
     drops = sample_drops(scenario, DROPS)
-    repeats = {"pso": 3, "grid": 2}
-    results = {
-        name: min(measure(call, drops) for _ in range(repeats.get(name, 1)))
-        for name, call in calls.items()
-    }
+    results = {name: measure(call, drops) for name, call in calls.items()}
     print(f"M = {scenario.num_devices}, W = {scenario.num_waveguides}, N = {scenario.num_antennas}")
     for name, (rate, seconds) in results.items():
         times = seconds / results["search"][1]
@@ -60,4 +56,5 @@ def compare(scenario: Scenario, methods: tuple[str, ...]) -> None:
 if __name__ == "__main__":
     for size in (2, 3, 4, 8):
         compare(Scenario(size), ("sca", "grid", "pso"))
-    compare(standard_task("PinchingMIMO-v0")[0], ("grid", "pso"))
+    for env_id in ("PinchingMIMO-v0", "PinchingDownlink-v0"):
+        compare(standard_task(env_id)[0], ("grid", "pso"))

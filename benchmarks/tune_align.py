@@ -34,7 +34,13 @@ SCENARIOS += [
     (Scenario(4, tx_power_dbm=power), RARE) for power in (-40, (-10, 0, 20, 30), (-10, 30, 30, 30))
 ]
 SCENARIOS += [(Scenario(4, access=access, **SUM), 1.0) for access in ("orthogonal", "tdma")]
-SCENARIOS += [(s.replace(**fields), 1.0) for s in (MIMO, CROWDED, NOMA) for fields in ({}, SUM)]
+SCENARIOS += [
+    (Scenario(3, area_length=100, **SUM), RARE),
+    (Scenario(3, allocation="equal", **SUM), 1.0),
+]
+SCENARIOS += [(Scenario(3, segmented=True, **SUM), RARE)]
+SYSTEMS = MIMO, CROWDED, NOMA, NOMA.replace(num_waveguides=4), MIMO.replace(access="noma")
+SCENARIOS += [(s.replace(**fields), 1.0) for s in SYSTEMS for fields in ({}, SUM)]
 SCENARIOS += [(Scenario(2, 4, num_waveguides=2, access="zf", **f), RARE) for f in ({}, SUM)]
 DOWNLINK = standard_task("PinchingDownlink-v0")[0]
 SCENARIOS += [
@@ -43,7 +49,10 @@ SCENARIOS += [
     for objective in ("min-rate", "sum-rate")
 ]
 SCENARIOS += [(standard_task("PinchingError-v0")[0], 1.0)]
-TRACKING = [standard_task(name) for name in ("PinchingUplinkTracking-v0", "PinchingWarehouse-v0")]
+TRACKING: list[tuple[Scenario, Any]] = [
+    (Scenario(), Motion(episode_slots=40, move_cost=cost)) for cost in (0, 0.3)
+]
+TRACKING += [standard_task("PinchingWarehouse-v0")]
 RECEIVER_TERMS = {"wanted", "leak"}
 
 
@@ -62,7 +71,12 @@ def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
     return float(np.average(logarithms, weights=shares))
 
 
-def tracking_score(scenario: Scenario, motion: Motion, route: tuning.Route, seed: int) -> float:
+def tracking_score(kind: str, route: tuning.Route, seed: int) -> float:
+    tasks = [task for task in TRACKING if tuning.route_kind_of(task[0]) == kind]
+    return float(np.mean([episode_score(*task, route, seed) for task in tasks]))
+
+
+def episode_score(scenario: Scenario, motion: Motion, route: tuning.Route, seed: int) -> float:
     env: Any = make_vector_env(scenario, motion, EPISODES)
 
     def act(observations: np.ndarray) -> np.ndarray:
@@ -92,8 +106,8 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
 
 
 def free_numbers(kind: str) -> list[str]:
-    unused = set() if kind.endswith("crowded sum-rate") else {"nulling"}
-    unused |= RECEIVER_TERMS if kind.startswith(("separate", "blurred")) else set()
+    unused = set() if kind.removeprefix("precoded ") == "crowded sum-rate" else {"nulling"}
+    unused |= RECEIVER_TERMS if kind.startswith(("separate", "blurred", "gathered")) else set()
     return [name for name in field_names(tuning.Weights) if name not in unused]
 
 
@@ -105,13 +119,10 @@ def jobs() -> dict[str, Callable[[], Any]]:
         found[kind] = functools.partial(
             tune, tuning.weights_for(scenario), free_numbers(kind), score
         )
-    for scenario, motion in TRACKING:
-        assert motion is not None
-        score = functools.partial(tracking_score, scenario, motion)
-        names = [n for n in field_names(tuning.Route) if n != "toll" or motion.move_cost]
-        found[tuning.route_kind_of(motion)] = functools.partial(
-            tune, tuning.route_for(motion), names, score
-        )
+    for scenario, _ in TRACKING:
+        kind, names = tuning.route_kind_of(scenario), field_names(tuning.Route)
+        score = functools.partial(tracking_score, kind)
+        found[kind] = functools.partial(tune, tuning.route_for(scenario), names, score)
     return found
 
 

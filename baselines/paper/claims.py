@@ -28,7 +28,7 @@ def measure(table: pd.DataFrame) -> pd.DataFrame:
         rates = rates.dropna().sort_index(axis=1)
         for height in HEIGHTS:
             a, b, c = (rates[height, m, _POWER_DBM] for m in ("sca", "sca-equal", "conventional"))
-            gain = _bootstrap_gain(a, rates[height, "conventional"])
+            gain = bootstrap_gain(a, rates[height, "conventional"])
             rows += [
                 ("gain of (a) over (c)", size, height, *gain, "dB"),
                 ("gain from position: (b) - (c)", size, height, *_interval(b - c)),
@@ -61,7 +61,7 @@ def _interval(differences: pd.Series) -> tuple[float, float, float, str]:
     return mean, mean - half, mean + half, "bit/s/Hz"
 
 
-def _bootstrap_gain(rates: pd.Series, curves: pd.DataFrame) -> tuple[float, float, float]:
+def bootstrap_gain(rates: pd.Series, curves: pd.DataFrame) -> tuple[float, float, float]:
     own, other, powers = rates.to_numpy(), curves.to_numpy(), curves.columns.to_numpy(float)
     rng = np.random.default_rng(0)
     gains = []

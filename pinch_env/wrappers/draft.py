@@ -17,7 +17,7 @@ class Draft:
         self._passes, self.view = passes, view
         self._reach = [*passes.coarse, *(scenario.wavelength * r for r in passes.reach_wavelengths)]
         self.passes_done = 0
-        self._move_to(self._start())
+        self.move_to(self._start())
         # In a fixed order of devices, no policy can depend on how the user listed them.
         power = np.broadcast_to(self._physics.snr_scale, view.devices.shape[:2])
         self._order = np.lexsort((power, view.devices[..., 1], view.devices[..., 0]))
@@ -70,7 +70,7 @@ class Draft:
             moves = means.repeat(self._scenario.num_antennas, axis=1)
         reach = self._reach[self.passes_done]
         self.passes_done += 1
-        self._move_to(self.positions + moves * reach)
+        self.move_to(self.positions + moves * reach)
 
     def _start(self) -> Array:
         if self._passes.start == "devices":
@@ -79,5 +79,5 @@ class Draft:
         middle = (x.min(axis=1, keepdims=True) + x.max(axis=1, keepdims=True)) / 2
         return project(self._scenario, np.repeat(middle, antenna_count(self._scenario), axis=1))
 
-    def _move_to(self, target: Array) -> None:
+    def move_to(self, target: Array) -> None:
         self.positions = within(self._scenario, target, self.view.lower, self.view.upper)

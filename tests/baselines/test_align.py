@@ -18,14 +18,29 @@ def test_align_is_near_search_under_interference():
 
 
 def test_align_is_near_plan_in_the_warehouse():
+    """A guard against a broken route. The suite measures the share, on enough episodes."""
     scenario, motion = standard_task("PinchingWarehouse-v0")
-    assert share(scenario, "plan", 3, motion=motion) >= 0.985
+    assert share(scenario, "plan", 2, motion=motion) >= 0.96
 
 
 @pytest.mark.parametrize("objective", ["min-rate", "sum-rate"])
 def test_align_passes_random_where_devices_outnumber_receivers(objective):
     scenario = Scenario(4, num_waveguides=2, access="mmse", objective=objective)
     assert share(scenario, "random", 100) > 2
+
+
+@pytest.mark.parametrize(
+    ("fields", "least"),
+    [
+        ({"access": "tdma", "objective": "sum-rate"}, 0.995),
+        ({"area_length": 100, "objective": "sum-rate"}, 0.97),
+        ({"allocation": "equal", "objective": "sum-rate"}, 0.95),
+        ({"num_waveguides": 4, "access": "noma"}, 0.97),
+    ],
+    ids=str,
+)
+def test_align_is_near_search_in_other_kinds_of_task(fields, least):
+    assert share(Scenario(4, **fields), "search", 12) >= least
 
 
 def test_a_batch_equals_its_drops_alone():

@@ -14,7 +14,7 @@ from pinch_env.envs.factory import standard_task
 
 BEST_KNOWN = json.loads((oracle.DATA / "systems_best_known.json").read_text())
 BEST_KNOWN += json.loads((oracle.DATA / "downlink_best_known.json").read_text())
-EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/downlink_zero_forcing.py")
+EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/regularised_zero_forcing.py")
 
 
 @pytest.mark.parametrize("case", BEST_KNOWN, ids=lambda case: case["name"])
@@ -95,27 +95,26 @@ def test_the_fixed_array_has_a_receiver_for_each_antenna():
 
 
 def test_an_own_rule_is_searched_swept_and_never_stored(tmp_path, capsys):
-    rule = EXAMPLE["downlink_zero_forcing"]
-    scenario = Scenario(2, 1, area_length=3, num_waveguides=2, access=rule)
+    rule = EXAMPLE["regularised_zero_forcing"]
+    scenario = Scenario(2, 1, area_length=3, num_waveguides=2, access=rule, direction="downlink")
     options = {"drops": 3, "out": tmp_path, "progress": False}
     methods = ["search", "grid", "pso:iterations=30"]
     table = sweep(scenario, methods, jobs=2, **options)
-    uplink = scenario.replace(access="zf", tx_power_dbm=10 - 10 * np.log10(2))  # the same rates
     drops = sample_drops(scenario, 3)
-    expected = evaluate(uplink, drops[table["drop"]], table["positions"].tolist()).value
-    np.testing.assert_allclose(table["value"], expected, rtol=1e-6)
-    assert table["value"][:3].mean() >= 0.997 * np.mean(
-        [solve(uplink, d, "search").value for d in drops]
+    best = evaluate(
+        scenario.replace(access="mmse"), drops[table["drop"]], table["positions"].tolist()
     )
-    assert '"own:downlink_zero_forcing"' in (tmp_path / "sweep.json").read_text()
+    assert (0.8 * best.value < table["value"]).all() and (table["value"] <= best.value).all()
+    assert table["value"][:3].mean() >= 0.997 * table["value"][3:].mean()
+    assert '"own:regularised_zero_forcing"' in (tmp_path / "sweep.json").read_text()
     assert load_results(tmp_path).equals(table)
 
-    def downlink_zero_forcing(channel):
+    def regularised_zero_forcing(channel):
         return rule(channel) / 2
 
-    halved = sweep(scenario.replace(access=downlink_zero_forcing), methods, jobs=1, **options)
+    halved = sweep(scenario.replace(access=regularised_zero_forcing), methods, jobs=1, **options)
     np.testing.assert_allclose(halved["value"], table["value"] / 2, rtol=0.01)
-    with pytest.raises(ValueError, match="own:downlink_zero_forcing"):
+    with pytest.raises(ValueError, match="own:regularised_zero_forcing"):
         upper_bound(scenario, drops[0])
 
 

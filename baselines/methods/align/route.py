@@ -11,8 +11,8 @@ from pinch_env.model.placement import above_devices, within
 from pinch_env.wrappers.look_ahead import LATER, Later, look_ahead
 from pinch_env.wrappers.passes import Passes
 
-_FREE_PASSES = Passes(0, (16, 16, 16, 8, 2, 0.3), 257, features="wave")
-_PRICED_PASSES = Passes(0, (4, 4, 2, 1, 0.3), 65, features="wave")
+_OPEN_PASSES = Passes(0, (16, 16, 16, 8, 2, 0.3), 257, features="wave")
+_SHORT_PASSES = Passes(0, (4, 4, 2, 1, 0.3), 65, features="wave")
 
 
 def tracked(scenario: Scenario, view: View, route: Route | None = None) -> Array:
@@ -20,13 +20,13 @@ def tracked(scenario: Scenario, view: View, route: Route | None = None) -> Array
     course = view.course
     assert course is not None
     motion = course.motion
-    route = route or route_for(motion)
+    route = route or route_for(scenario)
     way = _way(scenario, course, view.devices, route)
     way = np.sign(way) * np.maximum(abs(way) - route.slack, 0)
     limit = min(route.pace, 1) * motion.antenna_speed * motion.slot_seconds
     stop = course.antennas + np.clip(route.share * way, -limit, limit)
     there = course._replace(antennas=within(scenario, stop, view.lower, view.upper))
-    passes = _PRICED_PASSES if motion.move_cost else _FREE_PASSES
+    passes = _SHORT_PASSES if scenario.pillars else _OPEN_PASSES
     toll = route.toll * motion.move_cost
     return aligned(scenario, view._replace(course=there), passes=passes, toll=toll)
 

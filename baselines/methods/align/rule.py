@@ -8,7 +8,8 @@ formula for c in place of the network.
 import numpy as np
 from scipy.special import expit
 
-from baselines.methods.align.tuning import Weights, is_blurred, weights_for
+from baselines.methods.align.start import start_of
+from baselines.methods.align.tuning import Weights, is_blurred, is_gathered, weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import View
@@ -34,6 +35,10 @@ def aligned(
     weights = weights or weights_for(scenario)
     passes = passes or (_CLUSTER_PASSES if is_blurred(scenario) else WAVE_PASSES)
     draft, offered = WaveDraft(scenario, passes, view), moves(passes.choices or 0)
+    if view.course is None and not scenario.segmented:
+        start = start_of(scenario, view.devices, is_gathered(scenario))
+        if start is not None and (is_gathered(scenario) or not is_blurred(scenario)):
+            draft.move_to(start)
     while not draft.finished:
         header, antennas, pairs = split(draft.observe())
         reach = unsquash(header[0, Header.REACH])  # in heights

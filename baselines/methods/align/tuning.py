@@ -6,10 +6,13 @@ import json
 from pathlib import Path
 from typing import Any
 
-from pinch_env import Motion, Scenario
+from baselines.methods.search.regime import is_crowded
+from pinch_env import Scenario
 from pinch_env.model.access import rule_of
+from pinch_env.model.scenario import physics_of
 
 TUNED = Path(__file__).with_name("tuned.json")
+_FAINT = 10.0  # a peak SNR below which interference matters less than power
 _BLURRED_FROM = 0.3  # wavelengths of position error
 
 
@@ -47,20 +50,30 @@ class Route:
 
 
 def kind_of(scenario: Scenario) -> str:
+    rule, fair = rule_of(scenario), scenario.objective == "min-rate"
+    if is_gathered(scenario):
+        return "gathered"
     if is_blurred(scenario):
         return "blurred"
-    if not rule_of(scenario).couples(scenario):
-        sharing = "separate"
-    elif rule_of(scenario).cancels:
-        sharing = "cancelling"
-    else:
-        sharing = "crowded" if scenario.num_waveguides < scenario.num_devices else "interfering"
-    beams = "precoded " * (rule_of(scenario).splits_power and sharing != "separate")
-    return f"{beams}{sharing} {scenario.objective}"
+    if not rule.couples(scenario):
+        return "separate min-rate" if fair else "separate sum-rate"
+    words = ["precoded"] * rule.splits_power + ["cancelling"] * rule.cancels
+    words.append("crowded" if is_crowded(scenario) else "interfering")
+    return " ".join([*words, scenario.objective])
 
 
-def route_kind_of(motion: Motion) -> str:
-    return "priced moves" if motion.move_cost else "free moves"
+def route_kind_of(scenario: Scenario) -> str:
+    return "route among pillars" if scenario.pillars else "open route"
+
+
+def is_gathered(scenario: Scenario) -> bool:
+    """Whether the objective gains most by serving the best-placed device alone."""
+    if scenario.objective == "min-rate" or scenario.segmented:
+        return False
+    rule, physics = rule_of(scenario), physics_of(scenario)
+    peak = physics.snr_scale.max() * scenario.num_antennas**2 / scenario.height**2
+    shared = rule.couples(scenario) or scenario.allocation == "equal"
+    return not shared or (peak < _FAINT and is_crowded(scenario))
 
 
 def is_blurred(scenario: Scenario) -> bool:
@@ -73,8 +86,8 @@ def weights_for(scenario: Scenario) -> Weights:
     return Weights(**_tuned().get(kind_of(scenario), {}))
 
 
-def route_for(motion: Motion) -> Route:
-    return Route(**_tuned().get(route_kind_of(motion), {}))
+def route_for(scenario: Scenario) -> Route:
+    return Route(**_tuned().get(route_kind_of(scenario), {}))
 
 
 @functools.cache

@@ -26,11 +26,17 @@ def jump(race: Race, factor: float) -> None:
     count, stale = max(1, min(_TRIALS, _TRIAL_PAIRS // pairs)), 0
     for _ in range(math.ceil(_ROUNDS * factor)):
         before = race.best_value
-        trials = np.vstack([moves(race, count) for moves in (_packed, _clustered, _shifted)])
+        trials = np.vstack(
+            [moves(race, count) for moves in (_packed, _clustered, _shifted, _anywhere)]
+        )
         race.rank(race.feasible(trials))
         stale = 0 if race.best_value > before + _GAIN * abs(before) else stale + 1
         if stale == _PATIENCE:
             break
+
+
+def _anywhere(race: Race, count: int) -> Array:
+    return race.rng.uniform(*race.problem.limits, (count, len(race.best)))
 
 
 def _copies(race: Race, count: int) -> tuple[Array, Array, Array]:

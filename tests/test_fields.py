@@ -1,0 +1,96 @@
+"""No scenario field is ignored, and none slips into a kernel that does not know it."""
+
+import dataclasses
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from agents.benchmark import fitting_policies
+from baselines import solve, upper_bound
+from baselines.methods import sca
+from pinch_env import Scenario
+from pinch_env._support.checks import field_names
+from pinch_env.model.scenario import PAPERS_FIELDS, is_papers_system
+
+PILLAR = {"pillars": [(7, 2, 1)]}
+CHANGES = {
+    "num_devices": 2,
+    "num_antennas": 4,
+    "area_length": 24.0,
+    "area_width": 12.0,
+    "height": 4.0,
+    "carrier_hz": 10e9,
+    "refractive_index": 1.5,
+    "min_spacing": 12.0,
+    "noise_dbm": -80.0,
+    "tx_power_dbm": 20.0,
+    "phase_convention": "sum",
+    "allocation": "equal",
+    "waveguide_loss_db_per_m": 0.1,
+    "position_error_std": 0.05,
+    "position_step": 0.7,
+    "num_waveguides": 2,
+    "access": "tdma",
+    "objective": "sum-rate",
+    "pillars": PILLAR["pillars"],
+    "pillar_loss_db": 5.0,
+    "direction": "downlink",
+    "waveguide_y": [1.0],
+    "segmented": True,
+}
+NEEDS = {"pillar_loss_db": PILLAR, "area_width": {"num_waveguides": 2}}
+DEVICES = np.array([[2.0, 1.0], [9.0, 4.0], [21.0, -3.0]])
+
+
+def env_reward(scenario):
+    env = gym.make("pinch_env:PinchingUplink-v0", scenario=scenario)
+    observation = env.reset(seed=0, options={"devices": DEVICES[: scenario.num_devices]})[0]
+    return env.step(np.resize(observation[::2], env.action_space.shape))[1]
+
+
+def solved(scenario):
+    return solve(scenario, DEVICES[: scenario.num_devices], "uniform").value
+
+
+@pytest.mark.parametrize("field", field_names(Scenario))
+@pytest.mark.parametrize("result", [env_reward, solved])
+def test_every_field_changes_the_result(field, result):
+    base = Scenario(**NEEDS.get(field, {}))
+    assert abs(result(base.replace(**{field: CHANGES[field]})) - result(base)) > 1e-6
+
+
+@pytest.mark.parametrize("field", field_names(Scenario))
+def test_the_bound_follows_every_field_or_refuses_it(field):
+    scenario = Scenario(**NEEDS.get(field, {}) | {field: CHANGES[field]})
+    found = solve(scenario, DEVICES[: scenario.num_devices], "search")
+    try:
+        bound = upper_bound(scenario, found.devices)
+    except ValueError as error:
+        assert field in str(error)
+    else:
+        assert 0.75 * bound <= found.value <= bound
+
+
+@pytest.mark.parametrize("field", sorted(PAPERS_FIELDS))
+def test_the_fast_kernel_honours_the_fields_that_it_names(field):
+    fast, general = (Scenario(**{field: CHANGES[field]}) for _ in range(2))
+    vars(general)["_is_papers"] = False
+    assert is_papers_system(fast) and solved(fast) == pytest.approx(solved(general), rel=1e-10)
+
+
+def test_a_field_that_no_kernel_knows_takes_no_fast_path():
+    @dataclasses.dataclass(frozen=True)
+    class Later(Scenario):
+        humidity: float = 0.0
+
+    humid = Later(humidity=1)
+    assert is_papers_system(Later()) and not is_papers_system(humid)
+    assert sca.design_scenario(humid) == sca.design_scenario(Scenario())
+    with pytest.raises(ValueError, match="no bound is proven with humidity"):
+        upper_bound(humid, DEVICES)
+
+
+def test_a_policy_fits_only_scenarios_with_what_it_was_made_for():
+    assert fitting_policies([Scenario()], None) == ["any", "m3n3"]
+    assert fitting_policies([Scenario(4, 4, num_waveguides=4, access="mmse")], None) == ["mimo"]
