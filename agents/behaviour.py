@@ -11,11 +11,12 @@ from agents.run_folder import Behaviour, RunConfig
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.own_drops import Drops, DropSource
+from pinch_env.model import own_fading
 from pinch_env.model.access import own, rule_of
 from pinch_env.model.access.probes import global_seeds_kept, probe_channels, rates_if_any
 from pinch_env.model.drops import random_stream
 
-RULE, SAMPLER = "access rule", "sampler of drops"
+RULE, FADING, SAMPLER = "access rule", "fading", "sampler of drops"
 _PROBES, _BATCHES = 1024, 16
 _DROPS_PER_BATCH = 32  # no more than any run asks of a sampler
 _ROUNDING = 1e-6  # another processor rounds differently
@@ -31,6 +32,11 @@ def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
             channels = probe_channels(largest.num_waveguides, largest.num_devices, _PROBES)
             batches = np.array_split(channels, min(_BATCHES, len(channels)))
             behaviour[RULE] = _checksums(rates_if_any(rule, batch) for batch in batches)
+        if config.scenario.fading is not None:
+            found = own_fading.probed(config.scenario)
+            behaviour[FADING] = _checksums(
+                f if f is None else np.real(f) + 2 * np.imag(f) for f in found
+            )
         if callable(drops):
             first, again = (_sample(config.scenario, drops) for _ in range(2))
             follows_its_rng = np.array_equal(first, again)

@@ -13,12 +13,18 @@ from agents.policy_methods import resolve
 from agents.run_folder import find_run, read_config, shipped_names
 from baselines import Agent, sweep
 from baselines.methods.own import as_method, labelled
-from baselines.methods.registry import BOUND, CONTROLLERS, SEARCH_SUFFIX, is_built_in
+from baselines.methods.registry import BOUND, CONTROLLERS, INFORMED, SEARCH_SUFFIX, is_built_in
 from baselines.methods.sb3_predict import is_predict
 from baselines.sweeps.plan import points_of
 from baselines.sweeps.runner import make_plan, swept_values
 from pinch_env import Motion, Scenario
-from pinch_env.model.scenario import PAPERS_FIELDS, fields_beyond, resolve_scenario
+from pinch_env.model.scenario import (
+    PAPERS_FIELDS,
+    fields_beyond,
+    hides_anything,
+    hides_channel,
+    resolve_scenario,
+)
 
 __all__ = ["benchmark"]
 
@@ -102,7 +108,7 @@ def standard_methods(
     """The standard table, less the methods that refuse a scenario, which it names."""
     tracking = motion is not None
     if tracking:
-        names = [*policies, *CONTROLLERS]
+        names = [*policies, *(name for name in CONTROLLERS if name != INFORMED)]
     else:
         names = [
             *policies,
@@ -116,9 +122,8 @@ def standard_methods(
             "random",
         ]
         names += [name + SEARCH_SUFFIX for name in (*policies, "above-devices")]
-        names += ["pso", "grid", "search"] + ["robust"] * any(
-            s.position_error_std for s in scenarios
-        )
+        names += ["pso", "grid", "search"] + ["robust"] * any(map(hides_anything, scenarios))
+    names += [INFORMED] * any(map(hides_channel, scenarios))
     kept = []
     for name in (*names, BOUND):
         try:

@@ -24,12 +24,14 @@ from pinch_env.model.access import rule_of
 from pinch_env.model.drops import random_stream
 from pinch_env.model.link import score
 from pinch_env.model.placement import above_devices
+from pinch_env.model.scenario import hides_anything
 from pinch_env.model.single_guide import ALIGNED
 from pinch_env.wrappers import Passes, PhaseAwareVector
 from pinch_env.wrappers.passes import pass_spaces
 
 MINIBATCH, BUFFER_SIZE = 512, 200_000
 _ROLLOUT_SLOTS = 10
+_REHEARSALS = 32  # rooms over which a reward is averaged, where the room is not known
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 
 
@@ -105,12 +107,19 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
     env = make_vector_env(scenario, config.motion, count, drops)
     if passes := config.training.passes:
         env = PhaseAwareVector(env, passes)
+        if config.training.network == "wave" and config.motion is None and _rehearses(scenario):
+            env._rehearse(_REHEARSALS)
     if config.training.network == "wave":  # so that one critic serves every size and power
         sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
         usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()
         scale = (10 if config.motion is None else 1) / (usual or 1.0)
         env = TransformReward(env, functools.partial(np.multiply, scale))
     return SB3VecEnv(env)
+
+
+def _rehearses(scenario: Scenario) -> bool:
+    """A user's fading is called room by room, which would be too slow."""
+    return hides_anything(scenario) and scenario.fading is None
 
 
 def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:

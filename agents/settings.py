@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pinch_env import Scenario
 from pinch_env._support.checks import (
     AutoFloat,
     AutoInt,
@@ -16,7 +17,13 @@ from pinch_env._support.checks import (
     setting,
     whole_number,
 )
-from pinch_env.wrappers.passes import MAX_WAVE_REACH, WAVE_PASSES, Passes
+from pinch_env.wrappers.passes import (
+    CLUSTER_PASSES,
+    MAX_WAVE_REACH,
+    WAVE_PASSES,
+    Passes,
+    is_blurred,
+)
 
 ALGORITHMS = ("ppo", "sac", "td3")
 NETWORKS = ("wave", "equivariant", "mlp")
@@ -46,7 +53,7 @@ class Training:
         None, "reach of each further pass, wavelengths"
     )
     choices: int | None = setting(None, "moves to pick from; 0 is continuous")
-    start: str = setting("devices", "where antennas start: 'devices' or 'cluster'")
+    start: str | None = setting(None, "where antennas start: 'devices', 'cluster' or 'clusters'")
     validations: int = setting(20, "number of validations and checkpoints in the run")
     threads: int = setting(1, "threads for torch; a run repeats exactly only with the same number")
     look_ahead: bool = setting(False, "in tracking, also observe headings and shadows to come")
@@ -104,10 +111,12 @@ class Training:
         pairwise = on_policy and not self.plain
         network = self.network or (self._pairwise_network() if pairwise else "mlp")
         wave = network == "wave"
-        passes = (_AHEAD_PASSES if self.look_ahead else WAVE_PASSES) if wave else Passes(choices=33)
+        passes = CLUSTER_PASSES if self.start == "clusters" else WAVE_PASSES
+        passes = (_AHEAD_PASSES if self.look_ahead else passes) if wave else Passes(choices=33)
         return {
             "steps": 1_000_000 if on_policy else 100_000,
             "network": network,
+            "start": "devices",
             "width": 32 if wave else 64,
             "learning_rate": 2e-3 if on_policy else 1e-3,
             "num_envs": 512 if on_policy else 16,
@@ -123,9 +132,17 @@ class Training:
         odd = self.choices is None or self.choices in range(3, 1024, 2)
         return (
             "wave"
-            if odd and self.start == "devices" and widest <= MAX_WAVE_REACH
+            if odd and self.start != "cluster" and widest <= MAX_WAVE_REACH
             else "equivariant"
         )
+
+    def _suited_to(self, scenario: Scenario) -> "Training":
+        """With the passes that suit the room, if they were all left open."""
+        left_open = vars(self)["_derived"]
+        passes_open = {"start", "coarse_m", "reach_wavelengths"} <= left_open
+        if not (passes_open and self.network == "wave" and is_blurred(scenario)):
+            return self
+        return dataclasses.replace(self, **dict.fromkeys(left_open) | {"start": "clusters"})
 
     def _continuing(self, stored: "Training") -> "Training":
         """These settings for a stored run: what was left open stays as that run had it."""
@@ -138,7 +155,7 @@ class Training:
             "basic" if self.network != "wave" else "look-ahead" if self.look_ahead else "wave"
         )
         reach: Any = self.coarse_m, self.reach_wavelengths
-        return Passes(reach[0], reach[1], self.choices or None, self.start, features)
+        return Passes(reach[0], reach[1], self.choices or None, self.start or "devices", features)
 
 
 def _checked_range(name: str, ends: Any) -> tuple[Any, ...] | None:

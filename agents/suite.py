@@ -13,7 +13,7 @@ from agents.benchmark import benchmark
 from agents.suite_table import to_latex, to_markdown
 from baselines import summarize
 from baselines.files.export import write_csv
-from baselines.methods.base import BOUND
+from baselines.methods.base import BOUND, INFORMED
 from baselines.methods.own import labelled
 from baselines.sweeps import store
 from pinch_env._support.checks import known_keys
@@ -27,6 +27,7 @@ class _Task(NamedTuple):
     policy: str
     classical: tuple[str, ...]
     drops: int
+    ceiling: str = BOUND  # or the reference that knows the room, where no bound holds
 
 
 _PLACEMENT = ("search", "grid", "pso", "align", "conventional", "centred", "above-devices")
@@ -37,6 +38,7 @@ TASKS = {
     "PinchingMIMO-v0": _Task("mimo", _PLACEMENT, 200),
     "PinchingDownlink-v0": _Task("downlink", _PLACEMENT, 200),
     "PinchingError-v0": _Task("m3n3-error", (*_PLACEMENT, "sca", "robust"), 200),
+    "PinchingFading-v0": _Task("fading", (*_PLACEMENT, "robust"), 200, INFORMED),
     "PinchingUplinkTracking-v0": _Task("tracking", _TRACKING, 100),
     "PinchingWarehouse-v0": _Task("warehouse", (*_TRACKING, "search-cost"), 200),
 }
@@ -69,7 +71,7 @@ def suite(
             "motion": motion,
             "drops": task.drops if drops is None else drops,
         }
-        standard = [task.policy, *task.classical, BOUND]
+        standard = [task.policy, *task.classical, task.ceiling]
         tables = [
             benchmark(scenario, standard, out=_folder(out, env_id, settings["drops"]), **settings)
         ]
@@ -110,8 +112,8 @@ def _rows(env_id: str, task: _Task, table: pd.DataFrame) -> list[dict[str, Any]]
     classical = summary.loc[list(task.classical)]
     best = classical["mean"].idxmax()
     rule = classical.loc[~classical["uses_search"], "mean"].idxmax()
-    roles = [("classical", best), ("rule", rule), ("policy", task.policy), ("bound", BOUND)]
-    standard = (task.policy, *task.classical, BOUND)
+    roles = [("classical", best), ("rule", rule), ("policy", task.policy), ("bound", task.ceiling)]
+    standard = (task.policy, *task.classical, task.ceiling)
     roles += [("own", method) for method in summary.index if method not in standard]
     against = {role: summarize(table, name).set_index("method") for role, name in roles[:2]}
     kept = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from baselines.methods.base import is_informed
+
 _ROLES = {
     "classical": "Best classical",
     "rule": "Best rule with no search",
@@ -32,6 +34,8 @@ def _cells(table: pd.DataFrame) -> list[list[str]]:
     def result(row: Any) -> str:
         rate = f"{row.mean:.3f} ± {row.mean_ci:.3f}" + f", {row.failed} failed" * bool(row.failed)
         time = _times(row.seconds_alone, row.seconds)
+        if is_informed(row.method):
+            return f"{rate} (informed: knows the room)"
         return (
             rate if row.role == "bound" else f"{row.method}{' †' * row.uses_search} {rate}, {time}"
         )

@@ -25,9 +25,8 @@ from baselines.files.trace import Trace, as_trace
 from pinch_env import Motion, Scenario
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.envs.own_drops import Drops, DropSource, Walks
-from pinch_env.model.access import rule_of
 from pinch_env.model.drops import derive_seed
-from pinch_env.model.scenario import require_rule
+from pinch_env.model.scenario import own_functions, require_code
 
 __all__ = ["Training", "train"]
 
@@ -80,6 +79,8 @@ def train(
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is missing: install pinch-env with the extra [tensorboard]")
     config = RunConfig(scenario or Scenario(), motion, training or Training())
+    if motion is None:
+        config = dataclasses.replace(config, training=config.training._suited_to(config.scenario))
     stored = None
     if resume and (folder / CONFIG).exists():
         stored = read_config(folder)
@@ -142,7 +143,7 @@ def _advice(folder: Path, config: RunConfig, drops: Drops | Trace, best: float) 
         measured_on, test_on = ", on the drops that it trained on", "other drops of yours"
         words, arguments = " OTHER_FILE", ", drops=other_drops"
     command = f"pinch benchmark{words} --policy {shlex.quote(name)}"
-    if rule_of(config.scenario).own or callable(drops):  # no command can name a function
+    if own_functions(config.scenario) or callable(drops):  # no command can name a function
         motion = "" if config.motion is None else ", motion=motion"
         command = f"agents.benchmark.benchmark(scenario, [{name!r}]{motion}{arguments})"
     rate = f"Best validation rate: {best:.3f} bit/s/Hz{measured_on}."
@@ -165,7 +166,7 @@ def _with_evidence(config: RunConfig, drops: Drops) -> RunConfig:
 
 
 def _check_task(config: RunConfig) -> None:
-    require_rule(config.scenario)
+    require_code(config.scenario)
     if config.training.look_ahead and config.motion is None:
         raise ValueError("look_ahead needs the tracking task (--tracking)")
     if config.training._has_ranges and config.motion is not None:

@@ -59,7 +59,15 @@ def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
         if problem.scenario.position_error_std:
             rng = np.random.default_rng([problem.key, _ERROR_STREAM])
             devices = add_error(problem.scenario, rng, devices)
-    return Truth(devices[None])
+    return Truth.seeded(problem.scenario, devices[None], problem.seed)
+
+
+def as_seen(method: PlacementMethod, problem: Problem, truth: Truth | None = None) -> Problem:
+    """The one place where a method can come by the truth."""
+    if not method.informed:
+        return problem
+    truth = truth or truth_of(problem)
+    return dataclasses.replace(problem, devices=truth.devices[0], truth=truth)
 
 
 def finish(

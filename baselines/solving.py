@@ -13,7 +13,7 @@ from baselines.methods.base import PlacementMethod
 from baselines.methods.policy import TrainedPolicy, from_policy
 from baselines.methods.problem import Problem
 from baselines.methods.registry import find_method
-from baselines.scoring import Solution, finish, truth_of
+from baselines.scoring import Solution, as_seen, finish, truth_of
 from baselines.workers import run_errands, worker_count
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, known_keys, seed_number
@@ -93,8 +93,9 @@ def solve_problem(
     method: PlacementMethod, problem: Problem, true_devices: Array | None = None
 ) -> Solution:
     method.check(problem.scenario)
-    [(placement, seconds)] = method.timed_placements([problem])
-    return finish(method, problem, placement, seconds, truth_of(problem, true_devices))
+    truth = truth_of(problem, true_devices)
+    [(placement, seconds)] = method.timed_placements([as_seen(method, problem, truth)])
+    return finish(method, problem, placement, seconds, truth)
 
 
 def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iterator[Solution]:
@@ -102,7 +103,8 @@ def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iter
     size = method.chunk if method.batched else 1
     for start in range(0, len(problems), size):
         batch = problems[start : start + size]
-        for problem, found in zip(batch, method.timed_placements(batch), strict=True):
+        placed = method.timed_placements([as_seen(method, problem) for problem in batch])
+        for problem, found in zip(batch, placed, strict=True):
             yield finish(method, problem, *found, truth_of(problem))
 
 

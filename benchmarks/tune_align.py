@@ -15,12 +15,14 @@ import numpy as np
 
 from baselines.methods import align
 from baselines.methods.align import tuning
-from pinch_env import Motion, Scenario, evaluate, sample_drops
+from pinch_env import Motion, Scenario, sample_drops
 from pinch_env._support.checks import field_names
 from pinch_env._support.storage import write_json
 from pinch_env.envs.factory import make_vector_env, mean_rewards, standard_task
 from pinch_env.envs.uplink import whole_waveguide
-from pinch_env.model.drops import add_error, derive_seed, random_stream
+from pinch_env.model.drops import derive_seed, random_stream
+from pinch_env.model.likely_rooms import likely_rooms
+from pinch_env.model.scenario import hides_anything
 
 GENERATIONS_PER_NUMBER, POPULATION, FIRST_SPREAD = 4, 12, 0.3
 PAIRS, EPISODES = 2400, 32  # of antennas and devices in a scenario's drops; of tracking
@@ -48,12 +50,13 @@ SCENARIOS += [
     for scenario in (DOWNLINK, CROWDED)
     for objective in ("min-rate", "sum-rate")
 ]
-SCENARIOS += [(standard_task("PinchingError-v0")[0], 1.0)]
+SCENARIOS += [(standard_task(f"Pinching{name}-v0")[0], 1.0) for name in ("Error", "Fading")]
 TRACKING: list[tuple[Scenario, Any]] = [
     (Scenario(), Motion(episode_slots=40, move_cost=cost)) for cost in (0, 0.3)
 ]
 TRACKING += [standard_task("PinchingWarehouse-v0")]
-RECEIVER_TERMS = {"wanted", "leak"}
+RECEIVER_TERMS, CLUSTER_TERMS = {"wanted", "leak"}, {"shunning", "avoiding", "widening"}
+ROOMS = 16  # for each drop, where the room is not known
 
 
 def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
@@ -62,11 +65,12 @@ def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
     for scenario, share in SCENARIOS:
         if tuning.kind_of(scenario) == kind:
             pairs = scenario.num_devices * scenario.num_antennas * scenario.num_waveguides
-            count = max(PAIRS // pairs, 20) * (4 if scenario.position_error_std else 1)
+            count = max(PAIRS // pairs, 20) * (2 if scenario.position_error_std else 1)
             drops = sample_drops(scenario, count, seed, "validation")
-            reported = add_error(scenario, random_stream("validation", seed, 1), drops)
-            positions = align.aligned(scenario, whole_waveguide(scenario, reported), weights)
-            logarithms.append(np.log(evaluate(scenario, drops, positions).value.mean()))
+            positions = align.aligned(scenario, whole_waveguide(scenario, drops), weights)
+            each = ROOMS if hides_anything(scenario) else 1
+            rooms = likely_rooms(scenario, drops, each, random_stream("validation", seed, 1))
+            logarithms.append(np.log(rooms.score(scenario, positions.repeat(each, 0)).value.mean()))
             shares.append(share)
     return float(np.average(logarithms, weights=shares))
 
@@ -107,6 +111,7 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
 
 def free_numbers(kind: str) -> list[str]:
     unused = set() if kind.removeprefix("precoded ") == "crowded sum-rate" else {"nulling"}
+    unused |= set() if kind == "blurred interfering" else CLUSTER_TERMS
     unused |= RECEIVER_TERMS if kind.startswith(("separate", "blurred", "gathered")) else set()
     return [name for name in field_names(tuning.Weights) if name not in unused]
 

@@ -19,6 +19,8 @@ def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
     """A flag for each field of a dataclass. Flags that are not given stay out of the result."""
     group = parser.add_argument_group(title)
     for field in dataclasses.fields(cls):
+        if field.name == "fading":  # no flag can name a function
+            continue
         text = field.metadata["help"]
         options: dict[str, Any] = {"action": "store_true"}
         if field.type is not bool:

@@ -26,7 +26,8 @@ from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
 from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
-from pinch_env.model.scenario import require_rule
+from pinch_env.model.scenario import hides_channel, require_code
+from pinch_env.model.truth import Truth
 
 _MAX_PANELS = 12
 
@@ -54,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
         one_of("method", args.method, METHODS)
     scenario, drops = scenario_and_drops(args)
     assert drops is not None
-    require_rule(scenario)
+    require_code(scenario)
     name = args.method or ("sca" if scenario.num_waveguides == 1 else "search")
     method = as_method(args.resolve(name, False), None, False)
     assert isinstance(method, PlacementMethod)
@@ -73,7 +74,8 @@ def run(args: argparse.Namespace) -> None:
         _save(records, args.out)
     if args.plot:
         save_figure(
-            _plot(scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS]), *_pictures(args.plot)
+            _plot(scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS], args.seed),
+            *_pictures(args.plot),
         )
 
 
@@ -120,7 +122,9 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
     table.insert(0, "device", table.index + 1)
     table["share"], table["rate"] = record["shares"], record["rates"]
     flag = "" if record["status"] == "ok" else f" [{record['status']}: {record['message']}]"
-    if record["true_devices"] != record["devices"]:
+    if hides_channel(scenario):
+        flag += ", in one sampled room"
+    elif record["true_devices"] != record["devices"]:
         flag += ", at one sampled position error"
     guides = np.reshape(record["positions"], (scenario.num_waveguides, -1))
     lines = [
@@ -144,13 +148,15 @@ def _save(records: list[dict[str, Any]], path: Path) -> None:
         (write_mat if path.suffix.lower() == ".mat" else write_csv)(pd.DataFrame(records), path)
 
 
-def _plot(scenario: Scenario, drops: list[GivenDrop], solutions: list[Solution]) -> Figure:
+def _plot(
+    scenario: Scenario, drops: list[GivenDrop], solutions: list[Solution], seed: int
+) -> Figure:
     figure = Figure(figsize=(8, 3.6 * len(drops)), layout="constrained")
     panels = figure.subplots(len(drops), squeeze=False).ravel()
     for axes, drop, solution in zip(panels, drops, solutions, strict=True):
-        draw_room(
-            axes, drop.scenario(scenario), solution.devices, solution.positions, solution.rates
-        )
+        room = drop.scenario(scenario)
+        truth = Truth.seeded(room, solution.devices[None], seed)
+        draw_room(axes, room, truth, drop.devices, solution.positions, solution.rates)
         title = f"drop {literal(drop.label)}: {axes.get_title('left')}"
         axes.set_title(title, loc="left", fontsize=11)
     return figure

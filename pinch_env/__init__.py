@@ -6,7 +6,7 @@ import gymnasium
 
 from pinch_env._support import moved
 from pinch_env.model.drops import sample_drops
-from pinch_env.model.link import Link, evaluate
+from pinch_env.model.evaluation import Link, evaluate
 from pinch_env.model.motion import Motion
 from pinch_env.model.placement import project
 from pinch_env.model.scenario import Scenario
@@ -16,6 +16,9 @@ __all__ = ["Link", "Motion", "Scenario", "evaluate", "project", "sample_drops"]
 
 __getattr__ = functools.partial(moved.moved_attribute, __name__)
 moved.forward_imports()
+
+_MIMO = {"num_devices": 4, "num_waveguides": 4, "num_antennas": 2, "access": "mmse"}
+_FADING = _MIMO | {"position_error_std": 0.1, "rician_k_db": 10.0}
 
 
 def _register(env_id: str, env: str, **settings: object) -> None:
@@ -33,11 +36,7 @@ def _register(env_id: str, env: str, **settings: object) -> None:
 _register("PinchingUplink-v0", "uplink:Uplink")
 _register("PinchingUplinkTracking-v0", "tracking:Tracking")
 _register("PinchingLarge-v0", "uplink:Uplink", scenario={"num_devices": 8})
-_register(
-    "PinchingMIMO-v0",
-    "uplink:Uplink",
-    scenario={"num_devices": 4, "num_waveguides": 4, "num_antennas": 2, "access": "mmse"},
-)
+_register("PinchingMIMO-v0", "uplink:Uplink", scenario=_MIMO)
 _register(
     "PinchingDownlink-v0",
     "uplink:Uplink",
@@ -45,6 +44,7 @@ _register(
     | {"objective": "sum-rate", "direction": "downlink"},
 )
 _register("PinchingError-v0", "uplink:Uplink", scenario={"position_error_std": 0.05})
+_register("PinchingFading-v0", "uplink:Uplink", scenario=_FADING)
 _register(
     "PinchingWarehouse-v0",
     "tracking:Tracking",

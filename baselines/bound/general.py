@@ -13,7 +13,12 @@ from pinch_env.model.link import objective
 from pinch_env.model.scenario import PAPERS_FIELDS, antenna_count, fields_beyond
 
 CEILINGS = ceilings.CEILINGS | downlink.CEILINGS
-_HALF_SPACE_FIELDS = PAPERS_FIELDS | {"pillars", "waveguide_y"}
+_HALF_SPACE_FIELDS = PAPERS_FIELDS | {
+    "pillars",
+    "waveguide_y",
+    "blockage_per_m",
+    "antenna_error_std",
+}
 
 
 def general_bound(scenario: Scenario, devices: Array) -> float:
@@ -24,6 +29,7 @@ def general_bound(scenario: Scenario, devices: Array) -> float:
     else:
         equal, no_sag = scenario.allocation == "equal", np.zeros(len(devices))
         bounds.append(half_space_bound(equal, reach.amplitudes[0], no_sag, np.sqrt(reach.peaks)))
-    if antenna_count(scenario) == 1:
+    # Chance can block a disturbing device anywhere, which the cells of a lone antenna do not know.
+    if antenna_count(scenario) == 1 and not (scenario.blockage_per_m and rule.couples(scenario)):
         bounds.append(one_antenna_bound(scenario, devices))
     return min(bounds)

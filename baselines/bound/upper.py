@@ -8,9 +8,11 @@ from baselines.bound.branching import branching_bound
 from baselines.bound.general import CEILINGS, general_bound
 from baselines.bound.relaxation import relaxation_bound
 from pinch_env import Scenario
-from pinch_env.model.access import own, rule_of
+from pinch_env.model.access import rule_of
 from pinch_env.model.drops import checked_drop
+from pinch_env.model.own_code import describe
 from pinch_env.model.scenario import (
+    HIDING_FIELDS,
     PAPERS_FIELDS,
     fields_beyond,
     is_papers_system,
@@ -20,15 +22,17 @@ from pinch_env.model.scenario import (
 _ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
 _PROVEN_FIELDS = PAPERS_FIELDS | {"num_waveguides", "access", "objective", "pillars"}
 _PROVEN_FIELDS |= {"direction", "waveguide_y", "segmented"}
+_PROVEN_FIELDS |= {"blockage_per_m", "antenna_error_std"}
 _POINTS_PER_HEIGHT = 30
 _MAX_TABLE_ENTRIES = 2**21
 
 
 def check(scenario: Scenario) -> None:
     if unproven := fields_beyond(scenario, _PROVEN_FIELDS):
-        raise ValueError(f"no bound is proven with {unproven[0]}")
+        advice = ", which can take a drop past it" * (unproven[0] in HIDING_FIELDS)
+        raise ValueError(f"no bound is proven with {unproven[0]}{advice}")
     if (rule := rule_of(scenario)) not in CEILINGS:
-        name = own.describe(scenario.access) if rule.own else scenario.access
+        name = describe(scenario.access) if rule.own else scenario.access
         raise ValueError(f"no bound is proven for access {name!r}")
 
 
@@ -37,9 +41,12 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
 
     It holds for every built-in system; docs/bound.md has the proof, and says where it is tight.
     """
-    physics = physics_of(scenario)
+    physics_of(scenario)
     drop = checked_drop(scenario, devices)
     check(scenario)
+    if scenario.antenna_error_std:  # an antenna may land off the step
+        scenario = scenario.replace(position_step=None)
+    physics = physics_of(scenario)
     if not is_papers_system(scenario):
         return general_bound(scenario, drop) * (1 + _ROUNDING)
     antennas = scenario.num_antennas

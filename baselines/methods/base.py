@@ -5,14 +5,19 @@ from collections.abc import Callable, Sequence
 
 from baselines.methods.agent import Agent
 from baselines.methods.problem import Placement, Problem
-from pinch_env import Motion, Scenario
+from pinch_env import Scenario
 from pinch_env._support.jit import clock
+from pinch_env.model.evaluation import in_other_rooms
 
-BOUND = "bound"
+BOUND, INFORMED = "bound", "informed"
 
 
 def _any_scenario(scenario: Scenario) -> None:
     pass
+
+
+def is_informed(label: str) -> bool:
+    return label.partition(":")[0] == INFORMED
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -23,6 +28,7 @@ class Method:
         name: Its label in tables.
         check: Raises ValueError for a scenario that it does not handle.
         uses_search: It searches among placements by scoring them.
+        informed: It is told the true room, and so is a reference and no rival.
         own: It runs a user's code, which may keep a state, and so gets no warm-up.
         chunk: How many drops make a sweep's unit of work.
         fingerprint: If it changes under the same name, so has the method.
@@ -31,6 +37,7 @@ class Method:
     name: str
     check: Callable[[Scenario], object] = _any_scenario
     uses_search: bool = False
+    informed: bool = False
     own: bool = False
     chunk: int = 100
     fingerprint: str = ""
@@ -75,7 +82,8 @@ class PlacementMethod(Method):
         for indices in batches.values():
             batch = [problems[index] for index in indices]
             start = clock()
-            placements = self.place(batch)
+            with in_other_rooms():
+                placements = self.place(batch)
             seconds = (clock() - start) / len(batch)
             found |= {i: (p, seconds) for i, p in zip(indices, placements, strict=True)}
         return [found[index] for index in range(len(problems))]
@@ -83,9 +91,9 @@ class PlacementMethod(Method):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TrackingMethod(Method):
-    """`agent(scenario, motion, seed)` gives what acts in one episode."""
+    """`agent(scenario, motion, seed)` gives what acts in one episode; if informed, with `task=`."""
 
-    agent: Callable[[Scenario, Motion, int], Agent]
+    agent: Callable[..., Agent]
     chunk: int = 1
 
 

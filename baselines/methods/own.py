@@ -9,7 +9,16 @@ from typing import Any, cast
 import numpy as np
 
 from baselines.methods.agent import Agent, play
-from baselines.methods.base import BOUND, Bound, Method, OneByOne, PlacementMethod, TrackingMethod
+from baselines.methods.base import (
+    BOUND,
+    INFORMED,
+    Bound,
+    Method,
+    OneByOne,
+    PlacementMethod,
+    TrackingMethod,
+    is_informed,
+)
 from baselines.methods.fingerprint import fingerprint
 from baselines.methods.problem import Placement, Problem
 from baselines.methods.registry import find_bound, find_controller, find_method
@@ -49,6 +58,11 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
     name = label or method.name
     if (name == BOUND) != isinstance(method, Bound):
         raise ValueError(f"the label {BOUND!r} belongs to the upper bound, and it takes no other")
+    if is_informed(name) != method.informed:  # tables know it by its label
+        raise ValueError(
+            f"labels like {INFORMED!r} and '{INFORMED}:mine' belong to the search that knows the "
+            "true room, and it takes no other"
+        )
     return dataclasses.replace(method, name=name, fingerprint=method.fingerprint or method.name)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.scenario import limits_of
+from pinch_env.model.truth import Truth
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Problem:
     devices: Array  # (M, 2) reported positions
     seed: int
     reach: tuple[Array, Array] | None = None  # each antenna's least and greatest position
+    truth: Truth | None = None  # for `informed` alone
 
     @property
     def limits(self) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from baselines.methods import (
     centred,
     conventional,
     grid,
+    informed,
     pso,
     random,
     robust,
@@ -21,7 +22,15 @@ from baselines.methods import (
     search,
     uniform,
 )
-from baselines.methods.base import BOUND, Bound, Method, OneByOne, PlacementMethod, TrackingMethod
+from baselines.methods.base import (
+    BOUND,
+    INFORMED,
+    Bound,
+    Method,
+    OneByOne,
+    PlacementMethod,
+    TrackingMethod,
+)
 from baselines.tracking import controllers, planner
 from pinch_env._support.checks import field_names, known_keys, one_of
 
@@ -29,6 +38,7 @@ SEARCH_SUFFIX = "+search"
 
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
 _FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
+_INFORMED = {"uses_search": True, "informed": True, "check": informed.check}
 _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "sca": (sca, _SCA | {"shares": "lambert"}),
     "sca-equal": (sca, _SCA | {"shares": "equal", "check": sca.check_equal}),
@@ -39,9 +49,10 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "search": (search, {"uses_search": True, "chunk": 50}),
     "grid": (grid, {"uses_search": True, "chunk": 20}),
     "pso": (pso, {"uses_search": True, "chunk": 20}),
-    "robust": (robust, {"uses_search": True, "chunk": 10, "check": robust.check}),
+    "robust": (robust, {"uses_search": True, "chunk": 10}),
     "align": (align, {"batched": True, "check": align.check}),
     "centred": (centred, _FIXED_ARRAY),
+    INFORMED: (informed, _INFORMED | {"chunk": 10}),
 }
 # A placement method to run in every slot; or what builds the agent, its options, and its traits.
 _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]]] = {
@@ -52,6 +63,7 @@ _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]
     "search": "search",
     "search-cost": (controllers.search_cost, search.Options, {"uses_search": True}),
     "plan": (planner.planner, planner.Options, {"uses_search": True, "check": planner.check}),
+    INFORMED: (controllers.informed_each_slot, search.Options, _INFORMED),
 }
 
 METHODS = tuple(_PLACEMENT)
@@ -67,7 +79,12 @@ def is_built_in(text: str) -> bool:
 
 
 def with_search(method: Method) -> PlacementMethod:
-    if not isinstance(method, PlacementMethod) or method.conventional or method.shares == "equal":
+    if (
+        not isinstance(method, PlacementMethod)
+        or method.conventional
+        or method.informed
+        or method.shares == "equal"
+    ):
         raise ValueError(f"{SEARCH_SUFFIX} cannot follow {method.name}")
     name = method.name + SEARCH_SUFFIX
     return dataclasses.replace(method, name=name, refine=True, uses_search=True)

@@ -16,8 +16,9 @@ from baselines.methods.fingerprint import fingerprint
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
+from pinch_env.model import own_code
 from pinch_env.model.drops import checked_devices
-from pinch_env.model.scenario import require_rule, to_stored
+from pinch_env.model.scenario import require_code, to_stored
 
 MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point
@@ -84,7 +85,7 @@ class Plan:
         if self.given is not None:
             self._check_given(self.given)
         for scenario in self._distinct_scenarios():
-            require_rule(scenario)
+            require_code(scenario)
             make_task(scenario, self.motion)
             for method in self.methods:
                 method.check(scenario)
@@ -134,7 +135,7 @@ class Plan:
         for drop in self.given or ():
             digest.update(repr((drop.label, drop.devices.tolist(), drop.tx_power_dbm)).encode())
             digest.update(b"" if drop.walk is None else drop.walk.tobytes())
-        own_rules = [rule for rule in self._rules() if callable(rule)]
+        own_rules = self._own_functions()
         rules = f", under {fingerprint(*own_rules)}" if own_rules else ""
         return {
             "scenario": to_stored(self.scenario.to_dict()),
@@ -149,15 +150,14 @@ class Plan:
             "drop_labels": self.given and [drop.label for drop in self.given],
         }
 
-    def _rules(self) -> Sequence[Any]:
-        return self.over.get("access", [self.scenario.access])
+    def _own_functions(self) -> list[Any]:
+        given = (self.over.get(name, [getattr(self.scenario, name)]) for name in own_code.FIELDS)
+        return list(filter(callable, itertools.chain(*given)))
 
     def _stored_points(self) -> list[dict[str, Any]]:
         points = [to_stored(point) for point in self.points()]
         if len(set(map(repr, points))) < len(points):
-            raise ValueError(
-                "the swept access rules need different names, to tell their rows apart"
-            )
+            raise ValueError("the swept functions need different names, to tell their rows apart")
         return points
 
     def _check_given(self, given: Sequence[GivenDrop]) -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from baselines.methods.registry import BOUND
+from baselines.methods.base import BOUND, is_informed
 from baselines.sweeps.styles import field_label, literal, rate_label, style
 from baselines.sweeps.summary import measure_of, summarize, swept_fields
 from pinch_env._support.checks import one_of
@@ -66,6 +66,8 @@ def draw_curves(axes: Axes, summary: pd.DataFrame, x: str, measure: str = "min r
 
 def _label(rows: pd.DataFrame) -> str:
     method = rows["method"].iloc[0]
+    if is_informed(method):
+        return literal(method) + " (knows the room)"
     unmarked = rows["uses_search"].iloc[0] and "search" not in method
     return literal(method) + (" (with search)" if unmarked else "")
 

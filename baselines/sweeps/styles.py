@@ -4,7 +4,7 @@ import colorsys
 import hashlib
 from typing import Any
 
-from baselines.methods.base import BOUND
+from baselines.methods.base import BOUND, is_informed
 
 _LOOKS = {
     "sca": ("#0072b2", "o"),
@@ -40,6 +40,9 @@ FIELD_LABELS = {
     "tx_power_dbm": "transmit power (dBm)",
     "waveguide_loss_db_per_m": "waveguide loss (dB/m)",
     "position_error_std": "position error (m)",
+    "antenna_error_std": "antenna error (m)",
+    "rician_k_db": "Rician factor K (dB)",
+    "blockage_per_m": "blockage (1/m)",
     "position_step": "position step (m)",
     "pillar_loss_db": "pillar loss (dB)",
     "pillars": "pillars: x, y, radius (m)",
@@ -50,6 +53,8 @@ def style(method: str) -> dict[str, Any]:
     """It depends on the name alone, so that a method looks alike in every figure."""
     if method == BOUND:
         return {"color": "black", "linestyle": ":"}
+    if is_informed(method):
+        return {"color": "black", "linestyle": "--", "marker": "|"}
     if method in _LOOKS:
         return dict(zip(("color", "marker"), _LOOKS[method], strict=True))
     hue, shade, marker = hashlib.sha256(method.encode()).digest()[:3]

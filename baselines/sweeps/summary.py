@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from baselines.methods.registry import BOUND
+from baselines.methods.base import BOUND, is_informed
 from pinch_env._support.checks import one_of
 
 
@@ -120,6 +120,8 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
     shown = summary[swept_fields(summary)].map(str)
     shown["method"] = summary["method"]
     shown["search"] = summary["uses_search"].map({True: "yes", False: "no"})
+    informed = summary["method"].map(is_informed)
+    shown.loc[informed, "search"] = "knows room"
     heading = f"mean {measure}" if measure in shown else measure  # `objective` is a field too
     shown[heading] = interval("mean", rate_spec)
     shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
@@ -140,6 +142,8 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
     note = f"bit/s/Hz; ± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
     if per == "drop":
         note += "\nms: to place one drop alone, and for each drop of a batch"
+    if informed.any():
+        note += "\nknows room: a reference that is told the true room, and no rival"
     if "failed" in shown:
         note += "\nfailed: drops on which the method raised an error; they are left out"
     if "flagged" in shown:

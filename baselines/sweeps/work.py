@@ -11,7 +11,7 @@ from baselines.agreement import Numbers
 from baselines.bound import upper_bound
 from baselines.methods.base import Method, PlacementMethod
 from baselines.methods.problem import Placement, Problem
-from baselines.scoring import finish, truth_of
+from baselines.scoring import as_seen, finish, truth_of
 from baselines.sweeps.plan import Group, Unit
 from baselines.tracking.episodes import run_episode
 from baselines.warm_up import warm_up
@@ -19,6 +19,7 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.jit import clock
 from pinch_env.model.access import rule_of
 from pinch_env.model.drops import held_out_slice
+from pinch_env.model.scenario import own_functions
 
 
 class Outcome(NamedTuple):
@@ -69,9 +70,9 @@ def probe(group: Group, unit: Unit) -> Numbers:
     A user's code is tried at both ends of the sweep and in between, where it may act otherwise.
     """
     scenarios = group.scenarios
-    rules = {s.access if isinstance(s.access, str) else id(s.access): s for s in scenarios}
+    rules = {(rule_of(s), *map(id, own_functions(s))): s for s in scenarios}
     tried = list(rules.values())
-    if group.methods[0].own or any(rule_of(s).own for s in tried):
+    if group.methods[0].own or any(map(own_functions, tried)):
         tried += scenarios[: -1 : -(-len(scenarios) // _PROBED_POINTS)]
     group = group._replace(scenarios=tuple(tried))
     # A solver's episode can take minutes. A user's agent may count on its length.
@@ -90,7 +91,7 @@ def _outcomes(
         drops = held_out_slice(scenario, unit.seed, unit.start, unit.stop)
         problems = [Problem(scenario, drop, unit.seed) for drop in drops]
     if motion is None and isinstance(method, PlacementMethod):
-        warm_up(method, problems[0].scenario, lambda: method.place(problems[:1]))
+        warm_up(method, problems[0].scenario, lambda: method.place([as_seen(method, problems[0])]))
         placed.prepare(method, problems)
     for offset, problem in enumerate(problems):
         if motion is not None:
@@ -134,7 +135,7 @@ class _Placements:
         return self._known[key]
 
     def _place(self, method: PlacementMethod, problems: list[Problem]) -> None:
-        placements = method.timed_placements(problems)
+        placements = method.timed_placements([as_seen(method, p) for p in problems])
         self._known.update(zip([self._key(method, p) for p in problems], placements, strict=True))
 
     @staticmethod

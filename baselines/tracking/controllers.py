@@ -1,10 +1,11 @@
 """Controllers that look at one slot."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 
-from baselines.methods import align, search
+from baselines.methods import align, informed, search
 from baselines.methods.agent import Agent
 from baselines.methods.base import PlacementMethod
 from baselines.methods.elementwise.descent import Toll
@@ -43,6 +44,20 @@ def search_cost(options: search.Options, scenario: Scenario, motion: Motion, see
 
 def align_each_slot(scenario: Scenario, motion: Motion, seed: int) -> Agent:
     return toward(scenario, motion, lambda view: align.tracked(scenario, view)[0])
+
+
+def informed_each_slot(
+    options: search.Options, scenario: Scenario, motion: Motion, seed: int, task: TrackingTask
+) -> Agent:
+    def place(view: View) -> Array:
+        assert view.course is not None
+        truth, now = dataclasses.replace(task.truth), view.course.antennas[0]
+        if truth.moves is not None:  # it knows how each antenna will land
+            truth.moves = truth.moves + 1
+        problem = Problem(scenario, truth.devices[0], seed, (view.lower[0], view.upper[0]), truth)
+        return informed.place(problem, options, now).positions
+
+    return toward(scenario, motion, place)
 
 
 def _problem(scenario: Scenario, view: View, seed: int) -> Problem:

@@ -27,15 +27,18 @@ def run_episode(
         TrackingEnv, scenario, motion, walks=None if walk is None else walk[None]
     )
 
-    def controller() -> Agent:
+    def controller(env: TrackingEnv) -> Agent:
         build = method.agent if isinstance(method, TrackingMethod) else stay_put
-        return build(scenario, motion, problem.seed)
+        told = {"task": env.task} if method.informed else {}
+        return build(scenario, motion, problem.seed, **told)
 
     def first_action() -> object:
-        return controller().act(make().reset(seed=seed, options=options)[0])
+        env = make()
+        return controller(env).act(env.reset(seed=seed, options=options)[0])
 
     warm_up(method, scenario, first_action)
-    env, agent = make(), controller()
+    env = make()
+    agent = controller(env)
     start = clock()
     steps = play(agent, env, seed, options)
     if isinstance(method, TrackingMethod):

@@ -8,10 +8,11 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from pinch_env._support.checks import Array, one_of
+from pinch_env.envs.task import Task
 from pinch_env.model.link import objective
-from pinch_env.model.pillars import blocked
 from pinch_env.model.placement import by_waveguide
 from pinch_env.model.scenario import Scenario, layout_of, limits_of
+from pinch_env.model.truth import Truth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,9 +22,15 @@ _MAX_LABELS, _MAX_PATHS = 40, 64
 
 
 def draw_room(
-    axes: "Axes", scenario: Scenario, devices: Array, positions: Array | None, rates: Array | None
+    axes: "Axes",
+    scenario: Scenario,
+    truth: Truth,
+    reported: Array,
+    positions: Array | None,
+    rates: Array | None,
 ) -> None:
-    """Draw the room, waveguide, antennas and devices, with each device's rate."""
+    """Draw one room: its waveguides, antennas and devices, with each device's rate."""
+    [devices] = truth.devices
     length, half_width = scenario.area_length, scenario.area_width / 2
     margin = 0.04 * max(length, scenario.area_width)
     corners = [0, length, length, 0], [-half_width, -half_width, half_width, half_width]
@@ -37,10 +44,12 @@ def draw_room(
     for x, y, radius in layout.pillars:
         axes.fill(x + radius * np.cos(turn), y + radius * np.sin(turn), color="#a9a399", zorder=1)
     axes.plot(*devices.T, "o", color="#0072b2", markersize=8, label="device", zorder=4)
+    if scenario.position_error_std:
+        axes.plot(*reported.T, "+", color="black", markersize=10, label="reported", zorder=5)
     if positions is not None:
         _draw_antennas(axes, scenario, positions)
-        if scenario.pillars and len(positions) * len(devices) <= _MAX_PATHS:
-            _draw_paths(axes, scenario, devices, positions)
+        if scenario.pillars or scenario.blockage_per_m:
+            _draw_paths(axes, scenario, truth, positions)
     if rates is not None:
         value = objective(scenario, rates)
         title = f"{scenario.objective.replace('-', ' ')} {value:.2f} bit/s/Hz"
@@ -57,9 +66,13 @@ def draw_room(
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set(xlim=(-margin, length + margin), ylim=(-half_width - margin, half_width + margin))
     spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
-    axes.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize=9, **spacing
+    fit_in_one_row = (
+        len(axes.get_legend_handles_labels()[0]) <= 5 and scenario.direction == "uplink"
     )
+    spacing |= (
+        {"ncols": 5} if fit_in_one_row else {"ncols": 4, "borderpad": 0.1, "labelspacing": 0.1}
+    )
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, **spacing)
 
 
 def _draw_antennas(axes: "Axes", scenario: Scenario, positions: Array) -> None:
@@ -76,12 +89,17 @@ def _draw_antennas(axes: "Axes", scenario: Scenario, positions: Array) -> None:
                 axes.annotate(f"×{len(group)}", (group.mean(), y), (0, -17), **text)
 
 
-def _draw_paths(axes: "Axes", scenario: Scenario, devices: Array, positions: Array) -> None:
-    layout = layout_of(scenario)
+def _draw_paths(axes: "Axes", scenario: Scenario, truth: Truth, positions: Array) -> None:
+    layout, [devices] = layout_of(scenario), truth.devices
+    if len(positions) * len(devices) > _MAX_PATHS:
+        return
+    blocked = truth.blocked(scenario, 0, positions).ravel().tolist()
     antennas = np.column_stack([positions, layout.guide_y.repeat(scenario.num_antennas)])
     lines: dict[bool, list[Any]] = {False: [], True: []}
-    for device, antenna in itertools.product(devices, antennas):
-        lines[blocked(layout.pillars, *device, *antenna)] += [device, antenna, (np.nan, np.nan)]
+    for hidden, (antenna, device) in zip(
+        blocked, itertools.product(antennas, devices), strict=True
+    ):
+        lines[hidden] += [device, antenna, (np.nan, np.nan)]
     for hidden, label, colour, dashes in (
         (False, "clear", "#009e73", "-"),
         (True, "blocked", "#cc3355", ":"),
@@ -105,9 +123,10 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_figure": None, "_output": (None, None)}
 
-    def update(self, info: dict[str, Array]) -> None:
+    def update(self, info: dict[str, Array], task: Task) -> None:
         if self._mode is not None:
-            self._info = {key: value.copy() for key, value in info.items()}
+            unseen = {"reported": task.shown, "seeds": task.truth.seeds}
+            self._info = {k: v.copy() for k, v in (info | unseen).items() if v is not None}
 
     def render(self, scenario: Scenario, row: int) -> Array | None:
         if self._mode is None or (self._mode == "human" and row):
@@ -119,7 +138,10 @@ class Renderer:
         axes = self._figure.axes[0]
         axes.clear()
         shown = {key: value[row] for key, value in self._info.items()}
-        draw_room(axes, scenario, shown["devices"], shown.get("positions"), shown.get("rates"))
+        truth = Truth(shown["devices"][None], shown["seeds"][None] if "seeds" in shown else None)
+        draw_room(
+            axes, scenario, truth, shown["reported"], shown.get("positions"), shown.get("rates")
+        )
         canvas = self._figure.canvas
         canvas.draw()
         if self._mode == "rgb_array":

@@ -35,7 +35,7 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
         self.task.reset(self.np_random, devices, None)
         self._started = True
         info = self.task.reset_info()
-        self._renderer.update(info)
+        self._renderer.update(info, self.task)
         if self.render_mode == "human":
             self.render()
         return self.task.observe()[0], {key: value[0] for key, value in info.items()}
@@ -45,7 +45,7 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
             raise ResetNeeded("call reset() before step()")
         task = self.task
         rewards, ends, info = self._advance(task.checked_actions(action, self._action_shape))
-        self._renderer.update(info)
+        self._renderer.update(info, self.task)
         if self.render_mode == "human":
             self.render()
         ended = ends.item()

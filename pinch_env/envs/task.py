@@ -12,6 +12,7 @@ from pinch_env._support.checks import Array, real_array
 from pinch_env._support.jit import kernel
 from pinch_env.envs.own_drops import Drops, DropSource
 from pinch_env.model.drops import add_error, checked_devices
+from pinch_env.model.likely_rooms import draw_seeds
 from pinch_env.model.motion import Motion
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 from pinch_env.model.truth import Truth
@@ -59,7 +60,8 @@ class Task(abc.ABC):
         self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
         self.action_space = spaces.Box(-1.0, 1.0, (antenna_count(scenario),), np.float32)
         self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
-        self.reported = np.zeros((count, scenario.num_devices, 2))
+        # What was reported of the devices: now, and in the latest info.
+        self.reported = self.shown = np.zeros((count, scenario.num_devices, 2))
         self.truth = Truth(self.reported)
 
     @abc.abstractmethod
@@ -115,10 +117,15 @@ class Task(abc.ABC):
         reported = devices if self.reports_exactly else add_error(self.scenario, rng, devices)
         self.reported = replace_rows(self.reported, reported, rows)
         self.truth.devices = replace_rows(self.truth.devices, devices, rows)
+        self.shown = self.reported
+        if self.scenario._hides_channel:  # a stream of its own leaves the drops as they are
+            seeds = draw_seeds(rng.spawn(1)[0], self.count)
+            old = seeds if self.truth.seeds is None else self.truth.seeds
+            self.truth.seeds = replace_rows(old, seeds, rows)
 
     def _serve(self, positions: Array) -> tuple[Array, Info]:
         """The objective and step info of feasible `positions`, scored on the true devices."""
-        self.served = positions
+        self.served, self.shown = positions, self.reported
         service = self.truth.score(self.scenario, positions)
         info = {
             "devices": self.truth.devices.copy(),

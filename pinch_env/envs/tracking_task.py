@@ -12,6 +12,8 @@ from pinch_env.model.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
 from pinch_env.model.placement import above_devices, rising, settle_rows
 from pinch_env.model.scenario import Scenario, antenna_count, limits_of
 
+_LEAST_MOVE = 2e-7  # of the room's length: less is the rounding of a float32 observation
+
 
 class TrackingTask(Task):
     ends_by_truncation = True
@@ -41,6 +43,10 @@ class TrackingTask(Task):
         self._drop(rng, devices, rows)
         self._slot = replace_rows(self._slot, np.zeros_like(self._slot), rows)
         self._start_walks(rng, rows)
+        if self.scenario.antenna_error_std:
+            unmoved = np.zeros(self._antennas.shape, np.int64)
+            old = unmoved if self.truth.moves is None else self.truth.moves
+            self.truth.moves = replace_rows(old, unmoved, rows)
         start = above_devices(self.scenario, self.reported)
         self._antennas = replace_rows(self._antennas, start, rows)
 
@@ -50,6 +56,9 @@ class TrackingTask(Task):
     def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
         positions = self._antennas + actions * self.reach
         self._settle(positions)
+        if self.truth.moves is not None:
+            least = _LEAST_MOVE * self.scenario.area_length
+            self.truth.moves = self.truth.moves + (abs(positions - self._antennas) > least)
         value, info = self._serve(positions)
         self.rewards = value - self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
         self._antennas = positions

@@ -128,6 +128,6 @@ class NativeVectorEnv(Settings, VectorEnv):
         return info
 
     def _show(self, info: Info) -> None:
-        self._renderer.update(info)
+        self._renderer.update(info, self.task)
         if self.render_mode == "human":
             self._renderer.render(self.task.scenario, 0)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pinch_env._support.checks import Array, real_array
+from pinch_env._support.hashing import scrambled
 from pinch_env._support.jit import inline_kernel, kernel
 
 MAX_PILLARS = 256
@@ -66,15 +67,6 @@ def blocked(pillars: Array, from_x: float, from_y: float, to_x: float, to_y: flo
     return hit
 
 
-@inline_kernel
-def _scrambled(state: np.uint64) -> np.uint64:
-    """One step of SplitMix64."""
-    state = state + np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
-
-
 @kernel
 def redraw_blocked(
     pillars: Array, length: float, width: float, starts: Array, points: Array
@@ -92,9 +84,9 @@ def redraw_blocked(
                 pillars, x if alone else starts[k, 0], y if alone else starts[k, 1], x, y
             ):
                 break
-            state = _scrambled(state)
+            state = scrambled(state)
             x = (state >> np.uint64(11)) / 2.0**53 * length
-            state = _scrambled(state)
+            state = scrambled(state)
             y = ((state >> np.uint64(11)) / 2.0**53 - 0.5) * width
         else:  # walled in
             x, y = starts[k, 0], starts[k, 1]

@@ -71,6 +71,13 @@ def above_devices(scenario: Scenario, devices: Array) -> Array:
     return project(scenario, rising(scenario, np.take_along_axis(devices[..., 0], across, -1)))
 
 
+def clusters_above(scenario: Scenario, devices: Array) -> Array:
+    """Each waveguide's antennas side by side, amid the devices that `above_devices` gives it."""
+    spread = by_waveguide(scenario, above_devices(scenario, devices))
+    middles = (spread[..., 0] + spread[..., -1]) / 2
+    return project(scenario, middles.repeat(scenario.num_antennas, axis=-1))
+
+
 @kernel
 def settle(physics: Physics, x: Array) -> None:
     """Move x, in place, to the nearest feasible placement that rises with the index."""

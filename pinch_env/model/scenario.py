@@ -21,7 +21,9 @@ from pinch_env._support.checks import (
     true_or_false,
     whole_number,
 )
-from pinch_env.model.access import DIRECTIONS, RULES, own, rule_of
+from pinch_env.model import own_code, own_fading
+from pinch_env.model.access import DIRECTIONS, RULES, rule_of
+from pinch_env.model.hidden import Hidden
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.pillars import checked_pillars
 from pinch_env.model.segments import all_ends
@@ -36,6 +38,8 @@ PAPERS_FIELDS = frozenset(
     | {"allocation", "waveguide_loss_db_per_m", "position_error_std", "position_step"}
     | {"pillar_loss_db"}  # which does nothing without pillars
 )
+# What hides the channel. `Truth` alone reads these; the model and its solvers see a clear room.
+HIDING_FIELDS = frozenset({"rician_k_db", "blockage_per_m", "antenna_error_std", "fading"})
 
 _RANGES = {
     "area_length": (1e-3, 1e4),
@@ -47,6 +51,8 @@ _RANGES = {
     "waveguide_loss_db_per_m": (0.0, 100.0),
     "position_error_std": (0.0, 1e3),
     "pillar_loss_db": (0.0, 1e3),
+    "blockage_per_m": (0.0, 1e3),
+    "antenna_error_std": (0.0, 1e3),
 }
 
 
@@ -83,6 +89,10 @@ class Scenario:
     direction: str = setting("uplink", "'uplink', or 'downlink' with tx_power_dbm as the total")
     waveguide_y: Sequence[float] | None = setting(None, "y of each waveguide, m (default: even)")
     segmented: bool = setting(False, "each antenna keeps to its own segment, with its own feed")
+    rician_k_db: float | None = setting(None, "Rician factor K, dB (default: no scattering)")
+    blockage_per_m: float = setting(0.0, "a direct path of r m is clear with chance exp(-r X)")
+    antenna_error_std: float = setting(0.0, "error with which an antenna lands, m")
+    fading: Callable[..., Any] | None = setting(None, "your own factors of each path", hash=False)
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
@@ -99,6 +109,8 @@ class Scenario:
         store("min_spacing", real_number("min_spacing", self.min_spacing, 0.0, 1e4))
         if self.position_step is not None:
             store("position_step", real_number("position_step", self.position_step, 1e-6, 1e4))
+        if self.rician_k_db is not None:
+            store("rician_k_db", real_number("rician_k_db", self.rician_k_db, -200, 200))
         one_of("direction", self.direction, DIRECTIONS)
         store("tx_power_dbm", self._checked_power())
         store("waveguide_y", self._checked_lines())
@@ -112,6 +124,7 @@ class Scenario:
             one_of("access", self.access, RULES)
         rule_of(self).check(self)
         self._check_fit()
+        own_fading.check(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Another release's pickle holds its own cached forms, and lacks the later fields.
@@ -172,7 +185,17 @@ class Scenario:
 
     @functools.cached_property
     def _is_papers(self) -> bool:
-        return not fields_beyond(self, PAPERS_FIELDS)
+        return not fields_beyond(self, PAPERS_FIELDS | HIDING_FIELDS)
+
+    @functools.cached_property
+    def _hides_channel(self) -> bool:
+        return bool(HIDING_FIELDS.intersection(fields_beyond(self, ())))
+
+    @functools.cached_property
+    def _hidden(self) -> Hidden:
+        factor = math.inf if self.rician_k_db is None else 10 ** (self.rician_k_db / 10)
+        amplitudes = (1 + 1 / factor) ** -0.5, (1 + factor) ** -0.5
+        return Hidden(*amplitudes, self.blockage_per_m, self.antenna_error_std)
 
     def _checked_power(self) -> float | tuple[float, ...]:
         power = self.tx_power_dbm
@@ -250,6 +273,19 @@ def is_papers_system(scenario: Scenario) -> bool:
     return scenario._is_papers
 
 
+def hidden_of(scenario: Scenario) -> Hidden:
+    return scenario._hidden
+
+
+def hides_channel(scenario: Scenario) -> bool:
+    """Whether the devices' true positions do not yet tell the channel."""
+    return scenario._hides_channel
+
+
+def hides_anything(scenario: Scenario) -> bool:
+    return scenario._hides_channel or bool(scenario.position_error_std)
+
+
 def limits_of(scenario: Scenario) -> Array:
     """Each antenna's least and greatest position, (2, W·N)."""
     return scenario._limits.copy()
@@ -260,21 +296,30 @@ def antenna_count(scenario: Scenario) -> int:
 
 
 def to_stored(fields: dict[str, Any]) -> dict[str, Any]:
-    """Scenario fields for JSON, with a user's rule as its name."""
+    """Scenario fields for JSON, with a user's function as its name."""
     return {
-        name: own.describe(value) if callable(value) else value for name, value in fields.items()
+        name: own_code.describe(value) if callable(value) else value
+        for name, value in fields.items()
     }
 
 
 def from_stored(fields: dict[str, Any]) -> Scenario:
-    if str(access := dict(fields).get("access")).startswith(own.PREFIX):
-        fields = fields | {"access": own.Absent(str(access))}
+    fields = dict(fields)
+    for name in own_code.FIELDS:
+        if str(fields.get(name)).startswith(own_code.PREFIX):
+            fields[name] = own_code.Absent(fields[name], name)
     return Scenario(**fields)
 
 
-def require_rule(scenario: Scenario) -> None:
-    if isinstance(scenario.access, own.Absent):
-        raise ValueError(scenario.access.advice)
+def own_functions(scenario: Scenario) -> list[Any]:
+    """The user's code that scoring it runs."""
+    return list(filter(callable, (getattr(scenario, name) for name in own_code.FIELDS)))
+
+
+def require_code(scenario: Scenario) -> None:
+    for function in own_functions(scenario):
+        if isinstance(function, own_code.Absent):
+            raise ValueError(function.advice)
 
 
 def resolve_scenario(scenario: Scenario | None, fields: dict[str, Any]) -> Scenario:

@@ -31,6 +31,15 @@ def segment_ends(physics: Physics, n: int) -> tuple[float, float]:
     return lower, upper if n < physics.segments - 1 else physics.last
 
 
+@inline_kernel
+def landing_ends(physics: Physics, x: float) -> tuple[float, float]:
+    """The ends of the waveguide or the segment on which x lies."""
+    feed, length = feed_of(physics, x), physics.length / physics.segments
+    if feed + 1.5 * length > physics.length:
+        return feed, physics.length
+    return feed, max(x, feed + length - max(physics.spacing, _LEAST_GAP * length))
+
+
 @kernel
 def all_ends(physics: Physics) -> Array:
     """(2, N)"""

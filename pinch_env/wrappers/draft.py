@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array
 from pinch_env.envs.task import View
-from pinch_env.model.placement import above_devices, by_waveguide, project, within
+from pinch_env.model.placement import above_devices, by_waveguide, clusters_above, project, within
 from pinch_env.model.scenario import Scenario, antenna_count, layout_of, physics_of
 from pinch_env.wrappers.features import PAIR_FEATURES, antenna_features, fill_pair_features
 from pinch_env.wrappers.passes import Passes
@@ -65,7 +65,7 @@ class Draft:
                 "wrap with the agent's own Passes(choices=...)"
             )
         moves = np.clip(moves, -1, 1)
-        if self._passes.start == "cluster" and self.passes_done < len(self._passes.coarse):
+        if self._passes.start != "devices" and self.passes_done < len(self._passes.coarse):
             means = by_waveguide(self._scenario, moves).mean(axis=2)
             moves = means.repeat(self._scenario.num_antennas, axis=1)
         reach = self._reach[self.passes_done]
@@ -75,6 +75,8 @@ class Draft:
     def _start(self) -> Array:
         if self._passes.start == "devices":
             return above_devices(self._scenario, self.view.devices)
+        if self._passes.start == "clusters":
+            return clusters_above(self._scenario, self.view.devices)
         x = self.view.devices[..., 0]
         middle = (x.min(axis=1, keepdims=True) + x.max(axis=1, keepdims=True)) / 2
         return project(self._scenario, np.repeat(middle, antenna_count(self._scenario), axis=1))

@@ -35,7 +35,8 @@ class Passes:
         reach_wavelengths: The largest move of each further pass, in wavelengths.
         choices: Evenly spaced moves that an antenna picks from; None for continuous actions.
         start: "devices" starts above the devices. "cluster" starts side by side above their
-            middle, and the coarse pass moves the antennas together.
+            middle, and the coarse pass moves the antennas together. "clusters" does so for each
+            waveguide, above the devices on its side.
         features: "basic"; "wave", with each phase's course over the reach, the SNR and the
             interference; or "look-ahead", which adds headings and shadows for tracking.
     """
@@ -59,7 +60,7 @@ class Passes:
         whole_number("the number of passes", self.count, 1, MAX_PASSES)
         if self.choices is not None:
             whole_number("choices", self.choices, 2, 1024)
-        one_of("start", self.start, ("devices", "cluster"))
+        one_of("start", self.start, ("devices", "cluster", "clusters"))
 
     @property
     def coarse(self) -> tuple[float, ...]:
@@ -74,6 +75,17 @@ class Passes:
 WAVE_PASSES = Passes(
     (24.0, 6.0, 2.0, 0.6), (32, 32, 32, 32, 32, 16, 8, 2, 0.3), 513, features="wave"
 )
+
+
+# An error shifts the phases of a tight cluster all alike, and scrambles those of a wide placement.
+CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (2, 2, 1, 0.3), 65, "clusters", "wave")
+_BLURRED_FROM = 0.3  # wavelengths of position error
+
+
+def is_blurred(scenario: Scenario) -> bool:
+    """Whether position error scrambles the phases between antennas that are far apart."""
+    error = scenario.position_error_std / scenario.wavelength
+    return error > _BLURRED_FROM and not scenario.segmented
 
 
 def resolve_passes(passes: Passes | None) -> Passes:

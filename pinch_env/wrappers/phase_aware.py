@@ -18,6 +18,7 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.task import Info
 from pinch_env.envs.vector import NativeVectorEnv
+from pinch_env.model.likely_rooms import likely_rooms
 from pinch_env.model.placement import above_devices
 from pinch_env.model.single_guide import ALIGNED, COHERENT
 from pinch_env.wrappers.draft import Draft
@@ -37,6 +38,7 @@ class _Shaping:
         self._wrapped = env is not env.unwrapped
         self._open_room: tuple[Any, Any] = None, None
         self.draft: Draft | None = None
+        self.rehearsals = 0
 
     def begin(self, observations: Array) -> Array:
         self._task = self._base.task
@@ -44,6 +46,11 @@ class _Shaping:
             check_unchanged(self._env, "observation", observations, self._task.observe())
         self._observations = observations
         self.draft = self.draft_of(observations)
+        if self.rehearsals:
+            rng = self._base.np_random
+            self._rooms = likely_rooms(
+                self._task.scenario, self._task.reported, self.rehearsals, rng
+            )
         self._level = self._baseline(self.draft)
         return self.draft.observe()
 
@@ -69,11 +76,15 @@ class _Shaping:
             tolerance = 1e-6 * self._task.scenario.area_length  # observations are float32
             check_unchanged(self._env, "action", self._task.served, draft.positions, tolerance)
             check_unchanged(self._env, "reward", rewards, self._task.rewards, 1e-4)
-        return rewards - self._level
+        return self.gain(draft) if self.rehearsals else rewards - self._level
 
     def _rate(self, draft: Draft) -> Array:
         combining = ALIGNED if draft.ignores_phase else COHERENT
         task = self._task
+        if self.rehearsals:
+            positions = draft.positions.repeat(self.rehearsals, axis=0)
+            values = self._rooms.score(task.scenario, positions, combining).value
+            return values.reshape(-1, self.rehearsals).mean(axis=1)
         value = task.truth.score(task.scenario, draft.positions, combining).value
         if course := draft.view.course:
             return value - course.motion.move_cost * abs(draft.positions - course.antennas).sum(1)
@@ -153,6 +164,10 @@ class PhaseAwareVector(VectorWrapper):
         self._base = base
         self._shaping = _Shaping(env, self.passes)
         self._ended = False
+
+    def _rehearse(self, rooms: int) -> None:
+        """Pay a placement's mean over rooms that fit the reports: the same aim, with less noise."""
+        self._shaping.rehearsals = rooms
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -9,17 +9,16 @@ import numpy as np
 from scipy.special import expit
 
 from baselines.methods.align.start import start_of
-from baselines.methods.align.tuning import Weights, is_blurred, is_gathered, weights_for
+from baselines.methods.align.tuning import Weights, is_gathered, weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import View
-from pinch_env.wrappers.passes import WAVE_PASSES, Passes
+from pinch_env.wrappers.passes import WAVE_PASSES, Passes, is_blurred
 from pinch_env.wrappers.wave_draft import WaveDraft
 from pinch_env.wrappers.wave_layout import LEVEL_NEPERS, Antenna, Header, Pair, split, unsquash
 from pinch_env.wrappers.wave_scores import KINK, LINEAR, fill_scores, moves
 
-# An error shifts the phases of a tight cluster all alike, and scrambles those of a wide placement.
-_CLUSTER_PASSES = Passes((2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
+_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "clusters", "wave")
 _TINY = 1e-6  # keeps the logarithms of features finite
 _DOMINANCE = 4  # exponent of the greatest share of the need, which tells that one device has it all
 
@@ -39,20 +38,24 @@ def aligned(
         start = start_of(scenario, view.devices, is_gathered(scenario))
         if start is not None and (is_gathered(scenario) or not is_blurred(scenario)):
             draft.move_to(start)
+    outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
     while not draft.finished:
         header, antennas, pairs = split(draft.observe())
         reach = unsquash(header[0, Header.REACH])  # in heights
         need = _log_need(pairs, weights)
         concern = _concern(pairs, need, weights)
-        pull = (concern * pairs[..., Pair.PULL]).sum(axis=2)
+        bystanders = (1 - concern) * pairs[..., Pair.NEARNESS] ** 2
+        pull = ((concern - weights.avoiding * bystanders) * pairs[..., Pair.PULL]).sum(axis=2)
         if header[0, Header.COARSE]:
             move = _coarse_move(pairs, need, pull, draft.passes_done, weights) / reach
             left, right = antennas[..., Antenna.ROOM_LEFT], antennas[..., Antenna.ROOM_RIGHT]
             draft.move(np.rint((np.clip(move, -left, right) + 1) / 2 * (len(offered) - 1)))
             continue
         waves = _waves(header, antennas, pairs, concern, scenario.num_waveguides, weights)
+        phasors = pairs[..., Pair.COSINE : Pair.SINE + 1]
+        waves -= (weights.shunning * bystanders)[..., None] * phasors
         trends = np.zeros((*pull.shape, 3), np.float32)
-        trends[..., LINEAR] = weights.drift * pull * reach
+        trends[..., LINEAR] = weights.drift * pull * reach + weights.widening * outward
         trends[..., KINK] = toll * reach * scenario.height
         scores = np.empty((*pull.shape, len(offered)), np.float32)
         fill_scores(antennas, pairs, waves, trends, offered, scores)

@@ -10,10 +10,10 @@ from baselines.methods.search.regime import is_crowded
 from pinch_env import Scenario
 from pinch_env.model.access import rule_of
 from pinch_env.model.scenario import physics_of
+from pinch_env.wrappers.passes import is_blurred
 
 TUNED = Path(__file__).with_name("tuned.json")
 _FAINT = 10.0  # a peak SNR below which interference matters less than power
-_BLURRED_FROM = 0.3  # wavelengths of position error
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +34,9 @@ class Weights:
     wanted: float = 0.0  # of the gradient of the device's own rate at the receiver
     leak: float = 0.0  # of the gradient of the other devices' rates
     nulling: float = 0.0  # against the devices that outnumber the receivers
+    shunning: float = 0.0  # turns a cluster's beam from the devices that it does not serve
+    avoiding: float = 0.0  # moves a cluster away from them
+    widening: float = 0.0  # a fine pass's lean away from the cluster's middle: a narrower beam
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +57,7 @@ def kind_of(scenario: Scenario) -> str:
     if is_gathered(scenario):
         return "gathered"
     if is_blurred(scenario):
-        return "blurred"
+        return "blurred interfering" if rule.couples(scenario) else "blurred"
     if not rule.couples(scenario):
         return "separate min-rate" if fair else "separate sum-rate"
     words = ["precoded"] * rule.splits_power + ["cancelling"] * rule.cancels
@@ -74,12 +77,6 @@ def is_gathered(scenario: Scenario) -> bool:
     peak = physics.snr_scale.max() * scenario.num_antennas**2 / scenario.height**2
     shared = rule.couples(scenario) or scenario.allocation == "equal"
     return not shared or (peak < _FAINT and is_crowded(scenario))
-
-
-def is_blurred(scenario: Scenario) -> bool:
-    """Whether position error scrambles the phases between antennas that are far apart."""
-    error = scenario.position_error_std / scenario.wavelength
-    return error > _BLURRED_FROM and scenario.num_waveguides == 1 and not scenario.segmented
 
 
 def weights_for(scenario: Scenario) -> Weights:

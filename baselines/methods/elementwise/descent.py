@@ -13,7 +13,8 @@ from pinch_env.model.paths import (
     fill_paths,
 )
 from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.scenario import Scenario, layout_of, physics_of
+from pinch_env.model.truth import Truth
 
 
 class Toll(NamedTuple):
@@ -28,9 +29,22 @@ def tabulate(problem: Problem, points: Array, aligned: bool, first: int = 0) -> 
     scenario = problem.scenario
     table = np.empty((*points.shape[:2], scenario.num_devices, 2, points.shape[2]), np.float32)
     guides = (first + np.arange(len(points))) // scenario.num_antennas
+    if problem.truth is not None and not aligned:
+        _tabulate_truth(scenario, problem.truth, points, table)
+        return table
     room = tuple(physics_of(scenario)), tuple(layout_of(scenario))
     _tabulate(*room, problem.devices, guides, points, aligned, table)
     return table
+
+
+def _tabulate_truth(scenario: Scenario, truth: Truth, points: Array, table: Array) -> None:
+    count, *shape = points.shape
+    rooms = truth.repeated(points[0].size)
+    landed = rooms.landed(scenario, np.ascontiguousarray(points.reshape(count, -1).T))
+    for n in range(count):
+        paths = rooms.paths(scenario, landed[:, n : n + 1].copy(), n // scenario.num_antennas)
+        paths = paths.reshape(*shape, -1).swapaxes(1, 2)
+        table[n, :, :, 0], table[n, :, :, 1] = paths.real, paths.imag
 
 
 def descend(

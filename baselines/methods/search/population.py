@@ -69,7 +69,9 @@ def search(
         race.run(race.best[None], _FINAL, math.ceil(chains * factor))
         return _polished(race)
     scattered = _scatter(race, field, widths) if odd or crowded else field[:0]
-    if rule_of(scenario).couples(scenario):
+    if rule_of(scenario).couples(scenario) or problem.truth is not None:
+        if problem.truth is not None:  # the given start is the clear room's best
+            scattered = np.vstack([scattered, field[:1]])
         _race_with_phases(race, field, scattered, widths)
         final, chains, rounds = _WIDE_FINAL, widths.wide_chains, widths.rounds - 1
     else:
@@ -103,7 +105,7 @@ def _scatter(race: Race, field: Array, widths: Widths) -> Array:
 
 
 def _race_with_phases(race: Race, field: Array, seeded: Array, widths: Widths) -> None:
-    """Interference decides which waveguide serves whom, so phases count from the start."""
+    """Interference or fading decides where antennas do best, so phases count from the start."""
     field = race.run(field, _HEATS)
     field = race.run(np.vstack([field[: widths.semifinalists], seeded]), _SEMIFINAL)
     race.run(field[: widths.finalists], _WIDE_LOBES, widths.finalists)

@@ -83,8 +83,13 @@ class Race:
         return within(self._scenario, field, self._lower, self._upper)
 
     def rank(self, field: Array, aligned: bool = False) -> Array:
-        drops = self.problem.devices[None].repeat(len(field), axis=0)
-        values = score(self._scenario, drops, field, ALIGNED if aligned else COHERENT).value
+        combining = ALIGNED if aligned else COHERENT
+        if self.problem.truth is None:
+            drops = self.problem.devices[None].repeat(len(field), axis=0)
+            values = score(self._scenario, drops, field, combining).value
+        else:
+            rooms = self.problem.truth.repeated(len(field))
+            values = rooms.score(self._scenario, field, combining).value
         if self._toll:
             values = values - self._toll.price * abs(field - self._toll.origins).sum(axis=1)
         order = np.argsort(-values, kind="stable")

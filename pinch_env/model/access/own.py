@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -12,11 +11,10 @@ from pinch_env._support.checks import Array, real_array
 from pinch_env.model.access.receivers import refuse_equal_shares
 from pinch_env.model.access.repeatable import Watch, watch_of
 from pinch_env.model.access.rule import Rule, always
+from pinch_env.model.own_code import describe
 
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
-
-PREFIX = "own:"
 
 
 def check(scenario: Scenario) -> None:
@@ -42,30 +40,6 @@ def function_of(scenario: Scenario) -> Callable[[Array], Array]:
 
 def _watch(scenario: Scenario) -> Watch:
     return watch_of(function_of(scenario), scenario.num_waveguides, scenario.num_devices)
-
-
-def describe(rule: object) -> str:
-    """What a stored folder keeps of a rule: its name, and never its code."""
-    if isinstance(rule, Absent):
-        return rule.name
-    return PREFIX + getattr(rule, "__name__", type(rule).__name__)
-
-
-@dataclasses.dataclass(frozen=True)
-class Absent:
-    """Stands for the rule of a stored folder."""
-
-    name: str
-
-    def __call__(self, channel: Array) -> Array:
-        raise ValueError(self.advice)
-
-    @property
-    def advice(self) -> str:
-        return (
-            f"access is {self.name!r}, whose code no folder holds: in Python, pass a scenario "
-            "with access=your_function; or name a built-in rule with --access"
-        )
 
 
 RULE = Rule(serve, check, always, own=True)

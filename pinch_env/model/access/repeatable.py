@@ -42,7 +42,8 @@ class Watch:
             raise ValueError(
                 f"the access rule {name!r} gave other rates for the same channel, so no result "
                 "would repeat: a rule must neither draw random numbers nor keep a state, nor "
-                "let one row of its batch depend on the others"
+                "let one row of its batch depend on the others. A random channel "
+                "belongs in the scenario's `fading`"
             )
 
 

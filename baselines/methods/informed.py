@@ -1,0 +1,27 @@
+"""`informed`: the search that knows the true room. It is a reference, and no rival."""
+
+from baselines.methods import search
+from baselines.methods.problem import Placement, Problem
+from baselines.methods.search import Options, population
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.model.scenario import hides_channel
+
+__all__ = ["Options", "check", "place"]
+
+
+def check(scenario: Scenario) -> None:
+    if scenario.fading is not None:
+        raise ValueError(
+            "informed cannot take your own fading: its factors may differ between a table of "
+            "points and a placement"
+        )
+
+
+def place(problem: Problem, options: Options, start: Array | None = None) -> Placement:
+    """The problem holds the true devices, and the truth."""
+    in_clear_room = Problem(problem.scenario, problem.devices, problem.seed, problem.reach)
+    if not hides_channel(problem.scenario):
+        return search.place(in_clear_room, options)
+    start = search.place(in_clear_room, options).positions if start is None else start
+    return Placement(population.search(problem, options.effort, start))

@@ -1,0 +1,34 @@
+"""What a stored folder keeps of a user's function: its name, and never its code."""
+
+import dataclasses
+from typing import Any
+
+from pinch_env._support.checks import Array
+
+PREFIX = "own:"
+FIELDS = ("access", "fading")  # of a scenario, which may hold one
+
+
+def describe(function: object) -> str:
+    if isinstance(function, Absent):
+        return function.name
+    return PREFIX + getattr(function, "__name__", type(function).__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Absent:
+    """Stands for the function of a stored folder."""
+
+    name: str
+    field: str = "access"
+
+    def __call__(self, *arguments: Any) -> Array:
+        raise ValueError(self.advice)
+
+    @property
+    def advice(self) -> str:
+        other = "; or name a built-in rule with --access" * (self.field == "access")
+        return (
+            f"{self.field} is {self.name!r}, whose code no folder holds: in Python, pass a "
+            f"scenario with {self.field}=your_function{other}"
+        )
