@@ -60,3 +60,4 @@ if __name__ == "__main__":
     vector(ENV_ID, 0.3)
     vector("PinchingMIMO-v0", 0.1)
     vector("PinchingDownlink-v0", 0.01)
+    vector("PinchingFading-v0", 0.02)

@@ -199,7 +199,7 @@ def bounds():
 def searched():
     """Later releases may find better placements."""
     from baselines import solve
-    from pinch_env import Scenario, sample_drops
+    from pinch_env import Scenario, evaluate, sample_drops
     from pinch_env.envs.factory import standard_task
 
     def mean(scenario, method):
@@ -207,7 +207,13 @@ def searched():
 
     values = {str(size): mean(Scenario(size), "search") for size in (2, 3, 4)}
     values["odd"] = mean(Scenario(**ODD), "search")
-    values["robust"] = mean(standard_task("PinchingError-v0")[0], "robust")
+    blurred = standard_task("PinchingError-v0")[0]  # one error for each drop would be mostly luck
+    drops = sample_drops(blurred, 6)
+    truths = (
+        np.random.default_rng(0).normal(drops, 0.05, (2000, *drops.shape)).clip((0, -5), (30, 5))
+    )
+    placed = [solve(blurred, drop, "robust").positions for drop in drops]
+    values["robust"] = evaluate(blurred, truths, placed).value.mean()
     for method in ("search", "align"):
         values[f"MIMO {method}"] = mean(standard_task("PinchingMIMO-v0")[0], method)
     return values

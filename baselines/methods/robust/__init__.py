@@ -40,13 +40,16 @@ def place(problem: Problem, options: Options) -> Placement:
     tries = math.sqrt(options.effort)
     rooms = tries * (1 if scenario.fading is None else _OWN_FADING_SHARE)
     error = scenario.position_error_std / scenario.wavelength
-    nominal = search.place(problem, search.Options(max(0.01, options.effort / 10))).positions
-    found = [nominal]
-    if error < _SPREAD_UNTIL or scenario.segmented:
-        found.append(refined(problem, nominal, rng, rooms))
+    coherent = error < _SPREAD_UNTIL or scenario.segmented
+    effort = options.effort if coherent else max(0.01, options.effort / 100)
+    found = [search.place(problem, search.Options(effort)).positions]
+    if coherent:
+        found.append(refined(problem, found[0], rng, rooms))
     if error > _CLUSTERS_FROM or scenario.fading is not None:
         for groups in _groupings(scenario):
             found += clustered(problem, groups, rng, rooms, tries)
+            if coherent:
+                found.append(refined(problem, found[-1], rng, rooms))
     field = np.array(found)
     # Fresh rooms decide, since each placement is fitted to those that made it.
     for count, kept in ((_SCREENING_ROOMS, _FINALISTS), (_FINAL_ROOMS, 1)):

@@ -18,9 +18,11 @@ from pinch_env.model.scenario import antenna_count, physics_of
 Proposal = Callable[[Array, slice], Array]  # a placement and a group -> its places (n, K)
 
 _POINTS = 64  # that a group tries in one move
-_STARTS, _ROUGH_ROOMS, _FINE_ROOMS = 3, 24, 128
-_FINE_STARTS = 1
-_ROUGH_SWEEPS, _FINE_SWEEPS = 3, 3
+_STARTS, _ROUGH_ROOMS, _FINE_ROOMS = 4, 24, 112
+_FINE_STARTS = 2
+_ROUGH_SWEEPS, _FINE_SWEEPS = 2, 3
+_SHORT_GAP = 0.6  # wavelengths beyond the least spacing, in the mean
+_LEAST_MOVES = 4  # in a sweep: a lone cluster gets several
 _MOST_TURNS = 6  # of the waveguide's phase, between a cluster's neighbours
 _LOBE_ZOOMS = (1, 1, 6)
 
@@ -34,12 +36,13 @@ def clustered(
     parts = list(map(slice, bounds[:-1].tolist(), bounds[1:].tolist()))
     rough = Samples(problem, math.ceil(_ROUGH_ROOMS * rooms), True, rng)
     roam, nudge = (functools.partial(f, problem, rng) for f in (_roam, _nudge))
+    again = math.ceil(_LEAST_MOVES / len(parts))
     starts = [_start(problem, parts, rng, index) for index in range(math.ceil(_STARTS * tries))]
-    found = [_descend(problem, rough, x, parts, [roam] * _ROUGH_SWEEPS) for x in starts]
+    found = [_descend(problem, rough, x, parts, [roam] * _ROUGH_SWEEPS * again) for x in starts]
     found.sort(key=lambda result: -result[0])
     fine = Samples(problem, math.ceil(_FINE_ROOMS * rooms), True, rng)
     best = found[: math.ceil(_FINE_STARTS * tries)]
-    proposals: list[Proposal] = [roam, *[nudge] * (_FINE_SWEEPS - 1)]
+    proposals: list[Proposal] = [roam] * again + [nudge] * (_FINE_SWEEPS - 1) * again
     return [_descend(problem, fine, x, parts, proposals)[1] for _, x in best]
 
 
@@ -114,7 +117,7 @@ def _start(problem: Problem, parts: list[slice], rng: np.random.Generator, index
 
 
 def _roam(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
-    """Even clusters near any device, anywhere, or near this one, with their beams on a device."""
+    """Clusters near any device, anywhere, or near this one, with their beams on a device."""
     scenario, devices = problem.scenario, problem.devices
     aimed = devices[rng.integers(len(devices), size=_POINTS)]
     centres = aimed[:, 0] + scenario.height / 4 * rng.normal(size=_POINTS)
@@ -128,8 +131,13 @@ def _roam(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> 
     turns_per_m = np.maximum(turns_per_m, 0.1 / scenario.wavelength)
     least = np.ceil(physics_of(scenario).pitch * turns_per_m).clip(1)
     gaps = (least + np.floor(_MOST_TURNS * rng.random(_POINTS) ** 2)) / turns_per_m
-    offsets = np.arange(part.stop - part.start)
-    return centres + (offsets - offsets.mean())[:, None] * gaps
+    spaces = np.tile(gaps, (part.stop - part.start, 1))
+    if scenario.num_devices > scenario.num_waveguides:  # a short cluster has a beam for several
+        extra = rng.exponential(_SHORT_GAP * scenario.wavelength, spaces[:, 1::2].shape)
+        extra[:, ::2] = extra[:1, ::2]
+        spaces[:, 1::2] = physics_of(scenario).pitch + extra
+    offsets = spaces.cumsum(axis=0)
+    return centres + offsets - offsets.mean(axis=0)
 
 
 def _nudge(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
