@@ -80,6 +80,8 @@ def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[s
         config = configs[name]
         if (config.motion is None) != (motion is None):
             return False
+        if config.motion and motion and config.motion.pilots > motion.pilots:
+            return False
         if not _shares_specialities(config.scenario, scenario):
             return False
         try:
@@ -107,8 +109,9 @@ def standard_methods(
 ) -> list[str]:
     """The standard table, less the methods that refuse a scenario, which it names."""
     tracking = motion is not None
-    if tracking:
-        names = [*policies, *(name for name in CONTROLLERS if name != INFORMED)]
+    if motion is not None:
+        unfit = {INFORMED} if motion.pilots else {INFORMED, "robust", "climb", "locate"}
+        names = [*policies, *(name for name in CONTROLLERS if name not in unfit)]
     else:
         names = [
             *policies,
@@ -128,7 +131,10 @@ def standard_methods(
     for name in (*names, BOUND):
         try:
             for scenario in scenarios if is_built_in(name) else ():
-                as_method(name, None, tracking).check(scenario)
+                method = as_method(name, None, tracking)
+                method.check(scenario)
+                if motion is not None:
+                    method.check_motion(motion)
             kept.append(name)
         except ValueError as error:
             print(f"Left out {name}: {error}", file=sys.stderr)

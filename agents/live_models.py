@@ -18,6 +18,7 @@ from baselines.methods.base import Method
 from baselines.methods.own import from_agent
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
+from pinch_env.model.pilots import pilot_size
 from pinch_env.wrappers import Passes, PhaseAware
 
 _TRANSPARENT = (vec_env.VecMonitor, vec_env.VecCheckNan)
@@ -93,10 +94,12 @@ def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Passes | None]:
 
 
 def _check(network: Any, passes: Passes | None, tracking: bool, scenario: Scenario) -> None:
-    # Any motion gives the same spaces; this one allows any position_step.
-    spaces = spaces_for(scenario, Motion(slot_seconds=1e4) if tracking else None, passes)
     own = network.observation_space.shape, network.action_space.shape
-    if own != (wanted := tuple(space.shape for space in spaces)):
+    # Of a motion only its pilots change the spaces; a long slot allows any position_step.
+    motion = Motion(slot_seconds=1e4) if tracking else None
+    wanted = tuple(space.shape for space in spaces_for(scenario, motion, passes))
+    with_pilots = (wanted[0][0] + pilot_size(scenario),), wanted[1]
+    if own != wanted and not (tracking and not passes and own == with_pilots):
         raise ValueError(
             f"the model has observations {own[0]} and actions {own[1]}, but this scenario and "
             f"task have {wanted[0]} and {wanted[1]}"

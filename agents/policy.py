@@ -20,6 +20,7 @@ from pinch_env.envs.task import View
 from pinch_env.envs.uplink import place_actions, whole_waveguide
 from pinch_env.model.drops import checked_devices, encode_devices
 from pinch_env.model.scenario import antenna_count, physics_of
+from pinch_env.wrappers.memory import Memory
 from pinch_env.wrappers.passes import Passes, pass_spaces
 from pinch_env.wrappers.wave_draft import make_draft
 
@@ -50,6 +51,7 @@ class Policy:
         self._task = make_task(config.scenario, config.motion)
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
         self._chunk = max(1, min(768, _CHUNK_PAIRS // pairs))
+        self._memory = Memory(self.scenario) if self._training.measured else None
 
     def place(self, devices: ArrayLike) -> Array:
         """Feasible positions (..., N) for reported devices (..., M, 2), in metres."""
@@ -63,12 +65,17 @@ class Policy:
         return positions.reshape(*xy.shape[:-2], positions.shape[1])
 
     def act(self, observation: ArrayLike) -> Array:
-        """The action (..., N) for an observation (..., D) of the unwrapped environment."""
+        """The action (..., N) for an observation (..., D) of the unwrapped environment.
+
+        A policy that reads pilots remembers the episode, so give it every slot's observation once,
+        with each env in the same row. It starts anew at an observation with no measurement.
+        """
         array = finite_array("observation", observation, self._task.observation_space.shape)
         batch = array.reshape(-1, array.shape[-1]).astype(np.float32)
         actions = np.empty((len(batch), antenna_count(self.scenario)))
-        for start in range(0, len(batch), self._chunk):
-            actions[start : start + self._chunk] = self._act(batch[start : start + self._chunk])
+        size = max(1, len(batch)) if self._memory else self._chunk
+        for start in range(0, len(batch), size):
+            actions[start : start + size] = self._act(batch[start : start + size])
         return actions.reshape(*array.shape[:-1], -1).astype(np.float32)
 
     def transfer(self, scenario: Scenario, motion: Motion | None = None) -> "Policy":
@@ -76,6 +83,8 @@ class Policy:
         check_serves(self.name, self._config, scenario)
         if motion is not None and self.motion is None:
             raise ValueError(f"policy {self.name!r} was not trained for the tracking task")
+        if motion is not None:
+            check_motion(self.name, self._config, motion)
         config = dataclasses.replace(self._config, scenario=scenario, motion=motion or self.motion)
         return Policy(config, self._network, self.name)
 
@@ -85,7 +94,9 @@ class Policy:
     def _act(self, observations: Array) -> Array:
         if self.passes is None:
             return self._predict(observations)
-        return self._task.actions_for(observations, self._refine(self._task.view(observations)))
+        view = self._task.view(observations)
+        view = self._memory.recalled(view) if self._memory else view
+        return self._task.actions_for(observations, self._refine(view))
 
     def _place(self, drops: Array) -> Array:
         if self.passes is not None:
@@ -136,6 +147,16 @@ def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:
             )
     if training.passes is not None:
         pass_spaces(scenario, training.passes)
+
+
+def check_motion(name: str, config: RunConfig, motion: Motion) -> None:
+    assert config.motion is not None
+    reads_pilots = config.training.measured or config.training.plain
+    if reads_pilots and motion.pilots != config.motion.pilots:
+        raise ValueError(
+            f"policy {name!r} was trained for pilots={config.motion.pilots}, "
+            f"but the task has pilots={motion.pilots}"
+        )
 
 
 def load(name: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:

@@ -8,7 +8,7 @@ from typing import Any
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.live_models import model_method
-from agents.policy import Policy, load
+from agents.policy import Policy, check_motion, load
 from agents.run_folder import refuse_bare_model, shipped_names
 from baselines import Agent
 from baselines.methods.base import Method, TrackingMethod
@@ -44,6 +44,7 @@ def _as_method(policy: Policy, tracking: bool) -> Method:
         check=policy.transfer,
         fingerprint=policy._digest(),
         agent=functools.partial(_control, policy),
+        check_motion=functools.partial(check_motion, policy.name, policy._config),
     )
 
 

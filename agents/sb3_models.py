@@ -109,10 +109,12 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
         env = PhaseAwareVector(env, passes)
         if config.training.network == "wave" and config.motion is None and _rehearses(scenario):
             env._rehearse(_REHEARSALS)
+        if _values_finds(config):
+            env._value_finds()
     if config.training.network == "wave":  # so that one critic serves every size and power
         sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
         usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()
-        scale = (10 if config.motion is None else 1) / (usual or 1.0)
+        scale = (10 if config.motion is None or _values_finds(config) else 1) / (usual or 1.0)
         env = TransformReward(env, functools.partial(np.multiply, scale))
     return SB3VecEnv(env)
 
@@ -120,6 +122,14 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
 def _rehearses(scenario: Scenario) -> bool:
     """A user's fading is called room by room, which would be too slow."""
     return hides_anything(scenario) and scenario.fading is None
+
+
+def _values_finds(config: RunConfig) -> bool:
+    """A find lasts only while the devices stand, and is worth that only if moving is free."""
+    motion = config.motion
+    return bool(
+        config.training.measured and motion and not (motion.max_device_speed or motion.move_cost)
+    )
 
 
 def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:

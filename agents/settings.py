@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pinch_env import Scenario
+from pinch_env import Motion, Scenario
 from pinch_env._support.checks import (
     AutoFloat,
     AutoInt,
@@ -20,6 +20,7 @@ from pinch_env._support.checks import (
 from pinch_env.wrappers.passes import (
     CLUSTER_PASSES,
     MAX_WAVE_REACH,
+    MEASURED_PASSES,
     WAVE_PASSES,
     Passes,
     is_blurred,
@@ -45,7 +46,9 @@ class Training:
     )
     learning_rate: AutoFloat = setting(None, "initial rate (default: 0.002; 0.001 off-policy)")
     discount: float = setting(0.95, "discount factor of a step; a pass is a step")
-    num_envs: AutoInt = setting(None, "parallel envs (default: 512; 16 for sac and td3)")
+    num_envs: AutoInt = setting(
+        None, "parallel envs (default: 512; 64 if measured; 16 for sac and td3)"
+    )
     coarse_m: float | Sequence[float] | None = setting(
         None, "reach of each coarse pass, m; 0 for none"
     )
@@ -61,6 +64,7 @@ class Training:
     antenna_range: Sequence[int] | None = setting(None, "least and greatest N to train on")
     power_range: Sequence[float] | None = setting(None, "least and greatest power to train on, dBm")
     height_range: Sequence[float] | None = setting(None, "least and greatest height to train on, m")
+    measured: bool = setting(False, "observe the measured channel (the default with --pilots)")
 
     def __post_init__(self) -> None:
         def store(name: str, value: Any) -> None:
@@ -89,7 +93,7 @@ class Training:
             raise ValueError("the wave and equivariant networks, and choices, need phase-aware ppo")
         if self.network == "wave" and not (self.choices or 0) % 2:
             raise ValueError(f"the wave network needs an odd number of choices, got {self.choices}")
-        for name in (*_RANGES, "look_ahead"):
+        for name in (*_RANGES, "look_ahead", "measured"):
             if np.any(getattr(self, name)) and self.network != "wave":
                 raise ValueError(f"{name} needs the wave network, and so phase-aware ppo")
         for name in _RANGES:
@@ -112,14 +116,15 @@ class Training:
         network = self.network or (self._pairwise_network() if pairwise else "mlp")
         wave = network == "wave"
         passes = CLUSTER_PASSES if self.start == "clusters" else WAVE_PASSES
+        passes = MEASURED_PASSES if self.measured else passes
         passes = (_AHEAD_PASSES if self.look_ahead else passes) if wave else Passes(choices=33)
         return {
             "steps": 1_000_000 if on_policy else 100_000,
             "network": network,
-            "start": "devices",
+            "start": MEASURED_PASSES.start if self.measured else "devices",
             "width": 32 if wave else 64,
             "learning_rate": 2e-3 if on_policy else 1e-3,
-            "num_envs": 512 if on_policy else 16,
+            "num_envs": (64 if self.measured else 512) if on_policy else 16,
             "coarse_m": passes.coarse_m,
             "reach_wavelengths": passes.reach_wavelengths,
             "choices": passes.choices if pairwise else 0,
@@ -136,26 +141,37 @@ class Training:
             else "equivariant"
         )
 
-    def _suited_to(self, scenario: Scenario) -> "Training":
+    def _suited_to(self, scenario: Scenario, motion: Motion | None = None) -> "Training":
         """With the passes that suit the room, if they were all left open."""
         left_open = vars(self)["_derived"]
         passes_open = {"start", "coarse_m", "reach_wavelengths"} <= left_open
-        if not (passes_open and self.network == "wave" and is_blurred(scenario)):
+        suited: dict[str, Any] = {"start": "clusters"} if is_blurred(scenario) else {}
+        if motion is not None:
+            suited = {"measured": True} if motion.pilots else {}
+        if not (suited and passes_open and self.network == "wave"):
             return self
-        return dataclasses.replace(self, **dict.fromkeys(left_open) | {"start": "clusters"})
+        return dataclasses.replace(self, **dict.fromkeys(left_open) | suited)
 
     def _continuing(self, stored: "Training") -> "Training":
         """These settings for a stored run: what was left open stays as that run had it."""
         if (self.algorithm, self.plain) != (stored.algorithm, stored.plain):
             return self
-        return dataclasses.replace(self, **{n: getattr(stored, n) for n in vars(self)["_derived"]})
+        left_open = {name: getattr(stored, name) for name in vars(self)["_derived"]}
+        return dataclasses.replace(self, **left_open, measured=self.measured or stored.measured)
 
     def _passes(self) -> Passes:
         features = (
             "basic" if self.network != "wave" else "look-ahead" if self.look_ahead else "wave"
         )
         reach: Any = self.coarse_m, self.reach_wavelengths
-        return Passes(reach[0], reach[1], self.choices or None, self.start or "devices", features)
+        return Passes(
+            reach[0],
+            reach[1],
+            self.choices or None,
+            self.start or "devices",
+            features,
+            self.measured,
+        )
 
 
 def _checked_range(name: str, ends: Any) -> tuple[Any, ...] | None:

@@ -41,6 +41,7 @@ TASKS = {
     "PinchingFading-v0": _Task("fading", (*_PLACEMENT, "robust"), 200, INFORMED),
     "PinchingUplinkTracking-v0": _Task("tracking", _TRACKING, 100),
     "PinchingWarehouse-v0": _Task("warehouse", (*_TRACKING, "search-cost"), 200),
+    "PinchingPilots-v0": _Task("pilots", ("locate", "climb", "robust", "align"), 200, INFORMED),
 }
 
 

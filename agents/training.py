@@ -79,8 +79,9 @@ def train(
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is missing: install pinch-env with the extra [tensorboard]")
     config = RunConfig(scenario or Scenario(), motion, training or Training())
-    if motion is None:
-        config = dataclasses.replace(config, training=config.training._suited_to(config.scenario))
+    config = dataclasses.replace(
+        config, training=config.training._suited_to(config.scenario, motion)
+    )
     stored = None
     if resume and (folder / CONFIG).exists():
         stored = read_config(folder)
@@ -169,6 +170,8 @@ def _check_task(config: RunConfig) -> None:
     require_code(config.scenario)
     if config.training.look_ahead and config.motion is None:
         raise ValueError("look_ahead needs the tracking task (--tracking)")
+    if config.training.measured and not (config.motion and config.motion.pilots):
+        raise ValueError("measured needs the tracking task with pilots (--tracking --pilots)")
     if config.training._has_ranges and config.motion is not None:
         raise ValueError("ranges of scenarios are for placement, and cannot go with tracking")
     if config.training.device_range and config.drops:

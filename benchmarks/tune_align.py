@@ -45,17 +45,17 @@ SYSTEMS = MIMO, CROWDED, NOMA, NOMA.replace(num_waveguides=4), MIMO.replace(acce
 SCENARIOS += [(s.replace(**fields), 1.0) for s in SYSTEMS for fields in ({}, SUM)]
 SCENARIOS += [(Scenario(2, 4, num_waveguides=2, access="zf", **f), RARE) for f in ({}, SUM)]
 DOWNLINK = standard_task("PinchingDownlink-v0")[0]
-SCENARIOS += [
-    (scenario.replace(direction="downlink", objective=objective), 1.0)
-    for scenario in (DOWNLINK, CROWDED)
-    for objective in ("min-rate", "sum-rate")
-]
+SCENARIOS += [(DOWNLINK, 1.0), (DOWNLINK.replace(objective="min-rate"), 1.0)]
+SCENARIOS += [(CROWDED.replace(direction="downlink"), 1.0)]
+SCENARIOS += [(Scenario(access="noma", direction=way), 1.0) for way in ("uplink", "downlink")]
 SCENARIOS += [(standard_task(f"Pinching{name}-v0")[0], 1.0) for name in ("Error", "Fading")]
 TRACKING: list[tuple[Scenario, Any]] = [
     (Scenario(), Motion(episode_slots=40, move_cost=cost)) for cost in (0, 0.3)
 ]
 TRACKING += [standard_task("PinchingWarehouse-v0")]
 RECEIVER_TERMS, CLUSTER_TERMS = {"wanted", "leak"}, {"shunning", "avoiding", "widening"}
+MEASURED_TERMS = ["fairness", "nearness", "others", "turn", "late", "wanted", "leak"]
+MEASURED_TERMS += ["shunning", "widening", "trying", "straying"]
 ROOMS = 16  # for each drop, where the room is not known
 
 
@@ -77,15 +77,19 @@ def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
 
 def tracking_score(kind: str, route: tuning.Route, seed: int) -> float:
     tasks = [task for task in TRACKING if tuning.route_kind_of(task[0]) == kind]
-    return float(np.mean([episode_score(*task, route, seed) for task in tasks]))
+    return float(np.mean([episode_score(s, m, align.Tracker(s, route), seed) for s, m in tasks]))
 
 
-def episode_score(scenario: Scenario, motion: Motion, route: tuning.Route, seed: int) -> float:
+def measured_score(weights: tuning.Weights, seed: int) -> float:
+    scenario, motion = standard_task("PinchingPilots-v0")
+    return episode_score(scenario, motion, align.Tracker(scenario, tries=weights), seed)
+
+
+def episode_score(scenario: Scenario, motion: Any, rule: align.Tracker, seed: int) -> float:
     env: Any = make_vector_env(scenario, motion, EPISODES)
 
     def act(observations: np.ndarray) -> np.ndarray:
-        positions = align.tracked(scenario, env.task.view(observations), route)
-        return env.task.actions_for(observations, positions)
+        return env.task.actions_for(observations, rule(env.task.view(observations)))
 
     return float(np.log(mean_rewards(env, act, derive_seed("validation", seed)).mean()))
 
@@ -110,9 +114,14 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
 
 
 def free_numbers(kind: str) -> list[str]:
-    unused = set() if kind.removeprefix("precoded ") == "crowded sum-rate" else {"nulling"}
+    unused = set() if kind == "crowded sum-rate" else {"nulling"}
     unused |= set() if kind == "blurred interfering" else CLUSTER_TERMS
-    unused |= RECEIVER_TERMS if kind.startswith(("separate", "blurred", "gathered")) else set()
+    unused |= {"trying", "straying"}
+    unused |= (
+        RECEIVER_TERMS
+        if kind.startswith(("separate", "blurred", "gathered", "uplink", "downlink"))
+        else set()
+    )
     return [name for name in field_names(tuning.Weights) if name not in unused]
 
 
@@ -128,6 +137,9 @@ def jobs() -> dict[str, Callable[[], Any]]:
         kind, names = tuning.route_kind_of(scenario), field_names(tuning.Route)
         score = functools.partial(tracking_score, kind)
         found[kind] = functools.partial(tune, tuning.route_for(scenario), names, score)
+    found[tuning.MEASURED] = functools.partial(
+        tune, tuning.weights_when_measured(), MEASURED_TERMS, measured_score
+    )
     return found
 
 

@@ -57,7 +57,7 @@ def _parse_axis(text: str) -> tuple[str, list[Any]]:
     try:
         values = ast.literal_eval(f"[{listed}]")
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        values = listed.split(",")
+        values = [{"true": True, "false": False}.get(word, word) for word in listed.split(",")]
     return field.strip().replace("-", "_"), values
 
 

@@ -51,3 +51,10 @@ _register(
     scenario={"pillars": [[6, 2, 1], [12, -2, 1], [18, 2, 1], [24, -2, 1]]},
     motion={"antenna_speed": 1.0, "move_cost": 0.5, "episode_slots": 200},
 )
+_register(
+    "PinchingPilots-v0",
+    "tracking:Tracking",
+    scenario=_FADING,
+    motion={"min_device_speed": 0.0, "max_device_speed": 0.0, "slot_seconds": 1.0}
+    | {"episode_slots": 32, "pilots": True},
+)

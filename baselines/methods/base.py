@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 
 from baselines.methods.agent import Agent
 from baselines.methods.problem import Placement, Problem
-from pinch_env import Scenario
+from pinch_env import Motion, Scenario
 from pinch_env._support.jit import clock
 from pinch_env.model.evaluation import in_other_rooms
 
 BOUND, INFORMED = "bound", "informed"
 
 
-def _any_scenario(scenario: Scenario) -> None:
+def _any(setting: object) -> None:
     pass
 
 
@@ -27,6 +27,7 @@ class Method:
     Attributes:
         name: Its label in tables.
         check: Raises ValueError for a scenario that it does not handle.
+        check_motion: The same for the settings of a tracking task.
         uses_search: It searches among placements by scoring them.
         informed: It is told the true room, and so is a reference and no rival.
         own: It runs a user's code, which may keep a state, and so gets no warm-up.
@@ -35,7 +36,8 @@ class Method:
     """
 
     name: str
-    check: Callable[[Scenario], object] = _any_scenario
+    check: Callable[[Scenario], object] = _any
+    check_motion: Callable[[Motion], object] = _any
     uses_search: bool = False
     informed: bool = False
     own: bool = False

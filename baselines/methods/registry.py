@@ -31,7 +31,7 @@ from baselines.methods.base import (
     PlacementMethod,
     TrackingMethod,
 )
-from baselines.tracking import controllers, planner
+from baselines.tracking import controllers, feedback, planner
 from pinch_env._support.checks import field_names, known_keys, one_of
 
 SEARCH_SUFFIX = "+search"
@@ -39,6 +39,7 @@ SEARCH_SUFFIX = "+search"
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
 _FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
 _INFORMED = {"uses_search": True, "informed": True, "check": informed.check}
+_FEEDBACK = {"uses_search": True, "check_motion": feedback.check_pilots}
 _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "sca": (sca, _SCA | {"shares": "lambert"}),
     "sca-equal": (sca, _SCA | {"shares": "equal", "check": sca.check_equal}),
@@ -63,6 +64,13 @@ _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]
     "search": "search",
     "search-cost": (controllers.search_cost, search.Options, {"uses_search": True}),
     "plan": (planner.planner, planner.Options, {"uses_search": True, "check": planner.check}),
+    "robust": (feedback.open_loop, robust.Options, {"uses_search": True}),
+    "climb": (
+        feedback.climb,
+        feedback.Climb,
+        _FEEDBACK | {"check_motion": feedback.check_standing},
+    ),
+    "locate": (feedback.locate, feedback.Locate, _FEEDBACK),
     INFORMED: (controllers.informed_each_slot, search.Options, _INFORMED),
 }
 

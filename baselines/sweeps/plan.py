@@ -84,6 +84,9 @@ class Plan:
             raise ValueError(f"the sweep has {self.rows} rows; the limit is {MAX_ROWS}")
         if self.given is not None:
             self._check_given(self.given)
+        if self.motion is not None:
+            for method in self.methods:
+                method.check_motion(self.motion)
         for scenario in self._distinct_scenarios():
             require_code(scenario)
             make_task(scenario, self.motion)

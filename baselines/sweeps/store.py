@@ -1,6 +1,7 @@
 """A results folder: `sweep.json` says what was asked, and `rows.jsonl` grows a line a unit."""
 
 import contextlib
+import dataclasses
 import itertools
 import json
 import os
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.sweeps.work import COLUMNS, Outcome, Result, Row
-from pinch_env import Scenario, __version__
+from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.storage import (
     differences,
     exclusive,
@@ -78,6 +79,8 @@ def _configuration(manifest: dict[str, Any]) -> dict[str, Any]:
     kept = {key: value for key, value in manifest.items() if key not in _REVIEWED}
     if isinstance(scenario := kept.get("scenario"), dict):  # format 1 lacks the later fields
         kept["scenario"] = Scenario().to_dict() | scenario
+    if isinstance(motion := kept.get("motion"), dict):
+        kept["motion"] = dataclasses.asdict(Motion()) | motion
     return kept
 
 

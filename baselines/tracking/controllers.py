@@ -43,7 +43,8 @@ def search_cost(options: search.Options, scenario: Scenario, motion: Motion, see
 
 
 def align_each_slot(scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    return toward(scenario, motion, lambda view: align.tracked(scenario, view)[0])
+    rule = align.Tracker(scenario)
+    return toward(scenario, motion, lambda view: rule(view)[0])
 
 
 def informed_each_slot(

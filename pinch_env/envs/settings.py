@@ -41,6 +41,8 @@ class Settings:
                 raise ValueError(
                     f"changing {field} from {old} to {new} would change the spaces: make a new env"
                 )
+        if motion and self.motion and motion.pilots != self.motion.pilots:
+            raise ValueError("changing pilots would change the spaces: make a new env")
         self._next_task = self.task.rebuilt(scenario, motion)
 
     def _apply_settings(self) -> None:

@@ -27,6 +27,7 @@ class Course(NamedTuple):
     antennas: Array  # (B, W·N) present positions
     waypoints: Array  # (B, M, 2)
     speeds: Array  # (B, M) m/s
+    pilots: Array | None = None  # (B, W, M) measured in the slot before; zero in the first
 
     def predicted(self, devices: Array, seconds: Array) -> Array:
         """The devices after each of `seconds`, (B, T, M, 2), if they stop at their waypoints."""
@@ -36,6 +37,15 @@ class Course(NamedTuple):
         return devices[:, None] + part[..., None] * heading[:, None]
 
 
+class Recall(NamedTuple):
+    """The best placement that an episode has measured so far."""
+
+    positions: Array  # (B, W·N)
+    channel: Array  # (B, W, M) as measured there; zero in the first slot
+    value: Array  # (B,) the objective on that measurement
+    slot: Array  # (B,) how many slots have been served
+
+
 class View(NamedTuple):
     """What an observation tells a method that places antennas."""
 
@@ -43,6 +53,7 @@ class View(NamedTuple):
     lower: Array  # (B, W·N) least position that each antenna can reach
     upper: Array  # (B, W·N) greatest
     course: Course | None = None
+    recall: Recall | None = None
 
 
 class Task(abc.ABC):

@@ -41,8 +41,9 @@ class TrackingEnv(SingleEnv):
     | W·N     | antennas: 2x/`area_length` − 1                       | −1  | 1   |
     | 2M      | reported waypoints, scaled like the devices          | −1  | 1   |
     | M       | walking speeds: 2v/`max_device_speed` − 1            | −1  | 1   |
+    | 2W·M    | with `pilots`: the channel measured a slot before    | −1  | 1   |
 
-    Without position error this is the whole state.
+    Where the room hides nothing, this is the whole state.
 
     ## Reward
     The slot's objective in bit/s/Hz, less `move_cost` times the metres moved by all antennas.

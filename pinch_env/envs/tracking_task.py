@@ -7,6 +7,7 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.task import Course, Info, Task, View, replace_rows
+from pinch_env.model import pilots
 from pinch_env.model.drops import add_error, decode_devices, encode_devices
 from pinch_env.model.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
 from pinch_env.model.placement import above_devices, rising, settle_rows
@@ -22,7 +23,12 @@ class TrackingTask(Task):
     def __init__(
         self, scenario: Scenario, motion: Motion, count: int = 1, drops: Drops = None
     ) -> None:
-        super().__init__(scenario, count, 5 * scenario.num_devices + antenna_count(scenario), drops)
+        self._state_size = 5 * scenario.num_devices + antenna_count(scenario)
+        pilot_size = pilots.pilot_size(scenario) * motion.pilots
+        super().__init__(scenario, count, self._state_size + pilot_size, drops)
+        if motion.pilots:
+            pilots.check(scenario)
+        self._pilots = np.zeros((count, pilot_size))
         self.motion = motion
         self.reach = motion.antenna_speed * motion.slot_seconds
         if step := scenario.position_step:
@@ -47,6 +53,9 @@ class TrackingTask(Task):
             unmoved = np.zeros(self._antennas.shape, np.int64)
             old = unmoved if self.truth.moves is None else self.truth.moves
             self.truth.moves = replace_rows(old, unmoved, rows)
+        if self.motion.pilots:  # a stream of its own leaves the walks and the reports as they are
+            self._pilot_rng = rng.spawn(1)[0]
+            self._pilots = replace_rows(self._pilots, np.zeros_like(self._pilots), rows)
         start = above_devices(self.scenario, self.reported)
         self._antennas = replace_rows(self._antennas, start, rows)
 
@@ -60,6 +69,11 @@ class TrackingTask(Task):
             least = _LEAST_MOVE * self.scenario.area_length
             self.truth.moves = self.truth.moves + (abs(positions - self._antennas) > least)
         value, info = self._serve(positions)
+        if self.motion.pilots:
+            measured = pilots.measure(
+                self.truth.channel(self.scenario, positions)[0], self._pilot_rng
+            )
+            self._pilots = pilots.encode(self.scenario, measured)
         self.rewards = value - self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
         self._antennas = positions
         self._slot += 1
@@ -72,6 +86,7 @@ class TrackingTask(Task):
             2 * self._antennas / self.scenario.area_length - 1,
             encode_devices(self.scenario, self._reported_legs[..., WAYPOINT].copy()),
             2 * self._reported_legs[..., SPEED] / (self.motion.max_device_speed or 1.0) - 1,
+            self._pilots,
         ]
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
@@ -83,6 +98,7 @@ class TrackingTask(Task):
         return positions
 
     def view(self, observations: Array) -> View:
+        observations, measured = np.split(observations, [self._state_size], axis=1)
         antennas, count = self.antennas_in(observations), self.scenario.num_devices
         waypoints = decode_devices(self.scenario, observations[:, -3 * count : -count])
         speeds = (
@@ -93,7 +109,13 @@ class TrackingTask(Task):
             decode_devices(self.scenario, observations[:, : 2 * self.scenario.num_devices]),
             np.maximum(antennas - self.reach, lower),
             np.minimum(antennas + self.reach, upper),
-            Course(self.motion, antennas, waypoints, speeds),
+            Course(
+                self.motion,
+                antennas,
+                waypoints,
+                speeds,
+                pilots.decode(self.scenario, measured) if self.motion.pilots else None,
+            ),
         )
 
     def actions_for(self, observations: Array, positions: Array) -> Array:

@@ -11,6 +11,7 @@ from pinch_env._support.checks import (
     known_keys,
     real_number,
     setting,
+    true_or_false,
     whole_number,
 )
 from pinch_env.model.drops import clear_of_pillars, draw_devices
@@ -29,8 +30,10 @@ class Motion:
     min_device_speed: float = setting(0.5, "least walking speed, m/s")
     max_device_speed: float = setting(1.5, "greatest walking speed, m/s")
     move_cost: float = setting(0.0, "reward lost per metre that an antenna moves")
+    pilots: bool = setting(False, "observe the channel that was measured in the slot before")
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "pilots", true_or_false("pilots", self.pilots))
         slots = whole_number("episode_slots", self.episode_slots, 1, 10**9)
         object.__setattr__(self, "episode_slots", slots)
         for name, low in (

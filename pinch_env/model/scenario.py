@@ -121,7 +121,7 @@ class Scenario:
         one_of("objective", self.objective, ("min-rate", "sum-rate"))
         store("pillars", checked_pillars(self.pillars, self.area_length, self.area_width))
         if not callable(self.access):
-            one_of("access", self.access, RULES)
+            one_of("access", self.access, DIRECTIONS[self.direction])
         rule_of(self).check(self)
         self._check_fit()
         own_fading.check(self)
@@ -177,6 +177,11 @@ class Scenario:
         pillars = np.array(self.pillars, float).reshape(-1, 3)
         lines = middles * self.area_width if self.waveguide_y is None else self.waveguide_y
         return Layout(np.array(lines), pillars, 10 ** (-self.pillar_loss_db / 20))
+
+    @property
+    def _peak_snr(self) -> float:
+        """Of the strongest device under one waveguide, with all its antennas in phase."""
+        return float(self._physics.snr_scale.max()) * (self.num_antennas / self.height) ** 2
 
     @functools.cached_property
     def _limits(self) -> Array:

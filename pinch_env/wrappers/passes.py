@@ -11,6 +11,7 @@ from pinch_env._support.checks import (
     known_keys,
     one_of,
     real_number,
+    true_or_false,
     whole_number,
 )
 from pinch_env.model.scenario import Scenario, antenna_count
@@ -39,6 +40,8 @@ class Passes:
             waveguide, above the devices on its side.
         features: "basic"; "wave", with each phase's course over the reach, the SNR and the
             interference; or "look-ahead", which adds headings and shadows for tracking.
+        measured: With pilots, wave features describe the channel as it was measured, and each
+            slot starts from the best placement that was measured so far.
     """
 
     coarse_m: float | Sequence[float] = 3.0
@@ -46,6 +49,7 @@ class Passes:
     choices: int | None = None
     start: str = "devices"
     features: str = "basic"
+    measured: bool = False
 
     def __post_init__(self) -> None:
         coarse = tuple(
@@ -53,6 +57,8 @@ class Passes:
         )
         object.__setattr__(self, "coarse_m", coarse[0] if len(coarse) == 1 else coarse)
         one_of("features", self.features, ("basic", "wave", "look-ahead"))
+        if true_or_false("measured", self.measured) and self.features == "basic":
+            raise ValueError("measured builds on the features 'wave' or 'look-ahead'")
         most = 1e6 if self.features == "basic" else MAX_WAVE_REACH
         reach = np.atleast_1d(self.reach_wavelengths).tolist()
         reach = tuple(real_number("reach_wavelengths", value, 1e-6, most) for value in reach)
@@ -79,6 +85,7 @@ WAVE_PASSES = Passes(
 
 # An error shifts the phases of a tight cluster all alike, and scrambles those of a wide placement.
 CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (2, 2, 1, 0.3), 65, "clusters", "wave")
+MEASURED_PASSES = Passes(2.0, (4, 4, 2, 0.5), 65, "clusters", "wave", measured=True)
 _BLURRED_FROM = 0.3  # wavelengths of position error
 
 

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.envs.task import View
+from pinch_env.envs.task import Recall, View
 from pinch_env.model.access import rule_of
 from pinch_env.model.placement import by_waveguide, settle_rows
 from pinch_env.model.scenario import Scenario, layout_of, physics_of
+from pinch_env.wrappers.correction import Correction
 from pinch_env.wrappers.draft import Draft
 from pinch_env.wrappers.look_ahead import look_ahead
 from pinch_env.wrappers.passes import Passes
@@ -16,6 +17,7 @@ from pinch_env.wrappers.wave_features import fill_interference, fill_paths, fill
 from pinch_env.wrappers.wave_layout import Antenna, Header, Pair, observation_size, split
 
 _EXTRAPOLATION = 0.2  # of the height: as far as three terms of Taylor's series hold the phase
+_GOLDEN_RATIO, _SLOT_STRIDE = (1 + math.sqrt(5)) / 2, 31  # for a sequence that looks random
 
 
 def make_draft(scenario: Scenario, passes: Passes, view: View) -> Draft:
@@ -33,6 +35,7 @@ class WaveDraft(Draft):
             self._ahead = look_ahead(scenario, view.course, view.devices, self._order)
         self._limits = [self._limit(index) for index in range(passes.count)]
         self._reach = [self._on_step(limit) for limit in self._limits]
+        self._correction = self._corrected_by(view.recall) if view.recall else None
 
     def observe(self) -> Array:
         scenario, course, (batch, size) = self._scenario, self.view.course, self.positions.shape
@@ -51,9 +54,14 @@ class WaveDraft(Draft):
                 (course.antennas - self.positions) / reach, -1, 1
             )
         self._fill_room(antennas, reach, coarse)
+        if recall := self.view.recall:
+            self._fill_recall(header, antennas, recall, coarse)
         geometry = self._physics, layout_of(scenario), self._devices, self._amplitudes
         paths, channel, aligned = fill_paths(*geometry, self.positions, reach, coarse, pairs)
         unspoilt = np.ones_like(self._amplitudes)
+        if self._correction and not coarse:
+            paths = self._correction.applied(self.positions, paths)
+            channel = self._correction.summed(paths)
         if (rule := rule_of(scenario)).couples(scenario) and not coarse:
             part = math.sqrt(1 / scenario.num_devices) if rule.splits_power else 1.0
             unspoilt = fill_interference(paths * part, channel * part, pairs)
@@ -61,6 +69,37 @@ class WaveDraft(Draft):
         if self._ahead is not None:
             pairs[..., len(Pair) :] = self._ahead
         return observations
+
+    def move_to(self, target: Array) -> None:
+        """Once something is measured, a coarse move would leave all that is known of the phases."""
+        if (recall := self.view.recall) and 0 < self.passes_done <= len(self._passes.coarse):
+            target = np.where(self._holds(recall)[:, None], self.positions, target)
+        super().move_to(target)
+
+    def _holds(self, recall: Recall) -> Array:
+        assert self.view.course is not None
+        return (recall.slot > 0) & ~self.view.course.speeds.any(axis=1)
+
+    def _corrected_by(self, recall: Recall) -> Correction:
+        geometry = self._physics, layout_of(self._scenario), self._devices, self._amplitudes
+        unused = np.empty((*self.positions.shape, self._order.shape[1], len(Pair)), np.float32)
+        paths = fill_paths(*geometry, recall.positions, 1.0, False, unused)[0]
+        measured = np.take_along_axis(recall.channel, self._order[:, None], 2)
+        return Correction(self._scenario, recall.positions, paths, measured)
+
+    def _fill_recall(self, header: Array, antennas: Array, recall: Recall, coarse: bool) -> None:
+        """The episode's time takes the place of the price: late in it, a try cannot repay."""
+        assert self.view.course is not None
+        slots, reach = self.view.course.motion.episode_slots, self._reach[self.passes_done]
+        header[:, Header.PRICE] = np.where(recall.slot, np.minimum(recall.slot / slots, 1), -1)
+        antennas[..., Antenna.ORIGIN] = np.clip((recall.positions - self.positions) / reach, -1, 1)
+        # The same best placement must not give the same try in every slot.
+        count = (
+            np.arange(antennas.shape[1]) + recall.slot[:, None] * _SLOT_STRIDE + self.passes_done
+        )
+        antennas[..., Antenna.TURN] = count**2 * _GOLDEN_RATIO % 1
+        if coarse:
+            antennas[self._holds(recall), :, Antenna.ROOM_LEFT : Antenna.ROOM_RIGHT + 1] = 0
 
     def _fill_room(self, antennas: Array, reach: float, coarse: bool) -> None:
         """In a fine pass an antenna keeps to its half of each gap, so that none can collide."""
@@ -96,6 +135,8 @@ class WaveDraft(Draft):
         return half * step * max(1, round(reach / half / step))
 
     def _start(self) -> Array:
+        if self.view.recall is not None:
+            return self.view.recall.positions
         if self.view.course is not None:
             return self.view.course.antennas
         start, scenario = super()._start(), self._scenario

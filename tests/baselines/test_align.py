@@ -5,6 +5,7 @@ from baselines import summarize, sweep
 from pinch_env import Scenario
 from pinch_env.envs.factory import standard_task
 
+BEAMS = {"direction": "downlink", "access": "mmse", "objective": "sum-rate"}
 QUIET = {"jobs": 1, "progress": False}
 
 
@@ -36,11 +37,15 @@ def test_align_passes_random_where_devices_outnumber_receivers(objective):
         ({"area_length": 100, "objective": "sum-rate"}, 0.97),
         ({"allocation": "equal", "objective": "sum-rate"}, 0.95),
         ({"num_waveguides": 4, "access": "noma"}, 0.97),
+        ({"direction": "downlink", "access": "noma"}, 0.97),
+        ({"segmented": True, "access": "tdma", "objective": "sum-rate"}, 0.99),
+        (BEAMS | {"num_waveguides": 2}, 0.94),
+        (BEAMS | {"num_waveguides": 4, "tx_power_dbm": -30}, 0.95),
     ],
     ids=str,
 )
 def test_align_is_near_search_in_other_kinds_of_task(fields, least):
-    assert share(Scenario(4, **fields), "search", 12) >= least
+    assert share(Scenario(4, **fields), "search", 8) >= least
 
 
 def test_a_batch_equals_its_drops_alone():

@@ -10,6 +10,7 @@ from gymnasium.utils.env_checker import check_env
 
 from baselines import solve, summarize, sweep, upper_bound
 from pinch_env import Motion, Scenario, evaluate, project, sample_drops
+from pinch_env.envs.factory import standard_task
 from pinch_env.wrappers import Passes, PhaseAware
 
 
@@ -115,3 +116,11 @@ def test_flags_and_rendering_take_the_downlink(pinch, tmp_path):
     link = evaluate(scenario.replace(segmented=True), [[1, 2], [20, -3]], [7.5, 22.5] * 2)
     assert status == 0 and f"min rate {link.value:.4f}" in out
     check_env(gym.make("pinch_env:PinchingDownlink-v0", render_mode="rgb_array").unwrapped)
+
+
+def test_search_gathers_every_waveguide_at_one_device_in_a_faint_downlink():
+    scenario = standard_task("PinchingDownlink-v0")[0].replace(tx_power_dbm=-30)
+    drop = sample_drops(scenario, 1)[0]
+    assert (
+        solve(scenario, drop, "search").value >= 0.995 * solve(scenario, drop, "align").value > 0.8
+    )

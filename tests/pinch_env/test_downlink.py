@@ -91,7 +91,20 @@ def test_the_mmse_sum_rate_is_near_the_best_over_served_sets(devices, guides, po
     assert np.mean(link.value / [best_over_served_sets(h) for h in link.channel]) >= 0.999
 
 
-@pytest.mark.parametrize("power", [-120, -20, 10, 60, 120])
+@pytest.mark.parametrize(("devices", "guides"), [(8, 4), (16, 4), (24, 2)])
+def test_many_devices_are_served_as_well_as_by_the_best_set_at_equal_powers(devices, guides):
+    fields = {"num_devices": devices, "num_waveguides": guides, "objective": "sum-rate"}
+    link, best = random_link(DOWNLINK.replace(**fields), 30), 0
+    gram = link.channel.conj().swapaxes(1, 2) @ link.channel
+    for size in range(1, guides + 1):
+        sets = np.array(list(itertools.combinations(range(devices), size)))
+        errors = np.linalg.inv(np.eye(size) + gram[:, sets[:, :, None], sets[:, None]] / size)
+        rates = -np.log2(errors.diagonal(axis1=2, axis2=3).real).sum(axis=2)
+        best = np.maximum(best, rates.max(axis=1))
+    assert (link.value / best).mean() >= 0.999
+
+
+@pytest.mark.parametrize("power", [-120, -20, 10, 60, 85])
 @pytest.mark.parametrize("objective", ["min-rate", "sum-rate"])
 def test_mmse_is_never_below_zf_or_the_strongest_alone(power, objective):
     scenario = DOWNLINK.replace(objective=objective, tx_power_dbm=power, pillars=[(12, 0, 2)])
@@ -149,6 +162,7 @@ def test_figures_5a_and_10b_of_ding_schober_and_poor(power, alone, forced):
         ({"tx_power_dbm": (1, 2, 3, 4)}, "tx_power_dbm must be one number in the downlink"),
         ({"access": "noma"}, "'noma' in the downlink takes one waveguide"),
         ({"allocation": "equal"}, "allocation 'equal'"),
+        ({"tx_power_dbm": 120}, "peak SNR of up to 110 dB"),
         ({"direction": "down"}, "unknown direction"),
         ({"waveguide_y": (0, 1)}, "one y for each of num_waveguides=4"),
         ({"waveguide_y": (0, 1, 2, 7)}, "waveguide_y, for which 0 is midway"),

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from baselines.methods.align.route import tracked
+from baselines.methods.align.route import Tracker
 from baselines.methods.align.rule import aligned
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Scenario
 from pinch_env.envs.task import View
 from pinch_env.wrappers.passes import WAVE_PASSES, pass_spaces
 
-__all__ = ["aligned", "check", "place_all", "tracked"]
+__all__ = ["Tracker", "aligned", "check", "place_all"]
 
 _CHUNK_ANTENNAS = 1024
 

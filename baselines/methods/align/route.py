@@ -3,24 +3,52 @@
 import numpy as np
 
 from baselines.methods.align.rule import aligned
-from baselines.methods.align.tuning import Route, route_for
+from baselines.methods.align.tuning import Route, Weights, route_for, weights_when_measured
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import Course, View
 from pinch_env.model.placement import above_devices, within
+from pinch_env.model.scenario import hides_anything
 from pinch_env.wrappers.look_ahead import LATER, Later, look_ahead
-from pinch_env.wrappers.passes import Passes
+from pinch_env.wrappers.memory import Memory
+from pinch_env.wrappers.passes import MEASURED_PASSES, Passes
 
 _OPEN_PASSES = Passes(0, (16, 16, 16, 8, 2, 0.3), 257, features="wave")
 _SHORT_PASSES = Passes(0, (4, 4, 2, 1, 0.3), 65, features="wave")
 
 
-def tracked(scenario: Scenario, view: View, route: Route | None = None) -> Array:
-    """Where the antennas (B, W·N) go in this slot."""
+class Tracker:
+    """Gives, slot by slot, where the antennas (B, W·N) go."""
+
+    def __init__(
+        self, scenario: Scenario, route: Route | None = None, tries: Weights | None = None
+    ) -> None:
+        self._scenario, self._memory = scenario, Memory(scenario)
+        self._route, self._tries = route or route_for(scenario), tries or weights_when_measured()
+
+    def __call__(self, view: View) -> Array:
+        assert view.course is not None
+        motion, scenario = view.course.motion, self._scenario
+        if motion.pilots and hides_anything(scenario) and not motion.max_device_speed:
+            return _tried(scenario, self._memory.recalled(view), self._tries)
+        return _followed(scenario, view, self._route)
+
+
+def _tried(scenario: Scenario, view: View, weights: Weights) -> Array:
+    """A first placement by the reports, then tries from the best measured, and then that one."""
+    assert view.course is not None and view.recall is not None
+    slot = view.recall.slot[0]
+    if not slot:
+        return aligned(scenario, view._replace(recall=None))
+    if slot >= weights.trying * view.course.motion.episode_slots:
+        return view.recall.positions
+    return aligned(scenario, view, weights, MEASURED_PASSES)
+
+
+def _followed(scenario: Scenario, view: View, route: Route) -> Array:
     course = view.course
     assert course is not None
     motion = course.motion
-    route = route or route_for(scenario)
     way = _way(scenario, course, view.devices, route)
     way = np.sign(way) * np.maximum(abs(way) - route.slack, 0)
     limit = min(route.pace, 1) * motion.antenna_speed * motion.slot_seconds

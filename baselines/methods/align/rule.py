@@ -8,8 +8,8 @@ formula for c in place of the network.
 import numpy as np
 from scipy.special import expit
 
-from baselines.methods.align.start import start_of
-from baselines.methods.align.tuning import Weights, is_gathered, weights_for
+from baselines.methods.align.start import nearest_devices, start_of
+from baselines.methods.align.tuning import Weights, is_gathered, serves_few, weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import View
@@ -31,10 +31,15 @@ def aligned(
     toll: float = 0.0,
 ) -> Array:
     """Placements (B, W·N). `toll` is a price for each metre from the start of a tracking slot."""
+    if serves_few(scenario) and view.recall is None:
+        few = scenario.replace(
+            num_devices=scenario.num_waveguides, num_antennas=scenario.num_antennas
+        )
+        scenario, view = few, view._replace(devices=nearest_devices(scenario, view.devices))
     weights = weights or weights_for(scenario)
     passes = passes or (_CLUSTER_PASSES if is_blurred(scenario) else WAVE_PASSES)
     draft, offered = WaveDraft(scenario, passes, view), moves(passes.choices or 0)
-    if view.course is None and not scenario.segmented:
+    if view.course is None and (is_gathered(scenario) or not scenario.segmented):
         start = start_of(scenario, view.devices, is_gathered(scenario))
         if start is not None and (is_gathered(scenario) or not is_blurred(scenario)):
             draft.move_to(start)
@@ -56,6 +61,7 @@ def aligned(
         waves -= (weights.shunning * bystanders)[..., None] * phasors
         trends = np.zeros((*pull.shape, 3), np.float32)
         trends[..., LINEAR] = weights.drift * pull * reach + weights.widening * outward
+        trends[..., LINEAR] += weights.straying * (2 * antennas[..., Antenna.TURN] - 1)
         trends[..., KINK] = toll * reach * scenario.height
         scores = np.empty((*pull.shape, len(offered)), np.float32)
         fill_scores(antennas, pairs, waves, trends, offered, scores)

@@ -5,8 +5,9 @@ import numpy as np
 from baselines.methods.search.regime import feed_competes
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.placement import above_devices
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.channel import channel_matrix
+from pinch_env.model.placement import above_devices, project
+from pinch_env.model.scenario import antenna_count, layout_of, physics_of
 
 _GATHERED_GAP = 4.0  # wavelengths: room to bring the phases into line
 
@@ -15,15 +16,32 @@ def start_of(scenario: Scenario, devices: Array, gathered: bool) -> Array | None
     """(B, W·N). `gathered` puts all antennas at the one device that can be heard best."""
     if not gathered and not feed_competes(scenario):
         return None
-    physics, x = physics_of(scenario), devices[..., 0]
-    across = (devices[..., 1:] - layout_of(scenario).guide_y) ** 2 + scenario.height**2
-    from_above = (np.exp(-2 * physics.nepers_per_m * x[..., None]) / across).sum(axis=2)
-    from_feed = (1 / (across + x[..., None] ** 2)).sum(axis=2)
+    x = devices[..., 0]
+    from_above = np.column_stack([_heard(scenario, devices, own)[m] for m, own in enumerate(x.T)])
+    from_feed = _heard(scenario, devices, np.zeros(len(x))).T
     places = np.where(from_feed > from_above, 0.0, x)
     if gathered:
-        best = (physics.snr_scale * np.maximum(from_above, from_feed)).argmax(axis=1)
+        best = np.maximum(from_above, from_feed).argmax(axis=1)
         places = np.broadcast_to(np.take_along_axis(places, best[:, None], 1), x.shape)
     order = np.tile(np.arange(scenario.num_antennas), scenario.num_waveguides)
     start = above_devices(scenario, np.stack([places, devices[..., 1]], axis=-1))
     spread = _GATHERED_GAP * scenario.wavelength * (order - order.mean())
     return start + spread - np.minimum(0, (start + spread).min(axis=1, keepdims=True))
+
+
+def nearest_devices(scenario: Scenario, devices: Array) -> Array:
+    """(B, W, 2): for one waveguide after another, the free device that is nearest its line."""
+    rows, chosen = np.arange(len(devices)), []
+    distances = abs(devices[..., 1] - layout_of(scenario).guide_y[:, None, None])
+    for across in distances:
+        nearest = across.argmin(axis=1)
+        chosen.append(devices[rows, nearest])
+        distances[:, rows, nearest] = np.inf
+    return np.stack(chosen, axis=1)
+
+
+def _heard(scenario: Scenario, devices: Array, x: Array) -> Array:
+    """γ (M, B) by path loss alone, with all antennas as near to x (B,) as they can be."""
+    positions = project(scenario, x[:, None].repeat(antenna_count(scenario), axis=1))
+    room = physics_of(scenario), layout_of(scenario)._replace(pillars=np.empty((0, 3)))
+    return channel_matrix(*room, devices, positions, aligned=True)[1]

@@ -9,11 +9,12 @@ from typing import Any
 from baselines.methods.search.regime import is_crowded
 from pinch_env import Scenario
 from pinch_env.model.access import rule_of
-from pinch_env.model.scenario import physics_of
 from pinch_env.wrappers.passes import is_blurred
 
 TUNED = Path(__file__).with_name("tuned.json")
-_FAINT = 10.0  # a peak SNR below which interference matters less than power
+MEASURED = "measured"  # the kind of a try from the best measured placement
+# Peak SNRs below which one strong device adds more than several weak ones.
+_FAINT_CROWD, _FAINT_BEAMS = 10.0, 2.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Weights:
     shunning: float = 0.0  # turns a cluster's beam from the devices that it does not serve
     avoiding: float = 0.0  # moves a cluster away from them
     widening: float = 0.0  # a fine pass's lean away from the cluster's middle: a narrower beam
+    trying: float = 0.6  # with pilots: the part of an episode in which it tries new placements
+    straying: float = 0.0  # a lean to one side or the other, by the antenna's turn
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +61,8 @@ def kind_of(scenario: Scenario) -> str:
         return "gathered"
     if is_blurred(scenario):
         return "blurred interfering" if rule.couples(scenario) else "blurred"
+    if rule.cancels and not rule.couples(scenario):
+        return f"{scenario.direction} cancelling min-rate"
     if not rule.couples(scenario):
         return "separate min-rate" if fair else "separate sum-rate"
     words = ["precoded"] * rule.splits_power + ["cancelling"] * rule.cancels
@@ -71,16 +76,27 @@ def route_kind_of(scenario: Scenario) -> str:
 
 def is_gathered(scenario: Scenario) -> bool:
     """Whether the objective gains most by serving the best-placed device alone."""
-    if scenario.objective == "min-rate" or scenario.segmented:
+    rule = rule_of(scenario)
+    if scenario.objective == "min-rate" or scenario.allocation == "equal":
         return False
-    rule, physics = rule_of(scenario), physics_of(scenario)
-    peak = physics.snr_scale.max() * scenario.num_antennas**2 / scenario.height**2
-    shared = rule.couples(scenario) or scenario.allocation == "equal"
-    return not shared or (peak < _FAINT and is_crowded(scenario))
+    if not rule.couples(scenario):
+        return True
+    faint = _FAINT_CROWD if is_crowded(scenario) else _FAINT_BEAMS * rule.splits_power
+    return scenario._peak_snr < faint
+
+
+def serves_few(scenario: Scenario) -> bool:
+    """Whether the precoder leaves out all but one device for each waveguide."""
+    chooses = rule_of(scenario).splits_power and scenario.objective == "sum-rate"
+    return chooses and is_crowded(scenario) and not is_gathered(scenario)
 
 
 def weights_for(scenario: Scenario) -> Weights:
     return Weights(**_tuned().get(kind_of(scenario), {}))
+
+
+def weights_when_measured() -> Weights:
+    return Weights(**_tuned().get(MEASURED, {}))
 
 
 def route_for(scenario: Scenario) -> Route:

@@ -25,6 +25,8 @@ _SHORT_GAP = 0.6  # wavelengths beyond the least spacing, in the mean
 _LEAST_MOVES = 4  # in a sweep: a lone cluster gets several
 _MOST_TURNS = 6  # of the waveguide's phase, between a cluster's neighbours
 _LOBE_ZOOMS = (1, 1, 6)
+_RETRY_SWEEPS, _HOP_POINTS = 2, 192
+_HOP_DECADES, _HOP_TURNS, _HOP_JITTER = (-0.3, 1.6), 3.0, 0.06
 
 
 def clustered(
@@ -54,12 +56,42 @@ def refined(problem: Problem, start: Array, rng: np.random.Generator, rooms: flo
     return _descend(problem, samples, start, parts, proposals)[1]
 
 
+def retried(
+    problem: Problem,
+    samples: Samples,
+    start: Array,
+    measured: Array,
+    first: int,
+    rng: np.random.Generator,
+) -> Array:
+    """A try from a placement whose channel (W, M) was measured. Waveguide `first` must move."""
+    size, guides = problem.scenario.num_antennas, problem.scenario.num_waveguides
+    parts = [slice(w * size, (w + 1) * size) for w in np.roll(np.arange(guides), -first).tolist()]
+    expected = np.array(_sums(samples, start, parts))
+    rows = np.roll(measured, -first, axis=0)[:, None]
+    drift = np.angle((rows * expected.conj()).sum(axis=0))  # each device's unknown phase
+    proposals: list[Proposal] = [functools.partial(_hop, problem, rng)] * _RETRY_SWEEPS
+    return _descend(problem, samples, start, parts, proposals, list(rows * np.exp(-1j * drift)))[1]
+
+
+def _sums(samples: Samples, x: Array, parts: list[slice]) -> list[Array]:
+    return [_column(samples.table(part, x[part, None].copy()), 0) for part in parts]
+
+
 def _descend(
-    problem: Problem, samples: Samples, start: Array, parts: list[slice], proposals: list[Proposal]
+    problem: Problem,
+    samples: Samples,
+    start: Array,
+    parts: list[slice],
+    proposals: list[Proposal],
+    known: list[Array] | None = None,
 ) -> tuple[float, Array]:
-    """A sweep for each proposal. Returns the mean merit, and the placement."""
+    """A sweep for each proposal. Returns the mean merit, and the placement.
+
+    `known` are the groups' sums at the start, if measured. The first group then has to leave it.
+    """
     scenario, x, merit = problem.scenario, start.copy(), 0.0
-    sums = [_column(samples.table(part, x[part, None].copy()), 0) for part in parts]
+    sums, must_move = known or _sums(samples, x, parts), known is not None
     channels = np.zeros((samples.count, scenario.num_waveguides, scenario.num_devices), complex)
     for part, own in zip(parts, sums, strict=True):
         channels[:, part.start // scenario.num_antennas] += own
@@ -67,11 +99,13 @@ def _descend(
         for index, part in enumerate(parts):
             guide, places = part.start // scenario.num_antennas, _allowed(problem, x, part, propose)
             table = samples.table(part, places)
+            table[:, :, 0, 0], table[:, :, 1, 0] = sums[index].real, sums[index].imag
             channels[:, guide] -= sums[index]
             merits = scan(scenario, Move(channels, guide, table, sums[index]), False, 0).mean(
                 axis=0
             )
-            best = int(merits.argmax())
+            skipped, must_move = int(must_move and len(merits) > 1), False
+            best = skipped + int(merits[skipped:].argmax())
             x[part], sums[index], merit = places[:, best], _column(table, best), merits[best]
             channels[:, guide] += sums[index]
     return merit, within(scenario, x, *problem.limits)
@@ -151,6 +185,17 @@ def _nudge(problem: Problem, rng: np.random.Generator, x: Array, part: slice) ->
     gaps = np.maximum(np.diff(x[part])[:, None] + changes, physics_of(scenario).pitch)
     first = x[part.start] + scenario.height * scales[1] * rng.normal(size=_POINTS)
     return np.vstack([first, gaps]).cumsum(axis=0)
+
+
+def _hop(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
+    """The group shifted by wavelengths, with some antennas a few whole turns further."""
+    scenario, shape = problem.scenario, (part.stop - part.start, _HOP_POINTS)
+    shifts = rng.choice([-1, 1], _HOP_POINTS) * 10 ** rng.uniform(*_HOP_DECADES, _HOP_POINTS)
+    turns = np.rint(rng.normal(0, _HOP_TURNS, shape) * rng.random(_HOP_POINTS))
+    turns += rng.normal(0, _HOP_JITTER, shape)
+    return np.sort(
+        x[part, None] + scenario.wavelength * (shifts + turns / scenario.refractive_index), axis=0
+    )
 
 
 def _lobes(problem: Problem, zoom: float, x: Array, part: slice) -> Array:

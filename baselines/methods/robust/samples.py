@@ -22,14 +22,24 @@ from pinch_env.model.scenario import antenna_count, hidden_of, layout_of, physic
 
 
 class Samples:
-    """`scrambled` takes the phases between groups as random, whatever their places."""
+    """`scrambled` takes the phases between groups as random, whatever their places.
+
+    `devices` (S, M, 2) are the rooms' positions, where more is known of them than the reports.
+    """
 
     def __init__(
-        self, problem: Problem, count: int, scrambled: bool, rng: np.random.Generator
+        self,
+        problem: Problem,
+        count: int,
+        scrambled: bool,
+        rng: np.random.Generator,
+        devices: Array | None = None,
     ) -> None:
         self._scenario = scenario = problem.scenario
         self.count, self._scrambled = count, scrambled
-        self._devices = add_error(scenario, rng, np.tile(problem.devices, (count, 1, 1)))
+        if devices is None:
+            devices = add_error(scenario, rng, np.tile(problem.devices, (count, 1, 1)))
+        self._devices = devices
         shape = antenna_count(scenario), count, scenario.num_devices
         self._scatter = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / math.sqrt(2)
         self._turns, self._clear_range = rng.random(shape), rng.exponential(size=shape)

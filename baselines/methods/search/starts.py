@@ -5,10 +5,12 @@ import numpy as np
 from baselines.methods.elementwise.descent import tabulate
 from baselines.methods.problem import Problem
 from baselines.methods.search.race import Race
-from baselines.methods.search.regime import feed_competes
+from baselines.methods.search.regime import feed_competes, is_odd
 from pinch_env._support.checks import Array
+from pinch_env.model.link import score
 from pinch_env.model.placement import above_devices
 from pinch_env.model.scenario import antenna_count
+from pinch_env.model.single_guide import ALIGNED
 
 _LEAST_STARTS = 3
 _CLUSTERED_EVERY = 3  # of the starts, where devices must share waveguides
@@ -29,9 +31,19 @@ def starts(race: Race, count: int, given: Array | None) -> Array:
     field[:2] = above_devices(scenario, problem.devices)
     if given is not None:
         field[0] = given
+    if scenario.objective == "sum-rate" and is_odd(scenario):  # it may all go to one device
+        gathered = places[guide_of].T[_by_strength(problem, places[guide_of].T)][: count // 4]
+        field[2 : 2 + len(gathered)] = gathered
     if feed_competes(scenario):
         field[-1] = 0.0
     return race.feasible(field)
+
+
+def _by_strength(problem: Problem, gathered: Array) -> Array:
+    """The devices, strongest first, each with all antennas at its own row of `gathered`."""
+    drops = problem.devices[None].repeat(len(gathered), axis=0)
+    snr = score(problem.scenario, drops, np.ascontiguousarray(gathered), ALIGNED).snr
+    return np.argsort(-snr.diagonal())
 
 
 def _places(problem: Problem) -> Array:

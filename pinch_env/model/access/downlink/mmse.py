@@ -7,6 +7,7 @@ the sum rate a local one.
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,9 +27,17 @@ from pinch_env.model.access.rule import Rule
 if TYPE_CHECKING:
     from pinch_env.model.scenario import Scenario
 
+_MAX_PEAK_DB = 110
+
 
 def check(scenario: Scenario) -> None:
     refuse_equal_shares(scenario)
+    peak_db = 10 * math.log10(scenario._peak_snr)
+    if couples(scenario) and peak_db > _MAX_PEAK_DB:
+        raise ValueError(
+            f"access 'mmse' in the downlink takes a peak SNR of up to {_MAX_PEAK_DB} dB, but "
+            f"tx_power_dbm gives {peak_db:.0f} dB: rounding would hide the noise"
+        )
     if (
         couples(scenario)
         and scenario.objective == "sum-rate"

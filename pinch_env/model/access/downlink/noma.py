@@ -55,4 +55,4 @@ def common_sinr(costs: Array) -> Array:
     return sinr
 
 
-RULE = Rule(serve, check)
+RULE = Rule(serve, check, cancels=True)

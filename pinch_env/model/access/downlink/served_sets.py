@@ -1,7 +1,8 @@
 """Dual powers with a great sum rate. Its local optima differ in which devices they serve.
 
-A beam search finds the best sets at equal powers; up to four devices it tries them all. From
-those, and from a given start if that is better, water-filling with a price on interference climbs.
+A beam search finds the best sets at equal powers; up to four devices it tries them all. Beyond
+that, swaps improve its best. From those sets, and from a given start if that is better,
+water-filling with a price on interference climbs.
 """
 
 import math
@@ -20,7 +21,8 @@ from pinch_env.model.access.downlink.dual_uplink import (
 )
 
 MAX_DEVICES = 60  # a set is the bits of one integer
-_BEAM_DEVICES = 24  # the beam's width times M
+_BEAM_BUDGET, _WIDEST_BEAM = 4096, 24  # the first is about width · M · (the largest set)²
+_ALL_SETS_UP_TO = 4  # devices
 _FINALISTS = 3
 _CONTENDER = 0.9  # of the best set's score, from which a finalist climbs too
 _UNSERVED = 1e-40  # a power that disturbs no one, but keeps the device's gain known
@@ -33,7 +35,10 @@ def sum_rate_powers(channels: Array, starts: Array) -> Array:
     batch, guides, count = channels.shape
     result, dual = np.empty((batch, count)), new_dual(count)
     gram, errors, roots, sinr = dual
-    width = max(1, _BEAM_DEVICES // count)
+    largest = min(count, guides)
+    width = max(
+        1, min(_WIDEST_BEAM, count * (count - 1) // 2, _BEAM_BUDGET // (count * largest**2))
+    )
     sets, scores = (
         np.empty((3, max(width, _FINALISTS)), np.int64),
         np.empty((3, max(width, _FINALISTS))),
@@ -41,7 +46,9 @@ def sum_rate_powers(channels: Array, starts: Array) -> Array:
     members, powers, work = np.empty(count, np.int64), np.empty(count), np.empty((4, count))
     for b in range(batch):
         fill_gram(channels, b, gram)
-        _find_sets(gram, min(count, guides), width, sets, scores, members, errors)
+        _find_sets(gram, largest, width, sets, scores, members, errors)
+        if count > _ALL_SETS_UP_TO:
+            _swap(gram, sets, scores, members, errors)
         best = -1.0
         for rank in range(_FINALISTS + 1):
             if rank == _FINALISTS:
@@ -125,6 +132,25 @@ def _find_sets(
         for k in range(width):
             sets[_PARENTS, k], scores[_PARENTS, k] = sets[_CHILDREN, k], scores[_CHILDREN, k]
             scores[_CHILDREN, k] = -1.0
+
+
+@kernel
+def _swap(gram: Array, sets: Array, scores: Array, members: Array, errors: Array) -> None:
+    """Add, drop or exchange one device of the best set, for as long as that gains."""
+    count, centre = len(gram), 0
+    while centre != sets[_FINAL, 0]:
+        centre = sets[_FINAL, 0]
+        for first in range(count):
+            for second in range(first + 1):
+                exchange = (centre >> first & 1) != (centre >> second & 1)
+                chosen = centre ^ (1 << first | 1 << second)
+                fresh = chosen != 0 and (exchange or first == second)
+                for rank in range(_FINALISTS):
+                    fresh &= scores[_FINAL, rank] < 0 or sets[_FINAL, rank] != chosen
+                if fresh:
+                    size = _list_members(chosen, members)
+                    score = max(0.0, _equal_power_nats(gram, members, size, errors))
+                    _enter(sets, scores, _FINAL, _FINALISTS, chosen, score)
 
 
 _KEPT, _TARGET, _PRICE, _FLOOR = range(4)  # rows of the climb's workspace

@@ -1,0 +1,79 @@
+"""What the observations of an episode add up to: mean reports, and the best measured placement."""
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.envs.task import Recall, View
+from pinch_env.model.drops import clip_to_room
+from pinch_env.model.link import serve
+from pinch_env.model.scenario import Scenario
+
+
+class Reports:
+    """Averages each device's reports along its present leg.
+
+    Attributes:
+        devices: (B, M, 2) where the devices are now, by that average.
+        counts: (B, M) how many reports it holds.
+        stride: (B, M, 2) how far each has walked since the slot before.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._before: View | None = None
+
+    def update(self, view: View, fresh: Array | bool = False) -> None:
+        """`fresh` (B,) marks the rooms in which an episode begins."""
+        before, self._before = self._before, view
+        if before is None or before.devices.shape != view.devices.shape:
+            self.devices: Array = view.devices
+            self.counts: Array = np.ones(view.devices.shape[:2])
+            self.stride: Array = np.zeros_like(view.devices)
+            return
+        assert view.course is not None and before.course is not None
+        slot = np.array([view.course.motion.slot_seconds])
+        expected = before.course.predicted(self.devices, slot)[:, 0]
+        same_leg = (view.course.waypoints == before.course.waypoints).all(axis=2)
+        self.counts = 1 + self.counts * (same_leg & ~np.reshape(fresh, (-1, 1)))
+        self.stride = expected - self.devices
+        mean = expected + (view.devices - expected) / self.counts[..., None]
+        self.devices = clip_to_room(self._scenario, mean)
+
+
+def measured_values(scenario: Scenario, measured: Array) -> Array:
+    """The objective (B,) on measured channels (B, W, M)."""
+    return serve(scenario, measured, np.ascontiguousarray((abs(measured) ** 2).sum(axis=1).T)).value
+
+
+class Memory:
+    """Takes each slot's view in turn. A room starts anew when its pilots are all zero."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._reports = scenario, Reports(scenario)
+        self._recall: Recall | None = None
+
+    def recalled(self, view: View) -> View:
+        """The view with mean reports, and with its `recall`."""
+        course = view.course
+        if course is None or course.pilots is None:
+            raise ValueError("measured passes need the tracking task with pilots=True")
+        fresh = ~course.pilots.any(axis=(1, 2))
+        self._reports.update(view, fresh)
+        values = np.full(len(fresh), -np.inf)
+        if not fresh.all():
+            values[~fresh] = measured_values(self._scenario, course.pilots[~fresh])
+        recall = Recall(course.antennas, course.pilots, values, 1 - fresh.astype(int))
+        if (old := self._recall) is not None and len(old.value) == len(fresh):
+            # A walk outdates a measurement, and so does a new one of the same placement.
+            moved = (
+                abs(old.positions - course.antennas).max(axis=1) > self._scenario.wavelength / 100
+            )
+            kept = (old.value > values) & moved & ~fresh & ~course.speeds.any(axis=1)
+            recall = Recall(
+                np.where(kept[:, None], old.positions, recall.positions),
+                np.where(kept[:, None, None], old.channel, recall.channel),
+                np.where(kept, old.value, values),
+                (old.slot + 1) * ~fresh,
+            )
+        self._recall = recall
+        return view._replace(devices=self._reports.devices, recall=recall)
