@@ -109,20 +109,28 @@ class Policy:
         assert self.passes is not None
         draft = make_draft(self.scenario, self.passes, view)
         while not draft.finished:
-            draft.move(self._predict(draft.observe()))
+            noise = (
+                0.0 if view.recall is None else self._gumbel(view.recall.slot, draft.passes_done)
+            )
+            draft.move(self._predict(draft.observe(), noise))
         return draft.positions
 
-    def _predict(self, observations: Array) -> Array:
+    def _gumbel(self, slots: Array, done: int) -> Array:
+        """Makes the likeliest choice a draw, by which a policy tries placements. It is seeded."""
+        assert self.passes is not None and self.passes.choices is not None
+        shape = antenna_count(self.scenario), self.passes.choices
+        distinct, rows = np.unique(slots, return_inverse=True)
+        draws = [np.random.RandomState([slot, done]).gumbel(size=shape) for slot in distinct]
+        return np.array(draws)[rows] * (slots > 0)[:, None, None]
+
+    def _predict(self, observations: Array, noise: Array | float = 0.0) -> Array:
         if self.passes is None or self.passes.choices is None:
             return self._network.predict(observations, deterministic=True)[0]
         with torch.inference_mode():  # the likeliest choice, without building SB3's distributions
             network: Any = self._network
             if self._training.network == "wave":
-                return (
-                    network.mlp_extractor(torch.from_numpy(observations), False)[0]
-                    .numpy()
-                    .argmax(2)
-                )
+                scores = network.mlp_extractor(torch.from_numpy(observations), False)[0].numpy()
+                return (scores + noise if np.ndim(noise) else scores).argmax(2)
             latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
             logits = network.action_net(latent).numpy()
         return logits.reshape(len(observations), -1, self.passes.choices).argmax(axis=2)

@@ -40,7 +40,7 @@ TASKS = {
     "PinchingError-v0": _Task("m3n3-error", (*_PLACEMENT, "sca", "robust"), 200),
     "PinchingFading-v0": _Task("fading", (*_PLACEMENT, "robust"), 200, INFORMED),
     "PinchingUplinkTracking-v0": _Task("tracking", _TRACKING, 100),
-    "PinchingWarehouse-v0": _Task("warehouse", (*_TRACKING, "search-cost"), 200),
+    "PinchingWarehouse-v0": _Task("warehouse", (*_TRACKING, "search-cost"), 100),
     "PinchingPilots-v0": _Task("pilots", ("locate", "climb", "robust", "align"), 200, INFORMED),
 }
 

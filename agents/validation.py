@@ -13,12 +13,14 @@ from pinch_env.envs.own_drops import Drops
 from pinch_env.model.drops import derive_seed, random_stream
 
 _DROPS, _EPISODES = 2048, 32
+_MEASURED_EPISODES = 192  # their luck is great, and would choose the model
 _SCENARIOS = 16
 
 
 class Validation:
     def __init__(self, config: RunConfig, drops: Drops) -> None:
         count = _DROPS if config.motion is None else _EPISODES
+        count = _MEASURED_EPISODES if config.training.measured else count
         configs = [config]
         if config.training._has_ranges:
             rng, count = random_stream("validation", 0, 1), count // _SCENARIOS

@@ -13,13 +13,13 @@ from pinch_env.envs.factory import standard_task
 
 CASES = [("any", Scenario(*size), 1000) for size in ((2, 2), (3, 3), (4, 4), (6, 2))]
 CASES += [("any", Scenario(*size), 200) for size in ((8, 8), (4, 16), (16, 16))]
-CASES += [("mimo", standard_task("PinchingMIMO-v0")[0], 1000)]
-CASES += [("downlink", standard_task("PinchingDownlink-v0")[0], 1000)]
+CASES += [("mimo", standard_task("PinchingMIMO-v0")[0], 400)]
+CASES += [("downlink", standard_task("PinchingDownlink-v0")[0], 400)]
 AWAY: list[dict] = [{"tx_power_dbm": power, "height": d} for power in (-10, 30) for d in (2, 6)]
 AWAY += [{"tx_power_dbm": (-10, 0, 20, 30), "height": d} for d in (2, 6)]
 AWAY += [{"tx_power_dbm": (-10, 30, 30, 30)}, {"tx_power_dbm": -40}, {"phase_convention": "sum"}]
 AWAY += [{"carrier_hz": 3.5e9}, {"carrier_hz": 140e9}]
-CASES += [("any", Scenario(4, **fields), 1000) for fields in AWAY]
+CASES += [("any", Scenario(4, **fields), 400) for fields in AWAY]
 
 
 def mixed_powers() -> None:

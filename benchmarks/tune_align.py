@@ -48,6 +48,7 @@ DOWNLINK = standard_task("PinchingDownlink-v0")[0]
 SCENARIOS += [(DOWNLINK, 1.0), (DOWNLINK.replace(objective="min-rate"), 1.0)]
 SCENARIOS += [(CROWDED.replace(direction="downlink"), 1.0)]
 SCENARIOS += [(Scenario(access="noma", direction=way), 1.0) for way in ("uplink", "downlink")]
+SCENARIOS += [(Scenario(4, 3, num_waveguides=2, position_error_std=0.05), 1.0)]
 SCENARIOS += [(standard_task(f"Pinching{name}-v0")[0], 1.0) for name in ("Error", "Fading")]
 TRACKING: list[tuple[Scenario, Any]] = [
     (Scenario(), Motion(episode_slots=40, move_cost=cost)) for cost in (0, 0.3)

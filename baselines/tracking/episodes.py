@@ -17,10 +17,10 @@ from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.drops import derive_seed
 
 
-def run_episode(
+def episode_steps(
     method: Method, problem: Problem, motion: Motion, index: int, walk: Array | None = None
-) -> tuple[float | None, float, float]:
-    """Means per slot: the min rate and the objective, each less the cost of moving, and seconds."""
+) -> tuple[list[dict[str, Array]], float]:
+    """Each slot's info with its `reward`, and the seconds of all."""
     scenario, seed = problem.scenario, derive_seed("test", problem.seed, index)
     options = {"devices": problem.devices} if walk is None else {}
     make = functools.partial(
@@ -40,7 +40,15 @@ def run_episode(
     env = make()
     agent = controller(env)
     start = clock()
-    steps = play(agent, env, seed, options)
+    return play(agent, env, seed, options), clock() - start
+
+
+def run_episode(
+    method: Method, problem: Problem, motion: Motion, index: int, walk: Array | None = None
+) -> tuple[float | None, float, float]:
+    """Means per slot: the min rate and the objective, each less the cost of moving, and seconds."""
+    steps, seconds = episode_steps(method, problem, motion, index, walk)
+    scenario, start = problem.scenario, clock()
     if isinstance(method, TrackingMethod):
         value = float(np.mean([step["reward"] for step in steps]))
         excess = [step.get("sum_rate", step["min_rate"]) - step["min_rate"] for step in steps]
@@ -48,4 +56,4 @@ def run_episode(
     else:  # the devices walk alike whatever the antennas do
         value = float(np.mean([upper_bound(scenario, step["devices"]) for step in steps]))
         min_rate = value if scenario.objective == "min-rate" else None
-    return min_rate, value, (clock() - start) / len(steps)
+    return min_rate, value, (seconds + clock() - start) / len(steps)

@@ -84,7 +84,7 @@ WAVE_PASSES = Passes(
 
 
 # An error shifts the phases of a tight cluster all alike, and scrambles those of a wide placement.
-CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (2, 2, 1, 0.3), 65, "clusters", "wave")
+CLUSTER_PASSES = Passes((3.0, 0.8), (4, 4, 2, 0.4), 129, "clusters", "wave")
 MEASURED_PASSES = Passes(2.0, (4, 4, 2, 0.5), 65, "clusters", "wave", measured=True)
 _BLURRED_FROM = 0.3  # wavelengths of position error
 

@@ -27,7 +27,7 @@ from pinch_env.wrappers.memory import Memory
 from pinch_env.wrappers.passes import Passes, pass_spaces, resolve_passes
 from pinch_env.wrappers.wave_draft import make_draft
 
-_FIRST_SLOT_SHARE = 0.25  # of the first placement's gain, which later tries do not replace
+_FIRST_SLOT_SHARE = 0.4  # of the first placement's gain, which later tries do not replace
 _WORTH_SCALE = 8
 
 

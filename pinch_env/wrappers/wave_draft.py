@@ -102,7 +102,14 @@ class WaveDraft(Draft):
             antennas[self._holds(recall), :, Antenna.ROOM_LEFT : Antenna.ROOM_RIGHT + 1] = 0
 
     def _fill_room(self, antennas: Array, reach: float, coarse: bool) -> None:
-        """In a fine pass an antenna keeps to its half of each gap, so that none can collide."""
+        """In a fine pass an antenna keeps to its half of each gap, so that none can collide.
+
+        In clusters neighbours take turns instead, so that each sees the gap that it would make.
+        """
+        turn = (np.arange(antennas.shape[1]) + self.passes_done) % 2
+        takes_turns: Array | bool = self._passes.start == "clusters"
+        if self.view.recall is not None:  # on a measured channel they all move, to turn it
+            takes_turns = takes_turns & (self.view.recall.slot == 0)[:, None]
         scenario, x, view = self._scenario, self.positions, self.view
         gaps = np.full((len(x), scenario.num_waveguides, scenario.num_antennas + 1), np.inf)
         gaps[..., 1:-1] = np.maximum(np.diff(by_waveguide(scenario, x)) - self._physics.pitch, 0)
@@ -110,12 +117,13 @@ class WaveDraft(Draft):
             (Antenna.ROOM_LEFT, Antenna.GAP_LEFT, x - view.lower, gaps[..., :-1].reshape(x.shape)),
             (Antenna.ROOM_RIGHT, Antenna.GAP_RIGHT, view.upper - x, gaps[..., 1:].reshape(x.shape)),
         ):
-            way = way if coarse else np.minimum(way, side / 2)
+            if not coarse:
+                way = np.where(takes_turns, np.minimum(way, side) * turn, np.minimum(way, side / 2))
             antennas[..., room] = (
                 np.clip(way, 0, min(reach, self._limits[self.passes_done])) / reach
             )
             antennas[..., gap] = 2 / (1 + 4 * side / scenario.height) - 1
-        antennas[..., Antenna.TURN] = (np.arange(x.shape[1]) + self.passes_done) % 2
+        antennas[..., Antenna.TURN] = turn
 
     def _limit(self, index: int) -> float:
         """How far a pass may move an antenna."""
@@ -135,17 +143,24 @@ class WaveDraft(Draft):
         return half * step * max(1, round(reach / half / step))
 
     def _start(self) -> Array:
-        if self.view.recall is not None:
-            return self.view.recall.positions
+        if (recall := self.view.recall) is not None:  # at first a turn apart, and so in phase
+            turn = self._scenario.wavelength / self._scenario.refractive_index
+            first = self._spread(recall.positions.copy(), turn)
+            return np.where(recall.slot[:, None] > 0, recall.positions, first)
         if self.view.course is not None:
             return self.view.course.antennas
         start, scenario = super()._start(), self._scenario
-        # Antennas above one device need room to move, which segments give them.
-        if self._passes.start == "devices" and not scenario.segmented:
-            widest = scenario.wavelength * max(self._passes.reach_wavelengths, default=0)
-            gap = min(widest, scenario.height / 8, scenario.area_length / scenario.num_antennas)
-            gap = max(gap, scenario.min_spacing)
-            spread = physics_of(scenario)._replace(spacing=gap, pitch=gap, step=0.0)
-            if gap * (scenario.num_antennas - 1) < spread.last:
-                settle_rows(spread, start.reshape(-1, scenario.num_antennas))
-        return start
+        if self._passes.start != "devices":
+            return start
+        # Antennas above one device need room to move.
+        widest = scenario.wavelength * max(self._passes.reach_wavelengths, default=0)
+        return self._spread(start, min(widest, scenario.height / 8))
+
+    def _spread(self, positions: Array, gap: float) -> Array:
+        """In place, to at least that gap where it fits. Segments keep antennas apart anyway."""
+        scenario = self._scenario
+        gap = max(min(gap, scenario.area_length / scenario.num_antennas), scenario.min_spacing)
+        spread = physics_of(scenario)._replace(spacing=gap, pitch=gap, step=0.0)
+        if gap * (scenario.num_antennas - 1) < spread.last and not scenario.segmented:
+            settle_rows(spread, positions.reshape(-1, scenario.num_antennas))
+        return positions

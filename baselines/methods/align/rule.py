@@ -18,7 +18,8 @@ from pinch_env.wrappers.wave_draft import WaveDraft
 from pinch_env.wrappers.wave_layout import LEVEL_NEPERS, Antenna, Header, Pair, split, unsquash
 from pinch_env.wrappers.wave_scores import KINK, LINEAR, fill_scores, moves
 
-_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "clusters", "wave")
+_CLUSTER_PASSES = Passes((3.0, 0.8), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
+_LONE_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
 _TINY = 1e-6  # keeps the logarithms of features finite
 _DOMINANCE = 4  # exponent of the greatest share of the need, which tells that one device has it all
 
@@ -37,7 +38,8 @@ def aligned(
         )
         scenario, view = few, view._replace(devices=nearest_devices(scenario, view.devices))
     weights = weights or weights_for(scenario)
-    passes = passes or (_CLUSTER_PASSES if is_blurred(scenario) else WAVE_PASSES)
+    clustered = _CLUSTER_PASSES if scenario.num_waveguides > 1 else _LONE_CLUSTER_PASSES
+    passes = passes or (clustered if is_blurred(scenario) else WAVE_PASSES)
     draft, offered = WaveDraft(scenario, passes, view), moves(passes.choices or 0)
     if view.course is None and (is_gathered(scenario) or not scenario.segmented):
         start = start_of(scenario, view.devices, is_gathered(scenario))
@@ -57,7 +59,7 @@ def aligned(
             draft.move(np.rint((np.clip(move, -left, right) + 1) / 2 * (len(offered) - 1)))
             continue
         waves = _waves(header, antennas, pairs, concern, scenario.num_waveguides, weights)
-        phasors = pairs[..., Pair.COSINE : Pair.SINE + 1]
+        phasors = pairs[..., Pair.OTHERS_COSINE : Pair.OTHERS_SINE + 1]
         waves -= (weights.shunning * bystanders)[..., None] * phasors
         trends = np.zeros((*pull.shape, 3), np.float32)
         trends[..., LINEAR] = weights.drift * pull * reach + weights.widening * outward

@@ -60,7 +60,9 @@ def kind_of(scenario: Scenario) -> str:
     if is_gathered(scenario):
         return "gathered"
     if is_blurred(scenario):
-        return "blurred interfering" if rule.couples(scenario) else "blurred"
+        if scenario.num_waveguides == 1:
+            return "blurred"
+        return "blurred interfering" if rule.couples(scenario) else "blurred clusters"
     if rule.cancels and not rule.couples(scenario):
         return f"{scenario.direction} cancelling min-rate"
     if not rule.couples(scenario):
