@@ -24,7 +24,8 @@ def shrink_command(line):
     smaller = SMALLER.get(words[0], "").split()
     if words[0] == "benchmark" and words[1:2] == ["examples/devices.csv"]:
         smaller = ["--jobs=1"]
-    return words + smaller + ["--episode-slots=2"] * ("--tracking" in words)
+    tracking = "--tracking" in words or "PinchingPilots-v0" in words
+    return words + smaller + ["--episode-slots=2"] * tracking
 
 
 def shrink_code(code):

@@ -28,9 +28,9 @@ _SIGHTINGS, _ROOMS = 16, 48
 
 @dataclasses.dataclass(frozen=True)
 class Climb:
-    trying: float = 0.55  # the part of the episode in which it tries new placements
-    step: float = 2.0  # wavelengths, the deviation of a cluster's shift
-    share: float = 0.4  # the chance that a waveguide is shifted, beside one that always is
+    trying: float = 0.5  # the part of the episode in which it tries new placements
+    step: float = 1.0  # wavelengths, the deviation of a cluster's shift
+    share: float = 0.0  # the chance that a waveguide is shifted, beside one that always is
 
     def __post_init__(self) -> None:
         real_number("trying", self.trying, 0, 1)
@@ -40,7 +40,7 @@ class Climb:
 
 @dataclasses.dataclass(frozen=True)
 class Locate:
-    trying: float = 0.75
+    trying: float = 0.65
     certainty: float = 0.7  # of every device's position, from which it tries `search` on them
 
     def __post_init__(self) -> None:
@@ -126,7 +126,8 @@ class _Locator:
         self._options, self._scenario, self._seed = options, scenario, seed
         self._memory, self._sightings = Memory(scenario), list[locating.Sighting]()
         self._loop = _OpenLoop(scenario, seed, robust.Options())
-        self._has_searched = False
+        # With a waveguide for each device, clusters do as well and forgive more.
+        self._owes_search = scenario.num_devices > scenario.num_waveguides
 
     def __call__(self, view: View) -> Array:
         course, recall, scenario = view.course, self._memory.recalled(view).recall, self._scenario
@@ -141,8 +142,8 @@ class _Locator:
         likeliest = clip_to_room(scenario, np.array([belief.likeliest for belief in beliefs]))
         problem = _problem(scenario, view, likeliest, self._seed + slot)
         found = min(belief.certainty for belief in beliefs) >= self._options.certainty
-        if found and not (standing and self._has_searched):
-            self._has_searched = True
+        if found and (self._owes_search or not standing):
+            self._owes_search = False
             return search.place(problem, search.Options()).positions
         if not (slot and standing):
             return self._loop.place(view)
