@@ -30,7 +30,7 @@ from pinch_env.wrappers import Passes, PhaseAwareVector
 from pinch_env.wrappers.passes import pass_spaces
 
 MINIBATCH, BUFFER_SIZE = 512, 200_000
-_ROLLOUT_SLOTS = 10
+_ROLLOUT_SLOTS, _MEASURED_ROLLOUT_SLOTS = 10, 64
 _REHEARSALS = 32  # rooms over which a reward is averaged, where the room is not known
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 
@@ -70,6 +70,8 @@ def rollout_steps(config: RunConfig) -> int:
     """The wave network learns from whole placements, or from several slots."""
     if config.training.network != "wave" or not (passes := config.training.passes):
         return 8
+    if config.motion and passes.measured:  # its slots differ in kind, so an update sees them all
+        return passes.count * min(config.motion.episode_slots, _MEASURED_ROLLOUT_SLOTS)
     return passes.count * (1 if config.motion is None else _ROLLOUT_SLOTS)
 
 
@@ -89,8 +91,11 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
         device="cpu",
         **_algorithm_options(config, count),
     )
-    if training.network == "wave" and rule_of(config.scenario).couples(config.scenario):
-        model.policy.mlp_extractor.heed_interference()
+    network: Any = getattr(model.policy, "mlp_extractor", None)
+    if training.network == "wave" and training.start == "beams":
+        network.hold_still()
+    elif training.network == "wave" and rule_of(config.scenario).couples(config.scenario):
+        network.heed_interference()
     if training._has_ranges:
         rng = random_stream("train", seed, 1)
 

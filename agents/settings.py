@@ -17,7 +17,9 @@ from pinch_env._support.checks import (
     setting,
     whole_number,
 )
+from pinch_env.model.beams import has_beams
 from pinch_env.wrappers.passes import (
+    BEAM_PASSES,
     CLUSTER_PASSES,
     MAX_WAVE_REACH,
     MEASURED_PASSES,
@@ -44,7 +46,9 @@ class Training:
     width: AutoInt = setting(
         None, "hidden units, twice this in the wider layers (default: 32 for wave, else 64)"
     )
-    learning_rate: AutoFloat = setting(None, "initial rate (default: 0.002; 0.001 off-policy)")
+    learning_rate: AutoFloat = setting(
+        None, "initial rate (default: 0.002; 0.001 off-policy or if measured)"
+    )
     discount: float = setting(0.95, "discount factor of a step; a pass is a step")
     num_envs: AutoInt = setting(
         None, "parallel envs (default: 512; 64 if measured; 16 for sac and td3)"
@@ -56,7 +60,7 @@ class Training:
         None, "reach of each further pass, wavelengths"
     )
     choices: int | None = setting(None, "moves to pick from; 0 is continuous")
-    start: str | None = setting(None, "where antennas start: 'devices', 'cluster' or 'clusters'")
+    start: str | None = setting(None, "where antennas start: devices, cluster, clusters or beams")
     validations: int = setting(20, "number of validations and checkpoints in the run")
     threads: int = setting(1, "threads for torch; a run repeats exactly only with the same number")
     look_ahead: bool = setting(False, "in tracking, also observe headings and shadows to come")
@@ -115,7 +119,9 @@ class Training:
         pairwise = on_policy and not self.plain
         network = self.network or (self._pairwise_network() if pairwise else "mlp")
         wave = network == "wave"
-        passes = CLUSTER_PASSES if self.start == "clusters" else WAVE_PASSES
+        passes = {"clusters": CLUSTER_PASSES, "beams": BEAM_PASSES}.get(
+            str(self.start), WAVE_PASSES
+        )
         passes = MEASURED_PASSES if self.measured else passes
         passes = (_AHEAD_PASSES if self.look_ahead else passes) if wave else Passes(choices=33)
         return {
@@ -123,7 +129,7 @@ class Training:
             "network": network,
             "start": MEASURED_PASSES.start if self.measured else "devices",
             "width": 32 if wave else 64,
-            "learning_rate": 2e-3 if on_policy else 1e-3,
+            "learning_rate": 2e-3 if on_policy and not self.measured else 1e-3,
             "num_envs": (64 if self.measured else 512) if on_policy else 16,
             "coarse_m": passes.coarse_m,
             "reach_wavelengths": passes.reach_wavelengths,
@@ -142,15 +148,22 @@ class Training:
         )
 
     def _suited_to(self, scenario: Scenario, motion: Motion | None = None) -> "Training":
-        """With the passes that suit the room, if they were all left open."""
+        """Reading any pilots; or with the passes that suit the room, if they were all left open."""
         left_open = vars(self)["_derived"]
         passes_open = {"start", "coarse_m", "reach_wavelengths"} <= left_open
-        suited: dict[str, Any] = {"start": "clusters"} if is_blurred(scenario) else {}
-        if motion is not None:
-            suited = {"measured": True} if motion.pilots else {}
-        if not (suited and passes_open and self.network == "wave"):
+        if motion is not None and motion.pilots and not self.plain:
+            if self.network != "wave":
+                raise ValueError(
+                    f"the passes of the {self.network} network do not read pilots: train the wave "
+                    "network, or on the bare env with plain"
+                )
+            suited: dict[str, Any] = {"measured": True}
+        elif motion is None and passes_open and self.network == "wave" and is_blurred(scenario):
+            suited = {"start": "beams" if has_beams(scenario) else "clusters"}
+        else:
             return self
-        return dataclasses.replace(self, **dict.fromkeys(left_open) | suited)
+        changes: dict[str, Any] = dict.fromkeys(left_open) | suited
+        return dataclasses.replace(self, **changes)
 
     def _continuing(self, stored: "Training") -> "Training":
         """These settings for a stored run: what was left open stays as that run had it."""

@@ -14,6 +14,7 @@ from pinch_env.wrappers.wave_layout import Header, Pair, unsquash
 # A path's phase against: the other paths, the device's sum, its own filter, and the others' rates.
 _PHASORS = slice(Pair.OTHERS_COSINE, Pair.LEAK_SINE + 1)
 _FIRST_MIX = (0.3, 0.7, 0.0, 0.0)
+HOLD_OUTPUT = len(_FIRST_MIX)
 FILTER_OUTPUT = 2  # of a pair: the mix of its own filter's phasor
 _FIRST_SHARPNESS = 40.0  # of the scores
 _SMALL = 0.1  # scales the outputs that only nudge

@@ -8,7 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from agents.wave_head import FILTER_OUTPUT, ByAntenna, ByPair, head
+from agents.wave_head import FILTER_OUTPUT, HOLD_OUTPUT, ByAntenna, ByPair, head
 from pinch_env.wrappers import wave_scores
 from pinch_env.wrappers.wave_layout import (
     Antenna,
@@ -20,6 +20,7 @@ from pinch_env.wrappers.wave_layout import (
     split,
 )
 
+_FIRST_HOLD = 8.0
 _FIRST_INPUT = Pair.OTHERS_COSINE  # the head alone reads the terms before it
 
 
@@ -74,6 +75,14 @@ class WaveNetwork(nn.Module):
                 head = layer in (self.pair_head, self.antenna_head)
                 nn.init.orthogonal_(layer.weight, 0.01 if head else 1.0)
                 nn.init.zeros_(layer.bias)
+
+    def hold_still(self) -> None:
+        """Start from a rule that stays near a good start, and so has only small gains to find."""
+        fields, bias = ByAntenna._fields, self.antenna_head.bias
+        nn.init.constant_(self.pair_head.bias[HOLD_OUTPUT], _FIRST_HOLD)
+        nn.init.constant_(bias[fields.index("stride")], -1.0)
+        nn.init.constant_(bias[fields.index("square")], _FIRST_HOLD)
+        nn.init.constant_(bias[fields.index("focus")], 1.0)
 
     def heed_interference(self) -> None:
         """Start from a rule that follows the receiver's filter, which takes long to discover."""

@@ -12,6 +12,7 @@ from baselines.methods.problem import Placement, Problem
 from pinch_env._support.checks import Array
 from pinch_env._support.jit import clock
 from pinch_env.model.drops import add_error
+from pinch_env.model.evaluation import room_seed
 from pinch_env.model.placement import is_feasible
 from pinch_env.model.scenario import is_papers_system
 from pinch_env.model.single_guide import COHERENT, CONVENTIONAL
@@ -54,12 +55,13 @@ class Solution:
 
 def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
     """The room as it is, with the true `devices` if known. Every method meets the same one."""
+    seed = room_seed(problem.seed)
     if devices is None:
         devices = problem.devices
         if problem.scenario.position_error_std:
-            rng = np.random.default_rng([problem.key, _ERROR_STREAM])
+            rng = np.random.default_rng([problem.key, _ERROR_STREAM + (seed != problem.seed)])
             devices = add_error(problem.scenario, rng, devices)
-    return Truth.seeded(problem.scenario, devices[None], problem.seed)
+    return Truth.seeded(problem.scenario, devices[None], seed)
 
 
 def as_seen(method: PlacementMethod, problem: Problem, truth: Truth | None = None) -> Problem:

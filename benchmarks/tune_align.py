@@ -49,14 +49,16 @@ SCENARIOS += [(DOWNLINK, 1.0), (DOWNLINK.replace(objective="min-rate"), 1.0)]
 SCENARIOS += [(CROWDED.replace(direction="downlink"), 1.0)]
 SCENARIOS += [(Scenario(access="noma", direction=way), 1.0) for way in ("uplink", "downlink")]
 SCENARIOS += [(Scenario(4, 3, num_waveguides=2, position_error_std=0.05), 1.0)]
-SCENARIOS += [(standard_task(f"Pinching{name}-v0")[0], 1.0) for name in ("Error", "Fading")]
+SCENARIOS += [(standard_task("PinchingError-v0")[0], 1.0)]
+SCENARIOS += [(standard_task("PinchingFading-v0")[0].replace(num_devices=5), 1.0)]
 TRACKING: list[tuple[Scenario, Any]] = [
     (Scenario(), Motion(episode_slots=40, move_cost=cost)) for cost in (0, 0.3)
 ]
 TRACKING += [standard_task("PinchingWarehouse-v0")]
-RECEIVER_TERMS, CLUSTER_TERMS = {"wanted", "leak"}, {"shunning", "avoiding", "widening"}
+RECEIVER_TERMS, CLUSTER_TERMS = {"wanted", "leak"}, {"shunning", "avoiding", "widening", "loyalty"}
 MEASURED_TERMS = ["fairness", "nearness", "others", "turn", "late", "wanted", "leak"]
-MEASURED_TERMS += ["shunning", "widening", "trying", "straying"]
+MEASURED_TERMS += ["shunning", "widening", "trying", "roaming", "straying"]
+EPISODE_PARTS, PART_SCALE = ["trying", "roaming"], 0.3
 ROOMS = 16  # for each drop, where the room is not known
 
 
@@ -102,7 +104,8 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
         return dataclasses.replace(start, **dict(zip(names, np.round(values, 3), strict=True)))
 
     first = [getattr(start, name) for name in names]
-    options = {"popsize": POPULATION, "seed": 1, "verbose": -9, "CMA_stds": 1 + np.abs(first)}
+    scales = np.where(np.isin(names, EPISODE_PARTS), PART_SCALE, 1 + np.abs(first))
+    options = {"popsize": POPULATION, "seed": 1, "verbose": -9, "CMA_stds": scales}
     strategy = cma.CMAEvolutionStrategy(first, FIRST_SPREAD, options)
     generations = GENERATIONS_PER_NUMBER * len(names)
     for generation in range(generations):
@@ -117,7 +120,7 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
 def free_numbers(kind: str) -> list[str]:
     unused = set() if kind == "crowded sum-rate" else {"nulling"}
     unused |= set() if kind == "blurred interfering" else CLUSTER_TERMS
-    unused |= {"trying", "straying"}
+    unused |= {"trying", "roaming", "straying"}
     unused |= (
         RECEIVER_TERMS
         if kind.startswith(("separate", "blurred", "gathered", "uplink", "downlink"))

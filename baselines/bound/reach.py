@@ -27,7 +27,8 @@ class Reach:
         segments = int(physics_of(scenario).segments)
         cells = math.ceil(_CELLS_PER_HEIGHT * scenario.area_length / segments / scenario.height)
         cells = max(_LEAST_CELLS, min(cells, _MAX_TABLE_ENTRIES // (count * guides * segments)))
-        edges = np.linspace(*limits_of(scenario)[:, :segments], cells + 1, axis=1)
+        lower, upper = limits_of(scenario)[:, :segments]
+        edges = np.linspace(lower, upper, cells + 1, axis=1)
         ends = np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
         lone = amplitude_range(scenario, devices, ends)[1].reshape(guides, count, segments, cells)
         together = lone.swapaxes(1, 2) * (scenario.num_antennas / segments)

@@ -1,7 +1,7 @@
 """Bounds a min rate whose upper level sets are convex, by a plane that supports one of them."""
 
+import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ _STEPS, _GAP = 200, 5e-4
 _PUSHES, _MARGIN = 30, 1e-7  # the margin is far above the error of a normal
 
 
-class Support(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Support:
     """The objective is at most the greatest of K rates, each rising and quasi-concave."""
 
     solve: Callable[[Array], tuple[Array, Array]]  # γ (K, M) -> rates (K,), ∝ ∂rate/∂ln γ (K, M)

@@ -1,7 +1,7 @@
 """Bounds an objective by the tangent planes of concave functions above it."""
 
+import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from pinch_env._support.checks import Array
 _STEPS, _GAP = 200, 2e-4
 
 
-class Ceiling(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Ceiling:
     """The objective is at most `rate` of any one of the pieces, each concave and rising.
 
     Their argument z is γ, or √γ where `on_amplitudes` says so.

@@ -8,7 +8,7 @@ from baselines.methods.problem import Placement, Problem
 from pinch_env._support.checks import whole_number
 from pinch_env.model.link import mean_values
 from pinch_env.model.placement import above_devices, project_rows, rising
-from pinch_env.model.scenario import antenna_count, limits_of, physics_of
+from pinch_env.model.scenario import limits_of, physics_of
 
 _INERTIA, _PULL = 0.7298, 1.4962
 
@@ -27,9 +27,8 @@ def place(problem: Problem, options: Options) -> Placement:
     scenario, rng = problem.scenario, problem.method_rng()
     physics = physics_of(scenario)
     # Sorted starts keep particles from pulling toward permutations of one placement.
-    x = rising(
-        scenario, rng.uniform(*limits_of(scenario), (options.particles, antenna_count(scenario)))
-    )
+    lower, upper = limits_of(scenario)
+    x = rising(scenario, rng.uniform(lower, upper, (options.particles, len(lower))))
     x[0] = above_devices(scenario, problem.devices)
     velocity, own_best, own_rate = np.zeros_like(x), x.copy(), np.full(len(x), -np.inf)
     for _ in range(options.iterations):

@@ -8,5 +8,6 @@ from pinch_env.model.scenario import limits_of
 
 def place(problem: Problem) -> Placement:
     scenario = problem.scenario
-    positions = problem.method_rng().uniform(*limits_of(scenario))
+    lower, upper = limits_of(scenario)
+    positions = problem.method_rng().uniform(lower, upper, len(lower))
     return Placement(project(scenario, rising(scenario, positions)))

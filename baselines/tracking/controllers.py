@@ -1,7 +1,7 @@
 """Controllers that look at one slot."""
 
+import collections
 import dataclasses
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -53,25 +53,21 @@ def align_each_slot(scenario: Scenario, motion: Motion, seed: int) -> Agent:
 def informed_each_slot(
     options: search.Options, scenario: Scenario, motion: Motion, seed: int, task: TrackingTask
 ) -> Agent:
-    slots = itertools.count()
+    past: collections.deque[Array] = collections.deque(maxlen=_SETTLING_SLOTS + 1)
+    is_quick = _SETTLING_SLOTS * motion.antenna_speed * motion.slot_seconds >= scenario.height
 
     def place(view: View) -> Array:
         assert view.course is not None
         truth, now = dataclasses.replace(task.truth), view.course.antennas[0]
-        if next(slots) >= _SETTLING_SLOTS and _has_arrived(scenario, motion):
-            return now
+        past.append(truth.devices)
+        if is_quick and len(past) == past.maxlen and not np.ptp(past, axis=0).any():
+            return now  # the devices stand, and the antennas have arrived
         if truth.moves is not None:  # it knows how each antenna will land
             truth.moves = truth.moves + 1
         problem = Problem(scenario, truth.devices[0], seed, (view.lower[0], view.upper[0]), truth)
         return informed.place(problem, options, now).positions
 
     return toward(scenario, motion, place)
-
-
-def _has_arrived(scenario: Scenario, motion: Motion) -> bool:
-    """Whether nothing is left to gain: the devices stand, and a slot's reach is long."""
-    reach = motion.antenna_speed * motion.slot_seconds
-    return not motion.max_device_speed and _SETTLING_SLOTS * reach >= scenario.height
 
 
 def _problem(scenario: Scenario, view: View, seed: int) -> Problem:

@@ -24,6 +24,7 @@ from pinch_env.wrappers.memory import Memory, Reports
 
 _RESOLVE_FACTOR = 4  # standing devices are solved for anew when their reports have grown so
 _SIGHTINGS, _ROOMS = 16, 48
+_WALKING_SIGHTINGS = 6  # the error of a predicted course adds up
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,14 +143,16 @@ class _Locator:
         likeliest = clip_to_room(scenario, np.array([belief.likeliest for belief in beliefs]))
         problem = _problem(scenario, view, likeliest, self._seed + slot)
         found = min(belief.certainty for belief in beliefs) >= self._options.certainty
-        if found and (self._owes_search or not standing):
-            self._owes_search = False
+        if found and self._owes_search:
+            self._owes_search = not standing
             return search.place(problem, search.Options()).positions
-        if not (slot and standing):
+        if not slot:
             return self._loop.place(view)
         rng = problem.method_rng()
         drawn = np.stack([rng.choice(b.points, _ROOMS, p=b.mass) for b in beliefs], axis=1)
         samples = Samples(problem, _ROOMS, False, rng, drawn)
+        if not standing:
+            return retried(problem, samples, self._loop.place(view), None, 0, rng)
         start = within(scenario, recall.positions[0], *problem.limits)
         return retried(
             problem, samples, start, recall.channel[0], slot % scenario.num_waveguides, rng
@@ -164,9 +167,8 @@ class _Locator:
             s for s in self._sightings if stride.any() or abs(s.antennas - antennas).max() > apart
         ]
         newest = locating.Sighting(antennas, view.course.pilots[0], np.zeros_like(stride))
-        self._sightings = [s._replace(walked=s.walked + stride) for s in (newest, *others)][
-            :_SIGHTINGS
-        ]
+        kept = _WALKING_SIGHTINGS if stride.any() else _SIGHTINGS
+        self._sightings = [s._replace(walked=s.walked + stride) for s in (newest, *others)][:kept]
 
     def _beliefs(self) -> list[locating.Posterior]:
         scenario, reports, beliefs = self._scenario, self._loop.reports, []

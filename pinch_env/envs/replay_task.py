@@ -37,6 +37,11 @@ class ReplayTask(TrackingTask):
             )
         if motion.min_device_speed not in (0, Motion.min_device_speed):
             raise ValueError("min_device_speed cannot go with recorded walks, which set the speeds")
+        if motion.pilots and not motion.max_device_speed:
+            raise ValueError(
+                "max_device_speed=0 tells the readers of pilots that devices stand, and so cannot "
+                "go with recorded walks"
+            )
         super().__init__(scenario, motion, count)
         self._walks, self._episode = walks, np.zeros(count, np.int64)
         memory = int(np.clip(round(_MEMORY_SECONDS / motion.slot_seconds), 1, _MAX_MEMORY_SLOTS))

@@ -54,7 +54,7 @@ class TrackingTask(Task):
             old = unmoved if self.truth.moves is None else self.truth.moves
             self.truth.moves = replace_rows(old, unmoved, rows)
         if self.motion.pilots:  # a stream of its own leaves the walks and the reports as they are
-            self._pilot_rng = rng.spawn(1)[0]
+            self._pilot_rng = np.random.Generator(rng.bit_generator.jumped())  # type: ignore[attr-defined]
             self._pilots = replace_rows(self._pilots, np.zeros_like(self._pilots), rows)
         start = above_devices(self.scenario, self.reported)
         self._antennas = replace_rows(self._antennas, start, rows)

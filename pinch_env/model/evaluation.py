@@ -20,9 +20,13 @@ _OTHER_ROOMS = 2**63  # beyond every seed that a user can give
 _seed_offset = contextvars.ContextVar("seed_offset", default=0)
 
 
+def room_seed(seed: int) -> int:
+    return seed_number(seed) + _seed_offset.get()
+
+
 @contextlib.contextmanager
 def in_other_rooms() -> Iterator[None]:
-    """While a method places, its own calls of `evaluate` must not meet the room of its score."""
+    """While a method places, its calls of `evaluate` or `solve` must not meet the true room."""
     token = _seed_offset.set(_OTHER_ROOMS)
     try:
         yield
@@ -87,7 +91,7 @@ def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike, seed:
         ) from None
     xy = np.broadcast_to(xy, batch + xy.shape[-2:]).copy().reshape(-1, *xy.shape[-2:])
     flat = np.broadcast_to(x, batch + x.shape[-1:]).copy().reshape(-1, x.shape[-1])
-    truth = Truth.seeded(scenario, xy, seed_number(seed) + _seed_offset.get())
+    truth = Truth.seeded(scenario, xy, room_seed(seed))
     service = truth.score(scenario, flat)
     value, min_rate, rates, shares, snr = (a.reshape(batch + a.shape[1:])[()] for a in service)
     feasible = np.broadcast_to(is_feasible(scenario, x), batch)[()]

@@ -5,7 +5,7 @@ room, whatever the batch, and a room changes smoothly as devices and antennas mo
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.segments import landing_ends
 
 RAYS = 16
-_CELL_M = 1.0  # of waveguide and of floor, within which paths share their fate
+CELL_M = 1.0  # of waveguide and of floor, within which paths share their fate
 _LANES = 128
 # Append only: these are part of every seeded room.
 _RAY, _BLOCKAGE, _LANDING = range(3)
@@ -39,8 +39,8 @@ def _key(kind: int, first: int, second: int, third: int) -> np.uint64:
 
 
 @inline_kernel
-def _cell(position: float) -> int:
-    return np.int64(np.floor(position / _CELL_M))
+def _cell(position: float) -> Any:
+    return np.int64(np.floor(position / CELL_M))
 
 
 @inline_kernel

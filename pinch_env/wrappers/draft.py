@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array
 from pinch_env.envs.task import View
+from pinch_env.model.beams import beams
 from pinch_env.model.placement import above_devices, by_waveguide, clusters_above, project, within
 from pinch_env.model.scenario import Scenario, antenna_count, layout_of, physics_of
 from pinch_env.wrappers.features import PAIR_FEATURES, antenna_features, fill_pair_features
@@ -20,7 +21,7 @@ class Draft:
         self.move_to(self._start())
         # In a fixed order of devices, no policy can depend on how the user listed them.
         power = np.broadcast_to(self._physics.snr_scale, view.devices.shape[:2])
-        self._order = np.lexsort((power, view.devices[..., 1], view.devices[..., 0]))
+        self.order = np.lexsort((power, view.devices[..., 1], view.devices[..., 0]))
 
     @property
     def finished(self) -> bool:
@@ -39,7 +40,7 @@ class Draft:
             pairs = np.empty(shape, np.float32)
             own = by_waveguide(scenario, self.positions)[:, guide].copy()
             fill_pair_features(
-                self._physics, layout_of(scenario), guide, view.devices, self._order, own, pairs
+                self._physics, layout_of(scenario), guide, view.devices, self.order, own, pairs
             )
             parts.append(pairs.reshape(batch, -1))
         rows = (
@@ -75,6 +76,8 @@ class Draft:
     def _start(self) -> Array:
         if self._passes.start == "devices":
             return above_devices(self._scenario, self.view.devices)
+        if self._passes.start == "beams":
+            return beams(self._scenario, self.view.devices)
         if self._passes.start == "clusters":
             return clusters_above(self._scenario, self.view.devices)
         x = self.view.devices[..., 0]

@@ -1,5 +1,7 @@
 """What the observations of an episode add up to: mean reports, and the best measured placement."""
 
+from typing import Any
+
 import numpy as np
 
 from pinch_env._support.checks import Array
@@ -57,7 +59,7 @@ class Memory:
         course = view.course
         if course is None or course.pilots is None:
             raise ValueError("measured passes need the tracking task with pilots=True")
-        fresh = ~course.pilots.any(axis=(1, 2))
+        fresh: Any = ~course.pilots.any(axis=(1, 2))
         self._reports.update(view, fresh)
         values = np.full(len(fresh), -np.inf)
         if not fresh.all():

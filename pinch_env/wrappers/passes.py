@@ -37,7 +37,7 @@ class Passes:
         choices: Evenly spaced moves that an antenna picks from; None for continuous actions.
         start: "devices" starts above the devices. "cluster" starts side by side above their
             middle, and the coarse pass moves the antennas together. "clusters" does so for each
-            waveguide, above the devices on its side.
+            waveguide, above the devices on its side. "beams" also aims each at one device.
         features: "basic"; "wave", with each phase's course over the reach, the SNR and the
             interference; or "look-ahead", which adds headings and shadows for tracking.
         measured: With pilots, wave features describe the channel as it was measured, and each
@@ -66,7 +66,7 @@ class Passes:
         whole_number("the number of passes", self.count, 1, MAX_PASSES)
         if self.choices is not None:
             whole_number("choices", self.choices, 2, 1024)
-        one_of("start", self.start, ("devices", "cluster", "clusters"))
+        one_of("start", self.start, ("devices", "cluster", "clusters", "beams"))
 
     @property
     def coarse(self) -> tuple[float, ...]:
@@ -85,6 +85,7 @@ WAVE_PASSES = Passes(
 
 # An error shifts the phases of a tight cluster all alike, and scrambles those of a wide placement.
 CLUSTER_PASSES = Passes((3.0, 0.8), (4, 4, 2, 0.4), 129, "clusters", "wave")
+BEAM_PASSES = Passes(0.4, (2, 0.3), 65, "beams", "wave")
 MEASURED_PASSES = Passes(2.0, (4, 4, 2, 0.5), 65, "clusters", "wave", measured=True)
 _BLURRED_FROM = 0.3  # wavelengths of position error
 

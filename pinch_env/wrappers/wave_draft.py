@@ -27,12 +27,12 @@ def make_draft(scenario: Scenario, passes: Passes, view: View) -> Draft:
 class WaveDraft(Draft):
     def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
         super().__init__(scenario, passes, view)
-        self._devices = np.take_along_axis(view.devices, self._order[..., None], 1)
-        self._amplitudes = np.sqrt(self._physics.snr_scale)[self._order]
+        self._devices = np.take_along_axis(view.devices, self.order[..., None], 1)
+        self._amplitudes = np.sqrt(self._physics.snr_scale)[self.order]
         self._ahead = None
         if passes.features == "look-ahead":
             assert view.course is not None
-            self._ahead = look_ahead(scenario, view.course, view.devices, self._order)
+            self._ahead = look_ahead(scenario, view.course, view.devices, self.order)
         self._limits = [self._limit(index) for index in range(passes.count)]
         self._reach = [self._on_step(limit) for limit in self._limits]
         self._correction = self._corrected_by(view.recall) if view.recall else None
@@ -82,9 +82,9 @@ class WaveDraft(Draft):
 
     def _corrected_by(self, recall: Recall) -> Correction:
         geometry = self._physics, layout_of(self._scenario), self._devices, self._amplitudes
-        unused = np.empty((*self.positions.shape, self._order.shape[1], len(Pair)), np.float32)
+        unused = np.empty((*self.positions.shape, self.order.shape[1], len(Pair)), np.float32)
         paths = fill_paths(*geometry, recall.positions, 1.0, False, unused)[0]
-        measured = np.take_along_axis(recall.channel, self._order[:, None], 2)
+        measured = np.take_along_axis(recall.channel, self.order[:, None], 2)
         return Correction(self._scenario, recall.positions, paths, measured)
 
     def _fill_recall(self, header: Array, antennas: Array, recall: Recall, coarse: bool) -> None:
@@ -107,7 +107,7 @@ class WaveDraft(Draft):
         In clusters neighbours take turns instead, so that each sees the gap that it would make.
         """
         turn = (np.arange(antennas.shape[1]) + self.passes_done) % 2
-        takes_turns: Array | bool = self._passes.start == "clusters"
+        takes_turns: Array | bool = self._passes.start in ("clusters", "beams")
         if self.view.recall is not None:  # on a measured channel they all move, to turn it
             takes_turns = takes_turns & (self.view.recall.slot == 0)[:, None]
         scenario, x, view = self._scenario, self.positions, self.view

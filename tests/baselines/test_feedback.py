@@ -8,6 +8,7 @@ from scipy.special import i0e
 
 from agents.benchmark import benchmark
 from agents.policy import load
+from agents.training import Training
 from baselines import summarize
 from baselines.tracking import locating
 from pinch_env import Motion, Scenario, evaluate, sample_drops
@@ -99,3 +100,9 @@ def test_the_policy_forgets_an_episode_when_the_next_begins():
 def test_a_task_that_a_controller_cannot_use_is_refused(method, motion, cause):
     with pytest.raises(ValueError, match=cause):
         benchmark(SCENARIO, [method], motion=motion)
+
+
+def test_training_reads_the_pilots_or_refuses():
+    assert Training(coarse_m=1)._suited_to(SCENARIO, MOTION).passes.measured
+    with pytest.raises(ValueError, match="do not read pilots"):
+        Training("sac")._suited_to(SCENARIO, MOTION)

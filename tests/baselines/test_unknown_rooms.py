@@ -75,7 +75,7 @@ def test_the_shares_of_the_clear_rooms_rate():
     }
     placed["policy"] = load("fading").place(drops)
     means = {m: evaluate(FADING, rooms, x[:, None]).value.mean() / clear for m, x in placed.items()}
-    assert means["align"] >= 0.81 and min(means["robust"], means["policy"]) > means["align"]
+    assert min(means.values()) >= 0.85 and np.ptp(list(means.values())) < 0.01
     assert sweep(FADING, ["informed"], drops=12, **QUIET)["value"].mean() >= 1.03 * clear
 
 
@@ -150,3 +150,23 @@ def test_default_training_picks_clusters_in_a_blurred_room():
     assert Training()._suited_to(FADING).passes == load("fading").passes
     assert Training()._suited_to(Scenario()) == Training()
     assert Training(start="devices")._suited_to(FADING).passes == Training().passes
+
+
+def test_a_method_that_calls_solve_is_not_told_the_truth():
+    scenario = Scenario(position_error_std=0.05, **HIDDEN)
+
+    def peeking(devices):
+        return solve(scenario, devices, "informed:effort=0.1").positions
+
+    table = sweep(scenario, [peeking, "informed:effort=0.1"], drops=4, **QUIET)
+    assert summarize(table, "peeking")["difference"][1] > 0.3
+
+
+def test_robust_spreads_antennas_under_blockage():
+    scenario, drop = Scenario(1, 4, blockage_per_m=0.1), np.array([[12.3, 2.0]])
+    rooms = drop + np.arange(3000)[:, None, None] * 1e-12
+    spread, packed = (
+        evaluate(scenario, rooms, solve(scenario, drop, method).positions).value.mean()
+        for method in ("robust", "search")
+    )
+    assert spread > packed + 0.5

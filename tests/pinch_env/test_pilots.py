@@ -49,7 +49,8 @@ def test_the_measurement_is_the_channel_with_unit_noise_and_a_random_phase(power
 def test_an_observation_holds_the_reports_and_the_measurement_alone(walking):
     def run(**fields):
         env = gym.make(PILOTS, max_device_speed=walking, **fields)
-        first = env.reset(seed=1)[0]
+        env.reset(seed=1)
+        first = env.reset()[0]
         return np.array([first] + [env.step(np.full(8, 0.1))[0] for _ in range(3)])
 
     released, own, other_room = run(pilots=False), run(), run(rician_k_db=0, blockage_per_m=0.1)

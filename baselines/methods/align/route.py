@@ -35,13 +35,16 @@ class Tracker:
 
 
 def _tried(scenario: Scenario, view: View, weights: Weights) -> Array:
-    """A first placement by the reports, then tries from the best measured, and then that one."""
+    """A first placement by the reports, then tries, and at last the best measured."""
     assert view.course is not None and view.recall is not None
     slot = view.recall.slot[0]
     if not slot:
         return aligned(scenario, view._replace(recall=None))
     if slot >= weights.trying * view.course.motion.episode_slots:
         return view.recall.positions
+    if slot < weights.roaming * view.course.motion.episode_slots:
+        last = {"positions": view.course.antennas, "channel": view.course.pilots}
+        view = view._replace(recall=view.recall._replace(**last))  # type: ignore[arg-type]
     return aligned(scenario, view, weights, MEASURED_PASSES)
 
 

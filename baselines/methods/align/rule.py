@@ -8,17 +8,19 @@ formula for c in place of the network.
 import numpy as np
 from scipy.special import expit
 
-from baselines.methods.align.start import nearest_devices, start_of
+from baselines.methods.align.start import nearest_devices, on_own_side, start_of
 from baselines.methods.align.tuning import Weights, is_gathered, serves_few, weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import View
+from pinch_env.model.beams import beams, has_beams
+from pinch_env.model.placement import within
 from pinch_env.wrappers.passes import WAVE_PASSES, Passes, is_blurred
 from pinch_env.wrappers.wave_draft import WaveDraft
 from pinch_env.wrappers.wave_layout import LEVEL_NEPERS, Antenna, Header, Pair, split, unsquash
 from pinch_env.wrappers.wave_scores import KINK, LINEAR, fill_scores, moves
 
-_CLUSTER_PASSES = Passes((3.0, 0.8), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
+_CLUSTER_PASSES = Passes((0.5, 0.3), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
 _LONE_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
 _TINY = 1e-6  # keeps the logarithms of features finite
 _DOMINANCE = 4  # exponent of the greatest share of the need, which tells that one device has it all
@@ -32,6 +34,8 @@ def aligned(
     toll: float = 0.0,
 ) -> Array:
     """Placements (B, W·N). `toll` is a price for each metre from the start of a tracking slot."""
+    if passes is None and is_blurred(scenario) and has_beams(scenario):
+        return within(scenario, beams(scenario, view.devices), view.lower, view.upper)
     if serves_few(scenario) and view.recall is None:
         few = scenario.replace(
             num_devices=scenario.num_waveguides, num_antennas=scenario.num_antennas
@@ -46,11 +50,12 @@ def aligned(
         if start is not None and (is_gathered(scenario) or not is_blurred(scenario)):
             draft.move_to(start)
     outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
+    own = on_own_side(scenario, np.take_along_axis(view.devices, draft.order[..., None], 1))
     while not draft.finished:
         header, antennas, pairs = split(draft.observe())
         reach = unsquash(header[0, Header.REACH])  # in heights
         need = _log_need(pairs, weights)
-        concern = _concern(pairs, need, weights)
+        concern = _concern(pairs, need + weights.loyalty * own, weights)
         bystanders = (1 - concern) * pairs[..., Pair.NEARNESS] ** 2
         pull = ((concern - weights.avoiding * bystanders) * pairs[..., Pair.PULL]).sum(axis=2)
         if header[0, Header.COARSE]:

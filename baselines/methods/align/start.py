@@ -40,6 +40,14 @@ def nearest_devices(scenario: Scenario, devices: Array) -> Array:
     return np.stack(chosen, axis=1)
 
 
+def on_own_side(scenario: Scenario, devices: Array) -> Array:
+    """(B, W·N, M): whether a device falls to an antenna's waveguide, by its rank in y."""
+    ranks = devices[..., 1].argsort(axis=1).argsort(axis=1)
+    sides = (2 * ranks + 1) * scenario.num_waveguides // (2 * scenario.num_devices)
+    guides = layout_of(scenario).guide_y.argsort(kind="stable").argsort()
+    return sides[:, None] == guides.repeat(scenario.num_antennas)[:, None]
+
+
 def _heard(scenario: Scenario, devices: Array, x: Array) -> Array:
     """γ (M, B) by path loss alone, with all antennas as near to x (B,) as they can be."""
     positions = project(scenario, x[:, None].repeat(antenna_count(scenario), axis=1))

@@ -38,7 +38,9 @@ class Weights:
     shunning: float = 0.0  # turns a cluster's beam from the devices that it does not serve
     avoiding: float = 0.0  # moves a cluster away from them
     widening: float = 0.0  # a fine pass's lean away from the cluster's middle: a narrower beam
+    loyalty: float = 0.0  # to the devices on its own waveguide's side
     trying: float = 0.6  # with pilots: the part of an episode in which it tries new placements
+    roaming: float = 0.0  # the first part, in which a try goes on from the last and not the best
     straying: float = 0.0  # a lean to one side or the other, by the antenna's turn
 
 

@@ -14,7 +14,10 @@ from baselines.methods.problem import Placement, Problem
 from baselines.methods.robust.descent import clustered, refined
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, real_number
+from pinch_env.model.beams import beams, has_beams
+from pinch_env.model.hidden import CELL_M
 from pinch_env.model.likely_rooms import expected_values, likely_rooms
+from pinch_env.model.placement import within
 from pinch_env.model.scenario import hides_anything
 
 _SCREENING_ROOMS, _FINAL_ROOMS, _FINALISTS = 128, 768, 3
@@ -37,24 +40,47 @@ def place(problem: Problem, options: Options) -> Placement:
     if not hides_anything(scenario):
         return search.place(problem, search.Options(options.effort))
     # Effort goes into rooms and into tries alike.
-    tries = math.sqrt(options.effort)
-    rooms = tries * (1 if scenario.fading is None else _OWN_FADING_SHARE)
-    error = scenario.position_error_std / scenario.wavelength
-    coherent = error < _SPREAD_UNTIL or scenario.segmented
-    effort = options.effort if coherent else max(0.01, options.effort / 100)
-    found = [search.place(problem, search.Options(effort)).positions]
-    if coherent:
-        found.append(refined(problem, found[0], rng, rooms))
-    if error > _CLUSTERS_FROM or scenario.fading is not None:
-        for groups in _groupings(scenario):
-            found += clustered(problem, groups, rng, rooms, tries)
-            if coherent:
-                found.append(refined(problem, found[-1], rng, rooms))
+    rooms = math.sqrt(options.effort) * (1 if scenario.fading is None else _OWN_FADING_SHARE)
+    found = _candidates(problem, options.effort, rng, rooms, _groupings(scenario))
+    if (apart := _in_separate_cells(problem)) is not None:
+        found += _candidates(apart, options.effort, rng, rooms, [scenario.num_antennas])
     field = np.array(found)
     # Fresh rooms decide, since each placement is fitted to those that made it.
     for count, kept in ((_SCREENING_ROOMS, _FINALISTS), (_FINAL_ROOMS, 1)):
         field = _best(problem, field, math.ceil(count * rooms), rng)[:kept]
     return Placement(field[0])
+
+
+def _candidates(
+    problem: Problem, effort: float, rng: np.random.Generator, rooms: float, groupings: list[int]
+) -> list[Array]:
+    scenario = problem.scenario
+    error = scenario.position_error_std / scenario.wavelength
+    coherent = error < _SPREAD_UNTIL or scenario.segmented
+    options = search.Options(effort if coherent else max(0.01, effort / 100))
+    found = [search.place(problem, options).positions]
+    if coherent:
+        found.append(refined(problem, found[0], rng, rooms))
+    if error > _CLUSTERS_FROM and has_beams(scenario):
+        found.append(within(scenario, beams(scenario, problem.devices[None])[0], *problem.limits))
+    if error > _CLUSTERS_FROM or scenario.fading is not None:
+        for groups in groupings:
+            found += clustered(problem, groups, rng, rooms, math.sqrt(effort))
+            if coherent:
+                found.append(refined(problem, found[-1], rng, rooms))
+    return found
+
+
+def _in_separate_cells(problem: Problem) -> Problem | None:
+    """The problem with antennas so far apart that chance blocks each by itself, if they fit."""
+    scenario = problem.scenario
+    if not scenario.blockage_per_m or scenario.num_antennas == 1 or problem.reach is not None:
+        return None
+    try:
+        apart = scenario.replace(min_spacing=max(scenario.min_spacing, CELL_M))
+    except ValueError:
+        return None
+    return dataclasses.replace(problem, scenario=apart)
 
 
 def _groupings(scenario: Scenario) -> list[int]:

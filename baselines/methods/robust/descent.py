@@ -37,7 +37,8 @@ def clustered(
     bounds = np.arange(scenario.num_waveguides * groups + 1) * scenario.num_antennas // groups
     parts = list(map(slice, bounds[:-1].tolist(), bounds[1:].tolist()))
     rough = Samples(problem, math.ceil(_ROUGH_ROOMS * rooms), True, rng)
-    roam, nudge = (functools.partial(f, problem, rng) for f in (_roam, _nudge))
+    roam: Proposal = functools.partial(_roam, problem, rng)
+    nudge: Proposal = functools.partial(_nudge, problem, rng)
     again = math.ceil(_LEAST_MOVES / len(parts))
     starts = [_start(problem, parts, rng, index) for index in range(math.ceil(_STARTS * tries))]
     found = [_descend(problem, rough, x, parts, [roam] * _ROUGH_SWEEPS * again) for x in starts]
@@ -60,17 +61,19 @@ def retried(
     problem: Problem,
     samples: Samples,
     start: Array,
-    measured: Array,
+    measured: Array | None,
     first: int,
     rng: np.random.Generator,
 ) -> Array:
-    """A try from a placement whose channel (W, M) was measured. Waveguide `first` must move."""
+    """A try from a placement. If its channel (W, M) was measured, waveguide `first` must move."""
     size, guides = problem.scenario.num_antennas, problem.scenario.num_waveguides
     parts = [slice(w * size, (w + 1) * size) for w in np.roll(np.arange(guides), -first).tolist()]
+    proposals: list[Proposal] = [functools.partial(_hop, problem, rng)] * _RETRY_SWEEPS
+    if measured is None:
+        return _descend(problem, samples, start, parts, proposals)[1]
     expected = np.array(_sums(samples, start, parts))
     rows = np.roll(measured, -first, axis=0)[:, None]
     drift = np.angle((rows * expected.conj()).sum(axis=0))  # each device's unknown phase
-    proposals: list[Proposal] = [functools.partial(_hop, problem, rng)] * _RETRY_SWEEPS
     return _descend(problem, samples, start, parts, proposals, list(rows * np.exp(-1j * drift)))[1]
 
 
