@@ -12,7 +12,7 @@ from agents.seen_drops import SeenDrops
 from agents.settings import Training
 from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.storage import read_json, write_json
-from pinch_env.model.scenario import from_stored, to_stored
+from pinch_env.model.stored import from_stored, to_stored
 
 FORMAT, FORMAT_VERSION = "pinch-env run", 3
 CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"

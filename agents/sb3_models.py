@@ -28,10 +28,10 @@ from pinch_env.model.scenario import hides_anything
 from pinch_env.model.single_guide import ALIGNED
 from pinch_env.wrappers import Passes, PhaseAwareVector
 from pinch_env.wrappers.passes import pass_spaces
+from pinch_env.wrappers.shaping import Finding, Rehearsing
 
 MINIBATCH, BUFFER_SIZE = 512, 200_000
 _ROLLOUT_SLOTS, _MEASURED_ROLLOUT_SLOTS = 10, 64
-_REHEARSALS = 32  # rooms over which a reward is averaged, where the room is not known
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 
 
@@ -113,9 +113,9 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
     if passes := config.training.passes:
         env = PhaseAwareVector(env, passes)
         if config.training.network == "wave" and config.motion is None and _rehearses(scenario):
-            env._rehearse(_REHEARSALS)
+            env._pay_by(Rehearsing)
         if _values_finds(config):
-            env._value_finds()
+            env._pay_by(Finding)
     if config.training.network == "wave":  # so that one critic serves every size and power
         sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
         usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()

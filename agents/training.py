@@ -26,7 +26,7 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.envs.own_drops import Drops, DropSource, Walks
 from pinch_env.model.drops import derive_seed
-from pinch_env.model.scenario import own_functions, require_code
+from pinch_env.model.stored import own_functions, require_code
 
 __all__ = ["Training", "train"]
 

@@ -26,7 +26,8 @@ from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
 from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
-from pinch_env.model.scenario import hides_channel, require_code
+from pinch_env.model.scenario import hides_channel
+from pinch_env.model.stored import require_code
 from pinch_env.model.truth import Truth
 
 _MAX_PANELS = 12

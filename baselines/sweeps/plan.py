@@ -18,7 +18,7 @@ from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
 from pinch_env.model import own_code
 from pinch_env.model.drops import checked_devices
-from pinch_env.model.scenario import require_code, to_stored
+from pinch_env.model.stored import require_code, to_stored
 
 MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point

@@ -19,7 +19,7 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.jit import clock
 from pinch_env.model.access import rule_of
 from pinch_env.model.drops import held_out_slice
-from pinch_env.model.scenario import own_functions
+from pinch_env.model.stored import own_functions
 
 
 class Outcome(NamedTuple):

@@ -16,7 +16,7 @@ from pinch_env.model.access import rule_of
 from pinch_env.model.hidden import Hidden
 from pinch_env.model.paths import guide_amplitude, is_hidden, path, shaded, slope
 from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.placement import by_waveguide, clusters_above, project
+from pinch_env.model.placement import by_waveguide, clusters_above, project, sides_of
 from pinch_env.model.scenario import Scenario, hidden_of, layout_of, physics_of
 
 _LEAK_PRICE = 0.7  # chosen on validation drops of PinchingFading-v0
@@ -34,7 +34,7 @@ def has_beams(scenario: Scenario) -> bool:
 def beams(scenario: Scenario, devices: Array) -> Array:
     """Placements (B, W·N) for reported devices (B, M, 2)."""
     physics, guides = physics_of(scenario), scenario.num_waveguides
-    sides = layout_of(scenario).guide_y.argsort(kind="stable").argsort()
+    sides = sides_of(scenario)
     across = np.lexsort((devices[..., 0], devices[..., 1]))
     own = np.ascontiguousarray(across[:, (2 * sides + 1) * scenario.num_devices // (2 * guides)])
     gaps = physics.pitch + _TURNS * scenario.wavelength / scenario.refractive_index

@@ -55,6 +55,11 @@ def is_feasible(scenario: Scenario, positions: Array) -> Array:
     return np.asarray(feasible.all(axis=-1))
 
 
+def sides_of(scenario: Scenario) -> Array:
+    """(W,): each waveguide's rank across the room."""
+    return layout_of(scenario).guide_y.argsort(kind="stable").argsort()
+
+
 def above_devices(scenario: Scenario, devices: Array) -> Array:
     """One antenna above each device, in rising order: (..., M, 2) -> (..., W·N).
 
@@ -65,8 +70,7 @@ def above_devices(scenario: Scenario, devices: Array) -> Array:
     ranks = (2 * np.arange(count) + 1) * scenario.num_devices // (2 * count)
     if scenario.num_waveguides == 1:
         return project(scenario, np.sort(devices[..., 0], axis=-1)[..., ranks])
-    side_of_guide = layout_of(scenario).guide_y.argsort(kind="stable").argsort()
-    ranks = by_waveguide(scenario, ranks)[side_of_guide].ravel()
+    ranks = by_waveguide(scenario, ranks)[sides_of(scenario)].ravel()
     across = np.lexsort((devices[..., 0], devices[..., 1]))[..., ranks]
     return project(scenario, rising(scenario, np.take_along_axis(devices[..., 0], across, -1)))
 

@@ -21,7 +21,7 @@ from pinch_env._support.checks import (
     true_or_false,
     whole_number,
 )
-from pinch_env.model import own_code, own_fading
+from pinch_env.model import own_fading
 from pinch_env.model.access import DIRECTIONS, RULES, rule_of
 from pinch_env.model.hidden import Hidden
 from pinch_env.model.physics import Layout, Physics
@@ -298,33 +298,6 @@ def limits_of(scenario: Scenario) -> Array:
 
 def antenna_count(scenario: Scenario) -> int:
     return scenario.num_waveguides * scenario.num_antennas
-
-
-def to_stored(fields: dict[str, Any]) -> dict[str, Any]:
-    """Scenario fields for JSON, with a user's function as its name."""
-    return {
-        name: own_code.describe(value) if callable(value) else value
-        for name, value in fields.items()
-    }
-
-
-def from_stored(fields: dict[str, Any]) -> Scenario:
-    fields = dict(fields)
-    for name in own_code.FIELDS:
-        if str(fields.get(name)).startswith(own_code.PREFIX):
-            fields[name] = own_code.Absent(fields[name], name)
-    return Scenario(**fields)
-
-
-def own_functions(scenario: Scenario) -> list[Any]:
-    """The user's code that scoring it runs."""
-    return list(filter(callable, (getattr(scenario, name) for name in own_code.FIELDS)))
-
-
-def require_code(scenario: Scenario) -> None:
-    for function in own_functions(scenario):
-        if isinstance(function, own_code.Absent):
-            raise ValueError(function.advice)
 
 
 def resolve_scenario(scenario: Scenario | None, fields: dict[str, Any]) -> Scenario:

@@ -1,14 +1,11 @@
 import itertools
-import json
 
 import numpy as np
-import oracle
 import pytest
 from scipy import optimize, special
 
 from pinch_env import Scenario, evaluate, sample_drops
 
-CASES = json.loads((oracle.DATA / "downlink.json").read_text())
 DOWNLINK = Scenario(4, 2, num_waveguides=4, direction="downlink", access="mmse")
 
 
@@ -16,17 +13,6 @@ def random_link(scenario, count, seed=0):
     size = scenario.num_waveguides * scenario.num_antennas
     positions = np.random.default_rng(seed).uniform(0, scenario.area_length, (count, size))
     return evaluate(scenario, sample_drops(scenario, count, seed), positions)
-
-
-@pytest.mark.parametrize("case", CASES)
-def test_reference_cases(case):
-    expected = np.array(case["channel_real"]) + 1j * np.array(case["channel_imag"])
-    for row in case["values"]:
-        rule = {key: row[key] for key in ("access", "objective", "allocation")}
-        link = evaluate(Scenario(**case["scenario"], **rule), case["devices"], case["positions"])
-        np.testing.assert_allclose(link.channel, expected, rtol=1e-8)
-        local = (row["access"], row["objective"]) == ("mmse", "sum-rate")
-        assert link.value == pytest.approx(row["value"], rel=1e-5 if local else 1e-7), rule
 
 
 def least_power_beams(h, wanted):

@@ -12,6 +12,7 @@ from pinch_env.model.drops import add_error, held_out_slice
 from pinch_env.wrappers import Passes, PhaseAware
 
 CASES = json.loads((oracle.DATA / "systems.json").read_text())
+CASES += json.loads((oracle.DATA / "downlink.json").read_text())
 PILLARS = [(6, 2, 1), (12, -2, 1), (18, 2, 1), (24, -2, 1)]
 
 
@@ -29,7 +30,11 @@ def test_reference_cases(case):
         rule = {key: row[key] for key in ("access", "objective", "allocation")}
         link = evaluate(Scenario(**case["scenario"], **rule), case["devices"], case["positions"])
         np.testing.assert_allclose(link.channel, expected, rtol=1e-8)
-        assert link.value == pytest.approx(row["value"], rel=1e-8)
+        tolerance = 1e-8
+        if case["scenario"].get("direction") == "downlink":
+            is_local = (row["access"], row["objective"]) == ("mmse", "sum-rate")
+            tolerance = 1e-5 if is_local else 1e-7
+        assert link.value == pytest.approx(row["value"], rel=tolerance)
         assert link.value == (
             link.min_rate if row["objective"] == "min-rate" else pytest.approx(link.sum_rate)
         )

@@ -6,7 +6,7 @@ from baselines.methods.search.regime import feed_competes
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.channel import channel_matrix
-from pinch_env.model.placement import above_devices, project
+from pinch_env.model.placement import above_devices, project, sides_of
 from pinch_env.model.scenario import antenna_count, layout_of, physics_of
 
 _GATHERED_GAP = 4.0  # wavelengths: room to bring the phases into line
@@ -44,8 +44,7 @@ def on_own_side(scenario: Scenario, devices: Array) -> Array:
     """(B, W·N, M): whether a device falls to an antenna's waveguide, by its rank in y."""
     ranks = devices[..., 1].argsort(axis=1).argsort(axis=1)
     sides = (2 * ranks + 1) * scenario.num_waveguides // (2 * scenario.num_devices)
-    guides = layout_of(scenario).guide_y.argsort(kind="stable").argsort()
-    return sides[:, None] == guides.repeat(scenario.num_antennas)[:, None]
+    return sides[:, None] == sides_of(scenario).repeat(scenario.num_antennas)[:, None]
 
 
 def _heard(scenario: Scenario, devices: Array, x: Array) -> Array:
