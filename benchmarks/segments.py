@@ -10,7 +10,7 @@ from baselines.paper.claims import bootstrap_gain
 from baselines.paper.experiment import SIZES
 from pinch_env import Scenario
 
-DROPS, POWERS_DBM = 300, range(-4, 32, 2)
+DROPS, POWERS_DBM = 150, range(-4, 32, 2)
 
 
 def row(size: int, method: str, arrays: pd.DataFrame) -> str:

@@ -50,7 +50,8 @@ SCENARIOS += [(CROWDED.replace(direction="downlink"), 1.0)]
 SCENARIOS += [(Scenario(access="noma", direction=way), 1.0) for way in ("uplink", "downlink")]
 SCENARIOS += [(Scenario(4, 3, num_waveguides=2, position_error_std=0.05), 1.0)]
 SCENARIOS += [(standard_task("PinchingError-v0")[0], 1.0)]
-SCENARIOS += [(standard_task("PinchingFading-v0")[0].replace(num_devices=5), 1.0)]
+FADING = standard_task("PinchingFading-v0")[0]  # which itself takes the beams, with no weights
+SCENARIOS += [(FADING.replace(num_devices=5), 1.0), (FADING.replace(access="noma"), 1.0)]
 TRACKING: list[tuple[Scenario, Any]] = [
     (Scenario(), Motion(episode_slots=40, move_cost=cost)) for cost in (0, 0.3)
 ]
@@ -119,7 +120,7 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
 
 def free_numbers(kind: str) -> list[str]:
     unused = set() if kind == "crowded sum-rate" else {"nulling"}
-    unused |= set() if kind == "blurred interfering" else CLUSTER_TERMS
+    unused |= set() if kind in ("blurred interfering", "blurred crowded") else CLUSTER_TERMS
     unused |= {"trying", "roaming", "straying"}
     unused |= (
         RECEIVER_TERMS

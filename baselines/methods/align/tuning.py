@@ -64,6 +64,8 @@ def kind_of(scenario: Scenario) -> str:
     if is_blurred(scenario):
         if scenario.num_waveguides == 1:
             return "blurred"
+        if is_crowded(scenario):
+            return "blurred crowded"
         return "blurred interfering" if rule.couples(scenario) else "blurred clusters"
     if rule.cancels and not rule.couples(scenario):
         return f"{scenario.direction} cancelling min-rate"
