@@ -92,7 +92,7 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
         **_algorithm_options(config, count),
     )
     network: Any = getattr(model.policy, "mlp_extractor", None)
-    if training.network == "wave" and training.start == "beams" and not training.measured:
+    if training.network == "wave" and training.start == "beams":
         network.hold_still()
     elif training.network == "wave" and rule_of(config.scenario).couples(config.scenario):
         network.heed_interference()

@@ -158,8 +158,6 @@ class Training:
                     "network, or on the bare env with plain"
                 )
             suited: dict[str, Any] = {"measured": True}
-            if passes_open and is_blurred(scenario) and has_beams(scenario):
-                suited |= {"start": "beams"} | ({} if motion.max_device_speed else {"coarse_m": 0})
         elif motion is None and passes_open and self.network == "wave" and is_blurred(scenario):
             suited = {"start": "beams" if has_beams(scenario) else "clusters"}
         else:

@@ -34,7 +34,8 @@ class Slope(NamedTuple):
 
 @inline_kernel
 def way_from_feed(physics: Physics, x: float) -> float:
-    return x - feed_of(physics, x)
+    # The compiler takes this test out of the loops, so whole waveguides pay nothing for segments.
+    return x if physics.segments == 1 else x - feed_of(physics, x)
 
 
 @inline_kernel

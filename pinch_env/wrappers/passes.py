@@ -59,6 +59,8 @@ class Passes:
         one_of("features", self.features, ("basic", "wave", "look-ahead"))
         if true_or_false("measured", self.measured) and self.features == "basic":
             raise ValueError("measured builds on the features 'wave' or 'look-ahead'")
+        if self.measured and self.start == "beams":
+            raise ValueError("measured passes start where the antennas are, and not from 'beams'")
         most = 1e6 if self.features == "basic" else MAX_WAVE_REACH
         reach = np.atleast_1d(self.reach_wavelengths).tolist()
         reach = tuple(real_number("reach_wavelengths", value, 1e-6, most) for value in reach)

@@ -71,19 +71,14 @@ class WaveDraft(Draft):
         return observations
 
     def move_to(self, target: Array) -> None:
-        if (recall := self.view.recall) and self.passes_done:
-            coarse = self.passes_done <= len(self._passes.coarse)
-            target = np.where(self._holds(recall, coarse)[:, None], self.positions, target)
+        """Once something is measured, a coarse move would leave all that is known of the phases."""
+        if (recall := self.view.recall) and 0 < self.passes_done <= len(self._passes.coarse):
+            target = np.where(self._holds(recall)[:, None], self.positions, target)
         super().move_to(target)
 
-    def _holds(self, recall: Recall, coarse: bool) -> Array:
-        """The rooms in which this pass moves nothing.
-
-        A coarse move would leave all that was measured, and beams already use all that is reported.
-        """
+    def _holds(self, recall: Recall) -> Array:
         assert self.view.course is not None
-        is_measured = (recall.slot > 0) & ~self.view.course.speeds.any(axis=1)
-        return (is_measured & coarse) | ((recall.slot == 0) & (self._passes.start == "beams"))
+        return (recall.slot > 0) & ~self.view.course.speeds.any(axis=1)
 
     def _corrected_by(self, recall: Recall) -> Correction:
         geometry = self._physics, layout_of(self._scenario), self._devices, self._amplitudes
@@ -103,7 +98,8 @@ class WaveDraft(Draft):
             np.arange(antennas.shape[1]) + recall.slot[:, None] * _SLOT_STRIDE + self.passes_done
         )
         antennas[..., Antenna.TURN] = count**2 * _GOLDEN_RATIO % 1
-        antennas[self._holds(recall, coarse), :, Antenna.ROOM_LEFT : Antenna.ROOM_RIGHT + 1] = 0
+        if coarse:
+            antennas[self._holds(recall), :, Antenna.ROOM_LEFT : Antenna.ROOM_RIGHT + 1] = 0
 
     def _fill_room(self, antennas: Array, reach: float, coarse: bool) -> None:
         """In a fine pass an antenna keeps to its half of each gap, so that none can collide.
@@ -150,8 +146,6 @@ class WaveDraft(Draft):
         if (recall := self.view.recall) is not None:  # at first a turn apart, and so in phase
             turn = self._scenario.wavelength / self._scenario.refractive_index
             first = self._spread(recall.positions.copy(), turn)
-            if self._passes.start == "beams" and not recall.slot.all():
-                first = super()._start()
             return np.where(recall.slot[:, None] > 0, recall.positions, first)
         if self.view.course is not None:
             return self.view.course.antennas

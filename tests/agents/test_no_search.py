@@ -15,7 +15,7 @@ from pinch_env import sample_drops
 from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.envs.tracking import TrackingEnv
 
-SCORERS = {"score", "serve", "scan", "channel_matrix", "descend"}
+SCORERS = {"score", "serve", "scan", "channel_matrix", "descend", "search"}
 
 
 @contextlib.contextmanager
@@ -27,7 +27,7 @@ def scoring_calls():
         code = frame.f_code
         folders = Path(code.co_filename).parts[-4:-1] if event == "call" else ()
         ours = "pinch_env" in folders or "baselines" in folders
-        if ours and (code.co_name in SCORERS or "search" in folders):
+        if ours and code.co_name in SCORERS:
             calls.append(code.co_name)
 
     sys.setprofile(watch)

@@ -16,6 +16,9 @@ from pinch_env.envs.factory import standard_ids, standard_task
 
 def test_the_ids_are_the_documented_tasks():
     pillars = [(6, 2, 1), (12, -2, 1), (18, 2, 1), (24, -2, 1)]
+    beams = {"num_waveguides": 4, "access": "mmse"}
+    fading = Scenario(4, 2, position_error_std=0.1, rician_k_db=10, **beams)
+    downlink = Scenario(4, 4, objective="sum-rate", direction="downlink", **beams)
     assert {env_id: standard_task(env_id) for env_id in standard_ids()} == {
         "PinchingUplink-v0": (Scenario(), None),
         "PinchingUplinkTracking-v0": (Scenario(), Motion()),
@@ -23,6 +26,9 @@ def test_the_ids_are_the_documented_tasks():
         "PinchingMIMO-v0": (Scenario(4, 2, num_waveguides=4, access="mmse"), None),
         "PinchingError-v0": (Scenario(position_error_std=0.05), None),
         "PinchingWarehouse-v0": (Scenario(pillars=pillars), Motion(0.1, 200, 1.0, move_cost=0.5)),
+        "PinchingDownlink-v0": (downlink, None),
+        "PinchingFading-v0": (fading, None),
+        "PinchingPilots-v0": (fading, Motion(1, 32, 2, 0, 0, pilots=True)),
     }
     assert set(TASKS) == set(standard_ids())
     assert gym.make("PinchingMIMO-v0", height=5).scenario.access == "mmse"

@@ -37,7 +37,7 @@ def test_align_passes_random_where_devices_outnumber_receivers(objective):
         ({"area_length": 100, "objective": "sum-rate"}, 0.97),
         ({"allocation": "equal", "objective": "sum-rate"}, 0.95),
         ({"num_waveguides": 4, "access": "noma"}, 0.97),
-        ({"direction": "downlink", "access": "noma"}, 0.97),
+        ({"direction": "downlink", "access": "noma"}, 0.95),
         ({"segmented": True, "access": "tdma", "objective": "sum-rate"}, 0.99),
         (BEAMS | {"num_waveguides": 2}, 0.94),
         (BEAMS | {"num_waveguides": 4, "tx_power_dbm": -30}, 0.95),

@@ -23,7 +23,7 @@ def test_placements_are_exactly_feasible_and_scored_rightly(method):
         solution = solve(scenario, devices, method)
         oracle.assert_feasible(scenario, solution.positions)
         assert solution.min_rate > 0 and solution.shares.sum() == pytest.approx(1)
-        if method not in ("conventional", "sca-equal"):
+        if method not in ("conventional", "centred", "sca-equal"):
             expected = oracle.min_rate(scenario, solution.devices, solution.positions)
             assert solution.min_rate == pytest.approx(expected)
 

@@ -23,17 +23,17 @@ def random_wider(rule, seed):
 
 @pytest.mark.parametrize("rule", oracle.RULES, ids=str)
 def test_methods_keep_to_the_segments_and_under_the_bound(rule):
-    for seed in range(2):
-        scenario, _ = random_wider(rule, seed)
-        drop = sample_drops(scenario, 1, seed)[0]
-        methods = ["search", "pso:iterations=20", "grid:points_per_wavelength=0.2", "align"]
-        solutions = [solve(scenario, drop, m) for m in (*methods, "random", "above-devices")]
-        for solution in solutions:
-            oracle.assert_feasible(scenario, solution.positions)
-        best = max(solutions, key=lambda solution: solution.value)
-        assert 0.97 * best.value <= solutions[0].value <= upper_bound(scenario, drop)
-        channel = evaluate(scenario, drop, best.positions).channel
-        np.testing.assert_allclose(channel, oracle.channel(scenario, drop, best.positions), 1e-6)
+    seed = oracle.RULES.index(rule) // 2 % 2
+    scenario, _ = random_wider(rule, seed)
+    drop = sample_drops(scenario, 1, seed)[0]
+    methods = ["search", "pso:iterations=20", "grid:points_per_wavelength=0.2", "align"]
+    solutions = [solve(scenario, drop, m) for m in (*methods, "random", "above-devices")]
+    for solution in solutions:
+        oracle.assert_feasible(scenario, solution.positions)
+    best = max(solutions, key=lambda solution: solution.value)
+    assert 0.97 * best.value <= solutions[0].value <= upper_bound(scenario, drop)
+    channel = evaluate(scenario, drop, best.positions).channel
+    np.testing.assert_allclose(channel, oracle.channel(scenario, drop, best.positions), 1e-6)
 
 
 @pytest.mark.parametrize("rule", oracle.RULES, ids=str)

@@ -63,8 +63,8 @@ class Race:
         points, own = self._windows(field, pitch, size)
         starts = own.repeat(chains, axis=0)
         if chains > 1:
-            shares = self.rng.uniform(*_SHAKEN_SHARES, (len(starts), 1))
-            shaken = self.rng.random(starts.shape) < shares
+            draws = self.rng.random(starts.shape)
+            shaken = draws < self.rng.uniform(*_SHAKEN_SHARES, (len(starts), 1))
             shaken[::chains] = False
             starts[shaken] = self.rng.integers(size, size=shaken.sum())
         found = descend(
