@@ -7,7 +7,7 @@ benchmark: .venv/agents.installed
 	$(BIN)/pinch benchmark
 
 test: .venv/dev.installed
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

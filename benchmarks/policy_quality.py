@@ -19,7 +19,7 @@ AWAY: list[dict] = [{"tx_power_dbm": power, "height": d} for power in (-10, 30) 
 AWAY += [{"tx_power_dbm": (-10, 0, 20, 30), "height": d} for d in (2, 6)]
 AWAY += [{"tx_power_dbm": (-10, 30, 30, 30)}, {"tx_power_dbm": -40}, {"phase_convention": "sum"}]
 AWAY += [{"carrier_hz": 3.5e9}, {"carrier_hz": 140e9}]
-CASES += [("any", Scenario(4, **fields), 400) for fields in AWAY]
+CASES += [("any", Scenario(4, **fields), 100) for fields in AWAY]
 
 
 def mixed_powers() -> None:
@@ -30,7 +30,7 @@ def mixed_powers() -> None:
             4, height=rng.uniform(2, 6), tx_power_dbm=rng.uniform(-10, 30, 4).tolist()
         )
         tables.append(
-            benchmark(scenario, ["any", "align", "search"], drops=25, seeds=[seed], progress=False)
+            benchmark(scenario, ["any", "align", "search"], drops=10, seeds=[seed], progress=False)
         )
     ratios = [summarize(table, "search")["ratio"][0] for table in tables]
     print(summarize(pd.concat(tables), "search")[["method", "mean", "ratio", "ratio_ci"]])

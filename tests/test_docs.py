@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from agents import suite
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEEDS_OTHER_SOFTWARE = ("--scheduler", "dask_jobqueue", "rl_zoo3")
@@ -35,7 +37,9 @@ def shrink_code(code):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_resolve(page, pinch, tmp_path):
+def test_examples_run_and_links_resolve(page, pinch, tmp_path, monkeypatch):
+    # test_suite.py runs the other tasks.
+    monkeypatch.setattr(suite, "TASKS", {"PinchingUplink-v0": suite.TASKS["PinchingUplink-v0"]})
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from pathlib import Path
 
@@ -63,3 +64,16 @@ def test_the_suite_takes_own_agents_resumes_and_keeps_labels_as_text(tmp_path, m
     assert r"=a\|b\_%" in (tmp_path / "suite.md").read_text("utf-8")
     assert r"=a\textbar{}b\_\%" in (tmp_path / "suite.tex").read_text("utf-8")
     assert "'=a|b_%" in (tmp_path / "suite.csv").read_text("utf-8")
+
+
+def test_every_task_runs_and_informed_is_no_rival(monkeypatch):
+    def shortened(env_id):
+        scenario, motion = standard_task(env_id)
+        return scenario, motion and dataclasses.replace(motion, episode_slots=2)
+
+    monkeypatch.setattr(suite_module, "standard_task", shortened)
+    table = suite(drops=1, jobs=1, progress=False)
+    assert len(table) == 4 * len(TASKS) and not table["failed"].any()
+    informed = table[table["method"] == "informed"]
+    assert informed["env"].tolist() == ["PinchingFading-v0", "PinchingPilots-v0"]
+    assert set(informed["role"]) == {"bound"}

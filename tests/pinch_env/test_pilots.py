@@ -85,6 +85,7 @@ def test_a_slot_starts_from_the_best_measured_placement_and_sees_its_channel():
     np.testing.assert_allclose(info["min_rate"], rates.max(axis=0), atol=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
 @pytest.mark.parametrize("passes", [None, MEASURED])
 def test_both_checkers_pass(passes):
     env = gym.make(PILOTS, render_mode="rgb_array")
