@@ -52,9 +52,7 @@ SCENARIOS += [(Scenario(4, 3, num_waveguides=2, position_error_std=0.05), 1.0)]
 SCENARIOS += [(standard_task("PinchingError-v0")[0], 1.0)]
 FADING = standard_task("PinchingFading-v0")[0]  # which itself takes the beams, with no weights
 SCENARIOS += [(FADING.replace(num_devices=5), 1.0), (FADING.replace(access="noma"), 1.0)]
-TRACKING: list[tuple[Scenario, Any]] = [
-    (Scenario(), Motion(episode_slots=40, move_cost=cost)) for cost in (0, 0.3)
-]
+TRACKING: list[tuple[Scenario, Any]] = [(Scenario(), Motion(move_cost=c)) for c in (0, 0.3)]
 TRACKING += [standard_task("PinchingWarehouse-v0")]
 RECEIVER_TERMS, CLUSTER_TERMS = {"wanted", "leak"}, {"shunning", "avoiding", "widening", "loyalty"}
 MEASURED_TERMS = ["fairness", "nearness", "others", "turn", "late", "wanted", "leak"]
@@ -80,7 +78,7 @@ def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
 
 
 def tracking_score(kind: str, route: tuning.Route, seed: int) -> float:
-    tasks = [task for task in TRACKING if tuning.route_kind_of(task[0]) == kind]
+    tasks = [task for task in TRACKING if tuning.route_kind_of(*task) == kind]
     return float(np.mean([episode_score(s, m, align.Tracker(s, route), seed) for s, m in tasks]))
 
 
@@ -138,10 +136,10 @@ def jobs() -> dict[str, Callable[[], Any]]:
         found[kind] = functools.partial(
             tune, tuning.weights_for(scenario), free_numbers(kind), score
         )
-    for scenario, _ in TRACKING:
-        kind, names = tuning.route_kind_of(scenario), field_names(tuning.Route)
+    for scenario, motion in TRACKING:
+        kind, names = tuning.route_kind_of(scenario, motion), field_names(tuning.Route)
         score = functools.partial(tracking_score, kind)
-        found[kind] = functools.partial(tune, tuning.route_for(scenario), names, score)
+        found[kind] = functools.partial(tune, tuning.route_for(scenario, motion), names, score)
     found[tuning.MEASURED] = functools.partial(
         tune, tuning.weights_when_measured(), MEASURED_TERMS, measured_score
     )

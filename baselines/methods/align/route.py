@@ -24,14 +24,14 @@ class Tracker:
         self, scenario: Scenario, route: Route | None = None, tries: Weights | None = None
     ) -> None:
         self._scenario, self._memory = scenario, Memory(scenario)
-        self._route, self._tries = route or route_for(scenario), tries or weights_when_measured()
+        self._route, self._tries = route, tries or weights_when_measured()
 
     def __call__(self, view: View) -> Array:
         assert view.course is not None
         motion, scenario = view.course.motion, self._scenario
         if motion.pilots and hides_anything(scenario) and not motion.max_device_speed:
             return _tried(scenario, self._memory.recalled(view), self._tries)
-        return _followed(scenario, view, self._route)
+        return _followed(scenario, view, self._route or route_for(scenario, motion))
 
 
 def _tried(scenario: Scenario, view: View, weights: Weights) -> Array:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.methods.search.regime import is_crowded
-from pinch_env import Scenario
+from pinch_env import Motion, Scenario
 from pinch_env.model.access import rule_of
 from pinch_env.wrappers.passes import is_blurred
 
@@ -76,8 +76,10 @@ def kind_of(scenario: Scenario) -> str:
     return " ".join([*words, scenario.objective])
 
 
-def route_kind_of(scenario: Scenario) -> str:
-    return "route among pillars" if scenario.pillars else "open route"
+def route_kind_of(scenario: Scenario, motion: Motion) -> str:
+    if scenario.pillars:
+        return "route among pillars"
+    return "priced route" if motion.move_cost else "free route"
 
 
 def is_gathered(scenario: Scenario) -> bool:
@@ -105,8 +107,8 @@ def weights_when_measured() -> Weights:
     return Weights(**_tuned().get(MEASURED, {}))
 
 
-def route_for(scenario: Scenario) -> Route:
-    return Route(**_tuned().get(route_kind_of(scenario), {}))
+def route_for(scenario: Scenario, motion: Motion) -> Route:
+    return Route(**_tuned().get(route_kind_of(scenario, motion), {}))
 
 
 @functools.cache
