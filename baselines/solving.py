@@ -83,7 +83,7 @@ def solve_batch(
 
 
 def _chosen(method: str | TrainedPolicy, options: dict[str, Any]) -> PlacementMethod:
-    if not isinstance(method, TrainedPolicy):
+    if isinstance(method, str) or not isinstance(method, TrainedPolicy):  # the second is slow
         return find_method(method, **options)
     known_keys(f"option of {method.name}", options, [])
     return from_policy(method)

@@ -37,7 +37,8 @@ def in_many_rooms(scenario: Scenario, methods: list[str], drops: int) -> pd.Data
     rooms = likely_rooms(scenario, sample_drops(scenario, drops), ROOMS, np.random.default_rng(0))
     for _, rows in table.groupby("method"):
         values = rooms.score(scenario, np.repeat(rows["positions"].tolist(), ROOMS, axis=0)).value
-        table.loc[rows.index, ["value", "min_rate"]] = values.reshape(drops, ROOMS).mean(1)[:, None]
+        for column in ("value", "min_rate"):
+            table.loc[rows.index, column] = values.reshape(drops, ROOMS).mean(axis=1)
     return table
 
 

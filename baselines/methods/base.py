@@ -77,18 +77,22 @@ class PlacementMethod(Method):
 
     def timed_placements(self, problems: Sequence[Problem]) -> list[tuple[Placement, float]]:
         """Problems of one scenario are placed together, and share the time that it takes."""
+        if len(problems) == 1:  # hashing its scenario would slow the quickest solvers
+            return self._timed(problems)
         batches: dict[Scenario, list[int]] = {}
         for index, problem in enumerate(problems):
             batches.setdefault(problem.scenario, []).append(index)
         found: dict[int, tuple[Placement, float]] = {}
         for indices in batches.values():
-            batch = [problems[index] for index in indices]
-            start = clock()
-            with in_other_rooms():
-                placements = self.place(batch)
-            seconds = (clock() - start) / len(batch)
-            found |= {i: (p, seconds) for i, p in zip(indices, placements, strict=True)}
+            found.update(zip(indices, self._timed([problems[i] for i in indices]), strict=True))
         return [found[index] for index in range(len(problems))]
+
+    def _timed(self, batch: Sequence[Problem]) -> list[tuple[Placement, float]]:
+        with in_other_rooms():
+            start = clock()
+            placements = self.place(batch)
+            seconds = (clock() - start) / len(batch)
+        return [(placement, seconds) for placement in placements]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -68,13 +68,14 @@ def descend(
     rest = np.zeros((count, scenario.num_waveguides, table.shape[2]), complex)
     _start(points, table, starts, positions, paths, rest)
     price, origins = toll or (0.0, positions[0])
+    # Views, which follow the placements as they change.
+    moves = [Move(rest, n // scenario.num_antennas, table[n], paths[:, n]) for n in range(antennas)]
     settled = 0
     for turn in range(sweeps * antennas):
         n = turn % antennas
-        move = Move(rest, n // scenario.num_antennas, table[n], paths[:, n])
-        merits = scan(scenario, move, aligned, sharpness)
+        merits = scan(scenario, moves[n], aligned, sharpness)
         rules = scenario.min_spacing, price, origins[n], between
-        jumps = _move(points[n], table[n], merits, n, rules, positions, paths, rest)
+        jumps = _move(points[n], moves[n].table, merits, n, rules, positions, paths, rest)
         settled = 1 if jumps else settled + 1
         if settled >= antennas and turn >= antennas - 1:
             break

@@ -159,7 +159,9 @@ def linear_receiver(
                     )
                     error = max(diagonal * gain - image, np.float32(1e-6) * diagonal * gain)
                     sinr = max(np.float32(0), gain / error - own_noise) * power
-                    rates[m, np.uint64(start + k)] = log2p1_single(sinr) if as_bits else sinr
+                    rates[m, np.uint64(start + k)] = sinr
+                for k in range(size if as_bits else 0):
+                    rates[m, np.uint64(start + k)] = log2p1_single(rates[m, np.uint64(start + k)])
     return rates
 
 

@@ -1,5 +1,6 @@
 """The objective at every point of a table, when one antenna moves and the others stand."""
 
+import functools
 import math
 
 import numpy as np
@@ -27,7 +28,7 @@ def scan(scenario: Scenario, move: Move, aligned: bool, sharpness: float) -> Arr
         rates = rule.phase_free_rates(scenario, _snr(*move[:3]))
     else:
         rates = _COUPLED.get(rule, _by_channels)(scenario, move)
-    if scenario.objective == "min-rate" and sharpness and len(rates) > 1:
+    if sharpness and scenario.objective == "min-rate" and len(rates) > 1:
         return _soft_minimum(rates, sharpness).reshape(-1, points)
     return objective(scenario, rates).astype(float, copy=False).reshape(-1, points)
 
@@ -42,12 +43,17 @@ def _by_channels(scenario: Scenario, move: Move) -> Array:
     return rule_of(scenario).serve(scenario, flat, _snr(rest, guide, table))[0]
 
 
+@functools.lru_cache(maxsize=16)
+def _full_powers(shape: tuple[int, ...]) -> Array:
+    return np.ones(shape)
+
+
 def _mmse(scenario: Scenario, move: Move) -> Array:
-    return linear_receiver(*move[:3], np.ones(move.present.shape), 1.0, True)
+    return linear_receiver(*move[:3], _full_powers(move.present.shape), 1.0, True)
 
 
 def _zf(scenario: Scenario, move: Move) -> Array:
-    return linear_receiver(*move[:3], np.ones(move.present.shape), 0.0, True)
+    return linear_receiver(*move[:3], _full_powers(move.present.shape), 0.0, True)
 
 
 def _noma(scenario: Scenario, move: Move) -> Array:
