@@ -117,6 +117,8 @@ DOWNLINK_RULES = [
     for rule in UPLINK_RULES + [r | {"allocation": "equal"} for r in UPLINK_RULES[-2:]]
 ]
 RULES = UPLINK_RULES + DOWNLINK_RULES
+# For slow tests: without those of the downlink whose rates are the uplink tdma's.
+DISTINCT_RULES = UPLINK_RULES + DOWNLINK_RULES[:1] + DOWNLINK_RULES[8:]
 
 
 def takes_one_waveguide(rule):

@@ -21,7 +21,7 @@ def random_wider(rule, seed):
     return scenario.replace(waveguide_y=lines), rng
 
 
-@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+@pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
 def test_methods_keep_to_the_segments_and_under_the_bound(rule):
     seed = oracle.RULES.index(rule) // 2 % 2
     scenario, _ = random_wider(rule, seed)
@@ -36,7 +36,7 @@ def test_methods_keep_to_the_segments_and_under_the_bound(rule):
     np.testing.assert_allclose(channel, oracle.channel(scenario, drop, best.positions), 1e-6)
 
 
-@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+@pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
 @pytest.mark.parametrize("power", [-60, 0])
 def test_two_segments_by_brute_force(rule, power):
     devices = 1 if rule["access"] == "zf" else 3

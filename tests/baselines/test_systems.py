@@ -29,7 +29,7 @@ def test_search_is_near_the_best_known_and_the_bound(case):
     assert (bounds >= np.maximum(values, case["value"])).all()
 
 
-@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+@pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
 def test_methods_are_feasible_and_under_the_bound_in_any_system(rule):
     for seed in (0, 2):
         rng = np.random.default_rng([seed, oracle.RULES.index(rule)])
@@ -49,7 +49,7 @@ def test_methods_are_feasible_and_under_the_bound_in_any_system(rule):
         assert solutions[0].value >= 0.95 * max(solution.value for solution in solutions)
 
 
-@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+@pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
 @pytest.mark.parametrize("shape", [(2, 1), (1, 2)])
 def test_two_antennas_by_brute_force(rule, shape):
     shape = (1, 2) if oracle.takes_one_waveguide(rule) else shape
@@ -163,7 +163,7 @@ def test_a_fine_step_with_many_antennas_and_a_coarse_one_with_few_places():
     assert solve(coarse, drop, "search").min_rate == pytest.approx(best, rel=1e-12)
 
 
-@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+@pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
 def test_the_bound_is_tight_for_one_antenna_among_pillars(rule):
     devices = 1 if rule["access"] == "zf" else 3
     warehouse = standard_task("PinchingWarehouse-v0")[0]

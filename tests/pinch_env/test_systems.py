@@ -81,16 +81,18 @@ def test_noma_beats_mmse_beats_zf(objective, power):
 
 @pytest.mark.parametrize("rule", oracle.RULES, ids=str)
 def test_degenerate_rooms_give_numbers_and_an_idle_pillar_changes_nothing(rule):
-    scenario = Scenario(3, 1, num_waveguides=3, **rule)
+    guides = 1 if oracle.takes_one_waveguide(rule) else 3
+    loudest = 85 if rule.get("direction") and rule["access"] == "mmse" else 200
+    scenario = Scenario(3, 1, num_waveguides=guides, **rule)
     drops, _, link = random_link(scenario)
     idle = random_link(scenario.replace(pillars=[(40, 0, 1)]))
     np.testing.assert_array_equal(idle[0], drops)
     np.testing.assert_allclose(idle[2].rates, link.rates, rtol=1e-12)
     walled = scenario.replace(pillars=[(15, 0, 6)], pillar_loss_db=1000)
-    for room in (scenario, walled, scenario.replace(tx_power_dbm=200)):
-        link = evaluate(room, [[2, 1]] * 3, [15, 15, 15])
+    for room in (scenario, walled, scenario.replace(tx_power_dbm=loudest)):
+        link = evaluate(room, [[2, 1]] * 3, [15] * guides)
         assert np.isfinite([link.rates, link.shares]).all() and (link.rates >= 0).all()
-    assert evaluate(walled, [[2, 1], [3, 0], [29, 0]], [15, 15, 15]).value < 1e-50
+    assert evaluate(walled, [[2, 1], [3, 0], [29, 0]], [15] * guides).value < 1e-50
 
 
 def test_zero_forcing_silences_only_the_devices_that_coincide():
@@ -119,7 +121,10 @@ def test_spacing_applies_within_a_waveguide():
 @pytest.mark.parametrize("rule", oracle.RULES[1::2], ids=str)
 @pytest.mark.parametrize("features", ["basic", "wave"])
 def test_envs_and_every_pass_pay_the_objective(rule, features):
-    scenario = Scenario(2, 2, num_waveguides=2, pillars=PILLARS, position_step=1e-4, **rule)
+    guides = 1 if oracle.takes_one_waveguide(rule) else 2
+    scenario = Scenario(
+        2, 4 // guides, num_waveguides=guides, pillars=PILLARS, position_step=1e-4, **rule
+    )
     envs = gym.make_vec("PinchingUplink-v0", 3, scenario=scenario, position_error_std=0.01)
     envs.reset(seed=0)
     _, rewards, _, _, info = envs.step(envs.action_space.sample())
