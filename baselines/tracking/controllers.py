@@ -28,7 +28,7 @@ def stay_put(scenario: Scenario, motion: Motion, seed: int) -> Agent:
 def each_slot(method: PlacementMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     """Solve every slot anew. The method is told each antenna's reach, and is held to it."""
     return toward(
-        scenario, motion, lambda v: method.place([_problem(scenario, v, seed)])[0].positions
+        scenario, motion, lambda v: method.place([slot_problem(scenario, v, seed)])[0].positions
     )
 
 
@@ -37,7 +37,7 @@ def search_cost(options: search.Options, scenario: Scenario, motion: Motion, see
 
     def place(view: View) -> Array:
         assert view.course is not None
-        problem, now = _problem(scenario, view, seed), view.course.antennas[0]
+        problem, now = slot_problem(scenario, view, seed), view.course.antennas[0]
         if not motion.move_cost:
             return search.place(problem, options).positions
         return population.search(problem, options.effort, now, Toll(motion.move_cost, now))
@@ -64,14 +64,20 @@ def informed_each_slot(
             return now  # the devices stand, and the antennas have arrived
         if truth.moves is not None:  # it knows how each antenna will land
             truth.moves = truth.moves + 1
-        problem = Problem(scenario, truth.devices[0], seed, (view.lower[0], view.upper[0]), truth)
+        problem = dataclasses.replace(
+            slot_problem(scenario, view, seed, truth.devices[0]), truth=truth
+        )
         return informed.place(problem, options, now).positions
 
     return toward(scenario, motion, place)
 
 
-def _problem(scenario: Scenario, view: View, seed: int) -> Problem:
-    return Problem(scenario, view.devices[0], seed, (view.lower[0], view.upper[0]))
+def slot_problem(
+    scenario: Scenario, view: View, seed: int, devices: Array | None = None
+) -> Problem:
+    """Within the slot's reach; for the reported devices, unless others are given."""
+    devices = view.devices[0] if devices is None else devices
+    return Problem(scenario, devices, seed, (view.lower[0], view.upper[0]))
 
 
 def toward(scenario: Scenario, motion: Motion, place: Callable[[View], Array]) -> Agent:

@@ -10,11 +10,10 @@ import numpy as np
 
 from baselines.methods import robust, search
 from baselines.methods.agent import Agent
-from baselines.methods.problem import Problem
 from baselines.methods.robust.descent import retried
 from baselines.methods.robust.samples import Samples
 from baselines.tracking import locating
-from baselines.tracking.controllers import toward
+from baselines.tracking.controllers import slot_problem, toward
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, real_number
 from pinch_env.envs.task import View
@@ -60,10 +59,6 @@ def check_standing(motion: Motion) -> None:
         raise ValueError("climb needs max_device_speed=0: a walk outdates all that it has measured")
 
 
-def _problem(scenario: Scenario, view: View, devices: Array, seed: int) -> Problem:
-    return Problem(scenario, devices, seed, (view.lower[0], view.upper[0]))
-
-
 def _shifted(scenario: Scenario, view: View, positions: Array, shifts: Array) -> Array:
     """Each waveguide's antennas moved as one."""
     moved = positions + shifts.repeat(scenario.num_antennas)
@@ -83,7 +78,7 @@ class _OpenLoop:
         if view.course.speeds.any() or count >= _RESOLVE_FACTOR * self._solved_at:
             error = self._scenario.position_error_std / math.sqrt(count)
             scenario = self._scenario.replace(position_error_std=error)
-            problem = _problem(scenario, view, self.reports.devices[0], self._seed)
+            problem = slot_problem(scenario, view, self._seed, self.reports.devices[0])
             self._solved_at, self._placed = count, robust.place(problem, self._options).positions
         return self._placed
 
@@ -105,7 +100,7 @@ def climb(options: Climb, scenario: Scenario, motion: Motion, seed: int) -> Agen
     def place(view: View) -> Array:
         recall = memory.recalled(view).recall
         assert recall is not None
-        problem = _problem(scenario, view, view.devices[0], seed)
+        problem = slot_problem(scenario, view, seed)
         if not recall.slot[0]:
             return robust.place(problem, robust.Options()).positions
         if recall.slot[0] >= options.trying * motion.episode_slots:
@@ -141,7 +136,7 @@ class _Locator:
             self._note(view)
         beliefs = self._beliefs()
         likeliest = clip_to_room(scenario, np.array([belief.likeliest for belief in beliefs]))
-        problem = _problem(scenario, view, likeliest, self._seed + slot)
+        problem = slot_problem(scenario, view, self._seed + slot, likeliest)
         found = min(belief.certainty for belief in beliefs) >= self._options.certainty
         if found and self._owes_search:
             self._owes_search = not standing

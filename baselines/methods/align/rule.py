@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from baselines.methods.align.start import nearest_devices, on_own_side, start_of
-from baselines.methods.align.tuning import Weights, is_gathered, serves_few, weights_for
+from baselines.methods.align.tuning import Weights, serves_few, weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import View
@@ -45,10 +45,8 @@ def aligned(
     clustered = _CLUSTER_PASSES if scenario.num_waveguides > 1 else _LONE_CLUSTER_PASSES
     passes = passes or (clustered if is_blurred(scenario) else WAVE_PASSES)
     draft, offered = WaveDraft(scenario, passes, view), moves(passes.choices or 0)
-    if view.course is None and (is_gathered(scenario) or not scenario.segmented):
-        start = start_of(scenario, view.devices, is_gathered(scenario))
-        if start is not None and (is_gathered(scenario) or not is_blurred(scenario)):
-            draft.move_to(start)
+    if view.course is None and (start := start_of(scenario, view.devices)) is not None:
+        draft.move_to(start)
     outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
     own = on_own_side(scenario, np.take_along_axis(view.devices, draft.order[..., None], 1))
     while not draft.finished:

@@ -2,19 +2,23 @@
 
 import numpy as np
 
+from baselines.methods.align.tuning import is_gathered
 from baselines.methods.search.regime import feed_competes
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.channel import channel_matrix
 from pinch_env.model.placement import above_devices, project, sides_of
 from pinch_env.model.scenario import antenna_count, layout_of, physics_of
+from pinch_env.wrappers.passes import is_blurred
 
 _GATHERED_GAP = 4.0  # wavelengths: room to bring the phases into line
 
 
-def start_of(scenario: Scenario, devices: Array, gathered: bool) -> Array | None:
-    """(B, W·N). `gathered` puts all antennas at the one device that can be heard best."""
-    if not gathered and not feed_competes(scenario):
+def start_of(scenario: Scenario, devices: Array) -> Array | None:
+    """(B, W·N). All antennas at the device that is heard best, or some of them at the feed."""
+    gathered = is_gathered(scenario)
+    at_feed = feed_competes(scenario) and not (scenario.segmented or is_blurred(scenario))
+    if not (gathered or at_feed):
         return None
     x = devices[..., 0]
     from_above = np.column_stack([_heard(scenario, devices, own)[m] for m, own in enumerate(x.T)])
