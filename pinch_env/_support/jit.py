@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import sys
 import time
 from collections.abc import Callable
@@ -12,8 +13,9 @@ import numba
 import numba.core.event
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.sigutils import normalize_signature
-from numba.core.types import BaseTuple, unliteral
+from numba.core.types import BaseTuple
 
+from pinch_env._support.callees import link_when_called
 from pinch_env._support.kernel_digest import kernel_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,8 +44,24 @@ class _Stopwatch(numba.core.event.Listener):
             self.seconds += time.perf_counter() - self._since
 
 
+class _PausedCollector(numba.core.event.Listener):
+    """Numba makes millions of objects, and searching them for cycles is a tenth of its time."""
+
+    def __init__(self) -> None:
+        self._was_enabled: list[bool] = []
+
+    def on_start(self, event: Any) -> None:
+        self._was_enabled.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, event: Any) -> None:
+        if self._was_enabled.pop():
+            gc.enable()
+
+
 _compiling = _Stopwatch()
 numba.core.event.register("numba:compiler_lock", _compiling)
+numba.core.event.register("numba:compile", _PausedCollector())
 
 
 def clock() -> float:
@@ -109,11 +127,9 @@ def _field_names(types: Any) -> tuple[Any, ...]:
 
 def _compile(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(**_OPTIONS | options)(function)
-    if hasattr(compiled, "_cache"):
+    if hasattr(compiled, "_cache"):  # unless NUMBA_DISABLE_JIT is set
         compiled._cache = _ForgivingCache(compiled)
-    # Numba would compile a kernel, and all that it calls, again for each constant argument.
-    if template := getattr(compiled, "get_call_template", None):
-        compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+        link_when_called(compiled, _OPTIONS | options)
     return compiled
 
 
