@@ -5,16 +5,14 @@ import sys
 from typing import Any
 
 import pandas as pd
-from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.overlap import note_overlap, trained_on_own_drops
 from agents.policy import check_serves
-from agents.policy_methods import resolve
+from agents.policy_methods import resolve_entry, with_seeds
 from agents.run_folder import find_run, read_config, shipped_names
-from baselines import Agent, sweep
+from baselines import sweep
 from baselines.methods.own import as_method, labelled
 from baselines.methods.registry import BOUND, CONTROLLERS, INFORMED, SEARCH_SUFFIX, is_built_in
-from baselines.methods.sb3_predict import is_predict
 from baselines.sweeps.plan import points_of
 from baselines.sweeps.runner import make_plan, swept_values
 from pinch_env import Motion, Scenario
@@ -40,6 +38,7 @@ def benchmark(
 ) -> pd.DataFrame:
     """`baselines.sweep`, whose methods may also be SB3 models, policies, shipped names and runs.
 
+    A folder from `pinch train --seeds` is one method, as is a list of runs under one label.
     Without `methods`, it runs the standard table with the shipped policy that fits, if any.
     A policy that was trained on some of the drops gets a note on standard error.
     """
@@ -48,12 +47,9 @@ def benchmark(
         options["over"] = swept_values(options.get("over"))
         points = [scenario.replace(**point) for point in points_of(options["over"])]
         methods = standard_methods(points, motion, fitting_policies(points, motion))
-    tracking = motion is not None
-    entries = [(label, _unless_predict(entry)) for label, entry in labelled(methods)]
-    chosen = [as_method(resolve(entry, tracking), label, tracking) for label, entry in entries]
-    trained = trained_on_own_drops(
-        (method.name, entry) for method, (_, entry) in zip(chosen, entries, strict=True)
-    )
+    entries = [with_seeds(entry) for entry in labelled(methods)]
+    chosen = [resolve_entry(entry, motion is not None) for entry in entries]
+    trained = trained_on_own_drops(entries, chosen)
     if trained and options.get("trace") is None:  # a trace keeps its own test half
         over, seeds = options.get("over"), options.get("seeds", [0])
         plan = make_plan(scenario, chosen, over, options.get("drops"), seeds, motion)
@@ -61,14 +57,6 @@ def benchmark(
         # What has been read is passed on, since an iterator or a pipe can be read only once.
         options |= {"over": plan.over, "seeds": plan.seeds, "drops": plan.given or plan.count}
     return sweep(scenario, chosen, motion=motion, **options)
-
-
-def _unless_predict(entry: Any) -> Any:
-    """`model.predict` stands for its model: it is no function of devices."""
-    if not is_predict(entry):
-        return entry
-    owner = getattr(entry, "__self__", None)
-    return owner if isinstance(owner, BaseAlgorithm) else Agent(entry)
 
 
 def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[str]:

@@ -7,17 +7,16 @@ import zipfile
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
+from agents.curves import COLUMNS, CURVE, read_curve, save_curves
 from agents.policy import load_network
 from agents.run_folder import CHECKPOINT, MODEL, RunConfig, read_parameters
 from agents.validation import Validation
-from pinch_env._support.storage import replacing, save_figure
+from pinch_env._support.storage import replacing
 from pinch_env.envs.own_drops import Drops
 
-CURVE = "curve.csv"
 _ROWS = "history.json"  # inside the checkpoint, so that a kill cannot part the two
 
 
@@ -41,7 +40,7 @@ class History:
         elif (folder / MODEL).exists():  # a shared run
             self._latest = folder / MODEL
             finished = {"steps": stored_steps, "seconds": 0.0, "validation": self.best}
-            recorded = self._curve_rows()
+            recorded = read_curve(folder).to_dict("records")
             self.rows = recorded or [finished]
         # What the stored model may have scored: a kill can keep it from the last row's weights.
         values = [row["validation"] for row in recorded] if (folder / MODEL).exists() else []
@@ -87,29 +86,14 @@ class History:
         return value
 
     def plot(self) -> None:
-        figure = Figure(figsize=(6, 4), layout="constrained")
-        axes = figure.subplots()
-        axes.plot("steps", "validation", "o-", data=pd.DataFrame(self.rows))
-        axes.set(xlabel="training steps", ylabel="mean validation reward (bit/s/Hz)")
-        axes.grid(alpha=0.3)
-        save_figure(figure, self._folder / "curve.png", self._folder / "curve.pdf")
+        save_curves(self._folder, [pd.DataFrame(self.rows)])
 
     def _checkpoint_rows(self) -> list[dict[str, float]]:
         try:
             with zipfile.ZipFile(self._latest) as archive:
-                return _checked(pd.DataFrame(json.loads(archive.read(_ROWS))))
+                rows = pd.DataFrame(json.loads(archive.read(_ROWS)))
+            return rows[list(COLUMNS)].astype(COLUMNS).to_dict("records")
         except Exception:  # zip, zlib, JSON and pandas each have their own errors
             raise ValueError(
                 f"{self._latest} is damaged: delete it to go on from {MODEL}"
             ) from None
-
-    def _curve_rows(self) -> list[dict[str, float]]:
-        try:
-            return _checked(pd.read_csv(self._folder / CURVE))
-        except (OSError, KeyError, ValueError):
-            return []
-
-
-def _checked(rows: pd.DataFrame) -> list[dict[str, float]]:
-    kinds = {"steps": int, "seconds": float, "validation": float}
-    return rows[list(kinds)].astype(kinds).to_dict("records")

@@ -8,19 +8,27 @@ from typing import Any
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.policy import Policy
+from agents.policy_methods import unless_predict
 from agents.run_folder import find_run, read_config
 from agents.seen_drops import SeenDrops, pack_keys
+from baselines.methods.own import Entry
 from baselines.methods.registry import SEARCH_SUFFIX, is_built_in
 from baselines.sweeps.plan import Plan
+from baselines.sweeps.training_runs import is_run_list, members
 from pinch_env import sample_drops
 from pinch_env._support.checks import Array
 
 _MAX_RANDOM_DROPS = 10_000  # of each seed, that are looked up
 
 
-def trained_on_own_drops(entries: Iterable[tuple[str, Any]]) -> dict[str, SeenDrops]:
-    """By label, for those of a benchmark's valid entries that trained on a file or an array."""
-    return {label: seen for label, entry in entries if (seen := _seen_by(entry))}
+def trained_on_own_drops(given: Iterable[Entry], resolved: Iterable[Entry]) -> dict[str, SeenDrops]:
+    """By name, for those of a benchmark's methods and runs that trained on a file or an array."""
+    trained = {}
+    for (label, entry), (_, method) in zip(given, resolved, strict=True):
+        for run, member in enumerate(members(entry)):
+            if seen := _seen_by(unless_predict(member)):
+                trained[f"{label}[{run}]" if is_run_list(entry) else label or method.name] = seen
+    return trained
 
 
 def note_overlap(trained: dict[str, SeenDrops], plan: Plan) -> None:

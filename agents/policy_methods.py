@@ -10,16 +10,51 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from agents.live_models import model_method
 from agents.policy import Policy, check_motion, load
 from agents.run_folder import refuse_bare_model, shipped_names
+from agents.seeds import runs_in
 from baselines import Agent
 from baselines.methods.base import Method, TrackingMethod
+from baselines.methods.own import Entry
 from baselines.methods.policy import from_policy
 from baselines.methods.registry import SEARCH_SUFFIX, is_built_in, method_names, with_search
+from baselines.methods.sb3_predict import is_predict
+from baselines.sweeps.training_runs import is_run_list
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import one_of
 
 
+def with_seeds(entry: Entry) -> Entry:
+    """A folder of seeds becomes the list of its runs."""
+    label, method = entry
+    if not isinstance(method, str | os.PathLike) or is_built_in(str(method)):
+        return entry
+    name = str(method).removesuffix(SEARCH_SUFFIX)
+    suffix = str(method).removeprefix(name)
+    runs = [f"{run}{suffix}" for run in runs_in(name if isinstance(method, str) else method)]
+    return Entry(label or str(method), runs) if runs else entry
+
+
+def entry_of(word: str) -> Entry:
+    """Of the command line, where LABEL=RUN,RUN,… lists training runs."""
+    name = word.removesuffix(SEARCH_SUFFIX)
+    if "=" not in word or is_built_in(word) or os.path.exists(name):
+        return with_seeds(Entry(None, word))
+    (label, _, listed), suffix = name.partition("="), word.removeprefix(name)
+    runs = [run + suffix for run in listed.split(",")]
+    if not label or suffix in runs:
+        raise ValueError(f"{word} names no run folder; write several as LABEL=RUN,RUN")
+    return with_seeds(Entry(label + suffix, runs if len(runs) > 1 else runs[0]))
+
+
+def resolve_entry(entry: Entry, tracking: bool) -> Entry:
+    label, method = entry
+    if not is_run_list(method):
+        return Entry(label, resolve(method, tracking))
+    return Entry(label, [resolve(run, tracking) for run in method])
+
+
 def resolve(entry: Any, tracking: bool) -> Any:
     """A `Method` for a policy, an SB3 model, a shipped name or a run folder; else the entry."""
+    entry = unless_predict(entry)
     if isinstance(entry, Policy):
         return _as_method(entry, tracking)
     if isinstance(entry, BaseAlgorithm):
@@ -32,6 +67,14 @@ def resolve(entry: Any, tracking: bool) -> Any:
         one_of("method or run folder", name, [*method_names(tracking), *shipped_names()])
     method = _as_method(load(name if isinstance(entry, str) else entry), tracking)
     return method if name == str(entry) else with_search(method)
+
+
+def unless_predict(entry: Any) -> Any:
+    """`model.predict` stands for its model: it is no function of devices."""
+    if not is_predict(entry):
+        return entry
+    owner = getattr(entry, "__self__", None)
+    return owner if isinstance(owner, BaseAlgorithm) else Agent(entry)
 
 
 def _as_method(policy: Policy, tracking: bool) -> Method:

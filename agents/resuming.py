@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 from agents.behaviour import SAMPLER, changed, is_known
-from agents.history import CURVE, History
+from agents.curves import CURVE
+from agents.history import History
 from agents.run_folder import CHECKPOINT, RunConfig
 from pinch_env._support.storage import differences
 

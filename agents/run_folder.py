@@ -57,7 +57,22 @@ def find_run(name: str | os.PathLike[str]) -> Path:
             f"{str(name)!r} is neither a run folder nor a shipped policy "
             f"({', '.join(shipped_names())})"
         )
+    if runs := seed_folders(Path(name)):
+        raise ValueError(f"{name} holds the runs of several seeds: name one, such as {runs[0]}")
     return Path(name)
+
+
+def seed_folder(folder: Path, seed: int) -> Path:
+    return folder / f"seed{seed}"
+
+
+def seed_folders(folder: Path) -> list[Path]:
+    """The runs that `pinch train --seeds` has put in a folder that is no run itself."""
+    if (folder / CONFIG).exists():
+        return []
+    runs = (config.parent for config in folder.glob(f"seed*/{CONFIG}"))
+    numbered = (run for run in runs if run.name.removeprefix("seed").isdecimal())
+    return sorted(numbered, key=lambda run: int(run.name.removeprefix("seed")))
 
 
 def refuse_bare_model(name: str | os.PathLike[str]) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -10,14 +10,18 @@ from urllib.parse import quote
 import pandas as pd
 
 from agents.benchmark import benchmark
+from agents.policy_methods import resolve_entry, with_seeds
 from agents.suite_table import to_latex, to_markdown
-from baselines import summarize
+from baselines import plot_cdf, summarize
 from baselines.files.export import write_csv
 from baselines.methods.base import BOUND, INFORMED
-from baselines.methods.own import labelled
+from baselines.methods.own import Entry, labelled
 from baselines.sweeps import store
+from baselines.sweeps.runner import make_plan
+from baselines.sweeps.summary import checked_outage
+from baselines.sweeps.training_runs import is_run_list
 from pinch_env._support.checks import known_keys
-from pinch_env._support.storage import read_json, replacing
+from pinch_env._support.storage import read_json, replacing, save_figure
 from pinch_env.envs.factory import standard_task
 
 __all__ = ["suite"]
@@ -29,101 +33,155 @@ class _Task(NamedTuple):
     drops: int
     ceiling: str = BOUND  # or the reference that knows the room, where no bound holds
 
+    @property
+    def methods(self) -> list[str]:
+        return [self.policy, *self.classical, self.ceiling]
 
-_PLACEMENT = ("search", "grid", "pso", "align", "conventional", "centred", "above-devices")
-_TRACKING = ("search", "plan", "align", "follow-devices", "stay-put")
+
+# Beyond the paper's task, rivals that are slow and lose are left to `pinch benchmark --env`.
+_PLACEMENT = ("search", "align", "conventional", "centred", "above-devices")
+_TRACKING = ("align", "follow-devices", "stay-put")
 TASKS = {
-    "PinchingUplink-v0": _Task("any", (*_PLACEMENT, "sca"), 200),
-    "PinchingLarge-v0": _Task("any", (*_PLACEMENT, "sca"), 200),
+    "PinchingUplink-v0": _Task("any", (*_PLACEMENT, "grid", "pso", "sca"), 200),
+    "PinchingLarge-v0": _Task("any", _PLACEMENT, 200),
     "PinchingMIMO-v0": _Task("mimo", _PLACEMENT, 200),
     "PinchingDownlink-v0": _Task("downlink", _PLACEMENT, 200),
-    "PinchingError-v0": _Task("m3n3-error", (*_PLACEMENT, "sca", "robust"), 200),
+    "PinchingError-v0": _Task("m3n3-error", (*_PLACEMENT, "robust"), 200),
     "PinchingFading-v0": _Task("fading", (*_PLACEMENT, "robust"), 200, INFORMED),
-    "PinchingUplinkTracking-v0": _Task("tracking", _TRACKING, 100),
-    "PinchingWarehouse-v0": _Task("warehouse", (*_TRACKING, "search-cost"), 100),
-    "PinchingPilots-v0": _Task("pilots", ("locate", "climb", "robust", "align"), 200, INFORMED),
+    "PinchingUplinkTracking-v0": _Task("tracking", ("search", *_TRACKING), 100),
+    "PinchingWarehouse-v0": _Task("warehouse", ("plan", *_TRACKING), 100),
+    "PinchingPilots-v0": _Task("pilots", ("locate", "align"), 200, INFORMED),
 }
+_KEPT = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]
 
 
 def suite(
     methods: Mapping[str, Any] | None = None,
     *,
+    tasks: str | Iterable[str] | None = None,
     out: str | os.PathLike[str] | None = None,
     drops: int | None = None,
+    outage: float | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Run every standard task, and return a row for each task and role.
+    """Run the standard tasks, and return a row for each task and role.
 
     Args:
         methods: Your own, by env ID, as `benchmark` takes them: `{"PinchingMIMO-v0": {"mine": m}}`.
-        out: A folder from which a rerun resumes. It gets `suite.csv`, `suite.md` and `suite.tex`.
+        tasks: The env IDs to run; by default all.
+        out: A folder from which a rerun resumes. It gets `suite.csv`, `suite.md`, `suite.tex`,
+            `cdf.png` and `cdf.pdf`, of the tasks that this call ran.
         drops: Drops or episodes for every task, in place of the standard numbers.
+        outage: Adds the share of drops below this rate, as in `baselines.summarize`.
         options: `seeds`, `jobs`, `scheduler` and `progress`, as for `baselines.sweep`.
     """
     known_keys("suite option", options, ["seeds", "jobs", "scheduler", "progress"])
-    own = {env_id.removeprefix("pinch_env:"): given for env_id, given in (methods or {}).items()}
-    known_keys("env ID", own, TASKS)
-    rows = []
-    for env_id, task in TASKS.items():
+    checked_outage(outage)
+    if "seeds" in options and isinstance(options["seeds"], Iterator):  # every task reads them
+        options["seeds"] = list(options["seeds"])
+    rows, shown = [], []
+    for env_id, own in _own_by_task(methods or {}, tasks).items():
         if options.get("progress", True):
             print(env_id, file=sys.stderr)
-        scenario, motion = standard_task(env_id)
-        settings: dict[str, Any] = options | {
-            "motion": motion,
-            "drops": task.drops if drops is None else drops,
-        }
-        standard = [task.policy, *task.classical, task.ceiling]
-        tables = [
-            benchmark(scenario, standard, out=_folder(out, env_id, settings["drops"]), **settings)
-        ]
-        for label, method in labelled(own.get(env_id, [])):
-            # A folder for each, so that adding an agent leaves the other results in place.
-            label = label or (
-                method if isinstance(method, str) else getattr(method, "__name__", "mine")
-            )
-            if any(label in table["method"].array for table in tables):
-                raise ValueError(
-                    f"{env_id} already has a method {label!r}: give yours another label"
-                )
-            folder = _folder(out, f"{env_id}-{quote(label, safe='')[:150]}", settings["drops"])
-            tables.append(benchmark(scenario, {label: method}, out=folder, **settings))
-        rows += _rows(env_id, task, pd.concat(tables, ignore_index=True))
+        count = TASKS[env_id].drops if drops is None else drops
+        results = _run_task(env_id, own, out, count, options)
+        rows += (ranked := _rows(env_id, results, [str(entry.label) for entry in own], outage))
+        results.insert(0, "task", env_id)
+        shown.append(results[results["method"].isin([row["method"] for row in ranked])])
     table = pd.DataFrame(rows)
     if out is not None:
         write_csv(table, Path(out, "suite.csv"))
         for name, text in (("suite.md", to_markdown(table)), ("suite.tex", to_latex(table))):
             with replacing(Path(out, name)) as partial:
                 partial.write_text(text, encoding="utf-8")
+        save_figure(plot_cdf(pd.concat(shown)), Path(out, "cdf.png"), Path(out, "cdf.pdf"))
     return table
+
+
+def _own_by_task(
+    methods: Mapping[str, Any], tasks: str | Iterable[str] | None
+) -> dict[str, list[Entry]]:
+    """The tasks to run, each with the user's methods. All are checked before any is run."""
+    named = TASKS if tasks is None else [tasks] if isinstance(tasks, str) else tasks
+    chosen = [str(env_id).removeprefix("pinch_env:") for env_id in named]
+    own = {env_id.removeprefix("pinch_env:"): given for env_id, given in methods.items()}
+    known_keys("env ID", [*chosen, *own], TASKS)
+    if not chosen:
+        raise ValueError("tasks must name at least one env ID")
+    if unrun := [env_id for env_id in own if env_id not in chosen]:
+        raise ValueError(f"methods has {unrun[0]}, which is not among the tasks to run")
+    return {env_id: _checked(env_id, own.get(env_id, [])) for env_id in chosen}
+
+
+def _checked(env_id: str, methods: Any) -> list[Entry]:
+    scenario, motion = standard_task(env_id)
+    taken, entries = TASKS[env_id].methods, []
+    for label, method in map(with_seeds, labelled(methods)):
+        if not (label or is_run_list(method)):
+            label = method if isinstance(method, str) else getattr(method, "__name__", "mine")
+        if label in taken:
+            raise ValueError(f"{env_id} already has a method {label!r}: give yours another label")
+        entry = Entry(label, method)
+        try:
+            make_plan(scenario, [resolve_entry(entry, motion is not None)], None, 1, [0], motion)
+        except ValueError as error:
+            raise ValueError(f"{env_id}: {error}") from None
+        taken.append(str(label))
+        entries.append(entry)
+    return entries
+
+
+def _run_task(
+    env_id: str,
+    own: list[Entry],
+    out: str | os.PathLike[str] | None,
+    drops: int,
+    options: dict[str, Any],
+) -> pd.DataFrame:
+    scenario, motion = standard_task(env_id)
+    options = options | {"motion": motion, "drops": drops}
+    standard, folder = TASKS[env_id].methods, _folder(out, env_id, drops)
+    # An earlier release ran more rivals, and a folder gives up none of its methods.
+    every = list(dict.fromkeys(standard + _stored(folder).get("methods", [])))
+    table = benchmark(scenario, every, out=folder, **options)
+    tables = [table[table["method"].isin(standard)]]
+    for entry in own:  # a folder each, so that adding an agent leaves the other results in place
+        name = f"{env_id}-{quote(str(entry.label), safe='')[:150]}"
+        tables.append(benchmark(scenario, [entry], out=_folder(out, name, drops), **options))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _stored(folder: Path | None) -> dict[str, Any]:
+    if folder is None or not (folder / store.MANIFEST).exists():
+        return {}
+    return read_json(folder / store.MANIFEST, store.FORMAT, store.FORMAT_VERSION)
 
 
 def _folder(out: str | os.PathLike[str] | None, name: str, drops: int) -> Path | None:
     """Results on another number of drops, as an earlier release's may be, stay beside the new."""
     if out is None:
         return None
-    manifest = Path(out, name, store.MANIFEST)
-    if manifest.exists():
-        stored = read_json(manifest, store.FORMAT, store.FORMAT_VERSION)
-        name += "" if stored.get("drops") == drops else f"-{drops}-drops"
-    return Path(out, name)
+    same = _stored(Path(out, name)).get("drops", drops) == drops
+    return Path(out, name if same else f"{name}-{drops}-drops")
 
 
-def _rows(env_id: str, task: _Task, table: pd.DataFrame) -> list[dict[str, Any]]:
-    summary = summarize(table).set_index("method")
+def _rows(
+    env_id: str, table: pd.DataFrame, own: list[str], outage: float | None
+) -> list[dict[str, Any]]:
+    task, summary = TASKS[env_id], summarize(table, outage=outage).set_index("method")
     classical = summary.loc[list(task.classical)]
     best = classical["mean"].idxmax()
     rule = classical.loc[~classical["uses_search"], "mean"].idxmax()
     roles = [("classical", best), ("rule", rule), ("policy", task.policy), ("bound", task.ceiling)]
-    standard = (task.policy, *task.classical, task.ceiling)
-    roles += [("own", method) for method in summary.index if method not in standard]
+    roles += [("own", label) for label in own]
     against = {role: summarize(table, name).set_index("method") for role, name in roles[:2]}
-    kept = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]
     return [
-        {"env": env_id, "role": role, "method": method, **summary.loc[method, kept]}
+        {"env": env_id, "role": role, "method": method, **summary.loc[method, _KEPT]}
         | {
             f"over_{rival}{suffix}": compared.loc[method, f"difference{suffix}"]
             for rival, compared in against.items()
             for suffix in ("", "_ci")
         }
+        | {name: summary.loc[method, name] for name in ("runs", "outage") if name in summary}
         for role, method in roles
     ]

@@ -8,17 +8,12 @@ import pandas as pd
 
 from baselines.methods.base import is_informed
 
-_ROLES = {
-    "classical": "Best classical",
-    "rule": "Best rule with no search",
-    "policy": "Shipped policy",
-    "bound": "Bound",
-    "own": "Yours",
-}
+_RIVALS = {"classical": "Best classical", "rule": "Best rule with no search", "bound": "Bound"}
+_HEADER = ["Task", *_RIVALS.values(), "Agent", "Lead over the rule", "Lead over classical"]
 _NOTE = (
     "Mean objective in bit/s/Hz (per slot in tracking) with its 95% interval, and the time to "
     "place one drop alone (in brackets, for each drop of a batch, where that differs). "
-    "Leads are the policy's, paired by drop. † searches."
+    "A task's first agent is the shipped policy. Leads are paired by drop. † searches."
 )
 
 
@@ -30,49 +25,46 @@ def _times(alone: float, in_batch: float) -> str:
     return first if first == second else f"{first} ({second})"
 
 
+def _result(row: Any) -> str:
+    rate = f"{row.mean:.3f} ± {row.mean_ci:.3f}"
+    rate += f", {row.runs} runs" * (row.runs > 1) + f", {row.failed} failed" * bool(row.failed)
+    if hasattr(row, "outage"):
+        rate += f", outage {row.outage:.3g}"
+    if is_informed(row.method):
+        return f"{rate} (informed: knows the room)"
+    if row.role == "bound":
+        return rate
+    return f"{row.method}{' †' * row.uses_search} {rate}, {_times(row.seconds_alone, row.seconds)}"
+
+
+def _lead(row: Any, rival: str) -> str:
+    value, half = getattr(row, f"over_{rival}"), getattr(row, f"over_{rival}_ci")
+    if math.isnan(half):
+        return "too few drops"
+    verdict = "wins" if value > half else "loses" if value < -half else "ties"
+    return f"{verdict}, {value:+.3f} ± {half:.3f}"
+
+
 def _cells(table: pd.DataFrame) -> list[list[str]]:
-    def result(row: Any) -> str:
-        rate = f"{row.mean:.3f} ± {row.mean_ci:.3f}" + f", {row.failed} failed" * bool(row.failed)
-        time = _times(row.seconds_alone, row.seconds)
-        if is_informed(row.method):
-            return f"{rate} (informed: knows the room)"
-        return (
-            rate if row.role == "bound" else f"{row.method}{' †' * row.uses_search} {rate}, {time}"
-        )
-
-    def lead(row: Any, rival: str) -> str:
-        value, half = getattr(row, f"over_{rival}"), getattr(row, f"over_{rival}_ci")
-        verdict = "wins" if value > half else "loses" if value < -half else "ties"
-        return f"{verdict}, {value:+.3f} ± {half:.3f}"
-
-    roles = [role for role in _ROLES if role in table["role"].array]
-    lines = [
-        ["Task", *(_ROLES[role] for role in roles), "Lead over the rule", "Lead over classical"]
-    ]
+    """A line for each agent, with its own leads. A task's rivals stand in its first."""
+    lines = [_HEADER]
     for env_id, group in table.groupby("env", sort=False):
-        rows = list(group.itertuples())
-        [policy] = (row for row in rows if row.role == "policy")
-        results = ["; ".join(result(row) for row in rows if row.role == role) for role in roles]
-        lines.append([env_id, *results, lead(policy, "rule"), lead(policy, "classical")])
+        rivals = {row.role: _result(row) for row in group.itertuples() if row.role in _RIVALS}
+        shared = [env_id, *(rivals[role] for role in _RIVALS)]
+        for agent in group[~group["role"].isin(_RIVALS)].itertuples():
+            lines.append([*shared, _result(agent), _lead(agent, "rule"), _lead(agent, "classical")])
+            shared = [""] * len(shared)
     return [[" ".join(cell.split()) for cell in line] for line in lines]
 
 
 def to_text(table: pd.DataFrame) -> str:
-    header, *lines = _cells(table)
-    blocks = [
-        "\n".join(
-            [
-                line[0],
-                *(
-                    f"  {name:26}{cell}"
-                    for name, cell in zip(header[1:], line[1:], strict=True)
-                    if cell
-                ),
-            ]
-        )
-        for line in lines
-    ]
-    return "\n".join([*blocks, _NOTE])
+    lines = []
+    for task, *cells in _cells(table)[1:]:
+        lines += [task] * bool(task)
+        for name, cell in zip(_HEADER[1:], cells, strict=True):
+            indent = "    " if name.startswith("Lead") else "  "
+            lines += [f"{indent + name:28}{cell}"] * bool(cell)
+    return "\n".join([*lines, _NOTE])
 
 
 def to_markdown(table: pd.DataFrame) -> str:
@@ -98,6 +90,6 @@ def to_latex(table: pd.DataFrame) -> str:
     header, *lines = (
         " & ".join(c.translate(escapes) for c in line) + r" \\" for line in _cells(table)
     )
-    begin = rf"\begin{{tabular}}{{{'l' * len(_cells(table)[0])}}}"
+    begin = rf"\begin{{tabular}}{{{'l' * len(_HEADER)}}}"
     rows = [begin, r"\hline", header, r"\hline", *lines, r"\hline", r"\end{tabular}"]
     return "\n".join([f"% {_NOTE.translate(escapes)}", *rows, ""])

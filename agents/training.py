@@ -6,6 +6,7 @@ import os
 import shlex
 import sys
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
@@ -17,8 +18,17 @@ from agents.history import History
 from agents.memory import check_memory
 from agents.policy import Policy, load
 from agents.resuming import check_by_validation, check_same_behaviour, check_same_settings
-from agents.run_folder import CONFIG, MODEL, RunConfig, read_config, shipped_names, write_config
+from agents.run_folder import (
+    CONFIG,
+    MODEL,
+    RunConfig,
+    read_config,
+    seed_folders,
+    shipped_names,
+    write_config,
+)
 from agents.sb3_models import build_model
+from agents.seeds import check_alike
 from agents.seen_drops import describe_array, digest_of, pack_keys
 from agents.settings import Training
 from baselines.files.trace import Trace, as_trace
@@ -76,6 +86,35 @@ def train(
     Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`.
     """
     folder = Path(out)
+    options: dict[str, Any] = {"motion": motion, "drops": drops, "trace": trace, "resume": resume}
+    run = train_run(
+        folder, scenario, training, **options, tensorboard=tensorboard, progress=progress
+    )
+    if progress:
+        _tell(f"Best validation rate: {run.best:.3f} bit/s/Hz{advice(folder, run)}")
+    return load(folder, run.config.scenario)
+
+
+class Trained(NamedTuple):
+    config: RunConfig
+    drops: Drops | Trace
+    best: float  # validation rate
+
+
+def train_run(
+    folder: Path,
+    scenario: Scenario | None,
+    training: Training | None,
+    *,
+    motion: Motion | None,
+    drops: Drops,
+    trace: Trace | str | os.PathLike[str] | None,
+    resume: bool,
+    tensorboard: bool,
+    progress: bool = True,
+    sibling: Path | None = None,
+) -> Trained:
+    """`sibling` is a run from which this one may differ in its seed and steps alone."""
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is missing: install pinch-env with the extra [tensorboard]")
     config = RunConfig(scenario or Scenario(), motion, training or Training())
@@ -99,6 +138,8 @@ def train(
     config = dataclasses.replace(config, drops=_describe(drops))
     if stored is not None:
         check_same_settings(folder, stored, config)
+    if sibling is not None:
+        check_alike(sibling, read_config(sibling), folder, config)
     _check_task(config)
     check_memory(config)
     config = _with_evidence(config, drops)
@@ -107,8 +148,9 @@ def train(
     threads = torch.get_num_threads()
     with exclusive(folder):
         if stored is None and has_content(folder):
-            advice = "it holds no run" if resume else "or continue its run with --resume"
-            raise ValueError(f"{folder} is not empty: choose another --out; {advice}")
+            remedy = "it holds no run" if resume else "or continue its run with --resume"
+            remedy = "or add --seeds and --resume" if seed_folders(folder) else remedy
+            raise ValueError(f"{folder} is not empty: choose another --out; {remedy}")
         torch.set_num_threads(config.training.threads)
         try:
             history = History(folder, config, drops, stored.training.steps if stored else 0)
@@ -120,17 +162,16 @@ def train(
                 _tell(f"Nothing to do: {folder} has had {history.steps} steps. Raise --steps.")
         finally:
             torch.set_num_threads(threads)
-    if progress:
-        _tell(_advice(folder, config, trace if isinstance(trace, Trace) else drops, history.best))
-    return load(folder, config.scenario)
+    return Trained(config, trace if isinstance(trace, Trace) else drops, history.best)
 
 
 def _tell(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _advice(folder: Path, config: RunConfig, drops: Drops | Trace, best: float) -> str:
-    """What the validation rate means, and how to test the run."""
+def advice(folder: Path, run: Trained) -> str:
+    """Follows a validation rate: what it means, and how to test the run."""
+    config, drops, _ = run
     name = f"./{folder}" if str(folder) in shipped_names() else str(folder)
     measured_on, test_on, words, arguments = "", "held-out drops", "", ""
     if isinstance(drops, Trace | Walks):
@@ -147,8 +188,7 @@ def _advice(folder: Path, config: RunConfig, drops: Drops | Trace, best: float) 
     if own_functions(config.scenario) or callable(drops):  # no command can name a function
         motion = "" if config.motion is None else ", motion=motion"
         command = f"agents.benchmark.benchmark(scenario, [{name!r}]{motion}{arguments})"
-    rate = f"Best validation rate: {best:.3f} bit/s/Hz{measured_on}."
-    return f"{rate} To test it on {test_on}:\n  {command}"
+    return f"{measured_on}. To test it on {test_on}:\n  {command}"
 
 
 def _describe(drops: Drops) -> str | None:

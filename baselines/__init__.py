@@ -2,13 +2,14 @@
 
 import functools
 
+from baselines.acting import as_agent
 from baselines.bound import upper_bound
 from baselines.files.trace import read_trace
 from baselines.methods.agent import Agent
 from baselines.methods.registry import METHODS
 from baselines.scoring import Solution
 from baselines.solving import solve, solve_batch
-from baselines.sweeps.plots import plot_sweep
+from baselines.sweeps.plots import plot_cdf, plot_sweep
 from baselines.sweeps.runner import sweep
 from baselines.sweeps.store import load_results
 from baselines.sweeps.summary import summarize
@@ -18,7 +19,9 @@ __all__ = [
     "METHODS",
     "Agent",
     "Solution",
+    "as_agent",
     "load_results",
+    "plot_cdf",
     "plot_sweep",
     "read_trace",
     "solve",

@@ -8,8 +8,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from agents.benchmark import benchmark
 from agents.training import Training, train
 from baselines import summarize
@@ -18,31 +16,32 @@ FOLDER = Path("runs/learning")
 SEEDS = (0, 1, 2)
 SMALL: dict[str, Any] = {"steps": 100_000, "network": "mlp", "choices": 0, "validations": 10}
 
-STUDIES: dict[str, dict[str, Training]] = {
-    "default": {f"default-seed{seed}": Training(seed=seed) for seed in SEEDS},
+STUDIES: dict[str, dict[str, dict[str, Any]]] = {
+    "default": {"default": {}},
     "algorithms": {
-        f"{algorithm}-{'plain' if plain else 'phase'}-seed{seed}": Training(
-            algorithm, seed=seed, plain=plain, num_envs=64 if algorithm == "ppo" else None, **SMALL
-        )
+        f"{algorithm}-{'plain' if plain else 'phase'}": SMALL
+        | {"algorithm": algorithm, "plain": plain, "num_envs": 64 if algorithm == "ppo" else None}
         for algorithm in ("ppo", "sac", "td3")
         for plain in (True, False)
-        for seed in SEEDS
     },
 }
 
 
-def run_study(runs: dict[str, Training]) -> None:
-    policies = {
-        name: train(FOLDER / name, training=training, resume=True, progress=False)
-        for name, training in runs.items()
-    }
-    table = benchmark(methods=policies | {"align": "align"}, drops=1000, jobs=1, progress=False)
+def run_study(settings: dict[str, dict[str, Any]]) -> None:
+    methods: dict[str, Any] = {"align": "align"}
+    for name, fields in settings.items():
+        methods[name] = [
+            train(
+                FOLDER / name / f"seed{seed}",
+                training=Training(seed=seed, **fields),
+                resume=True,
+                progress=False,
+            )
+            for seed in SEEDS
+        ]
+    table = benchmark(methods=methods, drops=1000, progress=False)
     print(summarize(table, "align")[["method", "mean", "mean_ci", "difference", "difference_ci"]])
-    for name in runs:
-        curve = pd.read_csv(FOLDER / name / "curve.csv")
-        print(
-            f"{name}: {curve['seconds'].iloc[-1]:.0f} s, validation {curve['validation'].max():.4f}"
-        )
+    print(table.groupby(["method", "run"], sort=False)["value"].mean().unstack())
 
 
 if __name__ == "__main__":

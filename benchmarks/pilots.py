@@ -10,16 +10,16 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from agents.policy_methods import resolve
 from baselines.methods.own import as_method
 from baselines.methods.problem import Problem
+from baselines.sweeps.intervals import half_width
 from baselines.sweeps.styles import rate_label, style
-from baselines.sweeps.summary import half_width
 from baselines.tracking.episodes import episode_steps
 from pinch_env import sample_drops
 from pinch_env._support.checks import Array
+from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
 from pinch_env.envs.factory import standard_task
 
@@ -55,7 +55,7 @@ def report(results: dict[str, tuple[Array, float]]) -> None:
 
 
 def draw(results: dict[str, tuple[Array, float]]) -> None:
-    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    figure = PortableFigure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
     for name, (table, _) in results.items():
         slots, mean = np.arange(1, table.shape[1] + 1), table.mean(axis=0)

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 import torch
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from agents.policy_methods import resolve
 from baselines.methods.own import as_method
 from baselines.methods.problem import Problem
+from baselines.sweeps.intervals import half_width
 from baselines.sweeps.styles import style
-from baselines.sweeps.summary import half_width
 from pinch_env import Scenario, evaluate, sample_drops
+from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
 from pinch_env.envs.factory import standard_task
 
@@ -67,7 +67,7 @@ def compare(axes: Axes, scenario: Scenario, policy: str) -> None:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    figure = PortableFigure(figsize=(12, 3.6), layout="constrained")
     panels = figure.subplots(1, len(TASKS))
     for axes, (title, (scenario, policy)) in zip(panels, TASKS.items(), strict=True):
         print(title)

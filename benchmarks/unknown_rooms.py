@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from agents.benchmark import benchmark
 from baselines import summarize
 from baselines.sweeps.plots import draw_curves
 from pinch_env import Scenario, sample_drops
+from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
 from pinch_env.envs.factory import standard_task
 from pinch_env.model.likely_rooms import likely_rooms
@@ -56,7 +56,7 @@ def print_table() -> None:
 
 
 def draw_figure() -> None:
-    figure = Figure(figsize=(12, 4), layout="constrained")
+    figure = PortableFigure(figsize=(12, 4), layout="constrained")
     panels = figure.subplots(1, len(AXES), sharey=True)
     methods = ["search", "robust", "align", "fading", "mimo"]
     for axes, (field, values) in zip(panels, AXES.items(), strict=True):

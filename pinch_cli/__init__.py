@@ -22,25 +22,38 @@ def _has_agents() -> bool:
     return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3"))
 
 
-def _resolve(name: str, tracking: bool) -> Any:
-    """Lets the solvers' commands take policies, which their own layer knows nothing of."""
+def _is_solver(name: str, tracking: bool) -> bool:
+    """Or else a policy, which the solvers' own layer knows nothing of."""
     from baselines.methods.registry import is_built_in, method_names
 
-    if is_built_in(name):
-        return name
-    if not _has_agents():
+    if not is_built_in(name) and not _has_agents():
         known = ", ".join(method_names(tracking))
         raise ValueError(f"unknown method {name!r}; known: {known}. Policies need {_INSTALL}")
+    return is_built_in(name)
+
+
+def _resolve(name: str, tracking: bool) -> Any:
+    if _is_solver(name, tracking):
+        return name
     from agents.policy_methods import resolve
 
     return resolve(name, tracking)
+
+
+def _resolve_entry(word: str, tracking: bool) -> Any:
+    """For a table, where one word may name several training runs."""
+    if _is_solver(word, tracking):
+        return word
+    from agents.policy_methods import entry_of, resolve_entry
+
+    return resolve_entry(entry_of(word), tracking)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     parser = argparse.ArgumentParser(
         prog="pinch",
-        description="RL benchmark and solver kit for uplink pinching-antenna systems.",
+        description="RL benchmark and solver kit for pinching-antenna systems.",
         epilog="pinch COMMAND --help lists a command's options.",
     )
     version = importlib.metadata.version("pinch-env")
@@ -57,5 +70,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     module = importlib.import_module(f"pinch_cli.{name}")
     command = module.make_parser()
-    command.set_defaults(resolve=_resolve, has_agents=_has_agents())
+    command.set_defaults(resolve=_resolve, resolve_entry=_resolve_entry, has_agents=_has_agents())
     return run_command(command, module.run, argv[1:])

@@ -11,10 +11,11 @@ import pandas as pd
 from baselines.files.drop import GivenDrop
 from baselines.files.export import write_csv, write_mat
 from baselines.sweeps.plan import Plan
-from baselines.sweeps.plots import plot_sweep
+from baselines.sweeps.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
+from baselines.sweeps.report import best_first, format_summary, result_line
 from baselines.sweeps.runner import run_plan
 from baselines.sweeps.store import manifest_for
-from baselines.sweeps.summary import format_summary, measure_of, summarize
+from baselines.sweeps.summary import checked_outage, measure_of, summarize
 from pinch_cli.running import NumberList, whole
 from pinch_cli.user_files import add_file_flags, announce
 from pinch_env._support.storage import save_figure
@@ -38,6 +39,8 @@ def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
         help="default: 0",
     )
     add("--reference", metavar="METHOD", help="what the others are compared with (default: sca)")
+    text = "also give the share of drops below this rate, bit/s/Hz"
+    add("--outage", type=float, metavar="RATE", help=text)
     text = "results folder, from which a rerun resumes (default: results/, named by the settings)"
     add("--out", type=Path, metavar="FOLDER", help=text)
     add("--mat", action="store_true", help="also write results.mat")
@@ -55,24 +58,31 @@ def chosen_drops(
     return args.drops
 
 
-def compare(plan: Plan, args: argparse.Namespace, command: str) -> None:
-    """Run the plan, print its summary, and write its tables and plot."""
-    names = [method.name for method in plan.methods]
-    if args.reference is not None and args.reference not in names:
-        raise ValueError(f"--reference {args.reference} is not among the methods: {names}")
+def compare(plan: Plan, args: argparse.Namespace, command: str, ranked: bool = False) -> None:
+    """Run the plan, print its summary, and write its tables and plots."""
+    checked_outage(args.outage)
+    if args.reference is not None and args.reference not in plan.labels:
+        raise ValueError(f"--reference {args.reference} is not among the methods: {plan.labels}")
     digest = hashlib.sha256(json.dumps(manifest_for(plan.describe())).encode()).hexdigest()
     out = args.out or Path("results", f"{command}-{digest[:8]}")
     announce(args, list(plan.given or ()) if args.file else None)
     print(f"Results go to {out}; a rerun reuses what is there.", file=sys.stderr)
     table = run_plan(plan, out, args.jobs, args.scheduler, progress=True)
-    summary = summarize(table, args.reference)
+    summary = summarize(table, args.reference, args.outage)
     write_csv(table, out / "results.csv")
     write_csv(summary, out / "summary.csv")
     if args.mat:
         write_mat(table, out / "results.mat")
-    print(format_summary(summary, "slot" if plan.motion else "drop", measure_of(table)))
     report_failures(table)
+    shown = best_first(summary) if ranked else summary
+    print(format_summary(shown, "slot" if plan.motion else "drop", measure_of(table)))
+    if ranked:
+        print(result_line(table, args.reference))
     save_figure(plot_sweep(table), out / "plot.png", out / "plot.pdf")
+    if len(plan.scenarios) <= MAX_CDF_PANELS:
+        save_figure(plot_cdf(table), out / "cdf.png", out / "cdf.pdf")
+    else:
+        print(f"No cdf.png: it takes up to {MAX_CDF_PANELS} points.", file=sys.stderr)
 
 
 def report_failures(table: pd.DataFrame) -> None:

@@ -24,6 +24,7 @@ from pinch_cli.running import Parser, whole
 from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops
 from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
+from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
 from pinch_env.model.scenario import hides_channel
@@ -152,7 +153,7 @@ def _save(records: list[dict[str, Any]], path: Path) -> None:
 def _plot(
     scenario: Scenario, drops: list[GivenDrop], solutions: list[Solution], seed: int
 ) -> Figure:
-    figure = Figure(figsize=(8, 3.6 * len(drops)), layout="constrained")
+    figure = PortableFigure(figsize=(8, 3.6 * len(drops)), layout="constrained")
     panels = figure.subplots(len(drops), squeeze=False).ravel()
     for axes, drop, solution in zip(panels, drops, solutions, strict=True):
         room = drop.scenario(scenario)

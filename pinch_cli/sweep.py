@@ -27,7 +27,10 @@ def make_parser() -> argparse.ArgumentParser:
     )
     text = "such as tx_power_dbm=0,10,20 or -10:5:20; repeat it for a grid"
     parser.add_argument("--over", action="append", default=[], metavar="FIELD=A,B", help=text)
-    text = "solvers, 'bound' and policies (default: sca search; align where sca does not apply)"
+    text = (
+        "solvers, 'bound', policies, and LABEL=RUN,RUN for training seeds "
+        "(default: sca search; align where sca does not apply)"
+    )
     parser.add_argument("--methods", nargs="+", metavar="M", help=text)
     add_comparison_flags(parser)
     add_scenario_flags(parser)
@@ -41,11 +44,12 @@ def run(args: argparse.Namespace) -> None:
     if len(over) < len(args.over):
         raise ValueError("--over names a field twice: list all its values in one")
     motion = build_motion(args)
-    methods = args.methods and [args.resolve(name, motion is not None) for name in args.methods]
+    methods = args.methods and [
+        args.resolve_entry(word, motion is not None) for word in args.methods
+    ]
     drops = chosen_drops(args, given, motion is not None)
-    compare(
-        make_plan(scenario, methods, over, drops, args.seeds, motion, trace_of(args)), args, "sweep"
-    )
+    plan = make_plan(scenario, methods, over, drops, args.seeds, motion, trace_of(args))
+    compare(plan, args, "sweep")
 
 
 def _parse_axis(text: str) -> tuple[str, list[Any]]:

@@ -6,9 +6,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from agents.run_folder import CONFIG, MODEL, read_config
+from agents.run_folder import CONFIG, MODEL, RunConfig, read_config, seed_folders
 from agents.settings import Training
 from agents.training import train
+from agents.training_seeds import train_seeds
 from pinch_cli.flags import (
     add_fields,
     add_motion_flags,
@@ -16,7 +17,7 @@ from pinch_cli.flags import (
     build_motion,
     given_fields,
 )
-from pinch_cli.running import Parser
+from pinch_cli.running import NumberList, Parser, whole
 from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops, trace_of
 
 
@@ -26,6 +27,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="FOLDER", help="run folder (default: in runs/)")
     text = "continue the run in --out with its settings, or train it further with more --steps"
     add("--resume", action="store_true", help=text)
+    text = "train a run for each seed, into seed0/ and so on in --out: one method to benchmark"
+    add("--seeds", action=NumberList, kind=whole, metavar="N", help=text)
     add("--tensorboard", action="store_true", help="also log to the run's tensorboard/ folder")
     add_file_flags(parser)
     add_fields(parser, "training", Training)
@@ -36,8 +39,9 @@ def make_parser() -> argparse.ArgumentParser:
 
 def run(args: argparse.Namespace) -> None:
     fields = given_fields(args, Training)
-    resuming = args.resume and args.out and (args.out / CONFIG).exists()
-    stored = read_config(args.out) if resuming else None
+    if args.seeds is not None and "seed" in fields:
+        raise ValueError("--seed trains one run and --seeds several: give one of them")
+    stored = _stored_config(args)
     scenario, given = scenario_and_drops(args, stored.scenario if stored else None)
     if given and len({(len(drop.devices), drop.tx_power_dbm) for drop in given}) > 1:
         raise ValueError(
@@ -48,24 +52,32 @@ def run(args: argparse.Namespace) -> None:
     kind = "-tracking" * bool(motion) + "-plain" * training.plain
     size = f"m{scenario.num_devices}n{scenario.num_antennas}"
     size = args.env.removeprefix("pinch_env:") if args.env else size
-    out = args.out or Path("runs", f"{size}{kind}-{training.algorithm}-seed{training.seed}")
+    seed = f"seed{training.seed}" if args.seeds is None else "seeds"
+    out = args.out or Path("runs", f"{size}{kind}-{training.algorithm}-{seed}")
     announce(args, given)
-    own: dict[str, Any] = {
+    options: dict[str, Any] = {
+        "motion": motion,
         "drops": given and [drop.devices for drop in given],
         "trace": trace_of(args),
+        "resume": args.resume,
+        "tensorboard": args.tensorboard,
     }
     try:
-        train(
-            out,
-            scenario,
-            training,
-            motion=motion,
-            resume=args.resume,
-            tensorboard=args.tensorboard,
-            **own,
-        )
+        if args.seeds is None:
+            train(out, scenario, training, **options)
+        else:
+            train_seeds(out, scenario, training, args.seeds, **options)
     except KeyboardInterrupt:
-        if (out / MODEL).exists():
+        if (out / MODEL).exists() or seed_folders(out):
             print(f"The best model so far is in {out}; --resume continues.", file=sys.stderr)
         raise
     print(out)
+
+
+def _stored_config(args: argparse.Namespace) -> RunConfig | None:
+    """The settings that --resume goes on with."""
+    if not (args.resume and args.out):
+        return None
+    if args.seeds is not None and (runs := seed_folders(args.out)):
+        return max(map(read_config, runs), key=lambda config: config.training.steps)
+    return read_config(args.out) if (args.out / CONFIG).exists() else None

@@ -12,7 +12,7 @@ from agents import suite
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_OTHER_SOFTWARE = ("--scheduler", "dask_jobqueue", "rl_zoo3")
+NEEDS_OTHER_SOFTWARE = ("--scheduler", "dask_jobqueue", "rl_zoo3", "ray.rllib")
 SMALLER = {
     "train": "--steps=256 --num-envs=16 --validations=1",
     "benchmark": "--drops=2 --jobs=1",
@@ -32,6 +32,7 @@ def shrink_command(line):
 
 def shrink_code(code):
     code = re.sub(r"total_timesteps=[\d_]+", "256", code).replace('suite")', 'suite", drops=1)')
+    code = code.replace("seed in range(100)", "seed in range(1)")
     code = re.sub(r"\bdrops=[\d_]+", "drops=2, jobs=1", code)
     return re.sub(r"\bsteps=[\d_]+", "steps=256, num_envs=16, validations=1", code)
 
@@ -40,6 +41,7 @@ def shrink_code(code):
 def test_examples_run_and_links_resolve(page, pinch, tmp_path, monkeypatch):
     # test_suite.py runs the other tasks.
     monkeypatch.setattr(suite, "TASKS", {"PinchingUplink-v0": suite.TASKS["PinchingUplink-v0"]})
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target

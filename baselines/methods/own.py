@@ -3,8 +3,8 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, cast
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -27,14 +27,22 @@ from pinch_env import Motion, Scenario, project
 from pinch_env.envs.uplink import UplinkEnv
 
 MethodLike = str | Method | Agent | Callable[..., Any]
-Methods = MethodLike | Iterable[MethodLike] | Mapping[str, MethodLike]
+Methods = MethodLike | Iterable[Any] | Mapping[str, MethodLike | Sequence[MethodLike]]
 
 
-def labelled(methods: Any) -> list[tuple[str | None, Any]]:
+class Entry(NamedTuple):
+    """A method as a user gave it, or the list of its training runs."""
+
+    label: str | None
+    method: Any
+
+
+def labelled(methods: Any) -> list[Entry]:
     if isinstance(methods, Mapping):
-        return [(str(label), method) for label, method in methods.items()]
+        return [Entry(str(label), method) for label, method in methods.items()]
     single = isinstance(methods, str) or not isinstance(methods, Iterable)
-    return [(None, method) for method in ([methods] if single else methods)]
+    listed = [methods] if single else methods
+    return [item if isinstance(item, Entry) else Entry(None, item) for item in listed]
 
 
 def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 
 from baselines.paper.experiment import HEIGHTS, SIZES
-from baselines.sweeps.summary import half_width
+from baselines.sweeps.intervals import half_width
 from pinch_env._support.checks import Array
 
 _POWER_DBM = 10

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from baselines.paper.experiment import HEIGHTS, SCHEMES, SIZES
 from baselines.sweeps.plots import draw_curves
 from baselines.sweeps.styles import field_label, rate_label, style
+from pinch_env._support.figures import PortableFigure
 
 _POWER_LABEL = field_label("tx_power_dbm")
 _LINES = {"a": "-", "b": "--", "c": "-."}
@@ -13,7 +14,7 @@ _LINES = {"a": "-", "b": "--", "c": "-."}
 
 def paper_figure(summary: pd.DataFrame) -> Figure:
     """Fig. 2 or 3, from the summary rows of one height."""
-    figure = Figure(figsize=(6.4, 5.4), layout="constrained")
+    figure = PortableFigure(figsize=(6.4, 5.4), layout="constrained")
     axes = figure.subplots()
     for size, marker in zip(SIZES, "so^", strict=True):
         for method, scheme in SCHEMES.items():
@@ -34,7 +35,7 @@ def paper_figure(summary: pd.DataFrame) -> Figure:
 
 
 def companion_figure(summary: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(13, 7), layout="constrained")
+    figure = PortableFigure(figsize=(13, 7), layout="constrained")
     grid = figure.subplots(len(HEIGHTS), len(SIZES), sharex=True, sharey="col")
     shown = summary[summary["method"] != "sca-equal"]
     for (height, size), panel in shown.groupby(["height", "num_devices"]):

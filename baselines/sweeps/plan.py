@@ -24,11 +24,19 @@ MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point
 
 
-def points_of(over: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+Axis = Sequence[Any] | Mapping[Any, Any]  # a swept field's values, or those by the user's names
+
+
+def values_of(axis: Axis) -> list[Any]:
+    return list(axis.values() if isinstance(axis, Mapping) else axis)
+
+
+def points_of(over: Mapping[str, Axis]) -> list[dict[str, Any]]:
     """Every combination of the swept values."""
     if (count := math.prod(map(len, over.values()))) > MAX_POINTS:
         raise ValueError(f"the sweep has {count} points; the limit is {MAX_POINTS}")
-    return [dict(zip(over, values, strict=True)) for values in itertools.product(*over.values())]
+    combinations = itertools.product(*map(values_of, over.values()))
+    return [dict(zip(over, values, strict=True)) for values in combinations]
 
 
 class Group(NamedTuple):
@@ -66,20 +74,23 @@ class Block(NamedTuple):
 class Plan:
     scenario: Scenario
     methods: Sequence[Method]
-    over: Mapping[str, Sequence[Any]]
+    over: Mapping[str, Axis]
     count: int
     seeds: Sequence[int]
     motion: Motion | None
     given: Sequence[GivenDrop] | None
+    runs: Mapping[str, Sequence[str]]  # the methods that are training runs of one label
 
     def __post_init__(self) -> None:
         known_keys("scenario field", self.over, field_names(Scenario))
         lists = {"methods": [method.name for method in self.methods], "seeds": self.seeds}
-        for name, values in (lists | dict(self.over)).items():
+        for name, values in (lists | self._shown_axes).items():
             if not len(values):
                 raise ValueError(f"{name} must hold at least one value")
             if len(set(values)) < len(values):
-                raise ValueError(f"{name} repeats a value: {list(values)}")
+                advice = ". Name your functions, as in {'weak': f, 'strong': g}"
+                own = any(str(value).startswith(own_code.PREFIX) for value in values)
+                raise ValueError(f"{name} repeats a value: {list(values)}{advice * own}")
         if self.rows > MAX_ROWS:
             raise ValueError(f"the sweep has {self.rows} rows; the limit is {MAX_ROWS}")
         if self.given is not None:
@@ -101,6 +112,12 @@ class Plan:
             * len(self.seeds)
             * self.count
         )
+
+    @property
+    def labels(self) -> list[str]:
+        """Those of the table, in which training runs share one."""
+        label_of = {name: label for label, names in self.runs.items() for name in names}
+        return list(dict.fromkeys(label_of.get(m.name, m.name) for m in self.methods))
 
     def points(self) -> list[dict[str, Any]]:
         return points_of(self.over)
@@ -140,11 +157,15 @@ class Plan:
             digest.update(b"" if drop.walk is None else drop.walk.tobytes())
         own_rules = self._own_functions()
         rules = f", under {fingerprint(*own_rules)}" if own_rules else ""
+        for axis in self.over.values():  # a name hides what it stands for
+            if isinstance(axis, Mapping):
+                rules += f", as {[value for value in axis.values() if not callable(value)]}"
         return {
             "scenario": to_stored(self.scenario.to_dict()),
             "motion": self.motion and dataclasses.asdict(self.motion),
-            "points": self._stored_points(),
+            "points": points_of(self._shown_axes),
             "methods": [method.name for method in self.methods],
+            "runs": self.runs,
             "uses_search": [method.name for method in self.methods if method.uses_search],
             "method_fingerprints": [method.recipe + rules for method in self.methods],
             "seeds": list(self.seeds),
@@ -155,13 +176,15 @@ class Plan:
 
     def _own_functions(self) -> list[Any]:
         given = (self.over.get(name, [getattr(self.scenario, name)]) for name in own_code.FIELDS)
-        return list(filter(callable, itertools.chain(*given)))
+        return list(filter(callable, itertools.chain(*map(values_of, given))))
 
-    def _stored_points(self) -> list[dict[str, Any]]:
-        points = [to_stored(point) for point in self.points()]
-        if len(set(map(repr, points))) < len(points):
-            raise ValueError("the swept functions need different names, to tell their rows apart")
-        return points
+    @property
+    def _shown_axes(self) -> dict[str, list[Any]]:
+        """The swept values as the table shows them: by the user's names, or a function's own."""
+        return {
+            field: [own_code.describe(value) if callable(value) else value for value in axis]
+            for field, axis in self.over.items()
+        }
 
     def _check_given(self, given: Sequence[GivenDrop]) -> None:
         if "num_devices" in self.over:

@@ -1,22 +1,28 @@
 """Figures of a sweep's table."""
 
+import textwrap
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from baselines.methods.base import BOUND, is_informed
-from baselines.sweeps.styles import field_label, literal, rate_label, style
-from baselines.sweeps.summary import measure_of, summarize, swept_fields
+from baselines.sweeps.ranking import plot_ranking
+from baselines.sweeps.styles import field_label, literal, method_label, rate_label, style
+from baselines.sweeps.summary import by_point, completed, measure_of, summarize, swept_fields
+from baselines.sweeps.ticks import log_scale, tidy_numbers
 from pinch_env._support.checks import one_of
-from pinch_env._support.figures import NotebookFigure
+from pinch_env._support.figures import PortableFigure
 
-_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
-_ABOVE |= {"fontsize": 8, "frameon": False, "borderaxespad": 0, "columnspacing": 0.5}
+MAX_CDF_PANELS = 24
+_PANELS_IN_A_ROW = 3
+_TITLE_WIDTH = 48  # characters that fit across a panel
+_CDF_STEPS = 2000  # finer than any print
+_MARKER_GAP = 0.25  # of a panel's diagonal
+_LOG_SPAN = 100  # from the least to the greatest swept value
 
 
 def plot_sweep(table: pd.DataFrame, x: str | None = None) -> Figure:
@@ -28,25 +34,74 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None) -> Figure:
     if x is not None:
         one_of("swept field", x, fields)
     elif not fields:
-        return _plot_comparison(summary, measure)
-    x = x or fields[0]
-    others = [field for field in fields if field != x]
-    panels = list(summary.groupby(others, sort=False, dropna=False)) if others else [((), summary)]
-    columns = min(3, len(panels))
-    rows = -(-len(panels) // columns)
-    figure = NotebookFigure(figsize=(4.5 * columns + 2.5, 4.2 * rows), layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    for axes, (values, panel) in zip(grid, panels, strict=False):
-        draw_curves(axes, panel, x, measure)
-        axes.set_title(
-            ", ".join(
-                f"{field_label(k)}: {literal(v)}" for k, v in zip(others, values, strict=True)
-            )
+        return plot_ranking(summary, measure)
+    along = x or fields[0]
+    others = [field for field in fields if field != along]
+    return _in_panels(summary, others, lambda axes, rows: draw_curves(axes, rows, along, measure))
+
+
+def plot_cdf(table: pd.DataFrame) -> Figure:
+    """For each method, the share of drops whose objective is below each rate: the outage.
+
+    Each point of a sweep makes a panel. Training runs are pooled, and failed drops left out.
+    """
+    table, fields = completed(table), swept_fields(table)
+    if (count := len(by_point(table, fields))) > MAX_CDF_PANELS:
+        raise ValueError(
+            f"plot_cdf draws up to {MAX_CDF_PANELS} points, and this table has {count}: "
+            "pass the rows of fewer"
         )
+    return _in_panels(table, fields, _draw_distributions)
+
+
+def _in_panels(
+    table: pd.DataFrame, fields: list[str], draw: Callable[[Axes, pd.DataFrame], None]
+) -> Figure:
+    if table.empty:
+        raise ValueError("the table has no rows to plot")
+    panels = by_point(table, fields)
+    columns = min(_PANELS_IN_A_ROW, len(panels))
+    rows = -(-len(panels) // columns)
+    figure = PortableFigure(figsize=(4.5 * columns + 2.5, 4.2 * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    key: dict[str, Any] = {}
+    for axes, (values, panel) in zip(grid, panels, strict=False):
+        draw(axes, panel)
+        titles = (f"{field_label(k)}: {_text(v)}" for k, v in zip(fields, values, strict=True))
+        axes.set_title("\n".join(textwrap.fill(title, _TITLE_WIDTH) for title in titles), size=10)
+        handles, labels = axes.get_legend_handles_labels()
+        key |= dict(zip(labels, handles, strict=True))
     for axes in grid[len(panels) :]:
         axes.set_visible(False)
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right upper")
+    figure.legend(list(key.values()), list(key), loc="outside right upper", fontsize=9)
     return figure
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        short = f"{value:g}"
+        return "None" if np.isnan(value) else short if float(short) == value else str(value)
+    return literal(value)
+
+
+def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
+    by_method = dict(list(point.dropna(subset="value").groupby("method", sort=False)))
+    best_first = sorted(by_method, key=lambda method: -by_method[method]["value"].mean())
+    for method in best_first:
+        values = np.sort(by_method[method]["value"])
+        ranks = np.unique(np.linspace(0, len(values) - 1, _CDF_STEPS).round().astype(int))
+        rates, shares = np.r_[values[0], values[ranks]], np.r_[0, (ranks + 1) / len(values)]
+        # Staggered, so that the markers of like methods do not hide each other.
+        marked = (best_first.index(method) / len(best_first) * _MARKER_GAP, _MARKER_GAP)
+        look: dict[str, Any] = {
+            "label": method_label(by_method[method]),
+            "ms": 4,
+            "lw": 1.2,
+        } | style(method)
+        axes.step(rates, shares, where="post", markevery=marked, **look)
+    axes.set(xlabel=f"{measure_of(point)} (bit/s/Hz)", ylabel="share of drops below", ylim=(0, 1))
+    tidy_numbers(axes.xaxis)
+    axes.grid(alpha=0.3)
 
 
 def draw_curves(axes: Axes, summary: pd.DataFrame, x: str, measure: str = "min rate") -> None:
@@ -54,62 +109,23 @@ def draw_curves(axes: Axes, summary: pd.DataFrame, x: str, measure: str = "min r
     for method in summary["method"].unique():
         curve = summary[summary["method"] == method]
         curve = curve.sort_values(x) if numeric else curve
-        places = curve[x] if numeric else curve[x].map(str).replace("nan", "None")
-        axes.errorbar(
-            places, curve["mean"], curve["mean_ci"], label=_label(curve), ms=4, **style(method)
-        )
+        places = curve[x] if numeric else curve[x].map(_text)
+        look: dict[str, Any] = {"label": method_label(curve), "ms": 4} | style(method)
+        axes.errorbar(places, curve["mean"], curve["mean_ci"], **look)
     axes.set(xlabel=field_label(x), ylabel=rate_label(measure))
-    if x.startswith("num_"):
+    tidy_numbers(axes.yaxis)
+    if not numeric:
+        _fit_names(axes, summary[x].map(_text).unique())
+    elif x.startswith("num_"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    elif summary[x].min() > 0 and summary[x].max() >= _LOG_SPAN * summary[x].min():
+        log_scale(axes)
+    else:
+        tidy_numbers(axes.xaxis)
     axes.grid(alpha=0.3)
 
 
-def _label(rows: pd.DataFrame) -> str:
-    method = rows["method"].iloc[0]
-    if is_informed(method):
-        return literal(method) + " (knows the room)"
-    unmarked = rows["uses_search"].iloc[0] and "search" not in method
-    return literal(method) + (" (with search)" if unmarked else "")
-
-
-def _draw_times(axes: Axes, line: int, alone: float, batch: float, look: dict[str, Any]) -> None:
-    """One shape for all, so that the fill can tell the two times apart. Equal ones show as full."""
-    color = look["color"]
-    axes.plot([batch * 1e3, alone * 1e3], [line, line], color=color, linewidth=0.8)
-    axes.plot(batch * 1e3, line, "o", color=color, mfc="white")
-    axes.plot(alone * 1e3, line, "o", color=color)
-
-
-def _plot_comparison(summary: pd.DataFrame, measure: str) -> Figure:
-    """A line for each method, best on top, so that none hides another."""
-    ranked = summary[summary["method"] != BOUND].sort_values("mean", na_position="first")
-    figure = NotebookFigure(figsize=(8.5, 1.1 + 0.3 * max(3, len(ranked))), layout="constrained")
-    rates, times = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-    for line, row in enumerate(ranked.itertuples()):
-        look = style(row.method)
-        rates.errorbar(row.mean, line, xerr=row.mean_ci, capsize=3, **look)
-        _draw_times(times, line, row.seconds_alone, row.seconds, look)
-        if np.isfinite(row.mean):
-            beside = {"xytext": (-5, -3), "textcoords": "offset points", "ha": "right", "size": 8}
-            rates.annotate(
-                f"{row.mean:#.4g}", (row.mean - np.nan_to_num(row.mean_ci), line), **beside
-            )
-    for bound in summary.loc[summary["method"] == BOUND, "mean"]:
-        rates.axvline(bound, label=f"upper bound, {bound:#.4g}", **style(BOUND))
-        rates.legend(loc="lower right", fontsize=8, framealpha=1)
-    rates.set_yticks(
-        range(len(ranked)), [_label(ranked[line : line + 1]) for line in range(len(ranked))]
-    )
-    rates.margins(0.14, 0.5 / max(1, len(ranked)) + 0.02)
-    rates.set_xlabel(rate_label(measure) + ", with 95% interval")
-    times.set_xlabel("time per placement (ms)")
-    if not ranked["seconds_alone"].equals(ranked["seconds"]):
-        key: dict[str, Any] = {"color": "0.3", "marker": "o", "linestyle": ""}
-        alone = Line2D([], [], label="one drop alone", **key)
-        batch = Line2D([], [], label="each drop of a batch", mfc="white", **key)
-        times.legend(handles=[alone, batch], **_ABOVE)
-    if ranked["seconds"].gt(0).any():
-        times.set_xscale("log")
-    for axes in (rates, times):
-        axes.grid(alpha=0.3)
-    return figure
+def _fit_names(axes: Axes, names: Sequence[str]) -> None:
+    if len(names) * max(map(len, names)) > _TITLE_WIDTH:
+        wrapped = [textwrap.fill(name, _TITLE_WIDTH // 2) for name in names]
+        axes.set_xticks(range(len(names)), wrapped, rotation=40, ha="right", size=8)

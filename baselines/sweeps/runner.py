@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import math
 import numbers
 import os
 import sys
@@ -22,11 +23,13 @@ from baselines.methods.own import Methods, as_method, labelled
 from baselines.sweeps import store
 from baselines.sweeps.evidence import still_valid
 from baselines.sweeps.executors import Executor
-from baselines.sweeps.plan import MAX_POINTS, Block, Plan
+from baselines.sweeps.plan import MAX_POINTS, Axis, Block, Plan
+from baselines.sweeps.training_runs import methods_and_runs
 from baselines.sweeps.work import Row
 from baselines.workers import worker_count
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import real_array, seed_number, whole_number
+from pinch_env.model import own_code
 from pinch_env.model.drops import MAX_DROPS
 from pinch_env.model.scenario import resolve_scenario
 
@@ -52,9 +55,11 @@ def sweep(
     Args:
         scenario: What `over` leaves unchanged.
         methods: Names, "bound", `Agent`s and `devices -> positions` functions, or a dict of them
-            by label. A function that names `scenario` gets the swept scenario. By default,
-            `sca` and `search`; `align` stands in for `sca` if that refuses any point.
-        over: Scenario fields and their values.
+            by label. A list under a label holds the training runs of one method. A function that
+            names `scenario` gets the swept scenario. By default, `sca` and `search`; `align`
+            stands in for `sca` if that refuses any point.
+        over: Scenario fields and their values. `access` and `fading` also take a dict of values
+            by the names or numbers that the table is to show.
         drops: How many test drops a seed (default: 100); or drops (B, M, 2), or a file of them.
         seeds: Each gives its own drops, position errors and solver randomness.
         motion: Runs the tracking task: each drop starts an episode, methods are controllers
@@ -66,7 +71,7 @@ def sweep(
         trace: Recorded walks, whose test episodes replace the random waypoints; see `read_trace`.
 
     Returns:
-        A row for each point, method, seed and drop. See docs/sweeps.md for the columns.
+        A row for each point, method, run, seed and drop. See docs/summaries.md for the columns.
     """
     plan = make_plan(scenario, methods, over, drops, seeds, motion, trace)
     return run_plan(plan, None if out is None else Path(out), jobs, scheduler, progress)
@@ -93,14 +98,16 @@ def make_plan(
         given = _given_drops(drops, scenario.replace(**{side: min(values[side]) for side in sides}))
         count = len(given)
     listed = labelled("search" if methods is None else methods)
+    chosen, runs = methods_and_runs(listed, motion is not None)
     plan = Plan(
         scenario,
-        [as_method(entry, label, motion is not None) for label, entry in listed],
+        chosen,
         values,
         count,
         [seed_number(seed) for seed in _values("seeds", seeds, MAX_DROPS)],
         motion,
         given,
+        runs,
     )
     return _with_baseline(plan) if methods is None else plan
 
@@ -144,8 +151,18 @@ def run_plan(
     return store.to_table(manifest, rows)
 
 
-def swept_values(over: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
-    return {field: _values(field, listed, MAX_POINTS) for field, listed in (over or {}).items()}
+def swept_values(over: Mapping[str, Iterable[Any]] | None) -> dict[str, Axis]:
+    return {field: _axis(field, listed) for field, listed in (over or {}).items()}
+
+
+def _axis(field: str, listed: Any) -> Axis:
+    values = _values(field, listed, MAX_POINTS)
+    if not (isinstance(listed, Mapping) and field in own_code.FIELDS):
+        return values
+    for name in values:
+        if not (isinstance(name, str) or (isinstance(name, numbers.Real) and math.isfinite(name))):
+            raise ValueError(f"the names of {field} must be text or numbers, got {name!r:.40}")
+    return dict(zip(values, (_plain(field, value) for value in listed.values()), strict=True))
 
 
 def _values(name: str, listed: Any, limit: int) -> list[Any]:

@@ -26,8 +26,16 @@ from pinch_env._support.storage import (
 FORMAT, FORMAT_VERSION = "pinch-env sweep", 3
 MANIFEST, ROWS, SUPERSEDED = "sweep.json", "rows.jsonl", "superseded.jsonl"
 # Rows are judged by these one method at a time, rather than refused as a whole.
-_REVIEWED = ("format_version", "package_version", "method_fingerprints", "uses_search")
-_DERIVED = ("results.csv", "results.mat", "summary.csv", "plot.png", "plot.pdf")
+_REVIEWED = ("format_version", "package_version", "method_fingerprints", "uses_search", "runs")
+_DERIVED = (
+    "results.csv",
+    "results.mat",
+    "summary.csv",
+    "plot.png",
+    "plot.pdf",
+    "cdf.png",
+    "cdf.pdf",
+)
 
 
 def manifest_for(description: dict[str, Any]) -> dict[str, Any]:
@@ -122,7 +130,7 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     manifest = read_json(Path(folder) / MANIFEST, FORMAT, FORMAT_VERSION)
     try:
         return to_table(manifest, _rows_of(_read_results(Path(folder) / ROWS)))
-    except (KeyError, IndexError, TypeError) as error:
+    except (KeyError, IndexError, TypeError, AttributeError) as error:
         raise ValueError(f"{folder} is damaged: {MANIFEST} does not match {ROWS}") from error
 
 
@@ -163,7 +171,7 @@ def _hashable(value: Any) -> Any:
 
 
 def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
-    """One row for each point, method, seed and drop, in the order in which they were asked."""
+    """One row for each point, method, run, seed and drop, in the order in which they were asked."""
     rows = pd.DataFrame(found, columns=COLUMNS)
     ranks = [
         rows[column].map({value: rank for rank, value in enumerate(manifest[key])})
@@ -172,7 +180,10 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     rows = rows.iloc[np.lexsort((rows["drop"], *ranks, rows["point"]))].reset_index(drop=True)
     points = [{field: _hashable(value) for field, value in p.items()} for p in manifest["points"]]
     table = pd.DataFrame(points).iloc[rows["point"].astype(int)].reset_index(drop=True)
-    table["method"] = rows["method"]
+    runs = manifest.get("runs", {})  # formats 1 and 2 have none
+    label_of = {name: label for label, names in runs.items() for name in names}
+    run_of = {name: run for names in runs.values() for run, name in enumerate(names)}
+    table["method"] = rows["method"].map(lambda name: label_of.get(name, name))
     table["uses_search"] = rows["method"].isin(manifest["uses_search"])
     labels = manifest["drop_labels"]
     table["source"] = "given" if labels else "sampled"
@@ -180,6 +191,7 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     table["drop"] = rows["drop"].map(labels.__getitem__) if labels else rows["drop"]
     for column in Outcome._fields:
         table[column] = rows[column]
+    table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
     return table.astype(
-        {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float}
+        {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float, "run": int}
     )

@@ -4,6 +4,8 @@ import colorsys
 import hashlib
 from typing import Any
 
+import pandas as pd
+
 from baselines.methods.base import BOUND, is_informed
 
 _LOOKS = {
@@ -64,6 +66,15 @@ def style(method: str) -> dict[str, Any]:
     hue, shade, marker = hashlib.sha256(method.encode()).digest()[:3]
     colour = colorsys.hsv_to_rgb(hue / 256, 0.85, 0.5 + shade / 800)
     return {"color": colour, "marker": _MARKERS[marker % len(_MARKERS)]}
+
+
+def method_label(rows: pd.DataFrame) -> str:
+    """Of one method's rows, in a table or a summary."""
+    method = rows["method"].iloc[0]
+    if is_informed(method):
+        return literal(method) + " (knows the room)"
+    unmarked = rows["uses_search"].iloc[0] and "search" not in method
+    return literal(method) + (" (with search)" if unmarked else "")
 
 
 def field_label(field: str) -> str:

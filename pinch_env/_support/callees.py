@@ -42,8 +42,8 @@ class _CalleeCompiler(Compiler):
 
 def link_when_called(compiled: Any, options: dict[str, Any]) -> None:
     """Send other kernels' calls to a twin of `compiled`, which Python never calls."""
-    compile_twin = numba.njit(**options, no_cpython_wrapper=True, pipeline_class=_CalleeCompiler)
-    twin = compile_twin(compiled.py_func)
+    options = options | {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
+    twin = numba.njit(**options)(compiled.py_func)
     compiled.get_overload = twin.get_overload
     # Numba would compile a kernel, and all that it calls, again for each constant argument.
     compiled.get_call_template = lambda args, keywords: twin.get_call_template(

@@ -188,7 +188,7 @@ class Renderer:
         else:
             from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-            from pinch_env._support.figures import NotebookFigure
+            from pinch_env._support.figures import PortableFigure
 
-            self._figure = FigureCanvasAgg(NotebookFigure(figsize=(8, 3.68), dpi=100)).figure
+            self._figure = FigureCanvasAgg(PortableFigure(figsize=(8, 3.68), dpi=100)).figure
         self._figure.add_axes((0.08, 0.14, 0.9, 0.76))

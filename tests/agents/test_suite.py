@@ -10,7 +10,7 @@ import pytest
 
 from agents import suite as suite_module
 from agents.suite import TASKS, suite
-from baselines import Agent, solve
+from baselines import Agent, load_results, solve, sweep
 from pinch_env import Motion, Scenario, sample_drops
 from pinch_env.envs.factory import standard_ids, standard_task
 
@@ -50,9 +50,14 @@ def test_flags_override_the_env(pinch):
     assert "--height cannot go with --suite" in pinch("benchmark", "--suite", "--height=4")[2]
 
 
-def test_the_suite_takes_own_agents_resumes_and_keeps_labels_as_text(tmp_path, monkeypatch):
-    monkeypatch.setattr(suite_module, "TASKS", {"PinchingUplink-v0": TASKS["PinchingUplink-v0"]})
-    options = {"out": tmp_path, "drops": 3, "jobs": 1, "progress": False}
+def test_the_suite_takes_own_agents_resumes_and_keeps_labels_as_text(tmp_path):
+    options = {
+        "tasks": ["PinchingUplink-v0"],
+        "out": tmp_path,
+        "drops": 3,
+        "jobs": 1,
+        "progress": False,
+    }
     first = suite(**options)
     own = {"PinchingUplink-v0": {"=a|b_%": Agent(lambda o: np.array([-2 / 3, 0, 2 / 3]))}}
     table = suite(own, **options)
@@ -61,9 +66,30 @@ def test_the_suite_takes_own_agents_resumes_and_keeps_labels_as_text(tmp_path, m
     expected = oracle.min_rate(Scenario(), sample_drops(Scenario(), 3), [5, 15, 25]).mean()
     assert table["mean"][4] == pytest.approx(expected)
     assert table["over_classical"][4] == pytest.approx(expected - table["mean"][0])
-    assert r"=a\|b\_%" in (tmp_path / "suite.md").read_text("utf-8")
+    shipped, mine = (tmp_path / "suite.md").read_text("utf-8").splitlines()[2:4]
+    assert r"=a\|b\_%" in mine and "any" in shipped
+    assert f", {table['over_rule'][4]:+.3f}" in mine and table["over_rule"][4] < -0.5
     assert r"=a\textbar{}b\_\%" in (tmp_path / "suite.tex").read_text("utf-8")
     assert "'=a|b_%" in (tmp_path / "suite.csv").read_text("utf-8")
+
+
+def test_the_suite_refuses_a_bad_agent_or_task_before_it_runs_any(tmp_path):
+    for methods, tasks, cause in [
+        ({"PinchingWarehouse-v0": {"mine": "any"}}, None, "PinchingWarehouse-v0: policy"),
+        ({"PinchingMIMO-v0": {"mine": "mimo"}}, "PinchingLarge-v0", "not among the tasks"),
+        (None, ["PinchingLarge"], "did you mean"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            suite(methods, tasks=tasks, out=tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_with_the_further_rivals_of_an_earlier_release_resumes(tmp_path):
+    options, env_id = {"drops": 2, "jobs": 1, "progress": False}, "PinchingMIMO-v0"
+    sweep(standard_task(env_id)[0], ["search", "pso"], out=tmp_path / env_id, **options)
+    table = suite(tasks=env_id, out=tmp_path, **options)
+    assert table["role"].tolist() == ["classical", "rule", "policy", "bound"]
+    assert "pso" in load_results(tmp_path / env_id)["method"].array
 
 
 def test_every_task_runs_and_informed_is_no_rival(monkeypatch):

@@ -1,0 +1,31 @@
+"""A folder of runs that differ in their seed alone: `seed0`, `seed1` and so on."""
+
+import os
+import sys
+from pathlib import Path
+
+from agents.curves import read_curve
+from agents.run_folder import RunConfig, read_config, seed_folders, shipped_names
+from pinch_env._support.storage import differences
+
+
+def runs_in(name: str | os.PathLike[str]) -> list[Path]:
+    """The seeds' runs, if `name` is a folder of them; else none."""
+    runs = [] if name in shipped_names() else seed_folders(Path(name))
+    configs = [read_config(run) for run in runs]
+    for run, config in zip(runs[1:], configs[1:], strict=True):
+        check_alike(runs[0], configs[0], run, config)
+    steps = {int(curve["steps"].iloc[-1]) for curve in map(read_curve, runs) if len(curve)}
+    if len(steps) > 1:
+        text = f"Note: the seeds in {name} have had from {min(steps)} to {max(steps)} steps."
+        print(text, file=sys.stderr)
+    return runs
+
+
+def check_alike(first: Path, stored: RunConfig, other: Path, config: RunConfig) -> None:
+    old, new = stored.settings(), config.settings()
+    old["training"] |= {name: new["training"][name] for name in ("seed", "steps")}
+    if changes := differences(old, new):
+        raise ValueError(
+            f"{other} and {first} would be seeds of one method, but differ: {'; '.join(changes)}"
+        )

@@ -1,0 +1,64 @@
+"""A built-in method as an agent in a user's own loop, as for recording a data set."""
+
+import gymnasium
+import numpy as np
+
+from baselines.methods.agent import Agent
+from baselines.methods.registry import find_controller, find_method
+from baselines.solving import solve
+from pinch_env._support.checks import Array, seed_number
+from pinch_env.envs.single import SingleEnv
+from pinch_env.envs.task import Task
+
+
+def as_agent(method: str, env: gymnasium.Env, seed: int = 0) -> Agent:
+    """A method or controller, such as "search" or "locate", that acts in `env`.
+
+    Its `act` takes the bare env's observations, and reads nothing else of an episode.
+    Call its `reset` after each reset of the env. `seed` is that of its own random numbers.
+    """
+    bare = getattr(env, "unwrapped", None)
+    if not isinstance(bare, SingleEnv):
+        raise ValueError(f"env must be a single pinch_env environment, got {env!r:.60}")
+    if (env.observation_space, env.action_space) != (bare.observation_space, bare.action_space):
+        raise ValueError("env has a wrapper that changes its observations or actions")
+    actor = _Actor(method, bare, seed_number(seed))
+    return Agent(actor.act, reset=actor.reset)
+
+
+class _Actor:
+    def __init__(self, name: str, env: SingleEnv, seed: int) -> None:
+        self._name, self._env, self._seed = name, env, seed
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the episode, and follow the env's present settings."""
+        build = _placer if self._env.task.motion is None else _controller
+        self._agent = build(self._name, self._env.task, self._seed)
+
+    def act(self, observation: Array) -> Array:
+        return np.asarray(self._agent.act(np.asarray(observation)), np.float32)
+
+
+def _placer(name: str, task: Task, seed: int) -> Agent:
+    method = find_method(name)
+    if method.informed or method.conventional or method.shares == "equal":
+        raise ValueError(f"{name} cannot act in the env: it needs more than a placement's action")
+    method.check(task.scenario)
+
+    def act(observation: Array) -> Array:
+        [devices] = task.view(observation[None]).devices
+        positions = solve(task.scenario, devices, name, seed=seed).positions
+        return task.actions_for(observation[None], positions[None])[0]
+
+    return Agent(act)
+
+
+def _controller(name: str, task: Task, seed: int) -> Agent:
+    assert task.motion is not None
+    method = find_controller(name)
+    if method.informed:
+        raise ValueError(f"{name} cannot act in the env: it needs more than the observations")
+    method.check(task.scenario)
+    method.check_motion(task.motion)
+    return method.agent(task.scenario, task.motion, seed)

@@ -1,0 +1,59 @@
+"""95% intervals of means over drops and training runs, where every run sees every drop."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from pinch_env._support.checks import Array
+
+# Satterthwaite's degrees of freedom cover as little as 0.92 with three runs. A quantile that goes
+# from the drops' to the runs' by this power of the runs' part of the variance keeps nearer 0.95.
+_BLEND_POWER = 1.3
+# Pooling two methods' runs, Satterthwaite's formula (0) covers too much, Welch's (2) too little.
+_POOLING_OFFSET = 0.5
+
+
+class _RunSpread(NamedTuple):
+    between: float  # the variance of the mean, as the runs' means show it
+    shared: float  # the part of it that the drops' means show too
+    freedom: int
+
+
+def half_width(values: ArrayLike) -> float:
+    """Of Student's interval for the mean of independent values."""
+    return half_width_of_sum(np.asarray(values, float)[:, None])
+
+
+def half_width_of_sum(*methods: Array) -> float:
+    """For the sum of the means of tables (drops, runs), which have the same drops.
+
+    Runs and drops are crossed random effects, and the runs of two tables are independent.
+    """
+    drops = len(methods[0])
+    if drops < 2:
+        return math.nan
+    by_drop = np.sum([table.mean(axis=1) for table in methods], axis=0).var(ddof=1) / drops
+    spreads = [_run_spread(table) for table in methods if table.shape[1] > 1]
+    by_run = sum(spread.between for spread in spreads)
+    quantile = _student(drops - 1)
+    if not by_run:
+        return quantile * math.sqrt(by_drop)
+    variance = by_run + max(0.0, by_drop - sum(spread.shared for spread in spreads))
+    parts = ((s.between / by_run) ** 2 / (s.freedom + _POOLING_OFFSET) for s in spreads)
+    freedom = 1 / sum(parts) - _POOLING_OFFSET
+    quantile += (_student(freedom) - quantile) * (by_run / variance) ** _BLEND_POWER
+    return quantile * math.sqrt(variance)
+
+
+def _run_spread(table: Array) -> _RunSpread:
+    drops, runs = table.shape
+    centred = table - table.mean(axis=0)
+    interaction = centred.var(axis=1, ddof=1).sum() / (drops - 1)
+    return _RunSpread(table.mean(axis=0).var(ddof=1) / runs, interaction / table.size, runs - 1)
+
+
+def _student(freedom: float) -> float:
+    return float(stdtrit(freedom, 0.975))

@@ -1,0 +1,58 @@
+"""Several training runs as one method. Each is computed and stored as a method of its own."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from baselines.methods.base import BOUND, Method, is_informed
+from baselines.methods.own import Entry, as_method
+from baselines.methods.registry import is_built_in
+
+Runs = dict[str, list[str]]  # a label, and the names of its runs
+
+
+def is_run_list(entry: Any) -> bool:
+    return isinstance(entry, list | tuple)
+
+
+def members(entry: Any) -> list[Any]:
+    return list(entry) if is_run_list(entry) else [entry]
+
+
+def methods_and_runs(entries: Iterable[Entry], tracking: bool) -> tuple[list[Method], Runs]:
+    methods: list[Method] = []
+    runs: Runs = {}
+    for label, entry in entries:
+        if not is_run_list(entry):
+            methods.append(as_method(entry, label, tracking))
+            continue
+        if not label:
+            raise ValueError('a list of training runs needs a label, as in {"mine": [run0, run1]}')
+        own = _runs_of(label, entry, tracking)
+        methods += own
+        runs[label] = [method.name for method in own]
+    if repeated := [method.name for method in methods if method.name in runs]:
+        raise ValueError(f"methods repeats the label {repeated[0]!r}")
+    return methods, runs
+
+
+def _runs_of(label: str, entries: Sequence[Any], tracking: bool) -> list[Method]:
+    if label == BOUND or is_informed(label):
+        raise ValueError(f"the label {label!r} belongs to a built-in reference")
+    if not entries:
+        raise ValueError(f"{label} is a list of training runs, and holds none")
+    if built_in := [entry for entry in entries if isinstance(entry, str) and is_built_in(entry)]:
+        raise ValueError(
+            f"{label} is a list of training runs, but {built_in[0]} is not trained: "
+            "give each such method its own label"
+        )
+    methods = [as_method(entry, f"{label}[{run}]", tracking) for run, entry in enumerate(entries)]
+    if len({method.uses_search for method in methods}) > 1:
+        raise ValueError(f"{label} has runs with search and runs without: give them two labels")
+    # Two of a user's functions may differ in what no fingerprint shows.
+    identities = [
+        id(entry) if method.own and not isinstance(entry, Method) else method.recipe
+        for entry, method in zip(entries, methods, strict=True)
+    ]
+    if len(set(identities)) < len(identities):
+        raise ValueError(f"{label} holds one run twice, which would make its intervals too narrow")
+    return methods

@@ -1,0 +1,40 @@
+import io
+import itertools
+
+import numpy as np
+import pytest
+
+from baselines import plot_cdf, plot_sweep, sweep
+
+OPTIONS = {"methods": ["uniform", "above-devices"], "drops": 20, "jobs": 1, "progress": False}
+
+
+def test_the_cdf_shows_the_share_below_each_rate_and_embeds_no_type_3_font():
+    table = sweep(**OPTIONS)
+    figure = plot_cdf(table)
+    lines = {line.get_label(): line.get_data() for line in figure.axes[0].lines}
+    assert set(lines) == set(OPTIONS["methods"])
+    for method, (rates, shares) in lines.items():
+        values = table.loc[table["method"] == method, "value"].to_numpy()
+        np.testing.assert_allclose(shares, [0, *((values <= rate).mean() for rate in rates[1:])])
+    figure.savefig(pdf := io.BytesIO(), format="pdf")
+    assert b"/Type3" not in pdf.getvalue() and b"/FontFile2" in pdf.getvalue()
+    with pytest.raises(ValueError, match="has 25"):
+        plot_cdf(sweep(over={"tx_power_dbm": range(25)}, **OPTIONS))
+
+
+@pytest.mark.parametrize("least", [1.4e-7, 0.0123, 90])
+@pytest.mark.parametrize("span", [1, 9, 40, 1e8])
+def test_the_time_axis_has_labels_that_do_not_overlap(span, least):
+    table = sweep(**OPTIONS)
+    table["seconds"] = table["seconds_alone"] = (
+        np.where(table["method"] == "uniform", span, 1) * least
+    )
+    figure = plot_sweep(table)
+    figure.draw_without_rendering()
+    times = figure.axes[1]
+    low, high = times.get_xlim()
+    labels = [t for t in times.get_xticklabels(which="both") if t.get_text()]
+    boxes = [t.get_window_extent() for t in labels if low <= t.get_position()[0] <= high]
+    assert len(boxes) >= 2
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
