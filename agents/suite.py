@@ -48,7 +48,7 @@ TASKS = {
     "PinchingDownlink-v0": _Task("downlink", _PLACEMENT, 200),
     "PinchingError-v0": _Task("m3n3-error", (*_PLACEMENT, "robust"), 200),
     "PinchingFading-v0": _Task("fading", (*_PLACEMENT, "robust"), 200, INFORMED),
-    "PinchingUplinkTracking-v0": _Task("tracking", ("search", *_TRACKING), 100),
+    "PinchingUplinkTracking-v0": _Task("tracking", ("search", "plan", *_TRACKING), 100),
     "PinchingWarehouse-v0": _Task("warehouse", ("plan", *_TRACKING), 100),
     "PinchingPilots-v0": _Task("pilots", ("locate", "align"), 200, INFORMED),
 }

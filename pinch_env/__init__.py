@@ -11,7 +11,7 @@ from pinch_env.model.motion import Motion
 from pinch_env.model.placement import project
 from pinch_env.model.scenario import Scenario
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 __all__ = ["Link", "Motion", "Scenario", "evaluate", "project", "sample_drops"]
 
 __getattr__ = functools.partial(moved.moved_attribute, __name__)

@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 
@@ -8,6 +9,17 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage walks through all of torch, cvxpy and numba
+
+
+@pytest.fixture
+def quick_validation(monkeypatch):
+    """For a test of training that reads no validation rate."""
+    for name, count in (("_DROPS", 32), ("_EPISODES", 2), ("_MEASURED_EPISODES", 2)):
+        monkeypatch.setattr(f"agents.validation.{name}", count)
 
 
 @pytest.fixture

@@ -17,7 +17,6 @@ SMALLER = {
     "train": "--steps=256 --num-envs=16 --validations=1",
     "benchmark": "--drops=2 --jobs=1",
     "sweep": "--drops=2 --jobs=1",
-    "reproduce": "--drops=2 --jobs=1",
 }
 
 
@@ -37,14 +36,20 @@ def shrink_code(code):
     return re.sub(r"\bsteps=[\d_]+", "steps=256, num_envs=16, validations=1", code)
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_resolve(page, pinch, tmp_path, monkeypatch):
+def test_examples_run_and_links_resolve(page, pinch, tmp_path, monkeypatch, quick_validation):
     # test_suite.py runs the other tasks.
     monkeypatch.setattr(suite, "TASKS", {"PinchingUplink-v0": suite.TASKS["PinchingUplink-v0"]})
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
     text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors_of(target)), (path, anchor)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names = {}
     for language, block in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
@@ -54,7 +59,7 @@ def test_examples_run_and_links_resolve(page, pinch, tmp_path, monkeypatch):
             exec(compile(shrink_code(block), page.name, "exec"), names)
             continue
         for line in block.replace("\\\n", " ").splitlines():
-            if line.startswith("pinch "):
+            if line.startswith("pinch ") and line != "pinch reproduce":  # test_paper.py runs it
                 status, _, err = pinch(*shrink_command(line))
                 assert status == 0 and " failed " not in err, (line, err)
 

@@ -102,7 +102,8 @@ class NativeVectorEnv(Settings, VectorEnv):
         return frames if self.render_mode == "rgb_array" else None
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._renderer.close()
+        if hasattr(self, "_renderer"):  # Gymnasium 1.2 also closes an env that failed to build
+            self._renderer.close()
 
     def _restart(self, rows: Array, devices: Array | None = None) -> Info:
         if everyone := rows.all():

@@ -1,4 +1,4 @@
-"""Where each feature stands in a "wave" observation. docs/environments.md explains them.
+"""Where each feature stands in a "wave" observation. docs/wrappers.md explains them.
 
 An observation is the header, then a row for each antenna, then one for each antenna-device pair.
 """

@@ -17,7 +17,7 @@ from agents.benchmark import benchmark
 from agents.policy import Policy, load
 from agents.suite_table import to_text
 from baselines import Agent, load_results, plot_sweep, solve_batch, summarize, sweep
-from baselines.sweeps.summary import format_summary
+from baselines.sweeps.report import format_summary
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env._support import jit
 
@@ -64,7 +64,8 @@ def test_both_times_are_reported(batches):
     drawn = {mark.get_mfc() == "white": mark.get_xdata()[0] for mark in marks}
     assert drawn == pytest.approx({False: 10, True: 1.5})
     leads = {f"over_{rival}{ci}": 0 for rival in ("rule", "classical") for ci in ("", "_ci")}
-    assert "10 ms (1.5 ms)" in to_text(summary[:1].assign(env="task", role="policy", **leads))
+    roles = ["classical", "rule", "policy", "bound"]
+    assert "10 ms (1.5 ms)" in to_text(summary.iloc[[0] * 4].assign(env="a", role=roles, **leads))
     assert pd.isna(summarize(table.drop(columns="seconds_alone"))["seconds_alone"]).all()
 
 

@@ -51,7 +51,7 @@ def test_a_loaded_policy_is_the_trained_sb3_model(tmp_path, algorithm, plain):
     np.testing.assert_allclose(policy._predict(observations), expected, atol=1e-6)
 
 
-def test_a_seed_repeats_a_run(tmp_path):
+def test_a_seed_repeats_a_run(quick_validation, tmp_path):
     weights = []
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         train(tmp_path / name, training=Training(seed=seed, **TINY), progress=False)
@@ -60,7 +60,7 @@ def test_a_seed_repeats_a_run(tmp_path):
     assert same == [True, False]
 
 
-def test_the_command_trains_tracking_logs_and_never_overwrites(pinch, tmp_path):
+def test_the_command_trains_tracking_logs_and_never_overwrites(quick_validation, pinch, tmp_path):
     words = ["train", "--tracking", "--episode-slots=3", "--steps=500", "--num-envs=8", "--out=r"]
     assert pinch(*words, "--validations=1", "--tensorboard")[:2] == (0, "r\n")
     assert load("r").motion == Motion(episode_slots=3)

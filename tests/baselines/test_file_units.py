@@ -216,7 +216,7 @@ def test_thousands_of_milliseconds_are_not_taken_for_decimals(tmp_path):
         read_trace(tmp_path / "t.csv", time_unit=0.001)
 
 
-def test_the_command_that_training_proposes_reads_the_same_episodes(pinch):
+def test_the_command_that_training_proposes_reads_the_same_episodes(pinch, quick_validation):
     write_walks("my walks.csv", 12, 100, header="frame,ped,posX,posY\n")
     words = "train --tracking --num-devices=2 --episode-slots=20 --steps=64 --out=run"
     words += " --columns=time,id,x,y --time-unit=1/30 --length-unit=0.01 --origin 100 -50"

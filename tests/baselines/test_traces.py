@@ -55,7 +55,7 @@ def test_observations_use_the_past_only(tmp_path):
     assert (runs[1][19][-2] + 1) * 0.75 == pytest.approx(1.2, abs=1e-3)
 
 
-def test_the_commands_benchmark_and_train_on_a_trace(pinch):
+def test_the_commands_benchmark_and_train_on_a_trace(quick_validation, pinch):
     walks = write("t.csv").episodes(Scenario(2), MOTION, "test")
     words = [*FLAGS, "--episode-slots=20"]
     status, _, err = pinch("benchmark", *words, "--methods=stay-put", "--jobs=1", "--out=r")

@@ -13,7 +13,7 @@ from agents.policy import load
 from agents.training import Training, train
 from baselines import METHODS, solve, summarize, sweep, upper_bound
 from baselines.methods.own import as_method
-from baselines.sweeps.summary import format_summary
+from baselines.sweeps.report import format_summary
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.model import hidden, truth

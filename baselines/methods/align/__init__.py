@@ -1,4 +1,4 @@
-"""`align`: a fixed rule on the policies' own observations; docs/solvers.md describes it.
+"""`align`: a fixed rule on the policies' own observations; docs/algorithms.md describes it.
 
 It learns nothing and scores no rate, so a policy's lead over it is what learning earns.
 """

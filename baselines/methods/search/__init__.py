@@ -1,4 +1,4 @@
-"""`search`: near-optimal placement; docs/solvers.md describes it."""
+"""`search`: near-optimal placement; docs/algorithms.md describes it."""
 
 from baselines.methods.search.dispatch import Options, place, refine
 
