@@ -1,18 +1,14 @@
 """Says so when a benchmark tests a policy on drops that it was trained on."""
 
-import os
 import sys
 from collections.abc import Iterable
 from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from agents.policy import Policy
-from agents.policy_methods import unless_predict
-from agents.run_folder import find_run, read_config
+from agents.policy_methods import config_of, unless_predict
 from agents.seen_drops import SeenDrops, pack_keys
 from baselines.methods.own import Entry
-from baselines.methods.registry import SEARCH_SUFFIX, is_built_in
 from baselines.sweeps.plan import Plan
 from baselines.sweeps.training_runs import is_run_list, members
 from pinch_env import sample_drops
@@ -46,15 +42,11 @@ def note_overlap(trained: dict[str, SeenDrops], plan: Plan) -> None:
 
 
 def _seen_by(entry: Any) -> SeenDrops | None:
-    if isinstance(entry, Policy):
-        return entry._config.seen_drops
     if isinstance(entry, BaseAlgorithm) and entry.env is not None:
         arrays = {id(a): a for a in entry.env.get_attr("_listed_drops") if a is not None}
         drops = (drop for array in arrays.values() for drop in array)
         return SeenDrops(None, pack_keys(drops)) if arrays else None
-    if isinstance(entry, str) and not is_built_in(entry):
-        return read_config(find_run(entry.removesuffix(SEARCH_SUFFIX))).seen_drops
-    return read_config(find_run(entry)).seen_drops if isinstance(entry, os.PathLike) else None
+    return config.seen_drops if (config := config_of(entry)) else None
 
 
 def _tested_drops(plan: Plan) -> list[Array]:

@@ -9,8 +9,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.live_models import model_method
 from agents.policy import Policy, check_motion, load
-from agents.run_folder import refuse_bare_model, shipped_names
-from agents.seeds import runs_in
+from agents.run_folder import RunConfig, find_run, read_config, refuse_bare_model, shipped_names
+from agents.seeds import note_unlike, runs_in
 from baselines import Agent
 from baselines.methods.base import Method, TrackingMethod
 from baselines.methods.own import Entry
@@ -39,7 +39,7 @@ def entry_of(word: str) -> Entry:
     if "=" not in word or is_built_in(word) or os.path.exists(name):
         return with_seeds(Entry(None, word))
     (label, _, listed), suffix = name.partition("="), word.removeprefix(name)
-    runs = [run + suffix for run in listed.split(",")]
+    runs = [run.removesuffix(suffix) + suffix for run in listed.split(",")]
     if not label or suffix in runs:
         raise ValueError(f"{word} names no run folder; write several as LABEL=RUN,RUN")
     return with_seeds(Entry(label + suffix, runs if len(runs) > 1 else runs[0]))
@@ -49,7 +49,18 @@ def resolve_entry(entry: Entry, tracking: bool) -> Entry:
     label, method = entry
     if not is_run_list(method):
         return Entry(label, resolve(method, tracking))
-    return Entry(label, [resolve(run, tracking) for run in method])
+    resolved = [resolve(run, tracking) for run in method]
+    note_unlike(str(label), [config for run in method if (config := config_of(run))])
+    return Entry(label, resolved)
+
+
+def config_of(entry: Any) -> RunConfig | None:
+    """Of a policy, a shipped name or a run folder."""
+    if isinstance(entry, Policy):
+        return entry._config
+    if isinstance(entry, str) and not is_built_in(entry):
+        return read_config(find_run(entry.removesuffix(SEARCH_SUFFIX)))
+    return read_config(find_run(entry)) if isinstance(entry, os.PathLike) else None
 
 
 def resolve(entry: Any, tracking: bool) -> Any:

@@ -23,9 +23,17 @@ def runs_in(name: str | os.PathLike[str]) -> list[Path]:
 
 
 def check_alike(first: Path, stored: RunConfig, other: Path, config: RunConfig) -> None:
-    old, new = stored.settings(), config.settings()
+    if changes := _changes(stored, config):
+        raise ValueError(f"{other} and {first} would be seeds of one method, but differ: {changes}")
+
+
+def note_unlike(label: str, configs: list[RunConfig]) -> None:
+    """For a list, which a user may have mixed on purpose."""
+    if changes := next(filter(None, (_changes(configs[0], other) for other in configs)), ""):
+        print(f"Note: the runs of {label} differ in more than seed: {changes}.", file=sys.stderr)
+
+
+def _changes(first: RunConfig, other: RunConfig) -> str:
+    old, new = first.settings(), other.settings()
     old["training"] |= {name: new["training"][name] for name in ("seed", "steps")}
-    if changes := differences(old, new):
-        raise ValueError(
-            f"{other} and {first} would be seeds of one method, but differ: {'; '.join(changes)}"
-        )
+    return "; ".join(differences(old, new))

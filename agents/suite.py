@@ -53,6 +53,8 @@ TASKS = {
     "PinchingPilots-v0": _Task("pilots", ("locate", "align"), 200, INFORMED),
 }
 _KEPT = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]
+_FURTHER = ["runs", "outage", "outage_rate"]
+_FILES = ("suite.csv", "suite.md", "suite.tex", "cdf.png", "cdf.pdf")
 
 
 def suite(
@@ -90,12 +92,28 @@ def suite(
         shown.append(results[results["method"].isin([row["method"] for row in ranked])])
     table = pd.DataFrame(rows)
     if out is not None:
-        write_csv(table, Path(out, "suite.csv"))
-        for name, text in (("suite.md", to_markdown(table)), ("suite.tex", to_latex(table))):
-            with replacing(Path(out, name)) as partial:
-                partial.write_text(text, encoding="utf-8")
-        save_figure(plot_cdf(pd.concat(shown)), Path(out, "cdf.png"), Path(out, "cdf.pdf"))
+        _save(Path(out), table, pd.concat(shown))
     return table
+
+
+def _save(folder: Path, table: pd.DataFrame, results: pd.DataFrame) -> None:
+    csv, markdown, latex, *figures = (folder / name for name in _FILES)
+    if csv.exists() and not _still_holds(csv, table):
+        store.set_aside(folder, _FILES)
+    write_csv(table, csv)
+    for path, text in ((markdown, to_markdown(table)), (latex, to_latex(table))):
+        with replacing(path) as partial:
+            partial.write_text(text, encoding="utf-8")
+    save_figure(plot_cdf(results), *figures)
+
+
+def _still_holds(csv: Path, table: pd.DataFrame) -> bool:
+    """Whether the new table has every mean of the stored one."""
+    try:
+        old = pd.read_csv(csv, converters={"mean": float})[["env", "role", "mean"]]
+        return not old.merge(table, how="left", indicator=True)["_merge"].ne("both").any()
+    except (ValueError, KeyError):  # edited by hand
+        return False
 
 
 def _own_by_task(
@@ -182,6 +200,6 @@ def _rows(
             for rival, compared in against.items()
             for suffix in ("", "_ci")
         }
-        | {name: summary.loc[method, name] for name in ("runs", "outage") if name in summary}
+        | {name: summary.loc[method, name] for name in _FURTHER if name in summary}
         for role, method in roles
     ]

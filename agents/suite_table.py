@@ -29,7 +29,7 @@ def _result(row: Any) -> str:
     rate = f"{row.mean:.3f} ± {row.mean_ci:.3f}"
     rate += f", {row.runs} runs" * (row.runs > 1) + f", {row.failed} failed" * bool(row.failed)
     if hasattr(row, "outage"):
-        rate += f", outage {row.outage:.3g}"
+        rate += f", outage {row.outage:.3g} below {row.outage_rate:g}"
     if is_informed(row.method):
         return f"{rate} (informed: knows the room)"
     if row.role == "bound":
@@ -40,7 +40,7 @@ def _result(row: Any) -> str:
 def _lead(row: Any, rival: str) -> str:
     value, half = getattr(row, f"over_{rival}"), getattr(row, f"over_{rival}_ci")
     if math.isnan(half):
-        return "too few drops"
+        return "too many failures" if row.failed else "too few drops"
     verdict = "wins" if value > half else "loses" if value < -half else "ties"
     return f"{verdict}, {value:+.3f} ± {half:.3f}"
 

@@ -1,5 +1,7 @@
 """A built-in method as an agent in a user's own loop, as for recording a data set."""
 
+from typing import Any
+
 import gymnasium
 import numpy as np
 
@@ -23,7 +25,7 @@ def as_agent(method: str, env: gymnasium.Env, seed: int = 0) -> Agent:
     if (env.observation_space, env.action_space) != (bare.observation_space, bare.action_space):
         raise ValueError("env has a wrapper that changes its observations or actions")
     actor = _Actor(method, bare, seed_number(seed))
-    return Agent(actor.act, reset=actor.reset)
+    return Agent(actor.act, actor.checked, actor.reset)
 
 
 class _Actor:
@@ -35,6 +37,13 @@ class _Actor:
         """Forget the episode, and follow the env's present settings."""
         build = _placer if self._env.task.motion is None else _controller
         self._agent = build(self._name, self._env.task, self._seed)
+
+    def checked(self, env: Any) -> gymnasium.Env:
+        """As its wrapper in a sweep, where it would else solve for its own room in another."""
+        own, other = self._env.task, env.unwrapped.task
+        if (own.scenario, own.motion) != (other.scenario, other.motion):
+            raise ValueError(f"as_agent was given another task: in a sweep, name {self._name!r}")
+        return env
 
     def act(self, observation: Array) -> Array:
         return np.asarray(self._agent.act(np.asarray(observation)), np.float32)

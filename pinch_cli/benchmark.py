@@ -6,11 +6,10 @@ from pathlib import Path
 
 from agents.benchmark import fitting_policies, standard_methods
 from agents.overlap import note_overlap, trained_on_own_drops
-from agents.policy_methods import entry_of, resolve_entry
+from agents.policy_methods import config_of, entry_of, resolve_entry
 from agents.run_folder import RunConfig, find_run, read_config
 from agents.suite import TASKS, suite
 from agents.suite_table import to_text
-from baselines.methods.registry import SEARCH_SUFFIX
 from baselines.sweeps.runner import make_plan
 from baselines.sweeps.training_runs import members
 from pinch_cli.comparison import (
@@ -50,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     policies = args.policy or []
     if args.file and Path(args.file).is_dir():
         raise ValueError(f"{args.file} is a folder; a run folder goes after --policy")
-    trained = _config_of(policies[0]) if policies else None
+    trained = _first_config(policies[0]) if policies else None
     scenario, given = scenario_and_drops(args, trained.scenario if trained else None)
     motion = build_motion(args, trained.motion if trained else None)
     if args.methods:
@@ -67,9 +66,9 @@ def run(args: argparse.Namespace) -> None:
     compare(plan, args, "benchmark", ranked=True)
 
 
-def _config_of(word: str) -> RunConfig:
+def _first_config(word: str) -> RunConfig:
     first = members(entry_of(word).method)[0]
-    return read_config(find_run(first.removesuffix(SEARCH_SUFFIX)))
+    return config_of(first) or read_config(find_run(first))  # which refuses a solver's name
 
 
 def _run_suite(args: argparse.Namespace) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from baselines.files.drop import GivenDrop
 from baselines.files.export import write_csv, write_mat
+from baselines.methods.registry import is_built_in
 from baselines.sweeps.plan import Plan
 from baselines.sweeps.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
 from baselines.sweeps.report import best_first, format_summary, result_line
@@ -77,7 +78,8 @@ def compare(plan: Plan, args: argparse.Namespace, command: str, ranked: bool = F
     shown = best_first(summary) if ranked else summary
     print(format_summary(shown, "slot" if plan.motion else "drop", measure_of(table)))
     if ranked:
-        print(result_line(table, args.reference))
+        solvers = [method.name for method in plan.methods if is_built_in(method.fingerprint)]
+        print(result_line(table, args.reference, solvers))
     save_figure(plot_sweep(table), out / "plot.png", out / "plot.pdf")
     if len(plan.scenarios) <= MAX_CDF_PANELS:
         save_figure(plot_cdf(table), out / "cdf.png", out / "cdf.pdf")

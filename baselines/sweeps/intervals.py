@@ -12,8 +12,7 @@ from pinch_env._support.checks import Array
 # Satterthwaite's degrees of freedom cover as little as 0.92 with three runs. A quantile that goes
 # from the drops' to the runs' by this power of the runs' part of the variance keeps nearer 0.95.
 _BLEND_POWER = 1.3
-# Pooling two methods' runs, Satterthwaite's formula (0) covers too much, Welch's (2) too little.
-_POOLING_OFFSET = 0.5
+_DOMINANCE_POWER = 2
 
 
 class _RunSpread(NamedTuple):
@@ -42,10 +41,20 @@ def half_width_of_sum(*methods: Array) -> float:
     if not by_run:
         return quantile * math.sqrt(by_drop)
     variance = by_run + max(0.0, by_drop - sum(spread.shared for spread in spreads))
-    parts = ((s.between / by_run) ** 2 / (s.freedom + _POOLING_OFFSET) for s in spreads)
-    freedom = 1 / sum(parts) - _POOLING_OFFSET
-    quantile += (_student(freedom) - quantile) * (by_run / variance) ** _BLEND_POWER
+    quantile += (_run_quantile(spreads, by_run) - quantile) * (by_run / variance) ** _BLEND_POWER
     return quantile * math.sqrt(variance)
+
+
+def _run_quantile(spreads: list[_RunSpread], total: float) -> float:
+    """That of all runs pooled, but nearer a method's own the more its variance dominates."""
+    freedom = sum(spread.freedom for spread in spreads)
+    quantile = pooled = _student(freedom)
+    for spread in spreads:
+        even = spread.freedom / freedom
+        if even < min(1, part := spread.between / total):
+            dominance = ((part - even) / (1 - even)) ** _DOMINANCE_POWER
+            quantile += (_student(spread.freedom) - pooled) * dominance
+    return quantile
 
 
 def _run_spread(table: Array) -> _RunSpread:

@@ -12,7 +12,14 @@ from matplotlib.ticker import MaxNLocator
 
 from baselines.sweeps.ranking import plot_ranking
 from baselines.sweeps.styles import field_label, literal, method_label, rate_label, style
-from baselines.sweeps.summary import by_point, completed, measure_of, summarize, swept_fields
+from baselines.sweeps.summary import (
+    by_point,
+    completed,
+    measure_of,
+    scored_values,
+    summarize,
+    swept_fields,
+)
 from baselines.sweeps.ticks import log_scale, tidy_numbers
 from pinch_env._support.checks import one_of
 from pinch_env._support.figures import PortableFigure
@@ -85,10 +92,11 @@ def _text(value: Any) -> str:
 
 
 def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
-    by_method = dict(list(point.dropna(subset="value").groupby("method", sort=False)))
-    best_first = sorted(by_method, key=lambda method: -by_method[method]["value"].mean())
+    by_method = dict(list(point.groupby("method", sort=False)))
+    scored = {method: np.sort(scored_values(rows)) for method, rows in by_method.items()}
+    best_first = sorted((m for m in scored if len(scored[m])), key=lambda m: -scored[m].mean())
     for method in best_first:
-        values = np.sort(by_method[method]["value"])
+        values = scored[method]
         ranks = np.unique(np.linspace(0, len(values) - 1, _CDF_STEPS).round().astype(int))
         rates, shares = np.r_[values[0], values[ranks]], np.r_[0, (ranks + 1) / len(values)]
         # Staggered, so that the markers of like methods do not hide each other.

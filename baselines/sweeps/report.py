@@ -1,11 +1,11 @@
 """A summary as text for a terminal."""
 
 import math
+from collections.abc import Collection
 
 import pandas as pd
 
 from baselines.methods.base import BOUND, is_informed
-from baselines.methods.registry import is_built_in
 from baselines.sweeps.summary import summarize, swept_fields
 
 
@@ -36,7 +36,8 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
     shown[heading] = interval("mean", rate_spec)
     shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
     if "outage" in summary:
-        shown["outage"] = summary["outage"].map("{:.3g}".format)
+        rate = summary["outage_rate"].iloc[0]
+        shown[f"outage <{rate:g}"] = summary["outage"].map("{:.3g}".format)
     if "reference" in summary:
         reference = summary["reference"].dropna().iloc[0]
         shown[f"÷ {reference}"] = interval("ratio", ".3f")
@@ -72,15 +73,20 @@ def best_first(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.sort_values("mean", ascending=False, kind="stable")
 
 
-def result_line(table: pd.DataFrame, reference: str | None) -> str:
-    """The first policy, or else the best method, against the reference and the best rivals."""
-    summary = summarize(table, reference).dropna(subset="mean")
+def result_line(table: pd.DataFrame, reference: str | None, built_in: Collection[str]) -> str:
+    """The first policy, or else the best method, against the reference and the best rivals.
+
+    `built_in` are the labels of the solvers.
+    """
+    summary = summarize(table, reference)
     placing = summary[~summary["method"].map(lambda name: name == BOUND or is_informed(name))]
     if placing.empty:
         return "Result: no method to rank."
-    built_in = placing["method"].map(is_built_in)
-    ranked = best_first(placing[built_in])
-    subject = (ranked if built_in.all() else placing[~built_in]).iloc[0]
+    is_solver = placing["method"].isin(built_in)
+    subject = (best_first(placing) if is_solver.all() else placing[~is_solver]).iloc[0]
+    if math.isnan(subject["mean"]):
+        return f"Result: {subject['method']} has no mean, as every drop had a failure."
+    ranked = best_first(placing[is_solver].dropna(subset="mean"))
     rivals = [
         *summary.get("reference", pd.Series()).dropna()[:1],
         *ranked.loc[~ranked["uses_search"], "method"][:1],
@@ -94,7 +100,9 @@ def result_line(table: pd.DataFrame, reference: str | None) -> str:
     unmarked = subject["uses_search"] and "search" not in subject["method"]
     name = subject["method"] + (" (with search)" if unmarked else "")
     head = f"Result: {name} reaches {subject['mean']:#.4g} bit/s/Hz"
-    return ", ".join([head, *verdicts]) + "."
+    failed = summary.loc[summary["method"].isin([subject["method"], *rivals]), "failed"].sum()
+    caveat = f"; the drops of {failed} failures are left out" if failed else ""
+    return ", ".join([head, *verdicts]) + caveat + "."
 
 
 def _verdict(table: pd.DataFrame, method: str, rival: str) -> str:

@@ -157,8 +157,10 @@ def swept_values(over: Mapping[str, Iterable[Any]] | None) -> dict[str, Axis]:
 
 def _axis(field: str, listed: Any) -> Axis:
     values = _values(field, listed, MAX_POINTS)
-    if not (isinstance(listed, Mapping) and field in own_code.FIELDS):
+    if not isinstance(listed, Mapping):
         return values
+    if field not in own_code.FIELDS:
+        raise ValueError(f"{field} needs a list of values: only access and fading take a dict")
     for name in values:
         if not (isinstance(name, str) or (isinstance(name, numbers.Real) and math.isfinite(name))):
             raise ValueError(f"the names of {field} must be text or numbers, got {name!r:.40}")

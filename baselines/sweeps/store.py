@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -110,14 +110,14 @@ def _keep_only(folder: Path, stored: dict[str, Any], found: list[Result], kept: 
             aside.seek(max(0, aside.tell() - 1))
             torn = aside.read() not in (b"", b"\n")  # by a kill
             aside.write(b"\n" * torn + dropped)
-        _set_aside_derived(folder)
+        set_aside(folder, _DERIVED)
     with replacing(folder / ROWS) as partial, partial.open("wb") as file:
         file.writelines(lines(True))
 
 
-def _set_aside_derived(folder: Path) -> None:
+def set_aside(folder: Path, files: Iterable[str]) -> None:
     """Tables and plots of superseded rows must not pass for current, but a paper may cite them."""
-    if derived := [folder / name for name in _DERIVED if (folder / name).exists()]:
+    if derived := [folder / name for name in files if (folder / name).exists()]:
         names = (folder / f"superseded-{number}" for number in itertools.count(1))
         aside = next(name for name in names if not name.exists())
         aside.mkdir()

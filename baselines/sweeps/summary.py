@@ -70,7 +70,7 @@ def summarize(
                 row["bound_share"] = _compare(rates[method], rates[BOUND])["ratio"]
             row["runs"] = rates[method].shape[1]
             if outage is not None:
-                row["outage"] = rows["value"].dropna().lt(outage).mean()
+                row |= {"outage": scored_values(rows).lt(outage).mean(), "outage_rate": outage}
             summary.append(row)
     return pd.DataFrame(summary)
 
@@ -83,7 +83,7 @@ def _describe(rows: pd.DataFrame, rates: pd.DataFrame) -> dict[str, Any]:
         "flagged": int((~rows["status"].isin(["ok", "failed"])).sum()),
         "mean": rates.mean(axis=1).mean(),
         "mean_ci": half_width_of_sum(rates.to_numpy()),
-        "p5": rows["value"].quantile(0.05),
+        "p5": scored_values(rows).quantile(0.05),
         "seconds": rows["seconds"].mean(),
         "seconds_alone": rows["seconds_alone"].mean(),
     }
@@ -92,6 +92,14 @@ def _describe(rows: pd.DataFrame, rates: pd.DataFrame) -> dict[str, Any]:
 def _sample_keys(rows: pd.DataFrame) -> list[str]:
     """Seeds draw new drops, but repeat given ones: those repeats are one sample, not several."""
     return ["drop"] if rows["source"].iloc[0] == "given" else ["seed", "drop"]
+
+
+def scored_values(rows: pd.DataFrame) -> pd.Series:
+    """Of one method, with its runs pooled, on the drops that its mean rests on."""
+    if rows["run"].nunique() > 1:
+        rows = rows.set_index(_sample_keys(rows))
+        rows = rows[rows.index.isin(_drops_by_runs(rows.reset_index()).index)]
+    return rows["value"].dropna()
 
 
 def _drops_by_runs(rows: pd.DataFrame) -> pd.DataFrame:

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from baselines.methods.agent import Agent
 from baselines.methods.base import BOUND, Method, is_informed
 from baselines.methods.own import Entry, as_method
 from baselines.methods.registry import is_built_in
+from baselines.methods.sb3_predict import is_predict, without_model
 
 Runs = dict[str, list[str]]  # a label, and the names of its runs
 
@@ -48,11 +50,16 @@ def _runs_of(label: str, entries: Sequence[Any], tracking: bool) -> list[Method]
     methods = [as_method(entry, f"{label}[{run}]", tracking) for run, entry in enumerate(entries)]
     if len({method.uses_search for method in methods}) > 1:
         raise ValueError(f"{label} has runs with search and runs without: give them two labels")
-    # Two of a user's functions may differ in what no fingerprint shows.
-    identities = [
-        id(entry) if method.own and not isinstance(entry, Method) else method.recipe
-        for entry, method in zip(entries, methods, strict=True)
-    ]
+    identities = list(map(_identity, entries, methods))
     if len(set(identities)) < len(identities):
         raise ValueError(f"{label} holds one run twice, which would make its intervals too narrow")
     return methods
+
+
+def _identity(entry: Any, method: Method) -> Any:
+    """Two of a user's functions may differ in what no fingerprint shows, so those go by object."""
+    if isinstance(entry, Method) or not method.own:
+        return method.recipe
+    act, wrapper = (entry.act, entry.wrapper) if isinstance(entry, Agent) else (entry, None)
+    act = without_model(act) if is_predict(act) else act
+    return id(getattr(act, "__self__", None)), id(getattr(act, "__func__", act)), id(wrapper)

@@ -51,6 +51,8 @@ def test_seeds_are_trained_drawn_and_benchmarked_as_one_method(pinch):
         "name one, such as"
         in pinch("solve", oracle.DATA / "../../examples/devices.csv", "--method=mine")[2]
     )
+    mixed = pinch("sweep", "--methods=m=mine/seed0+search,m3n3+search", *TABLE)
+    assert "m+search" in mixed[1] and "differ in more than seed" in mixed[2]
     shutil.copytree(runs[0], "copy")
     assert "one run twice" in pinch("sweep", "--methods", listed + ",copy")[2]
     shutil.copytree(oracle.DATA / "run_v2", "mine/seed9")
@@ -76,3 +78,5 @@ def test_the_benchmark_prints_the_best_first_and_ends_with_its_result(pinch):
     assert lines[-1].startswith(
         f"Result: any reaches {summary['any']:.3f} bit/s/Hz, {lead:.1f}% above {rule}, "
     )
+    renamed = pinch("benchmark", "--methods", "best=search", "plan=any", *TABLE)[1].splitlines()
+    assert renamed[-1].startswith("Result: plan reaches") and renamed[-1].endswith(" best.")

@@ -70,7 +70,10 @@ def test_the_suite_takes_own_agents_resumes_and_keeps_labels_as_text(tmp_path):
     assert r"=a\|b\_%" in mine and "any" in shipped
     assert f", {table['over_rule'][4]:+.3f}" in mine and table["over_rule"][4] < -0.5
     assert r"=a\textbar{}b\_\%" in (tmp_path / "suite.tex").read_text("utf-8")
-    assert "'=a|b_%" in (tmp_path / "suite.csv").read_text("utf-8")
+    assert "'=a|b_%" in (written := (tmp_path / "suite.csv").read_text("utf-8"))
+    assert not list(tmp_path.glob("superseded*"))
+    suite(**options)
+    assert (tmp_path / "superseded-1/suite.csv").read_text("utf-8") == written
 
 
 def test_the_suite_refuses_a_bad_agent_or_task_before_it_runs_any(tmp_path):

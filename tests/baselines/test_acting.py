@@ -24,6 +24,12 @@ def test_a_controller_forgets_each_episode_and_scores_as_in_a_sweep():
     assert values[:2].tolist() == pytest.approx(values[2:].tolist(), rel=1e-3)
 
 
+def test_it_fails_in_a_sweep_over_other_rooms():
+    expert = as_agent("search", gym.make("PinchingUplink-v0"))
+    table = sweep(methods=[expert], over={"height": [3, 5]}, drops=1, jobs=1, progress=False)
+    assert table["status"].tolist() == ["ok", "failed"]
+
+
 def test_what_cannot_act_is_refused():
     env = gym.make("PinchingUplink-v0")
     for method, given, cause in [

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from baselines import load_results, summarize, sweep
+from baselines import Agent, load_results, summarize, sweep
 from baselines.sweeps.intervals import half_width_of_sum
+from baselines.sweeps.report import result_line
 from pinch_env import Scenario, sample_drops
 
 QUIET = {"jobs": 1, "progress": False}
@@ -54,9 +55,27 @@ def test_three_runs_cover_the_truth_95_times_in_100(spread):
     assert 0.93 <= np.mean(means) <= 0.97 and 0.93 <= np.mean(leads) <= 0.97
 
 
+def test_three_runs_against_ten_cover_the_truth_too():
+    rng = np.random.default_rng(0)
+    few, many = (rng.normal(0, s, (4000, 1, runs)).repeat(4, 1) for s, runs in ((1, 3), (0.5, 10)))
+    leads = [
+        abs(a.mean() - b.mean()) <= half_width_of_sum(a, -b) for a, b in zip(few, many, strict=True)
+    ]
+    assert 0.93 <= np.mean(leads) <= 0.97
+
+
 def test_a_drop_on_which_one_run_failed_is_left_out_for_all():
-    row = summarize(table_of(mine=np.array([[1, 3], [2, 4], [90, np.nan]]))).iloc[0]
-    assert (row["mean"], row["failed"]) == (2.5, 1)
+    row = summarize(table_of(mine=np.array([[1, 3], [2, 4], [90, np.nan]])), outage=9).iloc[0]
+    assert row[["mean", "failed", "outage", "outage_rate"]].tolist() == [2.5, 1, 1, 9]
+
+
+def test_the_last_line_tells_of_failures():
+    rule = np.array([[1.0], [2], [3]])
+    some = table_of(mine=np.array([[1, 3], [2, 4], [90, np.nan]]), rule=rule)
+    assert result_line(some, None, ["rule"]).endswith("the drops of 1 failures are left out.")
+    assert "mine has no mean" in result_line(
+        table_of(mine=rule * np.nan, rule=rule), None, ["rule"]
+    )
 
 
 def test_outage_is_the_share_below_the_rate():
@@ -85,6 +104,7 @@ def test_a_list_is_one_method_that_is_stored_and_takes_more_runs(tmp_path):
         ({"mine": []}, "holds none"),
         ({"mine": ["sca", "search"]}, "sca is not trained"),
         ({"mine": [shifted(0)] * 2}, "one run twice"),
+        ({"mine": [Agent(abs), Agent(abs)]}, "one run twice"),
         ({"bound": [shifted(0)]}, "built-in reference"),
         ([[shifted(0), shifted(1)]], "needs a label"),
     ],

@@ -1,6 +1,6 @@
 """How often the summary's 95% intervals hold the truth, on simulated training runs.
 
-Run: python benchmarks/coverage.py
+Run: python benchmarks/interval_coverage.py
 """
 
 import itertools
@@ -11,7 +11,7 @@ from baselines.sweeps.intervals import half_width, half_width_of_sum
 from pinch_env._support.checks import Array
 
 TRIALS = 4000
-RUNS, DROPS = (2, 3, 5, 10), (20, 200)
+RUNS, DROPS = (2, 3, 5), (20, 200)
 # Standard deviations in bit/s/Hz: of a run's quality, of a drop, and of a run on one drop.
 RUN_SPREADS, DROP_SPREAD, NOISE = (0, 0.01, 0.03, 0.1, 0.3, 1), 0.2, 0.2
 TRUE_LEAD, TRUE_RIVAL = 0.3, 3.0
@@ -28,19 +28,20 @@ def covered(rng: np.random.Generator, runs: int, drops: int, spread: float) -> d
     def method(count: int, spread: float) -> Array:
         return room + spread * rng.normal(size=count) + NOISE * skewed(rng, (drops, count))
 
-    own, rule, rival = TRUE_LEAD + method(runs, spread), method(1, 0), method(runs, spread)
-    steadier = method(runs, spread / 3)
+    def lead_over(rival: Array) -> bool:
+        return abs(own.mean() - rival.mean() - TRUE_LEAD) <= half_width_of_sum(own, -rival)
+
+    own, rule = TRUE_LEAD + method(runs, spread), method(1, 0)
     error = abs(own.mean() - TRUE_RIVAL - TRUE_LEAD)
     ratio = own.mean() / rule.mean()
     ratio_error = abs(ratio - 1 - TRUE_LEAD / TRUE_RIVAL)
     return {
         "mean": error <= half_width_of_sum(own),
-        "− a rule": abs((own - rule).mean() - TRUE_LEAD) <= half_width_of_sum(own, -rule),
+        "− a rule": lead_over(rule),
         "÷ a rule": ratio_error <= half_width_of_sum(own, -ratio * rule) / rule.mean(),
-        "− other runs": abs((own - rival).mean() - TRUE_LEAD) <= half_width_of_sum(own, -rival),
-        "− steadier runs": abs((own - steadier).mean() - TRUE_LEAD)
-        <= half_width_of_sum(own, -steadier),
-        "mean, drops alone": error <= half_width(own.mean(axis=1)),
+        "− like runs": lead_over(method(runs, spread)),
+        "− ten runs of half the spread": lead_over(method(10, spread / 2)),
+        "mean, over drops alone": error <= half_width(own.mean(axis=1)),
     }
 
 
