@@ -12,7 +12,8 @@ from pinch_env._support.checks import Array
 # Satterthwaite's degrees of freedom cover as little as 0.92 with three runs. A quantile that goes
 # from the drops' to the runs' by this power of the runs' part of the variance keeps nearer 0.95.
 _BLEND_POWER = 1.3
-_DOMINANCE_POWER = 2
+# Times a method's part of the degrees of freedom, so that the one with fewer runs dominates sooner.
+_DOMINANCE_POWER = 8  # both are chosen by benchmarks/interval_coverage.py
 
 
 class _RunSpread(NamedTuple):
@@ -52,7 +53,7 @@ def _run_quantile(spreads: list[_RunSpread], total: float) -> float:
     for spread in spreads:
         even = spread.freedom / freedom
         if even < min(1, part := spread.between / total):
-            dominance = ((part - even) / (1 - even)) ** _DOMINANCE_POWER
+            dominance = ((part - even) / (1 - even)) ** (_DOMINANCE_POWER * even)
             quantile += (_student(spread.freedom) - pooled) * dominance
     return quantile
 
