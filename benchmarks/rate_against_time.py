@@ -18,13 +18,14 @@ from baselines.methods.own import as_method
 from baselines.methods.problem import Problem
 from baselines.sweeps.intervals import half_width
 from baselines.sweeps.styles import style
+from baselines.sweeps.ticks import log_scale
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
 from pinch_env.envs.factory import standard_task
 
 IMAGE = Path(__file__).parent.parent / "docs/images/rate-against-time.png"
-DROPS, TIMED_ALONE, REPEATS = 400, 20, 3
+DROPS, TIMED_ALONE, REPEATS = 400, 20, 7
 EFFORTS = (0.01, 0.1, 1, 3)
 TASKS = {f"{size} × {size}": (Scenario(size), "any") for size in (3, 4, 8)}
 TASKS["PinchingMIMO-v0"] = standard_task("PinchingMIMO-v0")[0], "mimo"
@@ -61,7 +62,8 @@ def compare(axes: Axes, scenario: Scenario, policy: str) -> None:
         axes.plot([batched, alone], [shares[name]] * 2, ":", color=look["color"])
         axes.plot(batched, shares[name], ls="", ms=9, label=f"{label}, in a batch", **look)
         axes.plot(alone, shares[name], ls="", ms=9, mfc="white", label=f"{label}, alone", **look)
-    axes.set(xscale="log", xlabel="ms a drop")
+    axes.set_xlabel("ms a drop")
+    log_scale(axes)
     axes.grid(alpha=0.3)
 
 
