@@ -1,6 +1,7 @@
 """Solvers for antenna placement, a proven upper bound, and sweeps that compare them."""
 
-import functools
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from baselines.acting import as_agent
 from baselines.bound import upper_bound
@@ -9,11 +10,13 @@ from baselines.methods.agent import Agent
 from baselines.methods.registry import METHODS
 from baselines.scoring import Solution
 from baselines.solving import solve, solve_batch
-from baselines.sweeps.plots import plot_cdf, plot_sweep
 from baselines.sweeps.runner import sweep
 from baselines.sweeps.store import load_results
 from baselines.sweeps.summary import summarize
 from pinch_env._support import moved
+
+if TYPE_CHECKING:
+    from baselines.sweeps.plots import plot_cdf, plot_sweep
 
 __all__ = [
     "METHODS",
@@ -30,4 +33,13 @@ __all__ = [
     "sweep",
     "upper_bound",
 ]
-__getattr__ = functools.partial(moved.moved_attribute, __name__)
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("plot_cdf", "plot_sweep"):  # Matplotlib would be a third of each worker's start
+        return getattr(importlib.import_module("baselines.sweeps.plots"), name)
+    return moved.moved_attribute(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

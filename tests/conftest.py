@@ -13,6 +13,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     gc.freeze()  # or each collection of garbage walks through all of torch, cvxpy and numba
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture
@@ -20,6 +21,18 @@ def quick_validation(monkeypatch):
     """For a test of training that reads no validation rate."""
     for name, count in (("_DROPS", 32), ("_EPISODES", 2), ("_MEASURED_EPISODES", 2)):
         monkeypatch.setattr(f"agents.validation.{name}", count)
+
+
+@pytest.fixture
+def quick_sca(monkeypatch):
+    """For a test that runs `sca` and does not judge its rate: one convex problem, and not fifty."""
+    monkeypatch.setattr("baselines.methods.sca.Options.__init__.__defaults__", (1, (0.3,), True))
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """The commands build their figures, but do not render them."""
+    monkeypatch.setattr("pinch_cli.comparison.save_figure", lambda *_: None)
 
 
 @pytest.fixture

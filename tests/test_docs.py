@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from agents import suite
+import pinch_cli.benchmark  # noqa: F401  (before TASKS is patched)
+from agents.suite import TASKS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,10 +42,12 @@ def anchors_of(page):
     return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
+@pytest.mark.usefixtures("quick_validation", "quick_sca", "no_figures")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_resolve(page, pinch, tmp_path, monkeypatch, quick_validation):
+def test_examples_run_and_links_resolve(page, pinch, tmp_path, monkeypatch):
     # test_suite.py runs the other tasks.
-    monkeypatch.setattr(suite, "TASKS", {"PinchingUplink-v0": suite.TASKS["PinchingUplink-v0"]})
+    for module in ("agents.suite", "pinch_cli.benchmark"):
+        monkeypatch.setattr(f"{module}.TASKS", {"PinchingUplink-v0": TASKS["PinchingUplink-v0"]})
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
     text = page.read_text(encoding="utf-8")
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):

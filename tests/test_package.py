@@ -23,6 +23,7 @@ def python(code, **options):
     [
         ("pinch_cli", {"numpy"}),
         ("pinch_env.wrappers, pinch_env.envs.factory", {"cvxpy", "matplotlib", "torch"}),
+        ("baselines", {"cvxpy", "matplotlib"}),
         ("pinch_cli.reproduce, pinch_cli.solve", {"torch", "agents"}),
     ],
 )

@@ -15,6 +15,8 @@ from agents.policy import load
 from agents.training import Training, train
 from pinch_env import Scenario, sample_drops
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 TINY = Training(network="mlp", plain=True, width=4, steps=64, num_envs=8, validations=1)
 LONGER = Training(plain=True, steps=128, validations=1)
 DROPS = sample_drops(Scenario(2), 6)  # those of run_v3

@@ -13,6 +13,8 @@ from agents.benchmark import benchmark
 from agents.policy import load
 from pinch_env import Scenario, sample_drops
 
+pytestmark = pytest.mark.usefixtures("quick_validation")
+
 TINY = ["--plain", "--steps=256", "--num-envs=16", "--validations=2", "--out=mine"]
 TABLE = ["--drops=5", "--jobs=1"]
 

@@ -14,6 +14,8 @@ from baselines import Agent, load_results, solve, sweep
 from pinch_env import Motion, Scenario, sample_drops
 from pinch_env.envs.factory import standard_ids, standard_task
 
+pytestmark = pytest.mark.usefixtures("no_figures", "quick_sca")
+
 
 def test_the_ids_are_the_documented_tasks():
     pillars = [(6, 2, 1), (12, -2, 1), (18, 2, 1), (24, -2, 1)]

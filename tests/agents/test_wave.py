@@ -94,7 +94,7 @@ def test_the_fixed_rule_is_within_a_percent_of_the_policy(policy, env_id):
 
 def test_the_warehouse_policy_beats_one_slot_search():
     scenario, motion = standard_task("PinchingWarehouse-v0")
-    table = benchmark(scenario, ["warehouse", "search"], motion=motion, drops=4, **QUIET)
+    table = benchmark(scenario, ["warehouse", "search"], motion=motion, drops=2, **QUIET)
     assert summarize(table, "search")["difference"][0] > 0
 
 

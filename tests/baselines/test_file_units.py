@@ -13,6 +13,8 @@ from baselines import read_trace
 from baselines.files.hints import FileWarning
 from pinch_env import Motion, Scenario
 
+pytestmark = pytest.mark.usefixtures("no_figures", "quick_sca")
+
 pytestmark = pytest.mark.filterwarnings("error::baselines.files.hints.FileWarning")
 
 TASK = Scenario(2), Motion(episode_slots=20)
@@ -219,7 +221,9 @@ def test_thousands_of_milliseconds_are_not_taken_for_decimals(tmp_path):
 def test_the_command_that_training_proposes_reads_the_same_episodes(pinch, quick_validation):
     write_walks("my walks.csv", 12, 100, header="frame,ped,posX,posY\n")
     words = "train --tracking --num-devices=2 --episode-slots=20 --steps=64 --out=run"
-    words += " --columns=time,id,x,y --time-unit=1/30 --length-unit=0.01 --origin 100 -50"
+    words += (
+        " --num-envs=8 --columns=time,id,x,y --time-unit=1/30 --length-unit=0.01 --origin 100 -50"
+    )
     trained = pinch(*words.split(), "--trace=my walks.csv")[2]
     proposed = shlex.split(re.search("pinch (benchmark .*)", trained)[1])
     assert proposed[proposed.index("--origin") + 1 :][:2] == ["100", "-50"]

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 DEVICES = [[4.5, -1.25], [12.0, 3.0], [27.75, 0.5]]
 
 

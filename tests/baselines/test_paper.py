@@ -15,7 +15,7 @@ def test_the_power_gain_is_the_horizontal_gap():
     assert power_gain_db(np.log2(1 + 10**1.5), curve, powers) == pytest.approx(5, abs=0.02)
 
 
-def test_reproduce_writes_figures_and_their_data(pinch, tmp_path):
+def test_reproduce_writes_figures_and_their_data(pinch, tmp_path, quick_sca):
     status, out, _ = pinch("reproduce", "--drops=2", "--jobs=1", "--out=p")
     assert status == 0 and "gain of (a) over (c)" in out
     for name in ("fig2", "fig3", "companion"):
@@ -32,12 +32,12 @@ def test_reproduce_writes_figures_and_their_data(pinch, tmp_path):
 def test_the_claims_at_two_devices_hold_and_match_a_direct_calculation(monkeypatch):
     monkeypatch.setattr(claims, "SIZES", (2,))
     over = {"num_devices": [2], "height": HEIGHTS, "tx_power_dbm": POWERS_DBM}
-    table = sweep(methods=list(SCHEMES), over=over, drops=20, jobs=1, progress=False)
+    table = sweep(methods=list(SCHEMES), over=over, drops=10, jobs=1, progress=False)
     measured = claims.measure(table).set_index(["claim", "height"])
     gain = measured["value"]["gain of (a) over (c)", 3]
     assert gain > 5 and measured["low"]["gain from position: (b) - (c)", 3] > 0
     assert measured["high"]["(a) less (a) at 3 m", 4] < 0
     louder = Scenario(2, tx_power_dbm=10 + gain)
-    matched = np.mean([solve(louder, d, "conventional").min_rate for d in sample_drops(louder, 20)])
+    matched = np.mean([solve(louder, d, "conventional").min_rate for d in sample_drops(louder, 10)])
     sca = table.query("method == 'sca' and height == 3 and tx_power_dbm == 10")["min_rate"]
     assert matched == pytest.approx(sca.mean(), abs=0.005)

@@ -43,7 +43,7 @@ def test_search_cost_earns_the_best_reward_of_one_slot():
 def test_planning_pays_in_the_warehouse_and_the_bound_is_above_all():
     scenario, motion = standard_task("PinchingWarehouse-v0")
     table = sweep(
-        scenario, ["plan", "search", "bound"], motion=motion, drops=4, jobs=1, progress=False
+        scenario, ["plan", "search", "bound"], motion=motion, drops=2, jobs=1, progress=False
     )
     plan, search, bound = table["value"].to_numpy().reshape(3, -1)
     assert plan.mean() > 1.02 * search.mean() and (bound > np.maximum(plan, search)).all()

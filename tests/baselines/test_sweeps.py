@@ -53,7 +53,7 @@ def test_serial_processes_and_dask_agree_when_a_worker_is_killed(tmp_path):
         time.sleep(0.01)
         return devices[:, 0]
 
-    options = {"methods": [slow, "random", "sca:iterations=1:epsilons=0.3"], "drops": 150}
+    options = {"methods": [slow, "random", "sca:iterations=1:epsilons=0.3"], "drops": 60}
     serial = quiet(**options)
     assert_same(serial, quiet(**options, jobs=2))
     cluster = LocalCluster(

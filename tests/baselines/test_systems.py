@@ -20,13 +20,14 @@ EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/regularised_zero_
 @pytest.mark.parametrize("case", BEST_KNOWN, ids=lambda case: case["name"])
 def test_search_is_near_the_best_known_and_the_bound(case):
     scenario = Scenario(**case["scenario"])
-    values = np.array([solve(scenario, drop, "search").value for drop in case["devices"]])
-    bounds = np.array([upper_bound(scenario, drop) for drop in case["devices"]])
-    assert (values / case["value"]).mean() >= 0.997
+    drops, best = case["devices"][:15], case["value"][:15]  # benchmarks/system_quality.py has all
+    values = np.array([solve(scenario, drop, "search").value for drop in drops])
+    bounds = np.array([upper_bound(scenario, drop) for drop in drops])
+    assert (values / best).mean() >= 0.997
     assert (values / bounds).mean() >= (
         0.92 if oracle.takes_one_waveguide(vars(scenario)) else 0.96
     )
-    assert (bounds >= np.maximum(values, case["value"])).all()
+    assert (bounds >= np.maximum(values, best)).all()
 
 
 @pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)

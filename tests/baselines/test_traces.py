@@ -8,6 +8,8 @@ import pytest
 from baselines import load_results, read_trace
 from pinch_env import Motion, Scenario, evaluate
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 TRACKING = "pinch_env:PinchingUplinkTracking-v0"
 MOTION = Motion(episode_slots=20)
 FLAGS = [
