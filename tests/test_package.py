@@ -1,13 +1,16 @@
+import gc
 import os
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import pinch_cli
+from pinch_env._support import jit
 
 ROOT = Path(__file__).parent.parent
 
@@ -154,3 +157,19 @@ def test_every_kernel_has_the_same_digest_in_every_process():
     )
     first, second = (python(code, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12")
     assert first == second and len(set(first.split())) > 50
+
+
+def test_the_clock_stands_during_a_full_garbage_collection(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(jit, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+
+    class Slow:
+        def __del__(self):
+            now[0] += 5
+
+    start, slow = jit.clock(), Slow()
+    slow.cycle = slow
+    del slow
+    gc.collect()
+    now[0] += 1
+    assert now == [6] and jit.clock() - start == pytest.approx(1)

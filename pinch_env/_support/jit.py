@@ -29,7 +29,7 @@ announcing = False  # a command sets it, to say once that it is compiling
 
 
 class _Stopwatch(numba.core.event.Listener):
-    """Sums the time for which numba holds its lock, to compile or to load a kernel."""
+    """Sums the time within an event, such as numba's lock to compile or to load a kernel."""
 
     seconds, _since, _depth = 0.0, 0.0, 0
 
@@ -59,15 +59,25 @@ class _PausedCollector(numba.core.event.Listener):
             gc.enable()
 
 
-_compiling = _Stopwatch()
+def _time_full_collection(phase: str, info: dict[str, int]) -> None:
+    """One walks through all that numba and torch hold, and would pass for a slow placement."""
+    if _collecting._depth:
+        _collecting.on_end(None)
+    elif phase == "start" and info["generation"] == _OLDEST_GENERATION and not _compiling._depth:
+        _collecting.on_start(None)
+
+
+_OLDEST_GENERATION = 2
+_compiling, _collecting = _Stopwatch(), _Stopwatch()
+gc.callbacks.append(_time_full_collection)
 numba.core.event.register("numba:compiler_lock", _compiling)
 numba.core.event.register("numba:compile", _PausedCollector())
 
 
 def clock() -> float:
-    """Seconds, less those spent on compilation: for timing methods, whatever the cache holds."""
+    """Seconds, less those of compilation and full garbage collections: for timing methods."""
     now = _compiling._since if _compiling._depth else time.perf_counter()
-    return now - _compiling.seconds
+    return now - _compiling.seconds - _collecting.seconds
 
 
 class _ForgivingCache:
