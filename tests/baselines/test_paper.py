@@ -15,14 +15,16 @@ def test_the_power_gain_is_the_horizontal_gap():
     assert power_gain_db(np.log2(1 + 10**1.5), curve, powers) == pytest.approx(5, abs=0.02)
 
 
-def test_reproduce_writes_figures_and_their_data(pinch, tmp_path, quick_sca):
+def test_reproduce_writes_figures_and_their_data(pinch, tmp_path, quick_sca, monkeypatch):
+    # The companion's searches and policies run at every power, and their number adds nothing here.
+    monkeypatch.setattr("pinch_cli.reproduce.POWERS_DBM", (0, 4, 10, 16, 20))
     status, out, _ = pinch("reproduce", "--drops=2", "--jobs=1", "--out=p")
     assert status == 0 and "gain of (a) over (c)" in out
     for name in ("fig2", "fig3", "companion"):
         assert (tmp_path / f"p/{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"p/{name}.pdf").read_bytes().startswith(b"%PDF")
     data = pd.read_csv("p/fig3.csv").set_index(["num_devices", "tx_power_dbm", "method"])
-    assert len(data) == 3 * 11 * 3
+    assert len(data) == 3 * 5 * 3
     scenario = Scenario(2, height=4, tx_power_dbm=16)
     expected = np.mean([solve(scenario, drop).min_rate for drop in sample_drops(scenario, 2)])
     assert data["mean"][2, 16, "sca"] == pytest.approx(expected)

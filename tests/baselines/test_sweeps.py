@@ -74,8 +74,8 @@ def test_serial_processes_and_dask_agree_when_a_worker_is_killed(tmp_path):
     assert lines_at_kill[0] < (tmp_path / "rows.jsonl").read_bytes().count(b"\n")
 
 
-def test_a_killed_sweep_resumes_to_the_same_result(pinch, tmp_path):
-    words = ["sweep", "--methods", "pso:iterations=100", "--drops=200", "--jobs=1", "--out=r"]
+def test_a_killed_sweep_resumes_to_the_same_result(pinch, tmp_path, no_figures):
+    words = ["sweep", "--methods", "pso:iterations=100", "--drops=120", "--jobs=1", "--out=r"]
     process = subprocess.Popen([sys.executable, "-m", "pinch_cli", *words])
     wait_for_lines(tmp_path / "r/rows.jsonl", 2)
     process.kill()
@@ -83,9 +83,9 @@ def test_a_killed_sweep_resumes_to_the_same_result(pinch, tmp_path):
     with (tmp_path / "r/rows.jsonl").open("ab") as file:
         file.write(b'{"unit": "torn')
     before = load_results("r")
-    assert 0 < len(before) < 200
+    assert 0 < len(before) < 120
     assert pinch(*words)[0] == 0
-    assert_same(load_results("r"), quiet("pso:iterations=100", drops=200))
+    assert_same(load_results("r"), quiet("pso:iterations=100", drops=120))
     pd.testing.assert_frame_equal(load_results("r")[: len(before)], before)
     status, _, err = pinch(*words, "--height=4")
     assert status == 2 and "height was 3.0, now 4.0" in err

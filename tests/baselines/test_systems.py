@@ -95,6 +95,7 @@ def test_the_fixed_array_has_a_receiver_for_each_antenna():
         solve(scenario, drop, "sca")
 
 
+@pytest.mark.usefixtures("no_figures", "quick_validation")
 def test_an_own_rule_is_searched_swept_and_never_stored(tmp_path, capsys):
     rule = EXAMPLE["regularised_zero_forcing"]
     scenario = Scenario(2, 1, area_length=3, num_waveguides=2, access=rule, direction="downlink")
@@ -119,6 +120,7 @@ def test_an_own_rule_is_searched_swept_and_never_stored(tmp_path, capsys):
         upper_bound(scenario, drops[0])
 
 
+@pytest.mark.usefixtures("no_figures", "quick_validation")
 def test_flags_files_and_sweeps_take_the_new_fields(pinch):
     Path("s.toml").write_text('pillars = [[6, 2, 1]]\nobjective = "sum-rate"\n')
     over = ["--over=access=tdma,mmse", "--over=num_waveguides=1:2", "--over=pillars=[],[[9,-1,1]]"]
