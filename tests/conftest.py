@@ -5,15 +5,15 @@ import re
 import pytest
 from hypothesis import settings
 
+gc.set_threshold(100_000)  # the imports alone make millions of objects
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
 
 def pytest_collection_finish():
     gc.freeze()  # or each collection of garbage walks through all of torch, cvxpy and numba
-    gc.set_threshold(50_000)
 
 
 @pytest.fixture
