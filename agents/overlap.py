@@ -10,7 +10,7 @@ from agents.policy_methods import config_of, unless_predict
 from agents.seen_drops import SeenDrops, pack_keys
 from baselines.methods.own import Entry
 from baselines.sweeps.plan import Plan
-from baselines.sweeps.training_runs import is_run_list, members
+from baselines.sweeps.training_runs import is_run_list, members, run_name
 from pinch_env import sample_drops
 from pinch_env._support.checks import Array
 
@@ -23,7 +23,7 @@ def trained_on_own_drops(given: Iterable[Entry], resolved: Iterable[Entry]) -> d
     for (label, entry), (_, method) in zip(given, resolved, strict=True):
         for run, member in enumerate(members(entry)):
             if seen := _seen_by(unless_predict(member)):
-                trained[f"{label}[{run}]" if is_run_list(entry) else label or method.name] = seen
+                trained[run_name(label, run) if is_run_list(entry) else label or method.name] = seen
     return trained
 
 

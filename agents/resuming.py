@@ -8,16 +8,13 @@ from agents.behaviour import SAMPLER, changed, is_known
 from agents.curves import CURVE
 from agents.history import History
 from agents.run_folder import CHECKPOINT, RunConfig
-from pinch_env._support.storage import differences
 
 _VALIDATION_ROUNDING = 1e-3  # on another processor a few of the policy's choices differ
 
 
 def check_same_settings(folder: Path, stored: RunConfig, config: RunConfig) -> None:
-    old, new = stored.settings(), config.settings()
-    old["training"]["steps"] = new["training"]["steps"]
-    if changes := differences(old, new):
-        raise ValueError(f"cannot resume {folder} with other settings: {'; '.join(changes)}")
+    if changes := stored.changes_to(config, "steps"):
+        raise ValueError(f"cannot resume {folder} with other settings: {changes}")
 
 
 def check_same_behaviour(folder: Path, stored: RunConfig, config: RunConfig) -> None:

@@ -11,7 +11,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from agents.seen_drops import SeenDrops
 from agents.settings import Training
 from pinch_env import Motion, Scenario, __version__
-from pinch_env._support.storage import read_json, write_json
+from pinch_env._support.storage import differences, read_json, write_json
 from pinch_env.model.stored import from_stored, to_stored
 
 FORMAT, FORMAT_VERSION = "pinch-env run", 3
@@ -41,6 +41,12 @@ class RunConfig:
             "training": dataclasses.asdict(self.training),
             "drops": self.drops,
         }
+
+    def changes_to(self, other: "RunConfig", *ignored: str) -> str:
+        """How the other's settings differ, in words, but for the training settings `ignored`."""
+        old, new = self.settings(), other.settings()
+        old["training"] |= {name: new["training"][name] for name in ignored}
+        return "; ".join(differences(old, new))
 
 
 def shipped_names() -> list[str]:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from agents.curves import read_curve
 from agents.run_folder import RunConfig, read_config, seed_folders, shipped_names
-from pinch_env._support.storage import differences
 
 
 def runs_in(name: str | os.PathLike[str]) -> list[Path]:
@@ -34,6 +33,4 @@ def note_unlike(label: str, configs: list[RunConfig]) -> None:
 
 
 def _changes(first: RunConfig, other: RunConfig) -> str:
-    old, new = first.settings(), other.settings()
-    old["training"] |= {name: new["training"][name] for name in ("seed", "steps")}
-    return "; ".join(differences(old, new))
+    return first.changes_to(other, "seed", "steps")

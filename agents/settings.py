@@ -162,8 +162,12 @@ class Training:
             suited = {"start": "beams" if has_beams(scenario) else "clusters"}
         else:
             return self
-        changes: dict[str, Any] = dict.fromkeys(left_open) | suited
-        return dataclasses.replace(self, **changes)
+        return self._with(**suited)
+
+    def _with(self, **changes: Any) -> "Training":
+        """A copy in which what was left open is derived anew, and stays open."""
+        left_open: dict[str, Any] = dict.fromkeys(vars(self)["_derived"])
+        return dataclasses.replace(self, **left_open | changes)
 
     def _continuing(self, stored: "Training") -> "Training":
         """These settings for a stored run: what was left open stays as that run had it."""

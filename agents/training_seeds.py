@@ -1,12 +1,11 @@
 """Trains one method with several seeds, for `pinch train --seeds`."""
 
-import dataclasses
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.curves import over_seeds, read_curve, save_curves
+from agents.curves import CURVE, over_seeds, read_curve, save_curves
 from agents.run_folder import CONFIG, seed_folder, seed_folders
 from agents.settings import Training
 from agents.training import advice, train_run
@@ -22,7 +21,7 @@ def train_seeds(
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"--seeds needs different numbers, got {list(seeds)}")
     # Before any is trained, each seed is checked and each folder found free.
-    trainings = {seed_folder(folder, seed): _with_seed(training, seed) for seed in seeds}
+    trainings = {seed_folder(folder, seed): training._with(seed=seed) for seed in seeds}
     if (folder / CONFIG).exists():
         raise ValueError(f"{folder} holds a single run: choose another --out for --seeds")
     if folder.is_dir() and has_content(folder) and not options["resume"]:
@@ -38,13 +37,7 @@ def train_seeds(
     print(text, file=sys.stderr)
 
 
-def _with_seed(training: Training, seed: int) -> Training:
-    """Settings left to their defaults stay so, since training suits those to the task."""
-    derived: dict[str, Any] = dict.fromkeys(vars(training)["_derived"])
-    return dataclasses.replace(training, seed=seed, **derived)
-
-
 def _save_band(folder: Path) -> None:
     if curves := [curve for curve in map(read_curve, seed_folders(folder)) if len(curve)]:
-        write_csv(over_seeds(curves), folder / "curve.csv")
+        write_csv(over_seeds(curves), folder / CURVE)
         save_curves(folder, curves)

@@ -51,7 +51,7 @@ class _Actor:
 
 def _placer(name: str, task: Task, seed: int) -> Agent:
     method = find_method(name)
-    if method.informed or method.conventional or method.shares == "equal":
+    if not method.only_places:
         raise ValueError(f"{name} cannot act in the env: it needs more than a placement's action")
     method.check(task.scenario)
 

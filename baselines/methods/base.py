@@ -75,6 +75,11 @@ class PlacementMethod(Method):
     def recipe(self) -> str:
         return self.fingerprint + ", refined" * self.refine
 
+    @property
+    def only_places(self) -> bool:
+        """Its rate is that of its placement in the scenario, found from the reports alone."""
+        return not (self.conventional or self.informed or self.shares == "equal")
+
     def timed_placements(self, problems: Sequence[Problem]) -> list[tuple[Placement, float]]:
         """Problems of one scenario are placed together, and share the time that it takes."""
         if len(problems) == 1:  # hashing its scenario would slow the quickest solvers

@@ -87,12 +87,7 @@ def is_built_in(text: str) -> bool:
 
 
 def with_search(method: Method) -> PlacementMethod:
-    if (
-        not isinstance(method, PlacementMethod)
-        or method.conventional
-        or method.informed
-        or method.shares == "equal"
-    ):
+    if not (isinstance(method, PlacementMethod) and method.only_places):
         raise ValueError(f"{SEARCH_SUFFIX} cannot follow {method.name}")
     name = method.name + SEARCH_SUFFIX
     return dataclasses.replace(method, name=name, refine=True, uses_search=True)

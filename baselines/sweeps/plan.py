@@ -13,6 +13,7 @@ import numpy as np
 from baselines.files.drop import GivenDrop
 from baselines.methods.base import Method, PlacementMethod
 from baselines.methods.fingerprint import fingerprint
+from baselines.sweeps.training_runs import labels_by_name
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
@@ -116,7 +117,7 @@ class Plan:
     @property
     def labels(self) -> list[str]:
         """Those of the table, in which training runs share one."""
-        label_of = {name: label for label, names in self.runs.items() for name in names}
+        label_of = labels_by_name(self.runs)
         return list(dict.fromkeys(label_of.get(m.name, m.name) for m in self.methods))
 
     def points(self) -> list[dict[str, Any]]:

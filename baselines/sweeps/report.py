@@ -6,6 +6,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from baselines.methods.base import BOUND, is_informed
+from baselines.sweeps.styles import marked_for_search
 from baselines.sweeps.summary import summarize, swept_fields
 
 
@@ -97,8 +98,7 @@ def result_line(table: pd.DataFrame, reference: str | None, built_in: Collection
         for rival in dict.fromkeys(rivals)
         if rival != subject["method"]
     ]
-    unmarked = subject["uses_search"] and "search" not in subject["method"]
-    name = subject["method"] + (" (with search)" if unmarked else "")
+    name = marked_for_search(subject["method"], subject["uses_search"])
     head = f"Result: {name} reaches {subject['mean']:#.4g} bit/s/Hz"
     failed = summary.loc[summary["method"].isin([subject["method"], *rivals]), "failed"].sum()
     caveat = f"; the drops of {failed} failures are left out" if failed else ""

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from baselines.sweeps.training_runs import labels_by_name
 from baselines.sweeps.work import COLUMNS, Outcome, Result, Row
 from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.storage import (
@@ -181,7 +182,7 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     points = [{field: _hashable(value) for field, value in p.items()} for p in manifest["points"]]
     table = pd.DataFrame(points).iloc[rows["point"].astype(int)].reset_index(drop=True)
     runs = manifest.get("runs", {})  # formats 1 and 2 have none
-    label_of = {name: label for label, names in runs.items() for name in names}
+    label_of = labels_by_name(runs)
     run_of = {name: run for names in runs.values() for run, name in enumerate(names)}
     table["method"] = rows["method"].map(lambda name: label_of.get(name, name))
     table["uses_search"] = rows["method"].isin(manifest["uses_search"])

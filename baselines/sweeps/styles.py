@@ -73,8 +73,11 @@ def method_label(rows: pd.DataFrame) -> str:
     method = rows["method"].iloc[0]
     if is_informed(method):
         return literal(method) + " (knows the room)"
-    unmarked = rows["uses_search"].iloc[0] and "search" not in method
-    return literal(method) + (" (with search)" if unmarked else "")
+    return literal(marked_for_search(method, rows["uses_search"].iloc[0]))
+
+
+def marked_for_search(method: str, uses_search: bool) -> str:
+    return method + (" (with search)" if uses_search and "search" not in method else "")
 
 
 def field_label(field: str) -> str:

@@ -63,19 +63,20 @@ def summarize(
         rates = {method: _drops_by_runs(rows) for method, rows in by_method.items()}
         for method, rows in by_method.items():
             row: dict[str, Any] = dict(zip(fields, values, strict=True))
-            row |= {"method": method} | _describe(rows, rates[method])
+            scored = scored_values(rows)
+            row |= {"method": method} | _describe(rows, rates[method], scored)
             if reference in rates:
                 row |= {"reference": reference} | _compare(rates[method], rates[reference])
             if BOUND in rates:
                 row["bound_share"] = _compare(rates[method], rates[BOUND])["ratio"]
             row["runs"] = rates[method].shape[1]
             if outage is not None:
-                row |= {"outage": scored_values(rows).lt(outage).mean(), "outage_rate": outage}
+                row |= {"outage": scored.lt(outage).mean(), "outage_rate": outage}
             summary.append(row)
     return pd.DataFrame(summary)
 
 
-def _describe(rows: pd.DataFrame, rates: pd.DataFrame) -> dict[str, Any]:
+def _describe(rows: pd.DataFrame, rates: pd.DataFrame, scored: pd.Series) -> dict[str, Any]:
     return {
         "uses_search": rows["uses_search"].iloc[0],
         "drops": len(rows.drop_duplicates(_sample_keys(rows))),
@@ -83,7 +84,7 @@ def _describe(rows: pd.DataFrame, rates: pd.DataFrame) -> dict[str, Any]:
         "flagged": int((~rows["status"].isin(["ok", "failed"])).sum()),
         "mean": rates.mean(axis=1).mean(),
         "mean_ci": half_width_of_sum(rates.to_numpy()),
-        "p5": scored_values(rows).quantile(0.05),
+        "p5": scored.quantile(0.05),
         "seconds": rows["seconds"].mean(),
         "seconds_alone": rows["seconds_alone"].mean(),
     }

@@ -1,6 +1,6 @@
 """Several training runs as one method. Each is computed and stored as a method of its own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from baselines.methods.agent import Agent
@@ -18,6 +18,14 @@ def is_run_list(entry: Any) -> bool:
 
 def members(entry: Any) -> list[Any]:
     return list(entry) if is_run_list(entry) else [entry]
+
+
+def run_name(label: str | None, run: int) -> str:
+    return f"{label}[{run}]"
+
+
+def labels_by_name(runs: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    return {name: label for label, names in runs.items() for name in names}
 
 
 def methods_and_runs(entries: Iterable[Entry], tracking: bool) -> tuple[list[Method], Runs]:
@@ -47,7 +55,9 @@ def _runs_of(label: str, entries: Sequence[Any], tracking: bool) -> list[Method]
             f"{label} is a list of training runs, but {built_in[0]} is not trained: "
             "give each such method its own label"
         )
-    methods = [as_method(entry, f"{label}[{run}]", tracking) for run, entry in enumerate(entries)]
+    methods = [
+        as_method(entry, run_name(label, run), tracking) for run, entry in enumerate(entries)
+    ]
     if len({method.uses_search for method in methods}) > 1:
         raise ValueError(f"{label} has runs with search and runs without: give them two labels")
     identities = list(map(_identity, entries, methods))
