@@ -18,8 +18,8 @@ NAMES = {
     "pinch_env": "Link Motion Scenario Scenario.replace Scenario.to_dict evaluate project "
     "sample_drops",
     "pinch_env.wrappers": "Passes PhaseAware PhaseAwareVector",
-    "baselines": "Agent Solution load_results plot_sweep read_trace solve solve_batch summarize "
-    "sweep upper_bound",
+    "baselines": "Agent Solution as_agent load_results plot_cdf plot_sweep read_trace solve "
+    "solve_batch summarize sweep upper_bound",
     "agents.suite": "suite",
     "agents.benchmark": "benchmark",
     "agents.policy": "load Policy.place Policy.act Policy.transfer",
@@ -39,7 +39,7 @@ NAMES = {
     "baselines.bound": "upper_bound",
     "baselines.solution": "Solution",
     "baselines.solving": "solve solve_batch",
-    "baselines.sweeps.plots": "plot_sweep",
+    "baselines.sweeps.plots": "plot_cdf plot_sweep",
     "baselines.sweeps.runner": "sweep",
     "baselines.sweeps.store": "load_results",
     "baselines.sweeps.summary": "summarize",
@@ -58,6 +58,9 @@ NAMES = {
     "pinch_env.model.scenario": "Scenario",
     "pinch_env.wrappers.passes": "Passes",
     "pinch_env.wrappers.phase_aware": "PhaseAware PhaseAwareVector",
+    "baselines.acting": "as_agent",
+    "baselines.bound.upper": "upper_bound",
+    "pinch_env.model.evaluation": "Link evaluate",
 }
 COMMANDS = ("solve", "benchmark", "train", "sweep", "reproduce")
 UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
@@ -70,6 +73,8 @@ ODD = {
 }
 FIXED_METHODS = ("sca", "sca-equal", "conventional", "above-devices", "uniform", "random", "grid")
 WIDE = {"num_waveguides": 3, "num_antennas": 2, "pillars": [(9, 1, 1)], "tx_power_dbm": (0, 10, 5)}
+HIDDEN = {"rician_k_db": 6, "blockage_per_m": 0.05, "antenna_error_std": 1e-3}
+PILOTS = "pinch_env:PinchingPilots-v0"
 
 
 def signatures():
@@ -139,7 +144,7 @@ def seeded():
     controllers = ["m3n3-tracking", "stay-put", "follow-devices"]
     options = {"motion": Motion(episode_slots=4), "drops": 2, "jobs": 1, "progress": False}
     values["controllers"] = benchmark(methods=controllers, **options)["min_rate"]
-    values |= _wider_systems() | _standard_tasks()
+    values |= _wider_systems() | _standard_tasks() | _downlink_and_hidden_fields() | _pilots()
     return {name: np.ravel(value).tolist() for name, value in values.items()}
 
 
@@ -179,6 +184,54 @@ def _standard_tasks():
     return values
 
 
+def _downlink_and_hidden_fields():
+    from agents.policy import load
+    from baselines import solve
+    from pinch_env import Scenario, evaluate, sample_drops
+
+    wide = WIDE | {"tx_power_dbm": 10}
+    systems = {
+        f"downlink {access} {objective}": {"direction": "downlink", "objective": objective}
+        | {"access": access, "num_waveguides": 1 if access == "noma" else 3}
+        for access in ("orthogonal", "tdma", "noma", "mmse", "zf")
+        for objective in ("min-rate", "sum-rate")
+    }
+    systems |= {"hidden": HIDDEN, "segmented": {"segmented": True, "waveguide_y": (-4, 1, 2)}}
+    values = {}
+    for label, fields in systems.items():
+        scenario = Scenario(**wide | fields)
+        drop = sample_drops(scenario, 1)[0]
+        link = evaluate(scenario, drop, np.tile([4.0, 21.0], scenario.num_waveguides), seed=2)
+        values[f"{label}: link"] = [link.rates, link.shares, link.snr, link.channel[0].imag]
+    hidden = Scenario(**wide | HIDDEN, position_error_std=0.1)
+    drop = sample_drops(hidden, 1)[0]
+    values["hidden: methods"] = [solve(hidden, drop, m).value for m in ("centred", "uniform")]
+    values["hidden: tracking"] = rollout(gym.make(TRACKING, episode_slots=4, **HIDDEN), 9)
+    for name in ("downlink", "fading"):
+        policy = load(name)
+        values[name] = policy.place(sample_drops(policy.scenario, 2))
+    return values
+
+
+def _pilots():
+    """The first episode after a seed. In later ones, release 0.3.0 repeated earlier noise."""
+    from agents.policy import load
+    from pinch_env.wrappers import PhaseAware
+
+    policy, env = load("pilots"), gym.make(PILOTS)
+    observation, actions = env.reset(seed=0)[0], []
+    for _ in range(4):
+        actions.append(policy.act(observation))
+        observation = env.step(actions[-1])[0]
+    measured = {"coarse_m": 1.0, "reach_wavelengths": (2,), "features": "wave", "measured": True}
+    return {
+        "pilots": rollout(gym.make(PILOTS), 31),
+        "pilots, vector": rollout(gym.make_vec(PILOTS, 2), 31),
+        "measured features": rollout(PhaseAware(gym.make(PILOTS), measured), 7),
+        "policy pilots": actions,
+    }
+
+
 def bounds():
     """Later releases may tighten them."""
     from baselines import upper_bound
@@ -216,6 +269,7 @@ def searched():
     values["robust"] = evaluate(blurred, truths, placed).value.mean()
     for method in ("search", "align"):
         values[f"MIMO {method}"] = mean(standard_task("PinchingMIMO-v0")[0], method)
+    values["downlink align"] = mean(standard_task("PinchingDownlink-v0")[0], "align")
     return values
 
 

@@ -13,7 +13,8 @@ import release
 
 import baselines
 
-RELEASES = [json.loads(path.read_text()) for path in sorted(oracle.DATA.glob("release_*.json"))]
+VERSIONS = ("0.1.0", "0.2.0", "0.3.0")
+RELEASES = [json.loads((oracle.DATA / f"release_{v}.json").read_text()) for v in VERSIONS]
 
 
 def promised(part):
@@ -64,11 +65,12 @@ def test_searches_are_no_worse():
         assert current[name] >= old * (1 - 1e-4), name
 
 
-def test_pickled_settings_open_and_work():
+@pytest.mark.parametrize("record", RELEASES[1:], ids=VERSIONS[1:])
+def test_pickled_settings_open_and_work(record):
     from pinch_env import Motion, Scenario, evaluate
     from pinch_env.wrappers import Passes
 
-    scenario, motion, passes = pickle.loads(base64.b64decode(RELEASES[1]["pickled"]))
+    scenario, motion, passes = pickle.loads(base64.b64decode(record["pickled"]))
     assert (scenario, motion, passes) == (Scenario(**release.WIDE), Motion(move_cost=1), Passes())
     drop, positions = np.zeros((3, 2)), np.arange(6)
     expected = oracle.channel(scenario, drop, positions)
