@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from agents.behaviour import behaviour_of
 from agents.history import History
-from agents.memory import check_memory
+from agents.pinch_memory import check_memory
 from agents.policy import Policy, load
 from agents.resuming import check_by_validation, check_same_behaviour, check_same_settings
 from agents.run_folder import (

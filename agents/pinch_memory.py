@@ -1,4 +1,7 @@
-"""Refuses a training run that cannot fit in memory, before it has taken any."""
+"""Refuses a training run that cannot fit in memory, before it has taken any.
+
+A module named `memory` would be hidden by the package of that name in openai-agents.
+"""
 
 import contextlib
 import dataclasses
