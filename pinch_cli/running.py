@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from pinch_env._support import jit
+from pinch_env._support.spelling import naming_flags
 
 _NUMBERS = re.compile(r"[+-]?[\d.][\d.,eE+-]*")
 
@@ -76,7 +77,7 @@ def run_command(
         sys.stdout.reconfigure(errors="replace")
     jit.announcing = True
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), naming_flags():
             warnings.showwarning = lambda text, *_: print(
                 f"{parser.prog}: warning: {text}", file=sys.stderr
             )  # type: ignore[assignment]
