@@ -10,7 +10,9 @@ from baselines.files.drop import MAX_NUMBERS, GivenDrop
 from baselines.files.hints import FileWarning, Hints, scaled
 from baselines.files.mat_process import NUMERIC_CLASSES, read_variables
 from baselines.files.room import warn_of_heights
+from baselines.files.schema import AS_ARRAY
 from pinch_env._support.checks import Array, known_keys, one_of, real_array
+from pinch_env._support.spelling import either
 
 _POWER = "tx_power_dbm"
 _AXES = ("drops", "devices", "xy")
@@ -65,10 +67,13 @@ def read_mat(content: bytes, hints: Hints) -> list[GivenDrop]:
     else:
         likely = [n for n, (shape, _) in listed.items() if shape[-1] in (2, 3) and shape[0] > 1]
         likely.sort(key=lambda n: -math.prod(listed[n][0]))
-        shown = [f"--variable {n} ({' × '.join(map(str, listed[n][0]))})" for n in likely[:4]]
+        shown = [f"{n} ({' × '.join(map(str, listed[n][0]))})" for n in likely[:4]]
+        advice = either(
+            python=f"Save the positions as `devices`, or load them and {AS_ARRAY}",
+            command=f"Choose with --variable {' or --variable '.join(shown) or 'NAME'}",
+        )
         raise ValueError(
-            f"no variable `devices`, nor `x` and `y`; found: {', '.join(listed)}. "
-            f"Choose with {' or '.join(shown) or '--variable NAME'}"
+            f"no variable `devices`, nor `x` and `y`; found: {', '.join(listed)}. {advice}"
         )
     return _split(devices, load(power) if power else None, hints)
 
@@ -78,20 +83,24 @@ def _ordered(array: Array, hints: Hints) -> Array:
     names = [name.lower() for name in hints.names("axes")]
     if not names:
         if array.shape == (2, 3) and array[:, 2].any():
-            raise ValueError(
-                "an array of shape (2, 3) may hold three devices or two: give --axes xy,devices "
-                "for a row of x and a row of y, or --axes devices for rows of x, y and z"
+            advice = either(
+                python=f"load it, and {AS_ARRAY}",
+                command="give --axes xy,devices for a row of x and a row of y, or --axes devices "
+                "for rows of x, y and z",
             )
+            raise ValueError(f"an array of shape (2, 3) may hold three devices or two: {advice}")
         names = ["drops", "devices"][-max(1, array.ndim - 1) :]
         if array.ndim == 3 and array.shape[0] < array.shape[1] > _MANY_DEVICES:
             text = f"the array {array.shape} is read as drops × devices; for MATLAB's usual order"
-            warnings.warn(text + " give --axes devices,drops", FileWarning, stacklevel=2)
+            warnings.warn(f"{text} {_reordering('devices,drops')}", FileWarning, stacklevel=2)
     known_keys("axis", names, _AXES)
     names += ["xy"] * ("xy" not in names)
     if hints.axes and (len(set(names)) < len(names) or len(names) != array.ndim):
         raise ValueError(f"the axes {', '.join(names)} do not describe an array of {array.shape}")
     if len(names) != array.ndim or array.shape[names.index("xy")] not in (2, 3) or not array.size:
-        first = f"; if x and y come first, give --axes xy,devices{',drops' * (array.ndim > 2)}"
+        first = (
+            f"; if x and y come first, {_reordering('xy,devices' + ',drops' * (array.ndim > 2))}"
+        )
         raise ValueError(
             "the positions must be devices × 2 or drops × devices × 2, with x and y along the "
             f"last axis; got shape {array.shape}"
@@ -101,6 +110,10 @@ def _ordered(array: Array, hints: Hints) -> Array:
     names += [name for name in _AXES if name not in names]
     array = array.reshape(array.shape + (1,) * (3 - array.ndim))
     return array.transpose([names.index(name) for name in _AXES])
+
+
+def _reordering(axes: str) -> str:
+    return either(python=f"transpose it, and {AS_ARRAY}", command=f"give --axes {axes}")
 
 
 def _split(array: Array, power: Array | None, hints: Hints) -> list[GivenDrop]:

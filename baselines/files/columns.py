@@ -12,7 +12,11 @@ FRAME_HEADER = re.compile("frame(?:s|id|no|num|number|idx|index)?")  # of a `hea
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_COORDINATE = re.compile(r"([xyz])(?:[\s_/]*[(\[](.*)[)\]]|[\s_/]+(?:in\s+)?(m|[cmk]m|ft|met\w+))?")
+_HEIGHTS = ("height", "elevation", "elev", "altitude", "alt")  # other words for z
+_COORDINATE = re.compile(
+    f"([xyz]|{'|'.join(_HEIGHTS)})"
+    r"(?:[\s_/]*[(\[](.*)[)\]]|[\s_/]+(?:in\s+)?(m|[cmk]m|ft|met\w+))?"
+)
 _NAMES = {"drop": DROP, "txpowerdbm": POWER}
 _NAMES |= dict.fromkeys(("time", "t", "times", "ts", "timestamp", "seconds"), TIME)
 _NAMES |= dict.fromkeys(("id", "person", "personid", "device", "deviceid", "track", "trackid"), ID)
@@ -28,7 +32,7 @@ def column_of(header: str) -> str | None:
     """The column that a header names; None for one that is ignored."""
     name = usual_form(header).strip().lstrip("#%").strip().lower()
     if match := _COORDINATE.fullmatch(name):
-        return match[1]
+        return Z if match[1] in _HEIGHTS else match[1]
     name = BRACKETED.sub("", name) if name.startswith(("time", "t ", "t(", "t[")) else name
     return _NAMES.get(re.sub(r"[^a-z0-9]", "", name))
 
@@ -63,17 +67,13 @@ def may_be_thousands(cell: str) -> bool:
 
 
 def to_number(column: str, cell: str) -> float:
-    if not plain(cell):
-        raise ValueError(f"the cell for {column} is empty")
     if not is_number(cell):
         raise ValueError(f"{column} must be a number, got {cell.strip()[:40]!r}")
     return float(plain(cell).replace(",", "."))
 
 
-def to_label(column: str, cell: str) -> str:
+def to_label(cell: str) -> str:
     """A drop's or a person's label. Programs that store every number as a float write 3 as 3.0."""
-    if not plain(cell):
-        raise ValueError(f"the cell for {column} is empty")
     if is_number(cell) and decimal_mark(cell) and to_number(DROP, cell).is_integer():
         return str(int(to_number(DROP, cell)))
     return unicodedata.normalize("NFC", cell.strip())  # ü may be saved as one character or two

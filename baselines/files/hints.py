@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env._support.checks import Array, finite_array, real_number
+from pinch_env._support.spelling import flag_of, spell_name
 
 _LEAST_UNIT, _GREATEST_UNIT = 1e-12, 1e6
 
@@ -17,10 +18,6 @@ def scaled(values: Any, unit: float | None) -> Any:
     ratio = Fraction(unit or 1).limit_denominator(round(1 / _LEAST_UNIT))
     with np.errstate(over="ignore"):  # the callers refuse what is not finite
         return values * float(ratio.numerator) / float(ratio.denominator)
-
-
-def flag_of(hint: str) -> str:
-    return "--" + hint.replace("_", "-")
 
 
 class Coordinates(NamedTuple):
@@ -58,8 +55,10 @@ class Hints:
         return Coordinates(offset, self.length_unit)
 
     def names(self, hint: str) -> list[str]:
-        listed = getattr(self, hint) or []
-        return [name.strip() for name in (listed.split(",") if isinstance(listed, str) else listed)]
+        if (listed := getattr(self, hint)) is None or len(listed) == 0:
+            return []
+        listed = listed.split(",") if isinstance(listed, str) else listed
+        return [str(name).strip() for name in listed]
 
     def as_flags(self) -> list[str]:
         """The words of a command that reads a file in the same way."""
@@ -77,7 +76,7 @@ class Hints:
     def refuse(self, kind: str, *hints: str) -> None:
         for hint in hints:
             if getattr(self, hint) is not None:
-                raise ValueError(f"{flag_of(hint)} does not apply to {kind}")
+                raise ValueError(f"{spell_name(hint)} does not apply to {kind}")
 
 
 class FileWarning(UserWarning):

@@ -5,7 +5,8 @@ import re
 from typing import NamedTuple
 
 from baselines.files import columns
-from baselines.files.column_advice import columns_advice, likely_order
+from baselines.files.cells import split_rows
+from baselines.files.column_advice import header_advice, likely_order
 from baselines.files.columns import SKIP, X, Y
 from baselines.files.schema import Schema
 from baselines.files.units import as_unit
@@ -48,9 +49,9 @@ def find_layout(text: str, schema: Schema, named: bool) -> Layout:
     if named and worded:
         return worded
     if worded and _is_another_order(worded, lines[bare.skip], schema):
-        raise _unknown_header(lines, worded.skip, worded.header, schema)
+        raise _unknown_header(text, bare, worded.skip, worded.header, schema)
     if number := _first_tabular(lines[: bare.skip], bare.delimiter):
-        raise _unknown_header(lines, number, worded.header if worded else None, schema)
+        raise _unknown_header(text, bare, number, worded.header if worded else None, schema)
     return bare
 
 
@@ -69,7 +70,7 @@ def _is_another_order(worded: Layout, first_row: str, schema: Schema) -> bool:
     if order is None or len(order) != len(_split(first_row, worded.delimiter)):
         return False
     usual = [*schema.required, *[SKIP] * (len(order) - len(schema.required))]
-    return order != usual
+    return [role if role in schema.known else SKIP for role in order] != usual
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -129,9 +130,11 @@ def _first_tabular(titles: list[str], delimiter: str) -> int | None:
 
 
 def _unknown_header(
-    lines: list[str], number: int, header: list[str] | None, schema: Schema
+    text: str, data: Layout, number: int, header: list[str] | None, schema: Schema
 ) -> ValueError:
+    line = text.split("\n", number)[number - 1]
+    advice = header_advice(header, split_rows(text, data.delimiter, data.skip), schema)
     return ValueError(
-        f"line {number}: {lines[number - 1].strip()[:60]!r} is neither a header with columns "
-        f"{schema.listing} nor a row of numbers; {columns_advice(header, schema)}"
+        f"line {number}: {line.strip()[:60]!r} is neither a header with columns "
+        f"{schema.listing} nor a row of numbers; {advice}"
     )

@@ -1,13 +1,14 @@
 """How long and how fast a recording is, and whether people could have walked it."""
 
 import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from baselines.files.hints import FileWarning
+from baselines.files.schema import WALKS
 from pinch_env._support.checks import Array
+from pinch_env._support.spelling import spell_name
 
 _SLOWEST, _FASTEST = 0.2, 3.0  # m/s; walking is near 1, or 0.04 a frame, or 4 in feet
 _SLOWEST_IF_COUNTED = 0.7  # m/s; at 2.5 frames a second, walking is near 0.5 a frame
@@ -34,13 +35,13 @@ class Pace(NamedTuple):
             speed = f"the median speed is {self.speed:.3g} m/s"
         return f"lasts {self.duration:.1f} s, and {speed}"
 
-    def warn_if_implausible(self, path: Path, counted: bool) -> None:
+    def warn_if_implausible(self, source: str, counted: bool) -> None:
         """`counted`: the times are whole numbers of no given unit, as those of frames are."""
         if doubt := self._doubt(_SLOWEST_IF_COUNTED if counted else _SLOWEST):
             warnings.warn(
-                f"{path} {self}. {doubt}: check --time-unit, which is 0.04 for 25 frames a second "
-                "and 0.001 for ms, and --length-unit, which is 0.001 for mm (in read_trace, "
-                "time_unit and length_unit)",
+                f"{source} {self}. {doubt}: check {spell_name('time_unit', WALKS.reader)}, which "
+                "is 0.04 for 25 frames a second and 0.001 for ms, and "
+                f"{spell_name('length_unit')}, which is 0.001 for mm",
                 FileWarning,
                 stacklevel=2,
             )

@@ -10,23 +10,24 @@ import numpy as np
 from baselines.files.arrays import read_mat, read_npy
 from baselines.files.drop import MAX_FILE_BYTES, GivenDrop
 from baselines.files.hints import Hints
-from baselines.files.room import check_finite, check_room
+from baselines.files.room import check_finite, check_room, warn_if_constant
 from baselines.files.schema import DROPS, Schema
 from baselines.files.table import read_table
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
+from pinch_env._support.spelling import either
 from pinch_env._support.text_files import read_unpacked
 from pinch_env.model.scenario import MAX_COUNT
 
 
 @contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(source: Path | str) -> Iterator[None]:
     """Errors name the file, the place in it, and the cause."""
     try:
         yield
     except ValueError as error:
-        separator = ", " if str(error).startswith(("line ", "drop ")) else ": "
-        raise ValueError(f"{path}{separator}{error}") from None
+        separator = ", " if str(error).startswith(("line ", "row ", "drop ")) else ": "
+        raise ValueError(f"{source}{separator}{error}") from None
 
 
 def content_of(path: Path, schema: Schema) -> bytes:
@@ -50,6 +51,8 @@ def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) ->
         if coordinates.origin.any() or coordinates.unit:
             drops = [dataclasses.replace(d, devices=coordinates.to_room(d.devices)) for d in drops]
         check_finite(*_points(drops))
+    one_device = all(len(drop.devices) == 1 for drop in drops)
+    warn_if_constant(path, _points(drops)[0], coordinates, one_device)
     if room is not None:
         check_drops(path, drops, room, hints)
     return drops
@@ -58,7 +61,7 @@ def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) ->
 def check_drops(path: Path, drops: list[GivenDrop], room: Scenario, hints: Hints) -> None:
     points, place = _points(drops)
     with naming(path):
-        check_room(room, points, hints.coordinates, place)
+        check_room(room, points, hints.coordinates, place, DROPS)
 
 
 def describe(drops: list[GivenDrop]) -> str:
@@ -84,9 +87,12 @@ def _origin(drop: GivenDrop, device: int) -> str:
 
 def _check_limits(drop: GivenDrop) -> None:
     if len(drop.devices) > MAX_COUNT:
+        order = either(
+            python="an array's axes are drops, devices and xy", command="--axes orders an array"
+        )
         raise ValueError(
             f"{_origin(drop, MAX_COUNT)}: a drop can have up to {MAX_COUNT} devices; a `drop` "
-            "column splits a table into several drops, and --axes orders an array"
+            f"column splits a table into several drops, and {order}"
         )
     for device, power in enumerate(drop.tx_power_dbm or ()):
         if not abs(power) <= 200:

@@ -12,18 +12,19 @@ from baselines.files.schema import DROPS
 
 
 def read_table(content: bytes, hints: Hints) -> list[GivenDrop]:
-    lines, records = read_records(content, hints, DROPS)
+    records = read_records(content, hints, DROPS)
+    values = records.values
     groups: dict[str, list[int]] = {}
-    for row, label in enumerate(records.get(DROP, ["0"] * len(lines))):
+    for row, label in enumerate(values.get(DROP, ["0"] * len(values[X]))):
         groups.setdefault(label, []).append(row)
     numbered = all(re.fullmatch(r"0|[1-9][0-9]{0,14}", label) for label in groups)
-    points = np.column_stack([records[X], records[Y]])
+    points = np.column_stack([values[X], values[Y]])
     return [
         GivenDrop(
             int(label) if numbered else label,
             points[rows],
-            tuple(records[POWER][row] for row in rows) if POWER in records else None,
-            tuple(f"line {lines[row]}" for row in rows),
+            tuple(values[POWER][row] for row in rows) if POWER in values else None,
+            tuple(map(records.place, rows)),
         )
         for label, rows in groups.items()
     ]

@@ -4,21 +4,25 @@ import dataclasses
 import itertools
 import os
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from baselines.files.columns import ID, TIME, X, Y
+from baselines.files.data_frame import read_data_frame
 from baselines.files.hints import Hints, scaled
 from baselines.files.pace import Pace
 from baselines.files.reading import content_of, naming
 from baselines.files.records import read_records
-from baselines.files.room import check_finite, check_room
+from baselines.files.room import check_finite, check_room, warn_if_constant
 from baselines.files.schema import WALKS
 from baselines.files.stays import Stays, Window
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, one_of
+from pinch_env._support.spelling import either, flag_of, spell_name, spell_tracking, spell_values
 from pinch_env.model.pillars import inside
 from pinch_env.model.scenario import layout_of
 
@@ -33,10 +37,10 @@ _LEAST_COUNTED_POSITIONS = 100  # of an episode, since each has an overhead
 class Trace:
     """People's positions over time. Get one from `read_trace`."""
 
-    _path: Path
+    _source: str  # the file's path, or words for a DataFrame
     _stays: Stays
     _points: Array
-    _lines: list[int]
+    _place: Callable[[int], str]  # where the user finds one of the points
     _hints: Hints
     _pace: Pace
 
@@ -48,10 +52,8 @@ class Trace:
         """
         one_of("split", split, SPLITS)
         people, slots = scenario.num_devices, motion.episode_slots
-        with naming(self._path):
-            check_room(
-                scenario, self._points, self._hints.coordinates, lambda i: f"line {self._lines[i]}"
-            )
+        with naming(self._source):
+            check_room(scenario, self._points, self._hints.coordinates, self._place, WALKS)
             windows = self._windows(people, motion, split)
             if not windows:
                 cause = self._why_none(people, motion, split)
@@ -72,14 +74,14 @@ class Trace:
         people, slots = scenario.num_devices, motion.episode_slots
         train, test = (len(self._windows(people, motion, split)) for split in SPLITS)
         return (
-            f"Read {self._path}: {train + test} episodes of {people} people and {slots} slots; "
+            f"Read {self._source}: {train + test} episodes of {people} people and {slots} slots; "
             f"the first {train} are for training, and the last {test} for tests. "
             f"The recording {self._pace}."
         )
 
     def _flags(self) -> str:
-        """Without its units, a command would cut other episodes from the same file."""
-        return shlex.join(["--trace", str(self._path), *self._hints.as_flags()])
+        """For a trace that a command read. Without its units, another would cut other episodes."""
+        return shlex.join([flag_of("trace"), self._source, *self._hints.as_flags()])
 
     def _windows(self, people: int, motion: Motion, split: str) -> list[Window]:
         slots = motion.episode_slots
@@ -87,7 +89,8 @@ class Trace:
         found = self._stays.presence(split).windows(people, slots, motion.slot_seconds)
         windows = list(itertools.islice(found, most + 1))
         if len(windows) > most:
-            raise ValueError(f"it gives too many slots: check --time-unit. It {self._pace}")
+            unit = spell_name("time_unit", WALKS.reader)
+            raise ValueError(f"it gives too many slots: check {unit}. It {self._pace}")
         return windows
 
     def _why_none(self, people: int, motion: Motion, split: str) -> str:
@@ -95,25 +98,33 @@ class Trace:
         half = "first" if split == "train" else "second"
         cause = f"in its {half} half, which is the {split} split, {people} people are never present"
         if slots := presence.most_slots(people, motion.slot_seconds):
-            advice = f"--episode-slots {slots} or fewer would fit"
+            advice = f"{spell_values('Motion', episode_slots=slots)} or fewer would fit"
             return f"{cause} for {motion.episode_slots} slots; {advice}"
         if fewer := presence.most_people():
             slots = presence.most_slots(fewer, motion.slot_seconds)
-            return f"{cause} together; --num-devices {fewer} --episode-slots {slots} would fit"
+            advice = spell_values("Scenario", num_devices=fewer)
+            advice += either(python=" with ", command=" ")
+            return (
+                f"{cause} together; {advice}{spell_values('Motion', episode_slots=slots)} would fit"
+            )
         return f"{cause} together; no one is"
 
 
+TraceLike: TypeAlias = Trace | str | os.PathLike[str] | pd.DataFrame
+
+
 def read_trace(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *,
     columns: Sequence[str] | str | None = None,
     origin: Sequence[float] | None = None,
     time_unit: float | None = None,
     length_unit: float | None = None,
 ) -> Trace:
-    """Read a text file of time, id, x and y. Warns if people could not have walked it.
+    """Read a table of time, id, x and y. Warns if people could not have walked it.
 
     Args:
+        path: A text file, or a DataFrame, whose times may also be datetimes or timedeltas.
         columns: The columns in order, such as "time,id,x,y,_"; `_` skips one.
         origin: The point under the feed, midway across the room, in the file's own numbers.
         time_unit: Seconds in one unit of the file's time, such as 1 / 25 for frames. Default: 1.
@@ -121,39 +132,45 @@ def read_trace(
     """
     hints = Hints(origin, columns, time_unit=time_unit, length_unit=length_unit)
     coordinates = hints.coordinates
-    with naming(path := Path(path)):
-        lines, records = read_records(content_of(path, WALKS), hints, WALKS)
-        times = np.array(records[TIME])
-        points = coordinates.to_room(np.column_stack([records[X], records[Y]]))
-        check_finite(points, lambda index: f"line {lines[index]}")
-        _check_times(scaled(times, hints.time_unit), lines)
-        ids = np.unique(records[ID], return_inverse=True)[1]
+    source = "the DataFrame" if isinstance(path, pd.DataFrame) else str(Path(path))
+    with naming(source):
+        if isinstance(path, pd.DataFrame):
+            records, hints = read_data_frame(path, hints)
+        else:
+            records = read_records(content_of(Path(path), WALKS), hints, WALKS)
+        # The trace keeps the places for later errors, and need not keep the values with them.
+        values, place = records.values, records._replace(values={}).place
+        times = np.array(values[TIME])
+        points = coordinates.to_room(np.column_stack([values[X], values[Y]]))
+        check_finite(points, place)
+        _check_times(scaled(times, hints.time_unit), place)
+        ids = np.unique(values[ID], return_inverse=True)[1]
         order = np.lexsort((times, ids))
         # Differences are scaled, and not the times, whose epoch would cost digits.
         same, pauses = np.diff(ids[order]) == 0, scaled(np.diff(times[order]), hints.time_unit)
         strides = np.hypot(*np.diff(points[order], axis=0).T)
         if (twice := same & (pauses == 0) & (strides > 0)).any():
-            first, second = (lines[row] for row in order[twice.argmax() :][:2])
-            raise ValueError(
-                f"line {second}: the same person is elsewhere at that time, in line {first}"
-            )
+            first, second = map(place, order[twice.argmax() :][:2])
+            raise ValueError(f"{second}: the same person is elsewhere at that time, in {first}")
+    warn_if_constant(source, points, coordinates, one_device=not ids.any())
     elapsed = scaled(times[order] - times.min(), hints.time_unit)
     pace = Pace.of(elapsed.max(), pauses[same], strides[same])
-    pace.warn_if_implausible(path, counted=time_unit is None and not (times % 1).any())
+    pace.warn_if_implausible(source, counted=hints.time_unit is None and not (times % 1).any())
     breaks = ~same | (pauses > max(_LEAST_GAP_SECONDS, _GAP_SAMPLES * pace.interval))
-    return Trace(path, Stays(elapsed, points[order], breaks), points, lines, hints, pace)
+    return Trace(source, Stays(elapsed, points[order], breaks), points, place, hints, pace)
 
 
-def _check_times(seconds: Array, lines: list[int]) -> None:
+def _check_times(seconds: Array, place: Callable[[int], str]) -> None:
     if (broken := ~(abs(seconds) < _MAX_SECONDS)).any():
-        index = broken.argmax()
+        index = int(broken.argmax())
         raise ValueError(
-            f"line {lines[index]}: the time {seconds[index]:g} s is too large; --time-unit gives "
-            "the seconds in one of the file's units, such as 1e-9 for nanoseconds"
+            f"{place(index)}: the time {seconds[index]:g} s is too large; "
+            f"{spell_name('time_unit', WALKS.reader)} gives the seconds in one of its units, "
+            "such as 1e-9 for nanoseconds"
         )
 
 
-def as_trace(trace: "Trace | str | os.PathLike[str]", motion: Motion | None) -> Trace:
+def as_trace(trace: TraceLike, motion: Motion | None) -> Trace:
     if motion is None:
-        raise ValueError("a trace needs the tracking task: give --tracking, or motion=Motion()")
+        raise ValueError(f"a trace needs the tracking task: give {spell_tracking()}")
     return trace if isinstance(trace, Trace) else read_trace(trace)

@@ -14,7 +14,9 @@ from baselines.files.columns import (
     header_name,
     usual_form,
 )
-from baselines.files.hints import Hints, flag_of
+from baselines.files.hints import Hints
+from baselines.files.schema import AS_ARRAY, Schema
+from pinch_env._support.spelling import spell_name, spell_values
 
 
 class _Quantity(NamedTuple):
@@ -97,25 +99,32 @@ def metres_in(unit: str | None, hints: Hints) -> float:
     return _LENGTH.sizes.get(unit or "") or hints.length_unit or 1.0
 
 
-def check_units(units: dict[str, str], names: dict[str, str], hints: Hints) -> None:
+def check_units(units: dict[str, str], names: dict[str, str], hints: Hints, schema: Schema) -> None:
     """Refuse columns whose `units` are not the ones in which they would be read."""
     x, y = (_LENGTH.sizes.get(units.get(column, "")) for column in (X, Y))
     if x and y and x != y:
         raise ValueError(f"the columns {names[X]!r} and {names[Y]!r} must be in one unit")
     for column, unit in units.items():
         if column in _QUANTITIES:
-            _check_unit(_QUANTITIES[column], unit, names[column], hints)
+            _check_unit(_QUANTITIES[column], unit, names[column], hints, schema)
         elif column == POWER and unit != "dbm":
             raise ValueError(f"the column {names[column]!r} must be in dBm")
 
 
-def _check_unit(quantity: _Quantity, unit: str, name: str, hints: Hints) -> None:
-    flag, given = flag_of(quantity.hint), getattr(hints, quantity.hint)
+def _check_unit(quantity: _Quantity, unit: str, name: str, hints: Hints, schema: Schema) -> None:
+    hint, given = quantity.hint, getattr(hints, quantity.hint)
     size = quantity.sizes.get(unit)
     if unit in _KNOWN and unit not in quantity.sizes:
         raise ValueError(f"the column {name!r} must be in {quantity.base} or a multiple of them")
     if given is None and size != 1:
-        value = f"{size:g}" if size else f"with the {quantity.base} in one of its units"
-        raise ValueError(f"the column {name!r} is not in {quantity.base}: give {flag} {value}")
+        if not schema.takes_hints:
+            advice = f"convert it and its header, or {AS_ARRAY}"
+        elif size:
+            advice = f"give {spell_values(schema.reader, **{hint: size})}"
+        else:
+            argument = spell_name(hint, schema.reader)
+            advice = f"give {argument} with the {quantity.base} in one of its units"
+        raise ValueError(f"the column {name!r} is not in {quantity.base}: {advice}")
     if given is not None and size and not math.isclose(size, given):
-        raise ValueError(f"the column {name!r} contradicts {flag} {given:g}: give {flag} {size:g}")
+        wrong, right = (spell_values(**{hint: value}) for value in (given, size))
+        raise ValueError(f"the column {name!r} contradicts {wrong}: give {right}")

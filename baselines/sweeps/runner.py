@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 from baselines.files.drop import GivenDrop
 from baselines.files.reading import read_drops
-from baselines.files.trace import Trace, as_trace
+from baselines.files.trace import Trace, TraceLike, as_trace
 from baselines.methods.own import Methods, as_method, labelled
 from baselines.sweeps import store
 from baselines.sweeps.evidence import still_valid
@@ -48,7 +48,7 @@ def sweep(
     jobs: int = -1,
     scheduler: str | None = None,
     progress: bool = True,
-    trace: Trace | str | os.PathLike[str] | None = None,
+    trace: TraceLike | None = None,
 ) -> pd.DataFrame:
     """Run every method on the same drops, at every combination of the values in `over`.
 
@@ -68,7 +68,8 @@ def sweep(
         jobs: Processes; −1 uses all cores.
         scheduler: The address of a Dask scheduler, to run there instead.
         progress: Show a progress bar on standard error.
-        trace: Recorded walks, whose test episodes replace the random waypoints; see `read_trace`.
+        trace: Recorded walks, whose test episodes replace the random waypoints: a file, a
+            DataFrame, or what `read_trace` returns.
 
     Returns:
         A row for each point, method, run, seed and drop. See docs/summaries.md for the columns.
@@ -84,7 +85,7 @@ def make_plan(
     drops: Any,
     seeds: Iterable[int],
     motion: Motion | None,
-    trace: Trace | str | os.PathLike[str] | None = None,
+    trace: TraceLike | None = None,
 ) -> Plan:
     scenario = resolve_scenario(scenario, {})
     values = swept_values(over)

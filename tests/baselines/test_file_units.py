@@ -59,7 +59,7 @@ def assert_true_walks(trace):
 def test_a_trace_in_other_units(tmp_path, layout, units, doubt):
     path = write_walks(tmp_path / "t.csv", *layout)
     assert_true_walks(read_trace(path, **units))
-    with pytest.warns(FileWarning, match=f"{doubt}.*--time-unit.*--length-unit"):
+    with pytest.warns(FileWarning, match=f"{doubt}.*time_unit=.*length_unit="):
         read_trace(path)
 
 
@@ -87,7 +87,7 @@ def test_a_stroll_in_whole_seconds_is_believed_once_the_unit_is_given(tmp_path):
 def test_nanoseconds_since_1970(tmp_path):
     path = write_walks(tmp_path / "t.csv", 4 * 10**8, 1, EPOCH_MS * 10**6)
     assert_true_walks(read_trace(path, time_unit=1e-9))
-    with pytest.raises(ValueError, match=r"line 1: .*too large; --time-unit"):
+    with pytest.raises(ValueError, match=r"line 1: .*too large; time_unit="):
         read_trace(path)
 
 
@@ -109,10 +109,10 @@ def test_stated_units_need_flags_that_agree(tmp_path, header):
     right = {"columns": "time,id,x,y", "time_unit": 0.001, "length_unit": 0.01}
     assert_true_walks(read_trace(path, **right))
     for change, cause in [
-        ({"time_unit": None}, "not in seconds: give --time-unit 0.001$"),
-        ({"length_unit": None}, "not in metres: give --length-unit 0.01$"),
-        ({"time_unit": 1}, "contradicts --time-unit 1: give --time-unit 0.001$"),
-        ({"length_unit": 0.001}, "contradicts --length-unit 0.001: give --length-unit 0.01$"),
+        ({"time_unit": None}, r"not in seconds: give read_trace\(..., time_unit=0.001\)$"),
+        ({"length_unit": None}, r"not in metres: give read_trace\(..., length_unit=0.01\)$"),
+        ({"time_unit": 1}, "contradicts time_unit=1: give time_unit=0.001$"),
+        ({"length_unit": 0.001}, "contradicts length_unit=0.001: give length_unit=0.01$"),
     ]:
         with pytest.raises(ValueError, match=cause):
             read_trace(path, **right | change)
@@ -129,7 +129,7 @@ def test_frames_and_pixels_take_any_size_but_need_one(tmp_path):
     right = {"columns": "time,id,x,y", "time_unit": 0.4, "length_unit": 0.02}
     assert_true_walks(read_trace(path, **right))
     for unit in ("time", "length"):
-        with pytest.raises(ValueError, match=f"give --{unit}-unit with the"):
+        with pytest.raises(ValueError, match=f"give {unit}_unit= of read_trace with the"):
             read_trace(path, **right | {f"{unit}_unit": None})
 
 

@@ -29,7 +29,7 @@ def rows(pattern):
 @pytest.mark.parametrize(
     ("content", "flags"),
     [
-        (rows("{x},{y},0"), []),
+        (rows("{x},{y},0"), ["--columns=x,y,z"]),
         ("x,y,z\n" + rows("{x},{y},0.0"), []),
         ("name,x,y\n,m,[m]\n" + rows("a,{x},{y}"), []),
         (rows("7,{y},{x},1,2,3"), ["--columns=_,y,x"]),
@@ -84,7 +84,7 @@ def test_warnings(read, content, warning):
 @pytest.mark.parametrize(
     ("content", "flags", "cause"),
     [
-        (rows("1,{x},{y},4,5,6"), [], "--columns x,y,_,_,_,_"),
+        (rows("1,{x},{y},4,5,6"), [], "--columns _,x,y,_,_,_ or --columns _,x,y,z,_,_ "),
         ('[{"x": 1, "y": 2}]', [], "this is JSON"),
         ("x,y\ncm,cm\n1,2\n", [], "line 2: .*in metres"),
         ("east (ft),north (ft)\n1,2\n", ["--columns=x,y"], "in metres"),

@@ -65,8 +65,8 @@ def test_episodes_and_advice_equal_brute_force(tmp_path, seed):
             continue
         with pytest.raises(ValueError, match="never present") as refusal:
             trace.episodes(*task)
-        advice = dict(re.findall(r"--([a-z-]+) (\d+)", str(refusal.value)))
-        fewer, shorter = int(advice.get("num-devices", people)), int(advice["episode-slots"])
+        advice = dict(re.findall(r"(\w+)=(\d+)", str(refusal.value)))
+        fewer, shorter = int(advice.get("num_devices", people)), int(advice["episode_slots"])
         assert brute_force(stays, fewer, shorter, slot_ticks, split)
         assert not brute_force(stays, fewer, shorter + 1, slot_ticks, split)
         assert fewer == people or not brute_force(stays, fewer + 1, 1, slot_ticks, split)
