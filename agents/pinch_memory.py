@@ -11,6 +11,7 @@ import psutil
 from agents.ranges import largest_scenario
 from agents.run_folder import RunConfig
 from agents.sb3_models import BUFFER_SIZE, MINIBATCH, rollout_steps, spaces_of
+from pinch_env._support.spelling import either
 
 
 def check_memory(config: RunConfig) -> None:
@@ -19,9 +20,13 @@ def check_memory(config: RunConfig) -> None:
     )
     needed, free = _needed_bytes(config), _free_bytes()
     if needed > free:
+        sizes = either(
+            python="num_envs= or width= of Training, or num_devices= or num_antennas= of Scenario",
+            command="--num-envs, --width, --num-devices or --num-antennas",
+        )
         raise ValueError(
             f"this run needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are "
-            "free: lower --num-envs, --width, --num-devices or --num-antennas"
+            f"free: lower {sizes}"
         )
 
 

@@ -31,12 +31,13 @@ from agents.sb3_models import build_model
 from agents.seeds import check_alike
 from agents.seen_drops import describe_array, digest_of, pack_keys
 from agents.settings import Training
-from baselines.files.trace import Trace, as_trace
+from baselines.files.trace import Trace, TraceLike, as_trace
 from pinch_env import Motion, Scenario
+from pinch_env._support.spelling import either, spell_name, spell_tracking, spell_values
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.envs.own_drops import Drops, DropSource, Walks
 from pinch_env.model.drops import derive_seed
-from pinch_env.model.stored import own_functions, require_code
+from pinch_env.model.stored import require_code
 
 __all__ = ["Training", "train"]
 
@@ -72,7 +73,7 @@ def train(
     *,
     motion: Motion | None = None,
     drops: Drops = None,
-    trace: Trace | str | os.PathLike[str] | None = None,
+    trace: TraceLike | None = None,
     resume: bool = False,
     tensorboard: bool = False,
     progress: bool = True,
@@ -80,8 +81,8 @@ def train(
     """Train into the folder `out`, and return the policy that validated best.
 
     With a `motion` the task is `PinchingUplinkTracking-v0`. `drops` are the env's: a sampler or
-    an array, for training and validation. A `trace` gives recorded walks instead.
-    `resume` continues the run in `out`, whose settings
+    an array, for training and validation. A `trace` gives recorded walks instead: a file, a
+    DataFrame, or what `read_trace` returns. `resume` continues the run in `out`, whose settings
     stay but for `steps`, as must the behaviour of an own rule or sampler.
     Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`.
     """
@@ -108,7 +109,7 @@ def train_run(
     *,
     motion: Motion | None,
     drops: Drops,
-    trace: Trace | str | os.PathLike[str] | None,
+    trace: TraceLike | None,
     resume: bool,
     tensorboard: bool,
     progress: bool = True,
@@ -148,9 +149,7 @@ def train_run(
     threads = torch.get_num_threads()
     with exclusive(folder):
         if stored is None and has_content(folder):
-            remedy = "it holds no run" if resume else "or continue its run with --resume"
-            remedy = "or add --seeds and --resume" if seed_folders(folder) else remedy
-            raise ValueError(f"{folder} is not empty: choose another --out; {remedy}")
+            raise ValueError(f"{folder} is not empty: {_remedy_for_content(folder, resume)}")
         torch.set_num_threads(config.training.threads)
         try:
             history = History(folder, config, drops, stored.training.steps if stored else 0)
@@ -159,10 +158,24 @@ def train_run(
             if history.steps < config.training.steps or not (folder / MODEL).exists():
                 _learn(folder, config, drops, history, tensorboard, progress)
             else:
-                _tell(f"Nothing to do: {folder} has had {history.steps} steps. Raise --steps.")
+                steps = spell_name("steps", "Training")
+                _tell(f"Nothing to do: {folder} has had {history.steps} steps. Raise {steps}.")
         finally:
             torch.set_num_threads(threads)
     return Trained(config, trace if isinstance(trace, Trace) else drops, history.best)
+
+
+def _remedy_for_content(folder: Path, resume: bool) -> str:
+    if runs := seed_folders(folder):
+        other = either(
+            python=f"or continue one of its runs with out={str(runs[0])!r}, resume=True",
+            command="or add --seeds and --resume",
+        )
+    elif resume:
+        other = "it holds no run"
+    else:
+        other = f"or continue its run with {spell_values(resume=True)}"
+    return f"choose another {spell_name('out')}; {other}"
 
 
 def _tell(text: str) -> None:
@@ -176,19 +189,19 @@ def advice(folder: Path, run: Trained) -> str:
     measured_on, test_on, words, arguments = "", "held-out drops", "", ""
     if isinstance(drops, Trace | Walks):
         measured_on, test_on = ", on the walks that it trained on", "the trace's second half"
-        words, arguments = " --trace FILE", ", trace=trace"
-        if isinstance(drops, Trace):
-            words = f" {drops._flags()}"
+        words = f" {drops._flags()}" if isinstance(drops, Trace) else ""
+        arguments = ", trace=trace"
     elif callable(drops):
         test_on, arguments = "new drops of the sampler", ", drops=sampler(rng, count)"
     elif drops is not None:
         measured_on, test_on = ", on the drops that it trained on", "other drops of yours"
         words, arguments = " OTHER_FILE", ", drops=other_drops"
-    command = f"pinch benchmark{words} --policy {shlex.quote(name)}"
-    if own_functions(config.scenario) or callable(drops):  # no command can name a function
-        motion = "" if config.motion is None else ", motion=motion"
-        command = f"agents.benchmark.benchmark(scenario, [{name!r}]{motion}{arguments})"
-    return f"{measured_on}. To test it on {test_on}:\n  {command}"
+    motion = "" if config.motion is None else ", motion=motion"
+    test = either(
+        python=f"agents.benchmark.benchmark(scenario, [{name!r}]{motion}{arguments})",
+        command=f"pinch benchmark{words} --policy {shlex.quote(name)}",
+    )
+    return f"{measured_on}. To test it on {test_on}:\n  {test}"
 
 
 def _describe(drops: Drops) -> str | None:
@@ -209,9 +222,10 @@ def _with_evidence(config: RunConfig, drops: Drops) -> RunConfig:
 def _check_task(config: RunConfig) -> None:
     require_code(config.scenario)
     if config.training.look_ahead and config.motion is None:
-        raise ValueError("look_ahead needs the tracking task (--tracking)")
+        raise ValueError(f"look_ahead needs the tracking task ({spell_tracking()})")
     if config.training.measured and not (config.motion and config.motion.pilots):
-        raise ValueError("measured needs the tracking task with pilots (--tracking --pilots)")
+        task = spell_tracking(pilots=True)
+        raise ValueError(f"measured needs the tracking task with pilots ({task})")
     if config.training._has_ranges and config.motion is not None:
         raise ValueError("ranges of scenarios are for placement, and cannot go with tracking")
     if config.training.device_range and config.drops:

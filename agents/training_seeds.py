@@ -11,6 +11,7 @@ from agents.settings import Training
 from agents.training import advice, train_run
 from baselines.files.export import write_csv
 from pinch_env import Scenario
+from pinch_env._support.spelling import spell_name, spell_values
 from pinch_env._support.storage import has_content
 
 
@@ -19,13 +20,19 @@ def train_seeds(
 ) -> None:
     """A run for each seed, and the curve over all in the folder. `options` are `train`'s."""
     if not seeds or len(set(seeds)) < len(seeds):
-        raise ValueError(f"--seeds needs different numbers, got {list(seeds)}")
+        raise ValueError(f"{spell_name('seeds')} needs different numbers, got {list(seeds)}")
     # Before any is trained, each seed is checked and each folder found free.
     trainings = {seed_folder(folder, seed): training._with(seed=seed) for seed in seeds}
     if (folder / CONFIG).exists():
-        raise ValueError(f"{folder} holds a single run: choose another --out for --seeds")
+        raise ValueError(
+            f"{folder} holds a single run: choose another {spell_name('out')} "
+            f"for {spell_name('seeds')}"
+        )
     if folder.is_dir() and has_content(folder) and not options["resume"]:
-        raise ValueError(f"{folder} is not empty: choose another --out, or go on with --resume")
+        raise ValueError(
+            f"{folder} is not empty: choose another {spell_name('out')}, "
+            f"or go on with {spell_values(resume=True)}"
+        )
     rates = []
     for run, own in trainings.items():
         print(run, file=sys.stderr)

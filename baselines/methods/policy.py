@@ -8,6 +8,7 @@ import numpy as np
 from baselines.methods.base import PlacementMethod
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Motion, Scenario
+from pinch_env._support.spelling import spell_tracking
 
 _BATCH = 500
 
@@ -26,7 +27,7 @@ class TrainedPolicy(Protocol):
 
 def from_policy(policy: TrainedPolicy) -> PlacementMethod:
     if policy.motion is not None:
-        raise ValueError(f"policy {policy.name!r} is for the tracking task (--tracking)")
+        raise ValueError(f"policy {policy.name!r} is for the tracking task ({spell_tracking()})")
     return PlacementMethod(
         name=policy.name,
         check=policy.transfer,

@@ -15,6 +15,7 @@ import pandas as pd
 from baselines.sweeps.training_runs import labels_by_name
 from baselines.sweeps.work import COLUMNS, Outcome, Result, Row
 from pinch_env import Motion, Scenario, __version__
+from pinch_env._support.spelling import spell_name
 from pinch_env._support.storage import (
     differences,
     exclusive,
@@ -55,7 +56,9 @@ def open_folder(
         if not has_content(folder):
             write_json(folder / MANIFEST, manifest)
         elif not (folder / MANIFEST).exists():
-            raise ValueError(f"{folder} is not empty and holds no sweep: choose another --out")
+            raise ValueError(
+                f"{folder} is not empty and holds no sweep: choose another {spell_name('out')}"
+            )
         stored = read_json(folder / MANIFEST, FORMAT, FORMAT_VERSION)
         old, new = _configuration(stored), _configuration(manifest)
         if isinstance(listed := old.get("methods"), list) and all(
@@ -65,7 +68,7 @@ def open_folder(
         if changes := differences(old, new):
             raise ValueError(
                 f"{folder} holds results of another configuration ({'; '.join(changes)}): "
-                "choose another --out, or delete it"
+                f"choose another {spell_name('out')}, or delete it"
             )
         found = _read_results(folder / ROWS)
         try:

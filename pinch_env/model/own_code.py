@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from pinch_env._support.checks import Array
+from pinch_env._support.spelling import spell_name
 
 PREFIX = "own:"
 FIELDS = ("access", "fading")  # of a scenario, which may hold one
@@ -27,7 +28,7 @@ class Absent:
 
     @property
     def advice(self) -> str:
-        other = "; or name a built-in rule with --access" * (self.field == "access")
+        other = f"; or name a built-in rule with {spell_name('access')}" * (self.field == "access")
         return (
             f"{self.field} is {self.name!r}, whose code no folder holds: in Python, pass a "
             f"scenario with {self.field}=your_function{other}"

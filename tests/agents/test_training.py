@@ -10,6 +10,7 @@ import oracle
 import pandas as pd
 import pytest
 
+import agents.benchmark
 from agents import training
 from agents.history import History
 from agents.policy import load
@@ -145,3 +146,13 @@ def test_training_and_validation_use_own_drops(tmp_path):
     assert pd.read_csv(tmp_path / "curve.csv")["validation"].max() == pytest.approx(rate, abs=0.02)
     with pytest.raises(ValueError, match="drops was an array"):
         train(tmp_path, resume=True)
+
+
+def test_the_call_that_training_on_a_frame_proposes_runs(quick_validation, tmp_path, capsys):
+    trace = pd.DataFrame([(t / 2, 1, 2 + t / 2, t / 8) for t in range(5)])
+    scenario, motion = Scenario(1, 1), Motion(0.5, 2)
+    settings = Training(plain=True, steps=16, num_envs=2, width=4, validations=1)
+    train(tmp_path, scenario, settings, motion=motion, trace=trace)
+    call = capsys.readouterr().err.splitlines()[-1].strip()
+    names = {"agents": agents, "scenario": scenario, "motion": motion, "trace": trace}
+    assert len(eval(call.removesuffix(")") + ", jobs=1)", names)) == 1
