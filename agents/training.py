@@ -1,10 +1,12 @@
 """Trains a policy into a run folder."""
 
+import contextlib
 import dataclasses
 import importlib.util
 import os
 import shlex
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +38,7 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.spelling import either, spell_name, spell_tracking, spell_values
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.envs.own_drops import Drops, DropSource, Walks
+from pinch_env.model.access.probes import global_seeds_kept
 from pinch_env.model.drops import derive_seed
 from pinch_env.model.stored import require_code
 
@@ -85,6 +88,7 @@ def train(
     DataFrame, or what `read_trace` returns. `resume` continues the run in `out`, whose settings
     stay but for `steps`, as must the behaviour of an own rule or sampler.
     Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`.
+    The global random generators of Python, NumPy and torch are left as they were.
     """
     folder = Path(out)
     options: dict[str, Any] = {"motion": motion, "drops": drops, "trace": trace, "resume": resume}
@@ -102,6 +106,20 @@ class Trained(NamedTuple):
     best: float  # validation rate
 
 
+@contextlib.contextmanager
+def _global_generators_kept() -> Iterator[None]:
+    """SB3's `seed=` seeds the generators of Python, NumPy and torch, on the GPUs as well."""
+    seed = torch.initial_seed()
+    # Reading a GPU's generator would start CUDA, so only those of a started CUDA are saved.
+    gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
+    with global_seeds_kept(), torch.random.fork_rng(devices=gpus):
+        try:
+            yield
+        finally:
+            torch.manual_seed(seed)  # or a GPU that starts later would get the run's seed
+
+
+@_global_generators_kept()
 def train_run(
     folder: Path,
     scenario: Scenario | None,
