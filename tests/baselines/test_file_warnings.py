@@ -110,3 +110,8 @@ def test_a_dropped_height_of_walks(of_walks):
 def test_a_z_of_zero_does_not_hide_a_height(of_drops):
     [warning] = of_drops("x,y,z,height\n1,2,0,1.5\n")
     assert warning.startswith("height is 1.5 m")
+
+
+def test_a_spreadsheets_row_of_totals(of_drops):
+    [warning] = of_drops("drop,x,y\na,1,2\na,3,1\nTotal,4,3\n")
+    assert warning.startswith("line 4 is read as a drop 'Total'")
