@@ -34,11 +34,13 @@ __all__ = [
     "upper_bound",
 ]
 
+moved.add_old_names(__name__)
+
 
 def __getattr__(name: str) -> Any:
     if name in ("plot_cdf", "plot_sweep"):  # Matplotlib would be a third of each worker's start
         return getattr(importlib.import_module("baselines.sweeps.plots"), name)
-    return moved.moved_attribute(__name__, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -10,7 +10,7 @@ from baselines.methods import search
 from baselines.methods.base import PlacementMethod
 from baselines.methods.problem import Placement, Problem
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import clock
+from pinch_env._support.timing import Stopwatch
 from pinch_env.model.drops import add_error
 from pinch_env.model.evaluation import room_seed
 from pinch_env.model.placement import is_feasible
@@ -78,9 +78,9 @@ def finish(
     """Refine the placement if the method says so, check it, and score it on `truth`."""
     positions = placement.positions
     if method.refine:
-        start = clock()
-        positions = search.refine(problem, positions).positions
-        seconds += clock() - start
+        with Stopwatch() as watch:
+            positions = search.refine(problem, positions).positions
+        seconds += watch.seconds
     scenario = problem.scenario
     if method.conventional and scenario.segmented:
         scenario = scenario.replace(segmented=False)

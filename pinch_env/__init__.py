@@ -1,7 +1,5 @@
 """The pinching-antenna model and its Gymnasium environments."""
 
-import functools
-
 import gymnasium
 
 from pinch_env._support import moved
@@ -14,8 +12,7 @@ from pinch_env.model.scenario import Scenario
 __version__ = "0.3.0"
 __all__ = ["Link", "Motion", "Scenario", "evaluate", "project", "sample_drops"]
 
-__getattr__ = functools.partial(moved.moved_attribute, __name__)
-moved.forward_imports()
+moved.add_old_names(__name__)
 
 _MIMO = {"num_devices": 4, "num_waveguides": 4, "num_antennas": 2, "access": "mmse"}
 _FADING = _MIMO | {"position_error_std": 0.1, "rician_k_db": 10.0}

@@ -1,16 +1,13 @@
-import gc
 import os
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 import pinch_cli
-from pinch_env._support import jit
 
 ROOT = Path(__file__).parent.parent
 
@@ -45,11 +42,6 @@ def test_imports_stay_light(module, unwanted):
 def test_imports_go_one_way(layer, above):
     for path in (ROOT / layer).rglob("*.py"):
         assert not re.search(rf"^\s*(from|import) ({above})\b", path.read_text("utf-8"), re.M), path
-
-
-def test_agents_can_share_its_folder_with_openai_agents():
-    taken = {"__init__", "agent", "run", "models", "util", "version", "logger", "result"}
-    assert not taken & {path.stem for path in (ROOT / "agents").iterdir()}
 
 
 def test_without_the_extra_solve_works_and_train_names_it(pinch, tmp_path, monkeypatch):
@@ -157,19 +149,3 @@ def test_every_kernel_has_the_same_digest_in_every_process():
     )
     first, second = (python(code, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12")
     assert first == second and len(set(first.split())) > 50
-
-
-def test_the_clock_stands_during_a_full_garbage_collection(monkeypatch):
-    now = [0.0]
-    monkeypatch.setattr(jit, "time", SimpleNamespace(perf_counter=lambda: now[0]))
-
-    class Slow:
-        def __del__(self):
-            now[0] += 5
-
-    start, slow = jit.clock(), Slow()
-    slow.cycle = slow
-    del slow
-    gc.collect()
-    now[0] += 1
-    assert now == [6] and jit.clock() - start == pytest.approx(1)

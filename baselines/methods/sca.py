@@ -13,6 +13,7 @@ import numpy as np
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Scenario, project
 from pinch_env._support.checks import Array, real_number, true_or_false, whole_number
+from pinch_env.model.access.probes import global_seeds_kept
 from pinch_env.model.link import mean_values
 from pinch_env.model.paths import (
     distance,
@@ -84,7 +85,8 @@ class _Subproblem:
     """P1.1.4 in the steps from the current iterate, built once for a size."""
 
     def __init__(self, devices: int, antennas: int) -> None:
-        import cvxpy as cp  # takes a second, which other methods should not pay
+        with global_seeds_kept():  # cvxpy may import jax, which draws from NumPy's generator
+            import cvxpy as cp  # takes a second, which other methods should not pay
 
         shape = (devices, antennas)
         self.move: Any = cp.Variable(antennas)

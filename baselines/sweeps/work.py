@@ -16,7 +16,7 @@ from baselines.sweeps.plan import Group, Unit
 from baselines.tracking.episodes import run_episode
 from baselines.warm_up import warm_up
 from pinch_env import Motion, Scenario
-from pinch_env._support.jit import clock
+from pinch_env._support.timing import Stopwatch
 from pinch_env.model.access import rule_of
 from pinch_env.model.drops import held_out_slice
 from pinch_env.model.stored import own_functions
@@ -161,11 +161,10 @@ def _solve(
 
 
 def _bound(problem: Problem) -> Outcome:
-    start = clock()
-    value = upper_bound(problem.scenario, truth_of(problem).devices[0])
-    seconds = clock() - start
+    with Stopwatch() as watch:
+        value = upper_bound(problem.scenario, truth_of(problem).devices[0])
     min_rate = value if problem.scenario.objective == "min-rate" else None
-    return Outcome(min_rate, seconds, "ok", "", [], value, seconds)
+    return Outcome(min_rate, watch.seconds, "ok", "", [], value, watch.seconds)
 
 
 def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:

@@ -73,6 +73,19 @@ def known_keys(name: str, keys: Iterable[str], known: Collection[str]) -> None:
         one_of(name, key, known)
 
 
+class UnexpectedArgument(TypeError, ValueError):
+    """Python's own error for a call is a TypeError, and ours for any bad input a ValueError."""
+
+
+def known_arguments(keywords: Iterable[str], known: Collection[str]) -> None:
+    """TorchRL offers every env `frameskip`, and withdraws it only on Python's own words."""
+    for keyword in keywords:
+        try:
+            one_of("argument", keyword, known)
+        except ValueError as error:
+            raise UnexpectedArgument(f"unexpected keyword argument {keyword!r}: {error}") from None
+
+
 def real_array(name: str, value: ArrayLike) -> Array:
     """The value as a C-ordered, writable float64 copy."""
     try:

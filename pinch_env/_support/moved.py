@@ -1,12 +1,7 @@
-"""Forwards the modules of release 0.1.0 that held a public name to where it is now."""
+"""Keeps the modules of release 0.1.0 that held a public name importable under their old names."""
 
 import importlib
-import importlib.abc
-import importlib.util
 import sys
-from importlib.machinery import ModuleSpec
-from types import ModuleType
-from typing import Any
 
 MOVED = {
     "pinch_env.channel": "pinch_env.model.channel",  # a pickled Scenario names it
@@ -23,20 +18,10 @@ MOVED = {
 }
 
 
-class _Forwarder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
-        return importlib.util.spec_from_loader(name, self) if name in MOVED else None
-
-    def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
-
-
-def forward_imports() -> None:
-    sys.meta_path.append(_Forwarder())
-
-
-def moved_attribute(package: str, name: str) -> ModuleType:
-    """A package's `__getattr__`, for programs that write `pinch_env.scenario.Scenario`."""
-    if f"{package}.{name}" not in MOVED:
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    return importlib.import_module(f"{package}.{name}")
+def add_old_names(package: str) -> None:
+    """At the end of the package's `__init__`. An import hook would stay in the user's process."""
+    for old, new in MOVED.items():
+        parent, _, name = old.rpartition(".")
+        if parent == package:
+            sys.modules[old] = importlib.import_module(new)
+            setattr(sys.modules[parent], name, sys.modules[old])

@@ -19,7 +19,7 @@ from agents.suite_table import to_text
 from baselines import Agent, load_results, plot_sweep, solve_batch, summarize, sweep
 from baselines.sweeps.report import format_summary
 from pinch_env import Scenario, evaluate, sample_drops
-from pinch_env._support import jit
+from pinch_env._support import timing
 
 QUIET = {"jobs": 1, "progress": False}
 
@@ -30,7 +30,7 @@ def batches(monkeypatch):
     sizes, real, start = [], Policy.place, time.perf_counter()
     monkeypatch.setattr(Policy, "place", lambda p, d: sizes.append(len(d)) or real(p, d))
     clock = types.SimpleNamespace(perf_counter=lambda: start + (9 * len(sizes) + sum(sizes)) / 1e3)
-    monkeypatch.setattr(jit, "time", clock)
+    monkeypatch.setattr(timing, "time", clock)
     return sizes
 
 

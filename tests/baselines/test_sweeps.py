@@ -16,6 +16,7 @@ from scipy import stats
 from baselines import load_results, plot_sweep, solve, summarize, sweep
 from baselines.methods import sca
 from pinch_env import Motion, Scenario, sample_drops
+from pinch_env._support import timing
 
 
 def quiet(methods, **options):
@@ -207,16 +208,12 @@ def test_the_default_methods_take_every_point(pinch):
         quiet(["sca", "search"], over={"num_waveguides": [1, 2]})
 
 
-def test_time_under_the_compilers_lock_is_left_out(monkeypatch):
-    from numba.core.compiler_lock import global_compiler_lock
-
-    from pinch_env._support import jit
-
+def test_the_compiling_of_our_kernels_is_left_out_of_a_slots_time(monkeypatch):
     now = [time.perf_counter()]
-    monkeypatch.setattr(jit, "time", types.SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(timing, "time", types.SimpleNamespace(perf_counter=lambda: now[0]))
 
     def compiling(observation):
-        with global_compiler_lock:
+        with timing.compilation:
             now[0] += 30
         now[0] += 0.5
         return np.zeros(3)
