@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array
 from pinch_env.envs.own_drops import Drops, Walks
-from pinch_env.envs.task import Task, replace_rows
+from pinch_env.envs.task import replace_rows
 from pinch_env.envs.tracking_task import TrackingTask
 from pinch_env.model.drops import add_error, checked_devices, clip_to_room
 from pinch_env.model.motion import Motion
@@ -47,7 +47,7 @@ class ReplayTask(TrackingTask):
         memory = int(np.clip(round(_MEMORY_SECONDS / motion.slot_seconds), 1, _MAX_MEMORY_SLOTS))
         self._past = np.zeros((count, memory, scenario.num_devices, 2))
 
-    def rebuilt(self, scenario: Scenario, motion: Motion) -> Task:
+    def _with_settings(self, scenario: Scenario, motion: Motion) -> TrackingTask:
         return tracking_task(scenario, motion, self.count, None, self._walks)
 
     def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:

@@ -13,6 +13,7 @@ from pinch_env._support.jit import kernel
 from pinch_env.envs.own_drops import Drops, DropSource
 from pinch_env.model.drops import add_error, checked_devices
 from pinch_env.model.likely_rooms import draw_seeds
+from pinch_env.model.link import Service, score
 from pinch_env.model.motion import Motion
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 from pinch_env.model.truth import Truth
@@ -71,6 +72,7 @@ class Task(abc.ABC):
         self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
         self.action_space = spaces.Box(-1.0, 1.0, (antenna_count(scenario),), np.float32)
         self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
+        self.costs = np.zeros(count)  # of the latest step's moves
         # What was reported of the devices: now, and in the latest info.
         self.reported = self.shown = np.zeros((count, scenario.num_devices, 2))
         self.truth = Truth(self.reported)
@@ -138,8 +140,11 @@ class Task(abc.ABC):
         """The objective and step info of feasible `positions`, scored on the true devices."""
         self.served, self.shown = positions, self.reported
         service = self.truth.score(self.scenario, positions)
+        return service.value, self.step_info(self.truth.devices, positions, service)
+
+    def step_info(self, devices: Array, positions: Array, service: Service) -> Info:
         info = {
-            "devices": self.truth.devices.copy(),
+            "devices": devices.copy(),
             "positions": positions.copy(),
             "min_rate": service.min_rate.copy(),
             "rates": service.rates,
@@ -148,7 +153,11 @@ class Task(abc.ABC):
         }
         if self.scenario.objective == "sum-rate":
             info["sum_rate"] = service.value.copy()
-        return service.value, info
+        return info
+
+    def observed_service(self) -> Service:
+        """The latest step's rates, as far as the observations tell them."""
+        return score(self.scenario, self.shown, self.served)
 
 
 def replace_rows(old: Any, new: Array, rows: Array | None) -> Array:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from gymnasium.vector import AutoresetMode
+from gymnasium import Env
+from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
-from pinch_env._support.checks import field_names, known_keys
+from pinch_env._support.checks import field_names, known_arguments
 from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.replay_task import tracking_task
 from pinch_env.envs.single import SingleEnv
@@ -17,12 +18,12 @@ from pinch_env.model.scenario import Scenario, resolve_scenario
 def _resolve(
     scenario: Scenario | None, motion: Motion | None, fields: dict[str, Any]
 ) -> tuple[Scenario, Motion]:
-    known_keys("argument", fields, field_names(Scenario) + field_names(Motion))
+    known_arguments(fields, field_names(Scenario) + field_names(Motion))
     moving = {name: fields.pop(name) for name in field_names(Motion) if name in fields}
     return resolve_scenario(scenario, fields), resolve_motion(motion, moving)
 
 
-class TrackingEnv(SingleEnv):
+class TrackingEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct bases
     """Keep the minimum rate high while the devices walk by random waypoint.
 
     In a slot the antennas move, the observed devices are served, and then the devices walk.
@@ -76,7 +77,7 @@ class TrackingEnv(SingleEnv):
         super().__init__(tracking_task(scenario, motion, 1, drops, walks), render_mode)
 
 
-class TrackingVectorEnv(NativeVectorEnv):
+class TrackingVectorEnv(NativeVectorEnv, VectorEnv):
     """`TrackingEnv` for `num_envs` rooms at once."""
 
     def __init__(

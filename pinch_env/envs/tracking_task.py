@@ -9,6 +9,7 @@ from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.task import Course, Info, Task, View, replace_rows
 from pinch_env.model import pilots
 from pinch_env.model.drops import add_error, decode_devices, encode_devices
+from pinch_env.model.link import Service, serve_measured
 from pinch_env.model.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
 from pinch_env.model.placement import above_devices, rising, settle_rows
 from pinch_env.model.scenario import Scenario, antenna_count, limits_of
@@ -28,7 +29,7 @@ class TrackingTask(Task):
         super().__init__(scenario, count, self._state_size + pilot_size, drops)
         if motion.pilots:
             pilots.check(scenario)
-        self._pilots = np.zeros((count, pilot_size))
+        self._pilots, self._receiver = np.zeros((count, pilot_size)), pilots.Receiver()
         self.motion = motion
         self.reach = motion.antenna_speed * motion.slot_seconds
         if step := scenario.position_step:
@@ -43,6 +44,11 @@ class TrackingTask(Task):
         self._slot = np.zeros(count, np.int64)
 
     def rebuilt(self, scenario: Scenario, motion: Motion) -> Task:
+        task = self._with_settings(scenario, motion)
+        task._receiver = self._receiver  # a new one would repeat the noise
+        return task
+
+    def _with_settings(self, scenario: Scenario, motion: Motion) -> "TrackingTask":
         return TrackingTask(scenario, motion, self.count, self.drops)
 
     def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
@@ -53,8 +59,8 @@ class TrackingTask(Task):
             unmoved = np.zeros(self._antennas.shape, np.int64)
             old = unmoved if self.truth.moves is None else self.truth.moves
             self.truth.moves = replace_rows(old, unmoved, rows)
-        if self.motion.pilots:  # a stream of its own leaves the walks and the reports as they are
-            self._pilot_rng = np.random.Generator(rng.bit_generator.jumped())  # type: ignore[attr-defined]
+        if self.motion.pilots:
+            self._receiver.start_episode(rng)
             self._pilots = replace_rows(self._pilots, np.zeros_like(self._pilots), rows)
         start = above_devices(self.scenario, self.reported)
         self._antennas = replace_rows(self._antennas, start, rows)
@@ -70,15 +76,19 @@ class TrackingTask(Task):
             self.truth.moves = self.truth.moves + (abs(positions - self._antennas) > least)
         value, info = self._serve(positions)
         if self.motion.pilots:
-            measured = pilots.measure(
-                self.truth.channel(self.scenario, positions)[0], self._pilot_rng
-            )
+            measured = self._receiver.measure(self.truth.channel(self.scenario, positions)[0])
             self._pilots = pilots.encode(self.scenario, measured)
-        self.rewards = value - self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
-        self._antennas = positions
+        self.costs = self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
+        self.rewards, self._antennas = value - self.costs, positions
         self._slot += 1
         self._walk(rng)
         return self.rewards, self._slot >= self.motion.episode_slots, info
+
+    def observed_service(self) -> Service:
+        if not self.motion.pilots:
+            return super().observed_service()
+        observed = self._pilots.astype(np.float32)
+        return serve_measured(self.scenario, pilots.decode(self.scenario, observed))
 
     def observe(self) -> Array:
         parts = [

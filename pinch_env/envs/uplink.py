@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium import Env
+from gymnasium.vector import AutoresetMode, VectorEnv
 
-from pinch_env._support.checks import Array
+from pinch_env._support.checks import Array, field_names, known_arguments
 from pinch_env._support.jit import kernel
 from pinch_env.envs.own_drops import Drops
 from pinch_env.envs.single import SingleEnv
@@ -67,7 +68,12 @@ def whole_waveguide(scenario: Scenario, devices: Array) -> View:
     return View(devices, lower, upper)
 
 
-class UplinkEnv(SingleEnv):
+def _resolve(scenario: Scenario | None, fields: dict[str, Any]) -> Scenario:
+    known_arguments(fields, field_names(Scenario))
+    return resolve_scenario(scenario, fields)
+
+
+class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct bases
     """Place N antennas on a waveguide so that the slowest of M devices is as fast as can be.
 
     ## Action space
@@ -111,10 +117,10 @@ class UplinkEnv(SingleEnv):
         drops: Drops = None,
         **fields: Any,
     ) -> None:
-        super().__init__(UplinkTask(resolve_scenario(scenario, fields), 1, drops), render_mode)
+        super().__init__(UplinkTask(_resolve(scenario, fields), 1, drops), render_mode)
 
 
-class UplinkVectorEnv(NativeVectorEnv):
+class UplinkVectorEnv(NativeVectorEnv, VectorEnv):
     """`UplinkEnv` for `num_envs` rooms at once."""
 
     def __init__(
@@ -126,6 +132,6 @@ class UplinkVectorEnv(NativeVectorEnv):
         drops: Drops = None,
         **fields: Any,
     ) -> None:
-        scenario = resolve_scenario(scenario, fields)
+        scenario = _resolve(scenario, fields)
         task = UplinkTask(scenario, checked_num_envs(scenario, num_envs), drops)
         super().__init__(task, autoreset_mode, render_mode)

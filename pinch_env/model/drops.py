@@ -60,11 +60,14 @@ def add_error(scenario: Scenario, rng: np.random.Generator, devices: Array) -> A
     if not scenario.position_error_std:
         return devices
     moved = clip_to_room(scenario, rng.normal(devices, scenario.position_error_std))
-    if not scenario.pillars:
-        return moved
+    return _off_pillars(scenario, moved, devices) if scenario.pillars else moved
+
+
+def _off_pillars(scenario: Scenario, points: Array, otherwise: Array) -> Array:
+    """Points inside a pillar go to its surface, or to `otherwise` if that is not free either."""
     pillars = layout_of(scenario).pillars
-    moved = clip_to_room(scenario, push_out(pillars, moved))
-    return np.where(inside(pillars, moved)[..., None], devices, moved)
+    moved = clip_to_room(scenario, push_out(pillars, points))
+    return np.where(inside(pillars, moved)[..., None], otherwise, moved)
 
 
 def clip_to_room(scenario: Scenario, devices: Array) -> Array:
@@ -107,9 +110,14 @@ def encode_devices(scenario: Scenario, devices: Array) -> Array:
 
 
 def decode_devices(scenario: Scenario, observation: Array) -> Array:
-    """The inverse of `encode_devices`, to float32 precision."""
+    """The inverse of `encode_devices`, to float32 precision.
+
+    Rounding can put a device on a pillar's surface inside it, where every path would be blocked.
+    """
     devices = (observation.astype(np.float64).reshape(-1, scenario.num_devices, 2) + 1) / 2
     _stretch(devices, scenario.area_length, scenario.area_width)
+    if scenario.pillars and inside(layout_of(scenario).pillars, devices).any():
+        return _off_pillars(scenario, devices, devices)
     return devices
 
 

@@ -50,6 +50,11 @@ def serve(scenario: Scenario, channel: Array, snr: Array) -> Service:
     return _service(scenario, *rule_of(scenario).serve(scenario, channel, snr), snr)
 
 
+def serve_measured(scenario: Scenario, measured: Array) -> Service:
+    """Of measured channels (B, W, M), taken for true ones."""
+    return serve(scenario, measured, np.ascontiguousarray((abs(measured) ** 2).sum(axis=1).T))
+
+
 def _service(scenario: Scenario, rates: Array, shares: Array, snr: Array) -> Service:
     return Service(objective(scenario, rates), rates.min(axis=0), rates.T, shares.T, snr.T)
 

@@ -31,11 +31,22 @@ def check(scenario: Scenario) -> None:
         )
 
 
-def measure(channel: Array, rng: np.random.Generator) -> Array:
-    """Y for H (B, W, M)."""
-    drift = np.exp(2j * np.pi * rng.random((len(channel), 1, channel.shape[2])))
-    noise = rng.standard_normal((*channel.shape, 2)).view(complex)[..., 0] / math.sqrt(2)
-    return channel * drift + noise
+class Receiver:
+    """Draws the noise from a stream of its own, so that pilots change no walk and no report."""
+
+    _env_rng: np.random.Generator | None = None
+
+    def start_episode(self, env_rng: np.random.Generator) -> None:
+        """The stream runs on until the env is seeded anew: a second jump would overlap it."""
+        if env_rng is not self._env_rng:
+            self._env_rng = env_rng
+            self._rng = np.random.Generator(env_rng.bit_generator.jumped())  # type: ignore[attr-defined]
+
+    def measure(self, channel: Array) -> Array:
+        """Y for H (B, W, M)."""
+        drift = np.exp(2j * np.pi * self._rng.random((len(channel), 1, channel.shape[2])))
+        noise = self._rng.standard_normal((*channel.shape, 2)).view(complex)[..., 0] / math.sqrt(2)
+        return channel * drift + noise
 
 
 def encode(scenario: Scenario, measured: Array) -> Array:

@@ -40,6 +40,15 @@ def within(scenario: Scenario, positions: Array, lower: Array, upper: Array) -> 
     return result
 
 
+def spread_out(scenario: Scenario, positions: Array, gap: float) -> Array:
+    """In place, to at least that gap where it fits. Segments keep antennas apart anyway."""
+    gap = max(min(gap, scenario.area_length / scenario.num_antennas), scenario.min_spacing)
+    spread = physics_of(scenario)._replace(spacing=gap, pitch=gap, step=0.0)
+    if gap * (scenario.num_antennas - 1) < spread.last and not scenario.segmented:
+        settle_rows(spread, positions.reshape(-1, scenario.num_antennas))
+    return positions
+
+
 def is_feasible(scenario: Scenario, positions: Array) -> Array:
     """Whether each placement in (..., W·N) is on the waveguides, and keeps every constraint."""
     ordered = np.sort(by_waveguide(scenario, positions), axis=-1)

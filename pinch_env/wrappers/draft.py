@@ -14,8 +14,8 @@ from pinch_env.wrappers.passes import Passes
 
 class Draft:
     def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
-        self._scenario, self._physics = scenario, physics_of(scenario)
-        self._passes, self.view = passes, view
+        self.scenario, self._physics = scenario, physics_of(scenario)
+        self.passes, self.view = passes, view
         self._reach = [*passes.coarse, *(scenario.wavelength * r for r in passes.reach_wavelengths)]
         self.passes_done = 0
         self.move_to(self._start())
@@ -25,15 +25,15 @@ class Draft:
 
     @property
     def finished(self) -> bool:
-        return self.passes_done == self._passes.count
+        return self.passes_done == self.passes.count
 
     @property
     def ignores_phase(self) -> bool:
         """Whether no wavelength-scale pass has been made yet."""
-        return self.passes_done <= len(self._passes.coarse)
+        return self.passes_done <= len(self.passes.coarse)
 
     def observe(self) -> Array:
-        scenario, view, batch = self._scenario, self.view, len(self.positions)
+        scenario, view, batch = self.scenario, self.view, len(self.positions)
         shape = (batch, scenario.num_antennas, scenario.num_devices, PAIR_FEATURES)
         parts = []
         for guide in range(scenario.num_waveguides):
@@ -46,7 +46,7 @@ class Draft:
         rows = (
             x.reshape(-1, scenario.num_antennas) for x in (self.positions, view.lower, view.upper)
         )
-        turn = np.zeros((batch, self._passes.count), np.float32)
+        turn = np.zeros((batch, self.passes.count), np.float32)
         turn[:, self.passes_done : self.passes_done + 1] = 1
         parts += [antenna_features(self._physics, *rows).reshape(batch, -1), turn]
         return np.concatenate(parts, axis=1, dtype=np.float32)
@@ -56,7 +56,7 @@ class Draft:
         moves = finite_array("action", actions, self.positions.shape[1:])
         if moves.shape != self.positions.shape:
             raise ValueError(f"action must have shape {self.positions.shape}, got {moves.shape}")
-        if choices := self._passes.choices:
+        if choices := self.passes.choices:
             if ((moves < 0) | (moves >= choices) | (moves != np.rint(moves))).any():
                 raise ValueError(f"action must hold whole numbers from 0 to {choices - 1}")
             moves = 2 * moves / (choices - 1) - 1
@@ -66,23 +66,23 @@ class Draft:
                 "wrap with the agent's own Passes(choices=...)"
             )
         moves = np.clip(moves, -1, 1)
-        if self._passes.start != "devices" and self.passes_done < len(self._passes.coarse):
-            means = by_waveguide(self._scenario, moves).mean(axis=2)
-            moves = means.repeat(self._scenario.num_antennas, axis=1)
+        if self.passes.start != "devices" and self.passes_done < len(self.passes.coarse):
+            means = by_waveguide(self.scenario, moves).mean(axis=2)
+            moves = means.repeat(self.scenario.num_antennas, axis=1)
         reach = self._reach[self.passes_done]
         self.passes_done += 1
         self.move_to(self.positions + moves * reach)
 
     def _start(self) -> Array:
-        if self._passes.start == "devices":
-            return above_devices(self._scenario, self.view.devices)
-        if self._passes.start == "beams":
-            return beams(self._scenario, self.view.devices)
-        if self._passes.start == "clusters":
-            return clusters_above(self._scenario, self.view.devices)
+        if self.passes.start == "devices":
+            return above_devices(self.scenario, self.view.devices)
+        if self.passes.start == "beams":
+            return beams(self.scenario, self.view.devices)
+        if self.passes.start == "clusters":
+            return clusters_above(self.scenario, self.view.devices)
         x = self.view.devices[..., 0]
         middle = (x.min(axis=1, keepdims=True) + x.max(axis=1, keepdims=True)) / 2
-        return project(self._scenario, np.repeat(middle, antenna_count(self._scenario), axis=1))
+        return project(self.scenario, np.repeat(middle, antenna_count(self.scenario), axis=1))
 
     def move_to(self, target: Array) -> None:
-        self.positions = within(self._scenario, target, self.view.lower, self.view.upper)
+        self.positions = within(self.scenario, target, self.view.lower, self.view.upper)

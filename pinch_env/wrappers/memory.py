@@ -7,7 +7,7 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import Recall, View
 from pinch_env.model.drops import clip_to_room
-from pinch_env.model.link import serve
+from pinch_env.model.link import serve_measured
 from pinch_env.model.scenario import Scenario
 
 
@@ -42,11 +42,6 @@ class Reports:
         self.devices = clip_to_room(self._scenario, mean)
 
 
-def measured_values(scenario: Scenario, measured: Array) -> Array:
-    """The objective (B,) on measured channels (B, W, M)."""
-    return serve(scenario, measured, np.ascontiguousarray((abs(measured) ** 2).sum(axis=1).T)).value
-
-
 class Memory:
     """Takes each slot's view in turn. A room starts anew when its pilots are all zero."""
 
@@ -63,7 +58,7 @@ class Memory:
         self._reports.update(view, fresh)
         values = np.full(len(fresh), -np.inf)
         if not fresh.all():
-            values[~fresh] = measured_values(self._scenario, course.pilots[~fresh])
+            values[~fresh] = serve_measured(self._scenario, course.pilots[~fresh]).value
         recall = Recall(course.antennas, course.pilots, values, 1 - fresh.astype(int))
         if (old := self._recall) is not None and len(old.value) == len(fresh):
             # A walk outdates a measurement, and so does a new one of the same placement.

@@ -6,8 +6,11 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from pinch_env._support.checks import Array
+from pinch_env.envs.judged import JudgedEnv
 from pinch_env.model.likely_rooms import likely_rooms
+from pinch_env.model.link import score
 from pinch_env.model.placement import above_devices
+from pinch_env.model.scenario import Scenario
 from pinch_env.model.single_guide import ALIGNED, COHERENT
 from pinch_env.wrappers.draft import Draft
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
@@ -31,6 +34,7 @@ class Shaping:
             raise ValueError("measured passes need the tracking task with pilots=True")
         self._env, self._base, self._passes = env, env.unwrapped, passes
         self._wrapped = env is not env.unwrapped
+        self._by_reports = isinstance(self._base, JudgedEnv) and self._base.withholds_truth
         self._open_room: tuple[Any, Any] = None, None
         self.draft: Draft | None = None
         self._memory: tuple[Any, Any] = None, None  # a task, and what its episode has shown
@@ -78,8 +82,7 @@ class Shaping:
 
     def _rate(self, draft: Draft) -> Array:
         combining = ALIGNED if draft.ignores_phase else COHERENT
-        task = self._task
-        value = task.truth.score(task.scenario, draft.positions, combining).value
+        value = self._value(self._task.scenario, draft.positions, combining)
         if course := draft.view.course:
             return value - course.motion.move_cost * abs(draft.positions - course.antennas).sum(1)
         return value
@@ -92,7 +95,14 @@ class Shaping:
         if self._open_room[0] is not task.scenario:  # shadows would only add noise
             self._open_room = task.scenario, task.scenario.replace(pillars=())
         room = self._open_room[1]
-        return task.truth.score(room, above_devices(room, task.truth.devices), ALIGNED).value
+        devices = task.reported if self._by_reports else task.truth.devices
+        return self._value(room, above_devices(room, devices), ALIGNED)
+
+    def _value(self, scenario: Scenario, positions: Array, combining: int) -> Array:
+        """An agent that is being scored gets the model's, or each pass would be a free trial."""
+        if self._by_reports:
+            return score(scenario, self._task.reported, positions, combining).value
+        return self._task.truth.score(scenario, positions, combining).value
 
 
 class Rehearsing(Shaping):

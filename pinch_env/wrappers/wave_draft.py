@@ -7,8 +7,8 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import Recall, View
 from pinch_env.model.access import rule_of
-from pinch_env.model.placement import by_waveguide, settle_rows
-from pinch_env.model.scenario import Scenario, layout_of, physics_of
+from pinch_env.model.placement import by_waveguide, spread_out
+from pinch_env.model.scenario import Scenario, layout_of
 from pinch_env.wrappers.correction import Correction
 from pinch_env.wrappers.draft import Draft
 from pinch_env.wrappers.look_ahead import look_ahead
@@ -38,15 +38,15 @@ class WaveDraft(Draft):
         self._correction = self._corrected_by(view.recall) if view.recall else None
 
     def observe(self) -> Array:
-        scenario, course, (batch, size) = self._scenario, self.view.course, self.positions.shape
+        scenario, course, (batch, size) = self.scenario, self.view.course, self.positions.shape
         shape = batch, observation_size(scenario.num_devices, size, self._ahead is not None)
         observations = np.zeros(shape, np.float32)
         observations[:, Header.PER_DEVICE] = 1 / scenario.num_devices
         observations[:, Header.PER_ANTENNA] = 1 / size
         header, antennas, pairs = split(observations)
-        reach, coarse = self._reach[self.passes_done], self.passes_done < len(self._passes.coarse)
+        reach, coarse = self._reach[self.passes_done], self.passes_done < len(self.passes.coarse)
         header[:, Header.COARSE] = coarse
-        header[:, Header.PROGRESS] = 2 * self.passes_done / self._passes.count - 1
+        header[:, Header.PROGRESS] = 2 * self.passes_done / self.passes.count - 1
         header[:, Header.REACH] = reach / (scenario.height + reach)
         if course is not None:
             header[:, Header.PRICE] = math.tanh(course.motion.move_cost)
@@ -72,7 +72,7 @@ class WaveDraft(Draft):
 
     def move_to(self, target: Array) -> None:
         """Once something is measured, a coarse move would leave all that is known of the phases."""
-        if (recall := self.view.recall) and 0 < self.passes_done <= len(self._passes.coarse):
+        if (recall := self.view.recall) and 0 < self.passes_done <= len(self.passes.coarse):
             target = np.where(self._holds(recall)[:, None], self.positions, target)
         super().move_to(target)
 
@@ -81,11 +81,11 @@ class WaveDraft(Draft):
         return (recall.slot > 0) & ~self.view.course.speeds.any(axis=1)
 
     def _corrected_by(self, recall: Recall) -> Correction:
-        geometry = self._physics, layout_of(self._scenario), self._devices, self._amplitudes
+        geometry = self._physics, layout_of(self.scenario), self._devices, self._amplitudes
         unused = np.empty((*self.positions.shape, self.order.shape[1], len(Pair)), np.float32)
         paths = fill_paths(*geometry, recall.positions, 1.0, False, unused)[0]
         measured = np.take_along_axis(recall.channel, self.order[:, None], 2)
-        return Correction(self._scenario, recall.positions, paths, measured)
+        return Correction(self.scenario, recall.positions, paths, measured)
 
     def _fill_recall(self, header: Array, antennas: Array, recall: Recall, coarse: bool) -> None:
         """The episode's time takes the place of the price: late in it, a try cannot repay."""
@@ -107,10 +107,10 @@ class WaveDraft(Draft):
         In clusters neighbours take turns instead, so that each sees the gap that it would make.
         """
         turn = (np.arange(antennas.shape[1]) + self.passes_done) % 2
-        takes_turns: Array | bool = self._passes.start in ("clusters", "beams")
+        takes_turns: Array | bool = self.passes.start in ("clusters", "beams")
         if self.view.recall is not None:  # on a measured channel they all move, to turn it
             takes_turns = takes_turns & (self.view.recall.slot == 0)[:, None]
-        scenario, x, view = self._scenario, self.positions, self.view
+        scenario, x, view = self.scenario, self.positions, self.view
         gaps = np.full((len(x), scenario.num_waveguides, scenario.num_antennas + 1), np.inf)
         gaps[..., 1:-1] = np.maximum(np.diff(by_waveguide(scenario, x)) - self._physics.pitch, 0)
         for room, gap, way, side in (
@@ -127,8 +127,8 @@ class WaveDraft(Draft):
 
     def _limit(self, index: int) -> float:
         """How far a pass may move an antenna."""
-        scenario, reach = self._scenario, self._reach[index]
-        if index >= len(self._passes.coarse):
+        scenario, reach = self.scenario, self._reach[index]
+        if index >= len(self.passes.coarse):
             reach *= min(1.0, 2.4 / (1 + scenario.refractive_index))  # as many points a turn
             reach = min(reach, _EXTRAPOLATION * scenario.height)
         if course := self.view.course:
@@ -137,30 +137,21 @@ class WaveDraft(Draft):
 
     def _on_step(self, reach: float) -> float:
         """The reach at which every choice is a whole number of steps."""
-        if not (step := self._physics.step) or not self._passes.choices:
+        if not (step := self._physics.step) or not self.passes.choices:
             return reach
-        half = (self._passes.choices - 1) / 2
+        half = (self.passes.choices - 1) / 2
         return half * step * max(1, round(reach / half / step))
 
     def _start(self) -> Array:
         if (recall := self.view.recall) is not None:  # at first a turn apart, and so in phase
-            turn = self._scenario.wavelength / self._scenario.refractive_index
-            first = self._spread(recall.positions.copy(), turn)
+            turn = self.scenario.wavelength / self.scenario.refractive_index
+            first = spread_out(self.scenario, recall.positions.copy(), turn)
             return np.where(recall.slot[:, None] > 0, recall.positions, first)
         if self.view.course is not None:
             return self.view.course.antennas
-        start, scenario = super()._start(), self._scenario
-        if self._passes.start != "devices":
+        start, scenario = super()._start(), self.scenario
+        if self.passes.start != "devices":
             return start
         # Antennas above one device need room to move.
-        widest = scenario.wavelength * max(self._passes.reach_wavelengths, default=0)
-        return self._spread(start, min(widest, scenario.height / 8))
-
-    def _spread(self, positions: Array, gap: float) -> Array:
-        """In place, to at least that gap where it fits. Segments keep antennas apart anyway."""
-        scenario = self._scenario
-        gap = max(min(gap, scenario.area_length / scenario.num_antennas), scenario.min_spacing)
-        spread = physics_of(scenario)._replace(spacing=gap, pitch=gap, step=0.0)
-        if gap * (scenario.num_antennas - 1) < spread.last and not scenario.segmented:
-            settle_rows(spread, positions.reshape(-1, scenario.num_antennas))
-        return positions
+        widest = scenario.wavelength * max(self.passes.reach_wavelengths, default=0)
+        return spread_out(scenario, start, min(widest, scenario.height / 8))

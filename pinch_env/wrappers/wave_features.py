@@ -110,10 +110,8 @@ def fill_sums(paths: Array, channel: Array, aligned: Array, unspoilt: Array, pai
                 _put(row, Pair.COSINE.value, whole, 1 / (_size(whole) + _TINY**2))
                 _put(row, Pair.OTHERS_COSINE.value, others, 1 / (_size(others) + 1e-6 * size**2))
                 part = size * aligned[b, w, m] / ideal[m]
-                row[Pair.PART.value], row[Pair.SHARE.value] = (
-                    part,
-                    _squash(part * antennas - 1) * 0.999,
-                )
+                row[Pair.PART.value] = min(1.0, part)  # a measured path can exceed the model's
+                row[Pair.SHARE.value] = _squash(part * antennas - 1) * 0.999
                 row[Pair.COHERENCE.value], row[Pair.SHORTFALL.value] = (
                     2 * coherence - 1,
                     2 * shortfall - 0.99,

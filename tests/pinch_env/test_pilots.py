@@ -101,3 +101,31 @@ def test_what_cannot_work_is_refused():
         gym.make(PILOTS, tx_power_dbm=100)
     with pytest.raises(ValueError, match="changing pilots"):
         gym.make(PILOTS).unwrapped.motion = Motion()
+
+
+def pilots_of_an_episode(env, **seed):
+    """At this power a measurement is its noise."""
+    env.reset(**seed)
+    return [env.step(np.zeros(env.action_space.shape))[0][..., -6:] for _ in range(20)]
+
+
+@pytest.mark.parametrize("between", ["nothing", "a new scenario"])
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_no_noise_comes_again_in_a_later_episode(make, between):
+    env = make(TRACKING, tx_power_dbm=-200, pilots=True)
+    first = pilots_of_an_episode(env, seed=0)
+    if between == "a new scenario":
+        env.unwrapped.scenario = env.unwrapped.scenario.replace(height=4)
+    later = [pilots_of_an_episode(env) for _ in range(3)]
+    assert len(np.unique([first, *later])) > 0.99 * 4 * np.size(first)
+    if between == "nothing":
+        np.testing.assert_array_equal(first, pilots_of_an_episode(env, seed=0))
+
+
+@pytest.mark.parametrize("power", [-40, 10])
+def test_measured_features_of_a_lone_antenna_stay_in_their_space(power):
+    fields = {"num_antennas": 1, "rician_k_db": 0, "position_error_std": 0.1, "tx_power_dbm": power}
+    envs = PhaseAwareVector(gym.make_vec(TRACKING, 64, pilots=True, **fields), MEASURED)
+    envs.reset(seed=0)
+    for _ in range(5):
+        assert envs.observation_space.contains(envs.step(envs.action_space.sample())[0])
