@@ -110,8 +110,7 @@ def test_any_and_align_ignore_the_order_of_devices():
     mirrored = scenario.replace(tx_power_dbm=scenario.tx_power_dbm[::-1])
     np.testing.assert_array_equal(policy.transfer(mirrored).place(drops[:, ::-1]), positions)
     assert policy.passes == align.rule.WAVE_PASSES
-    view = whole_waveguide(mirrored, drops[2:3, ::-1])
-    np.testing.assert_array_equal(align.aligned(mirrored, view)[0], rule)
+    np.testing.assert_array_equal(solve(mirrored, drops[2, ::-1], "align").positions, rule)
 
 
 def test_any_sweeps_sizes_and_its_memory_does_not_grow():

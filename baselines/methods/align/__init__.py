@@ -1,20 +1,30 @@
 """`align`: a fixed rule on the policies' own observations; docs/algorithms.md describes it.
 
-It learns nothing and scores no rate, so a policy's lead over it is what learning earns.
+It places a drop without computing a rate, so a policy's lead over it is what learning earns.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from baselines.methods.align.route import Tracker
+from baselines.methods.align.route import Tracker, tries_placements
 from baselines.methods.align.rule import aligned
+from baselines.methods.align.setups import setup_for
+from baselines.methods.align.tracking_setups import controller_for
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Scenario
 from pinch_env.envs.task import View
 from pinch_env.wrappers.passes import WAVE_PASSES, pass_spaces
 
-__all__ = ["Tracker", "aligned", "check", "place_all"]
+__all__ = [
+    "Tracker",
+    "aligned",
+    "check",
+    "controller_for",
+    "place_all",
+    "setup_for",
+    "tries_placements",
+]
 
 _CHUNK_ANTENNAS = 1024
 
@@ -26,9 +36,10 @@ def check(scenario: Scenario) -> None:
 def place_all(problems: Sequence[Problem]) -> list[Placement]:
     size = max(1, _CHUNK_ANTENNAS // len(problems[0].limits[0]))
     placements: list[Placement] = []
+    setup = setup_for(problems[0].scenario)
     for start in range(0, len(problems), size):
         chunk = problems[start : start + size]
         lower, upper = np.swapaxes([problem.limits for problem in chunk], 0, 1)
         view = View(np.array([problem.devices for problem in chunk]), lower, upper)
-        placements += map(Placement, aligned(problems[0].scenario, view))
+        placements += map(Placement, setup(problems[0].scenario, view))
     return placements

@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.methods.align.rule import aligned
 from baselines.methods.align.tuning import Route, Weights, route_for, weights_when_measured
-from pinch_env import Scenario
+from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.task import Course, View
 from pinch_env.model.placement import above_devices, within
@@ -14,7 +14,7 @@ from pinch_env.wrappers.memory import Memory
 from pinch_env.wrappers.passes import MEASURED_PASSES, Passes
 
 _OPEN_PASSES = Passes(0, (16, 16, 16, 8, 2, 0.3), 257, features="wave")
-_SHORT_PASSES = Passes(0, (4, 4, 2, 1, 0.3), 65, features="wave")
+SHORT_PASSES = Passes(0, (4, 4, 2, 1, 0.3), 65, features="wave")
 
 
 class Tracker:
@@ -29,9 +29,14 @@ class Tracker:
     def __call__(self, view: View) -> Array:
         assert view.course is not None
         motion, scenario = view.course.motion, self._scenario
-        if motion.pilots and hides_anything(scenario) and not motion.max_device_speed:
+        if tries_placements(scenario, motion):
             return _tried(scenario, self._memory.recalled(view), self._tries)
         return _followed(scenario, view, self._route or route_for(scenario, motion))
+
+
+def tries_placements(scenario: Scenario, motion: Motion) -> bool:
+    """Whether it compares the rates that the pilots measure, and keeps the best placement."""
+    return motion.pilots and hides_anything(scenario) and not motion.max_device_speed
 
 
 def _tried(scenario: Scenario, view: View, weights: Weights) -> Array:
@@ -57,7 +62,7 @@ def _followed(scenario: Scenario, view: View, route: Route) -> Array:
     limit = min(route.pace, 1) * motion.antenna_speed * motion.slot_seconds
     stop = course.antennas + np.clip(route.share * way, -limit, limit)
     there = course._replace(antennas=within(scenario, stop, view.lower, view.upper))
-    passes = _SHORT_PASSES if scenario.pillars else _OPEN_PASSES
+    passes = SHORT_PASSES if scenario.pillars else _OPEN_PASSES
     toll = route.toll * motion.move_cost
     return aligned(scenario, view._replace(course=there), passes=passes, toll=toll)
 

@@ -8,6 +8,7 @@ formula for c in place of the network.
 import numpy as np
 from scipy.special import expit
 
+from baselines.methods.align.power_mean import PowerMean
 from baselines.methods.align.start import nearest_devices, on_own_side, start_of
 from baselines.methods.align.tuning import Weights, serves_few, weights_for
 from pinch_env import Scenario
@@ -44,15 +45,25 @@ def aligned(
     weights = weights or weights_for(scenario)
     clustered = _CLUSTER_PASSES if scenario.num_waveguides > 1 else _LONE_CLUSTER_PASSES
     passes = passes or (clustered if is_blurred(scenario) else WAVE_PASSES)
-    draft, offered = WaveDraft(scenario, passes, view), moves(passes.choices or 0)
+    draft = WaveDraft(scenario, passes, view)
     if view.course is None and (start := start_of(scenario, view.devices)) is not None:
         draft.move_to(start)
+    return make_passes(draft, weights, toll)
+
+
+def make_passes(
+    draft: WaveDraft, weights: Weights, toll: float, mean: PowerMean | None = None
+) -> Array:
+    """With a power mean, that says how much each device counts, in place of the weights."""
+    scenario, view, offered = draft.scenario, draft.view, moves(draft.passes.choices or 0)
     outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
     own = on_own_side(scenario, np.take_along_axis(view.devices, draft.order[..., None], 1))
     while not draft.finished:
         header, antennas, pairs = split(draft.observe())
         reach = unsquash(header[0, Header.REACH])  # in heights
-        need = _log_need(pairs, weights)
+        need = (
+            mean.log_need(_snr(pairs), draft.order)[:, None] if mean else _log_need(pairs, weights)
+        )
         concern = _concern(pairs, need + weights.loyalty * own, weights)
         bystanders = (1 - concern) * pairs[..., Pair.NEARNESS] ** 2
         pull = ((concern - weights.avoiding * bystanders) * pairs[..., Pair.PULL]).sum(axis=2)
@@ -72,6 +83,13 @@ def aligned(
         fill_scores(antennas, pairs, waves, trends, offered, scores)
         draft.move(scores.argmax(axis=2))
     return draft.positions
+
+
+def _snr(pairs: Array) -> Array:
+    """(B, M) at the present placement."""
+    devices = pairs[:, 0].astype(float)
+    coherence = (devices[..., Pair.COHERENCE] + 1) / 2
+    return np.exp(LEVEL_NEPERS * devices[..., Pair.LEVEL]) * coherence**2
 
 
 def _log_need(pairs: Array, weights: Weights) -> Array:

@@ -103,6 +103,10 @@ def weights_for(scenario: Scenario) -> Weights:
     return Weights(**_tuned().get(kind_of(scenario), {}))
 
 
+def separate_weights() -> Weights:
+    return Weights(**_tuned().get("separate min-rate", {}))
+
+
 def weights_when_measured() -> Weights:
     return Weights(**_tuned().get(MEASURED, {}))
 
