@@ -99,7 +99,13 @@ def _as_method(policy: Policy, tracking: bool) -> Method:
         fingerprint=policy._digest(),
         agent=functools.partial(_control, policy),
         check_motion=functools.partial(check_motion, policy.name, policy._config),
+        compares_pilots=functools.partial(_keeps_best_measured, policy._config),
     )
+
+
+def _keeps_best_measured(config: RunConfig, scenario: Scenario, motion: Motion) -> bool:
+    passes = config.training.passes
+    return bool(passes and passes.measured) and not motion.max_device_speed
 
 
 def _control(policy: Policy, scenario: Scenario, motion: Motion, seed: int) -> Agent:

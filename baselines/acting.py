@@ -6,11 +6,13 @@ import gymnasium
 import numpy as np
 
 from baselines.methods.agent import Agent
+from baselines.methods.problem import Problem
 from baselines.methods.registry import find_controller, find_method
-from baselines.solving import solve
-from pinch_env._support.checks import Array, seed_number
+from baselines.solving import solve_problem
+from pinch_env._support.checks import Array, finite_array, seed_number
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.task import Task
+from pinch_env.model.drops import checked_drop
 
 
 def as_agent(method: str, env: gymnasium.Env, seed: int = 0) -> Agent:
@@ -25,7 +27,14 @@ def as_agent(method: str, env: gymnasium.Env, seed: int = 0) -> Agent:
     if (env.observation_space, env.action_space) != (bare.observation_space, bare.action_space):
         raise ValueError("env has a wrapper that changes its observations or actions")
     actor = _Actor(method, bare, seed_number(seed))
-    return Agent(actor.act, actor.checked, actor.reset)
+    return Agent(actor.act, actor.checked, actor.reset, _searches(method, bare.task))
+
+
+def _searches(name: str, task: Task) -> bool:
+    if task.motion is None:
+        return find_method(name).uses_search
+    method = find_controller(name)
+    return method.uses_search or method.compares_pilots(task.scenario, task.motion)
 
 
 class _Actor:
@@ -46,7 +55,10 @@ class _Actor:
         return env
 
     def act(self, observation: Array) -> Array:
-        return np.asarray(self._agent.act(np.asarray(observation)), np.float32)
+        entries = finite_array("observation", observation, self._env.observation_space.shape or ())
+        if entries.ndim != 1:
+            raise ValueError(f"act takes one observation, got shape {entries.shape}")
+        return np.asarray(self._agent.act(entries), np.float32)
 
 
 def _placer(name: str, task: Task, seed: int) -> Agent:
@@ -54,10 +66,11 @@ def _placer(name: str, task: Task, seed: int) -> Agent:
     if not method.only_places:
         raise ValueError(f"{name} cannot act in the env: it needs more than a placement's action")
     method.check(task.scenario)
+    open_floor = task.scenario.replace(pillars=())  # float32 can round a report into a pillar
 
     def act(observation: Array) -> Array:
-        [devices] = task.view(observation[None]).devices
-        positions = solve(task.scenario, devices, name, seed=seed).positions
+        devices = checked_drop(open_floor, task.view(observation[None]).devices[0])
+        positions = solve_problem(method, Problem(task.scenario, devices, seed)).positions
         return task.actions_for(observation[None], positions[None])[0]
 
     return Agent(act)

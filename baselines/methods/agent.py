@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 from baselines.methods.sb3_predict import EpisodeActor, is_predict, without_model
-from pinch_env._support.checks import Array
+from pinch_env._support.checks import Array, true_or_false
 from pinch_env.envs.judged import JudgedEnv
 from pinch_env.envs.single import SingleEnv
 
@@ -24,14 +24,17 @@ class Agent:
             which then acts deterministically, and keeps a recurrent state through each episode.
         wrapper: `wrapper(env) -> env`: all that stood between the agent and `gym.make`.
         reset: `reset()` is called before each episode, to clear what `act` remembers.
+        uses_search: Say True if it scores placements to choose one, and tables mark it so.
 
     The score is the env's own reward, whatever the wrappers make of it. They may not change
-    the task.
+    the task. Where the scenario hides anything, the rewards and infos that they see are worked
+    out from the observations alone.
     """
 
     act: Callable[[Any], Any]
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None
     reset: Callable[[], object] | None = None
+    uses_search: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.act):
@@ -40,6 +43,7 @@ class Agent:
             raise ValueError(f"wrapper must be a function of an env, got {self.wrapper!r:.60}")
         if self.reset is not None and not callable(self.reset):
             raise ValueError(f"reset must be a function of no arguments, got {self.reset!r:.60}")
+        true_or_false("uses_search", self.uses_search)
         if is_predict(self.act):
             object.__setattr__(self, "act", without_model(self.act))
 
@@ -48,17 +52,14 @@ def play(
     agent: Agent, env: SingleEnv, seed: int, options: dict[str, Any]
 ) -> list[dict[str, Array]]:
     """The info of each step of the bare `env` in one episode, with its `reward`."""
-    devices = options.get("devices")
-    judged = JudgedEnv(env.task, seed, devices)
+    judged = JudgedEnv(env.task, seed, options.get("devices"))
     outer = agent.wrapper(judged) if agent.wrapper else judged
     if getattr(outer, "unwrapped", None) is not judged:
         raise ValueError("wrapper(env) must wrap the env that it is given, and return it")
     if agent.reset is not None:
         agent.reset()
     act = EpisodeActor(agent.act) if is_predict(agent.act) else agent.act
-    judged.begin()
-    copied = {} if devices is None else {"devices": np.array(devices)}  # a wrapper may edit it
-    observation, _ = outer.reset(seed=seed, options=copied)
+    observation, _ = outer.reset(seed=seed, options=judged.begin())
     steps, slots = judged.steps, judged.slots
     for _ in range(slots * _MAX_STEPS_PER_SLOT):
         action = act(observation)
@@ -68,6 +69,7 @@ def play(
             break
     if len(steps) < slots:
         raise ValueError(f"the wrapper ended the episode after {len(steps)} of {slots} slots")
+    judged.end()
     return steps
 
 

@@ -2,18 +2,23 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from baselines.methods.agent import Agent
 from baselines.methods.problem import Placement, Problem
 from pinch_env import Motion, Scenario
-from pinch_env._support.jit import clock
+from pinch_env._support.timing import Stopwatch
 from pinch_env.model.evaluation import in_other_rooms
 
 BOUND, INFORMED = "bound", "informed"
+FIXED_RULE = "align"  # what a policy is set beside, also where both compare pilots
 
 
 def _any(setting: object) -> None:
     pass
+
+
+def _never(scenario: Scenario, motion: Motion) -> bool:
+    return False
 
 
 def is_informed(label: str) -> bool:
@@ -29,6 +34,8 @@ class Method:
         check: Raises ValueError for a scenario that it does not handle.
         check_motion: The same for the settings of a tracking task.
         uses_search: It searches among placements by scoring them.
+        compares_pilots: Whether, in a task with pilots, it keeps the best placement measured,
+            which is a search too.
         informed: It is told the true room, and so is a reference and no rival.
         own: It runs a user's code, which may keep a state, and so gets no warm-up.
         chunk: How many drops make a sweep's unit of work.
@@ -39,6 +46,7 @@ class Method:
     check: Callable[[Scenario], object] = _any
     check_motion: Callable[[Motion], object] = _any
     uses_search: bool = False
+    compares_pilots: Callable[[Scenario, Motion], bool] = _never
     informed: bool = False
     own: bool = False
     chunk: int = 100
@@ -56,6 +64,7 @@ class PlacementMethod(Method):
 
     Attributes:
         place: Places problems of one scenario.
+        prepare: Tunes it for a scenario, once. Like a policy's training, that is not timed.
         batched: It is quicker on many problems at once.
         design: The part of a scenario on which its placement depends.
         shares: "scenario" follows the scenario; "lambert" too, by the paper's closed form;
@@ -65,6 +74,7 @@ class PlacementMethod(Method):
     """
 
     place: Callable[[Sequence[Problem]], list[Placement]]
+    prepare: Callable[[Scenario], object] = _any
     batched: bool = False
     design: Callable[[Scenario], Scenario] | None = None
     shares: str = "scenario"
@@ -93,18 +103,20 @@ class PlacementMethod(Method):
         return [found[index] for index in range(len(problems))]
 
     def _timed(self, batch: Sequence[Problem]) -> list[tuple[Placement, float]]:
-        with in_other_rooms():
-            start = clock()
+        self.prepare(batch[0].scenario)
+        with in_other_rooms(), Stopwatch() as watch:
             placements = self.place(batch)
-            seconds = (clock() - start) / len(batch)
-        return [(placement, seconds) for placement in placements]
+        return [(placement, watch.seconds / len(batch)) for placement in placements]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TrackingMethod(Method):
-    """`agent(scenario, motion, seed)` gives what acts in one episode; if informed, with `task=`."""
+    """`agent(scenario, motion, seed)` gives the `Agent` that acts in one episode.
 
-    agent: Callable[..., Agent]
+    If informed, it gives a list of strategies, each a function from the true task to an `Agent`.
+    """
+
+    agent: Callable[..., Any]
     chunk: int = 1
 
 

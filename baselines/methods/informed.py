@@ -1,6 +1,7 @@
 """`informed`: the search that knows the true room. It is a reference, and no rival."""
 
 from baselines.methods import search
+from baselines.methods.elementwise.descent import Toll
 from baselines.methods.problem import Placement, Problem
 from baselines.methods.search import Options, population
 from pinch_env import Scenario
@@ -18,10 +19,15 @@ def check(scenario: Scenario) -> None:
         )
 
 
-def place(problem: Problem, options: Options, start: Array | None = None) -> Placement:
+def place(
+    problem: Problem, options: Options, start: Array | None = None, toll: Toll | None = None
+) -> Placement:
     """The problem holds the true devices, and the truth."""
     in_clear_room = Problem(problem.scenario, problem.devices, problem.seed, problem.reach)
+    toll = toll if toll and toll.price else None
     if not hides_channel(problem.scenario):
+        if toll:
+            return Placement(population.search(in_clear_room, options.effort, start, toll))
         return search.place(in_clear_room, options)
     start = search.place(in_clear_room, options).positions if start is None else start
-    return Placement(population.search(problem, options.effort, start))
+    return Placement(population.search(problem, options.effort, start, toll))

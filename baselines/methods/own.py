@@ -1,11 +1,13 @@
 """Turns what users list as methods, their own functions and agents too, into `Method`s."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
+import gymnasium
 import numpy as np
 
 from baselines.methods.agent import Agent, play
@@ -24,7 +26,9 @@ from baselines.methods.problem import Placement, Problem
 from baselines.methods.registry import find_bound, find_controller, find_method
 from baselines.methods.sb3_predict import is_predict
 from pinch_env import Motion, Scenario, project
+from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.envs.uplink import UplinkEnv
+from pinch_env.wrappers import PhaseAware
 
 MethodLike = str | Method | Agent | Callable[..., Any]
 Methods = MethodLike | Iterable[Any] | Mapping[str, MethodLike | Sequence[MethodLike]]
@@ -76,9 +80,23 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
 
 def from_agent(agent: Agent, tracking: bool) -> Method:
     traits = _traits("agent", agent.act, agent.wrapper, agent.reset)
+    traits["uses_search"] = bool(agent.uses_search)
     if tracking:
+        traits["compares_pilots"] = functools.partial(_has_measured_passes, agent)
         return TrackingMethod(agent=lambda scenario, motion, seed: agent, **traits)
     return PlacementMethod(place=OneByOne(_place_by_agent, (agent,)), chunk=10, **traits)
+
+
+def _has_measured_passes(agent: Agent, scenario: Scenario, motion: Motion) -> bool:
+    if agent.wrapper is None or motion.max_device_speed:
+        return False
+    with contextlib.suppress(Exception):  # the episode's own row reports it
+        env = agent.wrapper(TrackingEnv(scenario, motion))
+        while isinstance(env, gymnasium.Wrapper):
+            if isinstance(env, PhaseAware) and env.passes.measured:
+                return True
+            env = env.env
+    return False
 
 
 def _from_function(function: Callable[..., Any], tracking: bool) -> Method:

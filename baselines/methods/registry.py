@@ -32,6 +32,7 @@ from baselines.methods.base import (
     TrackingMethod,
 )
 from baselines.tracking import controllers, feedback, planner
+from baselines.tracking.informed import strategies
 from pinch_env._support.checks import field_names, known_keys, one_of
 
 SEARCH_SUFFIX = "+search"
@@ -51,7 +52,7 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "grid": (grid, {"uses_search": True, "chunk": 20}),
     "pso": (pso, {"uses_search": True, "chunk": 20}),
     "robust": (robust, {"uses_search": True, "chunk": 10}),
-    "align": (align, {"batched": True, "check": align.check}),
+    "align": (align, {"batched": True, "check": align.check, "prepare": align.setup_for}),
     "centred": (centred, _FIXED_ARRAY),
     INFORMED: (informed, _INFORMED | {"chunk": 10}),
 }
@@ -59,7 +60,11 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
 _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]]] = {
     "stay-put": (controllers.stay_put, None, {}),
     "follow-devices": "above-devices",
-    "align": (controllers.align_each_slot, None, {"check": align.check}),
+    "align": (
+        controllers.align_each_slot,
+        None,
+        {"check": align.check, "compares_pilots": align.tries_placements},
+    ),
     "sca": "sca",
     "search": "search",
     "search-cost": (controllers.search_cost, search.Options, {"uses_search": True}),
@@ -71,7 +76,7 @@ _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]
         _FEEDBACK | {"check_motion": feedback.check_standing},
     ),
     "locate": (feedback.locate, feedback.Locate, _FEEDBACK),
-    INFORMED: (controllers.informed_each_slot, search.Options, _INFORMED),
+    INFORMED: (strategies, search.Options, _INFORMED),
 }
 
 METHODS = tuple(_PLACEMENT)

@@ -167,13 +167,18 @@ class Plan:
             "points": points_of(self._shown_axes),
             "methods": [method.name for method in self.methods],
             "runs": self.runs,
-            "uses_search": [method.name for method in self.methods if method.uses_search],
+            "uses_search": [method.name for method in self.methods if self._searches(method)],
             "method_fingerprints": [method.recipe + rules for method in self.methods],
             "seeds": list(self.seeds),
             "drops": self.count,
             "given_drops_sha256": self.given and digest.hexdigest(),
             "drop_labels": self.given and [drop.label for drop in self.given],
         }
+
+    def _searches(self, method: Method) -> bool:
+        if method.uses_search or not (self.motion and self.motion.pilots):
+            return method.uses_search
+        return any(method.compares_pilots(scenario, self.motion) for scenario in self.scenarios)
 
     def _own_functions(self) -> list[Any]:
         given = (self.over.get(name, [getattr(self.scenario, name)]) for name in own_code.FIELDS)

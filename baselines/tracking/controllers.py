@@ -1,12 +1,11 @@
 """Controllers that look at one slot."""
 
-import collections
-import dataclasses
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from baselines.methods import align, informed, search
+from baselines.methods import align, search
 from baselines.methods.agent import Agent
 from baselines.methods.base import PlacementMethod
 from baselines.methods.elementwise.descent import Toll
@@ -17,8 +16,6 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.task import View
 from pinch_env.envs.tracking_task import TrackingTask
 from pinch_env.model.scenario import antenna_count
-
-_SETTLING_SLOTS = 3
 
 
 def stay_put(scenario: Scenario, motion: Motion, seed: int) -> Agent:
@@ -46,30 +43,8 @@ def search_cost(options: search.Options, scenario: Scenario, motion: Motion, see
 
 
 def align_each_slot(scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    rule = align.Tracker(scenario)
+    rule = align.controller_for(scenario, motion)(scenario)
     return toward(scenario, motion, lambda view: rule(view)[0])
-
-
-def informed_each_slot(
-    options: search.Options, scenario: Scenario, motion: Motion, seed: int, task: TrackingTask
-) -> Agent:
-    past: collections.deque[Array] = collections.deque(maxlen=_SETTLING_SLOTS + 1)
-    is_quick = _SETTLING_SLOTS * motion.antenna_speed * motion.slot_seconds >= scenario.height
-
-    def place(view: View) -> Array:
-        assert view.course is not None
-        truth, now = dataclasses.replace(task.truth), view.course.antennas[0]
-        past.append(truth.devices)
-        if is_quick and len(past) == past.maxlen and not np.ptp(past, axis=0).any():
-            return now  # the devices stand, and the antennas have arrived
-        if truth.moves is not None:  # it knows how each antenna will land
-            truth.moves = truth.moves + 1
-        problem = dataclasses.replace(
-            slot_problem(scenario, view, seed, truth.devices[0]), truth=truth
-        )
-        return informed.place(problem, options, now).positions
-
-    return toward(scenario, motion, place)
 
 
 def slot_problem(
@@ -78,6 +53,12 @@ def slot_problem(
     """Within the slot's reach; for the reported devices, unless others are given."""
     devices = view.devices[0] if devices is None else devices
     return Problem(scenario, devices, seed, (view.lower[0], view.upper[0]))
+
+
+def slots_left(motion: Motion) -> Iterator[int]:
+    """In each slot of an episode, counting that slot. An agent that is not reset sees no end."""
+    endless = itertools.repeat(motion.episode_slots)
+    return itertools.chain(range(motion.episode_slots, 0, -1), endless)
 
 
 def toward(scenario: Scenario, motion: Motion, place: Callable[[View], Array]) -> Agent:

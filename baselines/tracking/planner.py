@@ -10,9 +10,9 @@ import numpy as np
 
 from baselines.methods.agent import Agent
 from baselines.methods.elementwise.descent import Toll
-from baselines.methods.problem import Problem
 from baselines.methods.search import population
-from baselines.tracking.controllers import toward
+from baselines.tracking.controllers import slot_problem, slots_left, toward
+from baselines.tracking.move_cost import narrowed, worth_its_cost
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, real_number
 from pinch_env._support.jit import kernel
@@ -24,7 +24,7 @@ from pinch_env.model.paths import (
 )
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.placement import above_devices, within
-from pinch_env.model.scenario import antenna_count, layout_of, limits_of, physics_of
+from pinch_env.model.scenario import antenna_count, hides_anything, layout_of, limits_of, physics_of
 
 _STAGES = 24
 _STRIDES = 2  # nodes that an antenna can pass in a stage
@@ -48,27 +48,45 @@ class Options:
         real_number("toll", self.toll, 0, 100)
 
 
+def takes(scenario: Scenario) -> bool:
+    return scenario.num_devices * antenna_count(scenario) <= MAX_PAIRS
+
+
 def check(scenario: Scenario) -> None:
-    if (pairs := scenario.num_devices * antenna_count(scenario)) > MAX_PAIRS:
+    if not takes(scenario):
+        pairs = scenario.num_devices * antenna_count(scenario)
         raise ValueError(f"plan takes up to M·W·N = {MAX_PAIRS}, got {pairs}; try align")
 
 
 def planner(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    leeway = options.leeway * scenario.wavelength
-    if step := scenario.position_step:
-        leeway = step * math.ceil(leeway / step)
+    countdown = slots_left(motion)
 
     def place(view: View) -> Array:
-        lower, upper = view.lower[0], view.upper[0]
-        target = within(scenario, _first_move(scenario, view, options), lower, upper)
-        limits = np.maximum(lower, target - leeway), np.minimum(upper, target + leeway)
-        toll = Toll(options.toll * motion.move_cost, target)
-        return population.search(Problem(scenario, view.devices[0], seed, limits), 1, target, toll)
+        near, toll = near_plan(scenario, view, options, left := next(countdown))
+        problem = slot_problem(scenario, near, seed)
+        found = population.search(problem, 1, toll.origins, toll)
+        if motion.move_cost and hides_anything(scenario):  # the plan trusts the reports
+            return worth_its_cost(scenario, view, [found], left, problem.method_rng())
+        return found
 
     return toward(scenario, motion, place)
 
 
-def _first_move(scenario: Scenario, view: View, options: Options) -> Array:
+def near_plan(scenario: Scenario, view: View, options: Options, left: int) -> tuple[View, Toll]:
+    """The limits within which phases are aligned, and the price of leaving the plan."""
+    assert view.course is not None
+    move = _first_move(scenario, view, options, left)
+    target = within(scenario, move, view.lower[0], view.upper[0])
+    toll = Toll(options.toll * view.course.motion.move_cost, target)
+    return narrowed(scenario, view, target, leeway_of(scenario, options)), toll
+
+
+def leeway_of(scenario: Scenario, options: Options) -> float:
+    leeway, step = options.leeway * scenario.wavelength, scenario.position_step
+    return step * math.ceil(leeway / step) if step else leeway
+
+
+def _first_move(scenario: Scenario, view: View, options: Options, left: int) -> Array:
     """Where the best plan found has the antennas after this slot."""
     assert view.course is not None
     motion, now = view.course.motion, view.course.antennas[0]
@@ -83,6 +101,7 @@ def _first_move(scenario: Scenario, view: View, options: Options) -> Array:
     table = np.empty((len(now), scenario.num_devices, _STAGES, nodes.shape[1]))
     _tabulate(physics_of(scenario), layout_of(scenario), future, nodes, table)
     weights = np.exp(-seconds / options.patience)
+    served = np.clip(left - slots * np.arange(_STAGES), 0, slots)  # slots before the episode ends
     limit = _STRIDES * np.arange(1, _STAGES + 1)
     chase = np.rint((above_devices(scenario, future) - now).T / pitch).clip(-limit, limit)
     plans = [
@@ -90,7 +109,7 @@ def _first_move(scenario: Scenario, view: View, options: Options) -> Array:
             scenario,
             table,
             middle + start.astype(int),
-            weights * slots,
+            weights * served,
             weights * pitch * motion.move_cost,
         )
         for start in (0 * chase, chase)

@@ -1,21 +1,21 @@
-"""Policies and `align` score no placement, in any system."""
+"""A policy or `align` is marked as searching exactly where it computes a rate."""
 
 import contextlib
 import sys
 from pathlib import Path
 
-import gymnasium as gym
 import pytest
 
 from agents.policy import load
+from agents.policy_methods import resolve
 from agents.run_folder import shipped_names
 from baselines.methods.problem import Problem
-from baselines.methods.registry import find_controller, find_method
-from pinch_env import sample_drops
+from baselines.sweeps.runner import make_plan
+from pinch_env import Scenario, sample_drops
 from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.envs.tracking import TrackingEnv
 
-SCORERS = {"score", "serve", "scan", "channel_matrix", "descend", "search"}
+SCORERS = {"score", "serve", "serve_measured", "scan", "channel_matrix", "descend", "search"}
 
 
 @contextlib.contextmanager
@@ -38,32 +38,43 @@ def scoring_calls():
 
 
 def calls_of(act):
-    act()  # compiles
+    act()  # compiles, and lets `align` choose its set-up
     with scoring_calls() as calls:
         act()
     return calls
 
 
-@pytest.mark.parametrize("name", shipped_names())
-def test_a_shipped_policy_scores_nothing(name):
-    policy = load(name)
-    if policy.motion is None:
-        assert not calls_of(lambda: policy.place(sample_drops(policy.scenario, 2)))
+def scores_and_mark(method, scenario, motion):
+    """Whether it computes a rate, in tracking also after the first slot, and a table's mark."""
+    [method] = (plan := make_plan(scenario, [method], None, 1, [0], motion)).methods
+    if motion is None:
+        calls = calls_of(lambda: method.place([Problem(scenario, sample_drops(scenario, 1)[0], 0)]))
     else:
-        observation = TrackingEnv(policy.scenario, policy.motion).reset(seed=0)[0]
-        assert not calls_of(lambda: policy.act(observation))
+        env, agent = TrackingEnv(scenario, motion), method.agent(scenario, motion, 0)
+        observation, calls = env.reset(seed=0)[0], []
+        for _ in range(3):
+            with scoring_calls() as in_slot:
+                action = agent.act(observation)
+            observation, calls = env.step(action)[0], calls + in_slot
+    return bool(calls), bool(plan.describe()["uses_search"])
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_a_shipped_policy_scores_only_with_pilots(name):
+    policy = load(name)
+    method = resolve(policy, policy.motion is not None)
+    assert scores_and_mark(method, policy.scenario, policy.motion) == (name == "pilots",) * 2
 
 
 @pytest.mark.parametrize("env_id", standard_ids())
-def test_align_scores_nothing_where_search_is_seen_to(env_id):
-    scenario, motion = standard_task(env_id)
-    observation = gym.make(env_id).reset(seed=0)[0]
-    problems = [Problem(scenario, sample_drops(scenario, 1)[0], 0)]
+def test_align_scores_only_with_pilots(env_id):
+    assert scores_and_mark("align", *standard_task(env_id)) == ("Pilots" in env_id,) * 2
 
-    def acting(name):
-        if motion is None:
-            return lambda: find_method(name).place(problems)
-        return lambda: find_controller(name).agent(scenario, motion, 0).act(observation)
 
-    assert not calls_of(acting("align"))
-    assert calls_of(acting("search"))
+@pytest.mark.parametrize("env_id", standard_ids())
+def test_search_is_seen_to_score(env_id):
+    assert scores_and_mark("search", *standard_task(env_id)) == (True, True)
+
+
+def test_align_scores_no_test_drop_outside_the_registered_tasks():
+    assert scores_and_mark("align", Scenario(5, 2, objective="sum-rate"), None) == (False, False)

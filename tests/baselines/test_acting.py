@@ -40,3 +40,16 @@ def test_what_cannot_act_is_refused():
     ]:
         with pytest.raises(ValueError, match=cause):
             as_agent(method, given)
+
+
+def test_it_takes_every_observation_of_a_room_with_pillars_and_error():
+    pillars = [(x, y, 1.0) for x in (4, 10, 16, 22) for y in (-2.5, 2.5)]
+    env = gym.make("PinchingUplink-v0", pillars=pillars, position_error_std=0.5)
+    agent = as_agent("above-devices", env)
+    for seed in range(200):
+        assert env.action_space.contains(agent.act(env.reset(seed=seed)[0]))
+
+
+@pytest.mark.parametrize(("name", "searches"), [("search", True), ("align", False)])
+def test_it_keeps_the_mark_of_a_search(name, searches):
+    assert as_agent(name, gym.make("PinchingUplink-v0")).uses_search == searches
