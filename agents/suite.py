@@ -14,7 +14,7 @@ from agents.policy_methods import resolve_entry, with_seeds
 from agents.suite_table import to_latex, to_markdown
 from baselines import plot_cdf, summarize
 from baselines.files.export import write_csv
-from baselines.methods.base import BOUND, INFORMED
+from baselines.methods.base import BOUND, FIXED_RULE, INFORMED
 from baselines.methods.own import Entry, labelled
 from baselines.sweeps import store
 from baselines.sweeps.runner import make_plan
@@ -189,7 +189,8 @@ def _rows(
     task, summary = TASKS[env_id], summarize(table, outage=outage).set_index("method")
     classical = summary.loc[list(task.classical)]
     best = classical["mean"].idxmax()
-    rule = classical.loc[~classical["uses_search"], "mean"].idxmax()
+    is_rule = ~classical["uses_search"] | (classical.index == FIXED_RULE)
+    rule = classical.loc[is_rule, "mean"].idxmax()
     roles = [("classical", best), ("rule", rule), ("policy", task.policy), ("bound", task.ceiling)]
     roles += [("own", label) for label in own]
     against = {role: summarize(table, name).set_index("method") for role, name in roles[:2]}

@@ -7,13 +7,15 @@ from typing import Any
 import pandas as pd
 
 from baselines.methods.base import is_informed
+from baselines.sweeps.notes import FIXED_ARRAYS, OTHER_HARDWARE
 
-_RIVALS = {"classical": "Best classical", "rule": "Best rule with no search", "bound": "Bound"}
+_RIVALS = {"classical": "Best classical", "rule": "Best fixed rule", "bound": "Bound"}
 _HEADER = ["Task", *_RIVALS.values(), "Agent", "Lead over the rule", "Lead over classical"]
 _NOTE = (
     "Mean objective in bit/s/Hz (per slot in tracking) with its 95% interval, and the time to "
     "place one drop alone (in brackets, for each drop of a batch, where that differs). "
-    "A task's first agent is the shipped policy. Leads are paired by drop. † searches."
+    "A task's first agent is the shipped policy. Leads are paired by drop. "
+    f"† searches, by the model or by pilots. ‡ is {OTHER_HARDWARE}."
 )
 
 
@@ -34,7 +36,8 @@ def _result(row: Any) -> str:
         return f"{rate} (informed: knows the room)"
     if row.role == "bound":
         return rate
-    return f"{row.method}{' †' * row.uses_search} {rate}, {_times(row.seconds_alone, row.seconds)}"
+    marks = " †" * row.uses_search + " ‡" * (row.method in FIXED_ARRAYS)
+    return f"{row.method}{marks} {rate}, {_times(row.seconds_alone, row.seconds)}"
 
 
 def _lead(row: Any, rival: str) -> str:
@@ -86,7 +89,7 @@ def to_latex(table: pd.DataFrame) -> str:
         "|": "bar",
     }
     signs |= {sign: f"\\text{name}{{}}" for sign, name in names.items()}
-    escapes = str.maketrans(signs | {"±": r"$\pm$", "†": r"$\dagger$"})
+    escapes = str.maketrans(signs | {"±": r"$\pm$", "†": r"$\dagger$", "‡": r"$\ddagger$"})
     header, *lines = (
         " & ".join(c.translate(escapes) for c in line) + r" \\" for line in _cells(table)
     )

@@ -1,7 +1,10 @@
 import gc
 import os
+import random
 import re
+import sys
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -14,6 +17,19 @@ settings.load_profile("seeded")
 
 def pytest_collection_finish():
     gc.freeze()  # or each collection of garbage walks through all of torch, cvxpy and numba
+
+
+@pytest.fixture(autouse=True)
+def seeded_draws(monkeypatch):
+    """No test can depend on chance: what has no seed gets the same ones in every run.
+
+    That covers NumPy's fresh generators, and so every env and space, and the global generators.
+    """
+    monkeypatch.setattr(np.random.bit_generator, "randbits", random.Random(0).getrandbits)
+    random.seed(0)
+    np.random.seed(0)  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(0)
 
 
 @pytest.fixture

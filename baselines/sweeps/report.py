@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from baselines.methods.base import BOUND, is_informed
+from baselines.methods.base import BOUND, FIXED_RULE, is_informed
 from baselines.sweeps.styles import marked_for_search
 from baselines.sweeps.summary import summarize, swept_fields
 
@@ -19,12 +19,12 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
 
     def interval(column: str, spec: str, sign: str = "") -> list[str]:
         return [
-            f"{value:{sign}{spec}}" + (f" ± {ci:{spec}}" if math.isfinite(ci) else "")
+            _number(value, sign + spec) + (f" ± {ci:{spec}}" if math.isfinite(ci) else "")
             for value, ci in zip(summary[column], summary[column + "_ci"], strict=True)
         ]
 
     def milliseconds(column: str) -> list[str]:
-        return ["n/a" if math.isnan(time) else f"{time * 1e3:.3f}" for time in summary[column]]
+        return [_number(time * 1e3, ".3f") for time in summary[column]]
 
     shown = summary[swept_fields(summary)].map(str)
     shown["method"] = summary["method"]
@@ -44,7 +44,7 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
         shown[f"÷ {reference}"] = interval("ratio", ".3f")
         shown[f"− {reference}"] = interval("difference", rate_spec, "+")
     if "bound_share" in summary:
-        shown["÷ bound"] = summary["bound_share"].map("{:.4f}".format)
+        shown["÷ bound"] = [_number(share, ".4f") for share in summary["bound_share"]]
     if per == "drop":
         shown["ms alone"] = milliseconds("seconds_alone")
         shown["ms in batch"] = milliseconds("seconds")
@@ -67,7 +67,25 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
             "\nflagged: drops that count, though a solver failed or ended infeasible, or a "
             "placement was projected; see `status` in results.csv"
         )
-    return f"{shown.to_string(index=False)}\n{note}"
+    return "\n".join([shown.to_string(index=False), note, *_notes(summary)])
+
+
+def _notes(summary: pd.DataFrame) -> list[str]:
+    """A line for each note, which names the points at which it holds, unless those are all."""
+    lines, fields = [], swept_fields(summary)
+    for (method, note), rows in summary[summary["note"] != ""].groupby(
+        ["method", "note"], sort=False
+    ):
+        where = ""
+        if len(rows) < (summary["method"] == method).sum():
+            points = (", ".join(f"{f}={row[f]}" for f in fields) for _, row in rows.iterrows())
+            where = f" at {'; '.join(points)}"
+        lines.append(f"{method}{where} is {note}")
+    return lines
+
+
+def _number(value: float, spec: str) -> str:
+    return "n/a" if math.isnan(value) else format(value, spec)
 
 
 def best_first(summary: pd.DataFrame) -> pd.DataFrame:
@@ -88,10 +106,11 @@ def result_line(table: pd.DataFrame, reference: str | None, built_in: Collection
     if math.isnan(subject["mean"]):
         return f"Result: {subject['method']} has no mean, as every drop had a failure."
     ranked = best_first(placing[is_solver].dropna(subset="mean"))
+    is_rule = ~ranked["uses_search"] | (ranked["method"] == FIXED_RULE)
     rivals = [
         *summary.get("reference", pd.Series()).dropna()[:1],
-        *ranked.loc[~ranked["uses_search"], "method"][:1],
-        *ranked.loc[ranked["uses_search"], "method"][:1],
+        *ranked.loc[is_rule, "method"][:1],
+        *ranked.loc[~is_rule, "method"][:1],
     ]
     verdicts = [
         _verdict(table, subject["method"], rival)
@@ -113,7 +132,7 @@ def _verdict(table: pd.DataFrame, method: str, rival: str) -> str:
     if abs(lead) <= half:
         return f"not clearly apart from {rival}"
     size = f"{abs(lead):.3g} bit/s/Hz"
-    if row.loc[rival, "mean"] > 0:
+    if not math.isnan(row.loc[method, "ratio"]):
         percent = 100 * abs(row.loc[method, "ratio"] - 1)
         size = f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"
     return f"{size} {'above' if lead > 0 else 'below'} {rival}"

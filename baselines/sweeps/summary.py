@@ -1,5 +1,6 @@
 """Means, paired comparisons and their 95% intervals."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from baselines.methods.base import BOUND
 from baselines.sweeps.intervals import half_width_of_sum
+from baselines.sweeps.notes import is_clear_loss, note_on
 from pinch_env._support.checks import one_of, real_number
 
 
@@ -72,6 +74,7 @@ def summarize(
             row["runs"] = rates[method].shape[1]
             if outage is not None:
                 row |= {"outage": scored.lt(outage).mean(), "outage_rate": outage}
+            row["note"] = note_on(method, rates, functools.partial(_loses, rates, method))
             summary.append(row)
     return pd.DataFrame(summary)
 
@@ -109,17 +112,25 @@ def _drops_by_runs(rows: pd.DataFrame) -> pd.DataFrame:
     return means.unstack("run").dropna()
 
 
+def _loses(rates: dict[str, pd.DataFrame], method: str, rival: str) -> bool:
+    compared, mean = _compare(rates[method], rates[rival]), rates[rival].mean(axis=None)
+    return is_clear_loss(compared["difference"], compared["difference_ci"], mean)
+
+
 def _compare(rates: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float]:
-    """The ratio of means, with its interval by the delta method, and the mean difference."""
+    """The ratio of means, with its interval by the delta method, and the mean difference.
+
+    A negative mean has no ratio: against a negative reference, the worst would have the greatest.
+    """
     own, other = rates.align(reference, join="inner", axis=0)
     if rates is reference:  # its runs are the same on both sides, and cancel
         own = other = own.mean(axis=1).to_frame()
     own_mean, other_mean = own.mean(axis=1), other.mean(axis=1)
-    base = other_mean.mean() or np.nan
+    base = other_mean.mean() if other_mean.mean() > 0 and own_mean.mean() >= 0 else np.nan
     ratio = own_mean.mean() / base
     return {
         "ratio": ratio,
-        "ratio_ci": half_width_of_sum(own.to_numpy(), -ratio * other.to_numpy()) / abs(base),
+        "ratio_ci": half_width_of_sum(own.to_numpy(), -ratio * other.to_numpy()) / base,
         "difference": (own_mean - other_mean).mean(),
         "difference_ci": half_width_of_sum(own.to_numpy(), -other.to_numpy()),
     }

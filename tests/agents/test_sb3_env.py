@@ -57,6 +57,7 @@ def test_options_and_infos_are_each_envs_own():
     envs = SB3VecEnv(gym.make_vec(UPLINK, 3))
     drops = sample_drops(Scenario(), 2)
     envs.set_options([{"devices": drops[0]}, {}, {"devices": drops[1]}])
+    envs.seed(0)
     envs.reset()
     first = np.array([info["devices"] for info in envs.reset_infos])
     np.testing.assert_array_equal(first[::2], drops)

@@ -1,0 +1,163 @@
+"""Invariants of the references, on seeded random tasks. benchmarks/references.py tries more."""
+
+import dataclasses
+import functools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from baselines import solve, summarize, sweep
+from baselines.sweeps.report import format_summary
+from benchmarks import random_tasks
+from benchmarks.references import compared, random_task
+from pinch_env import Motion, Scenario, sample_drops
+from pinch_env.envs.factory import standard_task
+
+FADING, STANDING = standard_task("PinchingPilots-v0")
+QUIET = {"jobs": 1, "progress": False}
+
+
+def notes(summary):
+    return summary.loc[summary["note"] != "", "note"].to_dict()
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_align_loses_to_neither_above_devices_nor_random(seed):
+    scenario, _ = random_task(seed, tracking=False)
+    assert not notes(compared(scenario, None, ["align", "above-devices", "random"], 24))
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5])
+def test_no_method_beats_informed(seed):
+    scenario, _ = random_task(seed, tracking=False)
+    names = ["informed", "align", "search", "robust:effort=0.05"]
+    assert not notes(compared(scenario, None, names, 4))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_controllers_stand_between_stay_put_and_informed(seed):
+    scenario, motion = random_task(seed, tracking=True, most_slots=4)
+    if callable(scenario.access) and seed % 2:  # likely rooms are slow under an own rule
+        scenario = scenario.replace(access="tdma")
+    names = ["stay-put", "align", "plan", "robust:effort=0.05", "informed"]
+    assert not notes(compared(scenario, motion, names, 4))
+
+
+@pytest.mark.parametrize(
+    ("formula", "objective"),
+    [
+        (random_tasks.equal_shares, "sum-rate"),
+        (random_tasks.weighted, "sum-rate"),
+        (random_tasks.weighted, "min-rate"),
+        (random_tasks.concave, "sum-rate"),
+    ],
+)
+def test_align_is_near_search_under_an_own_rule(formula, objective):
+    access = random_tasks.own_rule(formula, 3, np.random.default_rng(0))
+    means = compared(Scenario(access=access, objective=objective), None, ["align", "search"], 8)
+    assert means["mean"]["align"] >= 0.97 * means["mean"]["search"]
+
+
+def test_align_follows_an_own_rule_whose_weights_change_in_place():
+    weights = np.array([1.0, 0.001])
+    access = functools.partial(random_tasks.weighted, weights)
+    scenario = Scenario(2, 2, access=access, objective="sum-rate")
+    drop = [[3.0, 0.0], [27.0, 0.0]]
+    assert solve(scenario, drop, "align").positions.max() < 5
+    weights[:] = weights[::-1].copy()
+    assert solve(scenario, drop, "align").positions.min() > 25
+
+
+def test_informed_travels_to_the_feed_of_a_lossy_waveguide():
+    scenario = Scenario(1, 1, waveguide_loss_db_per_m=1.0)
+    drop = np.array([[[28.0, 0.0]]])  # path loss holds a greedy antenna near it
+    motion = dataclasses.replace(STANDING, antenna_speed=4.0)
+    table = sweep(scenario, ["informed", "search"], motion=motion, drops=drop, **QUIET)
+    at_feed = solve(scenario, drop[0], "search").value
+    assert table["value"][0] > max(0.75 * at_feed, table["value"][1])
+
+
+def test_informed_goes_on_until_it_has_arrived():
+    motion = dataclasses.replace(STANDING, episode_slots=8)
+    summary = compared(Scenario(waveguide_loss_db_per_m=1.0), motion, ["informed", "search"], 3)
+    assert summary["mean"]["informed"] >= summary["mean"]["search"]
+
+
+@pytest.mark.parametrize("cost", [2.0, 200.0])
+@pytest.mark.parametrize("name", ["robust:effort=0.05", "locate"])
+def test_no_move_is_made_that_cannot_repay(name, cost):
+    scenario = Scenario(2, 2, position_error_std=0.1)
+    motion = dataclasses.replace(STANDING, episode_slots=4, move_cost=cost)
+    assert not notes(compared(scenario, motion, ["stay-put", name], 3))
+
+
+def test_a_move_that_repays_is_made():
+    motion = dataclasses.replace(STANDING, move_cost=2.0)
+    means = compared(FADING, motion, ["stay-put", "robust:effort=0.05"], 2)["mean"]
+    assert means["robust:effort=0.05"] > means["stay-put"] + 0.5
+
+
+def test_certainty_is_honoured_when_each_device_has_a_waveguide():
+    scenario = Scenario(2, 2, num_waveguides=2, access="mmse", position_error_std=0.05)
+    motion = dataclasses.replace(STANDING, episode_slots=2)
+    names = ["locate:certainty=0", "locate:certainty=1", "search"]
+    early, never, _ = sweep(scenario, names, motion=motion, drops=1, **QUIET)["value"]
+    assert early != never
+
+
+def table_of(means, **columns):
+    noise = np.random.default_rng(0).normal(0, 0.01, (len(means), 20))
+    rows = [
+        {**columns, "method": method, "drop": drop, "min_rate": mean + noise[index, drop]}
+        for index, (method, mean) in enumerate(means.items())
+        for drop in range(20)
+    ]
+    fixed = {"seed": 0, "source": "sampled", "status": "ok", "uses_search": False, "seconds": 0}
+    return pd.DataFrame(rows).assign(**fixed)
+
+
+@pytest.mark.parametrize(
+    ("means", "said"),
+    [
+        ({"informed": 1, "mine": 2, "bound": 3}, "informed is no ceiling here: it loses to mine"),
+        ({"stay-put": 2, "climb": 1}, "climb is weak here: it loses to stay-put"),
+        ({"align": 1, "random": 2, "uniform": 3}, "align is weak here: it loses to random"),
+        ({"informed": 1, "centred": 2}, "centred is other hardware: a fixed array, with a"),
+    ],
+)
+def test_the_table_says_where_a_reference_fails(means, said):
+    summary = summarize(table_of(means))
+    assert format_summary(summary).splitlines()[-1].startswith(said)
+    assert (summary["note"] != "").sum() == 1
+
+
+def test_a_loss_within_the_interval_gets_no_note():
+    assert not notes(summarize(table_of({"align": 1, "random": 1.001})))
+
+
+def test_a_note_names_the_points_at_which_it_holds():
+    parts = [table_of({"align": height, "random": 2.5}, height=height) for height in (2, 3)]
+    text = format_summary(summarize(pd.concat(parts, ignore_index=True)))
+    assert text.endswith("align at height=2 is weak here: it loses to random")
+
+
+@pytest.mark.parametrize("means", [{"a": -1, "b": -3}, {"a": -1, "b": 2}, {"a": 1, "b": -2}])
+def test_a_negative_mean_has_no_ratio(means):
+    summary = summarize(table_of(means), "a")
+    assert np.isnan(summary["ratio"][1]) and "n/a" in format_summary(summary)
+    assert summary["difference"][1] == pytest.approx(means["b"] - means["a"], abs=0.02)
+
+
+def test_drops_with_their_own_powers_get_the_same_placement_alone_and_together():
+    scenario = Scenario(2, 2, tx_power_dbm=[-10.0, 20.0])
+    drops = sample_drops(scenario, 2)
+    table = sweep(scenario, ["align"], drops=drops, **QUIET)
+    assert table["positions"][1] == solve(scenario, drops[1], "align").positions.tolist()
+
+
+def test_plan_makes_no_move_that_the_episode_is_too_short_to_repay():
+    scenario = Scenario(1, 1, waveguide_loss_db_per_m=1.0)
+    motion = Motion(episode_slots=2, move_cost=2.0, min_device_speed=0, max_device_speed=0)
+    means = compared(scenario, motion, ["plan", "stay-put"], 2)["mean"]
+    assert means["plan"] == pytest.approx(means["stay-put"], abs=1e-4)
