@@ -13,7 +13,7 @@ from agents.suite import TASKS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_OTHER_SOFTWARE = ("--scheduler", "dask_jobqueue", "rl_zoo3", "ray.rllib")
+NEEDS_OTHER_SOFTWARE = ("--scheduler", "dask_jobqueue", "rl_zoo3", "ray.rllib", "skrl", "torchrl")
 SMALLER = {
     "train": "--steps=256 --num-envs=16 --validations=1",
     "benchmark": "--drops=2 --jobs=1",

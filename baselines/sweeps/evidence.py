@@ -1,7 +1,8 @@
 """Decides which of a folder's stored rows still stand.
 
 Each label is judged by its own rows, whichever unit they were computed in. None stands without a
-replay, and one row that differs rules out all of its label, so that no label mixes two methods.
+replay, and one replayed row that differs rules out all of its label. A change that the
+fingerprint does not show, and that touches none of the replayed drops, goes unseen.
 """
 
 import itertools
