@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from agents.overlap import note_overlap, trained_on_own_drops
+from agents.comparing.overlap import note_overlap, trained_on_own_drops
+from agents.comparing.resolve import resolve_entry, with_seeds
 from agents.policy import check_serves
-from agents.policy_methods import resolve_entry, with_seeds
-from agents.run_folder import find_run, read_config, shipped_names
+from agents.runs.folder import find_run, read_config, shipped_names
 from baselines import sweep
-from baselines.methods.own import as_method, labelled
-from baselines.methods.registry import BOUND, CONTROLLERS, INFORMED, SEARCH_SUFFIX, is_built_in
-from baselines.sweeps.plan import points_of
-from baselines.sweeps.runner import make_plan, swept_values
+from baselines.adapters.own import as_method, labelled
+from baselines.registry import BOUND, CONTROLLERS, INFORMED, SEARCH_SUFFIX, is_built_in
+from baselines.runner.plan import points_of
+from baselines.runner.sweep import make_plan, swept_values
 from pinch_env import Motion, Scenario
 from pinch_env.model.scenario import (
     PAPERS_FIELDS,

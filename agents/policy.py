@@ -11,18 +11,18 @@ import torch
 from numpy.typing import ArrayLike
 from stable_baselines3.common.policies import BasePolicy
 
-from agents.run_folder import MODEL, RunConfig, find_run, read_config, read_parameters
-from agents.sb3_models import build_network
+from agents.runs.folder import MODEL, RunConfig, find_run, read_config, read_parameters
+from agents.runs.models import build_network
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, finite_array
 from pinch_env.envs.factory import make_task
-from pinch_env.envs.task import View
-from pinch_env.envs.uplink import place_actions, whole_waveguide
-from pinch_env.model.drops import checked_devices, encode_devices
+from pinch_env.envs.tasks.placement import place_actions
+from pinch_env.envs.tasks.view import View, whole_waveguide
+from pinch_env.model.geometry.drops import checked_devices, encode_devices
 from pinch_env.model.scenario import antenna_count, physics_of
 from pinch_env.wrappers.memory import Memory
 from pinch_env.wrappers.passes import Passes, pass_spaces
-from pinch_env.wrappers.wave_draft import make_draft
+from pinch_env.wrappers.wave.pass_state import make_draft
 
 __all__ = ["Policy", "load"]
 

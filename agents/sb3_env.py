@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from pinch_env._support.checks import Array, finite_array, known_keys
-from pinch_env.model.drops import derive_seed
+from pinch_env.model.geometry.drops import derive_seed
 
 __all__ = ["SB3VecEnv"]
 

@@ -17,7 +17,7 @@ from pinch_env._support.checks import (
     setting,
     whole_number,
 )
-from pinch_env.model.beams import has_beams
+from pinch_env.model.geometry.beams import has_beams
 from pinch_env.wrappers.passes import (
     BEAM_PASSES,
     CLUSTER_PASSES,

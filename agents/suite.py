@@ -10,16 +10,16 @@ from urllib.parse import quote
 import pandas as pd
 
 from agents.benchmark import benchmark
-from agents.policy_methods import resolve_entry, with_seeds
-from agents.suite_table import to_latex, to_markdown
+from agents.comparing.resolve import resolve_entry, with_seeds
+from agents.comparing.suite_table import to_latex, to_markdown
 from baselines import plot_cdf, summarize
+from baselines.adapters.own import Entry, labelled
+from baselines.adapters.training_runs import is_run_list
 from baselines.files.export import write_csv
-from baselines.methods.base import BOUND, FIXED_RULE, INFORMED
-from baselines.methods.own import Entry, labelled
-from baselines.sweeps import store
-from baselines.sweeps.runner import make_plan
-from baselines.sweeps.summary import checked_outage
-from baselines.sweeps.training_runs import is_run_list
+from baselines.interface import BOUND, FIXED_RULE, INFORMED
+from baselines.report.summary import checked_outage
+from baselines.runner import store
+from baselines.runner.sweep import make_plan
 from pinch_env._support.checks import known_keys
 from pinch_env._support.storage import read_json, replacing, save_figure
 from pinch_env.envs.factory import standard_task

@@ -15,12 +15,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from tqdm import tqdm
 
-from agents.behaviour import behaviour_of
-from agents.history import History
-from agents.pinch_memory import check_memory
 from agents.policy import Policy, load
-from agents.resuming import check_by_validation, check_same_behaviour, check_same_settings
-from agents.run_folder import (
+from agents.runs.folder import (
     CONFIG,
     MODEL,
     RunConfig,
@@ -29,17 +25,25 @@ from agents.run_folder import (
     shipped_names,
     write_config,
 )
-from agents.sb3_models import build_model
-from agents.seeds import check_alike
-from agents.seen_drops import describe_array, digest_of, pack_keys
+from agents.runs.history import History
+from agents.runs.memory import check_memory
+from agents.runs.models import build_model
+from agents.runs.resuming import (
+    behaviour_of,
+    check_by_validation,
+    check_same_behaviour,
+    check_same_settings,
+)
+from agents.runs.seeds import check_alike
+from agents.runs.seen_drops import describe_array, digest_of, pack_keys
 from agents.settings import Training
 from baselines.files.trace import Trace, TraceLike, as_trace
 from pinch_env import Motion, Scenario
 from pinch_env._support.spelling import either, spell_name, spell_tracking, spell_values
 from pinch_env._support.storage import exclusive, has_content
-from pinch_env.envs.own_drops import Drops, DropSource, Walks
+from pinch_env.envs.tasks.own_drops import Drops, DropSource, Walks
 from pinch_env.model.access.probes import global_seeds_kept
-from pinch_env.model.drops import derive_seed
+from pinch_env.model.geometry.drops import derive_seed
 from pinch_env.model.stored import require_code
 
 __all__ = ["Training", "train"]

@@ -3,20 +3,20 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from baselines.acting import as_agent
+from baselines.adapters.acting import as_agent
+from baselines.agent import Agent
 from baselines.bound import upper_bound
 from baselines.files.trace import read_trace
-from baselines.methods.agent import Agent
-from baselines.methods.registry import METHODS
+from baselines.registry import METHODS
+from baselines.report.summary import summarize
+from baselines.runner.store import load_results
+from baselines.runner.sweep import sweep
 from baselines.scoring import Solution
 from baselines.solving import solve, solve_batch
-from baselines.sweeps.runner import sweep
-from baselines.sweeps.store import load_results
-from baselines.sweeps.summary import summarize
 from pinch_env._support import moved
 
 if TYPE_CHECKING:
-    from baselines.sweeps.plots import plot_cdf, plot_sweep
+    from baselines.report.plots import plot_cdf, plot_sweep
 
 __all__ = [
     "METHODS",
@@ -39,7 +39,7 @@ moved.add_old_names(__name__)
 
 def __getattr__(name: str) -> Any:
     if name in ("plot_cdf", "plot_sweep"):  # Matplotlib would be a third of each worker's start
-        return getattr(importlib.import_module("baselines.sweeps.plots"), name)
+        return getattr(importlib.import_module("baselines.report.plots"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

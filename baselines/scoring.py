@@ -2,21 +2,21 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from baselines.lambert import lambert_shares
-from baselines.methods import search
-from baselines.methods.base import PlacementMethod
-from baselines.methods.problem import Placement, Problem
+from baselines.interface import Placement, PlacementMethod, Problem
+from baselines.solvers import search
+from baselines.solvers.lambert import lambert_shares
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
-from pinch_env.model.drops import add_error
+from pinch_env.model.channel.papers_system import COHERENT, CONVENTIONAL
 from pinch_env.model.evaluation import room_seed
-from pinch_env.model.placement import is_feasible
+from pinch_env.model.geometry.drops import add_error
+from pinch_env.model.geometry.placement import is_feasible
+from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import is_papers_system
-from pinch_env.model.single_guide import COHERENT, CONVENTIONAL
-from pinch_env.model.truth import Truth
 
 _ERROR_STREAM = 1  # methods draw from stream 0
 
@@ -96,3 +96,22 @@ def finish(
     outcome = placement.status, placement.message, seconds, float(value)
     devices = truth.devices[0]
     return Solution(method.name, positions, shares, rates, float(min_rate), snr, devices, *outcome)
+
+
+def solve_problem(
+    method: PlacementMethod, problem: Problem, true_devices: Array | None = None
+) -> Solution:
+    method.check(problem.scenario)
+    truth = truth_of(problem, true_devices)
+    [(placement, seconds)] = method.timed_placements([as_seen(method, problem, truth)])
+    return finish(method, problem, placement, seconds, truth)
+
+
+def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iterator[Solution]:
+    """In order, and in batches if the method gains by them. It must accept their scenarios."""
+    size = method.chunk if method.batched else 1
+    for start in range(0, len(problems), size):
+        batch = problems[start : start + size]
+        placed = method.timed_placements([as_seen(method, problem) for problem in batch])
+        for problem, found in zip(batch, placed, strict=True):
+            yield finish(method, problem, *found, truth_of(problem))

@@ -1,23 +1,20 @@
 """Solve one drop, or many."""
 
 import functools
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 import joblib
 from numpy.typing import ArrayLike
 
-from baselines.agreement import Numbers
-from baselines.errands import Errand
-from baselines.methods.base import PlacementMethod
-from baselines.methods.policy import TrainedPolicy, from_policy
-from baselines.methods.problem import Problem
-from baselines.methods.registry import find_method
-from baselines.scoring import Solution, as_seen, finish, truth_of
-from baselines.workers import run_errands, worker_count
+from baselines.adapters.policy import TrainedPolicy, from_policy
+from baselines.interface import PlacementMethod, Problem
+from baselines.registry import find_method
+from baselines.runner.workers import Errand, run_errands, worker_count
+from baselines.scoring import Solution, solve_problem, solve_problems
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, known_keys, seed_number
-from pinch_env.model.drops import checked_devices, checked_drop
+from pinch_env._support.repeatability import Numbers
+from pinch_env.model.geometry.drops import checked_devices, checked_drop
 from pinch_env.model.scenario import physics_of
 
 _THREADED = ("search", "grid")  # compiled code that releases the interpreter lock
@@ -87,25 +84,6 @@ def _chosen(method: str | TrainedPolicy, options: dict[str, Any]) -> PlacementMe
         return find_method(method, **options)
     known_keys(f"option of {method.name}", options, [])
     return from_policy(method)
-
-
-def solve_problem(
-    method: PlacementMethod, problem: Problem, true_devices: Array | None = None
-) -> Solution:
-    method.check(problem.scenario)
-    truth = truth_of(problem, true_devices)
-    [(placement, seconds)] = method.timed_placements([as_seen(method, problem, truth)])
-    return finish(method, problem, placement, seconds, truth)
-
-
-def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iterator[Solution]:
-    """In order, and in batches if the method gains by them. It must accept their scenarios."""
-    size = method.chunk if method.batched else 1
-    for start in range(0, len(problems), size):
-        batch = problems[start : start + size]
-        placed = method.timed_placements([as_seen(method, problem) for problem in batch])
-        for problem, found in zip(batch, placed, strict=True):
-            yield finish(method, problem, *found, truth_of(problem))
 
 
 def _solve_drops(

@@ -11,12 +11,12 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from agents.policy_methods import resolve
-from baselines.methods.own import as_method
-from baselines.methods.problem import Problem
-from baselines.sweeps.intervals import half_width
-from baselines.sweeps.styles import rate_label, style
-from baselines.tracking.episodes import episode_steps
+from agents.comparing.resolve import resolve
+from baselines.adapters.own import as_method
+from baselines.interface import Problem
+from baselines.report.intervals import half_width
+from baselines.report.styles import rate_label, style
+from baselines.runner.episodes import episode_steps
 from pinch_env import sample_drops
 from pinch_env._support.checks import Array
 from pinch_env._support.figures import PortableFigure

@@ -13,12 +13,12 @@ import numpy as np
 import torch
 from matplotlib.axes import Axes
 
-from agents.policy_methods import resolve
-from baselines.methods.own import as_method
-from baselines.methods.problem import Problem
-from baselines.sweeps.intervals import half_width
-from baselines.sweeps.styles import style
-from baselines.sweeps.ticks import log_scale
+from agents.comparing.resolve import resolve
+from baselines.adapters.own import as_method
+from baselines.interface import Problem
+from baselines.report.intervals import half_width
+from baselines.report.styles import style
+from baselines.report.ticks import log_scale
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure

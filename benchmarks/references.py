@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from baselines import summarize, sweep
-from baselines.methods.registry import find_controller, find_method
+from baselines.registry import find_controller, find_method
 from benchmarks.random_tasks import SNR_RULES, own_rule, random_motion, random_scenario
 from pinch_env import Motion, Scenario
 from pinch_env.envs.factory import make_task

@@ -13,15 +13,16 @@ from typing import Any
 import cma
 import numpy as np
 
-from baselines.methods import align
-from baselines.methods.align import tuning
+from baselines.controllers.align import Tracker
+from baselines.solvers.align import tuning
+from baselines.solvers.align.passes import aligned
 from pinch_env import Motion, Scenario, sample_drops
 from pinch_env._support.checks import field_names
 from pinch_env._support.storage import write_json
 from pinch_env.envs.factory import make_vector_env, mean_rewards, standard_task
-from pinch_env.envs.uplink import whole_waveguide
-from pinch_env.model.drops import derive_seed, random_stream
-from pinch_env.model.likely_rooms import likely_rooms
+from pinch_env.envs.tasks.view import whole_waveguide
+from pinch_env.model.geometry.drops import derive_seed, random_stream
+from pinch_env.model.hidden.truth import likely_rooms
 from pinch_env.model.scenario import hides_anything
 
 GENERATIONS_PER_NUMBER, POPULATION, FIRST_SPREAD = 4, 12, 0.3
@@ -69,7 +70,7 @@ def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
             pairs = scenario.num_devices * scenario.num_antennas * scenario.num_waveguides
             count = max(PAIRS // pairs, 20) * (2 if scenario.position_error_std else 1)
             drops = sample_drops(scenario, count, seed, "validation")
-            positions = align.aligned(scenario, whole_waveguide(scenario, drops), weights)
+            positions = aligned(scenario, whole_waveguide(scenario, drops), weights)
             each = ROOMS if hides_anything(scenario) else 1
             rooms = likely_rooms(scenario, drops, each, random_stream("validation", seed, 1))
             logarithms.append(np.log(rooms.score(scenario, positions.repeat(each, 0)).value.mean()))
@@ -79,15 +80,15 @@ def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
 
 def tracking_score(kind: str, route: tuning.Route, seed: int) -> float:
     tasks = [task for task in TRACKING if tuning.route_kind_of(*task) == kind]
-    return float(np.mean([episode_score(s, m, align.Tracker(s, route), seed) for s, m in tasks]))
+    return float(np.mean([episode_score(s, m, Tracker(s, route), seed) for s, m in tasks]))
 
 
 def measured_score(weights: tuning.Weights, seed: int) -> float:
     scenario, motion = standard_task("PinchingPilots-v0")
-    return episode_score(scenario, motion, align.Tracker(scenario, tries=weights), seed)
+    return episode_score(scenario, motion, Tracker(scenario, tries=weights), seed)
 
 
-def episode_score(scenario: Scenario, motion: Any, rule: align.Tracker, seed: int) -> float:
+def episode_score(scenario: Scenario, motion: Any, rule: Tracker, seed: int) -> float:
     env: Any = make_vector_env(scenario, motion, EPISODES)
 
     def act(observations: np.ndarray) -> np.ndarray:

@@ -13,12 +13,12 @@ import pandas as pd
 
 from agents.benchmark import benchmark
 from baselines import summarize
-from baselines.sweeps.plots import draw_curves
+from baselines.report.plots import draw_curves
 from pinch_env import Scenario, sample_drops
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
 from pinch_env.envs.factory import standard_task
-from pinch_env.model.likely_rooms import likely_rooms
+from pinch_env.model.hidden.truth import likely_rooms
 
 IMAGE = Path(__file__).parent.parent / "docs/images/unknown-rooms.png"
 CLEAR, FADING = (standard_task(f"Pinching{name}-v0")[0] for name in ("MIMO", "Fading"))

@@ -24,7 +24,7 @@ def _has_agents() -> bool:
 
 def _is_solver(name: str, tracking: bool) -> bool:
     """Or else a policy, which the solvers' own layer knows nothing of."""
-    from baselines.methods.registry import is_built_in, method_names
+    from baselines.registry import is_built_in, method_names
 
     if not is_built_in(name) and not _has_agents():
         known = ", ".join(method_names(tracking))
@@ -35,7 +35,7 @@ def _is_solver(name: str, tracking: bool) -> bool:
 def _resolve(name: str, tracking: bool) -> Any:
     if _is_solver(name, tracking):
         return name
-    from agents.policy_methods import resolve
+    from agents.comparing.resolve import resolve
 
     return resolve(name, tracking)
 
@@ -44,7 +44,7 @@ def _resolve_entry(word: str, tracking: bool) -> Any:
     """For a table, where one word may name several training runs."""
     if _is_solver(word, tracking):
         return word
-    from agents.policy_methods import entry_of, resolve_entry
+    from agents.comparing.resolve import entry_of, resolve_entry
 
     return resolve_entry(entry_of(word), tracking)
 

@@ -5,18 +5,14 @@ import sys
 from pathlib import Path
 
 from agents.benchmark import fitting_policies, standard_methods
-from agents.overlap import note_overlap, trained_on_own_drops
-from agents.policy_methods import config_of, entry_of, resolve_entry
-from agents.run_folder import RunConfig, find_run, read_config
+from agents.comparing.overlap import note_overlap, trained_on_own_drops
+from agents.comparing.resolve import config_of, entry_of, resolve_entry
+from agents.comparing.suite_table import to_text
+from agents.runs.folder import RunConfig, find_run, read_config
 from agents.suite import TASKS, suite
-from agents.suite_table import to_text
-from baselines.sweeps.runner import make_plan
-from baselines.sweeps.training_runs import members
-from pinch_cli.comparison import (
-    add_comparison_flags,
-    chosen_drops,
-    compare,
-)
+from baselines.adapters.training_runs import members
+from baselines.runner.sweep import make_plan
+from pinch_cli.comparison import add_comparison_flags, chosen_drops, compare
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
 from pinch_cli.running import Parser
 from pinch_cli.user_files import scenario_and_drops, trace_of

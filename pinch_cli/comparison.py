@@ -8,15 +8,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from baselines.files.drop import GivenDrop
 from baselines.files.export import write_csv, write_mat
-from baselines.methods.registry import is_built_in
-from baselines.sweeps.plan import Plan
-from baselines.sweeps.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
-from baselines.sweeps.report import best_first, format_summary, result_line
-from baselines.sweeps.runner import run_plan
-from baselines.sweeps.store import manifest_for
-from baselines.sweeps.summary import checked_outage, measure_of, summarize
+from baselines.files.given import GivenDrop
+from baselines.registry import is_built_in
+from baselines.report.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
+from baselines.report.summary import checked_outage, measure_of, summarize
+from baselines.report.text import best_first, format_summary, result_line
+from baselines.runner.plan import Plan
+from baselines.runner.store import manifest_for
+from baselines.runner.sweep import run_plan
 from pinch_cli.running import NumberList, whole
 from pinch_cli.user_files import add_file_flags, announce
 from pinch_env._support.storage import save_figure

@@ -11,7 +11,7 @@ from pinch_cli.running import NumberList, whole
 from pinch_cli.scenario_file import place_in, read_toml
 from pinch_env._support.checks import field_names
 from pinch_env.envs.factory import standard_ids, standard_task
-from pinch_env.model.motion import Motion
+from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.scenario import Scenario
 
 

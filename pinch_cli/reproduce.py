@@ -7,11 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from baselines.files.export import write_csv
-from baselines.methods.registry import BOUND
-from baselines.paper import claims, figures
-from baselines.paper.experiment import HEIGHTS, POWERS_DBM, SCHEMES, SIZES
-from baselines.sweeps.runner import sweep
-from baselines.sweeps.summary import summarize
+from baselines.paper import HEIGHTS, POWERS_DBM, SCHEMES, SIZES, claims, figures
+from baselines.registry import BOUND
+from baselines.report.summary import summarize
+from baselines.runner.sweep import sweep
 from pinch_cli.comparison import add_runner_flags, report_failures
 from pinch_cli.running import Parser, whole
 from pinch_env import Scenario

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from pinch_env._support import jit
+from pinch_env._support.kernels import jit
 from pinch_env._support.spelling import naming_flags
 
 _NUMBERS = re.compile(r"[+-]?[\d.][\d.,eE+-]*")

@@ -10,15 +10,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from baselines.files.drop import GivenDrop
+from baselines.adapters.own import as_method
 from baselines.files.export import FORMAT_VERSION, write_csv, write_mat
-from baselines.methods.base import PlacementMethod
-from baselines.methods.own import as_method
-from baselines.methods.problem import Problem
-from baselines.methods.registry import BOUND, METHODS
-from baselines.scoring import Solution
-from baselines.solving import solve_problems
-from baselines.sweeps.styles import literal
+from baselines.files.given import GivenDrop
+from baselines.interface import PlacementMethod, Problem
+from baselines.registry import BOUND, METHODS
+from baselines.report.styles import literal
+from baselines.scoring import Solution, solve_problems
 from pinch_cli.flags import add_scenario_flags
 from pinch_cli.running import Parser, whole
 from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops
@@ -27,9 +25,9 @@ from pinch_env._support.checks import one_of, seed_number
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
+from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import hides_channel
 from pinch_env.model.stored import require_code
-from pinch_env.model.truth import Truth
 
 _MAX_PANELS = 12
 

@@ -6,13 +6,9 @@ import decimal
 import re
 from typing import Any
 
-from baselines.sweeps.plan import MAX_POINTS
-from baselines.sweeps.runner import make_plan
-from pinch_cli.comparison import (
-    add_comparison_flags,
-    chosen_drops,
-    compare,
-)
+from baselines.runner.plan import MAX_POINTS
+from baselines.runner.sweep import make_plan
+from pinch_cli.comparison import add_comparison_flags, chosen_drops, compare
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
 from pinch_cli.running import Parser
 from pinch_cli.user_files import scenario_and_drops, trace_of

@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from agents.run_folder import CONFIG, MODEL, RunConfig, read_config, seed_folders
+from agents.runs.folder import CONFIG, MODEL, RunConfig, read_config, seed_folders
+from agents.runs.train_seeds import train_seeds
 from agents.settings import Training
 from agents.training import train
-from agents.training_seeds import train_seeds
 from pinch_cli.flags import (
     add_fields,
     add_motion_flags,

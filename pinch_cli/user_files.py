@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from baselines.files.drop import GivenDrop
+from baselines.files.drops import check_drops, describe, read_drops
+from baselines.files.given import GivenDrop
 from baselines.files.hints import Hints
-from baselines.files.reading import check_drops, describe, read_drops
 from baselines.files.trace import Trace, read_trace
 from pinch_cli.flags import build_scenario, scenario_fields
 from pinch_cli.running import NumberList

@@ -3,10 +3,10 @@
 import gymnasium
 
 from pinch_env._support import moved
-from pinch_env.model.drops import sample_drops
 from pinch_env.model.evaluation import Link, evaluate
-from pinch_env.model.motion import Motion
-from pinch_env.model.placement import project
+from pinch_env.model.geometry.drops import sample_drops
+from pinch_env.model.geometry.motion import Motion
+from pinch_env.model.geometry.placement import project
 from pinch_env.model.scenario import Scenario
 
 __version__ = "0.3.0"

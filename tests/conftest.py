@@ -36,13 +36,13 @@ def seeded_draws(monkeypatch):
 def quick_validation(monkeypatch):
     """For a test of training that reads no validation rate."""
     for name, count in (("_DROPS", 32), ("_EPISODES", 2), ("_MEASURED_EPISODES", 2)):
-        monkeypatch.setattr(f"agents.validation.{name}", count)
+        monkeypatch.setattr(f"agents.runs.validation.{name}", count)
 
 
 @pytest.fixture
 def quick_sca(monkeypatch):
     """For a test that runs `sca` and does not judge its rate: one convex problem, and not fifty."""
-    monkeypatch.setattr("baselines.methods.sca.Options.__init__.__defaults__", (1, (0.3,), True))
+    monkeypatch.setattr("baselines.solvers.sca.Options.__init__.__defaults__", (1, (0.3,), True))
 
 
 @pytest.fixture

@@ -274,8 +274,8 @@ def searched():
 
 
 def names():
-    from agents.run_folder import shipped_names
-    from baselines.methods.registry import method_names
+    from agents.runs.folder import shipped_names
+    from baselines.registry import method_names
 
     return {"methods": method_names(False), "controllers": method_names(True)} | {
         "policies": shipped_names()

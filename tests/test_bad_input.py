@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from agents import pinch_memory
+from agents.runs import memory
 from baselines import solve
 from pinch_env import Scenario
 
@@ -43,7 +43,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_bad_input_gets_one_line(pinch, monkeypatch, case):
     words, content, cause = CASES[case]
-    monkeypatch.setattr(pinch_memory, "_free_bytes", lambda: 3e9)
+    monkeypatch.setattr(memory, "_free_bytes", lambda: 3e9)
     Path("d.csv").write_text("1,2\n")
     if content:
         Path(words[-1].removeprefix("--scenario=")).write_bytes(content())

@@ -8,7 +8,7 @@ import pytest
 
 from agents.benchmark import fitting_policies
 from baselines import solve, upper_bound
-from baselines.methods import sca
+from baselines.solvers import sca
 from pinch_env import Scenario
 from pinch_env._support.checks import field_names
 from pinch_env.model.scenario import PAPERS_FIELDS, is_papers_system

@@ -11,7 +11,8 @@ import numba
 import numpy as np
 import pytest
 
-from pinch_env._support import jit, timing
+from pinch_env._support import timing
+from pinch_env._support.kernels import jit
 from pinch_env.envs.factory import standard_ids
 
 HOOKS = """
@@ -31,9 +32,9 @@ import sys, numba, numba.core.caching, numpy as np
 numba.njit(lambda: 0)()  # numba has now imported the name for its own use
 numba.__version__ = "9.0.0"
 del numba.core.caching.FunctionCache
-from pinch_env.model.paths import path, Physics
+from pinch_env.model.channel.paths import path, Physics
 print(path(Physics(np.ones(1), *[1.0] * 9, False), 0.0, 0.0, 0.0, 1.0)[0])
-print("pinch_env._support.numba_internals" in sys.modules, path.stats.cache_path)
+print("pinch_env._support.kernels.numba_internals" in sys.modules, path.stats.cache_path)
 """
 
 

@@ -1,3 +1,6 @@
+import ast
+import collections
+import graphlib
 import os
 import re
 import shutil
@@ -44,6 +47,40 @@ def test_imports_go_one_way(layer, above):
         assert not re.search(rf"^\s*(from|import) ({above})\b", path.read_text("utf-8"), re.M), path
 
 
+def source_modules():
+    packages = ("pinch_env", "baselines", "agents", "pinch_cli")
+    paths = (path for package in packages for path in (ROOT / package).rglob("*.py"))
+    return {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in paths}
+
+
+def imports_by_module():
+    """With those inside functions, and those for annotations alone."""
+    paths = {name.removesuffix(".__init__"): path for name, path in source_modules().items()}
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module:
+                named = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[name] |= {full if full in paths else node.module for full in named}
+    return {name: imported & set(paths) for name, imported in graph.items()}
+
+
+def test_no_modules_import_each_other():
+    graph = imports_by_module()
+    assert "pinch_env.model.access" in graph["pinch_env.model.scenario"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, with the circle
+
+
+def test_no_folders_of_baselines_import_each_other():
+    graph = collections.defaultdict(set)
+    for name, imported in imports_by_module().items():
+        if name.startswith("baselines."):
+            parts = {other.split(".")[1] for other in imported if other.startswith("baselines.")}
+            graph[name.split(".")[1]] |= parts - {name.split(".")[1]}
+    assert "solvers" in graph["controllers"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
 def test_without_the_extra_solve_works_and_train_names_it(pinch, tmp_path, monkeypatch):
     monkeypatch.setattr(pinch_cli, "_has_agents", lambda: False)
     (tmp_path / "d.csv").write_text("1,2\n")
@@ -59,7 +96,7 @@ def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees
     for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
         (folder / "__pycache__").touch()  # blocks it for root too, as permissions do not
     code = (
-        "from pinch_env.model.paths import path, Physics as P; import numpy as np;"
+        "from pinch_env.model.channel.paths import path, Physics as P; import numpy as np;"
         "p = P(np.ones(1), *[1.0] * 9, False);"
         "print(path(p, 0.0, 0.0, 0.0, 1.0)[0], sum(path.stats.cache_hits.values()))"
     )
@@ -79,7 +116,7 @@ def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees
     assert run(tmp_path / "cache") == ["1.0", "1"]
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99));"
     assert run(tmp_path / "full", full_disk) == ["1.0", "0"]
-    callee = package / "_support/simd_math.py"
+    callee = package / "_support/kernels/simd_math.py"
     callee.write_text(callee.read_text("utf-8").replace("return 1.0 -", "return 7.0 -"), "utf-8")
     assert run(tmp_path / "cache") == ["7.0", "0"]
 
@@ -95,7 +132,7 @@ def size(): return COMPUTED
 """
 KERNELS = """
 import room.layout
-from pinch_env._support.jit import kernel
+from pinch_env._support.kernels.jit import kernel
 from room import PASSED_ON, layout as aliased
 from .layout import NAMED, Pair, Slot, size
 @kernel
@@ -142,8 +179,8 @@ def test_an_edited_constant_recompiles_the_kernels_that_read_it_and_no_others(tm
 
 def test_every_kernel_has_the_same_digest_in_every_process():
     code = (
-        "import sys, baselines.methods.registry; from numba.extending import is_jitted;"
-        "from pinch_env._support.kernel_digest import kernel_digest;"
+        "import sys, baselines.registry; from numba.extending import is_jitted;"
+        "from pinch_env._support.kernels.digest import kernel_digest;"
         "ours = [m for n, m in sys.modules.items() if n.startswith(('pinch_env', 'baselines'))];"
         "print(*sorted(kernel_digest(k) for m in ours for k in vars(m).values() if is_jitted(k)))"
     )

@@ -77,6 +77,17 @@ def test_pickled_settings_open_and_work(record):
     np.testing.assert_allclose(evaluate(scenario, drop, positions).channel, expected)
 
 
+def test_pickled_results_and_hidden_fields_of_release_0_3_open():
+    """They name classes by modules that have moved since."""
+    stored = base64.b64decode((oracle.DATA / "pickled_0.3.0.txt").read_text())
+    scenario, link, channel, solution, agent = pickle.loads(stored)
+    np.testing.assert_allclose(link.channel, channel)
+    assert baselines.solve(scenario, solution.devices, "uniform").value == pytest.approx(
+        solution.value
+    )
+    assert agent == baselines.Agent(np.zeros_like)
+
+
 def test_old_modules_are_attributes_and_entry_points():
     import gymnasium as gym
 

@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from baselines.merit import SNR, min_rate, workspace
+from baselines.solvers.merit import SNR, min_rate, workspace
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import kernel
-from pinch_env.model.paths import (
-    size_range,
-)
+from pinch_env._support.kernels.jit import kernel
+from pinch_env.model.channel.paths import size_range
 from pinch_env.model.physics import Physics
 
 _GAP = 4e-4

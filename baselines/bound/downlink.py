@@ -7,10 +7,9 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from baselines.bound.ceilings import Limit, crowding, separate, weakest
-from baselines.bound.reach import Reach
-from baselines.bound.supports import Support
-from baselines.bound.tangents import Ceiling
+from baselines.bound.gain_region import Reach
+from baselines.bound.planes import Ceiling, Support
+from baselines.bound.uplink import Limit, crowding, separate, weakest
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access.allocation import SNR_FLOOR

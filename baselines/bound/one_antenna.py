@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from baselines.bound.cells import snr_range
+from baselines.bound.gain_region import snr_range
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.link import mean_values, objective
+from pinch_env.model.rates import mean_values, objective
 from pinch_env.model.scenario import layout_of, physics_of
 
 _GAP = 4e-4

@@ -4,14 +4,10 @@ import math
 
 import numpy as np
 
-from baselines.merit import SNR, WEIGHTS, merit, min_rate, workspace
+from baselines.solvers.merit import SNR, WEIGHTS, merit, min_rate, workspace
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import kernel
-from pinch_env.model.paths import (
-    distance,
-    guide_amplitude,
-    path,
-)
+from pinch_env._support.kernels.jit import kernel
+from pinch_env.model.channel.paths import distance, guide_amplitude, path
 from pinch_env.model.physics import Physics
 
 _MAX_STEPS = 300

@@ -1,30 +1,57 @@
-"""A proven upper bound on the objective of a drop."""
+"""A proven upper bound on the objective of a drop. docs/bound.md has the proof."""
 
 import math
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.bound import downlink, uplink
 from baselines.bound.branching import branching_bound
-from baselines.bound.general import CEILINGS, general_bound
-from baselines.bound.relaxation import relaxation_bound
+from baselines.bound.gain_region import Reach
+from baselines.bound.one_antenna import one_antenna_bound
+from baselines.bound.relaxation import half_space_bound, relaxation_bound
 from pinch_env import Scenario
+from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
-from pinch_env.model.drops import checked_drop
+from pinch_env.model.geometry.drops import checked_drop
 from pinch_env.model.own_code import describe
+from pinch_env.model.rates import objective
 from pinch_env.model.scenario import (
     HIDING_FIELDS,
     PAPERS_FIELDS,
+    antenna_count,
     fields_beyond,
     is_papers_system,
     physics_of,
 )
 
+CEILINGS = uplink.CEILINGS | downlink.CEILINGS
+_HALF_SPACE_FIELDS = PAPERS_FIELDS | {
+    "pillars",
+    "waveguide_y",
+    "blockage_per_m",
+    "antenna_error_std",
+}
 _ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
 _PROVEN_FIELDS = PAPERS_FIELDS | {"num_waveguides", "access", "objective", "pillars"}
 _PROVEN_FIELDS |= {"direction", "waveguide_y", "segmented"}
 _PROVEN_FIELDS |= {"blockage_per_m", "antenna_error_std"}
 _POINTS_PER_HEIGHT = 30
 _MAX_TABLE_ENTRIES = 2**21
+
+
+def general_bound(scenario: Scenario, devices: Array) -> float:
+    reach, rule = Reach(scenario, devices), rule_of(scenario)
+    bounds = [objective(scenario, rule.phase_free_rates(scenario, reach.peaks[:, None])).item()]
+    if fields_beyond(scenario, _HALF_SPACE_FIELDS):
+        bounds += [limit(reach) for limit in CEILINGS[rule](scenario)]
+    else:
+        equal, no_sag = scenario.allocation == "equal", np.zeros(len(devices))
+        bounds.append(half_space_bound(equal, reach.amplitudes[0], no_sag, np.sqrt(reach.peaks)))
+    # Chance can block a disturbing device anywhere, which the cells of a lone antenna do not know.
+    if antenna_count(scenario) == 1 and not (scenario.blockage_per_m and rule.couples(scenario)):
+        bounds.append(one_antenna_bound(scenario, devices))
+    return min(bounds)
 
 
 def check(scenario: Scenario) -> None:

@@ -6,11 +6,11 @@ import warnings
 
 import numpy as np
 
-from baselines.files.drop import MAX_NUMBERS, GivenDrop
+from baselines.files.given import MAX_NUMBERS, GivenDrop
 from baselines.files.hints import FileWarning, Hints, scaled
 from baselines.files.mat_process import NUMERIC_CLASSES, read_variables
 from baselines.files.room import warn_of_heights
-from baselines.files.schema import AS_ARRAY
+from baselines.files.tables.schema import AS_ARRAY
 from pinch_env._support.checks import Array, known_keys, one_of, real_array
 from pinch_env._support.spelling import either
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.files.hints import FileWarning
-from baselines.files.schema import WALKS
+from baselines.files.tables.schema import WALKS
 from pinch_env._support.checks import Array
 from pinch_env._support.spelling import spell_name
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.files.columns import X, Y, Z
 from baselines.files.hints import Coordinates, FileWarning, scaled
-from baselines.files.schema import AS_ARRAY, Schema
+from baselines.files.tables.columns import X, Y, Z
+from baselines.files.tables.schema import AS_ARRAY, Schema
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.spelling import either, spell_name, spell_values
-from pinch_env.model.pillars import inside
+from pinch_env.model.geometry.pillars import inside
 from pinch_env.model.scenario import layout_of
 
 _LONGEST_ROOM = 1e4  # m

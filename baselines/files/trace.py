@@ -11,19 +11,19 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from baselines.files.columns import ID, TIME, X, Y
-from baselines.files.data_frame import read_data_frame
+from baselines.files.drops import content_of, naming
 from baselines.files.hints import Hints, scaled
 from baselines.files.pace import Pace
-from baselines.files.reading import content_of, naming
-from baselines.files.records import read_records
+from baselines.files.presence import Stays, Window
 from baselines.files.room import check_finite, check_room, warn_if_constant
-from baselines.files.schema import WALKS
-from baselines.files.stays import Stays, Window
+from baselines.files.tables.columns import ID, TIME, X, Y
+from baselines.files.tables.data_frame import read_data_frame
+from baselines.files.tables.records import read_records
+from baselines.files.tables.schema import WALKS
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, one_of
 from pinch_env._support.spelling import either, flag_of, spell_name, spell_tracking, spell_values
-from pinch_env.model.pillars import inside
+from pinch_env.model.geometry.pillars import inside
 from pinch_env.model.scenario import layout_of
 
 SPLITS = ("train", "test")

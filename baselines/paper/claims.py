@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from baselines.paper.experiment import HEIGHTS, SIZES
-from baselines.sweeps.intervals import half_width
+from baselines.paper import HEIGHTS, SIZES
+from baselines.report.intervals import half_width
 from pinch_env._support.checks import Array
 
 _POWER_DBM = 10

@@ -3,9 +3,9 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from baselines.paper.experiment import HEIGHTS, SCHEMES, SIZES
-from baselines.sweeps.plots import draw_curves
-from baselines.sweeps.styles import field_label, rate_label, style
+from baselines.paper import HEIGHTS, SCHEMES, SIZES
+from baselines.report.plots import draw_curves
+from baselines.report.styles import field_label, rate_label, style
 from pinch_env._support.figures import PortableFigure
 
 _POWER_LABEL = field_label("tx_power_dbm")

@@ -8,12 +8,13 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from pinch_env._support.checks import Array, one_of
-from pinch_env.envs.own_drops import Drops
-from pinch_env.envs.task import Task
+from pinch_env.envs.tasks.base import Task
+from pinch_env.envs.tasks.own_drops import Drops
+from pinch_env.envs.tasks.placement import UplinkTask
+from pinch_env.envs.tasks.tracking import TrackingTask
 from pinch_env.envs.tracking import TrackingVectorEnv
-from pinch_env.envs.tracking_task import TrackingTask
-from pinch_env.envs.uplink import UplinkTask, UplinkVectorEnv
-from pinch_env.model.motion import Motion
+from pinch_env.envs.uplink import UplinkVectorEnv
+from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.scenario import Scenario
 
 

@@ -1,8 +1,8 @@
 """`env.scenario` and `env.motion`, which can be assigned between episodes."""
 
 from pinch_env._support.checks import Array
-from pinch_env.envs.task import Task
-from pinch_env.model.motion import Motion, resolve_motion
+from pinch_env.envs.tasks.base import Task
+from pinch_env.model.geometry.motion import Motion, resolve_motion
 from pinch_env.model.scenario import Scenario, resolve_scenario
 
 

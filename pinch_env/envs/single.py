@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from pinch_env._support.checks import Array, known_keys
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
 from pinch_env.envs.settings import Settings
-from pinch_env.envs.task import Info, Task
+from pinch_env.envs.tasks.base import Info, Task
 
 
 class SingleEnv(Settings, gymnasium.Env[Array, Array]):

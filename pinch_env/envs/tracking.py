@@ -7,11 +7,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import field_names, known_arguments
-from pinch_env.envs.own_drops import Drops
-from pinch_env.envs.replay_task import tracking_task
 from pinch_env.envs.single import SingleEnv
+from pinch_env.envs.tasks.own_drops import Drops
+from pinch_env.envs.tasks.replay import tracking_task
 from pinch_env.envs.vector import NativeVectorEnv, checked_num_envs
-from pinch_env.model.motion import Motion, resolve_motion
+from pinch_env.model.geometry.motion import Motion, resolve_motion
 from pinch_env.model.scenario import Scenario, resolve_scenario
 
 

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from pinch_env._support.checks import Array, known_keys, one_of, seed_number, whole_number
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
 from pinch_env.envs.settings import Settings
-from pinch_env.envs.task import Info, Task
+from pinch_env.envs.tasks.base import Info, Task
 from pinch_env.model.scenario import Scenario
 
 _MAX_ELEMENTS = 2**24

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array, seed_number
-from pinch_env.model.drops import checked_devices
-from pinch_env.model.placement import is_feasible
+from pinch_env.model.geometry.drops import checked_devices
+from pinch_env.model.geometry.placement import is_feasible
+from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
-from pinch_env.model.truth import Truth
 
 _OTHER_ROOMS = 2**63  # beyond every seed that a user can give
 _seed_offset = contextvars.ContextVar("seed_offset", default=0)

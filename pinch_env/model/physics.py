@@ -28,3 +28,12 @@ class Layout(NamedTuple):
     guide_y: Array  # (W,) metres
     pillars: Array  # (P, 3)
     shade: float  # the amplitude that is left of a blocked path
+
+
+class Hidden(NamedTuple):
+    """The laws of what is hidden, which methods may know."""
+
+    direct: float  # √(K / (K + 1))
+    scattered: float  # √(1 / (K + 1))
+    blockage_per_m: float
+    landing_std: float

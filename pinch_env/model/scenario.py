@@ -21,12 +21,11 @@ from pinch_env._support.checks import (
     true_or_false,
     whole_number,
 )
-from pinch_env.model import own_fading
 from pinch_env.model.access import DIRECTIONS, RULES, rule_of
-from pinch_env.model.hidden import Hidden
-from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.pillars import checked_pillars
-from pinch_env.model.segments import all_ends
+from pinch_env.model.geometry.pillars import checked_pillars
+from pinch_env.model.geometry.segments import all_ends
+from pinch_env.model.hidden import own_fading
+from pinch_env.model.physics import Hidden, Layout, Physics
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024

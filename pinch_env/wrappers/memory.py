@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.envs.task import Recall, View
-from pinch_env.model.drops import clip_to_room
-from pinch_env.model.link import serve_measured
+from pinch_env.envs.tasks.view import Recall, View
+from pinch_env.model.geometry.drops import clip_to_room
+from pinch_env.model.rates import serve_measured
 from pinch_env.model.scenario import Scenario
 
 

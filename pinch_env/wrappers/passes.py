@@ -15,11 +15,8 @@ from pinch_env._support.checks import (
     whole_number,
 )
 from pinch_env.model.scenario import Scenario, antenna_count
-from pinch_env.wrappers.features import (
-    ANTENNA_FEATURES,
-    PAIR_FEATURES,
-)
-from pinch_env.wrappers.wave_layout import observation_size
+from pinch_env.wrappers.basic_features import ANTENNA_FEATURES, PAIR_FEATURES
+from pinch_env.wrappers.wave.layout import observation_size
 
 MAX_PASSES = 16
 MAX_WAVE_REACH = 100  # wavelengths

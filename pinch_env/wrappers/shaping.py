@@ -6,17 +6,17 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from pinch_env._support.checks import Array
-from pinch_env.envs.judged import JudgedEnv
-from pinch_env.model.likely_rooms import likely_rooms
-from pinch_env.model.link import score
-from pinch_env.model.placement import above_devices
+from pinch_env.envs.under_test import JudgedEnv
+from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
+from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.hidden.truth import likely_rooms
+from pinch_env.model.rates import score
 from pinch_env.model.scenario import Scenario
-from pinch_env.model.single_guide import ALIGNED, COHERENT
-from pinch_env.wrappers.draft import Draft
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
 from pinch_env.wrappers.memory import Memory
+from pinch_env.wrappers.pass_state import Draft
 from pinch_env.wrappers.passes import Passes
-from pinch_env.wrappers.wave_draft import make_draft
+from pinch_env.wrappers.wave.pass_state import make_draft
 
 _REHEARSALS = 32  # rooms for each drop
 _FIRST_SLOT_SHARE = 0.4  # of the first placement's gain, which later tries do not replace

@@ -9,11 +9,11 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
 from agents.benchmark import benchmark
-from agents.run_folder import find_run
+from agents.runs.folder import find_run
 from agents.sb3_env import SB3VecEnv
 from baselines import Agent, sweep
 from pinch_env import Motion, Scenario, sample_drops
-from pinch_env.model.drops import derive_seed
+from pinch_env.model.geometry.drops import derive_seed
 from pinch_env.wrappers import Passes, PhaseAware, PhaseAwareVector
 
 UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from agents.comparing.resolve import resolve
 from agents.policy import load
-from agents.policy_methods import resolve
-from agents.run_folder import shipped_names
-from baselines.methods.problem import Problem
-from baselines.sweeps.runner import make_plan
+from agents.runs.folder import shipped_names
+from baselines.interface import Problem
+from baselines.runner.sweep import make_plan
 from pinch_env import Scenario, sample_drops
 from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.envs.tracking import TrackingEnv

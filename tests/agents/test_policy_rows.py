@@ -14,10 +14,10 @@ import pytest
 from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark
+from agents.comparing.suite_table import to_text
 from agents.policy import Policy, load
-from agents.suite_table import to_text
 from baselines import Agent, load_results, plot_sweep, solve_batch, summarize, sweep
-from baselines.sweeps.report import format_summary
+from baselines.report.text import format_summary
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env._support import timing
 

@@ -10,8 +10,8 @@ import pytest
 from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark
-from agents.history import History
 from agents.policy import load
+from agents.runs.history import History
 from agents.training import Training, train
 from pinch_env import Scenario, sample_drops
 

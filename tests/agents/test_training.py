@@ -12,10 +12,10 @@ import pytest
 
 import agents.benchmark
 from agents import training
-from agents.history import History
 from agents.policy import load
-from agents.run_folder import find_run, read_config, read_parameters
-from agents.sb3_models import build_model
+from agents.runs.folder import find_run, read_config, read_parameters
+from agents.runs.history import History
+from agents.runs.models import build_model
 from agents.training import Training, train
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 

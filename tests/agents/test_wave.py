@@ -9,24 +9,25 @@ import torch
 from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark
+from agents.networks.wave import _Choices, _Scores
 from agents.policy import load
-from agents.run_folder import find_run
+from agents.runs.folder import find_run
 from agents.training import Training, train
-from agents.wave_network import _Choices, _Scores
 from baselines import solve, summarize
-from baselines.methods import align
+from baselines.solvers import align
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
-from pinch_env.envs.uplink import whole_waveguide
-from pinch_env.wrappers import Passes, PhaseAware, wave_draft
-from pinch_env.wrappers.wave_layout import MAX_TURNS, Antenna, split
+from pinch_env.envs.tasks.view import whole_waveguide
+from pinch_env.wrappers import Passes, PhaseAware
+from pinch_env.wrappers.wave import pass_state
+from pinch_env.wrappers.wave.layout import MAX_TURNS, Antenna, split
 
 QUIET = {"jobs": 1, "progress": False}
 
 
 def observed(scenario, drops, reach=32):
     passes = Passes(0, (reach,), 65, features="wave")
-    draft = wave_draft.WaveDraft(scenario, passes, whole_waveguide(scenario, drops))
+    draft = pass_state.WaveDraft(scenario, passes, whole_waveguide(scenario, drops))
     return draft.positions, *split(draft.observe())[1:]
 
 

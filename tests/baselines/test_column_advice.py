@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from baselines import read_trace
-from baselines.files.reading import read_drops
+from baselines.files.drops import read_drops
 from pinch_env import Motion, Scenario
 
 

@@ -13,7 +13,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from baselines import solve
-from baselines.files.reading import read_drops
+from baselines.files.drops import read_drops
 from pinch_env import Scenario
 
 DEVICES = [[4.5, -1.25], [12.0, 3.0], [27.75, 0.5]]

@@ -10,7 +10,7 @@ from agents.benchmark import benchmark
 from agents.policy import load
 from agents.training import Training
 from baselines import summarize
-from baselines.tracking import locating
+from baselines.controllers import posterior
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.envs.tracking import TrackingEnv
@@ -25,7 +25,7 @@ def sightings_of(scenario, drop, count, rng):
         x = np.sort(drop[:, :1] + rng.normal(0, 1, (4, 2))).clip(0, 30).ravel()
         channel = evaluate(scenario, drop, x).channel * np.exp(2j * np.pi * rng.random(4))
         noise = rng.normal(0, np.sqrt(0.5), (2, 4, 4))
-        found.append(locating.Sighting(x, channel + noise[0] + 1j * noise[1], np.zeros((4, 2))))
+        found.append(posterior.Sighting(x, channel + noise[0] + 1j * noise[1], np.zeros((4, 2))))
     return found
 
 
@@ -33,7 +33,7 @@ def test_the_posterior_finds_a_device_to_millimetres():
     rng, drop = np.random.default_rng(0), np.array([[9, -3], [11, -1], [10, 1], [12, 4.0]])
     sightings = sightings_of(SCENARIO, drop, 8, rng)
     for m, position in enumerate(drop):
-        belief = locating.locate(SCENARIO, m, position + rng.normal(0, 0.1, 2), 0.1, sightings)
+        belief = posterior.locate(SCENARIO, m, position + rng.normal(0, 0.1, 2), 0.1, sightings)
         assert np.linalg.norm(belief.likeliest - position) < 0.004 and belief.certainty > 0.9
 
 
@@ -41,7 +41,7 @@ def test_the_likelihood_matches_the_bessel_form():
     scenario = SCENARIO.replace(rician_k_db=None, tx_power_dbm=-20)
     drop = sample_drops(scenario, 1)[0]
     [seen] = sightings_of(scenario, drop, 1, np.random.default_rng(1))
-    belief = locating.locate(scenario, 0, drop[0], 0.005, [seen])
+    belief = posterior.locate(scenario, 0, drop[0], 0.005, [seen])
     drops = np.tile(drop, (len(belief.points), 1, 1))
     drops[:, 0] = belief.points
     h = evaluate(scenario, drops, seen.antennas).channel[:, :, 0]

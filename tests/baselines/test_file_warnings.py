@@ -7,8 +7,8 @@ import pytest
 from scipy.io import savemat
 
 from baselines import read_trace
+from baselines.files.drops import read_drops
 from baselines.files.hints import FileWarning, Hints
-from baselines.files.reading import read_drops
 
 X_HEIGHT_Y = "0 1 8 {0} 3\n0.4 1 8.3 {0} 3.2\n0 2 15 {0} -1\n0.4 2 15.4 {0} -1.1\n"
 ON_A_LINE = [[4.0, 2.0], [9.0, 2.0], [12.0, 2.0]]

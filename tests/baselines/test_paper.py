@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 
 from baselines import solve, sweep
-from baselines.paper import claims
+from baselines.paper import HEIGHTS, POWERS_DBM, SCHEMES, claims
 from baselines.paper.claims import power_gain_db
-from baselines.paper.experiment import HEIGHTS, POWERS_DBM, SCHEMES
 from pinch_env import Scenario, sample_drops
 
 

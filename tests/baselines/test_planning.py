@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from baselines import summarize, sweep
-from baselines.methods.search import Options
-from baselines.tracking import planner
-from baselines.tracking.controllers import search_cost
+from baselines.controllers import plan
+from baselines.controllers.one_slot import search_cost
+from baselines.solvers.search import Options
 from pinch_env import Motion, Scenario, evaluate
 from pinch_env.envs.factory import standard_task
 from pinch_env.envs.tracking import TrackingEnv
@@ -24,7 +24,7 @@ def test_the_route_is_the_best_of_all_routes():
             - prices @ np.abs(moves)
             for moves in itertools.product(range(-2, 3), repeat=3)
         )
-        found = planner._best_route(np.concatenate(stages), weights, prices, np.zeros(3, int))
+        found = plan._best_route(np.concatenate(stages), weights, prices, np.zeros(3, int))
         assert found == pytest.approx(best)
 
 

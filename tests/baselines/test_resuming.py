@@ -15,10 +15,10 @@ import pytest
 from hypothesis import settings, stateful
 from hypothesis import strategies as st
 
-from baselines import Agent, load_results, sweep
-from baselines.methods import registry, uniform
-from baselines.methods.problem import Placement
-from baselines.sweeps import executors, store
+from baselines import Agent, load_results, registry, sweep
+from baselines.interface import Placement
+from baselines.runner import executors, store
+from baselines.solvers.simple import uniform
 from pinch_env import Scenario, sample_drops
 
 DROPS = 12

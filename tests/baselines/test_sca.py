@@ -4,7 +4,7 @@ import oracle
 import pytest
 
 from baselines import solve
-from baselines.lambert import lambert_shares
+from baselines.solvers.lambert import lambert_shares
 from pinch_env import Scenario, evaluate, sample_drops
 
 DROPS = sample_drops(Scenario(), 4)

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 from baselines import load_results, plot_sweep, solve, summarize, sweep
-from baselines.methods import sca
+from baselines.solvers import sca
 from pinch_env import Motion, Scenario, sample_drops
 from pinch_env._support import timing
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from baselines import Agent, load_results, summarize, sweep
-from baselines.sweeps.intervals import half_width_of_sum
-from baselines.sweeps.report import result_line
+from baselines.report.intervals import half_width_of_sum
+from baselines.report.text import result_line
 from pinch_env import Scenario, sample_drops
 
 QUIET = {"jobs": 1, "progress": False}

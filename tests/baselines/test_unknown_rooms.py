@@ -12,11 +12,11 @@ from agents.benchmark import standard_methods
 from agents.policy import load
 from agents.training import Training, train
 from baselines import METHODS, solve, summarize, sweep, upper_bound
-from baselines.methods.own import as_method
-from baselines.sweeps.report import format_summary
+from baselines.adapters.own import as_method
+from baselines.report.text import format_summary
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
-from pinch_env.model import hidden, truth
+from pinch_env.model.hidden import draws, truth
 
 FADING = standard_task("PinchingFading-v0")[0]
 HIDDEN = {"rician_k_db": 5, "blockage_per_m": 0.05, "antenna_error_std": 0.001}
@@ -36,11 +36,11 @@ def test_only_informed_follows_the_hidden_draws(method):
 def test_robust_and_a_users_own_search_never_meet_the_true_room(monkeypatch):
     scenario, seen = Scenario(2, **HIDDEN), []
     drop = sample_drops(scenario, 1)[0]
-    true_seed = hidden.room_seeds(np.uint64(0), drop[None])[0]
+    true_seed = draws.room_seeds(np.uint64(0), drop[None])[0]
 
     def watched(settings, seeds, *others):
         seen.append(true_seed in seeds)
-        return hidden.true_paths(settings, seeds, *others)
+        return draws.true_paths(settings, seeds, *others)
 
     def own_search(devices):
         tried = np.random.default_rng(0).uniform(0, 30, (50, 2))

@@ -10,8 +10,9 @@ import pytest
 from distributed import LocalCluster
 
 import pinch_env
-from baselines import Agent, errands, solve_batch, sweep
-from baselines.user_code import files_stamp
+from baselines import Agent, solve_batch, sweep
+from baselines.runner import workers
+from baselines.runner.pickling import files_stamp
 from pinch_env import Scenario, sample_drops
 
 SOURCE = """
@@ -116,10 +117,10 @@ def test_a_random_method_runs_with_a_note(dask, capsys):
 
 
 def test_a_worker_of_another_release_declines(monkeypatch):
-    parcel = errands.Errand("mine", abs, lambda: [[1.0]], may_vary=False).parcel
-    assert errands.attend(parcel, -3, 0).content == 3
+    parcel = workers.Errand("mine", abs, lambda: [[1.0]], may_vary=False).parcel
+    assert workers.attend(parcel, -3, 0).content == 3
     monkeypatch.setattr(pinch_env, "__version__", "9.0")
-    reply = errands.attend(parcel._replace(token="another"), -3, 0)
+    reply = workers.attend(parcel._replace(token="another"), -3, 0)
     assert not reply.done and "release 9.0" in reply.verdict.cause
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pinch_env import Scenario, evaluate, sample_drops
-from pinch_env._support.simd_math import log1p, unit_phasor
+from pinch_env._support.kernels.simd_math import log1p, unit_phasor
 from pinch_env.model.access.allocation import allocate, allocation_workspace
 
 

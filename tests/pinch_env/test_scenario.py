@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from pinch_env import Motion, Scenario, sample_drops
-from pinch_env.model.drops import held_out_slice
+from pinch_env.model.geometry.drops import held_out_slice
 
 
 def test_replace_derives_defaults_anew_and_keeps_choices():

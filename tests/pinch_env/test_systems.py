@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from pinch_env import Scenario, evaluate, project, sample_drops
-from pinch_env.model.drops import add_error, held_out_slice
+from pinch_env.model.geometry.drops import add_error, held_out_slice
 from pinch_env.wrappers import Passes, PhaseAware
 
 CASES = json.loads((oracle.DATA / "systems.json").read_text())

@@ -3,13 +3,8 @@
 Each module holds the equations of one, and its `RULE`.
 """
 
-from typing import TYPE_CHECKING
-
 from pinch_env.model.access import downlink, mmse, noma, orthogonal, own, tdma, zf
-from pinch_env.model.access.rule import Rule
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.rule import LinkSettings, Rule
 
 RULES = {
     "orthogonal": orthogonal.RULE,
@@ -21,7 +16,7 @@ RULES = {
 DIRECTIONS = {"uplink": RULES, "downlink": downlink.RULES}
 
 
-def rule_of(scenario: "Scenario") -> Rule:
+def rule_of(scenario: LinkSettings) -> Rule:
     if isinstance(scenario.access, str):
         return DIRECTIONS[scenario.direction][scenario.access]
     return own.RULE

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import inline_kernel, kernel
-from pinch_env._support.simd_math import log1p
+from pinch_env._support.kernels.jit import inline_kernel, kernel
+from pinch_env._support.kernels.simd_math import log1p
 
 SNR_FLOOR = 1e-100  # keeps the squares of the iteration within float64
 _TOLERANCE = 1e-12  # the optimum lies between the least and the greatest rate

@@ -1,24 +1,13 @@
 """`mmse`: a linear MMSE receiver. With G = HᴴH, R_m = −log2 [(I + G)⁻¹]_mm."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.model.access.receivers import (
-    bits,
-    linear_sinr,
-    refuse_equal_shares,
-)
-from pinch_env.model.access.rule import Rule, always
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.receivers import bits, linear_sinr, refuse_equal_shares
+from pinch_env.model.access.rule import LinkSettings, Rule, always
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     return bits(linear_sinr(channel, 1.0)), np.ones_like(snr)
 
 

@@ -4,15 +4,12 @@ With G = HᴴH, the min rate is the least log2 det(I + G_S) / |S| over sets S of
 device gets it. The sum rate is log2 det(I + G), with the rates of decoding the strongest first.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import kernel
+from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.access.receivers import (
     bits,
     load_column,
@@ -20,15 +17,12 @@ from pinch_env.model.access.receivers import (
     orthogonalise,
     refuse_equal_shares,
 )
-from pinch_env.model.access.rule import Rule
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.rule import LinkSettings, Rule
 
 MAX_DEVICES = 10
 
 
-def check(scenario: Scenario) -> None:
+def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
     if (
         couples(scenario)
@@ -41,11 +35,11 @@ def check(scenario: Scenario) -> None:
         )
 
 
-def couples(scenario: Scenario) -> bool:
+def couples(scenario: LinkSettings) -> bool:
     return scenario.num_waveguides > 1
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     rates, fair = np.empty_like(snr), scenario.objective == "min-rate"
     if fair and couples(scenario):
         _fill_least_over_sets(channel, rates)

@@ -1,22 +1,15 @@
 """`orthogonal`, the paper's rule: R_m = q_m log2(1 + γ_m / q_m), with Σ q_m = 1."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import kernel
+from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.access.allocation import allocate, allocation_workspace
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.access.rule import Rule
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.rule import LinkSettings, Rule
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     if scenario.objective == "sum-rate" and scenario.allocation == "optimal":
         total = snr.sum(axis=0)
         shares = (snr + 1e-300) / (total + 1e-300 * len(snr))

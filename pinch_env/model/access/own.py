@@ -1,28 +1,22 @@
 """A user's own rule: a function from the channel (B, W, M) to rates (B, M)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pinch_env._support.checks import Array, real_array
 from pinch_env.model.access.receivers import refuse_equal_shares
 from pinch_env.model.access.repeatable import Watch, watch_of
-from pinch_env.model.access.rule import Rule, always
+from pinch_env.model.access.rule import LinkSettings, Rule, always
 from pinch_env.model.own_code import describe
 
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
 
-
-def check(scenario: Scenario) -> None:
+def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
     _watch(scenario)
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     name = f"the rates of access {describe(scenario.access)!r}"
     rates = real_array(name, function_of(scenario)(channel.copy()))
     if rates.shape != snr.shape[::-1]:
@@ -33,12 +27,12 @@ def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]
     return np.ascontiguousarray(rates.T), np.ones_like(snr)
 
 
-def function_of(scenario: Scenario) -> Callable[[Array], Array]:
+def function_of(scenario: LinkSettings) -> Callable[[Array], Array]:
     assert callable(scenario.access)
     return scenario.access
 
 
-def _watch(scenario: Scenario) -> Watch:
+def _watch(scenario: LinkSettings) -> Watch:
     return watch_of(function_of(scenario), scenario.num_waveguides, scenario.num_devices)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import inline_kernel, kernel
+from pinch_env._support.kernels.jit import inline_kernel, kernel
 
 _SINGULAR = 1e-22  # the part of a column's power below which it lies in the others' span
 

@@ -1,27 +1,41 @@
 """What an access rule tells the rest of the project."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from pinch_env._support.checks import Array
 from pinch_env.model.access.receivers import bits
 
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+
+class LinkSettings(Protocol):
+    """What a rule may read of a `Scenario`, which imports the rules and so cannot be named here."""
+
+    @property
+    def num_devices(self) -> int: ...
+    @property
+    def num_waveguides(self) -> int: ...
+    @property
+    def direction(self) -> str: ...
+    @property
+    def access(self) -> str | Callable[[Array], Array]: ...
+    @property
+    def objective(self) -> str: ...
+    @property
+    def allocation(self) -> str: ...
+    @property
+    def _peak_snr(self) -> float: ...
 
 
-def always(scenario: Scenario) -> bool:
+def always(scenario: LinkSettings) -> bool:
     return True
 
 
-def _never(scenario: Scenario) -> bool:
+def _never(scenario: LinkSettings) -> bool:
     return False
 
 
-def _own_power(scenario: Scenario, snr: Array) -> Array:
+def _own_power(scenario: LinkSettings, snr: Array) -> Array:
     return bits(snr)
 
 
@@ -40,15 +54,15 @@ class Rule:
         own: It is a user's code, of which nothing else is known.
     """
 
-    serve: Callable[[Scenario, Any, Array], tuple[Array, Array]]
-    check: Callable[[Scenario], object] = _never
-    couples: Callable[[Scenario], bool] = _never
-    apart: Callable[[Scenario, Array], Array] = _own_power
+    serve: Callable[[LinkSettings, Any, Array], tuple[Array, Array]]
+    check: Callable[[LinkSettings], object] = _never
+    couples: Callable[[LinkSettings], bool] = _never
+    apart: Callable[[LinkSettings, Array], Array] = _own_power
     cancels: bool = False
     splits_power: bool = False
     own: bool = False
 
-    def phase_free_rates(self, scenario: Scenario, snr: Array) -> Array:
+    def phase_free_rates(self, scenario: LinkSettings, snr: Array) -> Array:
         """Rates (M, B) from γ alone: exact unless it couples, and else without interference."""
         if self.couples(scenario):
             return self.apart(scenario, snr)

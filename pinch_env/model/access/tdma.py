@@ -1,20 +1,13 @@
 """`tdma`: R_m = q_m log2(1 + γ_m). A short slot gains no power."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.access.rule import Rule
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.rule import LinkSettings, Rule
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     full = bits(snr)
     if scenario.allocation == "equal":
         shares = np.full_like(snr, 1 / len(snr))

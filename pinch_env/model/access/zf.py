@@ -1,29 +1,18 @@
 """`zf`: a zero-forcing receiver. With G = HᴴH, R_m = log2(1 + 1 / [G⁻¹]_mm)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.model.access.receivers import (
-    bits,
-    linear_sinr,
-    refuse_equal_shares,
-)
-from pinch_env.model.access.rule import Rule, always
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.receivers import bits, linear_sinr, refuse_equal_shares
+from pinch_env.model.access.rule import LinkSettings, Rule, always
 
 
-def check(scenario: Scenario) -> None:
+def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
     require_waveguides(scenario)
 
 
-def require_waveguides(scenario: Scenario) -> None:
+def require_waveguides(scenario: LinkSettings) -> None:
     if scenario.num_waveguides < scenario.num_devices:
         raise ValueError(
             f"access 'zf' needs a waveguide for each device, but num_waveguides is "
@@ -31,7 +20,7 @@ def require_waveguides(scenario: Scenario) -> None:
         )
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     return bits(linear_sinr(channel, 0.0)), np.ones_like(snr)
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import kernel
+from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.access.downlink.dual_uplink import fill_gram, measure, new_dual, squared
 
 _MAX_STEPS, _TOLERANCE = 100, 1e-10

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import inline_kernel, kernel
+from pinch_env._support.kernels.jit import inline_kernel, kernel
 
 _LOADING = 1e-12  # least noise, against a device's power; keeps the matrix invertible
 _LEAST_SINR = 1e-250

@@ -5,10 +5,7 @@ are the dual uplink's powers, and not the beams'. The min rate is the global opt
 the sum rate a local one.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,15 +19,12 @@ from pinch_env.model.access.downlink.powers import (
 )
 from pinch_env.model.access.downlink.served_sets import MAX_DEVICES, sum_rate_powers
 from pinch_env.model.access.receivers import bits, linear_sinr, refuse_equal_shares
-from pinch_env.model.access.rule import Rule
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.rule import LinkSettings, Rule
 
 _MAX_PEAK_DB = 110
 
 
-def check(scenario: Scenario) -> None:
+def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
     peak_db = 10 * math.log10(scenario._peak_snr)
     if couples(scenario) and peak_db > _MAX_PEAK_DB:
@@ -49,11 +43,11 @@ def check(scenario: Scenario) -> None:
         )
 
 
-def couples(scenario: Scenario) -> bool:
+def couples(scenario: LinkSettings) -> bool:
     return scenario.num_waveguides > 1
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     shares = np.ones_like(snr)
     if couples(scenario):
         scaled = channel * np.sqrt(dual_powers(scenario, channel))[:, None]
@@ -64,7 +58,7 @@ def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]
     return bits(1 / (len(snr) - 1 + inverse(snr).sum(axis=0))) * shares, shares
 
 
-def dual_powers(scenario: Scenario, channel: Array) -> Array:
+def dual_powers(scenario: LinkSettings, channel: Array) -> Array:
     """The parts p, (B, M), for channels (B, W, M)."""
     if scenario.objective == "min-rate":
         return balanced_powers(channel)

@@ -4,24 +4,17 @@ A common rate R needs the power Σ_k (2^R − 1) 2^((k−1) R) / γ_(k), with th
 The sum rate is greatest with all the power on the strongest.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env.model.access.downlink.powers import all_to_strongest, inverse
 from pinch_env.model.access.receivers import bits, refuse_equal_shares
-from pinch_env.model.access.rule import Rule
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.rule import LinkSettings, Rule
 
 _MAX_STEPS, _TOLERANCE = 50, 1e-7  # the step after one so small would be of its square
 
 
-def check(scenario: Scenario) -> None:
+def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
     if scenario.num_waveguides > 1:
         raise ValueError(
@@ -30,7 +23,7 @@ def check(scenario: Scenario) -> None:
         )
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     if scenario.objective == "sum-rate":
         return all_to_strongest(snr), np.ones_like(snr)
     costs = np.sort(inverse(snr), axis=0)[::-1]

@@ -5,28 +5,22 @@ devices, at the ν that spends all the power. That is Lambert's W₀, found here
 Equal parts, and the greatest sum rate, give the rates of `tdma`.
 """
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import inline_kernel, kernel
-from pinch_env._support.simd_math import log1p
+from pinch_env._support.kernels.jit import inline_kernel, kernel
+from pinch_env._support.kernels.simd_math import log1p
 from pinch_env.model.access import tdma
 from pinch_env.model.access.allocation import SNR_FLOOR
-from pinch_env.model.access.rule import Rule
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.rule import LinkSettings, Rule
 
 _LANES = 64
 _MAX_STEPS, _TOLERANCE = 200, 1e-10
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     if scenario.objective == "sum-rate" or scenario.allocation == "equal":
         return tdma.serve(scenario, channel, snr)
     rates, shares, _ = levelled(snr)

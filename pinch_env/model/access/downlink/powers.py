@@ -1,17 +1,11 @@
 """Splits the power among devices that do not disturb each other: R_m = log2(1 + p_m g_m)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env.model.access.allocation import SNR_FLOOR
 from pinch_env.model.access.receivers import bits
-
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
+from pinch_env.model.access.rule import LinkSettings
 
 
 def inverse(gains: Array) -> Array:
@@ -30,7 +24,7 @@ def water_filled(gains: Array) -> Array:
         served &= ~dry
 
 
-def split_rates(scenario: Scenario, gains: Array) -> Array:
+def split_rates(scenario: LinkSettings, gains: Array) -> Array:
     """Rates (M, B) at the scenario's allocation, for the gains g at full power."""
     if scenario.allocation == "equal":
         return bits(gains / len(gains))

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.jit import inline_kernel, kernel
+from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env.model.access.downlink.dual_uplink import (
     fill_gram,
     invert_with_noise,

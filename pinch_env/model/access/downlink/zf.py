@@ -1,22 +1,15 @@
 """`zf`: zero-forcing beams. With G = HᴴH, R_m = log2(1 + p_m / [G⁻¹]_mm)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env.model.access.downlink.powers import split_rates
 from pinch_env.model.access.receivers import linear_sinr
-from pinch_env.model.access.rule import Rule, always
+from pinch_env.model.access.rule import LinkSettings, Rule, always
 from pinch_env.model.access.zf import require_waveguides
 
-if TYPE_CHECKING:
-    from pinch_env.model.scenario import Scenario
 
-
-def serve(scenario: Scenario, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     return split_rates(scenario, linear_sinr(channel, 0.0)), np.ones_like(snr)
 
 

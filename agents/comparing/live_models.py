@@ -1,0 +1,113 @@
+"""A live SB3 model as a method, behind the wrappers of the env that it holds."""
+
+import dataclasses
+import functools
+import re
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from stable_baselines3.common import vec_env
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from agents.policy import weights_digest
+from agents.runs.models import spaces_for
+from agents.sb3_env import SB3VecEnv
+from baselines import Agent
+from baselines.adapters.own import from_agent
+from baselines.interface import Method
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
+from pinch_env.model.hidden.pilots import pilot_size
+from pinch_env.wrappers import Passes, PhaseAware
+
+_TRANSPARENT = (vec_env.VecMonitor, vec_env.VecCheckNan)
+# These change neither observations nor actions.
+_HARMLESS = {"Monitor", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"}
+_HARMLESS |= {"TimeLimit", "ClipAction", "TransformReward", "NormalizeReward", "ClipReward"}
+_BASES = {"UplinkEnv", "TrackingEnv", "UplinkVectorEnv", "TrackingVectorEnv"}
+_PHASE_AWARE = {"PhaseAware", "PhaseAwareVector"}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Actor:
+    network: Any
+    normalizers: tuple[tuple[Array, Array, float], ...]  # mean, deviation, clip; innermost first
+
+    def predict(
+        self,
+        observation: Array,
+        state: Any = None,
+        episode_start: Array | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]:
+        """As SB3's, so that `Agent` carries the state of a recurrent network."""
+        for mean, deviation, clip in self.normalizers:
+            observation = np.clip((observation - mean) / deviation, -clip, clip).astype(np.float32)
+        return self.network.predict(observation, state, episode_start, deterministic)
+
+
+def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
+    normalizers, passes = _read_wrappers(model.get_env())
+    # A copy, so that further training cannot change a benchmark, nor a benchmark the model.
+    actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
+    wrapper = functools.partial(PhaseAware, passes=passes) if passes else None
+    statistics = [np.array(part) for normalizer in normalizers for part in normalizer]
+    return dataclasses.replace(
+        from_agent(Agent(actor.predict, wrapper), tracking),
+        name=type(model).__name__.lower(),
+        check=functools.partial(_check, actor.network, passes, tracking),
+        fingerprint=weights_digest(actor.network, passes, *statistics),
+    )
+
+
+def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Passes | None]:
+    if env is None:
+        raise _refusal("it holds no env, so its wrappers are unknown (load it with env=...)")
+    normalizers: list[Any] = []
+    while isinstance(env, vec_env.VecEnvWrapper):
+        if type(env) is vec_env.VecNormalize:
+            if env.norm_obs:
+                seen: Any = env.obs_rms
+                normalizers.insert(0, (seen.mean, np.sqrt(seen.var + env.epsilon), env.clip_obs))
+        elif type(env) not in _TRANSPARENT:
+            raise _refusal(f"it acts behind {type(env).__name__}")
+        env = env.venv
+    # An env in another process can be seen only through what it says of itself.
+    texts = [repr(env.env)] if isinstance(env, SB3VecEnv) else env.env_method("__str__")
+    chains = {tuple(re.findall(r"(?:^|<|, )([A-Za-z_]\w*)(?=[<,( ])", text)) for text in texts}
+    names = {name for chain in chains for name in chain}
+    if unknown := names - _HARMLESS - _BASES - _PHASE_AWARE:
+        raise _refusal(f"it acts behind {', '.join(sorted(unknown))}")
+    if len(chains) > 1 or not names & _BASES:
+        raise _refusal("its envs are not all wrapped alike around a pinch_env environment")
+    if not names & _PHASE_AWARE:
+        return tuple(normalizers), None
+    if isinstance(env, SB3VecEnv):
+        inner: Any = env.env
+        while not hasattr(inner, "passes"):
+            inner = inner.env
+        return tuple(normalizers), inner.passes
+    if len(passes := set(env.get_attr("passes"))) > 1:
+        raise _refusal("its envs have different Passes")
+    return tuple(normalizers), passes.pop()
+
+
+def _check(network: Any, passes: Passes | None, tracking: bool, scenario: Scenario) -> None:
+    own = network.observation_space.shape, network.action_space.shape
+    # Of a motion only its pilots change the spaces; a long slot allows any position_step.
+    motion = Motion(slot_seconds=1e4) if tracking else None
+    wanted = tuple(space.shape for space in spaces_for(scenario, motion, passes))
+    with_pilots = (wanted[0][0] + pilot_size(scenario),), wanted[1]
+    if own != wanted and not (tracking and not passes and own == with_pilots):
+        raise ValueError(
+            f"the model has observations {own[0]} and actions {own[1]}, but this scenario and "
+            f"task have {wanted[0]} and {wanted[1]}"
+        )
+
+
+def _refusal(cause: str) -> ValueError:
+    return ValueError(
+        f"cannot benchmark this model as it is: {cause}. Say how it acts, with "
+        "baselines.Agent(model.predict, wrapper=...)"
+    )

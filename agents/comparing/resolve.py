@@ -1,0 +1,112 @@
+"""Policies as methods, so that the solvers' evaluator serves them too."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from agents.comparing.live_models import model_method
+from agents.policy import Policy, check_motion, load
+from agents.runs.folder import RunConfig, find_run, read_config, refuse_bare_model, shipped_names
+from agents.runs.seeds import note_unlike, runs_in
+from baselines import Agent
+from baselines.adapters.own import Entry
+from baselines.adapters.policy import from_policy
+from baselines.adapters.training_runs import is_run_list
+from baselines.agent import is_predict
+from baselines.interface import Method, TrackingMethod
+from baselines.registry import SEARCH_SUFFIX, is_built_in, method_names, with_search
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import one_of
+
+
+def with_seeds(entry: Entry) -> Entry:
+    """A folder of seeds becomes the list of its runs."""
+    label, method = entry
+    if not isinstance(method, str | os.PathLike) or is_built_in(str(method)):
+        return entry
+    name = str(method).removesuffix(SEARCH_SUFFIX)
+    suffix = str(method).removeprefix(name)
+    runs = [f"{run}{suffix}" for run in runs_in(name if isinstance(method, str) else method)]
+    return Entry(label or str(method), runs) if runs else entry
+
+
+def entry_of(word: str) -> Entry:
+    """Of the command line, where LABEL=RUN,RUN,… lists training runs."""
+    name = word.removesuffix(SEARCH_SUFFIX)
+    if "=" not in word or is_built_in(word) or os.path.exists(name):
+        return with_seeds(Entry(None, word))
+    (label, _, listed), suffix = name.partition("="), word.removeprefix(name)
+    runs = [run.removesuffix(suffix) + suffix for run in listed.split(",")]
+    if not label or suffix in runs:
+        raise ValueError(f"{word} names no run folder; write several as LABEL=RUN,RUN")
+    return with_seeds(Entry(label + suffix, runs if len(runs) > 1 else runs[0]))
+
+
+def resolve_entry(entry: Entry, tracking: bool) -> Entry:
+    label, method = entry
+    if not is_run_list(method):
+        return Entry(label, resolve(method, tracking))
+    resolved = [resolve(run, tracking) for run in method]
+    note_unlike(str(label), [config for run in method if (config := config_of(run))])
+    return Entry(label, resolved)
+
+
+def config_of(entry: Any) -> RunConfig | None:
+    """Of a policy, a shipped name or a run folder."""
+    if isinstance(entry, Policy):
+        return entry._config
+    if isinstance(entry, str) and not is_built_in(entry):
+        return read_config(find_run(entry.removesuffix(SEARCH_SUFFIX)))
+    return read_config(find_run(entry)) if isinstance(entry, os.PathLike) else None
+
+
+def resolve(entry: Any, tracking: bool) -> Any:
+    """A `Method` for a policy, an SB3 model, a shipped name or a run folder; else the entry."""
+    entry = unless_predict(entry)
+    if isinstance(entry, Policy):
+        return _as_method(entry, tracking)
+    if isinstance(entry, BaseAlgorithm):
+        return model_method(entry, tracking)
+    if not isinstance(entry, str | os.PathLike) or (isinstance(entry, str) and is_built_in(entry)):
+        return entry
+    name = str(entry).removesuffix(SEARCH_SUFFIX)
+    refuse_bare_model(name)
+    if not Path(name).is_dir():
+        one_of("method or run folder", name, [*method_names(tracking), *shipped_names()])
+    method = _as_method(load(name if isinstance(entry, str) else entry), tracking)
+    return method if name == str(entry) else with_search(method)
+
+
+def unless_predict(entry: Any) -> Any:
+    """`model.predict` stands for its model: it is no function of devices."""
+    if not is_predict(entry):
+        return entry
+    owner = getattr(entry, "__self__", None)
+    return owner if isinstance(owner, BaseAlgorithm) else Agent(entry)
+
+
+def _as_method(policy: Policy, tracking: bool) -> Method:
+    if not tracking:
+        return from_policy(policy)
+    if policy.motion is None:
+        raise ValueError(f"policy {policy.name!r} was not trained for the tracking task")
+    return TrackingMethod(
+        name=policy.name,
+        check=policy.transfer,
+        fingerprint=policy._digest(),
+        agent=functools.partial(_control, policy),
+        check_motion=functools.partial(check_motion, policy.name, policy._config),
+        compares_pilots=functools.partial(_keeps_best_measured, policy._config),
+    )
+
+
+def _keeps_best_measured(config: RunConfig, scenario: Scenario, motion: Motion) -> bool:
+    passes = config.training.passes
+    return bool(passes and passes.measured) and not motion.max_device_speed
+
+
+def _control(policy: Policy, scenario: Scenario, motion: Motion, seed: int) -> Agent:
+    return Agent(policy.transfer(scenario, motion).act)

@@ -1,0 +1,1 @@
+"""The project's own actor-critic networks, as SB3 policies."""

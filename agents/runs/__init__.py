@@ -1,0 +1,1 @@
+"""A training run: its SB3 model, its validations, and the folder that stores it."""

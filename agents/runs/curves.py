@@ -1,0 +1,59 @@
+"""Learning curves: a run's table, and the figure of one run or of several seeds."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from baselines.report.intervals import half_width
+from pinch_env._support.figures import PortableFigure
+from pinch_env._support.storage import save_figure
+
+CURVE = "curve.csv"
+COLUMNS = {"steps": int, "seconds": float, "validation": float}
+
+
+def read_curve(folder: Path) -> pd.DataFrame:
+    """Empty if the run has none, as a shared one may."""
+    try:
+        return pd.read_csv(folder / CURVE)[list(COLUMNS)].astype(COLUMNS)
+    except (OSError, KeyError, ValueError):
+        return pd.DataFrame(columns=list(COLUMNS))
+
+
+def over_seeds(curves: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The mean validation and its 95% half-width, as far as every seed has come."""
+    steps = np.unique(np.concatenate([curve["steps"] for curve in curves]))
+    steps = steps[steps >= max(curve["steps"].iloc[0] for curve in curves)]
+    steps = steps[steps <= min(curve["steps"].iloc[-1] for curve in curves)]
+    values = np.array([np.interp(steps, curve["steps"], curve["validation"]) for curve in curves])
+    intervals = [half_width(column) for column in values.T]
+    return pd.DataFrame({"steps": steps, "validation": values.mean(0), "validation_ci": intervals})
+
+
+def plot_curves(curves: Sequence[pd.DataFrame]) -> Figure:
+    figure = PortableFigure(figsize=(6, 4), layout="constrained")
+    axes = figure.subplots()
+    band = over_seeds(curves)
+    steps, mean, half = (band[column].to_numpy() for column in band)
+    [line] = axes.plot(steps, mean, "o-", ms=4, label=f"mean of {len(curves)} seeds")
+    if len(curves) > 1:
+        look: dict[str, Any] = {"color": line.get_color(), "alpha": 0.2, "lw": 0}
+        axes.fill_between(steps, mean - half, mean + half, label="95% interval over seeds", **look)
+        for index, curve in enumerate(curves):
+            label = None if index else "each seed"
+            axes.plot(curve["steps"], curve["validation"], color="0.4", lw=0.6, label=label)
+        axes.legend(loc="lower right")
+    axes.set(xlabel="training steps", ylabel="mean validation reward (bit/s/Hz)")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.grid(alpha=0.3)
+    return figure
+
+
+def save_curves(folder: Path, curves: Sequence[pd.DataFrame]) -> None:
+    save_figure(plot_curves(curves), folder / "curve.png", folder / "curve.pdf")

@@ -1,0 +1,142 @@
+"""The stored form of a training run."""
+
+import base64
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from agents.runs.seen_drops import SeenDrops
+from agents.settings import Training
+from pinch_env import Motion, Scenario, __version__
+from pinch_env._support.storage import differences, read_json, write_json
+from pinch_env.model.stored import from_stored, to_stored
+
+FORMAT, FORMAT_VERSION = "pinch-env run", 3
+CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"
+_SHIPPED = Path(__file__).parent.parent / "shipped"
+
+Behaviour = dict[str, list[float | None]]
+
+
+@dataclasses.dataclass(frozen=True)
+class RunConfig:
+    scenario: Scenario
+    motion: Motion | None
+    training: Training
+    drops: str | None = None  # describes the user's own, which the folder does not hold
+    drop_keys: str | None = None  # of an array of them; see seen_drops.py
+    behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see behaviour.py
+
+    @property
+    def seen_drops(self) -> SeenDrops | None:
+        return SeenDrops(self.drops, self.drop_keys) if self.drops else None
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "scenario": to_stored(self.scenario.to_dict()),
+            "motion": self.motion and dataclasses.asdict(self.motion),
+            "training": dataclasses.asdict(self.training),
+            "drops": self.drops,
+        }
+
+    def changes_to(self, other: "RunConfig", *ignored: str) -> str:
+        """How the other's settings differ, in words, but for the training settings `ignored`."""
+        old, new = self.settings(), other.settings()
+        old["training"] |= {name: new["training"][name] for name in ignored}
+        return "; ".join(differences(old, new))
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.parent.name for path in _SHIPPED.glob(f"*/{CONFIG}"))
+
+
+def find_run(name: str | os.PathLike[str]) -> Path:
+    """A shipped policy's folder, or else the folder `name`; "./m3n3" is never the shipped one."""
+    if name in shipped_names():
+        return _SHIPPED / name
+    refuse_bare_model(name)
+    if not Path(name).is_dir():
+        raise ValueError(
+            f"{str(name)!r} is neither a run folder nor a shipped policy "
+            f"({', '.join(shipped_names())})"
+        )
+    if runs := seed_folders(Path(name)):
+        raise ValueError(f"{name} holds the runs of several seeds: name one, such as {runs[0]}")
+    return Path(name)
+
+
+def seed_folder(folder: Path, seed: int) -> Path:
+    return folder / f"seed{seed}"
+
+
+def seed_folders(folder: Path) -> list[Path]:
+    """The runs that `pinch train --seeds` has put in a folder that is no run itself."""
+    if (folder / CONFIG).exists():
+        return []
+    runs = (config.parent for config in folder.glob(f"seed*/{CONFIG}"))
+    numbered = (run for run in runs if run.name.removeprefix("seed").isdecimal())
+    return sorted(numbered, key=lambda run: int(run.name.removeprefix("seed")))
+
+
+def refuse_bare_model(name: str | os.PathLike[str]) -> None:
+    if not Path(name).is_dir() and (str(name).endswith(".zip") or Path(f"{name}.zip").is_file()):
+        raise ValueError(
+            f"{name} is a bare SB3 model, and opening one can run code. Name its run folder; or, "
+            "if you trust it, in Python: agents.benchmark.benchmark(scenario, "
+            '{"mine": PPO.load(path, env=env)}), or baselines.Agent'
+        )
+
+
+def write_config(folder: Path, config: RunConfig) -> None:
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
+    evidence = {"behaviour": config.behaviour, "drop_keys": config.drop_keys}
+    write_json(folder / CONFIG, header | config.settings() | evidence)
+
+
+def read_config(folder: Path) -> RunConfig:
+    content = read_json(folder / CONFIG, FORMAT, FORMAT_VERSION)
+    try:
+        motion = content["motion"] and Motion(**content["motion"])
+        return RunConfig(
+            from_stored(content["scenario"]),
+            motion,
+            Training(**content["training"]),
+            content.get("drops"),
+            _checked_keys(content.get("drop_keys")),
+            _checked_behaviour(content.get("behaviour", {})),
+        )
+    except KeyError as error:
+        raise ValueError(f"{folder / CONFIG} is damaged: it has no {error}") from None
+    except (TypeError, ValueError, RecursionError) as error:
+        raise ValueError(f"{folder / CONFIG} is damaged: {error}") from None
+
+
+def _checked_keys(keys: Any) -> str | None:
+    if keys is not None:
+        base64.b64decode(keys, validate=True)
+    return keys
+
+
+def _checked_behaviour(stored: Any) -> Behaviour:
+    return {
+        name: [None if checksum is None else float(checksum) for checksum in checksums]
+        for name, checksums in dict(stored).items()
+    }
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    """The tensors of an SB3 model file. Its pickled Python objects are never opened."""
+    if not path.is_file():
+        raise ValueError(f"the run folder {path.parent} is damaged: it has no {path.name}")
+    try:
+        with path.open("rb") as file:
+            _, parameters, variables = load_from_zip_file(file, load_data=False, device="cpu")
+        finite = all(tensor.isfinite().all() for tensor in parameters["policy"].values())
+    except Exception as error:  # zip, zlib and torch each have their own errors for a bad file
+        raise ValueError(f"{path} is damaged: it is not an SB3 model of plain tensors") from error
+    if not finite:
+        raise ValueError(f"{path} is damaged: its weights hold NaN or infinity")
+    return parameters | {"variables": variables or {}}

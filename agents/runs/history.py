@@ -1,0 +1,99 @@
+"""A run's validations, checkpoints and learning curve."""
+
+import io
+import json
+import time
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+
+from agents.policy import load_network
+from agents.runs.curves import COLUMNS, CURVE, read_curve, save_curves
+from agents.runs.folder import CHECKPOINT, MODEL, RunConfig, read_parameters
+from agents.runs.validation import Validation
+from pinch_env._support.storage import replacing
+from pinch_env.envs.tasks.own_drops import Drops
+
+_ROWS = "history.json"  # inside the checkpoint, so that a kill cannot part the two
+
+
+class History:
+    """Validates a model on fixed drops, and keeps its best and its latest state on disk."""
+
+    def __init__(
+        self, folder: Path, config: RunConfig, drops: Drops = None, stored_steps: int = 0
+    ) -> None:
+        self._folder = folder
+        self._validate = Validation(config, drops)
+        self.rows: list[dict[str, float]] = []
+        self.best = -float("inf")
+        self._latest = folder / CHECKPOINT
+        recorded = []
+        if (folder / MODEL).exists():
+            # Measured, not looked up: no record can vouch for the file that is there now.
+            self.best = self._validate(load_network(folder, config))
+        if self._latest.exists():
+            self.rows = recorded = self._checkpoint_rows()
+        elif (folder / MODEL).exists():  # a shared run
+            self._latest = folder / MODEL
+            finished = {"steps": stored_steps, "seconds": 0.0, "validation": self.best}
+            recorded = read_curve(folder).to_dict("records")
+            self.rows = recorded or [finished]
+        # What the stored model may have scored: a kill can keep it from the last row's weights.
+        values = [row["validation"] for row in recorded] if (folder / MODEL).exists() else []
+        self.recorded_bests = [max(part) for part in (values, values[:-1]) if part]
+        self._origin = time.perf_counter() - (self.rows[-1]["seconds"] if self.rows else 0.0)
+
+    @property
+    def steps(self) -> int:
+        return int(self.rows[-1]["steps"]) if self.rows else 0
+
+    def restore(self, model: BaseAlgorithm) -> None:
+        """Put the latest weights, optimiser state and step count into the model."""
+        if not self.rows:
+            return
+        parameters = read_parameters(self._latest)
+        for name, tensor in parameters.pop("variables").items():  # SAC's temperature
+            getattr(model, name).data.copy_(tensor)
+        model.set_parameters(parameters)
+        model.num_timesteps = self.steps
+        if isinstance(model, OffPolicyAlgorithm):  # its replay buffer starts empty again
+            model.learning_starts += self.steps
+
+    def record(self, model: BaseAlgorithm) -> float:
+        value = self._validate(model.policy)
+        saved = io.BytesIO()
+        model.save(saved, exclude=["_last_obs", "_last_original_obs", "_last_episode_starts"])
+        weights = saved.getvalue()
+        seconds = round(time.perf_counter() - self._origin, 1)
+        row = {"steps": model.num_timesteps, "seconds": seconds, "validation": value}
+        if not self.rows or model.num_timesteps > self.steps:
+            self.rows.append(row)
+        with zipfile.ZipFile(saved, "a") as archive:
+            archive.writestr(_ROWS, json.dumps(self.rows))
+        # The checkpoint goes first: a model without one would pass for a finished run.
+        with replacing(self._folder / CHECKPOINT) as partial:
+            partial.write_bytes(saved.getvalue())
+        if value > self.best:
+            with replacing(self._folder / MODEL) as partial:
+                partial.write_bytes(weights)
+            self.best = value
+        with replacing(self._folder / CURVE) as partial:
+            pd.DataFrame(self.rows).to_csv(partial, index=False)
+        return value
+
+    def plot(self) -> None:
+        save_curves(self._folder, [pd.DataFrame(self.rows)])
+
+    def _checkpoint_rows(self) -> list[dict[str, float]]:
+        try:
+            with zipfile.ZipFile(self._latest) as archive:
+                rows = pd.DataFrame(json.loads(archive.read(_ROWS)))
+            return rows[list(COLUMNS)].astype(COLUMNS).to_dict("records")
+        except Exception:  # zip, zlib, JSON and pandas each have their own errors
+            raise ValueError(
+                f"{self._latest} is damaged: delete it to go on from {MODEL}"
+            ) from None

@@ -1,0 +1,159 @@
+"""Builds the SB3 model, or only its network, that a run's configuration describes."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.wrappers.vector import TransformReward
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
+
+from agents.networks.equivariant import EquivariantPolicy
+from agents.networks.wave import WavePolicy
+from agents.ranges import SCENARIOS_PER_UPDATE, RangePPO, draw_scenario
+from agents.runs.folder import RunConfig
+from agents.sb3_env import SB3VecEnv
+from pinch_env import Motion, Scenario
+from pinch_env.envs.factory import make_task, make_vector_env
+from pinch_env.envs.tasks.own_drops import Drops, DropSource
+from pinch_env.model.access import rule_of
+from pinch_env.model.channel.papers_system import ALIGNED
+from pinch_env.model.geometry.drops import random_stream
+from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.rates import score
+from pinch_env.model.scenario import hides_anything
+from pinch_env.wrappers import Passes, PhaseAwareVector
+from pinch_env.wrappers.passes import pass_spaces
+from pinch_env.wrappers.shaping import Finding, Rehearsing
+
+MINIBATCH, BUFFER_SIZE = 512, 200_000
+_ROLLOUT_SLOTS, _MEASURED_ROLLOUT_SLOTS = 10, 64
+_ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
+
+
+def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
+    training = config.training
+    options: dict[str, Any] = {"log_std_init": -1.0} if training.algorithm == "ppo" else {}
+    if training.network == "wave":
+        return WavePolicy, {"width": training.width, "look_ahead": training.look_ahead}
+    if training.network == "equivariant":
+        sizes = {"devices": config.scenario.num_devices, "width": training.width}
+        return EquivariantPolicy, options | sizes
+    layers = {"net_arch": [2 * training.width] * 2, "activation_fn": torch.nn.ReLU}
+    return _ALGORITHMS[training.algorithm].policy_aliases["MlpPolicy"], options | layers
+
+
+def spaces_of(config: RunConfig) -> tuple[Any, Any]:
+    return spaces_for(config.scenario, config.motion, config.training.passes)
+
+
+def spaces_for(scenario: Scenario, motion: Motion | None, passes: Passes | None) -> tuple[Any, Any]:
+    """What a network observes, and how it acts."""
+    if passes:
+        return pass_spaces(scenario, passes)
+    task = make_task(scenario, motion)
+    return task.observation_space, task.action_space
+
+
+def build_network(config: RunConfig) -> BasePolicy:
+    observations, actions = spaces_of(config)
+    policy_class, options = _architecture(config)
+    with torch.random.fork_rng(devices=[]):  # loading a policy must not disturb the user's seed
+        return policy_class(observations, actions, ConstantSchedule(0.0), **options)
+
+
+def rollout_steps(config: RunConfig) -> int:
+    """The wave network learns from whole placements, or from several slots."""
+    if config.training.network != "wave" or not (passes := config.training.passes):
+        return 8
+    if config.motion and passes.measured:  # its slots differ in kind, so an update sees them all
+        return passes.count * min(config.motion.episode_slots, _MEASURED_ROLLOUT_SLOTS)
+    return passes.count * (1 if config.motion is None else _ROLLOUT_SLOTS)
+
+
+def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgorithm:
+    training = config.training
+    count = (
+        -(-training.num_envs // SCENARIOS_PER_UPDATE) if training._has_ranges else training.num_envs
+    )
+    policy_class, policy_options = _architecture(config)
+    model = (RangePPO if training._has_ranges else _ALGORITHMS[training.algorithm])(
+        policy_class,
+        _make_env(config, config.scenario, count, drops),
+        learning_rate=LinearSchedule(training.learning_rate, 0.0, 1.0),
+        gamma=training.discount,
+        policy_kwargs=policy_options,
+        seed=seed,
+        device="cpu",
+        **_algorithm_options(config, count),
+    )
+    network: Any = getattr(model.policy, "mlp_extractor", None)
+    if training.network == "wave" and training.start == "beams":
+        network.hold_still()
+    elif training.network == "wave" and rule_of(config.scenario).couples(config.scenario):
+        network.heed_interference()
+    if training._has_ranges:
+        rng = random_stream("train", seed, 1)
+
+        def next_env() -> SB3VecEnv:
+            env = _make_env(config, draw_scenario(config.scenario, training, rng), count, drops)
+            env.seed(int(rng.integers(2**31)))
+            return env
+
+        model.next_env = next_env
+    return model
+
+
+def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -> SB3VecEnv:
+    env = make_vector_env(scenario, config.motion, count, drops)
+    if passes := config.training.passes:
+        env = PhaseAwareVector(env, passes)
+        if config.training.network == "wave" and config.motion is None and _rehearses(scenario):
+            env._pay_by(Rehearsing)
+        if _values_finds(config):
+            env._pay_by(Finding)
+    if config.training.network == "wave":  # so that one critic serves every size and power
+        sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
+        usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()
+        scale = (10 if config.motion is None or _values_finds(config) else 1) / (usual or 1.0)
+        env = TransformReward(env, functools.partial(np.multiply, scale))
+    return SB3VecEnv(env)
+
+
+def _rehearses(scenario: Scenario) -> bool:
+    """A user's fading is called room by room, which would be too slow."""
+    return hides_anything(scenario) and scenario.fading is None
+
+
+def _values_finds(config: RunConfig) -> bool:
+    """A find lasts only while the devices stand, and is worth that only if moving is free."""
+    motion = config.motion
+    return bool(
+        config.training.measured and motion and not (motion.max_device_speed or motion.move_cost)
+    )
+
+
+def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
+    training = config.training
+    if training.algorithm == "ppo":
+        steps, far_sighted = rollout_steps(config), training.look_ahead
+        # A last minibatch of a few steps would take as long a stride as a full one.
+        size = min(steps * count, MINIBATCH)
+        size = next(s for s in range(size, steps * count + 1) if steps * count % s == 0)
+        return {
+            "n_steps": steps,
+            "batch_size": size,
+            "n_epochs": 2,
+            "gae_lambda": 0.9 if far_sighted else 0.6,
+            "ent_coef": 0.005 if training.choices else 0.0,
+        }
+    options: dict[str, Any] = {"buffer_size": min(training.steps, BUFFER_SIZE)}
+    options |= {"learning_starts": 1000, "gradient_steps": max(1, count // 8)}
+    if training.algorithm == "td3":
+        zeros = np.zeros(spaces_of(config)[1].shape)
+        options["action_noise"] = NormalActionNoise(zeros, zeros + 0.1)
+    return options

@@ -1,0 +1,36 @@
+"""A folder of runs that differ in their seed alone: `seed0`, `seed1` and so on."""
+
+import os
+import sys
+from pathlib import Path
+
+from agents.runs.curves import read_curve
+from agents.runs.folder import RunConfig, read_config, seed_folders, shipped_names
+
+
+def runs_in(name: str | os.PathLike[str]) -> list[Path]:
+    """The seeds' runs, if `name` is a folder of them; else none."""
+    runs = [] if name in shipped_names() else seed_folders(Path(name))
+    configs = [read_config(run) for run in runs]
+    for run, config in zip(runs[1:], configs[1:], strict=True):
+        check_alike(runs[0], configs[0], run, config)
+    steps = {int(curve["steps"].iloc[-1]) for curve in map(read_curve, runs) if len(curve)}
+    if len(steps) > 1:
+        text = f"Note: the seeds in {name} have had from {min(steps)} to {max(steps)} steps."
+        print(text, file=sys.stderr)
+    return runs
+
+
+def check_alike(first: Path, stored: RunConfig, other: Path, config: RunConfig) -> None:
+    if changes := _changes(stored, config):
+        raise ValueError(f"{other} and {first} would be seeds of one method, but differ: {changes}")
+
+
+def note_unlike(label: str, configs: list[RunConfig]) -> None:
+    """For a list, which a user may have mixed on purpose."""
+    if changes := next(filter(None, (_changes(configs[0], other) for other in configs)), ""):
+        print(f"Note: the runs of {label} differ in more than seed: {changes}.", file=sys.stderr)
+
+
+def _changes(first: RunConfig, other: RunConfig) -> str:
+    return first.changes_to(other, "seed", "steps")

@@ -1,0 +1,39 @@
+"""The score by which a run chooses its model: the mean reward on fixed validation drops."""
+
+import dataclasses
+
+import numpy as np
+from stable_baselines3.common.policies import BasePolicy
+
+from agents.policy import Policy
+from agents.ranges import draw_scenario
+from agents.runs.folder import RunConfig
+from pinch_env.envs.factory import make_vector_env, mean_rewards
+from pinch_env.envs.tasks.own_drops import Drops
+from pinch_env.model.geometry.drops import derive_seed, random_stream
+
+_DROPS, _EPISODES = 2048, 32
+_MEASURED_EPISODES = 192  # their luck is great, and would choose the model
+_SCENARIOS = 16
+
+
+class Validation:
+    def __init__(self, config: RunConfig, drops: Drops) -> None:
+        count = _DROPS if config.motion is None else _EPISODES
+        count = _MEASURED_EPISODES if config.training.measured else count
+        configs = [config]
+        if config.training._has_ranges:
+            rng, count = random_stream("validation", 0, 1), count // _SCENARIOS
+            drawn = (
+                draw_scenario(config.scenario, config.training, rng) for _ in range(_SCENARIOS)
+            )
+            configs = [dataclasses.replace(config, scenario=scenario) for scenario in drawn]
+        self._cases = [(c, make_vector_env(c.scenario, c.motion, count, drops)) for c in configs]
+
+    def __call__(self, network: BasePolicy) -> float:
+        """Over a range of scenarios, the geometric mean: a weak link counts like a strong one."""
+        seed = derive_seed("validation", 0)
+        means = [mean_rewards(env, Policy(c, network).act, seed).mean() for c, env in self._cases]
+        return float(
+            means[0] if len(means) == 1 else np.exp(np.log(np.maximum(means, 1e-300)).mean())
+        )

@@ -1,0 +1,1 @@
+"""Turns users' functions, agents and policies into methods, and a method into an agent."""

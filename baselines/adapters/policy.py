@@ -1,0 +1,52 @@
+"""A trained policy as a placement method. It is known by its shape, so that torch stays out."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from baselines.interface import Placement, PlacementMethod, Problem
+from pinch_env import Motion, Scenario
+from pinch_env._support.spelling import spell_tracking
+
+_BATCH = 500
+
+
+@runtime_checkable
+class TrainedPolicy(Protocol):
+    """What `agents.policy.load` returns."""
+
+    name: str
+    motion: Motion | None
+
+    def transfer(self, scenario: Scenario) -> Any: ...
+
+    def _digest(self) -> str: ...
+
+
+def from_policy(policy: TrainedPolicy) -> PlacementMethod:
+    if policy.motion is not None:
+        raise ValueError(f"policy {policy.name!r} is for the tracking task ({spell_tracking()})")
+    return PlacementMethod(
+        name=policy.name,
+        check=policy.transfer,
+        fingerprint=policy._digest(),
+        place=_Placer(policy),
+        batched=True,
+        chunk=_BATCH,
+    )
+
+
+class _Placer:
+    """Keeps the policy of the last scenario: binding it anew is no part of a placement's time."""
+
+    def __init__(self, policy: TrainedPolicy) -> None:
+        self._policy = policy
+        self._bound: Any = None
+
+    def __call__(self, problems: Sequence[Problem]) -> list[Placement]:
+        scenario, bound = problems[0].scenario, self._bound
+        if bound is None or bound.scenario != scenario:
+            bound = self._bound = self._policy.transfer(scenario)
+        drops = np.array([problem.devices for problem in problems])
+        return [Placement(positions) for positions in bound.place(drops)]

@@ -1,0 +1,117 @@
+"""The ceilings of the uplink's rules. docs/bound.md derives them."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.bound.gain_region import Reach
+from baselines.bound.planes import Ceiling, Support
+from baselines.solvers.merit import SNR, WEIGHTS, merit, min_rate, workspace
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.model.access import mmse, noma, orthogonal, tdma, zf
+
+_TO_BITS = 1 / math.log(2.0)
+
+
+Limit = Callable[[Reach], float]
+
+
+def weakest(scenario: Scenario, share: float, gain: float = 1.0) -> Ceiling:
+    """No device gets more than share · log2(1 + gain · γ)."""
+    power = 2 if scenario.num_waveguides == 1 else 1
+    return Ceiling(
+        lambda z: (z, np.eye(len(z))),
+        lambda least: share * _TO_BITS * math.log1p(gain * least**power),
+        power == 2,
+    )
+
+
+def separate(share: float, gain: float = 1.0) -> Ceiling:
+    """Σ share · log2(1 + gain · γ_m)."""
+    scale = share * _TO_BITS
+    return Ceiling(
+        lambda z: (scale * np.log1p(gain * z).sum()[None], scale * gain / (1 + gain * z[None]))
+    )
+
+
+def _capacity(receivers: int, fair: bool, z: Array) -> tuple[Array, Array]:
+    """Two ceilings on log2 det(I + G_S): for all devices, or per device of the k weakest."""
+    sizes = np.arange(1, len(z) + 1) if fair else np.array([len(z)])
+    members = z.argsort().argsort() < sizes[:, None]
+    rank, scale = np.minimum(receivers, sizes), np.tile(_TO_BITS / sizes if fair else [_TO_BITS], 2)
+    mean = members @ z / rank
+    values = np.concatenate([members @ np.log1p(z), rank * np.log1p(mean)])
+    gradients = np.vstack([members / (1 + z), members / (1 + mean[:, None])])
+    return values * scale, gradients * scale[:, None]
+
+
+def _levelled(snr: Array) -> tuple[Array, Array]:
+    """The min rate (1,) for γ (1, M), and the gradient of its logarithm by ln γ."""
+    space = workspace(snr.size)
+    space[SNR] = snr.T
+    merit(False, space)
+    return np.array([min_rate(False, space)]), space[WEIGHTS].T
+
+
+def _levelled_pieces(z: Array) -> tuple[Array, Array]:
+    rate, weights = _levelled(z[None])
+    return rate, rate * weights / z
+
+
+def crowding(scenario: Scenario) -> Limit:
+    """W linear filters leave errors that sum to at least M − W, however strong the signals."""
+    count, guides = scenario.num_devices, scenario.num_waveguides
+    return lambda reach: math.log2(count / (count - guides)) if guides < count else math.inf
+
+
+def _time_needed(power: int, z: Array) -> tuple[Array, Array]:
+    """−Σ 1 / ln(1 + γ_m)."""
+    snr = z**power
+    inverse = 1 / np.log1p(snr)
+    return -inverse.sum()[None], (inverse**2 * power * snr / z / (1 + snr))[None]
+
+
+def _noma(scenario: Scenario) -> list[Limit]:
+    fair = scenario.objective == "min-rate"
+    capacity = Ceiling(functools.partial(_capacity, scenario.num_waveguides, fair))
+    return [capacity, weakest(scenario, 1.0)] if fair else [capacity]
+
+
+def _linear(scenario: Scenario) -> list[Limit]:
+    """The rates of a linear receiver lie in NOMA's capacity region."""
+    return _noma(scenario) + [crowding(scenario)] * (scenario.objective == "min-rate")
+
+
+def _orthogonal(scenario: Scenario) -> list[Limit]:
+    count, equal = scenario.num_devices, scenario.allocation == "equal"
+    if scenario.objective == "min-rate":
+        if equal:
+            return [weakest(scenario, 1 / count, count)]
+        one_guide = scenario.num_waveguides == 1
+        return [Support(_levelled, True) if one_guide else Ceiling(_levelled_pieces)]
+    return [
+        separate(1 / count, count) if equal else Ceiling(functools.partial(_capacity, 1, False))
+    ]
+
+
+def _tdma(scenario: Scenario) -> list[Limit]:
+    share, equal = 1 / scenario.num_devices, scenario.allocation == "equal"
+    if scenario.objective == "sum-rate":  # one device takes all, which the peaks bound exactly
+        return [separate(share)] if equal else []
+    if equal:
+        return [weakest(scenario, share)]
+    power = 2 if scenario.num_waveguides == 1 else 1
+    pieces = functools.partial(_time_needed, power)
+    return [Ceiling(pieces, lambda time: -_TO_BITS / time if time < 0 else math.inf, power == 2)]
+
+
+CEILINGS = {
+    orthogonal.RULE: _orthogonal,
+    tdma.RULE: _tdma,
+    noma.RULE: _noma,
+    mmse.RULE: _linear,
+    zf.RULE: _linear,
+}

@@ -1,0 +1,1 @@
+"""Methods for the tracking task, which move the antennas in every slot."""

@@ -1,0 +1,116 @@
+"""`informed` in tracking: the strategies that it plays in the true room. Its best one counts.
+
+No one strategy is best everywhere: good places may be far away, and moves may cost too much.
+"""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.agent import Agent
+from baselines.controllers import plan
+from baselines.controllers.move_cost import narrowed
+from baselines.controllers.one_slot import slot_problem, stay_put, toward
+from baselines.interface import Problem
+from baselines.solvers import informed, search
+from baselines.solvers.elementwise.descent import Toll
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.tracking import TrackingTask
+from pinch_env.envs.tasks.view import View, whole_waveguide
+from pinch_env.model.geometry.placement import within
+
+Strategy = Callable[[TrackingTask], Agent]
+
+_TRAVEL_PART = 0.5  # of an episode: a goal that takes longer to reach is not considered
+_LEAST_GAIN = 1e-4  # of the objective, below which the search among standing devices ends
+
+
+def strategies(
+    options: search.Options, scenario: Scenario, motion: Motion, seed: int
+) -> list[Strategy]:
+    def playing(kind: type[_Greedy]) -> Strategy:
+        return lambda task: toward(scenario, motion, kind(options, task, seed))
+
+    if not motion.max_device_speed:
+        return [playing(_Greedy), playing(_Travelling)]
+    chosen = [playing(_Greedy)] + [playing(_Planning)] * plan.takes(scenario)
+    return [*chosen, lambda task: stay_put(scenario, motion, seed)]
+
+
+class _Greedy:
+    """The best placement within each slot's reach, less the cost of getting there."""
+
+    def __init__(self, options: search.Options, task: TrackingTask, seed: int) -> None:
+        self._options, self._task, self._seed = options, task, seed
+        self._scenario, self._motion = task.scenario, task.motion
+        self._slots_left = self._motion.episode_slots + 1
+        self._settled_for: Array | None = None  # the devices for which no move gains
+
+    def __call__(self, view: View) -> Array:
+        self._slots_left -= 1
+        return self._place(view._replace(devices=self._task.truth.devices))
+
+    def _place(self, view: View, start: Array | None = None) -> Array:
+        assert view.course is not None
+        now = view.course.antennas[0]
+        if self._settled_for is not None and np.array_equal(self._settled_for, view.devices):
+            return now
+        found = self._search(view, now if start is None else start, self._toll(now))
+        present = self._value(now, now)
+        gain = self._value(found, now) - self._toll(now).price * abs(found - now).sum() - present
+        if gain <= _LEAST_GAIN * abs(present):
+            self._settled_for = view.devices
+        return found if gain > 0 else now
+
+    def _toll(self, origins: Array) -> Toll:
+        """Among standing devices, a move serves all the slots that are left."""
+        slots = 1 if self._motion.max_device_speed else self._slots_left
+        return Toll(self._motion.move_cost / slots, origins)
+
+    def _problem(self, view: View) -> Problem:
+        truth = dataclasses.replace(self._task.truth)
+        if truth.moves is not None:  # it knows how each antenna will land
+            truth.moves = truth.moves + 1
+        return dataclasses.replace(slot_problem(self._scenario, view, self._seed), truth=truth)
+
+    def _search(self, view: View, start: Array, toll: Toll) -> Array:
+        return informed.place(self._problem(view), self._options, start, toll).positions
+
+    def _value(self, positions: Array, now: Array) -> float:
+        truth = dataclasses.replace(self._task.truth)
+        if truth.moves is not None:
+            truth.moves = truth.moves + (positions != now)
+        return float(truth.score(self._scenario, positions[None]).value[0])
+
+
+class _Travelling(_Greedy):
+    """For standing devices: goes to the best placement of the whole waveguide, however far."""
+
+    _goal: Array | None = None
+    _arrived = False
+
+    def _place(self, view: View, start: Array | None = None) -> Array:
+        assert view.course is not None
+        now, scenario = view.course.antennas[0], self._scenario
+        if self._goal is None:
+            radius = self._task.reach * max(1, int(_TRAVEL_PART * self._slots_left))
+            anywhere = narrowed(scenario, whole_waveguide(scenario, view.devices), now, radius)
+            self._goal = self._search(anywhere, now, self._toll(now))
+        if self._arrived:
+            return super()._place(view)
+        self._arrived = abs(self._goal - now).max() <= self._task.reach
+        stop = within(scenario, self._goal, view.lower[0], view.upper[0])
+        leeway = min(plan.leeway_of(scenario, plan.Options()), self._task.reach)
+        if not self._arrived and leeway > self._task.reach / 2:  # aligning would stall the travel
+            return stop
+        return self._search(narrowed(scenario, view, stop, leeway), stop, self._toll(stop))
+
+
+class _Planning(_Greedy):
+    """For walking devices: `plan`, on their true positions and the true channel."""
+
+    def _place(self, view: View, start: Array | None = None) -> Array:
+        near, toll = plan.near_plan(self._scenario, view, plan.Options(), self._slots_left)
+        return self._search(near, toll.origins, toll)

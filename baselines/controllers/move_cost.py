@@ -1,0 +1,89 @@
+"""How controllers that plan on likely rooms heed `move_cost`.
+
+A move must repay its cost within the episode, even if no antenna moves again. By that test alone a
+controller cannot be expected to lose to `stay-put`.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.view import Course, View
+from pinch_env.model.geometry.drops import clip_to_room
+from pinch_env.model.hidden.truth import Truth, likely_rooms
+
+_ROOMS = 256
+_STANDARD_ERRORS = 2.0  # by which a gain is lowered, since it is estimated from a sample
+_TRIAL_BUDGET = 0.04  # of an episode's objective, which all its trial moves may cost
+
+
+def worth_its_cost(
+    scenario: Scenario,
+    view: View,
+    placements: Sequence[Array],
+    slots_left: int,
+    rng: np.random.Generator,
+    devices: Array | None = None,
+) -> Array:
+    """The placement that gains most after its cost, or else the present one.
+
+    `devices` (S, M, 2) are likely positions, where more is known of them than the view's reports.
+    """
+    assert view.course is not None
+    course, field = view.course, np.array([view.course.antennas[0], *placements])
+    rooms = likely_rooms(scenario, view.devices, _ROOMS, rng)
+    if devices is not None:
+        rooms.devices = np.resize(devices, rooms.devices.shape)
+    gains = _gains(scenario, rooms, field)
+    if course.speeds.any() and slots_left > 1:
+        rooms.devices = _later(scenario, course, rooms.devices, slots_left, rng)
+        gains += (slots_left - 1) * _gains(scenario, rooms, field)
+    else:
+        gains *= slots_left
+    sure = gains.mean(axis=0) - _STANDARD_ERRORS * gains.std(axis=0) / math.sqrt(_ROOMS)
+    return field[(sure - course.motion.move_cost * abs(field - field[0]).sum(axis=1)).argmax()]
+
+
+def _gains(scenario: Scenario, rooms: Truth, field: Array) -> Array:
+    """(S, P): what each placement gives in each room, over the first."""
+    values = [rooms.score(scenario, np.tile(x, (_ROOMS, 1))).value for x in field]
+    return np.column_stack(values) - values[0][:, None]
+
+
+def _later(
+    scenario: Scenario, course: Course, devices: Array, slots_left: int, rng: np.random.Generator
+) -> Array:
+    """Each room's devices in a random later slot. From its waypoint a device goes any way."""
+    seconds = course.motion.slot_seconds * rng.integers(1, slots_left, len(devices))
+    walked = (seconds[:, None] * course.speeds)[..., None]
+    heading = course.waypoints - devices
+    distance = np.linalg.norm(heading, axis=2, keepdims=True) + np.finfo(float).tiny
+    angles = rng.uniform(0, 2 * np.pi, devices.shape[:2])
+    beyond = np.maximum(walked - distance, 0) * np.dstack([np.cos(angles), np.sin(angles)])
+    return clip_to_room(
+        scenario, devices + np.minimum(walked, distance) / distance * heading + beyond
+    )
+
+
+def trial_radius(motion: Motion, trying: float, value: float, antennas: int) -> float:
+    """Metres that a trial may move that many antennas, in the part `trying` of the slots."""
+    price = 2 * motion.move_cost * trying * antennas  # there and back
+    return _TRIAL_BUDGET * abs(value) / price if price else math.inf
+
+
+def narrowed(scenario: Scenario, view: View, centre: Array, radius: float) -> View:
+    """The view with no antenna allowed further than `radius` from `centre`, as far as it can."""
+    if (step := scenario.position_step) and math.isfinite(radius):
+        radius = step * round(radius / step)
+    lower, upper = (np.clip(centre + side * radius, view.lower, view.upper) for side in (-1, 1))
+    return view._replace(lower=lower, upper=upper)
+
+
+_LEAST_TRIAL = 0.25  # wavelengths: a shorter trial move changes too little
+
+
+def too_short_to_try(scenario: Scenario, radius: float) -> bool:
+    return radius < max(_LEAST_TRIAL * scenario.wavelength, scenario.position_step or 0)

@@ -1,0 +1,55 @@
+"""`robust` in tracking: the best controller for an unknown room that ignores the pilots."""
+
+import math
+
+from baselines.agent import Agent
+from baselines.controllers.move_cost import narrowed, worth_its_cost
+from baselines.controllers.one_slot import slot_problem, slots_left, toward
+from baselines.solvers import robust
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.view import View
+from pinch_env.wrappers.memory import Reports
+
+_RESOLVE_FACTOR = 4  # standing devices are solved for anew when their reports have grown so
+_NEAR_HEIGHTS, _NEAREST_WAVELENGTHS = 0.25, 4.0  # shorter reaches, tried where moves cost
+
+
+class OpenLoop:
+    """`robust` on the mean of the reports, with the error that is left of that."""
+
+    def __init__(self, scenario: Scenario, seed: int, options: robust.Options) -> None:
+        self._scenario, self._seed, self._options = scenario, seed, options
+        self._solved_at, self.reports = 0.0, Reports(scenario)
+
+    def place(self, view: View, left: int) -> Array:
+        assert view.course is not None
+        count = self.reports.counts.min()
+        if view.course.speeds.any() or count >= _RESOLVE_FACTOR * self._solved_at:
+            error = self._scenario.position_error_std / math.sqrt(count)
+            scenario = self._scenario.replace(position_error_std=error)
+            averaged = view._replace(devices=self.reports.devices)
+            self._solved_at, self._placed = count, self._solve(scenario, averaged, left)
+        return self._placed
+
+    def _solve(self, scenario: Scenario, view: View, left: int) -> Array:
+        assert view.course is not None
+        now, problem = view.course.antennas[0], slot_problem(scenario, view, self._seed)
+        found = [robust.place(problem, self._options).positions]
+        if not view.course.motion.move_cost:
+            return found[0]
+        for radius in (_NEAR_HEIGHTS * scenario.height, _NEAREST_WAVELENGTHS * scenario.wavelength):
+            if (scenario.position_step or 0) <= radius < abs(found[-1] - now).max():
+                near = slot_problem(scenario, narrowed(scenario, view, now, radius), self._seed)
+                found.append(robust.place(near, self._options).positions)
+        return worth_its_cost(scenario, view, found, left, problem.method_rng())
+
+
+def agent(options: robust.Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:
+    loop, countdown = OpenLoop(scenario, seed, options), slots_left(motion)
+
+    def place(view: View) -> Array:
+        loop.reports.update(view)
+        return loop.place(view, next(countdown))
+
+    return toward(scenario, motion, place)

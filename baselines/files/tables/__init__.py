@@ -1,0 +1,1 @@
+"""Reads named columns from delimited text or a DataFrame."""

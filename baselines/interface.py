@@ -1,0 +1,175 @@
+"""What a method is given, what it gives back, and what a table must know of it."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
+from pinch_env._support.timing import Stopwatch
+from pinch_env.model.evaluation import in_other_rooms
+from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.scenario import limits_of
+
+BOUND, INFORMED = "bound", "informed"
+FIXED_RULE = "align"  # what a policy is set beside, also where both compare pilots
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """One drop, as a method sees it."""
+
+    scenario: Scenario
+    devices: Array  # (M, 2) reported positions
+    seed: int
+    reach: tuple[Array, Array] | None = None  # each antenna's least and greatest position
+    truth: Truth | None = None  # for `informed` alone
+
+    @property
+    def limits(self) -> tuple[Array, Array]:
+        if self.reach:
+            return self.reach
+        lower, upper = limits_of(self.scenario)
+        return lower, upper
+
+    @functools.cached_property
+    def key(self) -> int:
+        """A seed of this drop's own, so that results do not depend on batches or their order."""
+        digest = hashlib.sha256(self.seed.to_bytes(8) + self.devices.astype("<f8").tobytes())
+        return int.from_bytes(digest.digest()[:8]) >> 1
+
+    def method_rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.key, 0])
+
+
+class Placement(NamedTuple):
+    positions: Array
+    status: str = "ok"
+    message: str = ""
+
+
+def _any(setting: object) -> None:
+    pass
+
+
+def _never(scenario: Scenario, motion: Motion) -> bool:
+    return False
+
+
+def is_informed(label: str) -> bool:
+    return label.partition(":")[0] == INFORMED
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Method:
+    """What a sweep must know of any entry.
+
+    Attributes:
+        name: Its label in tables.
+        check: Raises ValueError for a scenario that it does not handle.
+        check_motion: The same for the settings of a tracking task.
+        uses_search: It searches among placements by scoring them.
+        compares_pilots: Whether, in a task with pilots, it keeps the best placement measured,
+            which is a search too.
+        informed: It is told the true room, and so is a reference and no rival.
+        own: It runs a user's code, which may keep a state, and so gets no warm-up.
+        chunk: How many drops make a sweep's unit of work.
+        fingerprint: If it changes under the same name, so has the method.
+    """
+
+    name: str
+    check: Callable[[Scenario], object] = _any
+    check_motion: Callable[[Motion], object] = _any
+    uses_search: bool = False
+    compares_pilots: Callable[[Scenario, Motion], bool] = _never
+    informed: bool = False
+    own: bool = False
+    chunk: int = 100
+    fingerprint: str = ""
+
+    @property
+    def recipe(self) -> str:
+        """The fingerprint, with whatever else was set that changes the results."""
+        return self.fingerprint
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PlacementMethod(Method):
+    """Solvers, policies and users' functions and agents, for one drop at a time.
+
+    Attributes:
+        place: Places problems of one scenario.
+        prepare: Tunes it for a scenario, once. Like a policy's training, that is not timed.
+        batched: It is quicker on many problems at once.
+        design: The part of a scenario on which its placement depends.
+        shares: "scenario" follows the scenario; "lambert" too, by the paper's closed form;
+            "equal" always shares equally.
+        conventional: Its antennas are a fixed array, with no waveguide.
+        refine: The local search runs after it.
+    """
+
+    place: Callable[[Sequence[Problem]], list[Placement]]
+    prepare: Callable[[Scenario], object] = _any
+    batched: bool = False
+    design: Callable[[Scenario], Scenario] | None = None
+    shares: str = "scenario"
+    conventional: bool = False
+    refine: bool = False
+
+    @property
+    def recipe(self) -> str:
+        return self.fingerprint + ", refined" * self.refine
+
+    @property
+    def only_places(self) -> bool:
+        """Its rate is that of its placement in the scenario, found from the reports alone."""
+        return not (self.conventional or self.informed or self.shares == "equal")
+
+    def timed_placements(self, problems: Sequence[Problem]) -> list[tuple[Placement, float]]:
+        """Problems of one scenario are placed together, and share the time that it takes."""
+        if len(problems) == 1:  # hashing its scenario would slow the quickest solvers
+            return self._timed(problems)
+        batches: dict[Scenario, list[int]] = {}
+        for index, problem in enumerate(problems):
+            batches.setdefault(problem.scenario, []).append(index)
+        found: dict[int, tuple[Placement, float]] = {}
+        for indices in batches.values():
+            found.update(zip(indices, self._timed([problems[i] for i in indices]), strict=True))
+        return [found[index] for index in range(len(problems))]
+
+    def _timed(self, batch: Sequence[Problem]) -> list[tuple[Placement, float]]:
+        self.prepare(batch[0].scenario)
+        with in_other_rooms(), Stopwatch() as watch:
+            placements = self.place(batch)
+        return [(placement, watch.seconds / len(batch)) for placement in placements]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TrackingMethod(Method):
+    """`agent(scenario, motion, seed)` gives the `Agent` that acts in one episode.
+
+    If informed, it gives a list of strategies, each a function from the true task to an `Agent`.
+    """
+
+    agent: Callable[..., Any]
+    chunk: int = 1
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Bound(Method):
+    name: str = BOUND
+
+
+@dataclasses.dataclass(frozen=True)
+class OneByOne:
+    """`place` of a method of single problems. Equal ones share their work in a sweep."""
+
+    function: Callable[..., Placement]
+    arguments: tuple[object, ...] = ()
+
+    def __call__(self, problems: Sequence[Problem]) -> list[Placement]:
+        return [self.function(problem, *self.arguments) for problem in problems]

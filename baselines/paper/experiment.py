@@ -1,6 +1,0 @@
-"""What the paper's figures vary."""
-
-SIZES = (2, 3, 4)
-HEIGHTS = (3.0, 4.0)
-POWERS_DBM = tuple(range(0, 21, 2))
-SCHEMES = {"sca": "a", "sca-equal": "b", "conventional": "c"}

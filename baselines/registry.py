@@ -1,0 +1,133 @@
+"""The built-in methods, and the text that selects one: NAME[:option=value...][+search]."""
+
+import ast
+import dataclasses
+import functools
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+from baselines.bound.upper import check as check_bound
+from baselines.controllers import align_setups, climb, locate, one_slot, plan
+from baselines.controllers.align import tries_placements
+from baselines.controllers.informed import strategies
+from baselines.controllers.robust import agent as robust_agent
+from baselines.interface import (
+    BOUND,
+    INFORMED,
+    Bound,
+    Method,
+    OneByOne,
+    PlacementMethod,
+    TrackingMethod,
+)
+from baselines.solvers import align, grid, informed, pso, robust, sca, search
+from baselines.solvers.simple import above_devices, centred, conventional, random, uniform
+from pinch_env._support.checks import field_names, known_keys, one_of
+
+SEARCH_SUFFIX = "+search"
+
+_SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
+_FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
+_INFORMED = {"uses_search": True, "informed": True, "check": informed.check}
+_FEEDBACK = {"uses_search": True, "check_motion": one_slot.check_pilots}
+_PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
+    "sca": (sca, _SCA | {"shares": "lambert"}),
+    "sca-equal": (sca, _SCA | {"shares": "equal", "check": sca.check_equal}),
+    "conventional": (conventional, _FIXED_ARRAY),
+    "above-devices": (above_devices, {}),
+    "uniform": (uniform, {}),
+    "random": (random, {}),
+    "search": (search, {"uses_search": True, "chunk": 50}),
+    "grid": (grid, {"uses_search": True, "chunk": 20}),
+    "pso": (pso, {"uses_search": True, "chunk": 20}),
+    "robust": (robust, {"uses_search": True, "chunk": 10}),
+    "align": (align, {"batched": True, "check": align.check, "prepare": align.setup_for}),
+    "centred": (centred, _FIXED_ARRAY),
+    INFORMED: (informed, _INFORMED | {"chunk": 10}),
+}
+# A placement method to run in every slot; or what builds the agent, its options, and its traits.
+_TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]]] = {
+    "stay-put": (one_slot.stay_put, None, {}),
+    "follow-devices": "above-devices",
+    "align": (
+        align_setups.agent,
+        None,
+        {"check": align.check, "compares_pilots": tries_placements},
+    ),
+    "sca": "sca",
+    "search": "search",
+    "search-cost": (one_slot.search_cost, search.Options, {"uses_search": True}),
+    "plan": (plan.agent, plan.Options, {"uses_search": True, "check": plan.check}),
+    "robust": (robust_agent, robust.Options, {"uses_search": True}),
+    "climb": (climb.agent, climb.Options, _FEEDBACK | {"check_motion": climb.check_standing}),
+    "locate": (locate.agent, locate.Options, _FEEDBACK),
+    INFORMED: (strategies, search.Options, _INFORMED),
+}
+
+METHODS = tuple(_PLACEMENT)
+CONTROLLERS = tuple(_TRACKING)
+
+
+def method_names(tracking: bool) -> tuple[str, ...]:
+    return (*(CONTROLLERS if tracking else METHODS), BOUND)
+
+
+def is_built_in(text: str) -> bool:
+    return text.removesuffix(SEARCH_SUFFIX).partition(":")[0] in (*METHODS, *CONTROLLERS, BOUND)
+
+
+def with_search(method: Method) -> PlacementMethod:
+    if not (isinstance(method, PlacementMethod) and method.only_places):
+        raise ValueError(f"{SEARCH_SUFFIX} cannot follow {method.name}")
+    name = method.name + SEARCH_SUFFIX
+    return dataclasses.replace(method, name=name, refine=True, uses_search=True)
+
+
+def find_method(text: str, **options: Any) -> PlacementMethod:
+    if not isinstance(text, str):
+        one_of("method", text, METHODS)
+    if text.endswith(SEARCH_SUFFIX):
+        return with_search(find_method(text.removesuffix(SEARCH_SUFFIX), **options))
+    name, *settings = text.split(":")
+    one_of("method", name, METHODS)
+    module, traits = _PLACEMENT[name]
+    arguments = _options(name, getattr(module, "Options", None), settings, options)
+    place = module.place_all if traits.get("batched") else OneByOne(module.place, arguments)
+    return PlacementMethod(name=text, place=place, **traits)
+
+
+def find_controller(text: str) -> TrackingMethod:
+    name, *settings = text.split(":")
+    one_of("tracking method", name, CONTROLLERS)
+    if not isinstance(entry := _TRACKING[name], str):
+        build, options_class, traits = entry
+        arguments = _options(name, options_class, settings, {})
+        return TrackingMethod(name=text, agent=functools.partial(build, *arguments), **traits)
+    method = find_method(":".join([entry, *settings]))
+    agent = functools.partial(one_slot.each_slot, method)
+    return TrackingMethod(
+        name=text, agent=agent, check=method.check, uses_search=method.uses_search
+    )
+
+
+def find_bound(tracking: bool) -> Bound:
+    return Bound(check=check_bound, chunk=1 if tracking else 100)
+
+
+def _options(
+    name: str, cls: type | None, settings: list[str], given: dict[str, Any]
+) -> tuple[Any, ...]:
+    options = dict(map(_parse_option, settings)) | given
+    known_keys(f"option of {name}", options, field_names(cls) if cls else [])
+    return (cls(**options),) if cls else ()
+
+
+def _parse_option(setting: str) -> tuple[str, Any]:
+    key, _, value = setting.partition("=")
+    try:
+        return key, ast.literal_eval(value)
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        raise ValueError(
+            f"cannot read the method option {setting!r}: write it like search:effort=4"
+        ) from None

@@ -1,0 +1,1 @@
+"""Turns a sweep's table into summaries, text and figures."""

@@ -1,0 +1,94 @@
+"""How methods and fields look in every figure."""
+
+import colorsys
+import hashlib
+from typing import Any
+
+import pandas as pd
+
+from baselines.interface import BOUND, is_informed
+
+_LOOKS = {
+    "sca": ("#0072b2", "o"),
+    "sca-equal": ("#d55e00", "s"),
+    "conventional": ("#009e73", "D"),
+    "centred": ("#3d5a1e", "d"),
+    "search": ("#7a4fa3", "^"),
+    "any": ("#e7003a", "*"),
+    "m3n3-error": ("#3aa52a", "s"),
+    "align": ("#e69f00", "v"),
+    "grid": ("#56b4e9", "P"),
+    "pso": ("#8c564b", "X"),
+    "robust": ("#00306b", "h"),
+    "above-devices": ("#cc79a7", "<"),
+    "uniform": ("#a6b400", ">"),
+    "random": ("#777777", "d"),
+    "climb": ("#8c564b", "X"),
+    "locate": ("#009e73", "D"),
+    **dict.fromkeys(("downlink", "fading", "pilots"), ("#e7003a", "*")),
+    "mimo": ("#3aa52a", "s"),
+    "plan": ("#00a8a0", "p"),
+    "search-cost": ("#b79fd4", "H"),
+    "follow-devices": ("#cc79a7", "<"),
+    "stay-put": ("#777777", "d"),
+}
+_MARKERS = "osD^vPXh<>"
+FIELD_LABELS = {
+    "num_devices": "devices M",
+    "num_antennas": "antennas per waveguide N",
+    "num_waveguides": "waveguides W",
+    "area_length": "room length (m)",
+    "area_width": "room width (m)",
+    "height": "height d (m)",
+    "carrier_hz": "carrier frequency (Hz)",
+    "min_spacing": "least spacing (m)",
+    "noise_dbm": "noise power (dBm)",
+    "tx_power_dbm": "transmit power (dBm)",
+    "waveguide_loss_db_per_m": "waveguide loss (dB/m)",
+    "position_error_std": "position error (m)",
+    "antenna_error_std": "antenna error (m)",
+    "rician_k_db": "Rician factor K (dB)",
+    "blockage_per_m": "blockage (1/m)",
+    "position_step": "position step (m)",
+    "pillar_loss_db": "pillar loss (dB)",
+    "pillars": "pillars: x, y, radius (m)",
+}
+
+
+def style(method: str) -> dict[str, Any]:
+    """It depends on the name alone, so that a method looks alike in every figure."""
+    if method == BOUND:
+        return {"color": "black", "linestyle": ":"}
+    if is_informed(method):
+        return {"color": "black", "linestyle": "--", "marker": "|"}
+    if method in _LOOKS:
+        return dict(zip(("color", "marker"), _LOOKS[method], strict=True))
+    hue, shade, marker = hashlib.sha256(method.encode()).digest()[:3]
+    colour = colorsys.hsv_to_rgb(hue / 256, 0.85, 0.5 + shade / 800)
+    return {"color": colour, "marker": _MARKERS[marker % len(_MARKERS)]}
+
+
+def method_label(rows: pd.DataFrame) -> str:
+    """Of one method's rows, in a table or a summary."""
+    method = rows["method"].iloc[0]
+    if is_informed(method):
+        return literal(method) + " (knows the room)"
+    return literal(marked_for_search(method, rows["uses_search"].iloc[0]))
+
+
+def marked_for_search(method: str, uses_search: bool) -> str:
+    return method + (" (with search)" if uses_search and "search" not in method else "")
+
+
+def field_label(field: str) -> str:
+    return FIELD_LABELS.get(field, field.replace("_", " "))
+
+
+def rate_label(measure: str = "min rate") -> str:
+    return f"mean {measure} (bit/s/Hz)"
+
+
+def literal(text: Any) -> str:
+    """A user's label, kept from being read as mathematics or hidden from the legend."""
+    escaped = str(text).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped

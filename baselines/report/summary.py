@@ -1,0 +1,136 @@
+"""Means, paired comparisons and their 95% intervals."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.interface import BOUND
+from baselines.report.intervals import half_width_of_sum
+from baselines.report.notes import is_clear_loss, note_on
+from pinch_env._support.checks import one_of, real_number
+
+
+def swept_fields(table: pd.DataFrame) -> list[str]:
+    """The columns before `method`, in a sweep's table or its summary."""
+    return list(table.columns[: table.columns.get_loc("method")])
+
+
+def completed(table: pd.DataFrame) -> pd.DataFrame:
+    """With the columns that tables of earlier releases lack."""
+    missing = {"value": table["min_rate"], "seconds_alone": math.nan, "run": 0}
+    table = table.assign(**{name: fill for name, fill in missing.items() if name not in table})
+    return table.assign(run=table["run"].fillna(0))  # where old and new tables were joined
+
+
+def by_point(table: pd.DataFrame, fields: list[str]) -> list[tuple[Any, pd.DataFrame]]:
+    return list(table.groupby(fields, sort=False, dropna=False)) if fields else [((), table)]
+
+
+def measure_of(table: pd.DataFrame) -> str:
+    """What `value` is, in words."""
+    scored = completed(table).dropna(subset="value")
+    fair = scored["value"] == scored["min_rate"]
+    if "objective" in table:
+        fair = scored["objective"] == "min-rate"
+    return "min rate" if fair.all() else "objective" if fair.any() else "sum rate"
+
+
+def checked_outage(outage: float | None) -> float | None:
+    return None if outage is None else real_number("outage", outage, -math.inf, math.inf)
+
+
+def summarize(
+    table: pd.DataFrame, reference: str | None = None, outage: float | None = None
+) -> pd.DataFrame:
+    """A row for each point and method of a sweep's table; docs/summaries.md lists the columns.
+
+    Comparisons are paired by drop, against `reference`: by default `sca`, if it was run.
+    The intervals of a method with several training runs cover both its runs and the drops.
+    Failed drops are counted, and left out of the means and of both sides of each comparison.
+    With `outage`, a rate in bit/s/Hz, that column is the share of drops whose value is below it.
+    """
+    table, outage = completed(table), checked_outage(outage)
+    methods = list(table["method"].unique())
+    if reference is None:
+        reference = "sca" if "sca" in methods else None
+    else:
+        one_of("reference", reference, methods)
+    fields = swept_fields(table)
+    summary = []
+    for values, point in by_point(table, fields):
+        by_method = dict(list(point.groupby("method", sort=False)))
+        rates = {method: _drops_by_runs(rows) for method, rows in by_method.items()}
+        for method, rows in by_method.items():
+            row: dict[str, Any] = dict(zip(fields, values, strict=True))
+            scored = scored_values(rows)
+            row |= {"method": method} | _describe(rows, rates[method], scored)
+            if reference in rates:
+                row |= {"reference": reference} | _compare(rates[method], rates[reference])
+            if BOUND in rates:
+                row["bound_share"] = _compare(rates[method], rates[BOUND])["ratio"]
+            row["runs"] = rates[method].shape[1]
+            if outage is not None:
+                row |= {"outage": scored.lt(outage).mean(), "outage_rate": outage}
+            row["note"] = note_on(method, rates, functools.partial(_loses, rates, method))
+            summary.append(row)
+    return pd.DataFrame(summary)
+
+
+def _describe(rows: pd.DataFrame, rates: pd.DataFrame, scored: pd.Series) -> dict[str, Any]:
+    return {
+        "uses_search": rows["uses_search"].iloc[0],
+        "drops": len(rows.drop_duplicates(_sample_keys(rows))),
+        "failed": int((rows["status"] == "failed").sum()),
+        "flagged": int((~rows["status"].isin(["ok", "failed"])).sum()),
+        "mean": rates.mean(axis=1).mean(),
+        "mean_ci": half_width_of_sum(rates.to_numpy()),
+        "p5": scored.quantile(0.05),
+        "seconds": rows["seconds"].mean(),
+        "seconds_alone": rows["seconds_alone"].mean(),
+    }
+
+
+def _sample_keys(rows: pd.DataFrame) -> list[str]:
+    """Seeds draw new drops, but repeat given ones: those repeats are one sample, not several."""
+    return ["drop"] if rows["source"].iloc[0] == "given" else ["seed", "drop"]
+
+
+def scored_values(rows: pd.DataFrame) -> pd.Series:
+    """Of one method, with its runs pooled, on the drops that its mean rests on."""
+    if rows["run"].nunique() > 1:
+        rows = rows.set_index(_sample_keys(rows))
+        rows = rows[rows.index.isin(_drops_by_runs(rows.reset_index()).index)]
+    return rows["value"].dropna()
+
+
+def _drops_by_runs(rows: pd.DataFrame) -> pd.DataFrame:
+    """A column for each training run, and a row for each drop that all of them have scored."""
+    means = rows.groupby([*_sample_keys(rows), "run"])["value"].mean()
+    return means.unstack("run").dropna()
+
+
+def _loses(rates: dict[str, pd.DataFrame], method: str, rival: str) -> bool:
+    compared, mean = _compare(rates[method], rates[rival]), rates[rival].mean(axis=None)
+    return is_clear_loss(compared["difference"], compared["difference_ci"], mean)
+
+
+def _compare(rates: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float]:
+    """The ratio of means, with its interval by the delta method, and the mean difference.
+
+    A negative mean has no ratio: against a negative reference, the worst would have the greatest.
+    """
+    own, other = rates.align(reference, join="inner", axis=0)
+    if rates is reference:  # its runs are the same on both sides, and cancel
+        own = other = own.mean(axis=1).to_frame()
+    own_mean, other_mean = own.mean(axis=1), other.mean(axis=1)
+    base = other_mean.mean() if other_mean.mean() > 0 and own_mean.mean() >= 0 else np.nan
+    ratio = own_mean.mean() / base
+    return {
+        "ratio": ratio,
+        "ratio_ci": half_width_of_sum(own.to_numpy(), -ratio * other.to_numpy()) / base,
+        "difference": (own_mean - other_mean).mean(),
+        "difference_ci": half_width_of_sum(own.to_numpy(), -other.to_numpy()),
+    }

@@ -1,0 +1,201 @@
+"""A results folder: `sweep.json` says what was asked, and `rows.jsonl` grows a line a unit."""
+
+import contextlib
+import dataclasses
+import itertools
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.adapters.training_runs import labels_by_name
+from baselines.runner.work import COLUMNS, Outcome, Result, Row
+from pinch_env import Motion, Scenario, __version__
+from pinch_env._support.spelling import spell_name
+from pinch_env._support.storage import (
+    differences,
+    exclusive,
+    has_content,
+    read_json,
+    replacing,
+    write_json,
+)
+
+FORMAT, FORMAT_VERSION = "pinch-env sweep", 3
+MANIFEST, ROWS, SUPERSEDED = "sweep.json", "rows.jsonl", "superseded.jsonl"
+# Rows are judged by these one method at a time, rather than refused as a whole.
+_REVIEWED = ("format_version", "package_version", "method_fingerprints", "uses_search", "runs")
+_DERIVED = (
+    "results.csv",
+    "results.mat",
+    "summary.csv",
+    "plot.png",
+    "plot.pdf",
+    "cdf.png",
+    "cdf.pdf",
+)
+
+
+def manifest_for(description: dict[str, Any]) -> dict[str, Any]:
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
+    return json.loads(json.dumps(header | description))
+
+
+@contextlib.contextmanager
+def open_folder(
+    folder: Path,
+    manifest: dict[str, Any],
+    review: Callable[[dict[str, Any], list[Row]], list[Row]],
+) -> Iterator[tuple[list[Row], Callable[[Result], None]]]:
+    """The rows that the folder holds and `review` lets stand, and a way to add more."""
+    with exclusive(folder):
+        if not has_content(folder):
+            write_json(folder / MANIFEST, manifest)
+        elif not (folder / MANIFEST).exists():
+            raise ValueError(
+                f"{folder} is not empty and holds no sweep: choose another {spell_name('out')}"
+            )
+        stored = read_json(folder / MANIFEST, FORMAT, FORMAT_VERSION)
+        old, new = _configuration(stored), _configuration(manifest)
+        if isinstance(listed := old.get("methods"), list) and all(
+            m in new["methods"] for m in listed
+        ):
+            old["methods"] = new["methods"]  # methods may be added
+        if changes := differences(old, new):
+            raise ValueError(
+                f"{folder} holds results of another configuration ({'; '.join(changes)}): "
+                f"choose another {spell_name('out')}, or delete it"
+            )
+        found = _read_results(folder / ROWS)
+        try:
+            rows = review(stored, _rows_of(found))
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"{folder} is damaged: {MANIFEST} does not match {ROWS}") from error
+        _keep_only(folder, stored, found, rows)
+        if stored != manifest:  # only now, so that no old row ever stands under a new name
+            write_json(folder / MANIFEST, manifest)
+        with (folder / ROWS).open("ab") as file:
+
+            def append(result: Result) -> None:
+                file.write(_line(result))
+                file.flush()
+
+            yield rows, append
+
+
+def _configuration(manifest: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: value for key, value in manifest.items() if key not in _REVIEWED}
+    if isinstance(scenario := kept.get("scenario"), dict):  # format 1 lacks the later fields
+        kept["scenario"] = Scenario().to_dict() | scenario
+    if isinstance(motion := kept.get("motion"), dict):
+        kept["motion"] = dataclasses.asdict(Motion()) | motion
+    return kept
+
+
+def _line(result: Result) -> bytes:
+    return json.dumps(result).encode() + b"\n"
+
+
+def _keep_only(folder: Path, stored: dict[str, Any], found: list[Result], kept: list[Row]) -> None:
+    """Set aside the rows that no longer stand, and only then rewrite the rest."""
+    standing = set(map(id, kept))
+
+    def lines(stand: bool, **more: Any) -> Iterator[bytes]:
+        for result in found:
+            if rows := [row for row in result["rows"] if (id(row) in standing) == stand]:
+                yield _line(result | {"rows": rows} | more)
+
+    if dropped := b"".join(lines(False, package_version=stored["package_version"])):
+        with (folder / SUPERSEDED).open("ab+") as aside:
+            aside.seek(max(0, aside.tell() - 1))
+            torn = aside.read() not in (b"", b"\n")  # by a kill
+            aside.write(b"\n" * torn + dropped)
+        set_aside(folder, _DERIVED)
+    with replacing(folder / ROWS) as partial, partial.open("wb") as file:
+        file.writelines(lines(True))
+
+
+def set_aside(folder: Path, files: Iterable[str]) -> None:
+    """Tables and plots of superseded rows must not pass for current, but a paper may cite them."""
+    if derived := [folder / name for name in files if (folder / name).exists()]:
+        names = (folder / f"superseded-{number}" for number in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        aside.mkdir()
+        for path in derived:
+            path.rename(aside / path.name)
+
+
+def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """The table of a results folder, finished or not, as `sweep` returns it."""
+    manifest = read_json(Path(folder) / MANIFEST, FORMAT, FORMAT_VERSION)
+    try:
+        return to_table(manifest, _rows_of(_read_results(Path(folder) / ROWS)))
+    except (KeyError, IndexError, TypeError, AttributeError) as error:
+        raise ValueError(f"{folder} is damaged: {MANIFEST} does not match {ROWS}") from error
+
+
+def _read_results(path: Path) -> list[Result]:
+    """The whole lines. A kill can leave the last line unfinished."""
+    results: list[Result] = []
+    if path.exists():
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if not line.endswith(b"\n"):
+                    break
+                try:
+                    result = json.loads(line)
+                    for row in result["rows"]:
+                        _upgrade(row)
+                    whole = result["unit"] and all(len(r) == len(COLUMNS) for r in result["rows"])
+                except (ValueError, KeyError, TypeError, RecursionError):
+                    whole = False
+                if not whole:
+                    raise ValueError(f"{path}, line {number} is damaged: delete it to redo it")
+                results.append(result)
+    return results
+
+
+def _upgrade(row: Row) -> None:
+    if len(row) == COLUMNS.index("value"):  # format 1: the value was the min rate
+        row.append(row[COLUMNS.index("min_rate")])
+    if len(row) == COLUMNS.index("seconds_alone"):  # formats 1 and 2 did not measure it
+        row.append(None)
+
+
+def _rows_of(results: list[Result]) -> list[Row]:
+    return [row for result in results for row in result["rows"]]
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
+    """One row for each point, method, run, seed and drop, in the order in which they were asked."""
+    rows = pd.DataFrame(found, columns=COLUMNS)
+    ranks = [
+        rows[column].map({value: rank for rank, value in enumerate(manifest[key])})
+        for column, key in (("seed", "seeds"), ("method", "methods"))
+    ]
+    rows = rows.iloc[np.lexsort((rows["drop"], *ranks, rows["point"]))].reset_index(drop=True)
+    points = [{field: _hashable(value) for field, value in p.items()} for p in manifest["points"]]
+    table = pd.DataFrame(points).iloc[rows["point"].astype(int)].reset_index(drop=True)
+    runs = manifest.get("runs", {})  # formats 1 and 2 have none
+    label_of = labels_by_name(runs)
+    run_of = {name: run for names in runs.values() for run, name in enumerate(names)}
+    table["method"] = rows["method"].map(lambda name: label_of.get(name, name))
+    table["uses_search"] = rows["method"].isin(manifest["uses_search"])
+    labels = manifest["drop_labels"]
+    table["source"] = "given" if labels else "sampled"
+    table["seed"] = rows["seed"]
+    table["drop"] = rows["drop"].map(labels.__getitem__) if labels else rows["drop"]
+    for column in Outcome._fields:
+        table[column] = rows[column]
+    table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
+    return table.astype(
+        {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float, "run": int}
+    )

@@ -1,0 +1,215 @@
+"""Methods on the same drops, over any scenario fields and seeds."""
+
+import contextlib
+import dataclasses
+import itertools
+import math
+import numbers
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from baselines.adapters.own import Methods, as_method, labelled
+from baselines.adapters.training_runs import methods_and_runs
+from baselines.files.drops import read_drops
+from baselines.files.given import GivenDrop
+from baselines.files.trace import Trace, TraceLike, as_trace
+from baselines.runner import store
+from baselines.runner.executors import Executor
+from baselines.runner.plan import MAX_POINTS, Axis, Block, Plan
+from baselines.runner.resuming import still_valid
+from baselines.runner.work import Row
+from baselines.runner.workers import worker_count
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import real_array, seed_number, whole_number
+from pinch_env.model import own_code
+from pinch_env.model.geometry.drops import MAX_DROPS
+from pinch_env.model.scenario import resolve_scenario
+
+_BASELINES = ("sca", "align")
+
+
+def sweep(
+    scenario: Scenario | None = None,
+    methods: Methods | None = None,
+    *,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    drops: int | str | os.PathLike[str] | ArrayLike | None = None,
+    seeds: Iterable[int] = (0,),
+    motion: Motion | None = None,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = -1,
+    scheduler: str | None = None,
+    progress: bool = True,
+    trace: TraceLike | None = None,
+) -> pd.DataFrame:
+    """Run every method on the same drops, at every combination of the values in `over`.
+
+    Args:
+        scenario: What `over` leaves unchanged.
+        methods: Names, "bound", `Agent`s and `devices -> positions` functions, or a dict of them
+            by label. A list under a label holds the training runs of one method. A function that
+            names `scenario` gets the swept scenario. By default, `sca` and `search`; `align`
+            stands in for `sca` if that refuses any point.
+        over: Scenario fields and their values. `access` and `fading` also take a dict of values
+            by the names or numbers that the table is to show.
+        drops: How many test drops a seed (default: 100); or drops (B, M, 2), or a file of them.
+        seeds: Each gives its own drops, position errors and solver randomness.
+        motion: Runs the tracking task: each drop starts an episode, methods are controllers
+            or `observation -> action` functions, and `min_rate` is the mean reward per slot.
+        out: A folder that saves results as they come. The same call resumes from it.
+        jobs: Processes; −1 uses all cores.
+        scheduler: The address of a Dask scheduler, to run there instead.
+        progress: Show a progress bar on standard error.
+        trace: Recorded walks, whose test episodes replace the random waypoints: a file, a
+            DataFrame, or what `read_trace` returns.
+
+    Returns:
+        A row for each point, method, run, seed and drop. See docs/summaries.md for the columns.
+    """
+    plan = make_plan(scenario, methods, over, drops, seeds, motion, trace)
+    return run_plan(plan, None if out is None else Path(out), jobs, scheduler, progress)
+
+
+def make_plan(
+    scenario: Scenario | None,
+    methods: Methods | None,
+    over: Mapping[str, Iterable[Any]] | None,
+    drops: Any,
+    seeds: Iterable[int],
+    motion: Motion | None,
+    trace: TraceLike | None = None,
+) -> Plan:
+    scenario = resolve_scenario(scenario, {})
+    values = swept_values(over)
+    if trace is not None:
+        drops = _recorded(as_trace(trace, motion), scenario, motion, drops)
+    drops = 100 if drops is None else drops
+    if isinstance(drops, numbers.Number):
+        given, count = None, whole_number("drops", drops, 1, MAX_DROPS)
+    else:
+        sides = [side for side in ("area_length", "area_width") if values.get(side)]
+        given = _given_drops(drops, scenario.replace(**{side: min(values[side]) for side in sides}))
+        count = len(given)
+    listed = labelled("search" if methods is None else methods)
+    chosen, runs = methods_and_runs(listed, motion is not None)
+    plan = Plan(
+        scenario,
+        chosen,
+        values,
+        count,
+        [seed_number(seed) for seed in _values("seeds", seeds, MAX_DROPS)],
+        motion,
+        given,
+        runs,
+    )
+    return _with_baseline(plan) if methods is None else plan
+
+
+def _with_baseline(plan: Plan) -> Plan:
+    """The plan with the first of the default baselines that takes all its points."""
+    for name in _BASELINES:
+        baseline = as_method(name, None, plan.motion is not None)
+        try:
+            return dataclasses.replace(plan, methods=[baseline, *plan.methods])
+        except ValueError as error:
+            print(f"Left out {name}: {error}", file=sys.stderr)
+    return plan
+
+
+def run_plan(
+    plan: Plan, out: Path | None, jobs: int, scheduler: str | None, progress: bool
+) -> pd.DataFrame:
+    run = Executor(plan, worker_count(jobs), scheduler).run
+    manifest = store.manifest_for(plan.describe())
+    done: set[Block] = set()
+
+    def review(stored: dict[str, Any], found: list[Row]) -> list[Row]:
+        standing = still_valid(plan, stored, manifest, found, run)
+        done.update(standing)
+        return [row for block in standing.values() for row in block]
+
+    with contextlib.ExitStack() as stack:
+        rows: list[Row] = []
+        if out is not None:
+            rows, save = stack.enter_context(store.open_folder(out, manifest, review))
+        if len(rows) < plan.rows:
+            fresh = stack.enter_context(contextlib.closing(run(plan.units(done))))
+            bar = tqdm(total=plan.rows, initial=len(rows), unit="row", disable=not progress)
+            stack.enter_context(bar)
+            for result in fresh:
+                if out is not None:
+                    save(result)
+                rows += result["rows"]
+                bar.update(len(result["rows"]))
+    return store.to_table(manifest, rows)
+
+
+def swept_values(over: Mapping[str, Iterable[Any]] | None) -> dict[str, Axis]:
+    return {field: _axis(field, listed) for field, listed in (over or {}).items()}
+
+
+def _axis(field: str, listed: Any) -> Axis:
+    values = _values(field, listed, MAX_POINTS)
+    if not isinstance(listed, Mapping):
+        return values
+    if field not in own_code.FIELDS:
+        raise ValueError(f"{field} needs a list of values: only access and fading take a dict")
+    for name in values:
+        if not (isinstance(name, str) or (isinstance(name, numbers.Real) and math.isfinite(name))):
+            raise ValueError(f"the names of {field} must be text or numbers, got {name!r:.40}")
+    return dict(zip(values, (_plain(field, value) for value in listed.values()), strict=True))
+
+
+def _values(name: str, listed: Any, limit: int) -> list[Any]:
+    """Plain, hashable Python values, whatever sequence type held them."""
+    if isinstance(listed, str) or not isinstance(listed, Iterable):
+        raise ValueError(f"{name} needs a list of values, got {listed!r}")
+    listed = list(itertools.islice(listed, limit + 1))
+    if len(listed) > limit:
+        raise ValueError(f"{name} has more than the limit of {limit} values")
+    return [_plain(name, value) for value in listed]
+
+
+def _plain(name: str, value: Any, depth: int = 0) -> Any:
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range) and depth < 2:
+        return tuple(_plain(name, part, depth + 1) for part in value)
+    if not (value is None or isinstance(value, numbers.Real | str) or callable(value)):
+        raise ValueError(f"{name} cannot take the value {value!r:.40}")
+    return value
+
+
+def _recorded(trace: Trace, scenario: Scenario, motion: Any, count: Any) -> list[GivenDrop]:
+    walks = trace.episodes(scenario, motion, "test")
+    if count is not None:
+        if not isinstance(count, numbers.Number):
+            raise ValueError(
+                "a trace sets where the devices start, and so cannot go with given drops"
+            )
+        walks = walks[: whole_number("drops, of the trace's test episodes,", count, 1, len(walks))]
+    print(trace._describe(scenario, motion), file=sys.stderr)
+    return [GivenDrop(index, walk[0], walk=walk) for index, walk in enumerate(walks)]
+
+
+def _given_drops(drops: Any, room: Scenario) -> list[GivenDrop]:
+    if isinstance(drops, str | os.PathLike):
+        return read_drops(Path(drops), room)
+    if isinstance(drops, list) and drops and isinstance(drops[0], GivenDrop):
+        return drops
+    if callable(drops):
+        raise ValueError(
+            "a sweep needs fixed drops: pass drops=sampler(rng, count), not the sampler"
+        )
+    array = real_array("drops", drops)
+    if array.ndim != 3 or array.shape[2] != 2 or not array.size:
+        raise ValueError(f"drops must be a count, a file or of shape (B, M, 2), got {array.shape}")
+    return [GivenDrop(index, devices) for index, devices in enumerate(array)]

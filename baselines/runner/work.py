@@ -1,0 +1,171 @@
+"""Computes one unit of a sweep. This is what runs on the workers."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from baselines.bound import upper_bound
+from baselines.interface import Method, Placement, PlacementMethod, Problem
+from baselines.runner.episodes import run_episode
+from baselines.runner.plan import Group, Unit
+from baselines.runner.warm_up import warm_up
+from baselines.scoring import as_seen, finish, truth_of
+from pinch_env import Motion, Scenario
+from pinch_env._support.repeatability import Numbers
+from pinch_env._support.timing import Stopwatch
+from pinch_env.model.access import rule_of
+from pinch_env.model.geometry.drops import held_out_slice
+from pinch_env.model.stored import own_functions
+
+
+class Outcome(NamedTuple):
+    min_rate: float | None
+    seconds: float | None
+    status: str
+    message: str
+    positions: list[float]
+    value: float | None
+    seconds_alone: float | None
+
+
+COLUMNS = ("point", "seed", "drop", "method", *Outcome._fields)
+Row = list[Any]
+Result = dict[str, Any]
+
+
+# A wrong path is the method's own fault. Any other OSError says nothing about the drop.
+_OWN_FAULTS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, TimeoutError)
+_DROPS_TIMED_ALONE = 5  # of each batch
+_PROBED_SLOTS, _PROBED_POINTS = 5, 4
+
+
+def run_unit(group: Group, unit: Unit) -> Result:
+    """The unit's name, and its rows of `COLUMNS`."""
+    rows, placed = [], _Placements()
+    methods = [method for method in group.methods if method.name in unit.labels]
+    for (point, scenario), method in itertools.product(enumerate(group.scenarios), methods):
+        outcomes = _outcomes(unit, scenario, group.motion, method, placed)
+        for drop, outcome in enumerate(outcomes, unit.start):
+            rows.append([point, unit.seed, drop, method.name, *outcome])
+    return {"unit": f"{unit.seed}/{unit.labels[0]}/{unit.start}-{unit.stop}", "rows": rows}
+
+
+def outcome_of(row: Row) -> Outcome:
+    return Outcome(*row[-len(Outcome._fields) :])
+
+
+def numbers_of(row: Row) -> Numbers:
+    """What must come out the same when a row is computed again."""
+    outcome = outcome_of(row)
+    return [[outcome.value, outcome.min_rate], outcome.positions]
+
+
+def probe(group: Group, unit: Unit) -> Numbers:
+    """A few drops' results under each access rule, to compare processes by.
+
+    A user's code is tried at both ends of the sweep and in between, where it may act otherwise.
+    """
+    scenarios = group.scenarios
+    rules = {(rule_of(s), *map(id, own_functions(s))): s for s in scenarios}
+    tried = list(rules.values())
+    if group.methods[0].own or any(map(own_functions, tried)):
+        tried += scenarios[: -1 : -(-len(scenarios) // _PROBED_POINTS)]
+    group = group._replace(scenarios=tuple(tried))
+    # A solver's episode can take minutes. A user's agent may count on its length.
+    if group.motion and not group.methods[0].own:
+        slots = min(group.motion.episode_slots, _PROBED_SLOTS)
+        group = group._replace(motion=dataclasses.replace(group.motion, episode_slots=slots))
+    return [part for row in run_unit(group, unit)["rows"] for part in numbers_of(row)]
+
+
+def _outcomes(
+    unit: Unit, scenario: Scenario, motion: Motion | None, method: Method, placed: "_Placements"
+) -> Iterator[Outcome]:
+    if unit.given is not None:
+        problems = [Problem(d.scenario(scenario), d.devices, unit.seed) for d in unit.given]
+    else:
+        drops = held_out_slice(scenario, unit.seed, unit.start, unit.stop)
+        problems = [Problem(scenario, drop, unit.seed) for drop in drops]
+    if motion is None and isinstance(method, PlacementMethod):
+        warm_up(method, problems[0].scenario, lambda: method.place([as_seen(method, problems[0])]))
+        placed.prepare(method, problems)
+    for offset, problem in enumerate(problems):
+        if motion is not None:
+            walk = unit.given[offset].walk if unit.given else None
+            index = unit.start + offset
+            compute = functools.partial(_episode, method, problem, motion, index, walk)
+        elif isinstance(method, PlacementMethod):
+            time_alone = offset < _DROPS_TIMED_ALONE
+            compute = functools.partial(_solve, method, problem, placed, time_alone)
+        else:
+            compute = functools.partial(_bound, problem)
+        yield _guarded(compute)
+
+
+def _guarded(compute: Callable[[], Outcome]) -> Outcome:
+    try:
+        return compute()
+    except Exception as error:  # whatever one drop raises, the others still count
+        if isinstance(error, OSError | MemoryError) and not isinstance(error, _OWN_FAULTS):
+            raise
+        return Outcome(None, None, "failed", f"{type(error).__name__}: {error}", [], None, None)
+
+
+class _Placements:
+    """A unit's placements, each found once however many points and methods share it."""
+
+    def __init__(self) -> None:
+        self._known: dict[Any, tuple[Placement, float]] = {}
+
+    def prepare(self, method: PlacementMethod, problems: list[Problem]) -> None:
+        if method.design is None:
+            self._known.clear()
+        if method.batched:
+            with contextlib.suppress(Exception):  # `get` then finds the failing drops singly
+                self._place(method, problems)
+
+    def get(self, method: PlacementMethod, problem: Problem) -> tuple[Placement, float]:
+        key = self._key(method, problem)
+        if key not in self._known:
+            self._place(method, [problem])
+        return self._known[key]
+
+    def _place(self, method: PlacementMethod, problems: list[Problem]) -> None:
+        placements = method.timed_placements([as_seen(method, p) for p in problems])
+        self._known.update(zip([self._key(method, p) for p in problems], placements, strict=True))
+
+    @staticmethod
+    def _key(method: PlacementMethod, problem: Problem) -> Any:
+        return method.design(problem.scenario) if method.design else problem.scenario, problem.key
+
+
+def _solve(
+    method: PlacementMethod, problem: Problem, placed: _Placements, time_alone: bool
+) -> Outcome:
+    placement, placing = placed.get(method, problem)
+    found = finish(method, problem, placement, placing, truth_of(problem))
+    alone = None
+    if not method.batched:
+        alone = found.seconds
+    elif time_alone:
+        [(_, placing_alone)] = method.timed_placements([problem])
+        alone = placing_alone + (found.seconds - placing)  # with any search that follows
+    positions = found.positions.tolist()
+    return Outcome(
+        found.min_rate, found.seconds, found.status, found.message, positions, found.value, alone
+    )
+
+
+def _bound(problem: Problem) -> Outcome:
+    with Stopwatch() as watch:
+        value = upper_bound(problem.scenario, truth_of(problem).devices[0])
+    min_rate = value if problem.scenario.objective == "min-rate" else None
+    return Outcome(min_rate, watch.seconds, "ok", "", [], value, watch.seconds)
+
+
+def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:
+    min_rate, value, seconds = run_episode(method, problem, motion, index, walk)
+    return Outcome(min_rate, seconds, "ok", "", [], value, seconds)

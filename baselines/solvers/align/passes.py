@@ -1,0 +1,149 @@
+"""The passes of `align`: up the path loss in coarse ones, and into phase in fine ones.
+
+In a fine pass every antenna takes the move with the greatest Σ_m Re(c_m exp(j θ_m(move))), where
+θ_m is the extrapolated turn of its path to device m. That is the wave network's head, with a
+formula for c in place of the network.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from baselines.solvers.align.power_mean import PowerMean
+from baselines.solvers.align.start import nearest_devices, on_own_side, start_of
+from baselines.solvers.align.tuning import Weights, serves_few, weights_for
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.view import View
+from pinch_env.model.geometry.beams import beams, has_beams
+from pinch_env.model.geometry.placement import within
+from pinch_env.wrappers.passes import WAVE_PASSES, Passes, is_blurred
+from pinch_env.wrappers.wave.layout import LEVEL_NEPERS, Antenna, Header, Pair, split, unsquash
+from pinch_env.wrappers.wave.pass_state import WaveDraft
+from pinch_env.wrappers.wave.scores import KINK, LINEAR, fill_scores, moves
+
+_CLUSTER_PASSES = Passes((0.5, 0.3), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
+_LONE_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
+_TINY = 1e-6  # keeps the logarithms of features finite
+_DOMINANCE = 4  # exponent of the greatest share of the need, which tells that one device has it all
+
+
+def aligned(
+    scenario: Scenario,
+    view: View,
+    weights: Weights | None = None,
+    passes: Passes | None = None,
+    toll: float = 0.0,
+) -> Array:
+    """Placements (B, W·N). `toll` is a price for each metre from the start of a tracking slot."""
+    if passes is None and is_blurred(scenario) and has_beams(scenario):
+        return within(scenario, beams(scenario, view.devices), view.lower, view.upper)
+    if serves_few(scenario) and view.recall is None:
+        few = scenario.replace(
+            num_devices=scenario.num_waveguides, num_antennas=scenario.num_antennas
+        )
+        scenario, view = few, view._replace(devices=nearest_devices(scenario, view.devices))
+    weights = weights or weights_for(scenario)
+    clustered = _CLUSTER_PASSES if scenario.num_waveguides > 1 else _LONE_CLUSTER_PASSES
+    passes = passes or (clustered if is_blurred(scenario) else WAVE_PASSES)
+    draft = WaveDraft(scenario, passes, view)
+    if view.course is None and (start := start_of(scenario, view.devices)) is not None:
+        draft.move_to(start)
+    return make_passes(draft, weights, toll)
+
+
+def make_passes(
+    draft: WaveDraft, weights: Weights, toll: float, mean: PowerMean | None = None
+) -> Array:
+    """With a power mean, that says how much each device counts, in place of the weights."""
+    scenario, view, offered = draft.scenario, draft.view, moves(draft.passes.choices or 0)
+    outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
+    own = on_own_side(scenario, np.take_along_axis(view.devices, draft.order[..., None], 1))
+    while not draft.finished:
+        header, antennas, pairs = split(draft.observe())
+        reach = unsquash(header[0, Header.REACH])  # in heights
+        need = (
+            mean.log_need(_snr(pairs), draft.order)[:, None] if mean else _log_need(pairs, weights)
+        )
+        concern = _concern(pairs, need + weights.loyalty * own, weights)
+        bystanders = (1 - concern) * pairs[..., Pair.NEARNESS] ** 2
+        pull = ((concern - weights.avoiding * bystanders) * pairs[..., Pair.PULL]).sum(axis=2)
+        if header[0, Header.COARSE]:
+            move = _coarse_move(pairs, need, pull, draft.passes_done, weights) / reach
+            left, right = antennas[..., Antenna.ROOM_LEFT], antennas[..., Antenna.ROOM_RIGHT]
+            draft.move(np.rint((np.clip(move, -left, right) + 1) / 2 * (len(offered) - 1)))
+            continue
+        waves = _waves(header, antennas, pairs, concern, scenario.num_waveguides, weights)
+        phasors = pairs[..., Pair.OTHERS_COSINE : Pair.OTHERS_SINE + 1]
+        waves -= (weights.shunning * bystanders)[..., None] * phasors
+        trends = np.zeros((*pull.shape, 3), np.float32)
+        trends[..., LINEAR] = weights.drift * pull * reach + weights.widening * outward
+        trends[..., LINEAR] += weights.straying * (2 * antennas[..., Antenna.TURN] - 1)
+        trends[..., KINK] = toll * reach * scenario.height
+        scores = np.empty((*pull.shape, len(offered)), np.float32)
+        fill_scores(antennas, pairs, waves, trends, offered, scores)
+        draft.move(scores.argmax(axis=2))
+    return draft.positions
+
+
+def _snr(pairs: Array) -> Array:
+    """(B, M) at the present placement."""
+    devices = pairs[:, 0].astype(float)
+    coherence = (devices[..., Pair.COHERENCE] + 1) / 2
+    return np.exp(LEVEL_NEPERS * devices[..., Pair.LEVEL]) * coherence**2
+
+
+def _log_need(pairs: Array, weights: Weights) -> Array:
+    """How much each device counts, (B, 1, M), as a logarithm."""
+    devices = pairs[:, :1]  # these features are the same for every antenna
+    weakness = (devices[..., Pair.WEAKNESS] + 1) / 2
+    low_snr = expit(-LEVEL_NEPERS * devices[..., Pair.LEVEL])
+    return (weights.fairness + weights.need * low_snr) * np.log(weakness + _TINY)
+
+
+def _concern(pairs: Array, need: Array, weights: Weights) -> Array:
+    """Each antenna's weights (B, A, M), which sum to 1."""
+    part = weights.nearness * np.log(pairs[..., Pair.PART] + _TINY)
+    return _softmax(part + need - weights.mending * pairs[:, :1, :, Pair.COHERENCE])
+
+
+def _softmax(values: Array) -> Array:
+    powers = np.exp(values - values.max(axis=2, keepdims=True))
+    return powers / powers.sum(axis=2, keepdims=True)
+
+
+def _coarse_move(pairs: Array, need: Array, pull: Array, index: int, weights: Weights) -> Array:
+    """In heights."""
+    _, antennas, devices, _ = pairs.shape
+    # Antennas that share a device take shorter steps, or they would crowd each other.
+    stride = weights.stride * min(1, devices / antennas) ** 2 * np.exp(-weights.braking * index)
+    if index:
+        return stride * pull
+    attention = _softmax(need)
+    way = -(attention * unsquash(pairs[..., Pair.OFFSET])).sum(axis=2)
+    return stride * pull + weights.gathering * attention.max(axis=2) ** _DOMINANCE * way
+
+
+def _waves(
+    header: Array, antennas: Array, pairs: Array, concern: Array, receivers: int, weights: Weights
+) -> Array:
+    """The complex weights c, as (B, A, M, 2)."""
+    whole, others, wanted, leak = (
+        pairs[..., first : first + 2]
+        for first in (Pair.COSINE, Pair.OTHERS_COSINE, Pair.WANTED_COSINE, Pair.LEAK_COSINE)
+    )
+    # All antennas move at once, so those that aim at the others' old phases overshoot.
+    boldness = weights.others + weights.late * header[0, Header.PROGRESS]
+    boldness = (boldness + weights.turn * (2 * antennas[..., Antenna.TURN] - 1))[..., None, None]
+    waves = concern[..., None] * (whole + boldness * (others - whole) + weights.wanted * wanted)
+    if weights.leak:
+        waves += weights.leak / pairs.shape[2] * leak
+    if weights.nulling:
+        strength_rank = pairs[:, :1, :, Pair.WEAKNESS].argsort(axis=2).argsort(axis=2)
+        surplus = (strength_rank >= receivers)[..., None]
+        waves = np.where(surplus, -weights.nulling * (boldness * others + _hold(boldness)), waves)
+    return waves.astype(np.float32)
+
+
+def _hold(boldness: Array) -> Array:
+    """The negative of a weight that keeps a phase as it is, for what is left of the boldness."""
+    return (boldness - 1) * np.array([1, 0], np.float32)

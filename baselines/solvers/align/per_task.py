@@ -1,0 +1,66 @@
+"""What `align` works out once for a task: remembered, and chosen on validation drops."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from pinch_env import Motion, Scenario, sample_drops
+from pinch_env._support.checks import Array
+from pinch_env.envs.factory import standard_ids, standard_task
+from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.scenario import antenna_count
+from pinch_env.model.stored import own_functions
+
+Choice = TypeVar("Choice")
+
+_VALIDATION_PAIRS = 2048  # of antennas and devices, in all validation drops
+_LEAST_DROPS, _MOST_DROPS = 2, 128
+_PROBED_DROPS = 4
+_REMEMBERED_TASKS = 256
+
+
+@dataclasses.dataclass(frozen=True)
+class _Key:
+    identity: tuple[Any, ...]
+    scenario: Scenario = dataclasses.field(compare=False)
+
+
+def _key(scenario: Scenario) -> _Key:
+    """A user's function may be unhashable, or read a weight that changes: its results count."""
+    if not own_functions(scenario):
+        return _Key((scenario,), scenario)
+    fields = [id(value) if callable(value) else value for value in scenario.to_dict().values()]
+    drops = sample_drops(scenario, _PROBED_DROPS, 0, "validation")
+    rates = Truth.seeded(scenario, drops, 0).score(scenario, above_devices(scenario, drops)).rates
+    return _Key((*fields, rates.tobytes()), scenario)
+
+
+def remembered(function: Callable[..., Choice]) -> Callable[..., Choice]:
+    """Caches a function of a scenario and of further, hashable arguments."""
+
+    @functools.lru_cache(_REMEMBERED_TASKS)
+    def by_key(key: _Key, *arguments: Any) -> Choice:
+        return function(key.scenario, *arguments)
+
+    return lambda scenario, *arguments: by_key(_key(scenario), *arguments)
+
+
+def is_tuned(scenario: Scenario, motion: Motion | None) -> bool:
+    """Whether benchmarks/tune_align.py has tuned the numbers on this very task."""
+    return (scenario, motion) in _registered_tasks()
+
+
+@functools.cache
+def _registered_tasks() -> list[tuple[Scenario, Motion | None]]:
+    return list(map(standard_task, standard_ids()))
+
+
+def validation_drops(scenario: Scenario) -> Array:
+    count = _VALIDATION_PAIRS // (scenario.num_devices * antenna_count(scenario))
+    return sample_drops(scenario, min(max(count, _LEAST_DROPS), _MOST_DROPS), 0, "validation")
+
+
+def best_of(choices: Sequence[Choice], values: Callable[[Choice], Array]) -> Choice:
+    return max(choices, key=lambda choice: values(choice).mean())

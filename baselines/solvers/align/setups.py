@@ -1,0 +1,106 @@
+"""The set-ups of `align` for one placement, and the choice of one for a scenario.
+
+Numbers that were tuned on one task can lose to `above-devices` on another. No drop that is scored
+takes part in the choice, and a set-up places each drop without computing a rate.
+"""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.solvers.align.passes import aligned, make_passes
+from baselines.solvers.align.per_task import best_of, is_tuned, remembered, validation_drops
+from baselines.solvers.align.power_mean import PowerMean, fitted
+from baselines.solvers.align.tuning import Weights, separate_weights
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.view import View, whole_waveguide
+from pinch_env.model.geometry.drops import random_stream
+from pinch_env.model.geometry.placement import above_devices, spread_out, within
+from pinch_env.model.hidden.truth import likely_rooms
+from pinch_env.model.scenario import hides_anything
+from pinch_env.wrappers.passes import Passes
+from pinch_env.wrappers.wave.pass_state import WaveDraft
+
+Setup = Callable[[Scenario, View], Array]
+
+_DRAWS = 8  # of what is hidden, for each drop
+_POWER_STEP_DB = 3.0
+_WIDEST_GAP = 1 / 8  # heights
+# The gap between antennas at the start, in wavelengths, and the fine passes that need it.
+_WIDE = 16.0, Passes(0, (32, 32, 32, 16, 16, 8, 4, 2, 0.3), 513, features="wave")
+_NARROW = 3.0, Passes(0, (3, 3, 2, 2, 1, 1, 0.5, 0.3), 129, features="wave")
+# Where devices outnumber antennas, places that suit all phases are rare: more and calmer passes.
+_LONG = 32.0, Passes(0, (32,) * 8 + (16, 16, 8, 4, 2, 1, 0.5, 0.3), 513, features="wave")
+_CALM_WEIGHTS, _CALM_STEEPEST = {"mending": -1.0, "drift": 1.3, "late": 0.0}, 1.5
+
+
+@dataclasses.dataclass(frozen=True)
+class ByPowerMean:
+    """Starts where the power mean is greatest, and weighs the devices by it in fine passes."""
+
+    mean: PowerMean
+    gap: float
+    passes: Passes
+    weights: Weights = dataclasses.field(default_factory=separate_weights)
+
+    def __call__(self, scenario: Scenario, view: View) -> Array:
+        start = within(scenario, self.mean.start(scenario, view.devices), view.lower, view.upper)
+        gap = min(self.gap * scenario.wavelength, _WIDEST_GAP * scenario.height)
+        return self.refined(scenario, view, spread_out(scenario, start, gap))
+
+    def refined(self, scenario: Scenario, view: View, start: Array, toll: float = 0) -> Array:
+        """Fine passes from `start`, which heed each device's own SNR and no interference."""
+        draft = WaveDraft(_without_interference(scenario), self.passes, view)
+        draft.move_to(start)
+        return make_passes(draft, self.weights, toll, self.mean)
+
+
+@remembered
+def _without_interference(scenario: Scenario) -> Scenario:
+    return scenario.replace(access="tdma")
+
+
+def _above_devices(scenario: Scenario, view: View) -> Array:
+    return within(scenario, above_devices(scenario, view.devices), view.lower, view.upper)
+
+
+def _at_far_end(scenario: Scenario, view: View) -> Array:
+    """Where devices interfere at one receiver, the weakest gains if all are heard alike."""
+    near_feed = view.devices[..., 0].mean(axis=1, keepdims=True) < scenario.area_length / 2
+    return within(scenario, np.where(near_feed, view.upper, view.lower), view.lower, view.upper)
+
+
+@remembered
+def power_mean_for(scenario: Scenario) -> PowerMean:
+    return fitted(scenario, validation_drops(scenario), random_stream("validation", 0, 2))
+
+
+def setup_for(scenario: Scenario) -> Setup:
+    """A file may give each drop its own powers. Drops with similar ones share a choice."""
+    if isinstance(scenario.tx_power_dbm, tuple) and not callable(scenario.access):
+        steps = np.trunc(np.sort(scenario.tx_power_dbm) / _POWER_STEP_DB)
+        scenario = scenario.replace(tx_power_dbm=_POWER_STEP_DB * steps)
+    return _best_setup(scenario)
+
+
+@remembered
+def _best_setup(scenario: Scenario) -> Setup:
+    if is_tuned(scenario, None):
+        return aligned
+    view = whole_waveguide(scenario, validation_drops(scenario))
+    draws = _DRAWS if hides_anything(scenario) else 1
+    truth = likely_rooms(scenario, view.devices, draws, random_stream("validation", 0, 1))
+
+    def values(setup: Setup) -> Array:
+        return truth.score(scenario, setup(scenario, view).repeat(draws, axis=0)).value
+
+    setups: list[Setup] = [aligned, _above_devices, _at_far_end]
+    mean = power_mean_for(scenario)
+    setups += [ByPowerMean(mean, *passes) for passes in (_WIDE, _NARROW)]
+    if scenario.num_devices > scenario.num_antennas:
+        calm = dataclasses.replace(mean, steepest=_CALM_STEEPEST)
+        weights = dataclasses.replace(separate_weights(), **_CALM_WEIGHTS)
+        setups.append(ByPowerMean(calm, *_LONG, weights))
+    return best_of(setups, values)

@@ -1,0 +1,58 @@
+"""Where `align` puts the antennas before its first pass, if not above the devices."""
+
+import numpy as np
+
+from baselines.solvers.align.tuning import is_gathered
+from baselines.solvers.search.regime import feed_competes
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.model.channel.matrix import channel_matrix
+from pinch_env.model.geometry.placement import above_devices, project, sides_of
+from pinch_env.model.scenario import antenna_count, layout_of, physics_of
+from pinch_env.wrappers.passes import is_blurred
+
+_GATHERED_GAP = 4.0  # wavelengths: room to bring the phases into line
+
+
+def start_of(scenario: Scenario, devices: Array) -> Array | None:
+    """(B, W·N). All antennas at the device that is heard best, or some of them at the feed."""
+    gathered = is_gathered(scenario)
+    at_feed = feed_competes(scenario) and not (scenario.segmented or is_blurred(scenario))
+    if not (gathered or at_feed):
+        return None
+    x = devices[..., 0]
+    from_above = np.column_stack([_heard(scenario, devices, own)[m] for m, own in enumerate(x.T)])
+    from_feed = _heard(scenario, devices, np.zeros(len(x))).T
+    places = np.where(from_feed > from_above, 0.0, x)
+    if gathered:
+        best = np.maximum(from_above, from_feed).argmax(axis=1)
+        places = np.broadcast_to(np.take_along_axis(places, best[:, None], 1), x.shape)
+    order = np.tile(np.arange(scenario.num_antennas), scenario.num_waveguides)
+    start = above_devices(scenario, np.stack([places, devices[..., 1]], axis=-1))
+    spread = _GATHERED_GAP * scenario.wavelength * (order - order.mean())
+    return start + spread - np.minimum(0, (start + spread).min(axis=1, keepdims=True))
+
+
+def nearest_devices(scenario: Scenario, devices: Array) -> Array:
+    """(B, W, 2): for one waveguide after another, the free device that is nearest its line."""
+    rows, chosen = np.arange(len(devices)), []
+    distances = abs(devices[..., 1] - layout_of(scenario).guide_y[:, None, None])
+    for across in distances:
+        nearest = across.argmin(axis=1)
+        chosen.append(devices[rows, nearest])
+        distances[:, rows, nearest] = np.inf
+    return np.stack(chosen, axis=1)
+
+
+def on_own_side(scenario: Scenario, devices: Array) -> Array:
+    """(B, W·N, M): whether a device falls to an antenna's waveguide, by its rank in y."""
+    ranks = devices[..., 1].argsort(axis=1).argsort(axis=1)
+    sides = (2 * ranks + 1) * scenario.num_waveguides // (2 * scenario.num_devices)
+    return sides[:, None] == sides_of(scenario).repeat(scenario.num_antennas)[:, None]
+
+
+def _heard(scenario: Scenario, devices: Array, x: Array) -> Array:
+    """γ (M, B) by path loss alone, with all antennas as near to x (B,) as they can be."""
+    positions = project(scenario, x[:, None].repeat(antenna_count(scenario), axis=1))
+    room = physics_of(scenario), layout_of(scenario)._replace(pillars=np.empty((0, 3)))
+    return channel_matrix(*room, devices, positions, aligned=True)[1]

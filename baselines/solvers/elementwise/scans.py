@@ -1,0 +1,169 @@
+"""The objective at every point of a table, when one antenna moves and the others stand."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.solvers.elementwise.rank_one import capacities, linear_receiver
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env._support.kernels.jit import kernel
+from pinch_env._support.kernels.simd_math import log2p1_single
+from pinch_env.model.access import downlink, mmse, noma, rule_of, zf
+from pinch_env.model.access.downlink.mmse import dual_powers
+from pinch_env.model.access.downlink.powers import inverse, split_rates
+from pinch_env.model.access.receivers import bits
+from pinch_env.model.rates import objective
+
+_LEAST_POWER = 1e-20
+_UNEVEN = 0.5  # of an equal part; below it a device is being given up
+
+
+class Move(NamedTuple):
+    rest: Array  # (P, W, M) the channels of P placements without the antenna
+    guide: int  # its waveguide
+    table: Array  # (Q, M, 2, K) its paths at K points; each table serves P / Q placements in a row
+    present: Array  # (P, M) its paths where it stands
+
+    def channels(self) -> Array:
+        """(P, W, M), before the move."""
+        channels = self.rest.copy()
+        channels[:, self.guide] += self.present
+        return channels
+
+
+def _zf_precoder(scenario: Scenario, move: Move) -> Array:
+    """Exact."""
+    gains = linear_receiver(*move[:3], np.ones(move.present.shape), 0.0, False)
+    return split_rates(scenario, gains)
+
+
+def _best_precoder(scenario: Scenario, move: Move) -> Array:
+    """With the dual powers of the present placements held."""
+    channels = move.channels()
+    powers = np.maximum(dual_powers(scenario, channels), _LEAST_POWER)
+    if scenario.objective == "sum-rate":
+        return _sum_rates(move, powers)[None]
+    # The power that the beams need is smooth, where the least SINR has a kink.
+    sinr = linear_receiver(*move[:3], powers, 1.0, False).reshape(
+        -1, len(powers), move.table.shape[3]
+    )
+    needed = np.einsum("pm,mpk->pk", _beam_powers(channels, powers), inverse(sinr))
+    return bits(1 / needed).reshape(1, -1)
+
+
+def _sum_rates(move: Move, powers: Array) -> Array:
+    """Equal powers compete with the held ones, or no move would win back a device."""
+    sums = linear_receiver(*move[:3], powers, 1.0, True).sum(axis=0)
+    equal = 1 / powers.shape[1]
+    if powers.min() > _UNEVEN * equal:
+        return sums
+    shared = linear_receiver(*move[:3], np.full_like(powers, equal), 1.0, True)
+    return np.maximum(sums, shared.sum(axis=0))
+
+
+def _beam_powers(channels: Array, powers: Array) -> Array:
+    """(P, M) parts q, for which the common SINR rises by Σ q_m d ln SINR_m."""
+    scaled, identity = channels * np.sqrt(powers)[:, None], np.eye(powers.shape[1])
+    gram = scaled.conj().swapaxes(1, 2) @ scaled
+    errors = np.linalg.inv(gram + identity * np.maximum(1, 1e-12 * abs(gram)))
+    own = errors.diagonal(axis1=1, axis2=2).real
+    coupling = abs(errors) ** 2 * (1 - identity) / np.maximum(own * (1 - own), 1e-12)[..., None]
+    jacobian = identity * np.maximum(1, coupling.sum(axis=2, keepdims=True) + 1e-9) - coupling
+    beams = np.linalg.solve(jacobian.swapaxes(1, 2), powers[..., None])[..., 0]
+    return beams / beams.sum(axis=1, keepdims=True)
+
+
+def scan(scenario: Scenario, move: Move, aligned: bool, sharpness: float) -> Array:
+    """Merits (P, K), in bit/s/Hz.
+
+    Args:
+        aligned: The paths have no phase, so interference is left out.
+        sharpness: A minimum is softened over 1 / (64 · sharpness) of its value; 0 leaves it exact.
+    """
+    rule, points = rule_of(scenario), move.table.shape[-1]
+    if aligned or not rule.couples(scenario):
+        rates = rule.phase_free_rates(scenario, _snr(*move[:3]))
+    else:
+        rates = _COUPLED.get(rule, _by_channels)(scenario, move)
+    if sharpness and scenario.objective == "min-rate" and len(rates) > 1:
+        return _soft_minimum(rates, sharpness).reshape(-1, points)
+    return objective(scenario, rates).astype(float, copy=False).reshape(-1, points)
+
+
+def _by_channels(scenario: Scenario, move: Move) -> Array:
+    """Right for any rule, and slow."""
+    rest, guide, table, _ = move
+    channel = rest[:, None].repeat(table.shape[-1], axis=1)
+    paths = (table[:, :, 0] + 1j * table[:, :, 1]).swapaxes(1, 2)
+    channel[:, :, guide] += paths.repeat(len(rest) // len(table), axis=0)
+    flat = channel.reshape(-1, *rest.shape[1:])
+    return rule_of(scenario).serve(scenario, flat, _snr(rest, guide, table))[0]
+
+
+@functools.lru_cache(maxsize=16)
+def _full_powers(shape: tuple[int, ...]) -> Array:
+    return np.ones(shape)
+
+
+def _mmse(scenario: Scenario, move: Move) -> Array:
+    return linear_receiver(*move[:3], _full_powers(move.present.shape), 1.0, True)
+
+
+def _zf(scenario: Scenario, move: Move) -> Array:
+    return linear_receiver(*move[:3], _full_powers(move.present.shape), 0.0, True)
+
+
+def _noma(scenario: Scenario, move: Move) -> Array:
+    return capacities(*move[:3], scenario.objective == "min-rate")[None]
+
+
+# Each gives rates (M, P·K), or the objective itself as one row.
+_COUPLED = {
+    mmse.RULE: _mmse,
+    zf.RULE: _zf,
+    noma.RULE: _noma,
+    downlink.mmse.RULE: _best_precoder,
+    downlink.zf.RULE: _zf_precoder,
+}
+
+
+@kernel
+def _soft_minimum(rates: Array, sharpness: float) -> Array:
+    """At a kink of the plain minimum no single antenna can gain, and descent would stall."""
+    size, one = rates.shape[1], np.float32(1)
+    least, merits = rates[0].copy(), np.empty(size)
+    total, slope = np.zeros(size, np.float32), np.empty(size, np.float32)
+    for m in range(1, len(rates)):
+        for k in range(size):
+            least[k] = min(least[k], rates[m, k])
+    for k in range(size):
+        slope[k] = np.float32(sharpness) / (np.float32(abs(least[k])) + np.float32(1e-30))
+    for m in range(len(rates)):
+        for k in range(size):
+            weight = max(np.float32(0.5), one - np.float32(rates[m, k] - least[k]) * slope[k])
+            for _ in range(6):
+                weight *= weight
+            total[k] += weight
+    scale = np.float32(math.log(2.0) / 64 / sharpness)
+    for k in range(size):
+        merits[k] = least[k] - abs(least[k]) * scale * log2p1_single(total[k] - one)
+    return merits
+
+
+@kernel
+def _snr(rest: Array, guide: int, table: Array) -> Array:
+    snr = np.empty((rest.shape[2], len(rest) * table.shape[3]))
+    points, share = table.shape[3], len(rest) // len(table)
+    for p in range(len(rest)):
+        for m in range(rest.shape[2]):
+            others = 0.0
+            for w in range(rest.shape[1]):
+                others += (rest[p, w, m].real ** 2 + rest[p, w, m].imag ** 2) * (w != guide)
+            real, imaginary = table[p // share, m, 0], table[p // share, m, 1]
+            own, out = rest[p, guide, m], snr[m, p * points :]
+            for k in range(points):
+                out[k] = others + (own.real + real[k]) ** 2 + (own.imag + imaginary[k]) ** 2
+    return snr

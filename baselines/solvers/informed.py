@@ -1,0 +1,33 @@
+"""`informed`: the search that knows the true room. It is a reference, and no rival."""
+
+from baselines.interface import Placement, Problem
+from baselines.solvers import search
+from baselines.solvers.elementwise.descent import Toll
+from baselines.solvers.search import Options, any_system
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.model.scenario import hides_channel
+
+__all__ = ["Options", "check", "place"]
+
+
+def check(scenario: Scenario) -> None:
+    if scenario.fading is not None:
+        raise ValueError(
+            "informed cannot take your own fading: its factors may differ between a table of "
+            "points and a placement"
+        )
+
+
+def place(
+    problem: Problem, options: Options, start: Array | None = None, toll: Toll | None = None
+) -> Placement:
+    """The problem holds the true devices, and the truth."""
+    in_clear_room = Problem(problem.scenario, problem.devices, problem.seed, problem.reach)
+    toll = toll if toll and toll.price else None
+    if not hides_channel(problem.scenario):
+        if toll:
+            return Placement(any_system.search(in_clear_room, options.effort, start, toll))
+        return search.place(in_clear_room, options)
+    start = search.place(in_clear_room, options).positions if start is None else start
+    return Placement(any_system.search(problem, options.effort, start, toll))

@@ -1,0 +1,97 @@
+"""`robust`: the greatest expected objective, over rooms that fit what is known.
+
+Centimetres of error scramble the phases between antennas that are metres apart, but not between
+neighbours. So placements of tight clusters compete with the `search` placement and its refinement.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from baselines.interface import Placement, Problem
+from baselines.solvers import search
+from baselines.solvers.robust.descent import clustered, refined
+from pinch_env import Scenario
+from pinch_env._support.checks import Array, real_number
+from pinch_env.model.geometry.beams import beams, has_beams
+from pinch_env.model.geometry.placement import within
+from pinch_env.model.hidden.draws import CELL_M
+from pinch_env.model.hidden.truth import expected_values, likely_rooms
+from pinch_env.model.scenario import hides_anything
+
+_SCREENING_ROOMS, _FINAL_ROOMS, _FINALISTS = 128, 768, 3
+_OWN_FADING_SHARE = 1 / 4  # of the rooms, since a user's function is called room by room
+# Wavelengths of position error, over which each kind of placement can win.
+_CLUSTERS_FROM, _SPREAD_UNTIL = 0.1, 4.0
+_MOST_GROUPS = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    effort: float = 1.0
+
+    def __post_init__(self) -> None:
+        real_number("effort", self.effort, 0.05, 100)
+
+
+def place(problem: Problem, options: Options) -> Placement:
+    scenario, rng = problem.scenario, problem.method_rng()
+    if not hides_anything(scenario):
+        return search.place(problem, search.Options(options.effort))
+    # Effort goes into rooms and into tries alike.
+    rooms = math.sqrt(options.effort) * (1 if scenario.fading is None else _OWN_FADING_SHARE)
+    found = _candidates(problem, options.effort, rng, rooms, _groupings(scenario))
+    if (apart := _in_separate_cells(problem)) is not None:
+        found += _candidates(apart, options.effort, rng, rooms, [scenario.num_antennas])
+    field = np.array(found)
+    # Fresh rooms decide, since each placement is fitted to those that made it.
+    for count, kept in ((_SCREENING_ROOMS, _FINALISTS), (_FINAL_ROOMS, 1)):
+        field = _best(problem, field, math.ceil(count * rooms), rng)[:kept]
+    return Placement(field[0])
+
+
+def _candidates(
+    problem: Problem, effort: float, rng: np.random.Generator, rooms: float, groupings: list[int]
+) -> list[Array]:
+    scenario = problem.scenario
+    error = scenario.position_error_std / scenario.wavelength
+    coherent = error < _SPREAD_UNTIL or scenario.segmented
+    options = search.Options(effort if coherent else max(0.01, effort / 100))
+    found = [search.place(problem, options).positions]
+    if coherent:
+        found.append(refined(problem, found[0], rng, rooms))
+    if error > _CLUSTERS_FROM and has_beams(scenario):
+        found.append(within(scenario, beams(scenario, problem.devices[None])[0], *problem.limits))
+    if error > _CLUSTERS_FROM or scenario.fading is not None:
+        for groups in groupings:
+            found += clustered(problem, groups, rng, rooms, math.sqrt(effort))
+            if coherent:
+                found.append(refined(problem, found[-1], rng, rooms))
+    return found
+
+
+def _in_separate_cells(problem: Problem) -> Problem | None:
+    """The problem with antennas so far apart that chance blocks each by itself, if they fit."""
+    scenario = problem.scenario
+    if not scenario.blockage_per_m or scenario.num_antennas == 1 or problem.reach is not None:
+        return None
+    try:
+        apart = scenario.replace(min_spacing=max(scenario.min_spacing, CELL_M))
+    except ValueError:
+        return None
+    return dataclasses.replace(problem, scenario=apart)
+
+
+def _groupings(scenario: Scenario) -> list[int]:
+    """How many clusters each waveguide may have."""
+    antennas = scenario.num_antennas
+    if scenario.segmented:
+        return [antennas]
+    served = math.ceil(scenario.num_devices / scenario.num_waveguides)
+    return list(range(1, max(1, min(_MOST_GROUPS, served, antennas // 2)) + 1))
+
+
+def _best(problem: Problem, field: Array, count: int, rng: np.random.Generator) -> Array:
+    rooms = likely_rooms(problem.scenario, problem.devices[None], count, rng)
+    return field[np.argsort(-expected_values(problem.scenario, rooms, field), kind="stable")]

@@ -1,0 +1,79 @@
+"""Moves that a descent through tables cannot make, scored on the objective itself.
+
+A table's points pass between antennas that touch, and miss a narrow null. And an antenna that
+leaves its cluster alone loses the cluster's gain, so a waveguide must change places as a whole.
+"""
+
+import math
+
+import numpy as np
+
+from baselines.solvers.search.any_system.population import Race
+from baselines.solvers.search.regime import lobe_pitch
+from pinch_env._support.checks import Array
+from pinch_env.model.geometry.placement import by_waveguide
+from pinch_env.model.scenario import physics_of
+
+_TRIALS, _ROUNDS, _PATIENCE = 192, 12, 3
+_TRIAL_PAIRS = 2**15  # of antennas and devices, in all trials of one kind
+_GAIN = 1e-4  # a round that gains less than this share counts toward the patience
+_SHIFT_DECADES = (-2.5, 1.5)  # around the pitch of a dense table
+
+
+def jump(race: Race, factor: float) -> None:
+    """Improve the race's best placement, for as long as rounds gain."""
+    pairs = len(race.best) * len(race.problem.devices)
+    count, stale = max(1, min(_TRIALS, _TRIAL_PAIRS // pairs)), 0
+    for _ in range(math.ceil(_ROUNDS * factor)):
+        before = race.best_value
+        trials = np.vstack(
+            [moves(race, count) for moves in (_packed, _clustered, _shifted, _anywhere)]
+        )
+        race.rank(race.feasible(trials))
+        stale = 0 if race.best_value > before + _GAIN * abs(before) else stale + 1
+        if stale == _PATIENCE:
+            break
+
+
+def _anywhere(race: Race, count: int) -> Array:
+    return race.rng.uniform(*race.problem.limits, (count, len(race.best)))
+
+
+def _copies(race: Race, count: int) -> tuple[Array, Array, Array]:
+    """Copies of the best as (count, W, N), their rows, and a waveguide to change in each."""
+    trials = by_waveguide(race.problem.scenario, np.tile(race.best, (count, 1)))
+    return trials, np.arange(count), race.rng.integers(trials.shape[1], size=count)
+
+
+def _packed(race: Race, count: int) -> Array:
+    """One antenna next to another."""
+    trials, rows, guides = _copies(race, count)
+    mover, neighbour = race.rng.integers(trials.shape[2], size=(2, count))
+    gaps = race.rng.choice([-1, 1], count) * physics_of(race.problem.scenario).pitch
+    trials[rows, guides, mover] = trials[rows, guides, neighbour] + gaps
+    return trials.reshape(count, -1)
+
+
+def _clustered(race: Race, count: int) -> Array:
+    """One waveguide's antennas side by side: at an end, a device, an antenna, or anywhere."""
+    scenario, rng = race.problem.scenario, race.rng
+    trials, rows, guides = _copies(race, count)
+    known = np.concatenate([[0, scenario.area_length], race.problem.devices[:, 0], race.best])
+    centres = rng.choice(known, count)
+    centres[::2] = rng.uniform(0, scenario.area_length, len(centres[::2]))
+    gaps = physics_of(scenario).pitch + rng.uniform(-0.3, 1, count).clip(0) * scenario.wavelength
+    offsets = gaps[:, None] * np.arange(trials.shape[2])
+    centres = np.minimum(centres, scenario.area_length - offsets[:, -1])
+    trials[rows, guides] = centres[:, None] + offsets
+    return trials.reshape(count, -1)
+
+
+def _shifted(race: Race, count: int) -> Array:
+    """Small moves: of one waveguide's antennas as one, or of all antennas each its own way."""
+    scenario, rng = race.problem.scenario, race.rng
+    trials, rows, guides = _copies(race, count)
+    pitch = max(lobe_pitch(scenario), scenario.position_step or 0)
+    sizes = pitch * 10 ** rng.uniform(*_SHIFT_DECADES, (count, 1))
+    trials[rows[::2], guides[::2]] += sizes[::2] * rng.normal(size=sizes[::2].shape)
+    trials[1::2] += sizes[1::2, None] * rng.normal(size=trials[1::2].shape)
+    return trials.reshape(count, -1)

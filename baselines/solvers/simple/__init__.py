@@ -1,0 +1,1 @@
+"""Placements that follow from the geometry alone, with no optimisation."""

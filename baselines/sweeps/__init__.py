@@ -1,1 +1,0 @@
-"""The runner behind every comparison: plan, work, storage, summary and plots."""

@@ -1,1 +1,0 @@
-"""Controllers for the tracking task."""

@@ -1,0 +1,139 @@
+"""A task: the rules of an environment for a batch of rooms, free of Gymnasium's protocol."""
+
+import abc
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from pinch_env._support.checks import Array, real_array
+from pinch_env._support.kernels.jit import kernel
+from pinch_env.envs.tasks.own_drops import Drops, DropSource
+from pinch_env.envs.tasks.view import View
+from pinch_env.model.geometry.drops import add_error, checked_devices
+from pinch_env.model.geometry.motion import Motion
+from pinch_env.model.hidden.truth import Truth, draw_seeds
+from pinch_env.model.rates import Service, score
+from pinch_env.model.scenario import Scenario, antenna_count, physics_of
+
+Info = dict[str, Any]
+
+
+class Task(abc.ABC):
+    """State and rules of `count` rooms. The single and the vector env both drive one."""
+
+    ends_by_truncation: bool
+    motion: Motion | None = None
+    reports_exactly = False  # for a caller that applies the position error itself
+
+    def __init__(self, scenario: Scenario, count: int, observation_size: int, drops: Drops) -> None:
+        self.drops, self.source = drops, DropSource(scenario, drops)
+        self.scenario = scenario
+        self.physics = physics_of(scenario)
+        self.count = count
+        self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
+        self.action_space = spaces.Box(-1.0, 1.0, (antenna_count(scenario),), np.float32)
+        self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
+        self.costs = np.zeros(count)  # of the latest step's moves
+        # What was reported of the devices: now, and in the latest info.
+        self.reported = self.shown = np.zeros((count, scenario.num_devices, 2))
+        self.truth = Truth(self.reported)
+
+    @abc.abstractmethod
+    def rebuilt(self, scenario: Scenario, motion: Any) -> "Task":
+        """The same task with other settings."""
+
+    @abc.abstractmethod
+    def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
+        """Start new episodes in the rooms that the mask `rows` marks, or in all."""
+
+    @abc.abstractmethod
+    def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
+        """Rewards, ends and info for checked actions, which may be overwritten."""
+
+    @abc.abstractmethod
+    def observe(self) -> Array: ...
+
+    @abc.abstractmethod
+    def view(self, observations: Array) -> View: ...
+
+    @abc.abstractmethod
+    def actions_for(self, observations: Array, positions: Array) -> Array:
+        """The actions that move the antennas to `positions`, or toward them."""
+
+    def reset_info(self) -> Info:
+        return {"devices": self.truth.devices.copy()}
+
+    def checked_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> Array:
+        """A (count, W·N) copy, clipped to [−1, 1]."""
+        array = real_array("action", actions)
+        if array.shape != shape:
+            raise ValueError(f"action must have shape {shape}, got {array.shape}")
+        array = array.reshape(self.count, -1)
+        if not _clip_if_finite(array):
+            raise ValueError("action must be finite, but holds NaN or infinity")
+        return array
+
+    def checked_drops(self, devices: ArrayLike | None) -> Array | None:
+        """A drop for each room; one drop serves all."""
+        if devices is None:
+            return None
+        array = checked_devices(self.scenario, devices)
+        if array.shape[:-2] not in ((), (self.count,)):
+            raise ValueError(
+                f"devices must have shape {self.reported.shape[1:]}, or one such drop for each "
+                f"of the {self.count} envs, got {array.shape}"
+            )
+        return np.broadcast_to(array, self.reported.shape).copy()
+
+    def _drop(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
+        if devices is None:
+            devices = self.source.draw(rng, self.count)
+        reported = devices if self.reports_exactly else add_error(self.scenario, rng, devices)
+        self.reported = replace_rows(self.reported, reported, rows)
+        self.truth.devices = replace_rows(self.truth.devices, devices, rows)
+        self.shown = self.reported
+        if self.scenario._hides_channel:  # a stream of its own leaves the drops as they are
+            seeds = draw_seeds(rng.spawn(1)[0], self.count)
+            old = seeds if self.truth.seeds is None else self.truth.seeds
+            self.truth.seeds = replace_rows(old, seeds, rows)
+
+    def _serve(self, positions: Array) -> tuple[Array, Info]:
+        """The objective and step info of feasible `positions`, scored on the true devices."""
+        self.served, self.shown = positions, self.reported
+        service = self.truth.score(self.scenario, positions)
+        return service.value, self.step_info(self.truth.devices, positions, service)
+
+    def step_info(self, devices: Array, positions: Array, service: Service) -> Info:
+        info = {
+            "devices": devices.copy(),
+            "positions": positions.copy(),
+            "min_rate": service.min_rate.copy(),
+            "rates": service.rates,
+            "shares": service.shares,
+            "snr": service.snr,
+        }
+        if self.scenario.objective == "sum-rate":
+            info["sum_rate"] = service.value.copy()
+        return info
+
+    def observed_service(self) -> Service:
+        """The latest step's rates, as far as the observations tell them."""
+        return score(self.scenario, self.shown, self.served)
+
+
+def replace_rows(old: Any, new: Array, rows: Array | None) -> Array:
+    if rows is None:
+        return new
+    return np.where(rows.reshape(-1, *[1] * (new.ndim - 1)), new, old)
+
+
+@kernel
+def _clip_if_finite(actions: Array) -> bool:
+    flat, finite = actions.reshape(-1), True
+    for i in range(len(flat)):
+        finite &= math.isfinite(flat[i])
+        flat[i] = min(1.0, max(-1.0, flat[i]))
+    return finite

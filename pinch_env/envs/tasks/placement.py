@@ -1,0 +1,57 @@
+"""The task of one placement for one drop."""
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env._support.kernels.jit import kernel
+from pinch_env.envs.tasks.base import Info, Task
+from pinch_env.envs.tasks.own_drops import Drops
+from pinch_env.envs.tasks.view import View, whole_waveguide
+from pinch_env.model.geometry.drops import decode_devices, encode_devices
+from pinch_env.model.geometry.placement import project_rows
+from pinch_env.model.physics import Physics
+from pinch_env.model.scenario import Scenario
+
+
+def place_actions(scenario: Scenario, actions: Array) -> None:
+    """Turn contiguous clipped actions (B, W·N) into feasible positions, in place."""
+    rows = actions if scenario.num_waveguides == 1 else actions.reshape(-1, scenario.num_antennas)
+    _place_actions(tuple(scenario._physics), rows)  # numba takes a plain tuple much faster
+
+
+@kernel
+def _place_actions(fields: tuple, actions: Array) -> None:
+    physics = Physics(*fields)
+    flat = actions.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = (flat[i] + 1) / 2 * physics.length
+    project_rows(physics, actions)
+
+
+class UplinkTask(Task):
+    ends_by_truncation = False
+
+    def __init__(self, scenario: Scenario, count: int = 1, drops: Drops = None) -> None:
+        super().__init__(scenario, count, 2 * scenario.num_devices, drops)
+        self._ends = np.ones(count, bool)
+
+    def rebuilt(self, scenario: Scenario, motion: None) -> Task:
+        return UplinkTask(scenario, self.count, self.drops)
+
+    def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
+        self._drop(rng, devices, rows)
+        self._observations = encode_devices(self.scenario, self.reported)
+
+    def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
+        place_actions(self.scenario, actions)
+        self.rewards, info = self._serve(actions)
+        return self.rewards, self._ends.copy(), info
+
+    def observe(self) -> Array:
+        return self._observations.copy()
+
+    def view(self, observations: Array) -> View:
+        return whole_waveguide(self.scenario, decode_devices(self.scenario, observations))
+
+    def actions_for(self, observations: Array, positions: Array) -> Array:
+        return 2 * positions / self.scenario.area_length - 1

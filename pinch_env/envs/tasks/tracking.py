@@ -1,0 +1,168 @@
+"""The rules of tracking, for devices that walk by random waypoint."""
+
+import math
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.base import Info, Task, replace_rows
+from pinch_env.envs.tasks.own_drops import Drops
+from pinch_env.envs.tasks.view import Course, View
+from pinch_env.model.geometry.drops import add_error, decode_devices, encode_devices
+from pinch_env.model.geometry.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
+from pinch_env.model.geometry.placement import above_devices, rising, settle_rows
+from pinch_env.model.hidden import pilots
+from pinch_env.model.rates import Service, serve_measured
+from pinch_env.model.scenario import Scenario, antenna_count, limits_of
+
+_LEAST_MOVE = 2e-7  # of the room's length: less is the rounding of a float32 observation
+
+
+class TrackingTask(Task):
+    ends_by_truncation = True
+    motion: Motion
+
+    def __init__(
+        self, scenario: Scenario, motion: Motion, count: int = 1, drops: Drops = None
+    ) -> None:
+        self._state_size = 5 * scenario.num_devices + antenna_count(scenario)
+        pilot_size = pilots.pilot_size(scenario) * motion.pilots
+        super().__init__(scenario, count, self._state_size + pilot_size, drops)
+        if motion.pilots:
+            pilots.check(scenario)
+        self._pilots, self._receiver = np.zeros((count, pilot_size)), pilots.Receiver()
+        self.motion = motion
+        self.reach = motion.antenna_speed * motion.slot_seconds
+        if step := scenario.position_step:
+            if self.reach * (1 + 1e-12) < step:
+                raise ValueError(
+                    f"position_step {step:g} m exceeds the {self.reach:g} m that an antenna can "
+                    "move in a slot (antenna_speed × slot_seconds)"
+                )
+            self.reach = step * math.floor(self.reach / step * (1 + 1e-12))
+        self._antennas = np.zeros((count, antenna_count(scenario)))
+        self._legs = self._reported_legs = np.zeros((count, scenario.num_devices, 3))
+        self._slot = np.zeros(count, np.int64)
+
+    def rebuilt(self, scenario: Scenario, motion: Motion) -> Task:
+        task = self._with_settings(scenario, motion)
+        task._receiver = self._receiver  # a new one would repeat the noise
+        return task
+
+    def _with_settings(self, scenario: Scenario, motion: Motion) -> "TrackingTask":
+        return TrackingTask(scenario, motion, self.count, self.drops)
+
+    def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
+        self._drop(rng, devices, rows)
+        self._slot = replace_rows(self._slot, np.zeros_like(self._slot), rows)
+        self._start_walks(rng, rows)
+        if self.scenario.antenna_error_std:
+            unmoved = np.zeros(self._antennas.shape, np.int64)
+            old = unmoved if self.truth.moves is None else self.truth.moves
+            self.truth.moves = replace_rows(old, unmoved, rows)
+        if self.motion.pilots:
+            self._receiver.start_episode(rng)
+            self._pilots = replace_rows(self._pilots, np.zeros_like(self._pilots), rows)
+        start = above_devices(self.scenario, self.reported)
+        self._antennas = replace_rows(self._antennas, start, rows)
+
+    def reset_info(self) -> Info:
+        return super().reset_info() | {"positions": self._antennas.copy()}
+
+    def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
+        positions = self._antennas + actions * self.reach
+        self._settle(positions)
+        if self.truth.moves is not None:
+            least = _LEAST_MOVE * self.scenario.area_length
+            self.truth.moves = self.truth.moves + (abs(positions - self._antennas) > least)
+        value, info = self._serve(positions)
+        if self.motion.pilots:
+            measured = self._receiver.measure(self.truth.channel(self.scenario, positions)[0])
+            self._pilots = pilots.encode(self.scenario, measured)
+        self.costs = self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
+        self.rewards, self._antennas = value - self.costs, positions
+        self._slot += 1
+        self._walk(rng)
+        return self.rewards, self._slot >= self.motion.episode_slots, info
+
+    def observed_service(self) -> Service:
+        if not self.motion.pilots:
+            return super().observed_service()
+        observed = self._pilots.astype(np.float32)
+        return serve_measured(self.scenario, pilots.decode(self.scenario, observed))
+
+    def observe(self) -> Array:
+        parts = [
+            encode_devices(self.scenario, self.reported),
+            2 * self._antennas / self.scenario.area_length - 1,
+            encode_devices(self.scenario, self._reported_legs[..., WAYPOINT].copy()),
+            2 * self._reported_legs[..., SPEED] / (self.motion.max_device_speed or 1.0) - 1,
+            self._pilots,
+        ]
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+    def antennas_in(self, observations: Array) -> Array:
+        first = 2 * self.scenario.num_devices
+        scaled = observations[:, first : first + antenna_count(self.scenario)].astype(np.float64)
+        positions = (scaled + 1) / 2 * self.scenario.area_length
+        self._settle(positions)  # undoes what float32 did to spacing and step
+        return positions
+
+    def view(self, observations: Array) -> View:
+        observations, measured = np.split(observations, [self._state_size], axis=1)
+        antennas, count = self.antennas_in(observations), self.scenario.num_devices
+        waypoints = decode_devices(self.scenario, observations[:, -3 * count : -count])
+        speeds = (
+            (observations[:, -count:].astype(np.float64) + 1) / 2 * self.motion.max_device_speed
+        )
+        lower, upper = limits_of(self.scenario)
+        return View(
+            decode_devices(self.scenario, observations[:, : 2 * self.scenario.num_devices]),
+            np.maximum(antennas - self.reach, lower),
+            np.minimum(antennas + self.reach, upper),
+            Course(
+                self.motion,
+                antennas,
+                waypoints,
+                speeds,
+                pilots.decode(self.scenario, measured) if self.motion.pilots else None,
+            ),
+        )
+
+    def actions_for(self, observations: Array, positions: Array) -> Array:
+        return np.clip(
+            (rising(self.scenario, positions) - self.antennas_in(observations)) / self.reach, -1, 1
+        )
+
+    def _start_walks(self, rng: np.random.Generator, rows: Array | None) -> None:
+        if self.scenario.position_error_std:  # a stream of its own leaves the walks as they are
+            self._waypoint_rng = rng.spawn(1)[0]
+        legs = draw_legs(self.scenario, self.motion, rng, self.truth.devices)
+        self._set_legs(replace_rows(self._legs, legs, rows))
+
+    def _walk(self, rng: np.random.Generator) -> None:
+        self.truth.devices, legs = walk(
+            self.scenario, self.motion, rng, self.truth.devices, self._legs
+        )
+        self.reported = add_error(self.scenario, rng, self.truth.devices)
+        self._set_legs(legs)
+
+    def _set_legs(self, legs: Array) -> None:
+        """A device stands on its waypoint when it arrives, so that is reported with error too.
+
+        The error is drawn once for a leg: fresh draws could be averaged away.
+        """
+        reported = legs
+        if self.scenario.position_error_std:
+            reported = legs.copy()
+            reported[..., WAYPOINT] = add_error(
+                self.scenario, self._waypoint_rng, legs[..., WAYPOINT]
+            )
+            going_on = (legs == self._legs).all(axis=2, keepdims=True) & (self._slot > 0)[
+                :, None, None
+            ]
+            reported = np.where(going_on, self._reported_legs, reported)
+        self._legs, self._reported_legs = legs, reported
+
+    def _settle(self, positions: Array) -> None:
+        settle_rows(self.physics, positions.reshape(-1, self.scenario.num_antennas))

@@ -1,0 +1,66 @@
+"""The channel between devices and waveguides, scaled to unit noise.
+
+H[w, m] = √(η P_m / (N σ²)) · Σ_n path_wnm
+"""
+
+import math
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env._support.kernels.jit import kernel
+from pinch_env.model.channel.paths import guide_amplitude, is_hidden, path, shaded
+from pinch_env.model.physics import Layout, Physics
+
+
+def channel_matrix(
+    physics: Physics, layout: Layout, devices: Array, positions: Array, aligned: bool = False
+) -> tuple[Array, Array]:
+    """H (B, W, M) and γ = Σ_w |H|² (M, B), for devices (B, M, 2) and positions (B, W·N)."""
+    batch, count, _ = devices.shape
+    channel = np.empty((batch, len(layout.guide_y), count), complex)
+    snr = np.zeros((count, batch))
+    _fill_channel(tuple(physics), tuple(layout), devices, positions, aligned, channel, snr)
+    return channel, snr
+
+
+@kernel
+def _fill_channel(
+    fields: tuple,
+    room: tuple,
+    devices: Array,
+    positions: Array,
+    aligned: bool,
+    channel: Array,
+    snr: Array,
+) -> None:
+    physics, layout = Physics(*fields), Layout(*room)
+    batch, guides, count = channel.shape
+    antennas = positions.shape[1] // guides
+    # Every path of a drop side by side, so that they go through the vector units together.
+    block = np.empty((6, positions.shape[1] * count))
+    along, across, x, amplitude = block[0], block[1], block[2], block[3]
+    real, imaginary = block[4], block[5]
+    for b in range(batch):
+        k = 0
+        for w in range(guides):
+            for n in range(w * antennas, (w + 1) * antennas):
+                left = guide_amplitude(physics, positions[b, n])
+                for m in range(count):
+                    along[k], across[k] = devices[b, m, 0], devices[b, m, 1] - layout.guide_y[w]
+                    x[k] = positions[b, n]
+                    hidden = is_hidden(layout, w, along[k], devices[b, m, 1], x[k])
+                    amplitude[k] = shaded(layout, hidden, left)
+                    k += 1
+        for k in range(len(x)):
+            direct = path(physics, along[k], across[k], x[k], amplitude[k])
+            real[k] = direct.size if aligned else direct.real
+            imaginary[k] = 0.0 if aligned else direct.imaginary
+        for m in range(count):
+            scale = math.sqrt(physics.snr_scale[m])
+            for w in range(guides):
+                total = 0j
+                for n in range(w * antennas, (w + 1) * antennas):
+                    total += complex(real[n * count + m], imaginary[n * count + m])
+                channel[b, w, m] = total * scale
+                snr[m, b] += physics.snr_scale[m] * (total.real**2 + total.imag**2)

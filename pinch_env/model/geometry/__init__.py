@@ -1,0 +1,1 @@
+"""Where devices, antennas and pillars are, and how they move."""

@@ -1,0 +1,201 @@
+"""The paths of a room that the model does not know. docs/rooms.md has the equations.
+
+Every draw is a function of the room's seed and of what it is for. So all placements meet the same
+room, whatever the batch, and a room changes smoothly as devices and antennas move through it.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env._support.kernels.hashing import exponential, keyed, scrambled, uniform_at
+from pinch_env._support.kernels.jit import inline_kernel, kernel
+from pinch_env._support.kernels.simd_math import unit_phasor
+from pinch_env.model.channel.paths import (
+    distance,
+    guide_amplitude,
+    is_hidden,
+    path,
+    phase_turns,
+    shaded,
+)
+from pinch_env.model.geometry.segments import landing_ends
+from pinch_env.model.physics import Hidden, Layout, Physics
+
+RAYS = 16
+CELL_M = 1.0  # of waveguide and of floor, within which paths share their fate
+_LANES = 128
+# Append only: these are part of every seeded room.
+_RAY, _BLOCKAGE, _LANDING = range(3)
+
+
+@inline_kernel
+def _key(kind: int, first: int, second: int, third: int) -> np.uint64:
+    return keyed(keyed(keyed(scrambled(np.uint64(kind)), first), second), third)
+
+
+@inline_kernel
+def _cell(position: float) -> Any:
+    return np.int64(np.floor(position / CELL_M))
+
+
+@inline_kernel
+def _by_chance(hidden: Hidden, stream: np.uint64, x: float, px: float, py: float, r: float) -> bool:
+    """Whether chance blocks a direct path, which is clear with probability exp(−φ r)."""
+    bits = keyed(keyed(keyed(stream, _cell(x)), _cell(px)), _cell(py))
+    return exponential(uniform_at(bits, 0, 31)) < hidden.blockage_per_m * r
+
+
+@inline_kernel
+def _ray(physics: Physics, stream: np.uint64, px: float, py: float) -> tuple[float, float, float]:
+    """|g|, the turns of g exp(j k d·p), and the turns for each metre along the waveguide."""
+    first = scrambled(stream)
+    second = scrambled(first)
+    size = math.sqrt(exponential(uniform_at(first, 0, 31)) / RAYS)
+    along = 2 * uniform_at(first, 32, 31) - 1
+    rise = 2 * uniform_at(second, 0, 21) - 1
+    east, north = unit_phasor(uniform_at(second, 21, 21))
+    way = math.sqrt(1 - rise * rise) * (east * px + north * py)
+    turns = uniform_at(second, 42, 22) + way * physics.air_turns_per_m
+    return size, turns, along * physics.air_turns_per_m
+
+
+@kernel
+def landed(fields: tuple, std: float, seeds: Array, moves: Array, positions: Array) -> Array:
+    """Where antennas (B, A) stand after their `moves` (B, A), stopped by their waveguide's ends."""
+    physics, result = Physics(*fields), np.empty_like(positions)
+    for b in range(len(positions)):
+        for n in range(positions.shape[1]):
+            bits = scrambled(seeds[b] + _key(_LANDING, n, moves[b, n], 0))
+            radius = math.sqrt(2 * exponential(uniform_at(bits, 0, 31)))
+            error = std * radius * unit_phasor(uniform_at(bits, 32, 31))[0]
+            lower, upper = landing_ends(physics, positions[b, n])
+            result[b, n] = min(max(positions[b, n] + error, lower), upper)
+    return result
+
+
+@kernel
+def blocked_paths(
+    physics: Physics, layout: Layout, hidden: Hidden, seed: np.uint64, devices: Array, x: Array
+) -> Array:
+    """(A, M): which direct paths of one room a pillar or chance blocks."""
+    result = np.empty((len(x), len(devices)), np.bool_)
+    for n in range(len(x)):
+        w = n * len(layout.guide_y) // len(x)
+        for m in range(len(devices)):
+            px, py = devices[m, 0], devices[m, 1]
+            r = distance(physics, px, py - layout.guide_y[w], x[n])
+            chance = _by_chance(hidden, seed + _key(_BLOCKAGE, w, m, 0), x[n], px, py, r)
+            result[n, m] = chance or is_hidden(layout, w, px, py, x[n])
+    return result
+
+
+@kernel
+def true_paths(
+    settings: tuple, seeds: Array, devices: Array, x: Array, first_guide: int, per_guide: int
+) -> Array:
+    """Paths (B, A, M), scaled as H is, of the antennas x (B, A) from `first_guide` on."""
+    physics, layout, hidden = Physics(*settings[0]), Layout(*settings[1]), Hidden(*settings[2])
+    batch, count, _ = devices.shape
+    paths, lanes = np.empty((batch, x.shape[1], count), np.complex128), min(batch, _LANES)
+    places, left = np.empty((per_guide, lanes)), np.empty((per_guide, lanes))
+    real, imaginary = np.empty((per_guide, lanes)), np.empty((per_guide, lanes))
+    px, py, amplitude, rays = (
+        np.empty(lanes),
+        np.empty(lanes),
+        np.empty(lanes),
+        np.empty((3, lanes)),
+    )
+    for start in range(0, batch, _LANES):
+        size, streams = min(lanes, batch - start), seeds[start:]
+        for first in range(0, x.shape[1], per_guide):
+            w = first_guide + first // per_guide
+            for n in range(per_guide):
+                for i in range(size):
+                    places[n, i] = x[start + i, first + n]
+                    left[n, i] = guide_amplitude(physics, places[n, i])
+            for m in range(count):
+                for i in range(size):
+                    px[i], py[i] = devices[start + i, m, 0], devices[start + i, m, 1]
+                real.fill(0.0)
+                imaginary.fill(0.0)
+                for s in range(RAYS if hidden.scattered else 0):
+                    key = _key(_RAY, w, m, s)
+                    _add_ray(physics, streams, key, px, py, places, size, rays, real, imaginary)
+                scale, guide_y = math.sqrt(physics.snr_scale[m]), layout.guide_y[w]
+                key = _key(_BLOCKAGE, w, m, 0)
+                for n in range(per_guide):
+                    amplitude.fill(hidden.direct)
+                    for i in range(size if hidden.blockage_per_m or len(layout.pillars) else 0):
+                        r = distance(physics, px[i], py[i] - guide_y, places[n, i])
+                        cut = _by_chance(hidden, streams[i] + key, places[n, i], px[i], py[i], r)
+                        cut |= is_hidden(layout, w, px[i], py[i], places[n, i])
+                        amplitude[i] = shaded(layout, cut, hidden.direct)
+                    for i in range(size):
+                        clear = path(
+                            physics, px[i], py[i] - guide_y, places[n, i], scale * left[n, i]
+                        )
+                        spread = clear.size * hidden.scattered
+                        real[n, i] = clear.real * amplitude[i] + spread * real[n, i]
+                        imaginary[n, i] = clear.imaginary * amplitude[i] + spread * imaginary[n, i]
+                    for i in range(size):
+                        paths[start + i, first + n, m] = complex(real[n, i], imaginary[n, i])
+    return paths
+
+
+@kernel
+def _add_ray(
+    physics: Physics,
+    seeds: Array,
+    key: np.uint64,
+    px: Array,
+    py: Array,
+    places: Array,
+    size: int,
+    rays: Array,
+    real: Array,
+    imaginary: Array,
+) -> None:
+    """Add one ray of each lane's room at the antennas, with the waveguide's phase."""
+    gains, offsets, slopes = rays[0], rays[1], rays[2]
+    for i in range(size):
+        gains[i], offsets[i], slopes[i] = _ray(physics, seeds[i] + key, px[i], py[i])
+    for n in range(len(places)):
+        x, cosines, sines = places[n], real[n], imaginary[n]
+        for i in range(size):
+            turns = offsets[i] + slopes[i] * x[i] + phase_turns(physics, 0.0, x[i])
+            cosine, sine = unit_phasor(turns)
+            cosines[i] += gains[i] * cosine
+            sines[i] += gains[i] * sine
+
+
+@kernel
+def summed(paths: Array, guides: int) -> tuple[Array, Array]:
+    """H (B, W, M) and γ (M, B) of paths (B, A, M)."""
+    batch, antennas, count = paths.shape
+    channel, snr = np.empty((batch, guides, count), np.complex128), np.zeros((count, batch))
+    per_guide = antennas // guides
+    for b in range(batch):
+        for w in range(guides):
+            for m in range(count):
+                total = 0j
+                for n in range(w * per_guide, (w + 1) * per_guide):
+                    total += paths[b, n, m]
+                channel[b, w, m] = total
+                snr[m, b] += total.real**2 + total.imag**2
+    return channel, snr
+
+
+@kernel
+def room_seeds(seed: np.uint64, devices: Array) -> Array:
+    """(B,): a seed of each drop's own, whatever its place in the batch."""
+    seeds = np.empty(len(devices), np.uint64)
+    for b in range(len(devices)):
+        state = scrambled(seed)
+        for m in range(devices.shape[1]):
+            for axis in range(2):  # adding zero makes −0 and 0 one position
+                state = scrambled(state + np.float64(devices[b, m, axis] + 0.0).view(np.uint64))
+        seeds[b] = state
+    return seeds

@@ -1,0 +1,117 @@
+"""The ground truth, which methods and observations must not see, and samples that resemble it.
+
+Every reported rate is computed through `Truth`.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env.model.channel.matrix import channel_matrix
+from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL
+from pinch_env.model.geometry.drops import add_error
+from pinch_env.model.hidden import own_fading
+from pinch_env.model.hidden.draws import blocked_paths, landed, room_seeds, summed, true_paths
+from pinch_env.model.rates import Service, as_fixed_array, score, serve
+from pinch_env.model.scenario import Scenario, hidden_of, hides_channel, layout_of, physics_of
+
+_CHUNK_PATHS = 2**17
+
+
+@dataclasses.dataclass(slots=True)
+class Truth:
+    """A batch of rooms as they are. `link.score` tells what the model expects of them.
+
+    Attributes:
+        devices: (B, M, 2) true positions.
+        seeds: (B,) of all else that is hidden; None where the scenario hides no more.
+        moves: (B, W·N) how often each antenna has moved, to land anew; None for never.
+    """
+
+    devices: Array
+    seeds: Array | None = None
+    moves: Array | None = None
+
+    @classmethod
+    def seeded(cls, scenario: Scenario, devices: Array, seed: int) -> "Truth":
+        """Each room depends on the seed and on its own drop alone."""
+        return cls(
+            devices, room_seeds(np.uint64(seed), devices) if hides_channel(scenario) else None
+        )
+
+    def repeated(self, count: int) -> "Truth":
+        """Each room `count` times in a row."""
+        parts = self.seeds, self.moves
+        seeds, moves = (None if part is None else part.repeat(count, axis=0) for part in parts)
+        return Truth(self.devices.repeat(count, axis=0), seeds, moves)
+
+    def score(self, scenario: Scenario, positions: Array, combining: int = COHERENT) -> Service:
+        """Aligned phases are a fiction that guides searches and rewards, in the clear room."""
+        if not scenario._hides_channel or combining == ALIGNED:
+            return score(scenario, self.devices, positions, combining)
+        if combining == CONVENTIONAL:  # it never moves, and has no waveguide
+            lossless = scenario.replace(waveguide_loss_db_per_m=0.0)
+            paths = self.paths(lossless, positions) * math.sqrt(scenario.num_antennas)
+            return serve(as_fixed_array(scenario), *summed(paths, paths.shape[1]))
+        return serve(scenario, *self.channel(scenario, positions))
+
+    def channel(self, scenario: Scenario, positions: Array) -> tuple[Array, Array]:
+        """H (B, W, M) and γ (M, B)."""
+        if not hides_channel(scenario):
+            return channel_matrix(
+                physics_of(scenario), layout_of(scenario), self.devices, positions
+            )
+        paths = self.paths(scenario, self.landed(scenario, positions))
+        return summed(paths, scenario.num_waveguides)
+
+    def landed(self, scenario: Scenario, positions: Array) -> Array:
+        if not (std := scenario.antenna_error_std):
+            return positions
+        assert self.seeds is not None
+        moves = np.zeros(positions.shape, np.int64) if self.moves is None else self.moves
+        return landed(tuple(physics_of(scenario)), std, self.seeds, moves, positions)
+
+    def paths(self, scenario: Scenario, x: Array, guide: int | None = None) -> Array:
+        """(B, K, M), for antennas that stand at x (B, K): on all waveguides, or on one."""
+        assert self.seeds is not None
+        layout = layout_of(scenario)
+        settings = tuple(physics_of(scenario)), tuple(layout), tuple(hidden_of(scenario))
+        first, per_guide = (0, scenario.num_antennas) if guide is None else (guide, x.shape[1])
+        paths = true_paths(settings, self.seeds, self.devices, x, first, per_guide)
+        if scenario.fading is not None:
+            y = layout.guide_y[first + np.arange(x.shape[1]) // per_guide]
+            for b, seed in enumerate(self.seeds.tolist()):
+                paths[b] *= own_fading.factors(scenario, seed, self.devices[b], x[b], y)
+        return paths
+
+    def blocked(self, scenario: Scenario, row: int, positions: Array) -> Array:
+        """(W·N, M): which direct paths of one room are blocked."""
+        seed = np.uint64(0 if self.seeds is None else self.seeds[row])
+        settings = physics_of(scenario), layout_of(scenario), hidden_of(scenario)
+        return blocked_paths(*settings, seed, self.devices[row], positions)
+
+
+def draw_seeds(rng: np.random.Generator, count: int) -> Array:
+    return rng.integers(2**64, size=count, dtype=np.uint64)
+
+
+def likely_rooms(
+    scenario: Scenario, reported: Array, count: int, rng: np.random.Generator
+) -> Truth:
+    """`count` rooms in a row for each of the drops (B, M, 2)."""
+    devices = add_error(scenario, rng, reported.repeat(count, axis=0))
+    return Truth(devices, draw_seeds(rng, len(devices)) if hides_channel(scenario) else None)
+
+
+def expected_values(scenario: Scenario, rooms: Truth, placements: Array) -> Array:
+    """Each of the placements (P, W·N) scored in all the rooms, and averaged: (P,)."""
+    count = len(rooms.devices)
+    size = max(1, _CHUNK_PATHS // (count * scenario.num_devices * placements.shape[1]))
+    means = []
+    for start in range(0, len(placements), size):
+        chunk = placements[start : start + size]
+        values = rooms.repeated(len(chunk)).score(scenario, np.tile(chunk, (count, 1))).value
+        means.append(values.reshape(count, -1).mean(axis=0))
+    return np.concatenate(means)
