@@ -7,7 +7,7 @@ import numpy as np
 from baselines.solvers.merit import SNR, WEIGHTS, merit, min_rate, workspace
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.channel.paths import distance, guide_amplitude, path
+from pinch_env.model.channel.paths import concavity_bound, distance, guide_amplitude, path
 from pinch_env.model.physics import Physics
 
 _MAX_STEPS = 300
@@ -105,7 +105,7 @@ def relaxation_bound(physics: Physics, devices: Array, antennas: int, points: in
             amplitude = scale * guide_amplitude(physics, k * pitch)
             reach[m, k] = path(physics, devices[m, 0], devices[m, 1], k * pitch, amplitude).size
         nearest = distance(physics, devices[m, 0], devices[m, 1], devices[m, 0])
-        sag[m] = scale * (1 / nearest + physics.nepers_per_m) / nearest**2 * pitch**2 / 8
+        sag[m] = scale * concavity_bound(physics, nearest) * pitch**2 / 8
         peak[m] = scale / nearest
     return half_space_bound(physics.equal_shares, reach, sag, peak)
 

@@ -7,6 +7,7 @@ from baselines.solvers.align.tuning import Route, Weights, route_for, weights_wh
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import Course, View
+from pinch_env.model.channel.paths import magnitude_gradient
 from pinch_env.model.geometry.placement import above_devices, within
 from pinch_env.model.scenario import hides_anything
 from pinch_env.wrappers.memory import Memory
@@ -73,7 +74,7 @@ def _way(scenario: Scenario, course: Course, devices: Array, route: Route) -> Ar
     goal = above_devices(scenario, future)
     # Between devices that stand close, an antenna serves them all better.
     offsets = (future[:, None, :, 0] - goal[..., None]) / scenario.height
-    goal = goal + route.pull * scenario.height * (offsets / (1 + offsets**2) ** 1.5).mean(axis=2)
+    goal = goal + route.pull * scenario.height * magnitude_gradient(offsets).mean(axis=2)
     order = np.broadcast_to(np.arange(scenario.num_devices), devices.shape[:2])
     later = look_ahead(scenario, course, devices, order)[..., LATER]
     later = later.reshape(*later.shape[:3], -1, len(Later))

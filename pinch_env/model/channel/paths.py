@@ -1,4 +1,4 @@
-"""One direct path between a device and an antenna. No other file holds its formula.
+"""One direct path between a device and an antenna: the only place of its formula and derivatives.
 
     amplitude · exp(j φ) / r,   φ = k (r ∓ n_e s),   amplitude = 10^(−(κ s + L b) / 20)
 
@@ -71,6 +71,24 @@ def slope(physics: Physics, device_x: float, r: float, x: float) -> Slope:
     direction = (x - device_x) / r
     spin = 2 * math.pi * (direction * physics.air_turns_per_m + physics.guide_turns_per_m)
     return Slope(-direction / r - physics.nepers_per_m, spin, direction)
+
+
+@inline_kernel
+def phase_terms(physics: Physics, at: Slope, r: float, move: float) -> tuple[float, float, float]:
+    """The first three terms of Taylor's series of φ / 2π, for an antenna that moves `move` m."""
+    second = move * physics.air_turns_per_m * (1 - at.direction**2) * move / (2 * r)
+    return at.spin * move / (2 * math.pi), second, -second * at.direction * move / r
+
+
+@inline_kernel
+def concavity_bound(physics: Physics, nearest: float) -> float:
+    """A bound on −d²/dx² of a unit path's magnitude, where no range is below `nearest`."""
+    return (1 / nearest + physics.nepers_per_m) / nearest**2
+
+
+def magnitude_gradient(offsets: Array) -> Array:
+    """d(1/r)/dx for devices under the waveguide, `offsets` ahead of the antenna; all in heights."""
+    return offsets / (1 + offsets**2) ** 1.5
 
 
 @inline_kernel

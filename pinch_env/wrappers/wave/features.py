@@ -6,7 +6,14 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
-from pinch_env.model.channel.paths import guide_amplitude, is_hidden, path, shaded, slope
+from pinch_env.model.channel.paths import (
+    guide_amplitude,
+    is_hidden,
+    path,
+    phase_terms,
+    shaded,
+    slope,
+)
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.wrappers.wave.layout import LEVEL_NEPERS, MAX_TURNS, Pair
 
@@ -41,7 +48,7 @@ def fill_paths(
 ) -> tuple[Array, Array, Array]:
     """Fill the geometry. Returns paths (B, A, M), the channel (B, W, M) and its aligned form."""
     batch, antennas, count, _ = pairs.shape
-    guides, turns = len(layout.guide_y), reach * physics.air_turns_per_m / MAX_TURNS
+    guides = len(layout.guide_y)
     paths = np.empty((batch, antennas, count), np.complex128)
     channel, aligned = (
         np.zeros((batch, guides, count), np.complex128),
@@ -60,20 +67,17 @@ def fill_paths(
                 channel[b, w, m] += paths[b, n, m]
                 aligned[b, w, m] += direct.size
                 r = direct.range
-                growth, spin, cosine = slope(physics, device_x, r, x)
-                pairs[b, n, m, Pair.DIRECTION.value] = cosine
+                derivative = slope(physics, device_x, r, x)
+                pairs[b, n, m, Pair.DIRECTION.value] = derivative.direction
                 pairs[b, n, m, Pair.NEARNESS.value] = physics.height / r
                 pairs[b, n, m, Pair.OFFSET.value] = _squash((x - device_x) / physics.height)
                 pairs[b, n, m, Pair.BLOCKED.value] = hidden
-                pairs[b, n, m, Pair.PULL.value] = _squash(2 * physics.height * growth)
-                if not coarse:  # Taylor's terms of the phase, in turns over the whole reach
-                    linear = spin * reach / (2 * math.pi * MAX_TURNS)
-                    curve = turns * (1 - cosine**2) * reach / (2 * r)
-                    pairs[b, n, m, Pair.SLOPE.value] = max(-1.0, min(1.0, linear))
-                    pairs[b, n, m, Pair.CURVE.value] = min(1.0, curve)
-                    pairs[b, n, m, Pair.TWIST.value] = max(
-                        -1.0, min(1.0, -curve * cosine * reach / r)
-                    )
+                pairs[b, n, m, Pair.PULL.value] = _squash(2 * physics.height * derivative.growth)
+                if not coarse:
+                    first, second, third = phase_terms(physics, derivative, r, reach)
+                    pairs[b, n, m, Pair.SLOPE.value] = max(-1.0, min(1.0, first / MAX_TURNS))
+                    pairs[b, n, m, Pair.CURVE.value] = min(1.0, second / MAX_TURNS)
+                    pairs[b, n, m, Pair.TWIST.value] = max(-1.0, min(1.0, third / MAX_TURNS))
     return paths, channel, aligned
 
 
