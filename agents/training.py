@@ -39,10 +39,10 @@ from agents.runs.seen_drops import describe_array, digest_of, pack_keys
 from agents.settings import Training
 from baselines.files.trace import Trace, TraceLike, as_trace
 from pinch_env import Motion, Scenario
+from pinch_env._support.repeatability import global_seeds_kept
 from pinch_env._support.spelling import either, spell_name, spell_tracking, spell_values
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.envs.tasks.own_drops import Drops, DropSource, Walks
-from pinch_env.model.access.probes import global_seeds_kept
 from pinch_env.model.geometry.drops import derive_seed
 from pinch_env.model.stored import require_code
 

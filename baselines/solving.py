@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from baselines.adapters.policy import TrainedPolicy, from_policy
 from baselines.interface import PlacementMethod, Problem
 from baselines.registry import find_method
-from baselines.runner.workers import Errand, run_errands, worker_count
+from baselines.runner.workers import Job, run_locally, worker_count
 from baselines.scoring import Solution, solve_problem, solve_problems
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, known_keys, seed_number
@@ -70,12 +70,12 @@ def solve_batch(
     size = max(1, min(chosen.chunk, len(problems) // workers))
     starts = range(0, len(problems), size)
     work = functools.partial(_solve_drops, chosen, scenario, problems[0].seed)
-    pieces = [array[start : start + size] for start in starts]
+    items = [array[start : start + size] for start in starts]
     if method.partition(":")[0] in _THREADED:
-        chunks = joblib.Parallel(workers, require="sharedmem")(map(joblib.delayed(work), pieces))
+        chunks = joblib.Parallel(workers, require="sharedmem")(map(joblib.delayed(work), items))
     else:
-        errand = Errand(method, work, functools.partial(_probe, chosen, problems[0]), False)
-        chunks = run_errands([errand], ((errand, p) for p in pieces), workers, ordered=True)
+        job = Job(method, work, functools.partial(_replay, chosen, problems[0]), False)
+        chunks = run_locally([job], ((job, i) for i in items), workers, ordered=True)
     return [solution for chunk in chunks for solution in chunk]
 
 
@@ -92,6 +92,6 @@ def _solve_drops(
     return list(solve_problems(method, [Problem(scenario, drop, seed) for drop in drops]))
 
 
-def _probe(method: PlacementMethod, problem: Problem) -> Numbers:
+def _replay(method: PlacementMethod, problem: Problem) -> Numbers:
     solution = solve_problem(method, problem)
     return [solution.rates.tolist(), solution.positions.tolist()]

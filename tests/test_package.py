@@ -81,6 +81,12 @@ def test_no_folders_of_baselines_import_each_other():
     graphlib.TopologicalSorter(graph).prepare()
 
 
+def test_no_folder_has_over_ten_modules():
+    modules = (name for name in source_modules() if not name.endswith("__"))
+    counts = collections.Counter(name.rpartition(".")[0] for name in modules)
+    assert max(counts.values()) <= 10, counts.most_common(3)
+
+
 def test_without_the_extra_solve_works_and_train_names_it(pinch, tmp_path, monkeypatch):
     monkeypatch.setattr(pinch_cli, "_has_agents", lambda: False)
     (tmp_path / "d.csv").write_text("1,2\n")

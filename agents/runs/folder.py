@@ -28,7 +28,7 @@ class RunConfig:
     training: Training
     drops: str | None = None  # describes the user's own, which the folder does not hold
     drop_keys: str | None = None  # of an array of them; see seen_drops.py
-    behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see behaviour.py
+    behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see resuming.py
 
     @property
     def seen_drops(self) -> SeenDrops | None:

@@ -28,6 +28,7 @@ from baselines.registry import find_bound, find_controller, find_method
 from pinch_env import Motion, Scenario, project
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.envs.uplink import UplinkEnv
+from pinch_env.model.own_code import name_of
 from pinch_env.wrappers import PhaseAware
 
 MethodLike = str | Method | Agent | Callable[..., Any]
@@ -100,7 +101,7 @@ def _has_measured_passes(agent: Agent, scenario: Scenario, motion: Motion) -> bo
 
 
 def _from_function(function: Callable[..., Any], tracking: bool) -> Method:
-    traits = _traits(getattr(function, "__name__", type(function).__name__), function)
+    traits = _traits(name_of(function), function)
     arguments = (function, _wants_scenario(function))
     if tracking:
         return TrackingMethod(agent=functools.partial(_control, *arguments), **traits)

@@ -5,14 +5,13 @@ import itertools
 from collections.abc import Generator, Iterable, Iterator, Sequence
 
 from baselines.runner.plan import Group, Plan, Unit
-from baselines.runner.work import Result, probe, run_unit
-from baselines.runner.workers import Errand, Parcel, Reply, attend, run_errands
-from pinch_env._support.repeatability import ROUNDING
+from baselines.runner.work import Result, replay, run_unit
+from baselines.runner.workers import Job, Payload, Reply, run_locally, run_on_worker
+from pinch_env._support.repeatability import OTHER_PROCESSOR, ROUNDING
 
 Results = Generator[Result, None, None]
 
-_PROBED_OWN_DROPS = 2
-_BETWEEN_MACHINES = 1e-3  # a conic solver or a network rounds differently on another processor
+_REPLAYED_OWN_DROPS = 2
 
 
 class Executor:
@@ -26,34 +25,32 @@ class Executor:
             groups = {label: group for group in self._plan.groups for label in group.labels}
             yield from (run_unit(groups[unit.labels[0]], unit) for unit in units)
             return
-        by_label = self._errands
-        errands = list(by_label.values())
-        pieces = ((by_label[unit.labels[0]], unit) for unit in units)
+        by_label = self._jobs
+        jobs = list(by_label.values())
+        items = ((by_label[unit.labels[0]], unit) for unit in units)
         if self._scheduler:
-            yield from _run_on_dask(errands, pieces, self._scheduler)
+            yield from _run_on_dask(jobs, items, self._scheduler)
         else:
-            yield from run_errands(errands, pieces, self._workers, ordered=False)
+            yield from run_locally(jobs, items, self._workers, ordered=False)
 
     @functools.cached_property
-    def _errands(self) -> dict[str, Errand]:
-        errands = ((group, self._errand(group)) for group in self._plan.groups)
-        return {label: errand for group, errand in errands for label in group.labels}
+    def _jobs(self) -> dict[str, Job]:
+        jobs = ((group, self._job(group)) for group in self._plan.groups)
+        return {label: job for group, job in jobs for label in group.labels}
 
-    def _errand(self, group: Group) -> Errand:
+    def _job(self, group: Group) -> Job:
         # A state that a method carries from one drop to the next shows only on several.
-        count = min(self._plan.count, _PROBED_OWN_DROPS if group.methods[0].own else 1)
+        count = min(self._plan.count, _REPLAYED_OWN_DROPS if group.methods[0].own else 1)
         first_drops = self._plan.unit(group.labels, self._plan.seeds[0], 0, count)
-        return Errand(
+        return Job(
             ", ".join(group.labels),
             functools.partial(run_unit, group),
-            functools.partial(probe, group, first_drops),
+            functools.partial(replay, group, first_drops),
             may_vary=group.methods[0].own,
         )
 
 
-def _run_on_dask(
-    errands: Sequence[Errand], pieces: Iterator[tuple[Errand, Unit]], address: str
-) -> Results:
+def _run_on_dask(jobs: Sequence[Job], items: Iterator[tuple[Job, Unit]], address: str) -> Results:
     try:
         from distributed import Client, as_completed
     except ModuleNotFoundError:
@@ -64,42 +61,44 @@ def _run_on_dask(
         client = Client(address, timeout=10, set_as_default=False)
     except OSError as error:
         raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    by_token = {errand.parcel.token: errand for errand in errands}
+    by_id = {job.payload.job_id: job for job in jobs}
     with client:
         running = as_completed(loop=client.loop)
 
         def top_up() -> None:
             # A bounded queue keeps memory flat, and grows as workers join.
             wanted = 4 * max(4, sum(client.nthreads().values())) - running.count()
-            for errand, unit in itertools.islice(pieces, max(0, wanted)):
-                running.add(client.submit(_attend, _Packed(errand.parcel, unit), pure=False))
+            for job, unit in itertools.islice(items, max(0, wanted)):
+                running.add(client.submit(_run_packed, _Packed(job.payload, unit), pure=False))
 
         top_up()
         for future in running:
             reply = future.result()
-            yield _accepted(by_token[reply.token], reply)
+            yield _accepted(by_id[reply.job_id], reply)
             future.release()
             top_up()
 
 
-def _accepted(errand: Errand, reply: Reply) -> Result:
+def _accepted(job: Job, reply: Reply) -> Result:
     """A cluster's work is too much for the caller to take over, so a difference stops it."""
     if not reply.done:
         raise ValueError(
-            f"{errand.name} cannot run on these Dask workers: {reply.verdict.cause}. Restart "
+            f"{job.name} cannot run on these Dask workers: {reply.difference.cause}. Restart "
             "them with the code and files of this process, or run without a scheduler"
         )
-    if reply.verdict.gap > ROUNDING:
-        errand.tell("differs", f"differs slightly on some Dask workers: {reply.verdict.cause}.")
+    if reply.difference.gap > ROUNDING:
+        job.note_once(
+            "differs", f"differs slightly on some Dask workers: {reply.difference.cause}."
+        )
     return reply.content
 
 
 class _Packed:
     """Hides a unit from Dask, which would take its tuples apart in search of tasks."""
 
-    def __init__(self, parcel: Parcel, unit: Unit) -> None:
-        self.parcel, self.unit = parcel, unit
+    def __init__(self, payload: Payload, unit: Unit) -> None:
+        self.payload, self.unit = payload, unit
 
 
-def _attend(packed: _Packed) -> Reply:
-    return attend(packed.parcel, packed.unit, _BETWEEN_MACHINES)
+def _run_packed(packed: _Packed) -> Reply:
+    return run_on_worker(packed.payload, packed.unit, OTHER_PROCESSOR)

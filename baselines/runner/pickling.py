@@ -58,12 +58,12 @@ def pickle_by_name(content: Any, modules: dict[str, ModuleType] | None = None) -
         return file.getvalue()
 
 
-def unpickle(code: bytes, at_home: bool) -> Any:
+def unpickle(code: bytes, in_caller: bool) -> Any:
     """Away from the caller's process, its modules take the place of this process's own imports."""
     with io.BytesIO(code) as file:
         unpickler = pickle.Unpickler(file)
         content = unpickler.load()
-        while file.tell() < len(code) and not at_home:
+        while file.tell() < len(code) and not in_caller:
             sys.modules.update(unpickler.load())
         return content
 

@@ -39,7 +39,7 @@ Result = dict[str, Any]
 # A wrong path is the method's own fault. Any other OSError says nothing about the drop.
 _OWN_FAULTS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, TimeoutError)
 _DROPS_TIMED_ALONE = 5  # of each batch
-_PROBED_SLOTS, _PROBED_POINTS = 5, 4
+_REPLAYED_SLOTS, _REPLAYED_POINTS = 5, 4
 
 
 def run_unit(group: Group, unit: Unit) -> Result:
@@ -63,7 +63,7 @@ def numbers_of(row: Row) -> Numbers:
     return [[outcome.value, outcome.min_rate], outcome.positions]
 
 
-def probe(group: Group, unit: Unit) -> Numbers:
+def replay(group: Group, unit: Unit) -> Numbers:
     """A few drops' results under each access rule, to compare processes by.
 
     A user's code is tried at both ends of the sweep and in between, where it may act otherwise.
@@ -72,11 +72,11 @@ def probe(group: Group, unit: Unit) -> Numbers:
     rules = {(rule_of(s), *map(id, own_functions(s))): s for s in scenarios}
     tried = list(rules.values())
     if group.methods[0].own or any(map(own_functions, tried)):
-        tried += scenarios[: -1 : -(-len(scenarios) // _PROBED_POINTS)]
+        tried += scenarios[: -1 : -(-len(scenarios) // _REPLAYED_POINTS)]
     group = group._replace(scenarios=tuple(tried))
     # A solver's episode can take minutes. A user's agent may count on its length.
     if group.motion and not group.methods[0].own:
-        slots = min(group.motion.episode_slots, _PROBED_SLOTS)
+        slots = min(group.motion.episode_slots, _REPLAYED_SLOTS)
         group = group._replace(motion=dataclasses.replace(group.motion, episode_slots=slots))
     return [part for row in run_unit(group, unit)["rows"] for part in numbers_of(row)]
 

@@ -1,4 +1,8 @@
-"""Local workers that end with the process that started them."""
+"""Runs jobs in other processes, each of which must first reproduce this process's results.
+
+A worker can hold other code than its caller: it outlives an edit, and never sees a changed global.
+So the user's code is sent by value, and each worker first replays drops that the caller has run.
+"""
 
 import functools
 import math
@@ -7,7 +11,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, NamedTuple
 
 import joblib
@@ -18,11 +22,43 @@ from pinch_env._support.checks import whole_number
 from pinch_env._support.kernels import jit
 from pinch_env._support.repeatability import ROUNDING, Numbers, gap
 
-_own_tokens: set[str] = set()  # a worker may be a thread of this process
+_MAX_WORKERS = 4096
+_PARENT_POLL_SECONDS = 0.2
 
 
-class Errand:
-    """`work(piece)` for one method, and the `probe()` by which a worker is judged.
+class Payload(NamedTuple):
+    """What a worker receives of a job."""
+
+    job_id: str
+    release: str  # of pinch-env in the caller
+    code: bytes  # the pickled work and replay
+    expected: Numbers | None  # the caller's replay; None if it differs each time
+    may_vary: bool
+    fault: str  # why there is no code, if there is none
+
+
+class Difference(NamedTuple):
+    """How far a worker's replay is from the caller's, and that in words."""
+
+    gap: float
+    cause: str
+
+
+class Reply(NamedTuple):
+    """`content` is the result if `done`. Otherwise it is the item, which the worker declined."""
+
+    job_id: str
+    difference: Difference
+    done: bool
+    content: Any
+
+
+_local_job_ids: set[str] = set()  # a Dask worker may be a thread of this process
+_differences: dict[str, Difference] = {}  # in a worker, by job
+
+
+class Job:
+    """`work(item)` for one method, with the `replay()` that a worker must reproduce.
 
     Args:
         name: For messages.
@@ -30,30 +66,30 @@ class Errand:
     """
 
     def __init__(
-        self, name: str, work: Callable[[Any], Any], probe: Callable[[], Numbers], may_vary: bool
+        self, name: str, work: Callable[[Any], Any], replay: Callable[[], Numbers], may_vary: bool
     ) -> None:
         self.name, self.work = name, work
-        self._told: set[str] = set()
-        code, fault = self._pack((work, probe))  # before a run can change its state
-        expected = probe() if code else None
-        if expected and may_vary and gap(expected, probe()) > ROUNDING:
+        self._noted: set[str] = set()
+        code, fault = self._pickled((work, replay))  # before a run can change the code's state
+        expected = replay() if code else None
+        if expected and may_vary and gap(expected, replay()) > ROUNDING:
             expected = None
-            self.tell(
+            self.note_once(
                 "varies",
                 "gives other results each time, so its workers cannot be checked, and each "
                 "starts from a copy of its state. Seed it from the drop, or use jobs=1.",
             )
-        token = uuid.uuid4().hex
-        _own_tokens.add(token)
-        self.parcel = Parcel(token, pinch_env.__version__, code, expected, may_vary, fault)
+        job_id = uuid.uuid4().hex
+        _local_job_ids.add(job_id)
+        self.payload = Payload(job_id, pinch_env.__version__, code, expected, may_vary, fault)
 
-    def tell(self, topic: str, text: str) -> None:
-        if topic not in self._told:
-            self._told.add(topic)
+    def note_once(self, topic: str, text: str) -> None:
+        if topic not in self._noted:
+            self._noted.add(topic)
             print(f"{self.name} {text}", file=sys.stderr)
 
-    def _pack(self, content: Any) -> tuple[bytes, str]:
-        """Its pickle, or why it has none. Pickling runs the user's code, and can raise anything."""
+    def _pickled(self, content: Any) -> tuple[bytes, str]:
+        """The pickle, or why there is none. Pickling runs a user's code, and can raise anything."""
         try:
             return pickle_by_value(content), ""
         except Exception as error:
@@ -62,7 +98,7 @@ class Errand:
             code = pickle_by_name(content)
         except Exception as error:
             return b"", f"it cannot be sent to them ({_describe(error)})"
-        self.tell(
+        self.note_once(
             "by name",
             f"cannot be sent whole ({cause}), so workers import it, and miss any global that you "
             "changed. They are checked on a few drops.",
@@ -70,65 +106,84 @@ class Errand:
         return code, ""
 
 
-class Parcel(NamedTuple):
-    """What a worker gets of an errand."""
-
-    token: str
-    release: str
-    code: bytes
-    expected: Numbers | None
-    may_vary: bool
-    fault: str
+def worker_count(jobs: int) -> int:
+    if whole_number("jobs", jobs, -1, _MAX_WORKERS) == 0:
+        raise ValueError("jobs must be a positive number, or -1 for all cores")
+    return joblib.cpu_count() if jobs == -1 else jobs
 
 
-class Verdict(NamedTuple):
-    gap: float
-    cause: str
+def run_locally(
+    jobs: Iterable[Job], items: Iterable[tuple[Job, Any]], workers: int, ordered: bool
+) -> Generator[Any, None, None]:
+    """Each item's result, from local processes. What they decline is done in this process."""
+    by_id = {job.payload.job_id: job for job in jobs}
+    pool = joblib.Parallel(
+        workers,
+        return_as="generator" if ordered else "generator_unordered",
+        batch_size=1,
+        initializer=_start_worker,
+        initargs=(os.getpid(), jit.announcing, files_stamp()),
+    )
+    calls = (joblib.delayed(run_on_worker)(job.payload, item, ROUNDING) for job, item in items)
+    for reply in pool(calls):
+        if reply.done:
+            yield reply.content
+            continue
+        job = by_id[reply.job_id]
+        job.note_once("differs", f"runs in this process, not on workers: {reply.difference.cause}.")
+        yield job.work(reply.content)
 
 
-class Reply(NamedTuple):
-    """`content` is the result; or, if the verdict's gap was too great, the piece, not done."""
-
-    token: str
-    verdict: Verdict
-    done: bool
-    content: Any
-
-
-_verdicts: dict[str, Verdict] = {}
-
-
-def attend(parcel: Parcel, piece: Any, tolerance: float) -> Reply:
-    """Runs on a worker. Each checks itself, since a cluster's workers differ, and join late."""
-    if parcel.token not in _verdicts:
-        _verdicts[parcel.token] = _judge(parcel)
-    verdict = _verdicts[parcel.token]
-    if verdict.gap > tolerance:
-        return Reply(parcel.token, verdict, False, piece)
-    work, _ = unpickle(
-        parcel.code, parcel.token in _own_tokens
-    )  # a copy for each piece, as threads must not share one
-    return Reply(parcel.token, verdict, True, work(piece))
+def run_on_worker(payload: Payload, item: Any, tolerance: float) -> Reply:
+    """Each worker checks itself, since a cluster's workers differ and may join late."""
+    if payload.job_id not in _differences:
+        _differences[payload.job_id] = _difference_from_caller(payload)
+    difference = _differences[payload.job_id]
+    if difference.gap > tolerance:
+        return Reply(payload.job_id, difference, False, item)
+    work, _ = _unpickled(payload)  # a copy for each item, since threads must not share a state
+    return Reply(payload.job_id, difference, True, work(item))
 
 
-def _judge(parcel: Parcel) -> Verdict:
-    if parcel.fault:
-        return Verdict(math.inf, parcel.fault)
-    if parcel.release != pinch_env.__version__:
-        return Verdict(math.inf, f"they have release {pinch_env.__version__}, not {parcel.release}")
+def _unpickled(payload: Payload) -> Any:
+    return unpickle(payload.code, in_caller=payload.job_id in _local_job_ids)
+
+
+def _difference_from_caller(payload: Payload) -> Difference:
+    if payload.fault:
+        return Difference(math.inf, payload.fault)
+    if payload.release != (release := pinch_env.__version__):
+        return Difference(math.inf, f"they have release {release}, not {payload.release}")
     try:
-        _, probe = unpickle(parcel.code, parcel.token in _own_tokens)
-        if parcel.expected is None:
-            return Verdict(0.0, "")
-        # Twice, since a state that only the copy keeps would first show on the second drop.
-        runs = [probe() for _ in range(2 if parcel.may_vary else 1)]
-    except Exception as error:  # it ran in the caller, so the fault is this worker's
-        return Verdict(math.inf, f"it does not run there ({_describe(error)})")
-    found = max(runs, key=functools.partial(gap, parcel.expected))
-    pairs = zip(found, parcel.expected, strict=False)
+        _, replay = _unpickled(payload)
+        if payload.expected is None:
+            return Difference(0.0, "")
+        # A state that only the worker's copy keeps would first show in a second replay.
+        replays = [replay() for _ in range(2 if payload.may_vary else 1)]
+    except Exception as error:  # the code ran in the caller, so the fault is this worker's
+        return Difference(math.inf, f"it does not run there ({_describe(error)})")
+    found = max(replays, key=functools.partial(gap, payload.expected))
+    pairs = zip(found, payload.expected, strict=False)
     there, here = max(pairs, key=lambda pair: gap(pair[:1], pair[1:]))
     cause = f"on one drop they give {_show(there)}, and this process {_show(here)}"
-    return Verdict(gap(found, parcel.expected), cause)
+    return Difference(gap(found, payload.expected), cause)
+
+
+def _start_worker(parent: int, announcing: bool, files_stamp: object) -> None:
+    """Makes a worker exit when its parent is killed, which shows as a new parent ID.
+
+    joblib reuses its workers until these arguments change, so a new `files_stamp` starts fresh
+    ones, which import the user's edited modules.
+    """
+    jit.announcing = announcing
+
+    def exit_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(_PARENT_POLL_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 def _show(numbers: Any) -> str:
@@ -138,47 +193,3 @@ def _show(numbers: Any) -> str:
 
 def _describe(error: Exception) -> str:
     return f"{type(error).__name__}: {error!s:.200}"
-
-
-def worker_count(jobs: int) -> int:
-    if whole_number("jobs", jobs, -1, 4096) == 0:
-        raise ValueError("jobs must be a positive number, or -1 for all cores")
-    return joblib.cpu_count() if jobs == -1 else jobs
-
-
-def run_errands(
-    errands: Sequence[Errand], pieces: Iterable[tuple[Errand, Any]], workers: int, ordered: bool
-) -> Generator[Any, None, None]:
-    """Each piece's result. What the workers would get wrong is done in this process."""
-    by_token = {errand.parcel.token: errand for errand in errands}
-    pool = joblib.Parallel(
-        workers,
-        return_as="generator" if ordered else "generator_unordered",
-        batch_size=1,
-        initializer=_follow_parent,
-        initargs=(os.getpid(), jit.announcing, files_stamp()),
-    )
-    calls = (joblib.delayed(attend)(errand.parcel, piece, ROUNDING) for errand, piece in pieces)
-    for reply in pool(calls):
-        if reply.done:
-            yield reply.content
-            continue
-        errand = by_token[reply.token]
-        errand.tell("differs", f"runs in this process, not on workers: {reply.verdict.cause}.")
-        yield errand.work(reply.content)
-
-
-def _follow_parent(parent: int, announcing: bool, stamp: object) -> None:
-    """A killed parent tells no one, but its children get another.
-
-    joblib keeps its workers until these arguments change, so a new `stamp` gives fresh imports.
-    """
-    jit.announcing = announcing
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

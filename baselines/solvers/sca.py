@@ -13,7 +13,7 @@ import numpy as np
 from baselines.interface import Placement, Problem
 from pinch_env import Scenario, project
 from pinch_env._support.checks import Array, real_number, true_or_false, whole_number
-from pinch_env.model.access.probes import global_seeds_kept
+from pinch_env._support.repeatability import global_seeds_kept
 from pinch_env.model.channel.paths import distance, phase_turns, slope
 from pinch_env.model.geometry.placement import above_devices
 from pinch_env.model.rates import mean_values

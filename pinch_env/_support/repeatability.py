@@ -1,29 +1,73 @@
-"""How far two runs of the same computation are apart."""
+"""The one way to tell whether a computation gave the same result twice, and its tolerances.
 
+Resumed result folders, workers, resumed training runs and the checks of a user's functions all
+compare by `gap`. They differ only in how much rounding can honestly do.
+"""
+
+import contextlib
 import math
-from collections.abc import Sequence
+import random
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from pinch_env._support.checks import Array
+
+ROUNDING = 1e-9  # the same computation again, on the same kind of processor
+SINGLE_PRECISION = 1e-5  # a user's function, which may sum in float32 and in any order
+OTHER_PROCESSOR = 1e-3  # a conic solver or a network, where rounding can change a choice
 
 # Groups of numbers of one unit each, such as a drop's rates and its positions. None is no result.
-Numbers = Sequence[Sequence[float | None]]
-
-ROUNDING = 1e-9
+Numbers = Sequence[Any]
 
 
 def gap(first: Numbers, second: Numbers) -> float:
-    """The greatest difference, as a share of the greatest number of its group."""
-    if list(map(len, first)) != list(map(len, second)):
+    """The greatest difference, as a share of the greatest number in its group.
+
+    A group that is an array of several axes counts as one group for each row.
+    """
+    if len(first) != len(second):
         return math.inf
-    greatest = 0.0
-    for one, other in zip(first, second, strict=True):
-        if list(one) == list(other):
-            continue
-        pair = np.array([one, other], float)
-        finite = np.isfinite(pair).all(axis=0)
-        if not np.array_equal(pair[0, ~finite], pair[1, ~finite], equal_nan=True):
-            return math.inf
-        pair = pair[:, finite]
-        if difference := abs(pair[0] - pair[1]).max(initial=0):
-            greatest = max(greatest, difference / abs(pair).max())
-    return float(greatest)
+    return max(map(_gap_in_group, first, second), default=0.0)
+
+
+def _gap_in_group(first: ArrayLike | None, second: ArrayLike | None) -> float:
+    if np.shape(first) != np.shape(second):  # type: ignore[arg-type]
+        return math.inf
+    pair = np.array([first, second], complex).reshape(2, *(np.shape(first) or [1]))  # type: ignore[arg-type]
+    finite = np.isfinite(pair)
+    if (finite[0] != finite[1]).any():
+        return math.inf
+    pair[~finite] = 0
+    scale = abs(pair).max(axis=(0, -1), initial=np.finfo(float).tiny)
+    return float((abs(pair[0] - pair[1]).max(axis=-1, initial=0) / scale).max(initial=0))
+
+
+def probe(function: Callable[..., Array], *arguments: Any) -> Array | None:
+    """The output of a user's function on a fixed input, or None if it fails there.
+
+    A failure is no fault: the user's own scenarios may never give such an input.
+    """
+    try:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+    except Exception:
+        return None
+
+
+def behaves_alike(first: Numbers, second: Numbers) -> bool:
+    """Whether two lists of a user's function's outputs agree, but for rounding."""
+    return gap(first, second) <= SINGLE_PRECISION
+
+
+@contextlib.contextmanager
+def global_seeds_kept() -> Iterator[None]:
+    """Restores the global generators of NumPy and Python, which the block may seed or draw from."""
+    of_numpy, of_python = np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(of_numpy)  # noqa: NPY002
+        random.setstate(of_python)

@@ -10,10 +10,14 @@ PREFIX = "own:"
 FIELDS = ("access", "fading")  # of a scenario, which may hold one
 
 
+def name_of(function: object) -> str:
+    return getattr(function, "__name__", type(function).__name__)
+
+
 def describe(function: object) -> str:
     if isinstance(function, Absent):
         return function.name
-    return PREFIX + getattr(function, "__name__", type(function).__name__)
+    return PREFIX + name_of(function)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -24,7 +24,7 @@ from pinch_env._support.checks import (
 from pinch_env.model.access import DIRECTIONS, RULES, rule_of
 from pinch_env.model.geometry.pillars import checked_pillars
 from pinch_env.model.geometry.segments import all_ends
-from pinch_env.model.hidden import own_fading
+from pinch_env.model.hidden.own_fading import OwnFading
 from pinch_env.model.physics import Hidden, Layout, Physics
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -123,7 +123,8 @@ class Scenario:
             one_of("access", self.access, DIRECTIONS[self.direction])
         rule_of(self).check(self)
         self._check_fit()
-        own_fading.check(self)
+        if self.fading is not None:
+            own_fading_of(self).check()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Another release's pickle holds its own cached forms, and lacks the later fields.
@@ -279,6 +280,12 @@ def is_papers_system(scenario: Scenario) -> bool:
 
 def hidden_of(scenario: Scenario) -> Hidden:
     return scenario._hidden
+
+
+def own_fading_of(scenario: Scenario) -> OwnFading:
+    floor = scenario.area_length, scenario.area_width
+    antenna_y = layout_of(scenario).guide_y.repeat(scenario.num_antennas)
+    return OwnFading(scenario.fading, scenario.num_devices, floor, scenario.height, antenna_y)
 
 
 def hides_channel(scenario: Scenario) -> bool:

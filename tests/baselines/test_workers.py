@@ -117,11 +117,11 @@ def test_a_random_method_runs_with_a_note(dask, capsys):
 
 
 def test_a_worker_of_another_release_declines(monkeypatch):
-    parcel = workers.Errand("mine", abs, lambda: [[1.0]], may_vary=False).parcel
-    assert workers.attend(parcel, -3, 0).content == 3
+    payload = workers.Job("mine", abs, lambda: [[1.0]], may_vary=False).payload
+    assert workers.run_on_worker(payload, -3, 0).content == 3
     monkeypatch.setattr(pinch_env, "__version__", "9.0")
-    reply = workers.attend(parcel._replace(token="another"), -3, 0)
-    assert not reply.done and "release 9.0" in reply.verdict.cause
+    reply = workers.run_on_worker(payload._replace(job_id="another"), -3, 0)
+    assert not reply.done and "release 9.0" in reply.difference.cause
 
 
 def test_an_agents_reset_reaches_its_state_on_workers(capsys):

@@ -12,12 +12,18 @@ from baselines.interface import Problem
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env._support.kernels.simd_math import unit_phasor
-from pinch_env.model.channel.paths import guide_amplitude, is_hidden, path, phase_turns, shaded
+from pinch_env.model.channel.paths import (
+    guide_amplitude,
+    is_hidden,
+    path,
+    phase_turns,
+    shaded,
+    slope,
+)
 from pinch_env.model.geometry.drops import add_error
-from pinch_env.model.hidden import own_fading
 from pinch_env.model.hidden.truth import draw_seeds
 from pinch_env.model.physics import Hidden, Layout, Physics
-from pinch_env.model.scenario import antenna_count, hidden_of, layout_of, physics_of
+from pinch_env.model.scenario import antenna_count, hidden_of, layout_of, own_fading_of, physics_of
 
 
 class Samples:
@@ -62,8 +68,9 @@ class Samples:
 
     def _apply_own_fading(self, guide: int, middles: Array, table: Array) -> None:
         y = np.full(len(middles), layout_of(self._scenario).guide_y[guide])
+        fading = own_fading_of(self._scenario)
         for seed, devices, sums in zip(self._seeds, self._devices, table, strict=True):
-            factors = own_fading.factors(self._scenario, seed, devices, middles, y).T
+            factors = fading.factors(seed, devices, middles, y).T
             faded = (sums[:, 0] + 1j * sums[:, 1]) * factors
             sums[:, 0], sums[:, 1] = faded.real, faded.imag
 
@@ -108,12 +115,12 @@ def _fill(
             for k in range(points if len(layout.pillars) else 0):
                 shade[k] = shaded(layout, is_hidden(layout, guide, px, py, x[0, k]), 1.0)
             for n in range(size):
-                miss, fresh = misses[n, s] * physics.guide_turns_per_m, scatter[n, s, m]
+                miss, fresh = misses[n, s] / (2 * math.pi), scatter[n, s, m]
                 for k in range(points):
                     clear = path(physics, px, across, x[n, k], scale * left[n, k])
                     kept = min(shade[k], shaded(layout, clear.range > clear_up_to, 1.0))
-                    swerve = misses[n, s] * (x[n, k] - px) * physics.air_turns_per_m / clear.range
-                    own = phase_turns(physics, clear.range, x[n, k]) + miss + swerve
+                    own = phase_turns(physics, clear.range, x[n, k])
+                    own += miss * slope(physics, px, clear.range, x[n, k]).spin
                     cosine, sine = unit_phasor(own + turn[k])
                     a = likeness[n, k] * ray_real[k] + novelty[n, k] * fresh.real
                     b = likeness[n, k] * ray_imaginary[k] + novelty[n, k] * fresh.imag

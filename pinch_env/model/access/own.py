@@ -1,39 +1,104 @@
-"""A user's own rule: a function from the channel (B, W, M) to rates (B, M)."""
+"""A user's own rule: a function from the channel (B, W, M) to rates (B, M).
 
+A rule that gives other rates for the same channel is refused, since no result would repeat.
+"""
+
+import dataclasses
+import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pinch_env._support.checks import Array, real_array
+from pinch_env._support.repeatability import behaves_alike, global_seeds_kept, probe
 from pinch_env.model.access.receivers import refuse_equal_shares
-from pinch_env.model.access.repeatable import Watch, watch_of
 from pinch_env.model.access.rule import LinkSettings, Rule, always
-from pinch_env.model.own_code import describe
+from pinch_env.model.own_code import describe, name_of
+
+_LEAST_SNR_DB, _GREATEST_SNR_DB, _DEVICE_SPREAD_DB = -40, 70, 10  # of the probe channels
+_MAX_PROBE_ELEMENTS = 2**18
+_FIRST_PROBES, _CALLS_PER_REPEAT = 64, 128
+_REMEMBERED_RULES = 16
 
 
 def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
-    _watch(scenario)
+    _repeat_check(scenario)
 
 
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    name = f"the rates of access {describe(scenario.access)!r}"
-    rates = real_array(name, function_of(scenario)(channel.copy()))
-    if rates.shape != snr.shape[::-1]:
-        raise ValueError(f"{name} must have shape (B, M) = {snr.shape[::-1]}, got {rates.shape}")
+    rates = rates_of(scenario.access, channel)
     if not np.isfinite(rates).all():
-        raise ValueError(f"{name} must be finite, but hold NaN or infinity")
-    _watch(scenario).saw(channel, rates)
+        raise ValueError(f"{_subject(scenario.access)} must be finite, but hold NaN or infinity")
+    _repeat_check(scenario).count_call(channel, rates)
     return np.ascontiguousarray(rates.T), np.ones_like(snr)
 
 
-def function_of(scenario: LinkSettings) -> Callable[[Array], Array]:
+def rates_of(rule: Any, channel: Array) -> Array:
+    """Calls the rule on a copy of the channel, and checks the shape of its rates."""
+    rates, shape = real_array(_subject(rule), rule(channel.copy())), channel.shape[::2]
+    if rates.shape != shape:
+        raise ValueError(f"{_subject(rule)} must have shape (B, M) = {shape}, got {rates.shape}")
+    return rates
+
+
+def probe_channels(waveguides: int, devices: int, count: int) -> Array:
+    """Up to `count` channels (B, W, M), from weak to strong.
+
+    Run folders hold checksums of a rule's rates on these channels, so they must never change.
+    """
+    count = max(1, min(count, _MAX_PROBE_ELEMENTS // (waveguides * devices)))
+    rng = np.random.RandomState(0)  # unlike a Generator's, its stream is frozen
+    snr_db = np.linspace(_LEAST_SNR_DB, _GREATEST_SNR_DB, count)[:, None, None]
+    snr_db = snr_db + rng.uniform(-_DEVICE_SPREAD_DB, _DEVICE_SPREAD_DB, (count, 1, devices))
+    real, imaginary = rng.standard_normal((2, count, waveguides, devices))
+    return 10 ** (snr_db / 20) * (real + 1j * imaginary) / np.sqrt(2 * waveguides)
+
+
+def _subject(rule: object) -> str:
+    return f"the rates of access {describe(rule)!r}"
+
+
+@dataclasses.dataclass(unsafe_hash=True)
+class _RepeatCheck:
+    """Calls a rule again on channels that it has had: first the probes, then some real ones."""
+
+    key: tuple[int, int, int]  # the rule's id, since it need not be hashable; and W and M
+    rule: Callable[[Array], Array] = dataclasses.field(compare=False)
+    calls: int = dataclasses.field(default=0, compare=False)
+
+    def count_call(self, channel: Array, rates: Array) -> None:
+        if self.calls % _CALLS_PER_REPEAT == 0:
+            with global_seeds_kept():
+                self.repeat(channel, rates)
+        self.calls += 1  # not reached after a refusal, so the next call is refused too
+
+    def repeat(self, channel: Array, rates: Array | None) -> None:
+        # Fewer rows in another order reveal a rule that draws from a fixed seed, too.
+        again = None if rates is None else probe(rates_of, self.rule, channel[::-2])
+        if rates is not None and again is not None and not behaves_alike([rates[::-2]], [again]):
+            raise ValueError(
+                f"the access rule {name_of(self.rule)!r} gave other rates for the same channel, so "
+                "no result would repeat: a rule must neither draw random numbers nor keep a "
+                "state, nor let one row of its batch depend on the others. A random channel "
+                "belongs in the scenario's `fading`"
+            )
+
+
+def _repeat_check(scenario: LinkSettings) -> _RepeatCheck:
     assert callable(scenario.access)
-    return scenario.access
+    key = id(scenario.access), scenario.num_waveguides, scenario.num_devices
+    return _first_of_equal(_RepeatCheck(key, scenario.access))
 
 
-def _watch(scenario: LinkSettings) -> Watch:
-    return watch_of(function_of(scenario), scenario.num_waveguides, scenario.num_devices)
+@functools.lru_cache(_REMEMBERED_RULES)
+def _first_of_equal(check: _RepeatCheck) -> _RepeatCheck:
+    """A sweep may build a scenario for each drop. They share one check, which is probed once."""
+    channel = probe_channels(*check.key[1:], _FIRST_PROBES)
+    with global_seeds_kept():
+        check.repeat(channel, probe(rates_of, check.rule, channel))
+    return check
 
 
 RULE = Rule(serve, check, always, own=True)

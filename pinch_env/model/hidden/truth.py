@@ -12,10 +12,16 @@ from pinch_env._support.checks import Array
 from pinch_env.model.channel.matrix import channel_matrix
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL
 from pinch_env.model.geometry.drops import add_error
-from pinch_env.model.hidden import own_fading
 from pinch_env.model.hidden.draws import blocked_paths, landed, room_seeds, summed, true_paths
 from pinch_env.model.rates import Service, as_fixed_array, score, serve
-from pinch_env.model.scenario import Scenario, hidden_of, hides_channel, layout_of, physics_of
+from pinch_env.model.scenario import (
+    Scenario,
+    hidden_of,
+    hides_channel,
+    layout_of,
+    own_fading_of,
+    physics_of,
+)
 
 _CHUNK_PATHS = 2**17
 
@@ -82,8 +88,9 @@ class Truth:
         paths = true_paths(settings, self.seeds, self.devices, x, first, per_guide)
         if scenario.fading is not None:
             y = layout.guide_y[first + np.arange(x.shape[1]) // per_guide]
+            fading = own_fading_of(scenario)
             for b, seed in enumerate(self.seeds.tolist()):
-                paths[b] *= own_fading.factors(scenario, seed, self.devices[b], x[b], y)
+                paths[b] *= fading.factors(seed, self.devices[b], x[b], y)
         return paths
 
     def blocked(self, scenario: Scenario, row: int, positions: Array) -> Array:
