@@ -40,6 +40,12 @@ def harvested(weights: Array, channel: Array) -> Array:
     return weights * _snr(channel)
 
 
+def secrecy(weights: Array, channel: Array) -> Array:
+    """The last device is an eavesdropper."""
+    rates = np.log2(1 + _snr(channel))
+    return np.maximum(rates - rates[:, -1:], 0)
+
+
 def interference_as_noise(weights: Array, channel: Array) -> Array:
     snr = _snr(channel)
     return np.log2(1 + snr / (1 + 0.05 * (snr.sum(axis=1, keepdims=True) - snr)))
@@ -75,14 +81,14 @@ def random_scenario(rng: np.random.Generator, hidden: bool, rules: Any = None) -
 
 
 def random_motion(rng: np.random.Generator, most_slots: int) -> Motion:
-    speed = rng.choice([0.0, 0.0, 0.3, 1.5])
+    speed = rng.choice([0.0, 0.02, 0.3, 1.5])
     return Motion(
         slot_seconds=rng.choice([0.1, 1.0]),
         episode_slots=int(rng.integers(3, most_slots + 1)),
         antenna_speed=rng.choice([0.2, 2.0, 2.0, 10.0]),
         min_device_speed=speed / 3,
         max_device_speed=speed,
-        move_cost=rng.choice([0.0, 0.0, 0.3, 2.0, 20.0]),
+        move_cost=rng.choice([0.0, 0.01, 0.3, 2.0, 20.0]),
         pilots=rng.random() < 0.5,
     )
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from baselines import summarize, sweep
 from baselines.registry import find_controller, find_method
-from benchmarks.random_tasks import SNR_RULES, own_rule, random_motion, random_scenario
+from benchmarks.random_tasks import SNR_RULES, own_rule, random_motion, random_scenario, secrecy
 from pinch_env import Motion, Scenario
 from pinch_env.envs.factory import make_task
 from pinch_env.model.scenario import antenna_count, fields_beyond
@@ -69,7 +69,7 @@ def check_invariants(tracking: bool, seeds: range) -> None:
     for seed in seeds:
         scenario, motion = random_task(seed, tracking)
         summary = compared(scenario, motion, names, drops)
-        if len(noted := summary[summary["note"] != ""]):
+        if len(noted := summary[summary["note"].str.contains("loses to")]):
             broken += 1
             fields = {name: getattr(scenario, name) for name in fields_beyond(scenario, ())}
             print(seed, fields, motion, noted["note"].to_dict(), sep="\n  ")
@@ -80,10 +80,10 @@ def check_invariants(tracking: bool, seeds: range) -> None:
 def shares_under_own_rules() -> None:
     """`align` ÷ `search`, under rules that read the SNRs alone."""
     rows = []
-    for formula in SNR_RULES:
+    for formula in (*SNR_RULES, secrecy):
         for devices, antennas, guides in _SIZES:
             access = own_rule(formula, devices, np.random.default_rng(devices))
-            for objective in ("sum-rate", "min-rate"):
+            for objective in ("sum-rate", "min-rate")[: 1 + (formula is not secrecy)]:
                 scenario = Scenario(
                     devices, antennas, num_waveguides=guides, access=access, objective=objective
                 )

@@ -57,8 +57,8 @@ TRACKING: list[tuple[Scenario, Any]] = [(Scenario(), Motion(move_cost=c)) for c 
 TRACKING += [standard_task("PinchingWarehouse-v0")]
 RECEIVER_TERMS, CLUSTER_TERMS = {"wanted", "leak"}, {"shunning", "avoiding", "widening", "loyalty"}
 MEASURED_TERMS = ["fairness", "nearness", "others", "turn", "late", "wanted", "leak"]
-MEASURED_TERMS += ["shunning", "widening", "trying", "roaming", "straying"]
-EPISODE_PARTS, PART_SCALE = ["trying", "roaming"], 0.3
+MEASURED_TERMS += ["shunning", "widening", "trial_part", "walk_part", "straying"]
+EPISODE_PARTS, PART_SCALE = ["trial_part", "walk_part"], 0.3
 ROOMS = 16  # for each drop, where the room is not known
 
 
@@ -83,7 +83,7 @@ def tracking_score(kind: str, route: tuning.Route, seed: int) -> float:
     return float(np.mean([episode_score(s, m, Tracker(s, route), seed) for s, m in tasks]))
 
 
-def measured_score(weights: tuning.Weights, seed: int) -> float:
+def measured_score(weights: tuning.Trials, seed: int) -> float:
     scenario, motion = standard_task("PinchingPilots-v0")
     return episode_score(scenario, motion, Tracker(scenario, tries=weights), seed)
 
@@ -120,7 +120,7 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
 def free_numbers(kind: str) -> list[str]:
     unused = set() if kind == "crowded sum-rate" else {"nulling"}
     unused |= set() if kind in ("blurred interfering", "blurred crowded") else CLUSTER_TERMS
-    unused |= {"trying", "roaming", "straying"}
+    unused |= {"straying"}
     unused |= (
         RECEIVER_TERMS
         if kind.startswith(("separate", "blurred", "gathered", "uplink", "downlink"))
@@ -142,7 +142,7 @@ def jobs() -> dict[str, Callable[[], Any]]:
         score = functools.partial(tracking_score, kind)
         found[kind] = functools.partial(tune, tuning.route_for(scenario, motion), names, score)
     found[tuning.MEASURED] = functools.partial(
-        tune, tuning.weights_when_measured(), MEASURED_TERMS, measured_score
+        tune, tuning.tuned_trials(), MEASURED_TERMS, measured_score
     )
     return found
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.solvers.align.passes import aligned
-from baselines.solvers.align.tuning import Route, Weights, route_for, weights_when_measured
+from baselines.solvers.align.tuning import Route, Trials, route_for, tuned_trials
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import Course, View
@@ -22,10 +22,10 @@ class Tracker:
     """Gives, slot by slot, where the antennas (B, W·N) go."""
 
     def __init__(
-        self, scenario: Scenario, route: Route | None = None, tries: Weights | None = None
+        self, scenario: Scenario, route: Route | None = None, tries: Trials | None = None
     ) -> None:
         self._scenario, self._memory = scenario, Memory(scenario)
-        self._route, self._tries = route, tries or weights_when_measured()
+        self._route, self._tries = route, tries or tuned_trials()
 
     def __call__(self, view: View) -> Array:
         assert view.course is not None
@@ -40,18 +40,18 @@ def tries_placements(scenario: Scenario, motion: Motion) -> bool:
     return motion.pilots and hides_anything(scenario) and not motion.max_device_speed
 
 
-def _tried(scenario: Scenario, view: View, weights: Weights) -> Array:
+def _tried(scenario: Scenario, view: View, trials: Trials) -> Array:
     """A first placement by the reports, then tries, and at last the best measured."""
     assert view.course is not None and view.recall is not None
     slot = view.recall.slot[0]
     if not slot:
         return aligned(scenario, view._replace(recall=None))
-    if slot >= weights.trying * view.course.motion.episode_slots:
+    if slot >= trials.trial_part * view.course.motion.episode_slots:
         return view.recall.positions
-    if slot < weights.roaming * view.course.motion.episode_slots:
+    if slot < trials.walk_part * view.course.motion.episode_slots:
         last = {"positions": view.course.antennas, "channel": view.course.pilots}
         view = view._replace(recall=view.recall._replace(**last))  # type: ignore[arg-type]
-    return aligned(scenario, view, weights, MEASURED_PASSES)
+    return aligned(scenario, view, trials, MEASURED_PASSES)
 
 
 def _followed(scenario: Scenario, view: View, route: Route) -> Array:

@@ -49,8 +49,7 @@ def agent(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Ag
         assert recall is not None
         problem = slot_problem(scenario, view, seed)
         if not recall.slot[0]:
-            loop = OpenLoop(scenario, seed, robust.Options())
-            loop.reports.update(view)
+            loop = OpenLoop(scenario, seed, robust.Options(), memory.reports)
             return loop.place(view, motion.episode_slots)
         radius = trial_radius(motion, options.trying, recall.value[0], scenario.num_antennas)
         if recall.slot[0] >= options.trying * motion.episode_slots or too_short_to_try(

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.agent import Agent
-from baselines.controllers import plan
+from baselines.controllers import align_setups, plan
 from baselines.controllers.move_cost import narrowed
 from baselines.controllers.one_slot import slot_problem, stay_put, toward
 from baselines.interface import Problem
@@ -24,6 +24,7 @@ from pinch_env.model.geometry.placement import within
 Strategy = Callable[[TrackingTask], Agent]
 
 _TRAVEL_PART = 0.5  # of an episode: a goal that takes longer to reach is not considered
+_NEARLY_STANDING = 2.0  # heights that devices walk in an episode, at most
 _LEAST_GAIN = 1e-4  # of the objective, below which the search among standing devices ends
 
 
@@ -33,10 +34,15 @@ def strategies(
     def playing(kind: type[_Greedy]) -> Strategy:
         return lambda task: toward(scenario, motion, kind(options, task, seed))
 
-    if not motion.max_device_speed:
-        return [playing(_Greedy), playing(_Travelling)]
-    chosen = [playing(_Greedy)] + [playing(_Planning)] * plan.takes(scenario)
-    return [*chosen, lambda task: stay_put(scenario, motion, seed)]
+    chosen = [playing(_Greedy)]
+    walked = motion.max_device_speed * motion.slot_seconds * motion.episode_slots
+    if walked <= _NEARLY_STANDING * scenario.height:
+        chosen.append(playing(_Travelling))
+    if motion.max_device_speed:
+        chosen.append(lambda task: stay_put(scenario, motion, seed))
+    if motion.max_device_speed and plan.takes(scenario):  # `align` has the same limit of size
+        chosen += [playing(_Planning), lambda task: align_setups.agent(scenario, motion, seed)]
+    return chosen
 
 
 class _Greedy:
@@ -86,7 +92,7 @@ class _Greedy:
 
 
 class _Travelling(_Greedy):
-    """For standing devices: goes to the best placement of the whole waveguide, however far."""
+    """For devices that hardly move: goes to the best placement of the whole waveguide."""
 
     _goal: Array | None = None
     _arrived = False
@@ -97,7 +103,8 @@ class _Travelling(_Greedy):
         if self._goal is None:
             radius = self._task.reach * max(1, int(_TRAVEL_PART * self._slots_left))
             anywhere = narrowed(scenario, whole_waveguide(scenario, view.devices), now, radius)
-            self._goal = self._search(anywhere, now, self._toll(now))
+            toll = Toll(self._motion.move_cost / self._slots_left, now)
+            self._goal = self._search(anywhere, now, toll)
         if self._arrived:
             return super()._place(view)
         self._arrived = abs(self._goal - now).max() <= self._task.reach

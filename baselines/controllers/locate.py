@@ -46,7 +46,7 @@ class _Locator:
     def __init__(self, options: Options, scenario: Scenario, seed: int) -> None:
         self._options, self._scenario, self._seed = options, scenario, seed
         self._memory, self._sightings = Memory(scenario), list[posterior.Sighting]()
-        self._loop = OpenLoop(scenario, seed, robust.Options())
+        self._loop = OpenLoop(scenario, seed, robust.Options(), self._memory.reports)
         self._certainty = _CERTAINTY if options.certainty is None else options.certainty
         crowded = scenario.num_devices > scenario.num_waveguides
         self._owes_search = crowded or options.certainty is not None
@@ -57,7 +57,6 @@ class _Locator:
         slot, standing = int(recall.slot[0]), not course.speeds.any()
         if standing and slot >= max(1, self._options.trying * course.motion.episode_slots):
             return recall.positions[0]
-        self._loop.reports.update(view)
         if slot:
             self._note(view)
         beliefs = self._beliefs()
@@ -97,7 +96,7 @@ class _Locator:
 
     def _note(self, view: View) -> None:
         assert view.course is not None and view.course.pilots is not None
-        stride, antennas = self._loop.reports.stride[0], view.course.antennas[0]
+        stride, antennas = self._memory.reports.stride[0], view.course.antennas[0]
         # Another look from the same place meets the same scattering, and is no new evidence.
         apart = self._scenario.wavelength / 2
         others = [
@@ -108,7 +107,7 @@ class _Locator:
         self._sightings = [s._replace(walked=s.walked + stride) for s in (newest, *others)][:kept]
 
     def _beliefs(self) -> list[posterior.Posterior]:
-        scenario, reports, beliefs = self._scenario, self._loop.reports, []
+        scenario, reports, beliefs = self._scenario, self._memory.reports, []
         for m, (guess, count) in enumerate(zip(reports.devices[0], reports.counts[0], strict=True)):
             on_this_leg = self._sightings[: int(count) - 1]
             std = scenario.position_error_std / math.sqrt(count)

@@ -1,9 +1,9 @@
 """How controllers that plan on likely rooms heed `move_cost`.
 
-A move must repay its cost within the episode, even if no antenna moves again. By that test alone a
-controller cannot be expected to lose to `stay-put`.
+A move must be expected to repay its cost within the episode.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -12,11 +12,13 @@ import numpy as np
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import Course, View
+from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.hidden.truth import Truth, likely_rooms
 
 _ROOMS = 256
 _STANDARD_ERRORS = 2.0  # by which a gain is lowered, since it is estimated from a sample
+_LASTING_HEIGHTS = 1.0  # that devices walk before a gain in path loss is outdated
 _TRIAL_BUDGET = 0.04  # of an episode's objective, which all its trial moves may cost
 
 
@@ -37,20 +39,43 @@ def worth_its_cost(
     rooms = likely_rooms(scenario, view.devices, _ROOMS, rng)
     if devices is not None:
         rooms.devices = np.resize(devices, rooms.devices.shape)
-    gains = _gains(scenario, rooms, field)
-    if course.speeds.any() and slots_left > 1:
-        rooms.devices = _later(scenario, course, rooms.devices, slots_left, rng)
-        gains += (slots_left - 1) * _gains(scenario, rooms, field)
-    else:
+    gains = _sure_gains(scenario, rooms, field, COHERENT)
+    if not course.speeds.any():
         gains *= slots_left
-    sure = gains.mean(axis=0) - _STANDARD_ERRORS * gains.std(axis=0) / math.sqrt(_ROOMS)
-    return field[(sure - course.motion.move_cost * abs(field - field[0]).sum(axis=1)).argmax()]
+    elif slots_left > 1:
+        gains += _lasting_gains(scenario, course, rooms, field, slots_left, rng)
+    return field[(gains - course.motion.move_cost * abs(field - field[0]).sum(axis=1)).argmax()]
 
 
-def _gains(scenario: Scenario, rooms: Truth, field: Array) -> Array:
-    """(S, P): what each placement gives in each room, over the first."""
-    values = [rooms.score(scenario, np.tile(x, (_ROOMS, 1))).value for x in field]
-    return np.column_stack(values) - values[0][:, None]
+def _lasting_gains(
+    scenario: Scenario,
+    course: Course,
+    rooms: Truth,
+    field: Array,
+    slots_left: int,
+    rng: np.random.Generator,
+) -> Array:
+    """What each placement gains in later slots, as devices walk on.
+
+    It is never negative, since the antennas can move again. A gain in path loss lasts for metres
+    of walking. One in phase lasts only if the devices hardly move.
+    """
+    stride = course.speeds.mean() * course.motion.slot_seconds
+    soon = int(np.clip(_LASTING_HEIGHTS * scenario.height / stride, 2, slots_left))
+    gains = np.zeros(len(field))
+    for slots, combining in ((soon, ALIGNED), (slots_left, COHERENT)):
+        later = dataclasses.replace(
+            rooms, devices=_later(scenario, course, rooms.devices, slots, rng)
+        )
+        gains = np.maximum(gains, (slots - 1) * _sure_gains(scenario, later, field, combining))
+    return gains
+
+
+def _sure_gains(scenario: Scenario, rooms: Truth, field: Array, combining: int) -> Array:
+    """(P,): each placement's mean gain over the first, less the error of that estimate."""
+    values = [rooms.score(scenario, np.tile(x, (_ROOMS, 1)), combining).value for x in field]
+    gains = np.column_stack(values) - values[0][:, None]
+    return gains.mean(axis=0) - _STANDARD_ERRORS * gains.std(axis=0) / math.sqrt(_ROOMS)
 
 
 def _later(

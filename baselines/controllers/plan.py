@@ -63,9 +63,14 @@ def agent(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Ag
         near, toll = near_plan(scenario, view, options, left := next(countdown))
         problem = slot_problem(scenario, near, seed)
         found = any_system.search(problem, 1, toll.origins, toll)
-        if motion.move_cost and hides_anything(scenario):  # the plan trusts the reports
-            return worth_its_cost(scenario, view, [found], left, problem.method_rng())
-        return found
+        if not (motion.move_cost and hides_anything(scenario)):
+            return found
+        # The search trusts the reports, so its moves are checked against the errors. For walking
+        # devices the planned move has been priced over the horizon, and only the rest is checked.
+        assert view.course is not None
+        if view.course.speeds.any():
+            view, left = view._replace(course=view.course._replace(antennas=toll.origins[None])), 1
+        return worth_its_cost(scenario, view, [found], left, problem.method_rng())
 
     return toward(scenario, motion, place)
 

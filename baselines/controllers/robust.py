@@ -18,9 +18,11 @@ _NEAR_HEIGHTS, _NEAREST_WAVELENGTHS = 0.25, 4.0  # shorter reaches, tried where 
 class OpenLoop:
     """`robust` on the mean of the reports, with the error that is left of that."""
 
-    def __init__(self, scenario: Scenario, seed: int, options: robust.Options) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int, options: robust.Options, reports: Reports
+    ) -> None:
         self._scenario, self._seed, self._options = scenario, seed, options
-        self._solved_at, self.reports = 0.0, Reports(scenario)
+        self._solved_at, self.reports = 0.0, reports
 
     def place(self, view: View, left: int) -> Array:
         assert view.course is not None
@@ -46,7 +48,7 @@ class OpenLoop:
 
 
 def agent(options: robust.Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    loop, countdown = OpenLoop(scenario, seed, options), slots_left(motion)
+    loop, countdown = OpenLoop(scenario, seed, options, Reports(scenario)), slots_left(motion)
 
     def place(view: View) -> Array:
         loop.reports.update(view)

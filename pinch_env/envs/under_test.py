@@ -49,7 +49,10 @@ class JudgedEnv(SingleEnv):
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         if self.withholds_truth:
-            raise _refusal("copies the env, with all that it hides")
+            raise ValueError(
+                "the agent's wrapper copies the env, with all that it hides. Gymnasium's wrappers "
+                "copy their arguments, so give them `env.unwrapped.scenario`, and never the env"
+            )
         return super().__reduce_ex__(protocol)
 
     def reset(

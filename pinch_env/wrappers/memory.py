@@ -46,7 +46,7 @@ class Memory:
     """Takes each slot's view in turn. A room starts anew when its pilots are all zero."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._reports = scenario, Reports(scenario)
+        self._scenario, self.reports = scenario, Reports(scenario)
         self._recall: Recall | None = None
 
     def recalled(self, view: View) -> View:
@@ -55,7 +55,7 @@ class Memory:
         if course is None or course.pilots is None:
             raise ValueError("measured passes need the tracking task with pilots=True")
         fresh: Any = ~course.pilots.any(axis=(1, 2))
-        self._reports.update(view, fresh)
+        self.reports.update(view, fresh)
         values = np.full(len(fresh), -np.inf)
         if not fresh.all():
             values[~fresh] = serve_measured(self._scenario, course.pilots[~fresh]).value
@@ -73,4 +73,4 @@ class Memory:
                 (old.slot + 1) * ~fresh,
             )
         self._recall = recall
-        return view._replace(devices=self._reports.devices, recall=recall)
+        return view._replace(devices=self.reports.devices, recall=recall)

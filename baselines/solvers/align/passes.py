@@ -24,6 +24,7 @@ from pinch_env.wrappers.wave.scores import KINK, LINEAR, fill_scores, moves
 _CLUSTER_PASSES = Passes((0.5, 0.3), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
 _LONE_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
 _TINY = 1e-6  # keeps the logarithms of features finite
+_NULL_WEIGHT = 20  # of an unwanted device, where the wanted ones together have 1
 _DOMINANCE = 4  # exponent of the greatest share of the need, which tells that one device has it all
 
 
@@ -41,7 +42,8 @@ def aligned(
         few = scenario.replace(
             num_devices=scenario.num_waveguides, num_antennas=scenario.num_antennas
         )
-        scenario, view = few, view._replace(devices=nearest_devices(scenario, view.devices))
+        served = nearest_devices(scenario, view.devices)[..., None]
+        scenario, view = few, view._replace(devices=np.take_along_axis(view.devices, served, 1))
     weights = weights or weights_for(scenario)
     clustered = _CLUSTER_PASSES if scenario.num_waveguides > 1 else _LONE_CLUSTER_PASSES
     passes = passes or (clustered if is_blurred(scenario) else WAVE_PASSES)
@@ -75,6 +77,9 @@ def make_passes(
         waves = _waves(header, antennas, pairs, concern, scenario.num_waveguides, weights)
         phasors = pairs[..., Pair.OTHERS_COSINE : Pair.OTHERS_SINE + 1]
         waves -= (weights.shunning * bystanders)[..., None] * phasors
+        if mean and mean.unwanted is not None:
+            unwanted = (draft.order == mean.unwanted)[:, None]
+            waves = np.where(unwanted[..., None], _toward_null(pairs), waves)
         trends = np.zeros((*pull.shape, 3), np.float32)
         trends[..., LINEAR] = weights.drift * pull * reach + weights.widening * outward
         trends[..., LINEAR] += weights.straying * (2 * antennas[..., Antenna.TURN] - 1)
@@ -142,6 +147,14 @@ def _waves(
         surplus = (strength_rank >= receivers)[..., None]
         waves = np.where(surplus, -weights.nulling * (boldness * others + _hold(boldness)), waves)
     return waves.astype(np.float32)
+
+
+def _toward_null(pairs: Array) -> Array:
+    """Weights c that turn each path so as to cancel its part of what is left of the sum."""
+    cosine, sine = pairs[..., Pair.COSINE], pairs[..., Pair.SINE]
+    left = (pairs[..., Pair.COHERENCE] + 1) / 2 / (pairs[..., Pair.PART] + _TINY)
+    left /= pairs.shape[1]
+    return _NULL_WEIGHT * np.stack([1 - left * cosine, -left * sine], axis=-1)
 
 
 def _hold(boldness: Array) -> Array:

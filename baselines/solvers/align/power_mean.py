@@ -37,13 +37,15 @@ class PowerMean:
     floor: float  # γ₀, below which a device is given up
     log_weights: tuple[float, ...]  # ln w_m, over max(1, |p|) so that one step suits every p
     steepest: float = 2.5  # |p| in a pass: with more, antennas that move at once overshoot
+    unwanted: int | None = None  # a device that is left out of the mean, and whose SNR divides it
 
     def of(self, snr: Array) -> Array:
         """Of SNRs (M, ...)."""
         terms = self.exponent * np.log(self.floor + snr)
         terms += self._log_weights.reshape(-1, *[1] * (snr.ndim - 1))
         greatest = terms.max(axis=0)
-        return (greatest + np.log(np.exp(terms - greatest).sum(axis=0))) / self.exponent
+        mean = (greatest + np.log(np.exp(terms - greatest).sum(axis=0))) / self.exponent
+        return mean if self.unwanted is None else mean - np.log(self.floor + snr[self.unwanted])
 
     def log_need(self, snr: Array, order: Array) -> Array:
         """ln of each device's part in the gradient, for SNRs (B, M) of the devices in `order`."""
@@ -57,7 +59,8 @@ class PowerMean:
 
     @property
     def _log_weights(self) -> Array:
-        return np.array(self.log_weights) * max(1, abs(self.exponent))
+        weights = np.array(self.log_weights) * max(1, abs(self.exponent))
+        return np.where(np.arange(len(weights)) == self.unwanted, -np.inf, weights)
 
 
 class _Places:

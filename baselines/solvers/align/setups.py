@@ -5,17 +5,20 @@ takes part in the choice, and a set-up places each drop without computing a rate
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from baselines.solvers.align.passes import aligned, make_passes
 from baselines.solvers.align.per_task import best_of, is_tuned, remembered, validation_drops
 from baselines.solvers.align.power_mean import PowerMean, fitted
-from baselines.solvers.align.tuning import Weights, separate_weights
+from baselines.solvers.align.start import nearest_devices
+from baselines.solvers.align.tuning import Weights, separate_weights, weights_for
+from baselines.solvers.search.regime import is_crowded
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View, whole_waveguide
+from pinch_env.model.geometry.beams import beams
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.geometry.placement import above_devices, spread_out, within
 from pinch_env.model.hidden.truth import likely_rooms
@@ -25,6 +28,7 @@ from pinch_env.wrappers.wave.pass_state import WaveDraft
 
 Setup = Callable[[Scenario, View], Array]
 
+_UNWANTED_EXPONENTS = {"sum-rate": 0.15, "min-rate": -0.5}
 _DRAWS = 8  # of what is hidden, for each drop
 _POWER_STEP_DB = 3.0
 _WIDEST_GAP = 1 / 8  # heights
@@ -72,9 +76,29 @@ def _at_far_end(scenario: Scenario, view: View) -> Array:
     return within(scenario, np.where(near_feed, view.upper, view.lower), view.lower, view.upper)
 
 
+def _beams_at_nearest(scenario: Scenario, view: View) -> Array:
+    """With more devices than receivers, the sum rate gains if each waveguide hears only one."""
+    aimed = beams(scenario, view.devices, nearest_devices(scenario, view.devices))
+    return within(scenario, aimed, view.lower, view.upper)
+
+
+def _passes_from_beams(scenario: Scenario, view: View) -> Array:
+    draft = WaveDraft(scenario, _WIDE[1], view)
+    draft.move_to(_beams_at_nearest(scenario, view))
+    return make_passes(draft, weights_for(scenario), 0.0)
+
+
 @remembered
 def power_mean_for(scenario: Scenario) -> PowerMean:
     return fitted(scenario, validation_drops(scenario), random_stream("validation", 0, 2))
+
+
+def _against_each(scenario: Scenario, mean: PowerMean) -> Iterator[PowerMean]:
+    """An own rule may count one device against the others, as a secrecy rate does."""
+    even = (0.0,) * scenario.num_devices
+    exponent = _UNWANTED_EXPONENTS[scenario.objective]
+    for device in range(scenario.num_devices):
+        yield PowerMean(exponent, mean.floor, even, unwanted=device)
 
 
 def setup_for(scenario: Scenario) -> Setup:
@@ -99,8 +123,12 @@ def _best_setup(scenario: Scenario) -> Setup:
     setups: list[Setup] = [aligned, _above_devices, _at_far_end]
     mean = power_mean_for(scenario)
     setups += [ByPowerMean(mean, *passes) for passes in (_WIDE, _NARROW)]
+    if callable(scenario.access) and scenario.num_devices > 1:
+        setups += [ByPowerMean(against, *_WIDE) for against in _against_each(scenario, mean)]
     if scenario.num_devices > scenario.num_antennas:
         calm = dataclasses.replace(mean, steepest=_CALM_STEEPEST)
         weights = dataclasses.replace(separate_weights(), **_CALM_WEIGHTS)
         setups.append(ByPowerMean(calm, *_LONG, weights))
+    if is_crowded(scenario):
+        setups += [_beams_at_nearest, _passes_from_beams]
     return best_of(setups, values)

@@ -7,7 +7,13 @@ from baselines.solvers.search.regime import feed_competes
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.matrix import channel_matrix
-from pinch_env.model.geometry.placement import above_devices, project, sides_of
+from pinch_env.model.geometry.placement import (
+    above_devices,
+    order_across,
+    paired_ranks,
+    project,
+    sides_of,
+)
 from pinch_env.model.scenario import antenna_count, layout_of, physics_of
 from pinch_env.wrappers.passes import is_blurred
 
@@ -34,20 +40,20 @@ def start_of(scenario: Scenario, devices: Array) -> Array | None:
 
 
 def nearest_devices(scenario: Scenario, devices: Array) -> Array:
-    """(B, W, 2): for one waveguide after another, the free device that is nearest its line."""
+    """Indices (B, W): for one waveguide after another, the free device that is nearest its line."""
     rows, chosen = np.arange(len(devices)), []
     distances = abs(devices[..., 1] - layout_of(scenario).guide_y[:, None, None])
     for across in distances:
         nearest = across.argmin(axis=1)
-        chosen.append(devices[rows, nearest])
+        chosen.append(nearest)
         distances[:, rows, nearest] = np.inf
     return np.stack(chosen, axis=1)
 
 
 def on_own_side(scenario: Scenario, devices: Array) -> Array:
     """(B, W·N, M): whether a device falls to an antenna's waveguide, by its rank in y."""
-    ranks = devices[..., 1].argsort(axis=1).argsort(axis=1)
-    sides = (2 * ranks + 1) * scenario.num_waveguides // (2 * scenario.num_devices)
+    ranks = order_across(devices).argsort(axis=1)
+    sides = paired_ranks(scenario.num_devices, scenario.num_waveguides)[ranks]
     return sides[:, None] == sides_of(scenario).repeat(scenario.num_antennas)[:, None]
 
 

@@ -39,9 +39,15 @@ class Weights:
     avoiding: float = 0.0  # moves a cluster away from them
     widening: float = 0.0  # a fine pass's lean away from the cluster's middle: a narrower beam
     loyalty: float = 0.0  # to the devices on its own waveguide's side
-    trying: float = 0.6  # with pilots: the part of an episode in which it tries new placements
-    roaming: float = 0.0  # the first part, in which a try goes on from the last and not the best
     straying: float = 0.0  # a lean to one side or the other, by the antenna's turn
+
+
+@dataclasses.dataclass(frozen=True)
+class Trials(Weights):
+    """With pilots: the weights of a trial's passes, and when in an episode there are trials."""
+
+    trial_part: float = 0.6  # of the episode; after it the best measured placement stays
+    walk_part: float = 0.0  # the first part, in which a trial starts from the last and not the best
 
 
 @dataclasses.dataclass(frozen=True)
@@ -107,8 +113,8 @@ def separate_weights() -> Weights:
     return Weights(**_tuned().get("separate min-rate", {}))
 
 
-def weights_when_measured() -> Weights:
-    return Weights(**_tuned().get(MEASURED, {}))
+def tuned_trials() -> Trials:
+    return Trials(**_tuned().get(MEASURED, {}))
 
 
 def route_for(scenario: Scenario, motion: Motion) -> Route:

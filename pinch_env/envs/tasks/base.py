@@ -100,10 +100,9 @@ class Task(abc.ABC):
             old = seeds if self.truth.seeds is None else self.truth.seeds
             self.truth.seeds = replace_rows(old, seeds, rows)
 
-    def _serve(self, positions: Array) -> tuple[Array, Info]:
-        """The objective and step info of feasible `positions`, scored on the true devices."""
+    def _record(self, positions: Array, service: Service) -> tuple[Array, Info]:
+        """Keeps a step's placement and its true score. Returns the objective and the info."""
         self.served, self.shown = positions, self.reported
-        service = self.truth.score(self.scenario, positions)
         return service.value, self.step_info(self.truth.devices, positions, service)
 
     def step_info(self, devices: Array, positions: Array, service: Service) -> Info:

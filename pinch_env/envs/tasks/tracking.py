@@ -12,7 +12,7 @@ from pinch_env.model.geometry.drops import add_error, decode_devices, encode_dev
 from pinch_env.model.geometry.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
 from pinch_env.model.geometry.placement import above_devices, rising, settle_rows
 from pinch_env.model.hidden import pilots
-from pinch_env.model.rates import Service, serve_measured
+from pinch_env.model.rates import Service, serve, serve_measured
 from pinch_env.model.scenario import Scenario, antenna_count, limits_of
 
 _LEAST_MOVE = 2e-7  # of the room's length: less is the rounding of a float32 observation
@@ -75,10 +75,13 @@ class TrackingTask(Task):
         if self.truth.moves is not None:
             least = _LEAST_MOVE * self.scenario.area_length
             self.truth.moves = self.truth.moves + (abs(positions - self._antennas) > least)
-        value, info = self._serve(positions)
         if self.motion.pilots:
-            measured = self._receiver.measure(self.truth.channel(self.scenario, positions)[0])
-            self._pilots = pilots.encode(self.scenario, measured)
+            channel, snr = self.truth.channel(self.scenario, positions)
+            self._pilots = pilots.encode(self.scenario, self._receiver.measure(channel))
+            service = serve(self.scenario, channel, snr)
+        else:
+            service = self.truth.score(self.scenario, positions)
+        value, info = self._record(positions, service)
         self.costs = self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
         self.rewards, self._antennas = value - self.costs, positions
         self._slot += 1

@@ -14,7 +14,14 @@ from pinch_env._support.kernels.jit import kernel
 from pinch_env._support.kernels.simd_math import log1p, unit_phasor
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.paths import guide_amplitude, is_hidden, path, shaded, slope
-from pinch_env.model.geometry.placement import by_waveguide, clusters_above, project, sides_of
+from pinch_env.model.geometry.placement import (
+    by_waveguide,
+    clusters_above,
+    order_across,
+    paired_ranks,
+    project,
+    sides_of,
+)
 from pinch_env.model.physics import Hidden, Layout, Physics
 from pinch_env.model.scenario import Scenario, hidden_of, layout_of, physics_of
 
@@ -30,12 +37,14 @@ def has_beams(scenario: Scenario) -> bool:
     return enough and rule.couples(scenario) and not (rule.cancels or scenario.segmented)
 
 
-def beams(scenario: Scenario, devices: Array) -> Array:
-    """Placements (B, W·N) for reported devices (B, M, 2)."""
+def beams(scenario: Scenario, devices: Array, served: Array | None = None) -> Array:
+    """Placements (B, W·N) for reported devices (B, M, 2).
+
+    `served` (B, W) is the index of each waveguide's own device; by default it goes by rank in y.
+    """
     physics, guides = physics_of(scenario), scenario.num_waveguides
-    sides = sides_of(scenario)
-    across = np.lexsort((devices[..., 0], devices[..., 1]))
-    own = np.ascontiguousarray(across[:, (2 * sides + 1) * scenario.num_devices // (2 * guides)])
+    ranks = paired_ranks(guides, scenario.num_devices)[sides_of(scenario)]
+    own = np.ascontiguousarray(order_across(devices)[:, ranks] if served is None else served)
     gaps = physics.pitch + _TURNS * scenario.wavelength / scenario.refractive_index
     if physics.step:
         gaps = np.unique(physics.step * np.ceil(gaps / physics.step - 1e-9))

@@ -69,18 +69,27 @@ def sides_of(scenario: Scenario) -> Array:
     return layout_of(scenario).guide_y.argsort(kind="stable").argsort()
 
 
+def paired_ranks(count: int, among: int) -> Array:
+    """Spreads `count` things evenly over `among` others: number i gets ⌊(i + ½) among / count⌋."""
+    return (2 * np.arange(count) + 1) * among // (2 * count)
+
+
+def order_across(devices: Array) -> Array:
+    """Indices (..., M) that sort devices by y, and those of one y by x."""
+    return np.lexsort((devices[..., 0], devices[..., 1]))
+
+
 def above_devices(scenario: Scenario, devices: Array) -> Array:
     """One antenna above each device, in rising order: (..., M, 2) -> (..., W·N).
 
     Antenna a goes above the device of rank ⌊(a + ½) M / (W·N)⌋: along x for one waveguide, and
     across the room for several, so that each serves the devices on its side.
     """
-    count = antenna_count(scenario)
-    ranks = (2 * np.arange(count) + 1) * scenario.num_devices // (2 * count)
+    ranks = paired_ranks(antenna_count(scenario), scenario.num_devices)
     if scenario.num_waveguides == 1:
         return project(scenario, np.sort(devices[..., 0], axis=-1)[..., ranks])
     ranks = by_waveguide(scenario, ranks)[sides_of(scenario)].ravel()
-    across = np.lexsort((devices[..., 0], devices[..., 1]))[..., ranks]
+    across = order_across(devices)[..., ranks]
     return project(scenario, rising(scenario, np.take_along_axis(devices[..., 0], across, -1)))
 
 
