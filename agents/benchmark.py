@@ -6,15 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from agents.comparing.overlap import note_overlap, trained_on_own_drops
-from agents.comparing.resolve import resolve_entry, with_seeds
+from agents.comparing.resolve import plan_with_policies
 from agents.policy import check_serves
 from agents.runs.folder import find_run, read_config, shipped_names
-from baselines import sweep
-from baselines.adapters.own import as_method, labelled
-from baselines.registry import BOUND, CONTROLLERS, INFORMED, SEARCH_SUFFIX, is_built_in
+from baselines.adapters.own import as_method
+from baselines.registry import (
+    BOUND,
+    CONTROLLERS,
+    INFORMED,
+    SEARCH_SUFFIX,
+    find_controller,
+    is_built_in,
+)
 from baselines.runner.plan import points_of
-from baselines.runner.sweep import make_plan, swept_values
+from baselines.runner.sweep import run_plan, split_options, swept_values
 from pinch_env import Motion, Scenario
 from pinch_env.model.scenario import (
     PAPERS_FIELDS,
@@ -42,21 +47,12 @@ def benchmark(
     Without `methods`, it runs the standard table with the shipped policy that fits, if any.
     A policy that was trained on some of the drops gets a note on standard error.
     """
-    scenario = resolve_scenario(scenario, {})
+    scenario, (planning, running) = resolve_scenario(scenario, {}), split_options(options)
     if methods is None:
-        options["over"] = swept_values(options.get("over"))
-        points = [scenario.replace(**point) for point in points_of(options["over"])]
+        planning["over"] = swept_values(planning.get("over"))
+        points = [scenario.replace(**point) for point in points_of(planning["over"])]
         methods = standard_methods(points, motion, fitting_policies(points, motion))
-    entries = [with_seeds(entry) for entry in labelled(methods)]
-    chosen = [resolve_entry(entry, motion is not None) for entry in entries]
-    trained = trained_on_own_drops(entries, chosen)
-    if trained and options.get("trace") is None:  # a trace keeps its own test half
-        over, seeds = options.get("over"), options.get("seeds", [0])
-        plan = make_plan(scenario, chosen, over, options.get("drops"), seeds, motion)
-        note_overlap(trained, plan)
-        # What has been read is passed on, since an iterator or a pipe can be read only once.
-        options |= {"over": plan.over, "seeds": plan.seeds, "drops": plan.given or plan.count}
-    return sweep(scenario, chosen, motion=motion, **options)
+    return run_plan(plan_with_policies(scenario, methods, motion, **planning), **running)
 
 
 def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[str]:
@@ -98,8 +94,8 @@ def standard_methods(
     """The standard table, less the methods that refuse a scenario, which it names."""
     tracking = motion is not None
     if motion is not None:
-        unfit = {INFORMED} if motion.pilots else {INFORMED, "robust", "climb", "locate"}
-        names = [*policies, *(name for name in CONTROLLERS if name not in unfit)]
+        rivals = [method for method in map(find_controller, CONTROLLERS) if not method.informed]
+        names = policies + [c.name for c in rivals if motion.pilots or not c.for_pilots]
     else:
         names = [
             *policies,

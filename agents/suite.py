@@ -9,8 +9,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from agents.benchmark import benchmark
-from agents.comparing.resolve import resolve_entry, with_seeds
+from agents.comparing.resolve import plan_with_policies, with_seeds
 from agents.comparing.suite_table import to_latex, to_markdown
 from baselines import plot_cdf, summarize
 from baselines.adapters.own import Entry, labelled
@@ -19,7 +18,8 @@ from baselines.files.export import write_csv
 from baselines.interface import BOUND, FIXED_RULE, INFORMED
 from baselines.report.summary import checked_outage
 from baselines.runner import store
-from baselines.runner.sweep import make_plan
+from baselines.runner.plan import Plan
+from baselines.runner.sweep import run_plan, split_options
 from pinch_env._support.checks import known_keys
 from pinch_env._support.storage import read_json, replacing, save_figure
 from pinch_env.envs.factory import standard_task
@@ -54,6 +54,7 @@ TASKS = {
 }
 _KEPT = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]
 _FURTHER = ["runs", "outage", "outage_rate"]
+_LONGEST_LABEL = 150  # characters, in the name of a folder
 _FILES = ("suite.csv", "suite.md", "suite.tex", "cdf.png", "cdf.pdf")
 
 
@@ -81,13 +82,18 @@ def suite(
     checked_outage(outage)
     if "seeds" in options and isinstance(options["seeds"], Iterator):  # every task reads them
         options["seeds"] = list(options["seeds"])
+    (planning, running), own = split_options(options), _own_by_task(methods or {}, tasks)
+    # Every agent and every folder is checked before the first task runs.
+    plans = {env_id: _plans(env_id, own[env_id], out, drops, planning) for env_id in own}
     rows, shown = [], []
-    for env_id, own in _own_by_task(methods or {}, tasks).items():
+    for env_id in own:
         if options.get("progress", True):
             print(env_id, file=sys.stderr)
-        count = TASKS[env_id].drops if drops is None else drops
-        results = _run_task(env_id, own, out, count, options)
-        rows += (ranked := _rows(env_id, results, [str(entry.label) for entry in own], outage))
+        standard, *others = (run_plan(*planned, **running) for planned in plans[env_id])
+        standard = standard[standard["method"].isin(TASKS[env_id].methods)]
+        results = pd.concat([standard, *others], ignore_index=True)
+        labels = [str(entry.label) for entry in own[env_id]]
+        rows += (ranked := _rows(env_id, results, labels, outage))
         results.insert(0, "task", env_id)
         shown.append(results[results["method"].isin([row["method"] for row in ranked])])
     table = pd.DataFrame(rows)
@@ -119,7 +125,7 @@ def _still_holds(csv: Path, table: pd.DataFrame) -> bool:
 def _own_by_task(
     methods: Mapping[str, Any], tasks: str | Iterable[str] | None
 ) -> dict[str, list[Entry]]:
-    """The tasks to run, each with the user's methods. All are checked before any is run."""
+    """The tasks to run, each with the user's methods."""
     named = TASKS if tasks is None else [tasks] if isinstance(tasks, str) else tasks
     chosen = [str(env_id).removeprefix("pinch_env:") for env_id in named]
     own = {env_id.removeprefix("pinch_env:"): given for env_id, given in methods.items()}
@@ -128,45 +134,47 @@ def _own_by_task(
         raise ValueError("tasks must name at least one env ID")
     if unrun := [env_id for env_id in own if env_id not in chosen]:
         raise ValueError(f"methods has {unrun[0]}, which is not among the tasks to run")
-    return {env_id: _checked(env_id, own.get(env_id, [])) for env_id in chosen}
+    return {env_id: _labelled(env_id, own.get(env_id, [])) for env_id in chosen}
 
 
-def _checked(env_id: str, methods: Any) -> list[Entry]:
-    scenario, motion = standard_task(env_id)
+def _labelled(env_id: str, methods: Any) -> list[Entry]:
     taken, entries = TASKS[env_id].methods, []
     for label, method in map(with_seeds, labelled(methods)):
         if not (label or is_run_list(method)):
             label = method if isinstance(method, str) else getattr(method, "__name__", "mine")
         if label in taken:
             raise ValueError(f"{env_id} already has a method {label!r}: give yours another label")
-        entry = Entry(label, method)
-        try:
-            make_plan(scenario, [resolve_entry(entry, motion is not None)], None, 1, [0], motion)
-        except ValueError as error:
-            raise ValueError(f"{env_id}: {error}") from None
         taken.append(str(label))
-        entries.append(entry)
+        entries.append(Entry(label, method))
     return entries
 
 
-def _run_task(
+def _plans(
     env_id: str,
     own: list[Entry],
     out: str | os.PathLike[str] | None,
-    drops: int,
+    drops: int | None,
     options: dict[str, Any],
-) -> pd.DataFrame:
+) -> list[tuple[Plan, Path | None]]:
+    """A task's plans with their folders: that of its standard methods, and one for each agent."""
     scenario, motion = standard_task(env_id)
-    options = options | {"motion": motion, "drops": drops}
-    standard, folder = TASKS[env_id].methods, _folder(out, env_id, drops)
-    # An earlier release ran more rivals, and a folder gives up none of its methods.
-    every = list(dict.fromkeys(standard + _stored(folder).get("methods", [])))
-    table = benchmark(scenario, every, out=folder, **options)
-    tables = [table[table["method"].isin(standard)]]
-    for entry in own:  # a folder each, so that adding an agent leaves the other results in place
-        name = f"{env_id}-{quote(str(entry.label), safe='')[:150]}"
-        tables.append(benchmark(scenario, [entry], out=_folder(out, name, drops), **options))
-    return pd.concat(tables, ignore_index=True)
+    drops = TASKS[env_id].drops if drops is None else drops
+    # An earlier release ran more rivals, and a folder can only be resumed with all its methods.
+    stored = _stored(_folder(out, env_id, drops)).get("methods", [])
+    listed: list[tuple[str, list[Any]]] = [
+        (env_id, list(dict.fromkeys(TASKS[env_id].methods + stored)))
+    ]
+    listed += [(f"{env_id}-{quote(str(e.label), safe='')[:_LONGEST_LABEL]}", [e]) for e in own]
+    plans = []
+    for name, methods in listed:
+        try:
+            plan = plan_with_policies(scenario, methods, motion, drops=drops, **options)
+        except ValueError as error:
+            raise ValueError(f"{env_id}: {error}") from None
+        if folder := _folder(out, name, drops):
+            store.check_folder(folder, store.manifest_for(plan.describe()))
+        plans.append((plan, folder))
+    return plans
 
 
 def _stored(folder: Path | None) -> dict[str, Any]:

@@ -70,6 +70,8 @@ class Method:
 
     Attributes:
         name: Its label in tables.
+        built_in: Its name in the registry, without options, whatever its label. Empty for a
+            policy or a user's method.
         check: Raises ValueError for a scenario that it does not handle.
         check_motion: The same for the settings of a tracking task.
         uses_search: It searches among placements by scoring them.
@@ -82,6 +84,7 @@ class Method:
     """
 
     name: str
+    built_in: str = ""
     check: Callable[[Scenario], object] = _any
     check_motion: Callable[[Motion], object] = _any
     uses_search: bool = False
@@ -153,15 +156,18 @@ class TrackingMethod(Method):
     """`agent(scenario, motion, seed)` gives the `Agent` that acts in one episode.
 
     If informed, it gives a list of strategies, each a function from the true task to an `Agent`.
+    With `for_pilots`, the standard table has it only in a task with pilots.
     """
 
     agent: Callable[..., Any]
+    for_pilots: bool = False
     chunk: int = 1
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Bound(Method):
     name: str = BOUND
+    built_in: str = BOUND
 
 
 @dataclasses.dataclass(frozen=True)

@@ -30,7 +30,8 @@ SEARCH_SUFFIX = "+search"
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
 _FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
 _INFORMED = {"uses_search": True, "informed": True, "check": informed.check}
-_FEEDBACK = {"uses_search": True, "check_motion": one_slot.check_pilots}
+_OPEN_LOOP: dict[str, Any] = {"uses_search": True, "for_pilots": True}
+_FEEDBACK = _OPEN_LOOP | {"check_motion": one_slot.check_pilots}
 _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "sca": (sca, _SCA | {"shares": "lambert"}),
     "sca-equal": (sca, _SCA | {"shares": "equal", "check": sca.check_equal}),
@@ -59,12 +60,35 @@ _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]
     "search": "search",
     "search-cost": (one_slot.search_cost, search.Options, {"uses_search": True}),
     "plan": (plan.agent, plan.Options, {"uses_search": True, "check": plan.check}),
-    "robust": (robust_agent, robust.Options, {"uses_search": True}),
+    "robust": (robust_agent, robust.Options, _OPEN_LOOP),
     "climb": (climb.agent, climb.Options, _FEEDBACK | {"check_motion": climb.check_standing}),
     "locate": (locate.agent, locate.Options, _FEEDBACK),
     INFORMED: (strategies, search.Options, _INFORMED),
 }
 
+# A few words on each, for the tables that `pinch benchmark` prints.
+ABOUT = {
+    "sca": "the paper's convex solution",
+    "sca-equal": "sca with equal shares",
+    "conventional": "a fixed array at the wall",
+    "centred": "a fixed array at mid-room",
+    "above-devices": "antennas above the devices",
+    "uniform": "evenly spaced antennas",
+    "random": "random positions",
+    "align": "a fixed rule that aligns phases",
+    "search": "a near-optimal search",
+    "grid": "one antenna at a time on a grid",
+    "pso": "a particle swarm",
+    "robust": "a search that allows for errors",
+    "stay-put": "antennas that never move",
+    "follow-devices": "antennas that follow the devices",
+    "search-cost": "search, less the cost of moving",
+    "plan": "a search that looks ahead",
+    "climb": "trial and error on the pilots",
+    "locate": "infers positions from the pilots",
+    INFORMED: "a search told the true channel",
+    BOUND: "proven: nothing does better",
+}
 METHODS = tuple(_PLACEMENT)
 CONTROLLERS = tuple(_TRACKING)
 
@@ -77,11 +101,18 @@ def is_built_in(text: str) -> bool:
     return text.removesuffix(SEARCH_SUFFIX).partition(":")[0] in (*METHODS, *CONTROLLERS, BOUND)
 
 
+def built_in_name(text: str) -> str:
+    """The text without its options; empty if it names no built-in method."""
+    name = text.removesuffix(SEARCH_SUFFIX).partition(":")[0]
+    return name + SEARCH_SUFFIX * text.endswith(SEARCH_SUFFIX) if is_built_in(text) else ""
+
+
 def with_search(method: Method) -> PlacementMethod:
     if not (isinstance(method, PlacementMethod) and method.only_places):
         raise ValueError(f"{SEARCH_SUFFIX} cannot follow {method.name}")
     name = method.name + SEARCH_SUFFIX
-    return dataclasses.replace(method, name=name, refine=True, uses_search=True)
+    built_in = method.built_in and method.built_in + SEARCH_SUFFIX
+    return dataclasses.replace(method, name=name, built_in=built_in, refine=True, uses_search=True)
 
 
 def find_method(text: str, **options: Any) -> PlacementMethod:
@@ -94,7 +125,7 @@ def find_method(text: str, **options: Any) -> PlacementMethod:
     module, traits = _PLACEMENT[name]
     arguments = _options(name, getattr(module, "Options", None), settings, options)
     place = module.place_all if traits.get("batched") else OneByOne(module.place, arguments)
-    return PlacementMethod(name=text, place=place, **traits)
+    return PlacementMethod(name=text, built_in=name, place=place, **traits)
 
 
 def find_controller(text: str) -> TrackingMethod:
@@ -103,11 +134,13 @@ def find_controller(text: str) -> TrackingMethod:
     if not isinstance(entry := _TRACKING[name], str):
         build, options_class, traits = entry
         arguments = _options(name, options_class, settings, {})
-        return TrackingMethod(name=text, agent=functools.partial(build, *arguments), **traits)
+        return TrackingMethod(
+            name=text, built_in=name, agent=functools.partial(build, *arguments), **traits
+        )
     method = find_method(":".join([entry, *settings]))
     agent = functools.partial(one_slot.each_slot, method)
     return TrackingMethod(
-        name=text, agent=agent, check=method.check, uses_search=method.uses_search
+        name=text, built_in=name, agent=agent, check=method.check, uses_search=method.uses_search
     )
 
 

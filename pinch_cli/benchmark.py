@@ -5,15 +5,14 @@ import sys
 from pathlib import Path
 
 from agents.benchmark import fitting_policies, standard_methods
-from agents.comparing.overlap import note_overlap, trained_on_own_drops
-from agents.comparing.resolve import config_of, entry_of, resolve_entry
+from agents.comparing.resolve import entry_of, plan_with_policies
 from agents.comparing.suite_table import to_text
-from agents.runs.folder import RunConfig, find_run, read_config
 from agents.suite import TASKS, suite
-from baselines.adapters.training_runs import members
-from baselines.runner.sweep import make_plan
-from pinch_cli.comparison import add_comparison_flags, chosen_drops, compare
+from baselines.report.leaderboard import format_ranking, main_methods, result_line
+from baselines.report.summary import measure_of
+from pinch_cli.comparison import add_comparison_flags, chosen_drops, run_comparison, save_figures
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
+from pinch_cli.methods import add_policy_flag, task_of_first_policy
 from pinch_cli.running import Parser
 from pinch_cli.user_files import scenario_and_drops, trace_of
 
@@ -24,15 +23,13 @@ def make_parser() -> argparse.ArgumentParser:
     parser = Parser(
         "pinch benchmark", description="Compare policies and solvers on the same held-out drops."
     )
-    text = (
-        "run folders or shipped names; the first one's scenario is the default. A folder of "
-        "seeds, or LABEL=RUN,RUN, is one method (default: the shipped policy that fits)"
-    )
-    parser.add_argument("--policy", nargs="+", action="extend", metavar="RUN", help=text)
+    add_policy_flag(parser, "the shipped policy that fits")
     text = "what to run beside --policy (default: the standard table)"
     parser.add_argument("--methods", nargs="+", metavar="M", help=text)
     text = "run the standard tasks with these env IDs, or all, for one table; --policy joins them"
     parser.add_argument("--suite", nargs="*", metavar="ID", help=text)
+    text = "print every method and column; the files always hold them all"
+    parser.add_argument("--all", action="store_true", help=text)
     add_comparison_flags(parser)
     add_scenario_flags(parser)
     add_motion_flags(parser)
@@ -42,34 +39,40 @@ def make_parser() -> argparse.ArgumentParser:
 def run(args: argparse.Namespace) -> None:
     if args.suite is not None:
         return _run_suite(args)
-    policies = args.policy or []
-    if args.file and Path(args.file).is_dir():
-        raise ValueError(f"{args.file} is a folder; a run folder goes after --policy")
-    trained = _first_config(policies[0]) if policies else None
-    scenario, given = scenario_and_drops(args, trained.scenario if trained else None)
-    motion = build_motion(args, trained.motion if trained else None)
+    policies, (trained_scenario, trained_motion) = args.policy or [], task_of_first_policy(args)
+    scenario, given = scenario_and_drops(args, trained_scenario)
+    motion = build_motion(args, trained_motion)
     if args.methods:
         names = list(dict.fromkeys(policies + args.methods))
     else:
         sizes = {len(drop.devices): drop for drop in given or ()}.values()
         scenarios = [drop.scenario(scenario) for drop in sizes] or [scenario]
         names = standard_methods(scenarios, motion, policies or fitting_policies(scenarios, motion))
-    entries = [entry_of(name) for name in names]
-    methods = [resolve_entry(entry, motion is not None) for entry in entries]
     drops = chosen_drops(args, given, motion is not None)
-    plan = make_plan(scenario, methods, None, drops, args.seeds, motion, trace_of(args))
-    note_overlap(trained_on_own_drops(entries, methods), plan)
-    compare(plan, args, "benchmark", ranked=True)
-
-
-def _first_config(word: str) -> RunConfig:
-    first = members(entry_of(word).method)[0]
-    return config_of(first) or read_config(find_run(first))  # which refuses a solver's name
+    options = {"drops": drops, "seeds": args.seeds, "trace": trace_of(args)}
+    plan = plan_with_policies(scenario, list(map(entry_of, names)), motion, **options)
+    table, summary, out = run_comparison(plan, args, "benchmark")
+    shown = summary
+    if not (args.all or args.methods):
+        own = [entry_of(word).label or word for word in policies]
+        shown = summary[summary["method"].isin(main_methods(summary, own))]
+    print(
+        format_ranking(
+            shown,
+            "slot" if motion else "drop",
+            measure_of(table),
+            in_full=args.all or bool(args.methods),
+        )
+    )
+    if len(shown) < len(summary):
+        print(f"--all prints all {len(summary)} methods, and more columns.")
+    print(result_line(table, summary))
+    save_figures(table, args, out, in_cdf=shown["method"])
 
 
 def _run_suite(args: argparse.Namespace) -> None:
     defaults = vars(make_parser().parse_args([]))
-    defaults |= {name: getattr(args, name) for name in ("resolve", "resolve_entry", "has_agents")}
+    defaults["has_agents"] = args.has_agents
     for name, value in vars(args).items():
         if name not in _SUITE_FLAGS and (name not in defaults or value != defaults[name]):
             flag = "a file" if name == "file" else "--" + name.replace("_", "-")

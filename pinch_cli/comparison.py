@@ -4,16 +4,15 @@ import argparse
 import hashlib
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
 from baselines.files.export import write_csv, write_mat
 from baselines.files.given import GivenDrop
-from baselines.registry import is_built_in
 from baselines.report.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
-from baselines.report.summary import checked_outage, measure_of, summarize
-from baselines.report.text import best_first, format_summary, result_line
+from baselines.report.summary import by_point, checked_outage, summarize, swept_fields
 from baselines.runner.plan import Plan
 from baselines.runner.store import manifest_for
 from baselines.runner.sweep import run_plan
@@ -40,7 +39,7 @@ def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
         help="default: 0",
     )
     add("--reference", metavar="METHOD", help="what the others are compared with (default: sca)")
-    text = "also give the share of drops below this rate, bit/s/Hz"
+    text = "also give the share of drops below this rate, bit/s/Hz; a sweep draws it too"
     add("--outage", type=float, metavar="RATE", help=text)
     text = "results folder, from which a rerun resumes (default: results/, named by the settings)"
     add("--out", type=Path, metavar="FOLDER", help=text)
@@ -59,8 +58,10 @@ def chosen_drops(
     return args.drops
 
 
-def compare(plan: Plan, args: argparse.Namespace, command: str, ranked: bool = False) -> None:
-    """Run the plan, print its summary, and write its tables and plots."""
+def run_comparison(
+    plan: Plan, args: argparse.Namespace, command: str
+) -> tuple[pd.DataFrame, pd.DataFrame, Path]:
+    """Runs the plan and writes its tables. Returns the table, its summary and their folder."""
     checked_outage(args.outage)
     if args.reference is not None and args.reference not in plan.labels:
         raise ValueError(f"--reference {args.reference} is not among the methods: {plan.labels}")
@@ -75,16 +76,27 @@ def compare(plan: Plan, args: argparse.Namespace, command: str, ranked: bool = F
     if args.mat:
         write_mat(table, out / "results.mat")
     report_failures(table)
-    shown = best_first(summary) if ranked else summary
-    print(format_summary(shown, "slot" if plan.motion else "drop", measure_of(table)))
-    if ranked:
-        solvers = [method.name for method in plan.methods if is_built_in(method.fingerprint)]
-        print(result_line(table, args.reference, solvers))
-    save_figure(plot_sweep(table), out / "plot.png", out / "plot.pdf")
-    if len(plan.scenarios) <= MAX_CDF_PANELS:
-        save_figure(plot_cdf(table), out / "cdf.png", out / "cdf.pdf")
+    return table, summary, out
+
+
+def save_figures(
+    table: pd.DataFrame, args: argparse.Namespace, out: Path, in_cdf: Iterable[str] | None = None
+) -> None:
+    """Draws them, and says where they and the tables are. `in_cdf` limits that figure's methods."""
+    fields, figures = swept_fields(table), {"plot": plot_sweep(table)}
+    if len(by_point(table, fields)) <= MAX_CDF_PANELS:
+        figures["cdf"] = plot_cdf(table if in_cdf is None else table[table["method"].isin(in_cdf)])
     else:
         print(f"No cdf.png: it takes up to {MAX_CDF_PANELS} points.", file=sys.stderr)
+    if fields and args.outage is not None:
+        figures["outage"] = plot_sweep(table, outage=args.outage)
+    for name, figure in figures.items():
+        save_figure(figure, out / f"{name}.png", out / f"{name}.pdf")
+    pictures = ", ".join(f"{name}.png" for name in figures)
+    sys.stdout.flush()  # keeps this line after the table when both go to one file
+    print(
+        f"In {out}: results.csv, summary.csv, {pictures}, and each figure as PDF.", file=sys.stderr
+    )
 
 
 def report_failures(table: pd.DataFrame) -> None:

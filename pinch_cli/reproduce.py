@@ -12,6 +12,7 @@ from baselines.registry import BOUND
 from baselines.report.summary import summarize
 from baselines.runner.sweep import sweep
 from pinch_cli.comparison import add_runner_flags, report_failures
+from pinch_cli.methods import placement_method
 from pinch_cli.running import Parser, whole
 from pinch_env import Scenario
 from pinch_env._support.storage import save_figure
@@ -54,8 +55,8 @@ def run(args: argparse.Namespace) -> None:
 def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
     methods = {name: name for name in (*SCHEMES, "centred", "search", "align", BOUND)}
     if args.has_agents:
-        methods["any"] = args.resolve("any", False)
-        methods["policy"] = args.resolve(f"m{size}n{size}", False)
+        methods["any"] = placement_method(args, "any")
+        methods["policy"] = placement_method(args, f"m{size}n{size}")
     return sweep(
         Scenario(),
         methods,

@@ -18,6 +18,7 @@ from baselines.registry import BOUND, METHODS
 from baselines.report.styles import literal
 from baselines.scoring import Solution, solve_problems
 from pinch_cli.flags import add_scenario_flags
+from pinch_cli.methods import placement_method
 from pinch_cli.running import Parser, whole
 from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops
 from pinch_env import Scenario
@@ -57,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
     assert drops is not None
     require_code(scenario)
     name = args.method or ("sca" if scenario.num_waveguides == 1 else "search")
-    method = as_method(args.resolve(name, False), None, False)
+    method = as_method(placement_method(args, name), None, False)
     assert isinstance(method, PlacementMethod)
     for drop in {len(drop.devices): drop for drop in drops}.values():
         method.check(drop.scenario(scenario))

@@ -6,10 +6,13 @@ import decimal
 import re
 from typing import Any
 
+from baselines.report.summary import measure_of
+from baselines.report.text import format_summary
 from baselines.runner.plan import MAX_POINTS
 from baselines.runner.sweep import make_plan
-from pinch_cli.comparison import add_comparison_flags, chosen_drops, compare
+from pinch_cli.comparison import add_comparison_flags, chosen_drops, run_comparison, save_figures
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
+from pinch_cli.methods import add_policy_flag, names_a_policy, task_of_first_policy
 from pinch_cli.running import Parser
 from pinch_cli.user_files import scenario_and_drops, trace_of
 
@@ -28,6 +31,7 @@ def make_parser() -> argparse.ArgumentParser:
         "(default: sca search; align where sca does not apply)"
     )
     parser.add_argument("--methods", nargs="+", metavar="M", help=text)
+    add_policy_flag(parser, "none")
     add_comparison_flags(parser)
     add_scenario_flags(parser)
     add_motion_flags(parser)
@@ -35,17 +39,26 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def run(args: argparse.Namespace) -> None:
-    scenario, given = scenario_and_drops(args)
+    policies, (trained_scenario, trained_motion) = args.policy or [], task_of_first_policy(args)
+    scenario, given = scenario_and_drops(args, trained_scenario)
     over = dict(map(_parse_axis, args.over))
     if len(over) < len(args.over):
         raise ValueError("--over names a field twice: list all its values in one")
-    motion = build_motion(args)
-    methods = args.methods and [
-        args.resolve_entry(word, motion is not None) for word in args.methods
-    ]
+    motion = build_motion(args, trained_motion)
     drops = chosen_drops(args, given, motion is not None)
-    plan = make_plan(scenario, methods, over, drops, args.seeds, motion, trace_of(args))
-    compare(plan, args, "sweep")
+    options: dict[str, Any] = {"over": over, "drops": drops, "seeds": args.seeds}
+    options |= {"motion": motion, "trace": trace_of(args)}
+    if names_a_policy(args, policies + (args.methods or []), motion is not None):
+        from agents.comparing.resolve import entry_of, plan_with_policies
+
+        beside = [entry_of(word) for word in policies if word not in (args.methods or ())]
+        methods = args.methods and list(map(entry_of, args.methods))
+        plan = plan_with_policies(scenario, methods, beside=beside, **options)
+    else:
+        plan = make_plan(scenario, args.methods, **options)
+    table, summary, out = run_comparison(plan, args, "sweep")
+    print(format_summary(summary, "slot" if motion else "drop", measure_of(table)))
+    save_figures(table, args, out)
 
 
 def _parse_axis(text: str) -> tuple[str, list[Any]]:

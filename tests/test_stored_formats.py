@@ -22,10 +22,11 @@ def test_a_run_places_as_it_did_and_trains_further(tmp_path, version):
     assert int((run / "curve.csv").read_text().splitlines()[-1].split(",")[0]) >= 4700
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_sweep_opens(version):
     table = load_results(oracle.DATA / f"sweep_v{version}")
-    assert table["seconds_alone"].notna().tolist() == [version == 3] * 2
+    assert table["seconds_alone"].notna().tolist() == [version >= 3] * 2
+    assert table["built_in"].tolist() == ["uniform"] * 2
     scenario = Scenario(num_waveguides=2, access="mmse", objective="sum-rate")
     link = evaluate(scenario, sample_drops(scenario, 2), table["positions"].tolist())
     np.testing.assert_allclose(table[["value", "min_rate"]].T, [link.sum_rate, link.min_rate])

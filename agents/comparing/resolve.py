@@ -2,22 +2,28 @@
 
 import functools
 import os
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.comparing.live_models import model_method
+from agents.comparing.overlap import overlap_notes, seen_by_live_model
 from agents.policy import Policy, check_motion, load
 from agents.runs.folder import RunConfig, find_run, read_config, refuse_bare_model, shipped_names
-from agents.runs.seeds import note_unlike, runs_in
+from agents.runs.seeds import notes_on_seeds, runs_in
+from agents.runs.seen_drops import SeenDrops
 from baselines import Agent
-from baselines.adapters.own import Entry
+from baselines.adapters.own import Entry, labelled
 from baselines.adapters.policy import from_policy
-from baselines.adapters.training_runs import is_run_list
+from baselines.adapters.training_runs import is_run_list, members, run_name
 from baselines.agent import is_predict
 from baselines.interface import Method, TrackingMethod
 from baselines.registry import SEARCH_SUFFIX, is_built_in, method_names, with_search
+from baselines.runner.plan import Plan
+from baselines.runner.sweep import make_plan
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import one_of
 
@@ -45,22 +51,71 @@ def entry_of(word: str) -> Entry:
     return with_seeds(Entry(label + suffix, runs if len(runs) > 1 else runs[0]))
 
 
-def resolve_entry(entry: Entry, tracking: bool) -> Entry:
-    label, method = entry
-    if not is_run_list(method):
-        return Entry(label, resolve(method, tracking))
-    resolved = [resolve(run, tracking) for run in method]
-    note_unlike(str(label), [config for run in method if (config := config_of(run))])
-    return Entry(label, resolved)
+def first_config(word: str) -> RunConfig:
+    """Of the first run that a word of the command line names. A solver's name is refused."""
+    first = members(entry_of(word).method)[0]
+    return config_of(first) or read_config(find_run(first))
+
+
+def plan_with_policies(
+    scenario: Scenario,
+    methods: Any,
+    motion: Motion | None,
+    beside: Sequence[Entry] = (),
+    **options: Any,
+) -> Plan:
+    """`make_plan`, whose methods may also be policies, SB3 models, shipped names and run folders.
+
+    It notes on standard error what makes a comparison of these less sound than it looks.
+    """
+    entries = [
+        with_seeds(entry) for entry in (*beside, *labelled([] if methods is None else methods))
+    ]
+    resolved = [_resolve_entry(entry, motion is not None) for entry in entries]
+    extra, listed = resolved[: len(beside)], None if methods is None else resolved[len(beside) :]
+    plan = make_plan(scenario, listed, motion=motion, beside=extra, **options)
+    notes = [note for entry in entries for note in _notes_on_runs(entry)]
+    if options.get("trace") is None:  # a trace keeps its own test half
+        notes += overlap_notes(_trained_on_own_drops(entries, resolved), plan)
+    for note in dict.fromkeys(notes):
+        print(f"Note: {note}", file=sys.stderr)
+    return plan
+
+
+def _resolve_entry(entry: Entry, tracking: bool) -> Entry:
+    resolved = [resolve(run, tracking) for run in members(entry.method)]
+    return Entry(entry.label, resolved if is_run_list(entry.method) else resolved[0])
+
+
+def _notes_on_runs(entry: Entry) -> list[str]:
+    label, runs = str(entry.label).removesuffix(SEARCH_SUFFIX), members(entry.method)
+    configs = [config for run in runs if len(runs) > 1 and (config := config_of(run))]
+    folders = [folder for run in runs if configs and (folder := _folder_of(run))]
+    return notes_on_seeds(label, configs, folders)
+
+
+def _trained_on_own_drops(given: list[Entry], resolved: list[Entry]) -> dict[str, SeenDrops]:
+    """By name, for those methods and runs that trained on a file or an array of drops."""
+    trained = {}
+    for (label, entry), (_, method) in zip(given, resolved, strict=True):
+        for run, member in enumerate(map(unless_predict, members(entry))):
+            config = config_of(member)
+            if seen := config.seen_drops if config else seen_by_live_model(member):
+                trained[run_name(label, run) if is_run_list(entry) else label or method.name] = seen
+    return trained
+
+
+def _folder_of(entry: Any) -> Path | None:
+    if isinstance(entry, str) and not is_built_in(entry):
+        return find_run(entry.removesuffix(SEARCH_SUFFIX))
+    return find_run(entry) if isinstance(entry, os.PathLike) else None
 
 
 def config_of(entry: Any) -> RunConfig | None:
     """Of a policy, a shipped name or a run folder."""
     if isinstance(entry, Policy):
         return entry._config
-    if isinstance(entry, str) and not is_built_in(entry):
-        return read_config(find_run(entry.removesuffix(SEARCH_SUFFIX)))
-    return read_config(find_run(entry)) if isinstance(entry, os.PathLike) else None
+    return read_config(folder) if (folder := _folder_of(entry)) else None
 
 
 def resolve(entry: Any, tracking: bool) -> Any:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from baselines.report.intervals import half_width
+from baselines.report.ticks import tidy_numbers
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
 
@@ -50,7 +51,7 @@ def plot_curves(curves: Sequence[pd.DataFrame]) -> Figure:
         axes.legend(loc="lower right")
     axes.set(xlabel="training steps", ylabel="mean validation reward (bit/s/Hz)")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.ticklabel_format(axis="y", useOffset=False)
+    tidy_numbers(axes.yaxis)
     axes.grid(alpha=0.3)
     return figure
 

@@ -1,7 +1,6 @@
 """A folder of runs that differ in their seed alone: `seed0`, `seed1` and so on."""
 
 import os
-import sys
 from pathlib import Path
 
 from agents.runs.curves import read_curve
@@ -14,10 +13,6 @@ def runs_in(name: str | os.PathLike[str]) -> list[Path]:
     configs = [read_config(run) for run in runs]
     for run, config in zip(runs[1:], configs[1:], strict=True):
         check_alike(runs[0], configs[0], run, config)
-    steps = {int(curve["steps"].iloc[-1]) for curve in map(read_curve, runs) if len(curve)}
-    if len(steps) > 1:
-        text = f"Note: the seeds in {name} have had from {min(steps)} to {max(steps)} steps."
-        print(text, file=sys.stderr)
     return runs
 
 
@@ -26,10 +21,15 @@ def check_alike(first: Path, stored: RunConfig, other: Path, config: RunConfig) 
         raise ValueError(f"{other} and {first} would be seeds of one method, but differ: {changes}")
 
 
-def note_unlike(label: str, configs: list[RunConfig]) -> None:
-    """For a list, which a user may have mixed on purpose."""
+def notes_on_seeds(label: str, configs: list[RunConfig], folders: list[Path]) -> list[str]:
+    """Where a method's runs differ. That is no error, since a user may mix them on purpose."""
+    notes = []
     if changes := next(filter(None, (_changes(configs[0], other) for other in configs)), ""):
-        print(f"Note: the runs of {label} differ in more than seed: {changes}.", file=sys.stderr)
+        notes.append(f"the runs of {label} differ in more than seed: {changes}.")
+    steps = {int(curve["steps"].iloc[-1]) for curve in map(read_curve, folders) if len(curve)}
+    if len(steps) > 1:
+        notes.append(f"the runs of {label} have had from {min(steps)} to {max(steps)} steps.")
+    return notes
 
 
 def _changes(first: RunConfig, other: RunConfig) -> str:

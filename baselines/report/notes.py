@@ -1,29 +1,62 @@
 """What a reader must know before taking a row of a summary as a reference."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 
-from baselines.interface import BOUND, FIXED_RULE, is_informed
+import pandas as pd
+
+from baselines.interface import BOUND, FIXED_RULE, INFORMED
 
 FIXED_ARRAYS = ("conventional", "centred")
 OTHER_HARDWARE = "other hardware: a fixed array, with a receiver for each antenna"
 _STAY_PUT = "stay-put"
-_BELOW_ALIGN = ("above-devices", "random")
+# What each of these references should not lose to, beside `stay-put`.
+_SIMPLER: dict[str, tuple[str, ...]] = dict.fromkeys(
+    ("plan", "robust", "locate"), ("follow-devices",)
+)
+_SIMPLER[FIXED_RULE] = ("above-devices", "random", "follow-devices")
+_SEARCHES, _FAR = ("search", "robust"), 0.1
 _ROUNDING = 1e-5  # of a mean: actions in float32 change a rate by less
 
 
-def note_on(method: str, methods: Collection[str], loses_to: Callable[[str], bool]) -> str:
-    """`loses_to(rival)` tells whether the method is behind a rival beyond the paired interval."""
-    if method in FIXED_ARRAYS:
+def note_on(
+    method: str, built_in: Mapping[str, str], loses_to: Callable[[str, float], bool]
+) -> str:
+    """The note on one label of a table; empty for none.
+
+    Args:
+        built_in: For each label of the table, the built-in method behind it, if any.
+        loses_to: Whether the method is behind another label, beyond the paired interval, by over
+            a given share of that label's mean.
+    """
+    own = built_in[method]
+    if own in FIXED_ARRAYS:
         return OTHER_HARDWARE
-    if is_informed(method):
-        rivals = [m for m in methods if m not in (BOUND, *FIXED_ARRAYS) and not is_informed(m)]
+    if own == INFORMED:
+        no_rivals = (BOUND, INFORMED, *FIXED_ARRAYS)
+        rivals = [label for label, name in built_in.items() if name not in no_rivals]
         heading = "no ceiling here"
     else:
-        rivals = [m for m in (_STAY_PUT, *_BELOW_ALIGN * (method == FIXED_RULE)) if m in methods]
+        simpler = (_STAY_PUT, *_SIMPLER.get(own, ()))
+        rivals = [label for label, name in built_in.items() if name in simpler]
         heading = "weak here"
-    winners = [rival for rival in rivals if rival != method and loses_to(rival)]
-    return f"{heading}: it loses to {', '.join(winners)}" if winners else ""
+    winners = [rival for rival in rivals if rival != method and loses_to(rival, 0.0)]
+    if winners:
+        return f"{heading}: it loses to {', '.join(winners)}"
+    searches = [label for label, name in built_in.items() if name in _SEARCHES]
+    if own == FIXED_RULE and (ahead := [label for label in searches if loses_to(label, _FAR)]):
+        return f"weak here: it is over {_FAR:.0%} behind {ahead[0]}, so a better rule may exist"
+    return ""
+
+
+def note_on_runs(values: pd.DataFrame) -> str:
+    """Of a method's values, with a row for each drop and a column for each training run.
+
+    Two functions around one network pass for two runs, until their results are seen.
+    """
+    if len(values) > 1 and values.T.duplicated().any():
+        return "less certain than its intervals say: two of its runs agree on every drop"
+    return ""
 
 
 def is_clear_loss(difference: float, half_width: float, mean: float) -> bool:

@@ -1,5 +1,6 @@
 """Figures of a sweep's table."""
 
+import functools
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from baselines.report.ranking import plot_ranking
-from baselines.report.styles import field_label, literal, method_label, rate_label, style
+from baselines.report.styles import field_label, literal, method_label, rate_label, visible_styles
 from baselines.report.summary import (
     by_point,
+    checked_outage,
     completed,
     measure_of,
     scored_values,
@@ -28,23 +30,31 @@ MAX_CDF_PANELS = 24
 _PANELS_IN_A_ROW = 3
 _TITLE_WIDTH = 48  # characters that fit across a panel
 _CDF_STEPS = 2000  # finer than any print
+_COMPARED_QUANTILES = 21
 _MARKER_GAP = 0.25  # of a panel's diagonal
+_MIN_RATE = rate_label()
 _LOG_SPAN = 100  # from the least to the greatest swept value
 
 
-def plot_sweep(table: pd.DataFrame, x: str | None = None) -> Figure:
+def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None = None) -> Figure:
     """The mean objective with 95% intervals against the swept field `x` (default: the first).
 
     Other swept fields make panels. With none, it ranks the methods, beside their times.
     """
-    summary, fields, measure = summarize(table), swept_fields(table), measure_of(table)
+    table, fields, label = completed(table), swept_fields(table), rate_label(measure_of(table))
     if x is not None:
         one_of("swept field", x, fields)
-    elif not fields:
-        return plot_ranking(summary, measure)
-    along = x or fields[0]
-    others = [field for field in fields if field != along]
-    return _in_panels(summary, others, lambda axes, rows: draw_curves(axes, rows, along, measure))
+    if checked_outage(outage) is not None:
+        if not fields:
+            raise ValueError("outage is drawn against a swept field, and this table has none")
+        label = f"outage: share below {outage:g} bit/s/Hz"
+        below = table["value"].lt(outage).where(table["value"].notna())
+        table = table.assign(value=below.astype(float))
+    if not fields:
+        return plot_ranking(summarize(table), measure_of(table))
+    along, limits = x or fields[0], (-np.inf, np.inf) if outage is None else (0, 1)
+    draw = functools.partial(draw_curves, x=along, label=label, limits=limits)
+    return _in_panels(summarize(table), [field for field in fields if field != along], draw)
 
 
 def plot_cdf(table: pd.DataFrame) -> Figure:
@@ -80,7 +90,9 @@ def _in_panels(
         key |= dict(zip(labels, handles, strict=True))
     for axes in grid[len(panels) :]:
         axes.set_visible(False)
-    figure.legend(list(key.values()), list(key), loc="outside right upper", fontsize=9)
+    figure.legend(
+        list(key.values()), list(key), loc="outside right upper", fontsize=9, handlelength=3
+    )
     return figure
 
 
@@ -95,32 +107,40 @@ def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
     by_method = dict(list(point.groupby("method", sort=False)))
     scored = {method: np.sort(scored_values(rows)) for method, rows in by_method.items()}
     best_first = sorted((m for m in scored if len(scored[m])), key=lambda m: -scored[m].mean())
+    quantiles = np.linspace(0, 1, _COMPARED_QUANTILES)
+    looks = visible_styles(
+        {method: np.quantile(scored[method], quantiles) for method in best_first}
+    )
     for method in best_first:
         values = scored[method]
         ranks = np.unique(np.linspace(0, len(values) - 1, _CDF_STEPS).round().astype(int))
         rates, shares = np.r_[values[0], values[ranks]], np.r_[0, (ranks + 1) / len(values)]
         # Staggered, so that the markers of like methods do not hide each other.
         marked = (best_first.index(method) / len(best_first) * _MARKER_GAP, _MARKER_GAP)
-        look: dict[str, Any] = {
-            "label": method_label(by_method[method]),
-            "ms": 4,
-            "lw": 1.2,
-        } | style(method)
-        axes.step(rates, shares, where="post", markevery=marked, **look)
+        label = method_label(by_method[method])
+        axes.step(rates, shares, where="post", markevery=marked, label=label, **looks[method])
     axes.set(xlabel=f"{measure_of(point)} (bit/s/Hz)", ylabel="share of drops below", ylim=(0, 1))
     tidy_numbers(axes.xaxis)
     axes.grid(alpha=0.3)
 
 
-def draw_curves(axes: Axes, summary: pd.DataFrame, x: str, measure: str = "min rate") -> None:
+def draw_curves(
+    axes: Axes,
+    summary: pd.DataFrame,
+    x: str,
+    label: str = _MIN_RATE,
+    limits: tuple[float, float] = (-np.inf, np.inf),
+) -> None:
+    """Each method's means against the field `x`. Intervals are cut off at the `limits`."""
     numeric = pd.api.types.is_numeric_dtype(summary[x]) and summary[x].notna().all()
-    for method in summary["method"].unique():
-        curve = summary[summary["method"] == method]
-        curve = curve.sort_values(x) if numeric else curve
-        places = curve[x] if numeric else curve[x].map(_text)
-        look: dict[str, Any] = {"label": method_label(curve), "ms": 4} | style(method)
-        axes.errorbar(places, curve["mean"], curve["mean_ci"], **look)
-    axes.set(xlabel=field_label(x), ylabel=rate_label(measure))
+    ordered = summary.sort_values(x, kind="stable") if numeric else summary
+    curves = {method: ordered[ordered["method"] == method] for method in summary["method"].unique()}
+    looks = visible_styles({method: curve["mean"].to_numpy() for method, curve in curves.items()})
+    for method, curve in curves.items():
+        places, mean = curve[x] if numeric else curve[x].map(_text), curve["mean"].to_numpy()
+        ends = np.clip(mean + np.outer([-1, 1], curve["mean_ci"]), *limits)
+        axes.errorbar(places, mean, abs(ends - mean), label=method_label(curve), **looks[method])
+    axes.set(xlabel=field_label(x), ylabel=label)
     tidy_numbers(axes.yaxis)
     if not numeric:
         _fit_names(axes, summary[x].map(_text).unique())

@@ -4,9 +4,12 @@ import colorsys
 import hashlib
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from baselines.interface import BOUND, is_informed
+from pinch_env._support.checks import Array
 
 _LOOKS = {
     "sca": ("#0072b2", "o"),
@@ -33,6 +36,10 @@ _LOOKS = {
     "stay-put": ("#777777", "d"),
 }
 _MARKERS = "osD^vPXh<>"
+_MARKER_SIZE, _MARKER_GROWTH, _MOST_GROWTH = 4.0, 2.5, 12.0  # points
+_DASH = 2.5  # line widths
+# Two curves coincide if they are within a share of the panel's range at a part of their points.
+_NEAR, _NEAR_PART = 0.008, 0.3
 FIELD_LABELS = {
     "num_devices": "devices M",
     "num_antennas": "antennas per waveguide N",
@@ -66,6 +73,35 @@ def style(method: str) -> dict[str, Any]:
     hue, shade, marker = hashlib.sha256(method.encode()).digest()[:3]
     colour = colorsys.hsv_to_rgb(hue / 256, 0.85, 0.5 + shade / 800)
     return {"color": colour, "marker": _MARKERS[marker % len(_MARKERS)]}
+
+
+def visible_styles(curves: dict[str, Array]) -> dict[str, dict[str, Any]]:
+    """Each method's style, changed where its curve would hide another.
+
+    Curves that run together take turns in one dashed line, and have open markers of growing size.
+    """
+    looks: dict[str, dict[str, Any]] = {name: {"ms": _MARKER_SIZE} | style(name) for name in curves}
+    for group in _coinciding(curves):
+        for turn, name in enumerate(group if len(group) > 1 else ()):
+            dashes = -turn * _DASH, (_DASH, _DASH * (len(group) - 1))
+            size = _MARKER_SIZE + turn * min(_MARKER_GROWTH, _MOST_GROWTH / len(group))
+            looks[name] |= {"linestyle": dashes, "ms": size, "mfc": "none"}
+    return looks
+
+
+def _coinciding(curves: dict[str, Array]) -> list[list[str]]:
+    """Groups of curves, each of which is near another of its group at several of its points."""
+    if not curves:
+        return []
+    values = pd.DataFrame({name: pd.Series(curve) for name, curve in curves.items()}).to_numpy(
+        float
+    )
+    span = np.ptp(finite) if len(finite := values[np.isfinite(values)]) else 0.0
+    near = (abs(values[:, :, None] - values[:, None]) <= _NEAR * span).mean(axis=0) > _NEAR_PART
+    count, groups = connected_components(near, directed=False)
+    return [
+        [name for name, own in zip(curves, groups, strict=True) if own == g] for g in range(count)
+    ]
 
 
 def method_label(rows: pd.DataFrame) -> str:

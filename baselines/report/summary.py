@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from baselines.interface import BOUND
+from baselines.registry import built_in_name
 from baselines.report.intervals import half_width_of_sum
-from baselines.report.notes import is_clear_loss, note_on
+from baselines.report.notes import is_clear_loss, note_on, note_on_runs
 from pinch_env._support.checks import one_of, real_number
 
 
@@ -22,7 +23,10 @@ def completed(table: pd.DataFrame) -> pd.DataFrame:
     """With the columns that tables of earlier releases lack."""
     missing = {"value": table["min_rate"], "seconds_alone": math.nan, "run": 0}
     table = table.assign(**{name: fill for name, fill in missing.items() if name not in table})
-    return table.assign(run=table["run"].fillna(0))  # where old and new tables were joined
+    by_label = table["method"].map(lambda label: built_in_name(str(label)))
+    built_in = table["built_in"].fillna(by_label) if "built_in" in table else by_label
+    # Values are missing where tables of an earlier and a later release were joined.
+    return table.assign(run=table["run"].fillna(0), built_in=built_in)
 
 
 def by_point(table: pd.DataFrame, fields: list[str]) -> list[tuple[Any, pd.DataFrame]]:
@@ -63,6 +67,7 @@ def summarize(
     for values, point in by_point(table, fields):
         by_method = dict(list(point.groupby("method", sort=False)))
         rates = {method: _drops_by_runs(rows) for method, rows in by_method.items()}
+        built_in = {method: rows["built_in"].iloc[0] for method, rows in by_method.items()}
         for method, rows in by_method.items():
             row: dict[str, Any] = dict(zip(fields, values, strict=True))
             scored = scored_values(rows)
@@ -74,8 +79,10 @@ def summarize(
             row["runs"] = rates[method].shape[1]
             if outage is not None:
                 row |= {"outage": scored.lt(outage).mean(), "outage_rate": outage}
-            row["note"] = note_on(method, rates, functools.partial(_loses, rates, method))
-            summary.append(row)
+            row["note"] = note_on_runs(rates[method]) or note_on(
+                method, built_in, functools.partial(_loses, rates, method)
+            )
+            summary.append(row | {"built_in": built_in[method]})
     return pd.DataFrame(summary)
 
 
@@ -100,10 +107,14 @@ def _sample_keys(rows: pd.DataFrame) -> list[str]:
 
 def scored_values(rows: pd.DataFrame) -> pd.Series:
     """Of one method, with its runs pooled, on the drops that its mean rests on."""
-    if rows["run"].nunique() > 1:
-        rows = rows.set_index(_sample_keys(rows))
-        rows = rows[rows.index.isin(_drops_by_runs(rows.reset_index()).index)]
-    return rows["value"].dropna()
+    scored = rows.dropna(subset="value")
+    runs_on_drop = scored.groupby(_sample_keys(rows))["run"].transform("nunique")
+    return scored.loc[runs_on_drop == rows["run"].nunique(), "value"]
+
+
+def paired(table: pd.DataFrame, method: str, rival: str) -> dict[str, float]:
+    """The ratio and the difference of two methods, with intervals, in a table of one point."""
+    return _compare(*(_drops_by_runs(table[table["method"] == name]) for name in (method, rival)))
 
 
 def _drops_by_runs(rows: pd.DataFrame) -> pd.DataFrame:
@@ -112,9 +123,11 @@ def _drops_by_runs(rows: pd.DataFrame) -> pd.DataFrame:
     return means.unstack("run").dropna()
 
 
-def _loses(rates: dict[str, pd.DataFrame], method: str, rival: str) -> bool:
+def _loses(rates: dict[str, pd.DataFrame], method: str, rival: str, share: float) -> bool:
     compared, mean = _compare(rates[method], rates[rival]), rates[rival].mean(axis=None)
-    return is_clear_loss(compared["difference"], compared["difference_ci"], mean)
+    return is_clear_loss(
+        compared["difference"] + share * abs(mean), compared["difference_ci"], mean
+    )
 
 
 def _compare(rates: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float]:

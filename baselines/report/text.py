@@ -1,17 +1,17 @@
 """A summary as text for a terminal."""
 
 import math
-from collections.abc import Collection
 
 import pandas as pd
 
-from baselines.interface import BOUND, FIXED_RULE, is_informed
-from baselines.report.styles import marked_for_search
-from baselines.report.summary import summarize, swept_fields
+from baselines.interface import is_informed
+from baselines.report.summary import swept_fields
 
 
-def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min rate") -> str:
-    """The summary as text for a terminal."""
+def format_summary(
+    summary: pd.DataFrame, per: str = "drop", measure: str = "min rate", brief: bool = False
+) -> str:
+    """The summary as text for a terminal. `brief` leaves out the less needed columns."""
     # At low power, three decimals would round every rate to zero.
     least = min((mean for mean in summary["mean"] if mean > 0), default=1.0)
     decimals = 2 - math.floor(math.log10(least))  # for three significant digits
@@ -35,27 +35,33 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
         shown["runs"] = summary["runs"]
     heading = f"mean {measure}" if measure in shown else measure  # `objective` is a field too
     shown[heading] = interval("mean", rate_spec)
-    shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
+    if not brief:
+        shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
     if "outage" in summary:
         rate = summary["outage_rate"].iloc[0]
         shown[f"outage <{rate:g}"] = summary["outage"].map("{:.3g}".format)
     if "reference" in summary:
         reference = summary["reference"].dropna().iloc[0]
         shown[f"÷ {reference}"] = interval("ratio", ".3f")
-        shown[f"− {reference}"] = interval("difference", rate_spec, "+")
+        if not brief or summary["ratio"].isna().all():
+            shown[f"− {reference}"] = interval("difference", rate_spec, "+")
     if "bound_share" in summary:
         shown["÷ bound"] = [_number(share, ".4f") for share in summary["bound_share"]]
     if per == "drop":
         shown["ms alone"] = milliseconds("seconds_alone")
-        shown["ms in batch"] = milliseconds("seconds")
+        if not brief:
+            shown["ms in batch"] = milliseconds("seconds")
     else:  # a controller always acts on one observation
         shown[f"ms/{per}"] = milliseconds("seconds")
     for column in ("failed", "flagged"):
         if summary[column].any():
             shown[column] = summary[column]
+    if "about" in summary:  # padded, since pandas aligns text to the right
+        width = summary["about"].str.len().max()
+        shown["what it is".ljust(width)] = summary["about"].str.ljust(width)
     note = f"bit/s/Hz; ± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
     if per == "drop":
-        note += "\nms: to place one drop alone, and for each drop of a batch"
+        note += "\nms: to place one drop alone" + ", and for each drop of a batch" * (not brief)
     if several_runs:
         note += "\nruns: training seeds; intervals cover both these and the drops"
     if informed.any():
@@ -67,7 +73,8 @@ def format_summary(summary: pd.DataFrame, per: str = "drop", measure: str = "min
             "\nflagged: drops that count, though a solver failed or ended infeasible, or a "
             "placement was projected; see `status` in results.csv"
         )
-    return "\n".join([shown.to_string(index=False), note, *_notes(summary)])
+    lines = map(str.rstrip, shown.to_string(index=False).splitlines())
+    return "\n".join([*lines, note, *_notes(summary)])
 
 
 def _notes(summary: pd.DataFrame) -> list[str]:
@@ -86,53 +93,3 @@ def _notes(summary: pd.DataFrame) -> list[str]:
 
 def _number(value: float, spec: str) -> str:
     return "n/a" if math.isnan(value) else format(value, spec)
-
-
-def best_first(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary.sort_values("mean", ascending=False, kind="stable")
-
-
-def result_line(table: pd.DataFrame, reference: str | None, built_in: Collection[str]) -> str:
-    """The first policy, or else the best method, against the reference and the best rivals.
-
-    `built_in` are the labels of the solvers.
-    """
-    summary = summarize(table, reference)
-    placing = summary[~summary["method"].map(lambda name: name == BOUND or is_informed(name))]
-    if placing.empty:
-        return "Result: no method to rank."
-    is_solver = placing["method"].isin(built_in)
-    subject = (best_first(placing) if is_solver.all() else placing[~is_solver]).iloc[0]
-    if math.isnan(subject["mean"]):
-        return f"Result: {subject['method']} has no mean, as every drop had a failure."
-    ranked = best_first(placing[is_solver].dropna(subset="mean"))
-    is_rule = ~ranked["uses_search"] | (ranked["method"] == FIXED_RULE)
-    rivals = [
-        *summary.get("reference", pd.Series()).dropna()[:1],
-        *ranked.loc[is_rule, "method"][:1],
-        *ranked.loc[~is_rule, "method"][:1],
-    ]
-    verdicts = [
-        _verdict(table, subject["method"], rival)
-        for rival in dict.fromkeys(rivals)
-        if rival != subject["method"]
-    ]
-    name = marked_for_search(subject["method"], subject["uses_search"])
-    head = f"Result: {name} reaches {subject['mean']:#.4g} bit/s/Hz"
-    failed = summary.loc[summary["method"].isin([subject["method"], *rivals]), "failed"].sum()
-    caveat = f"; the drops of {failed} failures are left out" if failed else ""
-    return ", ".join([head, *verdicts]) + caveat + "."
-
-
-def _verdict(table: pd.DataFrame, method: str, rival: str) -> str:
-    row = summarize(table[table["method"].isin([method, rival])], rival).set_index("method")
-    lead, half = row.loc[method, ["difference", "difference_ci"]]
-    if math.isnan(half):
-        return f"too few drops to compare with {rival}"
-    if abs(lead) <= half:
-        return f"not clearly apart from {rival}"
-    size = f"{abs(lead):.3g} bit/s/Hz"
-    if not math.isnan(row.loc[method, "ratio"]):
-        percent = 100 * abs(row.loc[method, "ratio"] - 1)
-        size = f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"
-    return f"{size} {'above' if lead > 0 else 'below'} {rival}"

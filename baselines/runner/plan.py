@@ -168,6 +168,7 @@ class Plan:
             "methods": [method.name for method in self.methods],
             "runs": self.runs,
             "uses_search": [method.name for method in self.methods if self._searches(method)],
+            "built_in": {m.name: m.built_in for m in self.methods if m.built_in},
             "method_fingerprints": [method.recipe + rules for method in self.methods],
             "seeds": list(self.seeds),
             "drops": self.count,

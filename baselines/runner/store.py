@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.adapters.training_runs import labels_by_name
+from baselines.registry import built_in_name
 from baselines.runner.work import COLUMNS, Outcome, Result, Row
 from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.spelling import spell_name
@@ -25,10 +26,17 @@ from pinch_env._support.storage import (
     write_json,
 )
 
-FORMAT, FORMAT_VERSION = "pinch-env sweep", 3
+FORMAT, FORMAT_VERSION = "pinch-env sweep", 4
 MANIFEST, ROWS, SUPERSEDED = "sweep.json", "rows.jsonl", "superseded.jsonl"
 # Rows are judged by these one method at a time, rather than refused as a whole.
-_REVIEWED = ("format_version", "package_version", "method_fingerprints", "uses_search", "runs")
+_REVIEWED: tuple[str, ...] = (
+    "format_version",
+    "package_version",
+    "method_fingerprints",
+    "uses_search",
+    "runs",
+)
+_REVIEWED += ("built_in",)
 _DERIVED = (
     "results.csv",
     "results.mat",
@@ -37,6 +45,8 @@ _DERIVED = (
     "plot.pdf",
     "cdf.png",
     "cdf.pdf",
+    "outage.png",
+    "outage.pdf",
 )
 
 
@@ -55,21 +65,7 @@ def open_folder(
     with exclusive(folder):
         if not has_content(folder):
             write_json(folder / MANIFEST, manifest)
-        elif not (folder / MANIFEST).exists():
-            raise ValueError(
-                f"{folder} is not empty and holds no sweep: choose another {spell_name('out')}"
-            )
-        stored = read_json(folder / MANIFEST, FORMAT, FORMAT_VERSION)
-        old, new = _configuration(stored), _configuration(manifest)
-        if isinstance(listed := old.get("methods"), list) and all(
-            m in new["methods"] for m in listed
-        ):
-            old["methods"] = new["methods"]  # methods may be added
-        if changes := differences(old, new):
-            raise ValueError(
-                f"{folder} holds results of another configuration ({'; '.join(changes)}): "
-                f"choose another {spell_name('out')}, or delete it"
-            )
+        stored = _resumable_manifest(folder, manifest)
         found = _read_results(folder / ROWS)
         try:
             rows = review(stored, _rows_of(found))
@@ -85,6 +81,29 @@ def open_folder(
                 file.flush()
 
             yield rows, append
+
+
+def check_folder(folder: Path, manifest: dict[str, Any]) -> None:
+    """Raises what `open_folder` would of a folder with other content, and changes nothing."""
+    if folder.is_dir() and has_content(folder):
+        _resumable_manifest(folder, manifest)
+
+
+def _resumable_manifest(folder: Path, manifest: dict[str, Any]) -> dict[str, Any]:
+    if not (folder / MANIFEST).exists():
+        raise ValueError(
+            f"{folder} is not empty and holds no sweep: choose another {spell_name('out')}"
+        )
+    stored = read_json(folder / MANIFEST, FORMAT, FORMAT_VERSION)
+    old, new = _configuration(stored), _configuration(manifest)
+    if isinstance(listed := old.get("methods"), list) and all(m in new["methods"] for m in listed):
+        old["methods"] = new["methods"]  # methods may be added
+    if changes := differences(old, new):
+        raise ValueError(
+            f"{folder} holds results of another configuration ({'; '.join(changes)}): "
+            f"choose another {spell_name('out')}, or delete it"
+        )
+    return stored
 
 
 def _configuration(manifest: dict[str, Any]) -> dict[str, Any]:
@@ -174,6 +193,14 @@ def _hashable(value: Any) -> Any:
     return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
+def _built_in_names(manifest: dict[str, Any]) -> dict[str, str]:
+    """By label. Before format 4 only a fingerprint tells: a built-in method's starts with it."""
+    if "built_in" in manifest:
+        return manifest["built_in"]
+    stored = zip(manifest["methods"], manifest.get("method_fingerprints", ()), strict=False)
+    return {label: built_in_name(fingerprint.split(", ")[0]) for label, fingerprint in stored}
+
+
 def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     """One row for each point, method, run, seed and drop, in the order in which they were asked."""
     rows = pd.DataFrame(found, columns=COLUMNS)
@@ -196,6 +223,7 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     for column in Outcome._fields:
         table[column] = rows[column]
     table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
+    table["built_in"] = rows["method"].map(_built_in_names(manifest)).fillna("").astype(str)
     return table.astype(
         {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float, "run": int}
     )

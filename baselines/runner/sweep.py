@@ -7,7 +7,7 @@ import math
 import numbers
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from baselines.adapters.own import Methods, as_method, labelled
+from baselines.adapters.own import Entry, Methods, as_method, labelled
 from baselines.adapters.training_runs import methods_and_runs
 from baselines.files.drops import read_drops
 from baselines.files.given import GivenDrop
@@ -28,12 +28,14 @@ from baselines.runner.resuming import still_valid
 from baselines.runner.work import Row
 from baselines.runner.workers import worker_count
 from pinch_env import Motion, Scenario
-from pinch_env._support.checks import real_array, seed_number, whole_number
+from pinch_env._support.checks import known_arguments, real_array, seed_number, whole_number
 from pinch_env.model import own_code
 from pinch_env.model.geometry.drops import MAX_DROPS
 from pinch_env.model.scenario import resolve_scenario
 
 _BASELINES = ("sca", "align")
+_PLAN_OPTIONS = ("over", "drops", "seeds", "trace")
+_RUN_OPTIONS = ("out", "jobs", "scheduler", "progress")
 
 
 def sweep(
@@ -75,18 +77,20 @@ def sweep(
         A row for each point, method, run, seed and drop. See docs/summaries.md for the columns.
     """
     plan = make_plan(scenario, methods, over, drops, seeds, motion, trace)
-    return run_plan(plan, None if out is None else Path(out), jobs, scheduler, progress)
+    return run_plan(plan, out, jobs, scheduler, progress)
 
 
 def make_plan(
     scenario: Scenario | None,
     methods: Methods | None,
-    over: Mapping[str, Iterable[Any]] | None,
-    drops: Any,
-    seeds: Iterable[int],
-    motion: Motion | None,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    drops: Any = None,
+    seeds: Iterable[int] = (0,),
+    motion: Motion | None = None,
     trace: TraceLike | None = None,
+    beside: Sequence[Entry] = (),
 ) -> Plan:
+    """Checks the arguments of `sweep`. The methods `beside` join the given or the default ones."""
     scenario = resolve_scenario(scenario, {})
     values = swept_values(over)
     if trace is not None:
@@ -98,7 +102,7 @@ def make_plan(
         sides = [side for side in ("area_length", "area_width") if values.get(side)]
         given = _given_drops(drops, scenario.replace(**{side: min(values[side]) for side in sides}))
         count = len(given)
-    listed = labelled("search" if methods is None else methods)
+    listed = [*beside, *labelled("search" if methods is None else methods)]
     chosen, runs = methods_and_runs(listed, motion is not None)
     plan = Plan(
         scenario,
@@ -124,8 +128,19 @@ def _with_baseline(plan: Plan) -> Plan:
     return plan
 
 
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Keyword arguments of `sweep`, as those of `make_plan` and those of `run_plan`."""
+    known_arguments(options, _PLAN_OPTIONS + _RUN_OPTIONS)
+    planning = {name: value for name, value in options.items() if name in _PLAN_OPTIONS}
+    return planning, {name: value for name, value in options.items() if name in _RUN_OPTIONS}
+
+
 def run_plan(
-    plan: Plan, out: Path | None, jobs: int, scheduler: str | None, progress: bool
+    plan: Plan,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int = -1,
+    scheduler: str | None = None,
+    progress: bool = True,
 ) -> pd.DataFrame:
     run = Executor(plan, worker_count(jobs), scheduler).run
     manifest = store.manifest_for(plan.describe())
@@ -139,7 +154,7 @@ def run_plan(
     with contextlib.ExitStack() as stack:
         rows: list[Row] = []
         if out is not None:
-            rows, save = stack.enter_context(store.open_folder(out, manifest, review))
+            rows, save = stack.enter_context(store.open_folder(Path(out), manifest, review))
         if len(rows) < plan.rows:
             fresh = stack.enter_context(contextlib.closing(run(plan.units(done))))
             bar = tqdm(total=plan.rows, initial=len(rows), unit="row", disable=not progress)

@@ -89,6 +89,13 @@ def test_the_suite_refuses_a_bad_agent_or_task_before_it_runs_any(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_the_suite_refuses_a_foreign_folder_before_it_runs_any_task(tmp_path):
+    sweep(methods="uniform", drops=2, out=tmp_path / "PinchingMIMO-v0", jobs=1, progress=False)
+    with pytest.raises(ValueError, match="another configuration"):
+        suite(tasks=["PinchingLarge-v0", "PinchingMIMO-v0"], drops=2, out=tmp_path)
+    assert not (tmp_path / "PinchingLarge-v0").exists()
+
+
 def test_a_folder_with_the_further_rivals_of_an_earlier_release_resumes(tmp_path):
     options, env_id = {"drops": 2, "jobs": 1, "progress": False}, "PinchingMIMO-v0"
     sweep(standard_task(env_id)[0], ["search", "pso"], out=tmp_path / env_id, **options)

@@ -3,8 +3,10 @@ import itertools
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from baselines import plot_cdf, plot_sweep, sweep
+from baselines.report.styles import style
 
 OPTIONS = {"methods": ["uniform", "above-devices"], "drops": 20, "jobs": 1, "progress": False}
 
@@ -38,3 +40,31 @@ def test_the_time_axis_has_labels_that_do_not_overlap(span, least):
     boxes = [t.get_window_extent() for t in labels if low <= t.get_position()[0] <= high]
     assert len(boxes) >= 2
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_outage_is_drawn_against_the_swept_field():
+    table = sweep(over={"tx_power_dbm": [0, 10]}, **OPTIONS)
+    expected = table["value"].lt(2.5).groupby([table["method"], table["tx_power_dbm"]]).mean()
+    for curve in plot_sweep(table, outage=2.5).axes[0].containers:
+        np.testing.assert_allclose(curve[0].get_ydata().astype(float), expected[curve.get_label()])
+
+
+def test_outage_needs_a_swept_field():
+    with pytest.raises(ValueError, match="swept field"):
+        plot_sweep(sweep(**OPTIONS), outage=2.5)
+
+
+@pytest.mark.parametrize("plot", [plot_sweep, plot_cdf])
+def test_equal_curves_each_show_their_colour(plot):
+    methods = dict.fromkeys(["first", "second", "third"], "above-devices")
+    over = {"height": [2, 3, 4]} if plot is plot_sweep else None
+    figure = plot(sweep(over=over, **OPTIONS | {"methods": methods}))
+    figure.legends.clear()
+    for line in figure.axes[0].lines:
+        line.set_marker("")
+    for bars in list(figure.axes[0].collections):
+        bars.remove()
+    figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+    pixels = imread(io.BytesIO(image.getvalue()))[..., :3]
+    counts = [(abs(pixels - style(name)["color"]).max(axis=2) < 0.05).sum() for name in methods]
+    assert min(counts) > 0.3 * max(counts) > 0

@@ -19,7 +19,8 @@ QUIET = {"jobs": 1, "progress": False}
 
 
 def notes(summary):
-    return summary.loc[summary["note"] != "", "note"].to_dict()
+    """Those that tell of a lost invariant."""
+    return summary.loc[summary["note"].str.contains("loses to"), "note"].to_dict()
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -92,6 +93,52 @@ def test_no_move_is_made_that_cannot_repay(name, cost):
     assert not notes(compared(scenario, motion, ["stay-put", name], 3))
 
 
+@pytest.mark.parametrize("name", ["plan", "robust:effort=0.05"])
+def test_a_cost_of_next_to_nothing_does_not_stop_a_controller_from_following(name):
+    scenario = Scenario(1, 1, position_error_std=0.02)
+    free, priced = (
+        compared(scenario, Motion(0.5, 12, move_cost=cost), [name, "stay-put"], 2)["mean"]
+        for cost in (0, 1e-6)
+    )
+    assert priced[name] == pytest.approx(free[name], abs=0.02)
+    assert free[name] > free["stay-put"] + 0.2
+
+
+def test_plan_follows_alike_under_an_error_of_next_to_nothing():
+    motion = Motion(episode_slots=30, move_cost=0.5)
+    exact, reported = (
+        compared(Scenario(position_error_std=error), motion, ["plan"], 2)["mean"]["plan"]
+        for error in (0, 1e-6)
+    )
+    assert reported == pytest.approx(exact, abs=0.02)
+
+
+def test_align_does_not_beat_informed_when_devices_hardly_move():
+    motion = Motion(1, 12, min_device_speed=0, max_device_speed=0.01, move_cost=0.5)
+    table = sweep(
+        Scenario(objective="sum-rate"), ["informed", "align"], motion=motion, drops=3, **QUIET
+    )
+    assert (table["value"][:3].to_numpy() >= table["value"][3:].to_numpy()).all()
+
+
+@pytest.mark.parametrize("error", [0, 0.05])
+def test_align_beats_a_cluster_above_the_nearest_device_at_overloaded_receivers(error):
+    def nearest(devices):
+        x = [devices[abs(devices[:, 1] - y).argmin(), 0] for y in (-2.5, 2.5)]
+        return np.add.outer(x, np.arange(-1.5, 2) * scenario.wavelength / 1.4).ravel()
+
+    fields = {"num_waveguides": 2, "access": "mmse", "objective": "sum-rate"}
+    scenario = Scenario(6, 4, position_error_std=error, **fields)
+    means = summarize(sweep(scenario, ["align", nearest], drops=40, **QUIET))["mean"]
+    assert means[0] > means[1]
+
+
+def test_align_turns_a_null_to_an_eavesdropper():
+    access = random_tasks.own_rule(random_tasks.secrecy, 3, np.random.default_rng(0))
+    means = compared(Scenario(access=access, objective="sum-rate"), None, ["align", "search"], 8)
+    assert means["mean"]["align"] >= 0.8 * means["mean"]["search"]
+
+
 def test_a_move_that_repays_is_made():
     motion = dataclasses.replace(STANDING, move_cost=2.0)
     means = compared(FADING, motion, ["stay-put", "robust:effort=0.05"], 2)["mean"]
@@ -123,6 +170,8 @@ def table_of(means, **columns):
         ({"informed": 1, "mine": 2, "bound": 3}, "informed is no ceiling here: it loses to mine"),
         ({"stay-put": 2, "climb": 1}, "climb is weak here: it loses to stay-put"),
         ({"align": 1, "random": 2, "uniform": 3}, "align is weak here: it loses to random"),
+        ({"align": 1, "search": 1.2}, "align is weak here: it is over 10% behind search"),
+        ({"plan": 1, "follow-devices": 2}, "plan is weak here: it loses to follow-devices"),
         ({"informed": 1, "centred": 2}, "centred is other hardware: a fixed array, with a"),
     ],
 )
@@ -130,6 +179,12 @@ def test_the_table_says_where_a_reference_fails(means, said):
     summary = summarize(table_of(means))
     assert format_summary(summary).splitlines()[-1].startswith(said)
     assert (summary["note"] != "").sum() == 1
+
+
+def test_notes_follow_the_method_and_not_its_label():
+    methods = {"Fixed array": "centred", "conventional": lambda devices: devices[:, 0]}
+    said = summarize(sweep(Scenario(), methods, drops=2, **QUIET))["note"]
+    assert said[0].startswith("other hardware") and not said[1]
 
 
 def test_a_loss_within_the_interval_gets_no_note():

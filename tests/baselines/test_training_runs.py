@@ -8,7 +8,7 @@ from scipy import stats
 
 from baselines import Agent, load_results, summarize, sweep
 from baselines.report.intervals import half_width_of_sum
-from baselines.report.text import result_line
+from baselines.report.leaderboard import result_line
 from pinch_env import Scenario, sample_drops
 
 QUIET = {"jobs": 1, "progress": False}
@@ -71,11 +71,18 @@ def test_a_drop_on_which_one_run_failed_is_left_out_for_all():
 
 def test_the_last_line_tells_of_failures():
     rule = np.array([[1.0], [2], [3]])
-    some = table_of(mine=np.array([[1, 3], [2, 4], [90, np.nan]]), rule=rule)
-    assert result_line(some, None, ["rule"]).endswith("the drops of 1 failures are left out.")
-    assert "mine has no mean" in result_line(
-        table_of(mine=rule * np.nan, rule=rule), None, ["rule"]
-    )
+    some = table_of(mine=np.array([[1, 3], [2, 4], [90, np.nan]]), uniform=rule)
+    assert result_line(some, summarize(some)).endswith("the drops of 1 failures are left out.")
+    every = table_of(mine=rule * np.nan, uniform=rule)
+    assert "`mine` has no mean" in result_line(every, summarize(every))
+
+
+def test_two_functions_around_one_agent_get_a_note():
+    notes = [
+        summarize(sweep(methods={"mine": [shifted(0), shifted(by)]}, drops=3, **QUIET))["note"][0]
+        for by in (0, 1)
+    ]
+    assert "two of its runs agree on every drop" in notes[0] and not notes[1]
 
 
 def test_outage_is_the_share_below_the_rate():

@@ -1,0 +1,83 @@
+"""What `pinch benchmark` prints: methods by rate with a few words on each, and the result."""
+
+import math
+from collections.abc import Collection
+
+import pandas as pd
+
+from baselines.interface import BOUND, FIXED_RULE, INFORMED
+from baselines.registry import ABOUT, SEARCH_SUFFIX
+from baselines.report.summary import paired
+from baselines.report.text import format_summary
+
+_CEILINGS = (BOUND, INFORMED)
+
+
+def format_ranking(summary: pd.DataFrame, per: str, measure: str, in_full: bool) -> str:
+    ranked = _best_first(summary)
+    about = list(map(_about, ranked["built_in"], ranked["method"]))
+    return format_summary(ranked.assign(about=about), per, measure, brief=not in_full)
+
+
+def main_methods(summary: pd.DataFrame, named: Collection[str]) -> list[str]:
+    """The labels that a first look needs: those `named`, or the best policy, and their rivals."""
+    always = summary[summary["built_in"].isin([FIXED_RULE, *_CEILINGS])]
+    policies = summary[(summary["built_in"] == "") & ~summary["method"].str.endswith(SEARCH_SUFFIX)]
+    chosen = named or [*policies["method"][:1], *_best_first(policies)["method"][:1]]
+    return [*chosen, *_rivals(summary), *always["method"]]
+
+
+def result_line(table: pd.DataFrame, summary: pd.DataFrame) -> str:
+    """The first policy, or else the best method, against the reference and the best rivals."""
+    placing = summary[~summary["built_in"].isin(_CEILINGS)]
+    if placing.empty:
+        return "Result: no method to rank."
+    policies = placing[placing["built_in"] == ""]
+    subject = (_best_first(placing) if policies.empty else policies).iloc[0]
+    method, kind = subject["method"], "the method" if policies.empty else "the policy"
+    if math.isnan(subject["mean"]):
+        return f"Result: {kind} `{method}` has no mean, as every drop had a failure."
+    rivals = [rival for rival in _rivals(summary) if rival != method]
+    marked = " (with search)" * bool(subject["uses_search"] and "search" not in method)
+    head = f"Result: {kind} `{method}`{marked} has {subject['mean']:#.4g} bit/s/Hz"
+    failed = summary.loc[summary["method"].isin([method, *rivals]), "failed"].sum()
+    caveat = f"; the drops of {failed} failures are left out" if failed else ""
+    return ", ".join([head, *(_verdict(table, method, rival) for rival in rivals)]) + caveat + "."
+
+
+def _best_first(summary: pd.DataFrame) -> pd.DataFrame:
+    return summary.sort_values("mean", ascending=False, kind="stable")
+
+
+def _about(built_in: str, label: str) -> str:
+    if (built_in or label).endswith(SEARCH_SUFFIX):
+        return "a local search from " + (built_in.removesuffix(SEARCH_SUFFIX) or "a policy")
+    return ABOUT[built_in] if built_in else "a trained policy"
+
+
+def _rivals(summary: pd.DataFrame) -> list[str]:
+    """The reference, the best fixed rule and the best search."""
+    solvers = _best_first(
+        summary[~summary["built_in"].isin(["", *_CEILINGS])].dropna(subset="mean")
+    )
+    is_rule = ~solvers["uses_search"] | (solvers["built_in"] == FIXED_RULE)
+    searches = solvers[~is_rule]
+    # `+search` rows come within rounding of `search`, and say less.
+    alone = searches[~searches["built_in"].str.endswith(SEARCH_SUFFIX)]
+    reference = summary.get("reference", pd.Series()).dropna()[:1]
+    rule, search = solvers[is_rule], searches if alone.empty else alone
+    return list(dict.fromkeys([*reference, *rule["method"][:1], *search["method"][:1]]))
+
+
+def _verdict(table: pd.DataFrame, method: str, rival: str) -> str:
+    compared = paired(table, method, rival)
+    lead, half = compared["difference"], compared["difference_ci"]
+    if math.isnan(half):
+        return f"too few drops to compare with `{rival}`"
+    if abs(lead) <= half:
+        return f"not clearly apart from `{rival}`"
+    size = f"{abs(lead):.3g} bit/s/Hz"
+    if not math.isnan(compared["ratio"]):
+        percent = 100 * abs(compared["ratio"] - 1)
+        size = f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"
+    return f"{size} {'above' if lead > 0 else 'below'} `{rival}`"
