@@ -22,7 +22,7 @@ from pinch_env.model.geometry.drops import checked_devices, encode_devices
 from pinch_env.model.scenario import antenna_count, physics_of
 from pinch_env.wrappers.memory import Memory
 from pinch_env.wrappers.passes import Passes, pass_spaces
-from pinch_env.wrappers.wave.pass_state import make_draft
+from pinch_env.wrappers.wave.pass_state import start_passes
 
 __all__ = ["Policy", "load"]
 
@@ -95,7 +95,7 @@ class Policy:
         if self.passes is None:
             return self._predict(observations)
         view = self._task.view(observations)
-        view = self._memory.recalled(view) if self._memory else view
+        view = self._memory.with_incumbent(view) if self._memory else view
         return self._task.actions_for(observations, self._refine(view))
 
     def _place(self, drops: Array) -> Array:
@@ -107,13 +107,15 @@ class Policy:
 
     def _refine(self, view: View) -> Array:
         assert self.passes is not None
-        draft = make_draft(self.scenario, self.passes, view)
-        while not draft.finished:
+        state = start_passes(self.scenario, self.passes, view)
+        while not state.finished:
             noise = (
-                0.0 if view.recall is None else self._gumbel(view.recall.slot, draft.passes_done)
+                0.0
+                if view.incumbent is None
+                else self._gumbel(view.incumbent.slot, state.passes_done)
             )
-            draft.move(self._predict(draft.observe(), noise))
-        return draft.positions
+            state.move(self._predict(state.observe(), noise))
+        return state.positions
 
     def _gumbel(self, slots: Array, done: int) -> Array:
         """Makes the likeliest choice a draw, by which a policy tries placements. It is seeded."""

@@ -25,7 +25,7 @@ from pinch_env.wrappers.passes import (
     MEASURED_PASSES,
     WAVE_PASSES,
     Passes,
-    is_blurred,
+    has_phase_error,
 )
 
 ALGORITHMS = ("ppo", "sac", "td3")
@@ -158,7 +158,9 @@ class Training:
                     "network, or on the bare env with plain"
                 )
             suited: dict[str, Any] = {"measured": True}
-        elif motion is None and passes_open and self.network == "wave" and is_blurred(scenario):
+        elif (
+            motion is None and passes_open and self.network == "wave" and has_phase_error(scenario)
+        ):
             suited = {"start": "beams" if has_beams(scenario) else "clusters"}
         else:
             return self

@@ -11,7 +11,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array, true_or_false
 from pinch_env.envs.single import SingleEnv
-from pinch_env.envs.under_test import JudgedEnv
+from pinch_env.envs.under_test import UnderTestEnv
 
 _ARGUMENTS = {"state", "episode_start", "deterministic"}
 _MAX_STEPS_PER_SLOT = 10_000
@@ -94,7 +94,7 @@ def play(
     agent: Agent, env: SingleEnv, seed: int, options: dict[str, Any]
 ) -> list[dict[str, Array]]:
     """The info of each step of the bare `env` in one episode, with its `reward`."""
-    judged = JudgedEnv(env.task, seed, options.get("devices"))
+    judged = UnderTestEnv(env.task, seed, options.get("devices"))
     outer = agent.wrapper(judged) if agent.wrapper else judged
     if getattr(outer, "unwrapped", None) is not judged:
         raise ValueError("wrapper(env) must wrap the env that it is given, and return it")

@@ -11,7 +11,7 @@ import numpy as np
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
-from pinch_env.model.evaluation import in_other_rooms
+from pinch_env.model.evaluation import other_realisations
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import limits_of
 
@@ -146,7 +146,7 @@ class PlacementMethod(Method):
 
     def _timed(self, batch: Sequence[Problem]) -> list[tuple[Placement, float]]:
         self.prepare(batch[0].scenario)
-        with in_other_rooms(), Stopwatch() as watch:
+        with other_realisations(), Stopwatch() as watch:
             placements = self.place(batch)
         return [(placement, watch.seconds / len(batch)) for placement in placements]
 

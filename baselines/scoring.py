@@ -12,7 +12,7 @@ from baselines.solvers.lambert import lambert_shares
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.model.channel.papers_system import COHERENT, CONVENTIONAL
-from pinch_env.model.evaluation import room_seed
+from pinch_env.model.evaluation import realisation_seed
 from pinch_env.model.geometry.drops import add_error
 from pinch_env.model.geometry.placement import is_feasible
 from pinch_env.model.hidden.truth import Truth
@@ -55,7 +55,7 @@ class Solution:
 
 def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
     """The room as it is, with the true `devices` if known. Every method meets the same one."""
-    seed = room_seed(problem.seed)
+    seed = realisation_seed(problem.seed)
     if devices is None:
         devices = problem.devices
         if problem.scenario.position_error_std:
@@ -89,8 +89,8 @@ def finish(
     if method.shares == "equal":
         scenario = scenario.replace(allocation="equal")
     combining = CONVENTIONAL if method.conventional else COHERENT
-    service = truth.score(scenario, np.array([positions]), combining)
-    value, min_rate, rates, shares, snr = (part[0] for part in service)
+    scored = truth.score(scenario, np.array([positions]), combining)
+    value, min_rate, rates, shares, snr = (part[0] for part in scored)
     if method.shares == "lambert" and is_papers_system(scenario) and scenario.allocation != "equal":
         shares = lambert_shares(snr)
     outcome = placement.status, placement.message, seconds, float(value)

@@ -22,7 +22,7 @@ from pinch_env._support.storage import write_json
 from pinch_env.envs.factory import make_vector_env, mean_rewards, standard_task
 from pinch_env.envs.tasks.view import whole_waveguide
 from pinch_env.model.geometry.drops import derive_seed, random_stream
-from pinch_env.model.hidden.truth import likely_rooms
+from pinch_env.model.hidden.truth import sample_realisations
 from pinch_env.model.scenario import hides_anything
 
 GENERATIONS_PER_NUMBER, POPULATION, FIRST_SPREAD = 4, 12, 0.3
@@ -30,7 +30,7 @@ PAIRS, EPISODES = 2400, 32  # of antennas and devices in a scenario's drops; of 
 RARE = 0.1  # the weight of a scenario that is in no standard table
 SUM: dict[str, Any] = {"objective": "sum-rate"}
 MIMO = standard_task("PinchingMIMO-v0")[0]
-CROWDED = Scenario(4, num_waveguides=2, access="mmse")
+OVERLOADED = Scenario(4, num_waveguides=2, access="mmse")
 NOMA = Scenario(4, num_waveguides=2, access="noma")
 SCENARIOS = [(Scenario(*size), 1.0) for size in ((3, 3), (4, 4), (6, 2), (8, 8), (4, 16))]
 SCENARIOS += [
@@ -42,12 +42,12 @@ SCENARIOS += [
     (Scenario(3, allocation="equal", **SUM), 1.0),
 ]
 SCENARIOS += [(Scenario(3, segmented=True, **SUM), RARE)]
-SYSTEMS = MIMO, CROWDED, NOMA, NOMA.replace(num_waveguides=4), MIMO.replace(access="noma")
+SYSTEMS = MIMO, OVERLOADED, NOMA, NOMA.replace(num_waveguides=4), MIMO.replace(access="noma")
 SCENARIOS += [(s.replace(**fields), 1.0) for s in SYSTEMS for fields in ({}, SUM)]
 SCENARIOS += [(Scenario(2, 4, num_waveguides=2, access="zf", **f), RARE) for f in ({}, SUM)]
 DOWNLINK = standard_task("PinchingDownlink-v0")[0]
 SCENARIOS += [(DOWNLINK, 1.0), (DOWNLINK.replace(objective="min-rate"), 1.0)]
-SCENARIOS += [(CROWDED.replace(direction="downlink"), 1.0)]
+SCENARIOS += [(OVERLOADED.replace(direction="downlink"), 1.0)]
 SCENARIOS += [(Scenario(access="noma", direction=way), 1.0) for way in ("uplink", "downlink")]
 SCENARIOS += [(Scenario(4, 3, num_waveguides=2, position_error_std=0.05), 1.0)]
 SCENARIOS += [(standard_task("PinchingError-v0")[0], 1.0)]
@@ -55,11 +55,28 @@ FADING = standard_task("PinchingFading-v0")[0]  # which itself takes the beams, 
 SCENARIOS += [(FADING.replace(num_devices=5), 1.0), (FADING.replace(access="noma"), 1.0)]
 TRACKING: list[tuple[Scenario, Any]] = [(Scenario(), Motion(move_cost=c)) for c in (0, 0.3)]
 TRACKING += [standard_task("PinchingWarehouse-v0")]
-RECEIVER_TERMS, CLUSTER_TERMS = {"wanted", "leak"}, {"shunning", "avoiding", "widening", "loyalty"}
-MEASURED_TERMS = ["fairness", "nearness", "others", "turn", "late", "wanted", "leak"]
-MEASURED_TERMS += ["shunning", "widening", "trial_part", "walk_part", "straying"]
+RECEIVER_TERMS, CLUSTER_TERMS = (
+    {"own_rate_weight", "leakage_weight"},
+    {"beam_leakage_weight", "separation_weight", "aperture_weight", "own_side_weight"},
+)
+MEASURED_TERMS = [
+    "fairness",
+    "amplitude_exponent",
+    "relaxation",
+    "relaxation_swing",
+    "relaxation_growth",
+    "own_rate_weight",
+    "leakage_weight",
+]
+MEASURED_TERMS += [
+    "beam_leakage_weight",
+    "aperture_weight",
+    "trial_part",
+    "walk_part",
+    "exploration",
+]
 EPISODE_PARTS, PART_SCALE = ["trial_part", "walk_part"], 0.3
-ROOMS = 16  # for each drop, where the room is not known
+REALISATIONS = 16  # for each drop, where the room is not known
 
 
 def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
@@ -71,9 +88,13 @@ def placement_score(kind: str, weights: tuning.Weights, seed: int) -> float:
             count = max(PAIRS // pairs, 20) * (2 if scenario.position_error_std else 1)
             drops = sample_drops(scenario, count, seed, "validation")
             positions = aligned(scenario, whole_waveguide(scenario, drops), weights)
-            each = ROOMS if hides_anything(scenario) else 1
-            rooms = likely_rooms(scenario, drops, each, random_stream("validation", seed, 1))
-            logarithms.append(np.log(rooms.score(scenario, positions.repeat(each, 0)).value.mean()))
+            each = REALISATIONS if hides_anything(scenario) else 1
+            realisations = sample_realisations(
+                scenario, drops, each, random_stream("validation", seed, 1)
+            )
+            logarithms.append(
+                np.log(realisations.score(scenario, positions.repeat(each, 0)).value.mean())
+            )
             shares.append(share)
     return float(np.average(logarithms, weights=shares))
 
@@ -85,7 +106,7 @@ def tracking_score(kind: str, route: tuning.Route, seed: int) -> float:
 
 def measured_score(weights: tuning.Trials, seed: int) -> float:
     scenario, motion = standard_task("PinchingPilots-v0")
-    return episode_score(scenario, motion, Tracker(scenario, tries=weights), seed)
+    return episode_score(scenario, motion, Tracker(scenario, trials=weights), seed)
 
 
 def episode_score(scenario: Scenario, motion: Any, rule: Tracker, seed: int) -> float:
@@ -118,12 +139,14 @@ def tune(start: Any, names: list[str], score: Callable[[Any, int], float]) -> An
 
 
 def free_numbers(kind: str) -> list[str]:
-    unused = set() if kind == "crowded sum-rate" else {"nulling"}
-    unused |= set() if kind in ("blurred interfering", "blurred crowded") else CLUSTER_TERMS
-    unused |= {"straying"}
+    unused = set() if kind == "overloaded sum-rate" else {"null_weight"}
+    unused |= (
+        set() if kind in ("phase error, interfering", "phase error, overloaded") else CLUSTER_TERMS
+    )
+    unused |= {"exploration"}
     unused |= (
         RECEIVER_TERMS
-        if kind.startswith(("separate", "blurred", "gathered", "uplink", "downlink"))
+        if kind.startswith(("separate", "phase error", "one device", "uplink", "downlink"))
         else set()
     )
     return [name for name in field_names(tuning.Weights) if name not in unused]

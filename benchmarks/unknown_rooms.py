@@ -18,11 +18,11 @@ from pinch_env import Scenario, sample_drops
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
 from pinch_env.envs.factory import standard_task
-from pinch_env.model.hidden.truth import likely_rooms
+from pinch_env.model.hidden.truth import sample_realisations
 
 IMAGE = Path(__file__).parent.parent / "docs/images/unknown-rooms.png"
 CLEAR, FADING = (standard_task(f"Pinching{name}-v0")[0] for name in ("MIMO", "Fading"))
-DROPS, THOROUGH_DROPS, FIGURE_DROPS, ROOMS = 1000, 200, 60, 200
+DROPS, THOROUGH_DROPS, FIGURE_DROPS, REALISATIONS = 1000, 200, 60, 200
 THOROUGH = "robust:effort=10"
 AXES: dict[str, list[Any]] = {
     "position_error_std": [0, 0.002, 0.005, 0.01, 0.03, 0.1, 0.3],
@@ -31,14 +31,18 @@ AXES: dict[str, list[Any]] = {
 }
 
 
-def in_many_rooms(scenario: Scenario, methods: list[str], drops: int) -> pd.DataFrame:
+def over_realisations(scenario: Scenario, methods: list[str], drops: int) -> pd.DataFrame:
     """A sweep's table, with each placement's mean over fresh rooms in place of one room's luck."""
     table = benchmark(scenario, methods, drops=drops, progress=False)
-    rooms = likely_rooms(scenario, sample_drops(scenario, drops), ROOMS, np.random.default_rng(0))
+    realisations = sample_realisations(
+        scenario, sample_drops(scenario, drops), REALISATIONS, np.random.default_rng(0)
+    )
     for _, rows in table.groupby("method"):
-        values = rooms.score(scenario, np.repeat(rows["positions"].tolist(), ROOMS, axis=0)).value
+        values = realisations.score(
+            scenario, np.repeat(rows["positions"].tolist(), REALISATIONS, axis=0)
+        ).value
         for column in ("value", "min_rate"):
-            table.loc[rows.index, column] = values.reshape(drops, ROOMS).mean(axis=1)
+            table.loc[rows.index, column] = values.reshape(drops, REALISATIONS).mean(axis=1)
     return table
 
 
@@ -46,8 +50,8 @@ def print_table() -> None:
     tables = [
         benchmark(CLEAR, {"clear": "search"}, drops=DROPS, progress=False),
         benchmark(FADING, ["informed"], drops=DROPS, progress=False),
-        in_many_rooms(FADING, ["robust", "fading", "align", "above-devices", "search"], DROPS),
-        in_many_rooms(FADING, [THOROUGH], THOROUGH_DROPS),
+        over_realisations(FADING, ["robust", "fading", "align", "above-devices", "search"], DROPS),
+        over_realisations(FADING, [THOROUGH], THOROUGH_DROPS),
     ]
     table = pd.concat(tables, ignore_index=True)
     shown = summarize(table, "clear")[["method", "mean", "mean_ci", "ratio", "ratio_ci"]]
@@ -61,7 +65,7 @@ def draw_figure() -> None:
     methods = ["search", "robust", "align", "fading", "mimo"]
     for axes, (field, values) in zip(panels, AXES.items(), strict=True):
         summaries = [
-            summarize(in_many_rooms(CLEAR.replace(**{field: value}), methods, FIGURE_DROPS))
+            summarize(over_realisations(CLEAR.replace(**{field: value}), methods, FIGURE_DROPS))
             for value in values
         ]
         # As labels, since the values span decades and start at zero.

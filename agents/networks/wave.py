@@ -8,7 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from agents.networks.wave_head import FILTER_OUTPUT, HOLD_OUTPUT, ByAntenna, ByPair, head
+from agents.networks.wave_head import FILTER_OUTPUT, KEEP_PHASE_OUTPUT, ByAntenna, ByPair, head
 from pinch_env.wrappers.wave import scores as wave_scores
 from pinch_env.wrappers.wave.layout import (
     Antenna,
@@ -20,7 +20,7 @@ from pinch_env.wrappers.wave.layout import (
     split,
 )
 
-_FIRST_HOLD = 8.0
+_NO_MOVE_BIAS = 8.0
 _FIRST_INPUT = Pair.OTHERS_COSINE  # the head alone reads the terms before it
 
 
@@ -76,15 +76,15 @@ class WaveNetwork(nn.Module):
                 nn.init.orthogonal_(layer.weight, 0.01 if head else 1.0)
                 nn.init.zeros_(layer.bias)
 
-    def hold_still(self) -> None:
+    def start_from_no_move(self) -> None:
         """Start from a rule that stays near a good start, and so has only small gains to find."""
         fields, bias = ByAntenna._fields, self.antenna_head.bias
-        nn.init.constant_(self.pair_head.bias[HOLD_OUTPUT], _FIRST_HOLD)
-        nn.init.constant_(bias[fields.index("stride")], -1.0)
-        nn.init.constant_(bias[fields.index("square")], _FIRST_HOLD)
-        nn.init.constant_(bias[fields.index("focus")], 1.0)
+        nn.init.constant_(self.pair_head.bias[KEEP_PHASE_OUTPUT], _NO_MOVE_BIAS)
+        nn.init.constant_(bias[fields.index("step_scale")], -1.0)
+        nn.init.constant_(bias[fields.index("square")], _NO_MOVE_BIAS)
+        nn.init.constant_(bias[fields.index("coarse_sharpness")], 1.0)
 
-    def heed_interference(self) -> None:
+    def start_from_receiver_filter(self) -> None:
         """Start from a rule that follows the receiver's filter, which takes long to discover."""
         nn.init.ones_(self.pair_head.bias[FILTER_OUTPUT])
 
@@ -99,9 +99,9 @@ class WaveNetwork(nn.Module):
         # Flat matrices keep the in-place activations off views, which autograd would copy.
         read = self.pair(pairs[..., _FIRST_INPUT:].flatten(0, 2)).view(batch, size, count, -1)
         devices = self.device((read * part[..., None]).sum(1).flatten(0, 1)).view(batch, count, -1)
-        room = self.room(torch.cat([devices.mean(1), devices.amax(1), header], 1))
+        pooled = self.room(torch.cat([devices.mean(1), devices.amax(1), header], 1))
         own = self.own(torch.cat([read.sum(2) / count, antennas], 2))
-        own = (own + self.shared(room)[:, None]).relu_()
+        own = (own + self.shared(pooled)[:, None]).relu_()
         context = self.from_pair(read) + self.from_antenna(own)[:, :, None]
         hidden = context.add_(self.from_device(devices)[:, None]).relu_()
         joined = torch.cat([own, hidden.sum(2) / count], 2)
@@ -110,7 +110,7 @@ class WaveNetwork(nn.Module):
         by_antenna = ByAntenna(*self.antenna_head(antenna).unbind(2))
         weights, trends = head(header, pairs, by_pair, by_antenna)
         logits = _Scores.apply(weights, trends, antennas, pairs, self.choices)
-        return logits, self.critic(torch.cat([room, antenna.mean(1)], 1)) if with_critic else None
+        return logits, self.critic(torch.cat([pooled, antenna.mean(1)], 1)) if with_critic else None
 
 
 def _layers(*sizes: int) -> nn.Sequential:

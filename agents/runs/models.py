@@ -28,7 +28,7 @@ from pinch_env.model.rates import score
 from pinch_env.model.scenario import hides_anything
 from pinch_env.wrappers import Passes, PhaseAwareVector
 from pinch_env.wrappers.passes import pass_spaces
-from pinch_env.wrappers.shaping import Finding, Rehearsing
+from pinch_env.wrappers.shaping import BestSoFarShaping, ExpectedValueShaping
 
 MINIBATCH, BUFFER_SIZE = 512, 200_000
 _ROLLOUT_SLOTS, _MEASURED_ROLLOUT_SLOTS = 10, 64
@@ -93,9 +93,9 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
     )
     network: Any = getattr(model.policy, "mlp_extractor", None)
     if training.network == "wave" and training.start == "beams":
-        network.hold_still()
+        network.start_from_no_move()
     elif training.network == "wave" and rule_of(config.scenario).couples(config.scenario):
-        network.heed_interference()
+        network.start_from_receiver_filter()
     if training._has_ranges:
         rng = random_stream("train", seed, 1)
 
@@ -112,24 +112,28 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
     env = make_vector_env(scenario, config.motion, count, drops)
     if passes := config.training.passes:
         env = PhaseAwareVector(env, passes)
-        if config.training.network == "wave" and config.motion is None and _rehearses(scenario):
-            env._pay_by(Rehearsing)
-        if _values_finds(config):
-            env._pay_by(Finding)
+        if (
+            config.training.network == "wave"
+            and config.motion is None
+            and _pays_expected_value(scenario)
+        ):
+            env._use_shaping(ExpectedValueShaping)
+        if _pays_improvements(config):
+            env._use_shaping(BestSoFarShaping)
     if config.training.network == "wave":  # so that one critic serves every size and power
         sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
         usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()
-        scale = (10 if config.motion is None or _values_finds(config) else 1) / (usual or 1.0)
+        scale = (10 if config.motion is None or _pays_improvements(config) else 1) / (usual or 1.0)
         env = TransformReward(env, functools.partial(np.multiply, scale))
     return SB3VecEnv(env)
 
 
-def _rehearses(scenario: Scenario) -> bool:
+def _pays_expected_value(scenario: Scenario) -> bool:
     """A user's fading is called room by room, which would be too slow."""
     return hides_anything(scenario) and scenario.fading is None
 
 
-def _values_finds(config: RunConfig) -> bool:
+def _pays_improvements(config: RunConfig) -> bool:
     """A find lasts only while the devices stand, and is worth that only if moving is free."""
     motion = config.motion
     return bool(

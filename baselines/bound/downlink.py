@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from baselines.bound.gain_region import Reach
-from baselines.bound.planes import Ceiling, Support
-from baselines.bound.uplink import Limit, crowding, separate, weakest
+from baselines.bound.gain_region import GainRegion
+from baselines.bound.planes import ConcaveBound, SupportingPlane
+from baselines.bound.uplink import RuleBound, overload_limit, separate, weakest
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access.allocation import SNR_FLOOR
@@ -22,16 +22,16 @@ _KNEE = 4.921553634567505  # where a line from the origin touches ln x − 1 + 1
 _WATER_LEVELS = np.geomspace(1e-6, 1, 400)[:, None]  # ν / M
 
 
-def _levelled(snr: Array) -> tuple[Array, Array]:
-    rates, _, powers = orthogonal.levelled(snr.T)
+def _max_min(snr: Array) -> tuple[Array, Array]:
+    rates, _, powers = orthogonal.max_min_allocation(snr.T)
     return rates[0], powers.T
 
 
-def _orthogonal(scenario: Scenario) -> list[Limit]:
+def _orthogonal(scenario: Scenario) -> list[RuleBound]:
     share, fair = 1 / scenario.num_devices, scenario.objective == "min-rate"
     if scenario.allocation == "equal":
         return [weakest(scenario, share) if fair else separate(share)]
-    return [Support(_levelled, scenario.num_waveguides == 1)] if fair else []
+    return [SupportingPlane(_max_min, scenario.num_waveguides == 1)] if fair else []
 
 
 def _superposed(layers: Array, snr: Array) -> tuple[Array, Array]:
@@ -50,7 +50,7 @@ def _superposed(layers: Array, snr: Array) -> tuple[Array, Array]:
     return bits(np.exp(log_sinr[:, 0])), parts
 
 
-def _noma(scenario: Scenario) -> list[Limit]:
+def _noma(scenario: Scenario) -> list[RuleBound]:
     if scenario.objective == "sum-rate":  # one device takes all, which the peaks bound exactly
         return []
     count = scenario.num_devices
@@ -59,13 +59,13 @@ def _noma(scenario: Scenario) -> list[Limit]:
     layers = np.zeros((len(strongest), count))
     np.put_along_axis(layers, strongest, count - 1 - np.arange(fixed), axis=1)
     return [
-        Support(functools.partial(_superposed, layers), True, len(layers)),
-        lambda reach: _capacity(1, reach) / count,
+        SupportingPlane(functools.partial(_superposed, layers), True, len(layers)),
+        lambda region: _capacity(1, region) / count,
     ]
 
 
-def _capacity(streams: int, reach: Reach) -> float:
-    return streams * float(bits(reach.peaks.max() / streams))
+def _capacity(streams: int, region: GainRegion) -> float:
+    return streams * float(bits(region.peaks.max() / streams))
 
 
 def _harmonic(others: int, snr: Array) -> tuple[Array, Array]:
@@ -83,15 +83,23 @@ def _water_filled(z: Array) -> tuple[Array, Array]:
     return values[best] / math.log(2.0), slope[best] / prices[best] / math.log(2.0)
 
 
-def _linear(scenario: Scenario) -> list[Limit]:
+def _linear(scenario: Scenario) -> list[RuleBound]:
     count, guides = scenario.num_devices, scenario.num_waveguides
     fair = scenario.objective == "min-rate"
     if scenario.allocation == "equal":
         return [weakest(scenario, 1.0, 1 / count) if fair else separate(1.0, 1 / count)]
     if fair:
         others = count - 1 if guides == 1 else 0
-        return [Support(functools.partial(_harmonic, others), guides == 1), crowding(scenario)]
-    return [Ceiling(_water_filled), functools.partial(_capacity, min(count, guides))]
+        return [
+            SupportingPlane(functools.partial(_harmonic, others), guides == 1),
+            overload_limit(scenario),
+        ]
+    return [ConcaveBound(_water_filled), functools.partial(_capacity, min(count, guides))]
 
 
-CEILINGS = {orthogonal.RULE: _orthogonal, noma.RULE: _noma, mmse.RULE: _linear, zf.RULE: _linear}
+BOUNDS_BY_RULE = {
+    orthogonal.RULE: _orthogonal,
+    noma.RULE: _noma,
+    mmse.RULE: _linear,
+    zf.RULE: _linear,
+}

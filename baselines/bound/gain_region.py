@@ -10,7 +10,7 @@ import numpy as np
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.channel.paths import shaded, size_range
+from pinch_env.model.channel.paths import size_range, with_blockage
 from pinch_env.model.geometry.pillars import crosses
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.scenario import layout_of, limits_of, physics_of
@@ -56,11 +56,11 @@ def _fill_range(
             scale = math.sqrt(physics.snr_scale[m])
             for k in range(cells):
                 least, greatest = size_range(physics, x, y - guide_y, left[k], right[k])
-                limits[0, w, m, k] = shaded(layout, perhaps[k], scale * least)
-                limits[1, w, m, k] = max(shaded(layout, surely[k], scale * greatest), _FLOOR)
+                limits[0, w, m, k] = with_blockage(layout, perhaps[k], scale * least)
+                limits[1, w, m, k] = max(with_blockage(layout, surely[k], scale * greatest), _FLOOR)
 
 
-class Reach:
+class GainRegion:
     """Each feed's antennas act as a mixture of its columns, and the feeds add up.
 
     Attributes:

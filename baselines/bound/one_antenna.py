@@ -20,12 +20,12 @@ def one_antenna_bound(scenario: Scenario, devices: Array) -> float:
     cells = _split(scenario, np.array([[0.0, physics_of(scenario).last]]), _FIRST_CELLS)
     closed = reached = 0.0
     for _ in range(_LEVELS):
-        ceilings = _ceilings(scenario, devices, cells)
+        bounds = _cell_bounds(scenario, devices, cells)
         reached = max(reached, mean_values(scenario, devices[None], cells[:, :1].copy()).max())
-        bound, promising = max(closed, ceilings.max()), ceilings > reached * (1 + _GAP)
+        bound, promising = max(closed, bounds.max()), bounds > reached * (1 + _GAP)
         if not 0 < promising.sum() * _PARTS * len(devices) <= _MAX_TABLE_ENTRIES:
             break
-        closed = ceilings[~promising].max(initial=closed)
+        closed = bounds[~promising].max(initial=closed)
         cells = _split(scenario, cells[promising], _PARTS)
     return float(bound)
 
@@ -39,7 +39,7 @@ def _split(scenario: Scenario, cells: Array, parts: int) -> Array:
     return np.unique(np.column_stack([left, right])[left <= right], axis=0)
 
 
-def _ceilings(scenario: Scenario, devices: Array, cells: Array) -> Array:
+def _cell_bounds(scenario: Scenario, devices: Array, cells: Array) -> Array:
     rule, (least, greatest) = rule_of(scenario), snr_range(scenario, devices, cells)
     if not rule.couples(scenario) or len(devices) == 1:
         return objective(scenario, rule.phase_free_rates(scenario, greatest))
@@ -47,10 +47,10 @@ def _ceilings(scenario: Scenario, devices: Array, cells: Array) -> Array:
     clear_least, clear_greatest = snr_range(scenario.replace(pillars=()), devices, cells)
     at_edge = (least < clear_least) & (greatest == clear_greatest)
     first = at_edge & (at_edge.cumsum(axis=0) == 1)
-    hidden = np.where(first, greatest * layout_of(scenario).shade ** 2, greatest)
+    if_blocked = np.where(first, greatest * layout_of(scenario).blocked_amplitude ** 2, greatest)
     return np.maximum(
         _under_interference(scenario, np.where(first, clear_least, least), greatest),
-        _under_interference(scenario, least, hidden),
+        _under_interference(scenario, least, if_blocked),
     )
 
 

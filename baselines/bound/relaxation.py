@@ -34,34 +34,34 @@ def _dot(first: Array, second: Array) -> float:
 
 
 @kernel
-def _weigh(reach: Array, w: Array, scores: Array) -> None:
+def _weigh(columns: Array, w: Array, scores: Array) -> None:
     scores.fill(0.0)
     for m in range(len(w)):
         for k in range(len(scores)):
-            scores[k] += w[m] * reach[m, k]
+            scores[k] += w[m] * columns[m, k]
 
 
 @kernel
-def _budget(reach: Array, sag: Array, w: Array, scores: Array) -> float:
+def _budget(columns: Array, grid_error: Array, w: Array, scores: Array) -> float:
     """H(w): no placement has w·a above it, between the grid points either."""
-    _weigh(reach, w, scores)
-    return float(scores.max() + _dot(w, sag))
+    _weigh(columns, w, scores)
+    return float(scores.max() + _dot(w, grid_error))
 
 
 @kernel
-def _frank_wolfe(equal: bool, reach: Array, space: Array, a: Array, w: Array) -> None:
-    """Fill a with a near-best mixture of the columns of `reach`, by pairwise steps."""
-    count, points = reach.shape
+def _frank_wolfe(equal: bool, columns: Array, space: Array, a: Array, w: Array) -> None:
+    """Fill a with a near-best mixture of the columns of `columns`, by pairwise steps."""
+    count, points = columns.shape
     mass, scores = np.zeros(points), np.empty(points)
     direction, trial = np.empty(count), np.empty(count)
     for m in range(count):
-        mass[np.argmax(reach[m])] += 1 / count
+        mass[np.argmax(columns[m])] += 1 / count
     for m in range(count):
-        a[m] = _dot(reach[m], mass)
+        a[m] = _dot(columns[m], mass)
     best, least_gap = a.copy(), np.inf
     for _ in range(_MAX_STEPS):
         _normal(equal, a, space, w)
-        _weigh(reach, w, scores)
+        _weigh(columns, w, scores)
         toward = away = int(np.argmax(scores))
         gap = scores[toward] / _dot(w, a) - 1
         if gap < least_gap:
@@ -72,7 +72,7 @@ def _frank_wolfe(equal: bool, reach: Array, space: Array, a: Array, w: Array) ->
             if mass[k] > 0 and scores[k] < scores[away]:
                 away = k
         for m in range(count):
-            direction[m] = reach[m, toward] - reach[m, away]
+            direction[m] = columns[m, toward] - columns[m, away]
         low, high, length = 0.0, mass[away], mass[away]
         for _ in range(30):  # bisect the slope along the step
             for m in range(count):
@@ -98,22 +98,22 @@ def _frank_wolfe(equal: bool, reach: Array, space: Array, a: Array, w: Array) ->
 def relaxation_bound(physics: Physics, devices: Array, antennas: int, points: int) -> float:
     count, pitch = len(devices), physics.length / (points - 1)
     # Column k holds √γ for all antennas at grid point k, with their phases aligned.
-    reach, sag, peak = np.empty((count, points)), np.empty(count), np.empty(count)
+    columns, grid_error, peak = np.empty((count, points)), np.empty(count), np.empty(count)
     for m in range(count):
         scale = antennas * math.sqrt(physics.snr_scale[m])
         for k in range(points):
             amplitude = scale * guide_amplitude(physics, k * pitch)
-            reach[m, k] = path(physics, devices[m, 0], devices[m, 1], k * pitch, amplitude).size
+            columns[m, k] = path(physics, devices[m, 0], devices[m, 1], k * pitch, amplitude).size
         nearest = distance(physics, devices[m, 0], devices[m, 1], devices[m, 0])
-        sag[m] = scale * concavity_bound(physics, nearest) * pitch**2 / 8
+        grid_error[m] = scale * concavity_bound(physics, nearest) * pitch**2 / 8
         peak[m] = scale / nearest
-    return half_space_bound(physics.equal_shares, reach, sag, peak)
+    return half_space_bound(physics.equal_shares, columns, grid_error, peak)
 
 
 @kernel
-def half_space_bound(equal: bool, reach: Array, sag: Array, peak: Array) -> float:
-    """For amplitudes below a mixture of the columns of `reach` (M, K) plus `sag`, and `peak`."""
-    count, points = reach.shape
+def half_space_bound(equal: bool, columns: Array, grid_error: Array, peak: Array) -> float:
+    """For amplitudes below a mixture of the columns of `columns` (M, K) plus `grid_error`, and `peak`."""
+    count, points = columns.shape
     space, scores = workspace(count), np.empty(points)
     a, w = np.empty(count), np.empty(count)
     for m in range(count):
@@ -122,19 +122,19 @@ def half_space_bound(equal: bool, reach: Array, sag: Array, peak: Array) -> floa
 
     # The weakest device: w·a ≥ min(a) Σw, and no device has more than its share.
     if equal or bound < _LOW_RATE / count:
-        _frank_wolfe(True, reach, space, a, w)
+        _frank_wolfe(True, columns, space, a, w)
         _normal(True, a, space, w)
-        weakest = (_budget(reach, sag, w, scores) / w.sum()) ** 2
+        weakest = (_budget(columns, grid_error, w, scores) / w.sum()) ** 2
         share = 1 / count if equal else 1.0
         bound = min(bound, share * math.log1p(weakest / share) / math.log(2.0))
     if equal:
         return bound
 
     # Optimal shares: push a outward until its own tangent plane cuts off every placement.
-    _frank_wolfe(False, reach, space, a, w)
+    _frank_wolfe(False, columns, space, a, w)
     for attempt in range(30):
         _normal(False, a, space, w)
-        ratio = _budget(reach, sag, w, scores) / _dot(w, a)
+        ratio = _budget(columns, grid_error, w, scores) / _dot(w, a)
         if ratio < 1 - 1e-10:
             return min(bound, min_rate(False, space))
         for m in range(count):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from baselines.bound import downlink, uplink
 from baselines.bound.branching import branching_bound
-from baselines.bound.gain_region import Reach
+from baselines.bound.gain_region import GainRegion
 from baselines.bound.one_antenna import one_antenna_bound
 from baselines.bound.relaxation import half_space_bound, relaxation_bound
 from pinch_env import Scenario
@@ -25,7 +25,7 @@ from pinch_env.model.scenario import (
     physics_of,
 )
 
-CEILINGS = uplink.CEILINGS | downlink.CEILINGS
+BOUNDS_BY_RULE = uplink.BOUNDS_BY_RULE | downlink.BOUNDS_BY_RULE
 _HALF_SPACE_FIELDS = PAPERS_FIELDS | {
     "pillars",
     "waveguide_y",
@@ -41,13 +41,15 @@ _MAX_TABLE_ENTRIES = 2**21
 
 
 def general_bound(scenario: Scenario, devices: Array) -> float:
-    reach, rule = Reach(scenario, devices), rule_of(scenario)
-    bounds = [objective(scenario, rule.phase_free_rates(scenario, reach.peaks[:, None])).item()]
+    region, rule = GainRegion(scenario, devices), rule_of(scenario)
+    bounds = [objective(scenario, rule.phase_free_rates(scenario, region.peaks[:, None])).item()]
     if fields_beyond(scenario, _HALF_SPACE_FIELDS):
-        bounds += [limit(reach) for limit in CEILINGS[rule](scenario)]
+        bounds += [limit(region) for limit in BOUNDS_BY_RULE[rule](scenario)]
     else:
-        equal, no_sag = scenario.allocation == "equal", np.zeros(len(devices))
-        bounds.append(half_space_bound(equal, reach.amplitudes[0], no_sag, np.sqrt(reach.peaks)))
+        equal, no_error = scenario.allocation == "equal", np.zeros(len(devices))
+        bounds.append(
+            half_space_bound(equal, region.amplitudes[0], no_error, np.sqrt(region.peaks))
+        )
     # Chance can block a disturbing device anywhere, which the cells of a lone antenna do not know.
     if antenna_count(scenario) == 1 and not (scenario.blockage_per_m and rule.couples(scenario)):
         bounds.append(one_antenna_bound(scenario, devices))
@@ -58,7 +60,7 @@ def check(scenario: Scenario) -> None:
     if unproven := fields_beyond(scenario, _PROVEN_FIELDS):
         advice = ", which can take a drop past it" * (unproven[0] in HIDING_FIELDS)
         raise ValueError(f"no bound is proven with {unproven[0]}{advice}")
-    if (rule := rule_of(scenario)) not in CEILINGS:
+    if (rule := rule_of(scenario)) not in BOUNDS_BY_RULE:
         name = describe(scenario.access) if rule.own else scenario.access
         raise ValueError(f"no bound is proven for access {name!r}")
 

@@ -25,7 +25,7 @@ NewController = Callable[[Scenario], Controller]  # for each episode
 
 _MOST_EPISODES, _MOST_SLOTS = 48, 64
 _VALIDATION_SLOTS = 1024  # in all episodes together
-_HIGH_TOLL = 4.0  # times the tuned one
+_HIGH_PENALTY = 4.0  # times the tuned one
 
 
 def _stay(scenario: Scenario) -> Controller:
@@ -33,8 +33,8 @@ def _stay(scenario: Scenario) -> Controller:
 
 
 def _antennas(view: View) -> Array:
-    assert view.course is not None
-    return view.course.antennas
+    assert view.tracking is not None
+    return view.tracking.antennas
 
 
 def _to_first_placement(setup: Setup, scenario: Scenario) -> Controller:
@@ -58,33 +58,35 @@ def _anywhere(setup: Setup, scenario: Scenario, view: View) -> Array:
 
 
 def _toward_power_mean(
-    mean: PowerMean, share: float, toll: float, scenario: Scenario, view: View
+    mean: PowerMean, share: float, penalty: float, scenario: Scenario, view: View
 ) -> Array:
     """A `share` of the way to the power mean's start, and then fine passes."""
-    assert view.course is not None
-    now, motion = view.course.antennas, view.course.motion
+    assert view.tracking is not None
+    now, motion = view.tracking.antennas, view.tracking.motion
     if share:
         way = np.sort(mean.start(scenario, view.devices).reshape(-1, scenario.num_antennas))
-        limit = Route.pace * motion.antenna_speed * motion.slot_seconds
+        limit = Route.speed_share * motion.antenna_speed * motion.slot_seconds
         now = now + np.clip(share * (way.reshape(now.shape) - now), -limit, limit)
     start = within(scenario, now, view.lower, view.upper)
-    there = view._replace(course=view.course._replace(antennas=start))
-    return ByPowerMean(mean, 0.0, SHORT_PASSES).refined(scenario, there, start, toll)
+    there = view._replace(tracking=view.tracking._replace(antennas=start))
+    return ByPowerMean(mean, 0.0, SHORT_PASSES).refined(scenario, there, start, penalty)
 
 
 def _choices(scenario: Scenario, motion: Motion) -> list[NewController]:
     mean, route = power_mean_for(scenario), route_for(scenario, motion)
     standing = not motion.max_device_speed
-    toll = motion.move_cost / (motion.episode_slots if standing else 1)
+    penalty = motion.move_cost / (motion.episode_slots if standing else 1)
     setups: list[Setup] = [functools.partial(_anywhere, setup_for(scenario))]
-    shares = (0.0,) if standing else (0.0, Route.share)
-    setups += [functools.partial(_toward_power_mean, mean, share, toll) for share in shares]
+    shares = (0.0,) if standing else (0.0, Route.gain)
+    setups += [functools.partial(_toward_power_mean, mean, share, penalty) for share in shares]
     follow = _to_first_placement if standing else _to_each_placement
     choices: list[NewController] = [Tracker, _stay]
     choices += [functools.partial(follow, setup) for setup in setups]
     if motion.move_cost and not standing:
-        thrifty = dataclasses.replace(route, share=0.0, toll=_HIGH_TOLL * route.toll)
-        choices.append(functools.partial(Tracker, route=thrifty))
+        sparing = dataclasses.replace(
+            route, gain=0.0, move_penalty=_HIGH_PENALTY * route.move_penalty
+        )
+        choices.append(functools.partial(Tracker, route=sparing))
     return choices
 
 

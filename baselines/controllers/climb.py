@@ -45,22 +45,24 @@ def agent(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Ag
     memory, guides = Memory(scenario), scenario.num_waveguides
 
     def place(view: View) -> Array:
-        recall = memory.recalled(view).recall
-        assert recall is not None
+        incumbent = memory.with_incumbent(view).incumbent
+        assert incumbent is not None
         problem = slot_problem(scenario, view, seed)
-        if not recall.slot[0]:
+        if not incumbent.slot[0]:
             loop = OpenLoop(scenario, seed, robust.Options(), memory.reports)
             return loop.place(view, motion.episode_slots)
-        radius = trial_radius(motion, options.trying, recall.value[0], scenario.num_antennas)
-        if recall.slot[0] >= options.trying * motion.episode_slots or too_short_to_try(
+        radius = trial_radius(motion, options.trying, incumbent.value[0], scenario.num_antennas)
+        if incumbent.slot[0] >= options.trying * motion.episode_slots or too_short_to_try(
             scenario, radius
         ):
-            return recall.positions[0]
-        rng = np.random.default_rng([problem.key, recall.slot[0]])
+            return incumbent.positions[0]
+        rng = np.random.default_rng([problem.key, incumbent.slot[0]])
         chosen = (rng.random(guides) < options.share) | (
-            np.arange(guides) == recall.slot[0] % guides
+            np.arange(guides) == incumbent.slot[0] % guides
         )
         step = max(min(options.step * scenario.wavelength, radius), scenario.position_step or 0)
-        return _shifted(scenario, view, recall.positions[0], chosen * rng.normal(0, step, guides))
+        return _shifted(
+            scenario, view, incumbent.positions[0], chosen * rng.normal(0, step, guides)
+        )
 
     return toward(scenario, motion, place)

@@ -14,7 +14,7 @@ from baselines.controllers.move_cost import narrowed
 from baselines.controllers.one_slot import slot_problem, stay_put, toward
 from baselines.interface import Problem
 from baselines.solvers import informed, search
-from baselines.solvers.elementwise.descent import Toll
+from baselines.solvers.elementwise.descent import MovePenalty
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.tracking import TrackingTask
@@ -59,21 +59,21 @@ class _Greedy:
         return self._place(view._replace(devices=self._task.truth.devices))
 
     def _place(self, view: View, start: Array | None = None) -> Array:
-        assert view.course is not None
-        now = view.course.antennas[0]
+        assert view.tracking is not None
+        now = view.tracking.antennas[0]
         if self._settled_for is not None and np.array_equal(self._settled_for, view.devices):
             return now
-        found = self._search(view, now if start is None else start, self._toll(now))
+        found = self._search(view, now if start is None else start, self._penalty(now))
         present = self._value(now, now)
-        gain = self._value(found, now) - self._toll(now).price * abs(found - now).sum() - present
+        gain = self._value(found, now) - self._penalty(now).price * abs(found - now).sum() - present
         if gain <= _LEAST_GAIN * abs(present):
             self._settled_for = view.devices
         return found if gain > 0 else now
 
-    def _toll(self, origins: Array) -> Toll:
+    def _penalty(self, origins: Array) -> MovePenalty:
         """Among standing devices, a move serves all the slots that are left."""
         slots = 1 if self._motion.max_device_speed else self._slots_left
-        return Toll(self._motion.move_cost / slots, origins)
+        return MovePenalty(self._motion.move_cost / slots, origins)
 
     def _problem(self, view: View) -> Problem:
         truth = dataclasses.replace(self._task.truth)
@@ -81,8 +81,8 @@ class _Greedy:
             truth.moves = truth.moves + 1
         return dataclasses.replace(slot_problem(self._scenario, view, self._seed), truth=truth)
 
-    def _search(self, view: View, start: Array, toll: Toll) -> Array:
-        return informed.place(self._problem(view), self._options, start, toll).positions
+    def _search(self, view: View, start: Array, penalty: MovePenalty) -> Array:
+        return informed.place(self._problem(view), self._options, start, penalty).positions
 
     def _value(self, positions: Array, now: Array) -> float:
         truth = dataclasses.replace(self._task.truth)
@@ -98,13 +98,13 @@ class _Travelling(_Greedy):
     _arrived = False
 
     def _place(self, view: View, start: Array | None = None) -> Array:
-        assert view.course is not None
-        now, scenario = view.course.antennas[0], self._scenario
+        assert view.tracking is not None
+        now, scenario = view.tracking.antennas[0], self._scenario
         if self._goal is None:
             radius = self._task.reach * max(1, int(_TRAVEL_PART * self._slots_left))
             anywhere = narrowed(scenario, whole_waveguide(scenario, view.devices), now, radius)
-            toll = Toll(self._motion.move_cost / self._slots_left, now)
-            self._goal = self._search(anywhere, now, toll)
+            penalty = MovePenalty(self._motion.move_cost / self._slots_left, now)
+            self._goal = self._search(anywhere, now, penalty)
         if self._arrived:
             return super()._place(view)
         self._arrived = abs(self._goal - now).max() <= self._task.reach
@@ -112,12 +112,12 @@ class _Travelling(_Greedy):
         leeway = min(plan.leeway_of(scenario, plan.Options()), self._task.reach)
         if not self._arrived and leeway > self._task.reach / 2:  # aligning would stall the travel
             return stop
-        return self._search(narrowed(scenario, view, stop, leeway), stop, self._toll(stop))
+        return self._search(narrowed(scenario, view, stop, leeway), stop, self._penalty(stop))
 
 
 class _Planning(_Greedy):
     """For walking devices: `plan`, on their true positions and the true channel."""
 
     def _place(self, view: View, start: Array | None = None) -> Array:
-        near, toll = plan.near_plan(self._scenario, view, plan.Options(), self._slots_left)
-        return self._search(near, toll.origins, toll)
+        near, penalty = plan.near_plan(self._scenario, view, plan.Options(), self._slots_left)
+        return self._search(near, penalty.origins, penalty)

@@ -11,12 +11,12 @@ import numpy as np
 
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
-from pinch_env.envs.tasks.view import Course, View
+from pinch_env.envs.tasks.view import TrackingView, View
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.drops import clip_to_room
-from pinch_env.model.hidden.truth import Truth, likely_rooms
+from pinch_env.model.hidden.truth import Truth, sample_realisations
 
-_ROOMS = 256
+_REALISATIONS = 256
 _STANDARD_ERRORS = 2.0  # by which a gain is lowered, since it is estimated from a sample
 _LASTING_HEIGHTS = 1.0  # that devices walk before a gain in path loss is outdated
 _TRIAL_BUDGET = 0.04  # of an episode's objective, which all its trial moves may cost
@@ -34,24 +34,26 @@ def worth_its_cost(
 
     `devices` (S, M, 2) are likely positions, where more is known of them than the view's reports.
     """
-    assert view.course is not None
-    course, field = view.course, np.array([view.course.antennas[0], *placements])
-    rooms = likely_rooms(scenario, view.devices, _ROOMS, rng)
+    assert view.tracking is not None
+    tracking, candidates = view.tracking, np.array([view.tracking.antennas[0], *placements])
+    realisations = sample_realisations(scenario, view.devices, _REALISATIONS, rng)
     if devices is not None:
-        rooms.devices = np.resize(devices, rooms.devices.shape)
-    gains = _sure_gains(scenario, rooms, field, COHERENT)
-    if not course.speeds.any():
+        realisations.devices = np.resize(devices, realisations.devices.shape)
+    gains = _sure_gains(scenario, realisations, candidates, COHERENT)
+    if not tracking.speeds.any():
         gains *= slots_left
     elif slots_left > 1:
-        gains += _lasting_gains(scenario, course, rooms, field, slots_left, rng)
-    return field[(gains - course.motion.move_cost * abs(field - field[0]).sum(axis=1)).argmax()]
+        gains += _lasting_gains(scenario, tracking, realisations, candidates, slots_left, rng)
+    return candidates[
+        (gains - tracking.motion.move_cost * abs(candidates - candidates[0]).sum(axis=1)).argmax()
+    ]
 
 
 def _lasting_gains(
     scenario: Scenario,
-    course: Course,
-    rooms: Truth,
-    field: Array,
+    tracking: TrackingView,
+    realisations: Truth,
+    candidates: Array,
     slots_left: int,
     rng: np.random.Generator,
 ) -> Array:
@@ -60,31 +62,40 @@ def _lasting_gains(
     It is never negative, since the antennas can move again. A gain in path loss lasts for metres
     of walking. One in phase lasts only if the devices hardly move.
     """
-    stride = course.speeds.mean() * course.motion.slot_seconds
+    stride = tracking.speeds.mean() * tracking.motion.slot_seconds
     soon = int(np.clip(_LASTING_HEIGHTS * scenario.height / stride, 2, slots_left))
-    gains = np.zeros(len(field))
+    gains = np.zeros(len(candidates))
     for slots, combining in ((soon, ALIGNED), (slots_left, COHERENT)):
         later = dataclasses.replace(
-            rooms, devices=_later(scenario, course, rooms.devices, slots, rng)
+            realisations, devices=_later(scenario, tracking, realisations.devices, slots, rng)
         )
-        gains = np.maximum(gains, (slots - 1) * _sure_gains(scenario, later, field, combining))
+        gains = np.maximum(gains, (slots - 1) * _sure_gains(scenario, later, candidates, combining))
     return gains
 
 
-def _sure_gains(scenario: Scenario, rooms: Truth, field: Array, combining: int) -> Array:
+def _sure_gains(
+    scenario: Scenario, realisations: Truth, candidates: Array, combining: int
+) -> Array:
     """(P,): each placement's mean gain over the first, less the error of that estimate."""
-    values = [rooms.score(scenario, np.tile(x, (_ROOMS, 1)), combining).value for x in field]
+    values = [
+        realisations.score(scenario, np.tile(x, (_REALISATIONS, 1)), combining).value
+        for x in candidates
+    ]
     gains = np.column_stack(values) - values[0][:, None]
-    return gains.mean(axis=0) - _STANDARD_ERRORS * gains.std(axis=0) / math.sqrt(_ROOMS)
+    return gains.mean(axis=0) - _STANDARD_ERRORS * gains.std(axis=0) / math.sqrt(_REALISATIONS)
 
 
 def _later(
-    scenario: Scenario, course: Course, devices: Array, slots_left: int, rng: np.random.Generator
+    scenario: Scenario,
+    tracking: TrackingView,
+    devices: Array,
+    slots_left: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Each room's devices in a random later slot. From its waypoint a device goes any way."""
-    seconds = course.motion.slot_seconds * rng.integers(1, slots_left, len(devices))
-    walked = (seconds[:, None] * course.speeds)[..., None]
-    heading = course.waypoints - devices
+    seconds = tracking.motion.slot_seconds * rng.integers(1, slots_left, len(devices))
+    walked = (seconds[:, None] * tracking.speeds)[..., None]
+    heading = tracking.waypoints - devices
     distance = np.linalg.norm(heading, axis=2, keepdims=True) + np.finfo(float).tiny
     angles = rng.uniform(0, 2 * np.pi, devices.shape[:2])
     beyond = np.maximum(walked - distance, 0) * np.dstack([np.cos(angles), np.sin(angles)])

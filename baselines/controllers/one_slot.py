@@ -8,7 +8,7 @@ import numpy as np
 from baselines.agent import Agent
 from baselines.interface import PlacementMethod, Problem
 from baselines.solvers import search
-from baselines.solvers.elementwise.descent import Toll
+from baselines.solvers.elementwise.descent import MovePenalty
 from baselines.solvers.search import any_system
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
@@ -32,11 +32,11 @@ def search_cost(options: search.Options, scenario: Scenario, motion: Motion, see
     """The greatest reward of this slot: its objective, less the cost of getting there."""
 
     def place(view: View) -> Array:
-        assert view.course is not None
-        problem, now = slot_problem(scenario, view, seed), view.course.antennas[0]
+        assert view.tracking is not None
+        problem, now = slot_problem(scenario, view, seed), view.tracking.antennas[0]
         if not motion.move_cost:
             return search.place(problem, options).positions
-        return any_system.search(problem, options.effort, now, Toll(motion.move_cost, now))
+        return any_system.search(problem, options.effort, now, MovePenalty(motion.move_cost, now))
 
     return toward(scenario, motion, place)
 

@@ -11,7 +11,7 @@ import numpy as np
 from baselines.agent import Agent
 from baselines.controllers.move_cost import narrowed, worth_its_cost
 from baselines.controllers.one_slot import slot_problem, slots_left, toward
-from baselines.solvers.elementwise.descent import Toll
+from baselines.solvers.elementwise.descent import MovePenalty
 from baselines.solvers.search import any_system
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, real_number
@@ -60,28 +60,33 @@ def agent(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Ag
     countdown = slots_left(motion)
 
     def place(view: View) -> Array:
-        near, toll = near_plan(scenario, view, options, left := next(countdown))
+        near, penalty = near_plan(scenario, view, options, left := next(countdown))
         problem = slot_problem(scenario, near, seed)
-        found = any_system.search(problem, 1, toll.origins, toll)
+        found = any_system.search(problem, 1, penalty.origins, penalty)
         if not (motion.move_cost and hides_anything(scenario)):
             return found
         # The search trusts the reports, so its moves are checked against the errors. For walking
         # devices the planned move has been priced over the horizon, and only the rest is checked.
-        assert view.course is not None
-        if view.course.speeds.any():
-            view, left = view._replace(course=view.course._replace(antennas=toll.origins[None])), 1
+        assert view.tracking is not None
+        if view.tracking.speeds.any():
+            view, left = (
+                view._replace(tracking=view.tracking._replace(antennas=penalty.origins[None])),
+                1,
+            )
         return worth_its_cost(scenario, view, [found], left, problem.method_rng())
 
     return toward(scenario, motion, place)
 
 
-def near_plan(scenario: Scenario, view: View, options: Options, left: int) -> tuple[View, Toll]:
+def near_plan(
+    scenario: Scenario, view: View, options: Options, left: int
+) -> tuple[View, MovePenalty]:
     """The limits within which phases are aligned, and the price of leaving the plan."""
-    assert view.course is not None
+    assert view.tracking is not None
     move = _first_move(scenario, view, options, left)
     target = within(scenario, move, view.lower[0], view.upper[0])
-    toll = Toll(options.toll * view.course.motion.move_cost, target)
-    return narrowed(scenario, view, target, leeway_of(scenario, options)), toll
+    penalty = MovePenalty(options.toll * view.tracking.motion.move_cost, target)
+    return narrowed(scenario, view, target, leeway_of(scenario, options)), penalty
 
 
 def leeway_of(scenario: Scenario, options: Options) -> float:
@@ -91,12 +96,12 @@ def leeway_of(scenario: Scenario, options: Options) -> float:
 
 def _first_move(scenario: Scenario, view: View, options: Options, left: int) -> Array:
     """Where the best plan found has the antennas after this slot."""
-    assert view.course is not None
-    motion, now = view.course.motion, view.course.antennas[0]
+    assert view.tracking is not None
+    motion, now = view.tracking.motion, view.tracking.antennas[0]
     slots = max(1.0, options.horizon / _STAGES / motion.slot_seconds)  # in a stage
     # A slot serves the devices where they were seen, after the antennas' move.
     seconds = (np.arange(1, _STAGES + 1) * slots - 1) * motion.slot_seconds
-    future = view.course.predicted(view.devices, seconds)[0]
+    future = view.tracking.predicted(view.devices, seconds)[0]
     pitch = options.pace * motion.antenna_speed * motion.slot_seconds * slots / _STRIDES
     middle = _STAGES * _STRIDES
     lower, upper = limits_of(scenario)[..., None]

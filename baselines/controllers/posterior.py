@@ -9,7 +9,7 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env._support.kernels.simd_math import log1p
-from pinch_env.model.channel.paths import guide_amplitude, is_hidden, path, shaded
+from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, with_blockage
 from pinch_env.model.physics import Hidden, Layout, Physics
 from pinch_env.model.scenario import hidden_of, layout_of, physics_of
 
@@ -20,7 +20,7 @@ _NEAR = 1.0  # wavelengths, within which the posterior's mass counts as one plac
 _MODEL_ERROR = 0.02  # of a path's power: what the grid and the predicted walk miss
 
 
-class Sighting(NamedTuple):
+class Measurement(NamedTuple):
     """One slot's pilots."""
 
     antennas: Array  # (W·N,)
@@ -36,7 +36,7 @@ class Posterior(NamedTuple):
 
 
 def locate(
-    scenario: Scenario, device: int, guess: Array, std: float, sightings: list[Sighting]
+    scenario: Scenario, device: int, guess: Array, std: float, measurements: list[Measurement]
 ) -> Posterior:
     """From a Gaussian prior, and the latest sighting first."""
     side = min(_MAX_SIDE, 2 * math.ceil(_SPAN * std / (_PITCH * scenario.wavelength)) + 1)
@@ -44,7 +44,7 @@ def locate(
     offsets = np.stack(np.meshgrid(steps, steps)).reshape(2, -1)
     points, belief = guess[:, None] + std * offsets, -(offsets**2).sum(axis=0) / 2
     settings = tuple(physics_of(scenario)), tuple(layout_of(scenario)), tuple(hidden_of(scenario))
-    for antennas, measured, walked in sightings:
+    for antennas, measured, walked in measurements:
         x, y = np.ascontiguousarray(points - walked[device][:, None])
         _add_evidence(settings, device, antennas, measured[:, device].copy(), x, y, belief)
         kept = belief > belief.max() - _PRUNED_BELOW
@@ -73,7 +73,7 @@ def _add_evidence(
     """
     physics, layout, hidden = Physics(*settings[0]), Layout(*settings[1]), Hidden(*settings[2])
     size, per_guide = len(x), len(antennas) // len(measured)
-    swing = 2 * math.pi * physics.guide_turns_per_m * hidden.landing_std
+    swing = 2 * math.pi * physics.guide_turns_per_m * hidden.antenna_error_std
     middle_x, middle_y = x.mean(), y.mean()
     real, imaginary, match = np.empty(size), np.empty(size), np.zeros((2, size))
     for w in range(len(measured)):
@@ -83,7 +83,9 @@ def _add_evidence(
         for place in antennas[w * per_guide : (w + 1) * per_guide]:
             amplitude = math.sqrt(physics.snr_scale[device]) * guide_amplitude(physics, place)
             usual = path(physics, middle_x, middle_y - layout.guide_y[w], place, amplitude)
-            direct = shaded(layout, is_hidden(layout, w, middle_x, middle_y, place), hidden.direct)
+            direct = with_blockage(
+                layout, pillar_blocks(layout, w, middle_x, middle_y, place), hidden.direct
+            )
             clear = math.exp(-hidden.blockage_per_m * usual.range)
             mean = direct * clear * math.exp(-(swing**2) / 2)
             unexplained = hidden.scattered**2 + direct**2 * (clear + _MODEL_ERROR) - mean**2

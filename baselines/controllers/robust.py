@@ -25,9 +25,9 @@ class OpenLoop:
         self._solved_at, self.reports = 0.0, reports
 
     def place(self, view: View, left: int) -> Array:
-        assert view.course is not None
+        assert view.tracking is not None
         count = self.reports.counts.min()
-        if view.course.speeds.any() or count >= _RESOLVE_FACTOR * self._solved_at:
+        if view.tracking.speeds.any() or count >= _RESOLVE_FACTOR * self._solved_at:
             error = self._scenario.position_error_std / math.sqrt(count)
             scenario = self._scenario.replace(position_error_std=error)
             averaged = view._replace(devices=self.reports.devices)
@@ -35,10 +35,10 @@ class OpenLoop:
         return self._placed
 
     def _solve(self, scenario: Scenario, view: View, left: int) -> Array:
-        assert view.course is not None
-        now, problem = view.course.antennas[0], slot_problem(scenario, view, self._seed)
+        assert view.tracking is not None
+        now, problem = view.tracking.antennas[0], slot_problem(scenario, view, self._seed)
         found = [robust.place(problem, self._options).positions]
-        if not view.course.motion.move_cost:
+        if not view.tracking.motion.move_cost:
             return found[0]
         for radius in (_NEAR_HEIGHTS * scenario.height, _NEAREST_WAVELENGTHS * scenario.wavelength):
             if (scenario.position_step or 0) <= radius < abs(found[-1] - now).max():

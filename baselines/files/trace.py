@@ -56,7 +56,7 @@ class Trace:
             check_room(scenario, self._points, self._hints.coordinates, self._place, WALKS)
             windows = self._windows(people, motion, split)
             if not windows:
-                cause = self._why_none(people, motion, split)
+                cause = self._why_no_episode(people, motion, split)
                 raise ValueError(f"{cause}. The recording {self._pace}")
             offsets = np.arange(slots) * motion.slot_seconds
             walks = np.array(
@@ -93,7 +93,7 @@ class Trace:
             raise ValueError(f"it gives too many slots: check {unit}. It {self._pace}")
         return windows
 
-    def _why_none(self, people: int, motion: Motion, split: str) -> str:
+    def _why_no_episode(self, people: int, motion: Motion, split: str) -> str:
         presence = self._stays.presence(split)
         half = "first" if split == "train" else "second"
         cause = f"in its {half} half, which is the {split} split, {people} people are never present"

@@ -10,7 +10,7 @@ from baselines.registry import ABOUT, SEARCH_SUFFIX
 from baselines.report.summary import paired
 from baselines.report.text import format_summary
 
-_CEILINGS = (BOUND, INFORMED)
+_NO_RIVALS = (BOUND, INFORMED)
 
 
 def format_ranking(summary: pd.DataFrame, per: str, measure: str, in_full: bool) -> str:
@@ -21,7 +21,7 @@ def format_ranking(summary: pd.DataFrame, per: str, measure: str, in_full: bool)
 
 def main_methods(summary: pd.DataFrame, named: Collection[str]) -> list[str]:
     """The labels that a first look needs: those `named`, or the best policy, and their rivals."""
-    always = summary[summary["built_in"].isin([FIXED_RULE, *_CEILINGS])]
+    always = summary[summary["built_in"].isin([FIXED_RULE, *_NO_RIVALS])]
     policies = summary[(summary["built_in"] == "") & ~summary["method"].str.endswith(SEARCH_SUFFIX)]
     chosen = named or [*policies["method"][:1], *_best_first(policies)["method"][:1]]
     return [*chosen, *_rivals(summary), *always["method"]]
@@ -29,7 +29,7 @@ def main_methods(summary: pd.DataFrame, named: Collection[str]) -> list[str]:
 
 def result_line(table: pd.DataFrame, summary: pd.DataFrame) -> str:
     """The first policy, or else the best method, against the reference and the best rivals."""
-    placing = summary[~summary["built_in"].isin(_CEILINGS)]
+    placing = summary[~summary["built_in"].isin(_NO_RIVALS)]
     if placing.empty:
         return "Result: no method to rank."
     policies = placing[placing["built_in"] == ""]
@@ -58,7 +58,7 @@ def _about(built_in: str, label: str) -> str:
 def _rivals(summary: pd.DataFrame) -> list[str]:
     """The reference, the best fixed rule and the best search."""
     solvers = _best_first(
-        summary[~summary["built_in"].isin(["", *_CEILINGS])].dropna(subset="mean")
+        summary[~summary["built_in"].isin(["", *_NO_RIVALS])].dropna(subset="mean")
     )
     is_rule = ~solvers["uses_search"] | (solvers["built_in"] == FIXED_RULE)
     searches = solvers[~is_rule]

@@ -2,7 +2,7 @@
 
 from baselines.interface import Placement, Problem
 from baselines.solvers import search
-from baselines.solvers.elementwise.descent import Toll
+from baselines.solvers.elementwise.descent import MovePenalty
 from baselines.solvers.search import Options, any_system
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -20,14 +20,17 @@ def check(scenario: Scenario) -> None:
 
 
 def place(
-    problem: Problem, options: Options, start: Array | None = None, toll: Toll | None = None
+    problem: Problem,
+    options: Options,
+    start: Array | None = None,
+    penalty: MovePenalty | None = None,
 ) -> Placement:
     """The problem holds the true devices, and the truth."""
     in_clear_room = Problem(problem.scenario, problem.devices, problem.seed, problem.reach)
-    toll = toll if toll and toll.price else None
+    penalty = penalty if penalty and penalty.price else None
     if not hides_channel(problem.scenario):
-        if toll:
-            return Placement(any_system.search(in_clear_room, options.effort, start, toll))
+        if penalty:
+            return Placement(any_system.search(in_clear_room, options.effort, start, penalty))
         return search.place(in_clear_room, options)
     start = search.place(in_clear_room, options).positions if start is None else start
-    return Placement(any_system.search(problem, options.effort, start, toll))
+    return Placement(any_system.search(problem, options.effort, start, penalty))

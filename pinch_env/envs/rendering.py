@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from pinch_env._support.checks import Array, one_of
 from pinch_env.envs.tasks.base import Task
 from pinch_env.model.geometry.placement import by_waveguide
-from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.is_blocked.truth import Truth
 from pinch_env.model.rates import objective
 from pinch_env.model.scenario import Scenario, layout_of, limits_of
 
@@ -96,15 +96,15 @@ def _draw_paths(axes: "Axes", scenario: Scenario, truth: Truth, positions: Array
     blocked = truth.blocked(scenario, 0, positions).ravel().tolist()
     antennas = np.column_stack([positions, layout.guide_y.repeat(scenario.num_antennas)])
     lines: dict[bool, list[Any]] = {False: [], True: []}
-    for hidden, (antenna, device) in zip(
+    for is_blocked, (antenna, device) in zip(
         blocked, itertools.product(antennas, devices), strict=True
     ):
-        lines[hidden] += [device, antenna, (np.nan, np.nan)]
-    for hidden, label, colour, dashes in (
+        lines[is_blocked] += [device, antenna, (np.nan, np.nan)]
+    for is_blocked, label, colour, dashes in (
         (False, "clear", "#009e73", "-"),
         (True, "blocked", "#cc3355", ":"),
     ):
-        x, y = np.reshape(lines[hidden], (-1, 2)).T
+        x, y = np.reshape(lines[is_blocked], (-1, 2)).T
         axes.plot(x, y, dashes, color=colour, linewidth=1, label=label, zorder=2)
 
 

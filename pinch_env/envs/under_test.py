@@ -12,7 +12,7 @@ from pinch_env.model.scenario import hides_anything
 _WRAPPER_STREAM = 1
 
 
-class JudgedEnv(SingleEnv):
+class UnderTestEnv(SingleEnv):
     """Plays the episode of `seed` and `devices`, and refuses what would make it another one.
 
     Where the scenario hides anything, the rewards and infos that it returns are worked out from
@@ -30,13 +30,13 @@ class JudgedEnv(SingleEnv):
         self.slots = task.motion.episode_slots if task.motion else 1
         self._asked_task, self._asked_settings = task, (task.scenario, task.motion)
         self._seed, self._devices = seed, devices
-        self._judging = self._playing = False
+        self._scoring = self._playing = False
         self.withholds_truth = hides_anything(task.scenario)
         self._reported = devices
 
     def begin(self) -> dict[str, Any]:
         """The options for the scored reset. Until now, wrappers could reset the env to see it."""
-        self._judging = True
+        self._scoring = True
         if self._devices is not None and self.withholds_truth:
             self._check_settings()
             self._reported = self._start(self._seed, {"devices": self._devices})[1]["devices"]
@@ -62,7 +62,7 @@ class JudgedEnv(SingleEnv):
             self._playing = False
             return self._start(seed, options)
         self._check_settings()
-        if not self._judging:
+        if not self._scoring:
             return self._start(seed, options)
         self._check_start(seed, options or {})
         start = self._start(self._seed, {"devices": self._devices})
@@ -94,9 +94,9 @@ class JudgedEnv(SingleEnv):
     def _as_observed(self, rewards: Array, ends: Array, info: Info) -> tuple[Array, Array, Info]:
         if not self.withholds_truth:
             return rewards, ends, info
-        task, service = self.task, self.task.observed_service()
-        task.rewards = service.value - task.costs
-        return task.rewards, ends, task.step_info(task.shown, task.served, service)
+        task, scored = self.task, self.task.observed_score()
+        task.rewards = scored.value - task.costs
+        return task.rewards, ends, task.step_info(task.shown, task.served, scored)
 
     def _check_settings(self) -> None:
         """Also of an assignment that waits for the next episode. One that changes nothing goes."""

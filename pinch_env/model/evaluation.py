@@ -16,18 +16,18 @@ from pinch_env.model.geometry.placement import is_feasible
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
-_OTHER_ROOMS = 2**63  # beyond every seed that a user can give
+_OTHER_SEEDS = 2**63  # beyond every seed that a user can give
 _seed_offset = contextvars.ContextVar("seed_offset", default=0)
 
 
-def room_seed(seed: int) -> int:
+def realisation_seed(seed: int) -> int:
     return seed_number(seed) + _seed_offset.get()
 
 
 @contextlib.contextmanager
-def in_other_rooms() -> Iterator[None]:
+def other_realisations() -> Iterator[None]:
     """While a method places, its calls of `evaluate` or `solve` must not meet the true room."""
-    token = _seed_offset.set(_OTHER_ROOMS)
+    token = _seed_offset.set(_OTHER_SEEDS)
     try:
         yield
     finally:
@@ -91,9 +91,9 @@ def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike, seed:
         ) from None
     xy = np.broadcast_to(xy, batch + xy.shape[-2:]).copy().reshape(-1, *xy.shape[-2:])
     flat = np.broadcast_to(x, batch + x.shape[-1:]).copy().reshape(-1, x.shape[-1])
-    truth = Truth.seeded(scenario, xy, room_seed(seed))
-    service = truth.score(scenario, flat)
-    value, min_rate, rates, shares, snr = (a.reshape(batch + a.shape[1:])[()] for a in service)
+    truth = Truth.seeded(scenario, xy, realisation_seed(seed))
+    scored = truth.score(scenario, flat)
+    value, min_rate, rates, shares, snr = (a.reshape(batch + a.shape[1:])[()] for a in scored)
     feasible = np.broadcast_to(is_feasible(scenario, x), batch)[()]
     link = Link(min_rate, rates, shares, snr, feasible, value.copy(), rates.sum(axis=-1))
     vars(link)["_geometry"] = scenario, truth, flat  # few callers want the channel, so it waits

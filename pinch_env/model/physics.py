@@ -27,7 +27,7 @@ class Layout(NamedTuple):
 
     guide_y: Array  # (W,) metres
     pillars: Array  # (P, 3)
-    shade: float  # the amplitude that is left of a blocked path
+    blocked_amplitude: float  # the amplitude that is left of a blocked path
 
 
 class Hidden(NamedTuple):
@@ -36,4 +36,4 @@ class Hidden(NamedTuple):
     direct: float  # √(K / (K + 1))
     scattered: float  # √(1 / (K + 1))
     blockage_per_m: float
-    landing_std: float
+    antenna_error_std: float

@@ -13,7 +13,7 @@ from pinch_env.model.scenario import Scenario, layout_of
 _CHUNK_ELEMENTS = 2**15
 
 
-class Service(NamedTuple):
+class Score(NamedTuple):
     value: Array  # (B,)
     min_rate: Array  # (B,)
     rates: Array  # (B, M)
@@ -21,15 +21,13 @@ class Service(NamedTuple):
     snr: Array  # (B, M)
 
 
-def score(
-    scenario: Scenario, devices: Array, positions: Array, combining: int = COHERENT
-) -> Service:
+def score(scenario: Scenario, devices: Array, positions: Array, combining: int = COHERENT) -> Score:
     """Of checked devices (B, M, 2) and positions (B, W·N)."""
     physics = scenario._physics  # no checks or calls: this is every step of an env
     if scenario._is_papers:
         min_rate, details = np.empty(len(devices)), np.empty((3, *devices.shape[:2]))
         fill_rates(tuple(physics), devices, positions, combining, min_rate, details)
-        return Service(min_rate, min_rate, details[0], details[1], details[2])
+        return Score(min_rate, min_rate, details[0], details[1], details[2])
     layout, rule = layout_of(scenario), rule_of(scenario)
     if combining == CONVENTIONAL:
         scenario = as_fixed_array(scenario)
@@ -37,22 +35,22 @@ def score(
     aligned = combining == ALIGNED and not rule.own
     channel, snr = channel_matrix(physics, layout, devices, positions, aligned)
     if aligned:  # without phases there is no interference to speak of
-        return _service(scenario, rule.phase_free_rates(scenario, snr), np.ones_like(snr), snr)
+        return _score(scenario, rule.phase_free_rates(scenario, snr), np.ones_like(snr), snr)
     return serve(scenario, channel, snr)
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> Service:
+def serve(scenario: Scenario, channel: Array, snr: Array) -> Score:
     """Of H (B, W, M) and γ (M, B)."""
-    return _service(scenario, *rule_of(scenario).serve(scenario, channel, snr), snr)
+    return _score(scenario, *rule_of(scenario).serve(scenario, channel, snr), snr)
 
 
-def serve_measured(scenario: Scenario, measured: Array) -> Service:
+def serve_measured(scenario: Scenario, measured: Array) -> Score:
     """Of measured channels (B, W, M), taken for true ones."""
     return serve(scenario, measured, np.ascontiguousarray((abs(measured) ** 2).sum(axis=1).T))
 
 
-def _service(scenario: Scenario, rates: Array, shares: Array, snr: Array) -> Service:
-    return Service(objective(scenario, rates), rates.min(axis=0), rates.T, shares.T, snr.T)
+def _score(scenario: Scenario, rates: Array, shares: Array, snr: Array) -> Score:
+    return Score(objective(scenario, rates), rates.min(axis=0), rates.T, shares.T, snr.T)
 
 
 def objective(scenario: Scenario, rates: Array) -> Array:

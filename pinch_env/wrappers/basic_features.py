@@ -6,7 +6,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
-from pinch_env.model.channel.paths import guide_amplitude, is_hidden, path, shaded
+from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, with_blockage
 from pinch_env.model.physics import Layout, Physics
 
 PAIR_FEATURES = 10
@@ -44,8 +44,8 @@ def fill_pair_features(
             for n in range(antennas):
                 x = positions[b, n]
                 device_x, device_y = devices[b, device, 0], devices[b, device, 1]
-                hidden = is_hidden(layout, guide, device_x, device_y, x)
-                amplitude = shaded(layout, hidden, guide_amplitude(physics, x))
+                is_blocked = pillar_blocks(layout, guide, device_x, device_y, x)
+                amplitude = with_blockage(layout, is_blocked, guide_amplitude(physics, x))
                 direct = path(physics, device_x, device_y - guide_y, x, amplitude)
                 paths[m, n, _REAL], paths[m, n, _IMAGINARY] = direct.real, direct.imaginary
                 paths[m, n, _SIZE], paths[m, n, _INVERSE_RANGE] = direct.size, 1 / direct.range

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.envs.tasks.view import Recall, View
+from pinch_env.envs.tasks.view import Incumbent, View
 from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.rates import serve_measured
 from pinch_env.model.scenario import Scenario
@@ -32,10 +32,10 @@ class Reports:
             self.counts: Array = np.ones(view.devices.shape[:2])
             self.stride: Array = np.zeros_like(view.devices)
             return
-        assert view.course is not None and before.course is not None
-        slot = np.array([view.course.motion.slot_seconds])
-        expected = before.course.predicted(self.devices, slot)[:, 0]
-        same_leg = (view.course.waypoints == before.course.waypoints).all(axis=2)
+        assert view.tracking is not None and before.tracking is not None
+        slot = np.array([view.tracking.motion.slot_seconds])
+        expected = before.tracking.predicted(self.devices, slot)[:, 0]
+        same_leg = (view.tracking.waypoints == before.tracking.waypoints).all(axis=2)
         self.counts = 1 + self.counts * (same_leg & ~np.reshape(fresh, (-1, 1)))
         self.stride = expected - self.devices
         mean = expected + (view.devices - expected) / self.counts[..., None]
@@ -47,30 +47,30 @@ class Memory:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self.reports = scenario, Reports(scenario)
-        self._recall: Recall | None = None
+        self._incumbent: Incumbent | None = None
 
-    def recalled(self, view: View) -> View:
-        """The view with mean reports, and with its `recall`."""
-        course = view.course
-        if course is None or course.pilots is None:
+    def with_incumbent(self, view: View) -> View:
+        """The view with mean reports, and with its `incumbent`."""
+        tracking = view.tracking
+        if tracking is None or tracking.pilots is None:
             raise ValueError("measured passes need the tracking task with pilots=True")
-        fresh: Any = ~course.pilots.any(axis=(1, 2))
+        fresh: Any = ~tracking.pilots.any(axis=(1, 2))
         self.reports.update(view, fresh)
         values = np.full(len(fresh), -np.inf)
         if not fresh.all():
-            values[~fresh] = serve_measured(self._scenario, course.pilots[~fresh]).value
-        recall = Recall(course.antennas, course.pilots, values, 1 - fresh.astype(int))
-        if (old := self._recall) is not None and len(old.value) == len(fresh):
+            values[~fresh] = serve_measured(self._scenario, tracking.pilots[~fresh]).value
+        incumbent = Incumbent(tracking.antennas, tracking.pilots, values, 1 - fresh.astype(int))
+        if (old := self._incumbent) is not None and len(old.value) == len(fresh):
             # A walk outdates a measurement, and so does a new one of the same placement.
             moved = (
-                abs(old.positions - course.antennas).max(axis=1) > self._scenario.wavelength / 100
+                abs(old.positions - tracking.antennas).max(axis=1) > self._scenario.wavelength / 100
             )
-            kept = (old.value > values) & moved & ~fresh & ~course.speeds.any(axis=1)
-            recall = Recall(
-                np.where(kept[:, None], old.positions, recall.positions),
-                np.where(kept[:, None, None], old.channel, recall.channel),
+            kept = (old.value > values) & moved & ~fresh & ~tracking.speeds.any(axis=1)
+            incumbent = Incumbent(
+                np.where(kept[:, None], old.positions, incumbent.positions),
+                np.where(kept[:, None, None], old.channel, incumbent.channel),
                 np.where(kept, old.value, values),
                 (old.slot + 1) * ~fresh,
             )
-        self._recall = recall
-        return view._replace(devices=self.reports.devices, recall=recall)
+        self._incumbent = incumbent
+        return view._replace(devices=self.reports.devices, incumbent=incumbent)

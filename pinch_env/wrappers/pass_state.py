@@ -18,7 +18,7 @@ from pinch_env.wrappers.basic_features import PAIR_FEATURES, antenna_features, f
 from pinch_env.wrappers.passes import Passes
 
 
-class Draft:
+class PassState:
     def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
         self.scenario, self._physics = scenario, physics_of(scenario)
         self.passes, self.view = passes, view

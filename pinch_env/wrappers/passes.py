@@ -86,13 +86,13 @@ WAVE_PASSES = Passes(
 CLUSTER_PASSES = Passes((3.0, 0.8), (4, 4, 2, 0.4), 129, "clusters", "wave")
 BEAM_PASSES = Passes(0.4, (2, 0.3), 65, "beams", "wave")
 MEASURED_PASSES = Passes(2.0, (4, 4, 2, 0.5), 65, "clusters", "wave", measured=True)
-_BLURRED_FROM = 0.3  # wavelengths of position error
+_PHASE_ERROR_FROM = 0.3  # wavelengths of position error
 
 
-def is_blurred(scenario: Scenario) -> bool:
+def has_phase_error(scenario: Scenario) -> bool:
     """Whether position error scrambles the phases between antennas that are far apart."""
     error = scenario.position_error_std / scenario.wavelength
-    return error > _BLURRED_FROM and not scenario.segmented
+    return error > _PHASE_ERROR_FROM and not scenario.segmented
 
 
 def resolve_passes(passes: Passes | None) -> Passes:

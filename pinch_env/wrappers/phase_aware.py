@@ -51,13 +51,13 @@ class PhaseAware(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
         shaping = self._shaping
-        draft = shaping.move(np.asarray(action)[None])
-        if not draft.finished:
-            return draft.observe()[0], shaping.gain(draft).item(), False, False, {}
+        state = shaping.move(np.asarray(action)[None])
+        if not state.finished:
+            return state.observe()[0], shaping.gain(state).item(), False, False, {}
         observation, reward, terminated, truncated, info = self.env.step(
-            shaping.env_actions(draft)[0]
+            shaping.env_actions(state)[0]
         )
-        gain = shaping.last_gain(draft, reward).item()
+        gain = shaping.last_gain(state, reward).item()
         return shaping.begin(observation[None])[0], gain, terminated, truncated, info
 
 
@@ -85,7 +85,7 @@ class PhaseAwareVector(VectorWrapper):
         self._shaping = Shaping(env, self.passes)
         self._ended = False
 
-    def _pay_by(self, shaping: type[Shaping]) -> None:
+    def _use_shaping(self, shaping: type[Shaping]) -> None:
         """For the project's own training, before the first reset."""
         self._shaping = shaping(self.env, self.passes)
 
@@ -105,16 +105,16 @@ class PhaseAwareVector(VectorWrapper):
             observations, rewards, terminated, truncated, info = self.env.step(idle)
             self._ended = False
             return shaping.begin(observations), rewards, terminated, truncated, info
-        draft = shaping.move(actions)
-        if not draft.finished:
+        state = shaping.move(actions)
+        if not state.finished:
             going = np.zeros(self.num_envs, bool)
-            return draft.observe(), shaping.gain(draft), going, going.copy(), {}
+            return state.observe(), shaping.gain(state), going, going.copy(), {}
         observations, rewards, terminated, truncated, info = self.env.step(
-            shaping.env_actions(draft)
+            shaping.env_actions(state)
         )
-        gains = shaping.last_gain(draft, rewards)
+        gains = shaping.last_gain(state, rewards)
         if base.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = bool((terminated | truncated).any())
         elif "final_obs" in info:
-            info["final_obs"] = shaping.draft_of(info["final_obs"]).observe()
+            info["final_obs"] = shaping.state_of(info["final_obs"]).observe()
         return shaping.begin(observations), gains, terminated, truncated, info

@@ -6,21 +6,21 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from pinch_env._support.checks import Array
-from pinch_env.envs.under_test import JudgedEnv
+from pinch_env.envs.under_test import UnderTestEnv
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.hidden.truth import likely_rooms
+from pinch_env.model.hidden.truth import sample_realisations
 from pinch_env.model.rates import score
 from pinch_env.model.scenario import Scenario
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
 from pinch_env.wrappers.memory import Memory
-from pinch_env.wrappers.pass_state import Draft
+from pinch_env.wrappers.pass_state import PassState
 from pinch_env.wrappers.passes import Passes
-from pinch_env.wrappers.wave.pass_state import make_draft
+from pinch_env.wrappers.wave.pass_state import start_passes
 
-_REHEARSALS = 32  # rooms for each drop
+_REALISATIONS = 32  # rooms for each drop
 _FIRST_SLOT_SHARE = 0.4  # of the first placement's gain, which later tries do not replace
-_WORTH_SCALE = 8
+_GAIN_SCALE = 8
 
 
 class Shaping:
@@ -34,9 +34,9 @@ class Shaping:
             raise ValueError("measured passes need the tracking task with pilots=True")
         self._env, self._base, self._passes = env, env.unwrapped, passes
         self._wrapped = env is not env.unwrapped
-        self._by_reports = isinstance(self._base, JudgedEnv) and self._base.withholds_truth
+        self._by_reports = isinstance(self._base, UnderTestEnv) and self._base.withholds_truth
         self._open_room: tuple[Any, Any] = None, None
-        self.draft: Draft | None = None
+        self.state: PassState | None = None
         self._memory: tuple[Any, Any] = None, None  # a task, and what its episode has shown
 
     def begin(self, observations: Array) -> Array:
@@ -44,54 +44,56 @@ class Shaping:
         if self._wrapped:
             check_unchanged(self._env, "observation", observations, self._task.observe())
         self._observations = observations
-        self.draft = self.draft_of(observations)
-        self._level = self._baseline(self.draft)
-        return self.draft.observe()
+        self.state = self.state_of(observations)
+        self._level = self._baseline(self.state)
+        return self.state.observe()
 
-    def draft_of(self, observations: Array) -> Draft:
+    def state_of(self, observations: Array) -> PassState:
         task, view = self._task, self._task.view(observations)
         if self._passes.measured:
             if self._memory[0] is not task:
                 self._memory = task, Memory(task.scenario)
-            view = self._memory[1].recalled(view)
-        return make_draft(task.scenario, self._passes, view)
+            view = self._memory[1].with_incumbent(view)
+        return start_passes(task.scenario, self._passes, view)
 
-    def move(self, actions: Array) -> Draft:
-        if self.draft is None:
+    def move(self, actions: Array) -> PassState:
+        if self.state is None:
             raise ResetNeeded("call reset() before step()")
-        self.draft.move(actions)
-        return self.draft
+        self.state.move(actions)
+        return self.state
 
-    def gain(self, draft: Draft) -> Array:
-        previous, self._level = self._level, self._rate(draft)
+    def gain(self, state: PassState) -> Array:
+        previous, self._level = self._level, self._rate(state)
         return self._level - previous
 
-    def env_actions(self, draft: Draft) -> Array:
-        self.draft = None
-        return self._task.actions_for(self._observations, draft.positions)
+    def env_actions(self, state: PassState) -> Array:
+        self.state = None
+        return self._task.actions_for(self._observations, state.positions)
 
-    def last_gain(self, draft: Draft, rewards: Any) -> Array:
+    def last_gain(self, state: PassState, rewards: Any) -> Array:
         if self._wrapped:
             tolerance = 1e-6 * self._task.scenario.area_length  # observations are float32
-            check_unchanged(self._env, "action", self._task.served, draft.positions, tolerance)
+            check_unchanged(self._env, "action", self._task.served, state.positions, tolerance)
             check_unchanged(self._env, "reward", rewards, self._task.rewards, 1e-4)
-        return self._last_level(draft, rewards) - self._level
+        return self._last_level(state, rewards) - self._level
 
-    def _last_level(self, draft: Draft, rewards: Any) -> Array:
+    def _last_level(self, state: PassState, rewards: Any) -> Array:
         return rewards
 
-    def _rate(self, draft: Draft) -> Array:
-        combining = ALIGNED if draft.ignores_phase else COHERENT
-        value = self._value(self._task.scenario, draft.positions, combining)
-        if course := draft.view.course:
-            return value - course.motion.move_cost * abs(draft.positions - course.antennas).sum(1)
+    def _rate(self, state: PassState) -> Array:
+        combining = ALIGNED if state.ignores_phase else COHERENT
+        value = self._value(self._task.scenario, state.positions, combining)
+        if tracking := state.view.tracking:
+            return value - tracking.motion.move_cost * abs(state.positions - tracking.antennas).sum(
+                1
+            )
         return value
 
-    def _baseline(self, draft: Draft) -> Array:
+    def _baseline(self, state: PassState) -> Array:
         """It must not depend on any action. In tracking a draft starts where actions left off."""
         task = self._task
         if task.motion is None:
-            return self._rate(draft)
+            return self._rate(state)
         if self._open_room[0] is not task.scenario:  # shadows would only add noise
             self._open_room = task.scenario, task.scenario.replace(pillars=())
         room = self._open_room[1]
@@ -105,43 +107,45 @@ class Shaping:
         return self._task.truth.score(scenario, positions, combining).value
 
 
-class Rehearsing(Shaping):
+class ExpectedValueShaping(Shaping):
     """Pays a placement's mean over rooms that fit the reports: the same aim, with less noise."""
 
-    def _baseline(self, draft: Draft) -> Array:
+    def _baseline(self, state: PassState) -> Array:
         task = self._task
-        self._rooms = likely_rooms(task.scenario, task.reported, _REHEARSALS, self._base.np_random)
-        return self._rate(draft)
+        self._realisations = sample_realisations(
+            task.scenario, task.reported, _REALISATIONS, self._base.np_random
+        )
+        return self._rate(state)
 
-    def _rate(self, draft: Draft) -> Array:
-        combining = ALIGNED if draft.ignores_phase else COHERENT
-        positions = draft.positions.repeat(_REHEARSALS, axis=0)
-        values = self._rooms.score(self._task.scenario, positions, combining).value
-        return values.reshape(-1, _REHEARSALS).mean(axis=1)
+    def _rate(self, state: PassState) -> Array:
+        combining = ALIGNED if state.ignores_phase else COHERENT
+        positions = state.positions.repeat(_REALISATIONS, axis=0)
+        values = self._realisations.score(self._task.scenario, positions, combining).value
+        return values.reshape(-1, _REALISATIONS).mean(axis=1)
 
-    def _last_level(self, draft: Draft, rewards: Any) -> Array:
-        return self._rate(draft)
+    def _last_level(self, state: PassState, rewards: Any) -> Array:
+        return self._rate(state)
 
 
-class Finding(Shaping):
+class BestSoFarShaping(Shaping):
     """Pays at once what a better measured placement will bring in the rest of the episode."""
 
-    def _baseline(self, draft: Draft) -> Array:
-        self._best = self._task.truth.score(self._task.scenario, draft.positions).value
+    def _baseline(self, state: PassState) -> Array:
+        self._best = self._task.truth.score(self._task.scenario, state.positions).value
         return np.zeros_like(self._best)
 
-    def _rate(self, draft: Draft) -> Array:
-        return self._worth(
-            draft, self._task.truth.score(self._task.scenario, draft.positions).value
+    def _rate(self, state: PassState) -> Array:
+        return self._lasting_gain(
+            state, self._task.truth.score(self._task.scenario, state.positions).value
         )
 
-    def _last_level(self, draft: Draft, rewards: Any) -> Array:
-        return self._worth(draft, rewards)  # the env may have begun another room by now
+    def _last_level(self, state: PassState, rewards: Any) -> Array:
+        return self._lasting_gain(state, rewards)  # the env may have begun another room by now
 
-    def _worth(self, draft: Draft, values: Array) -> Array:
+    def _lasting_gain(self, state: PassState, values: Array) -> Array:
         """The gain over the best so far. One that beats it is won again in every slot to come."""
-        course, recall = draft.view.course, draft.view.recall
-        assert course is not None and recall is not None
-        slots, gain = course.motion.episode_slots, values - self._best
-        lasting = np.where(recall.slot, np.maximum(gain, 0), _FIRST_SLOT_SHARE * gain)
-        return (gain + lasting * (slots - 1 - recall.slot)) * _WORTH_SCALE / slots
+        tracking, incumbent = state.view.tracking, state.view.incumbent
+        assert tracking is not None and incumbent is not None
+        slots, gain = tracking.motion.episode_slots, values - self._best
+        lasting = np.where(incumbent.slot, np.maximum(gain, 0), _FIRST_SLOT_SHARE * gain)
+        return (gain + lasting * (slots - 1 - incumbent.slot)) * _GAIN_SCALE / slots

@@ -27,8 +27,8 @@ QUIET = {"jobs": 1, "progress": False}
 
 def observed(scenario, drops, reach=32):
     passes = Passes(0, (reach,), 65, features="wave")
-    draft = pass_state.WaveDraft(scenario, passes, whole_waveguide(scenario, drops))
-    return draft.positions, *split(draft.observe())[1:]
+    state = pass_state.WavePassState(scenario, passes, whole_waveguide(scenario, drops))
+    return state.positions, *split(state.observe())[1:]
 
 
 @pytest.mark.parametrize("convention", ["difference", "sum"])

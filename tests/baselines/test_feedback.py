@@ -25,15 +25,15 @@ def sightings_of(scenario, drop, count, rng):
         x = np.sort(drop[:, :1] + rng.normal(0, 1, (4, 2))).clip(0, 30).ravel()
         channel = evaluate(scenario, drop, x).channel * np.exp(2j * np.pi * rng.random(4))
         noise = rng.normal(0, np.sqrt(0.5), (2, 4, 4))
-        found.append(posterior.Sighting(x, channel + noise[0] + 1j * noise[1], np.zeros((4, 2))))
+        found.append(posterior.Measurement(x, channel + noise[0] + 1j * noise[1], np.zeros((4, 2))))
     return found
 
 
 def test_the_posterior_finds_a_device_to_millimetres():
     rng, drop = np.random.default_rng(0), np.array([[9, -3], [11, -1], [10, 1], [12, 4.0]])
-    sightings = sightings_of(SCENARIO, drop, 8, rng)
+    measurements = sightings_of(SCENARIO, drop, 8, rng)
     for m, position in enumerate(drop):
-        belief = posterior.locate(SCENARIO, m, position + rng.normal(0, 0.1, 2), 0.1, sightings)
+        belief = posterior.locate(SCENARIO, m, position + rng.normal(0, 0.1, 2), 0.1, measurements)
         assert np.linalg.norm(belief.likeliest - position) < 0.004 and belief.certainty > 0.9
 
 

@@ -36,7 +36,7 @@ def test_only_informed_follows_the_hidden_draws(method):
 def test_robust_and_a_users_own_search_never_meet_the_true_room(monkeypatch):
     scenario, seen = Scenario(2, **HIDDEN), []
     drop = sample_drops(scenario, 1)[0]
-    true_seed = draws.room_seeds(np.uint64(0), drop[None])[0]
+    true_seed = draws.realisation_seeds(np.uint64(0), drop[None])[0]
 
     def watched(settings, seeds, *others):
         seen.append(true_seed in seeds)

@@ -67,8 +67,8 @@ def test_measured_features_follow_from_the_observations_alone():
         seen.append(wrapped.unwrapped.task.observe()[0])
     other = PhaseAware(gym.make(PILOTS), MEASURED)
     other.reset(seed=3)  # another truth
-    other._shaping.draft_of(gym.make(PILOTS).reset(seed=2)[0][None])
-    replayed = [other._shaping.draft_of(o[None]).observe()[0] for o in seen]
+    other._shaping.state_of(gym.make(PILOTS).reset(seed=2)[0][None])
+    replayed = [other._shaping.state_of(o[None]).observe()[0] for o in seen]
     np.testing.assert_array_equal(replayed[-1], features)
 
 
@@ -77,9 +77,9 @@ def test_a_slot_starts_from_the_best_measured_placement_and_sees_its_channel():
     envs.reset(seed=0)
     steps = [envs.step(np.tile([0, 2], (50, 4))) for _ in range(3)]
     best = np.argmax([step[-1]["min_rate"] for step in steps], axis=0)
-    unspoilt = np.sort(split(steps[-1][0])[2][:, 0, :, Pair.UNSPOILT])
+    sinr_share = np.sort(split(steps[-1][0])[2][:, 0, :, Pair.SINR_SHARE])
     shares = np.array([(2 ** step[-1]["rates"] - 1) / step[-1]["snr"] for step in steps])
-    assert np.isclose(unspoilt, np.sort(shares[best, range(50)]), atol=0.01).mean() > 0.95
+    assert np.isclose(sinr_share, np.sort(shares[best, range(50)]), atol=0.01).mean() > 0.95
     *_, info = envs.step(np.ones((50, 8), int))
     rates = np.array([step[-1]["min_rate"] for step in steps])
     np.testing.assert_allclose(info["min_rate"], rates.max(axis=0), atol=0.02)

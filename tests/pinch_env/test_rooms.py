@@ -63,7 +63,7 @@ def test_neighbours_share_their_fate_and_a_blocked_path_loses_once():
     here, near, far = (abs(ratios(scenario, s, (10.3, 2.0))) < 0.5 for s in (0, 0.2, 1))
     assert (here == near).mean() > 0.99 and abs(np.corrcoef(here, far)[0, 1]) < 0.02
     behind = abs(ratios(scenario.replace(pillars=[(10, 1, 0.5)])))
-    np.testing.assert_allclose(behind, 1, rtol=1e-6)  # of a path that the pillar has shaded
+    np.testing.assert_allclose(behind, 1, rtol=1e-6)  # of a path that the pillar has with_blockage
 
 
 def test_antenna_error_shrinks_the_mean_path():

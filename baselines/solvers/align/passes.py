@@ -10,15 +10,15 @@ from scipy.special import expit
 
 from baselines.solvers.align.power_mean import PowerMean
 from baselines.solvers.align.start import nearest_devices, on_own_side, start_of
-from baselines.solvers.align.tuning import Weights, serves_few, weights_for
+from baselines.solvers.align.tuning import Weights, schedules_devices, weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.beams import beams, has_beams
 from pinch_env.model.geometry.placement import within
-from pinch_env.wrappers.passes import WAVE_PASSES, Passes, is_blurred
+from pinch_env.wrappers.passes import WAVE_PASSES, Passes, has_phase_error
 from pinch_env.wrappers.wave.layout import LEVEL_NEPERS, Antenna, Header, Pair, split, unsquash
-from pinch_env.wrappers.wave.pass_state import WaveDraft
+from pinch_env.wrappers.wave.pass_state import WavePassState
 from pinch_env.wrappers.wave.scores import KINK, LINEAR, fill_scores, moves
 
 _CLUSTER_PASSES = Passes((0.5, 0.3), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
@@ -33,12 +33,12 @@ def aligned(
     view: View,
     weights: Weights | None = None,
     passes: Passes | None = None,
-    toll: float = 0.0,
+    penalty: float = 0.0,
 ) -> Array:
-    """Placements (B, W·N). `toll` is a price for each metre from the start of a tracking slot."""
-    if passes is None and is_blurred(scenario) and has_beams(scenario):
+    """Placements (B, W·N). `penalty` is a price for each metre from the start of a tracking slot."""
+    if passes is None and has_phase_error(scenario) and has_beams(scenario):
         return within(scenario, beams(scenario, view.devices), view.lower, view.upper)
-    if serves_few(scenario) and view.recall is None:
+    if schedules_devices(scenario) and view.incumbent is None:
         few = scenario.replace(
             num_devices=scenario.num_waveguides, num_antennas=scenario.num_antennas
         )
@@ -46,48 +46,59 @@ def aligned(
         scenario, view = few, view._replace(devices=np.take_along_axis(view.devices, served, 1))
     weights = weights or weights_for(scenario)
     clustered = _CLUSTER_PASSES if scenario.num_waveguides > 1 else _LONE_CLUSTER_PASSES
-    passes = passes or (clustered if is_blurred(scenario) else WAVE_PASSES)
-    draft = WaveDraft(scenario, passes, view)
-    if view.course is None and (start := start_of(scenario, view.devices)) is not None:
-        draft.move_to(start)
-    return make_passes(draft, weights, toll)
+    passes = passes or (clustered if has_phase_error(scenario) else WAVE_PASSES)
+    state = WavePassState(scenario, passes, view)
+    if view.tracking is None and (start := start_of(scenario, view.devices)) is not None:
+        state.move_to(start)
+    return make_passes(state, weights, penalty)
 
 
 def make_passes(
-    draft: WaveDraft, weights: Weights, toll: float, mean: PowerMean | None = None
+    state: WavePassState, weights: Weights, penalty: float, mean: PowerMean | None = None
 ) -> Array:
     """With a power mean, that says how much each device counts, in place of the weights."""
-    scenario, view, offered = draft.scenario, draft.view, moves(draft.passes.choices or 0)
+    scenario, view, choices = state.scenario, state.view, moves(state.passes.choices or 0)
     outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
-    own = on_own_side(scenario, np.take_along_axis(view.devices, draft.order[..., None], 1))
-    while not draft.finished:
-        header, antennas, pairs = split(draft.observe())
+    own = on_own_side(scenario, np.take_along_axis(view.devices, state.order[..., None], 1))
+    while not state.finished:
+        header, antennas, pairs = split(state.observe())
         reach = unsquash(header[0, Header.REACH])  # in heights
-        need = (
-            mean.log_need(_snr(pairs), draft.order)[:, None] if mean else _log_need(pairs, weights)
+        priority = (
+            mean.log_priority(_snr(pairs), state.order)[:, None]
+            if mean
+            else _log_priority(pairs, weights)
         )
-        concern = _concern(pairs, need + weights.loyalty * own, weights)
-        bystanders = (1 - concern) * pairs[..., Pair.NEARNESS] ** 2
-        pull = ((concern - weights.avoiding * bystanders) * pairs[..., Pair.PULL]).sum(axis=2)
+        device_weights = _device_weights(pairs, priority + weights.own_side_weight * own, weights)
+        unserved = (1 - device_weights) * pairs[..., Pair.NEARNESS] ** 2
+        gradient = (
+            (device_weights - weights.separation_weight * unserved) * pairs[..., Pair.GRADIENT]
+        ).sum(axis=2)
         if header[0, Header.COARSE]:
-            move = _coarse_move(pairs, need, pull, draft.passes_done, weights) / reach
-            left, right = antennas[..., Antenna.ROOM_LEFT], antennas[..., Antenna.ROOM_RIGHT]
-            draft.move(np.rint((np.clip(move, -left, right) + 1) / 2 * (len(offered) - 1)))
+            move = _coarse_move(pairs, priority, gradient, state.passes_done, weights) / reach
+            left, right = (
+                antennas[..., Antenna.CLEARANCE_LEFT],
+                antennas[..., Antenna.CLEARANCE_RIGHT],
+            )
+            state.move(np.rint((np.clip(move, -left, right) + 1) / 2 * (len(choices) - 1)))
             continue
-        waves = _waves(header, antennas, pairs, concern, scenario.num_waveguides, weights)
+        phase_weights = _phase_weights(
+            header, antennas, pairs, device_weights, scenario.num_waveguides, weights
+        )
         phasors = pairs[..., Pair.OTHERS_COSINE : Pair.OTHERS_SINE + 1]
-        waves -= (weights.shunning * bystanders)[..., None] * phasors
+        phase_weights -= (weights.beam_leakage_weight * unserved)[..., None] * phasors
         if mean and mean.unwanted is not None:
-            unwanted = (draft.order == mean.unwanted)[:, None]
-            waves = np.where(unwanted[..., None], _toward_null(pairs), waves)
-        trends = np.zeros((*pull.shape, 3), np.float32)
-        trends[..., LINEAR] = weights.drift * pull * reach + weights.widening * outward
-        trends[..., LINEAR] += weights.straying * (2 * antennas[..., Antenna.TURN] - 1)
-        trends[..., KINK] = toll * reach * scenario.height
-        scores = np.empty((*pull.shape, len(offered)), np.float32)
-        fill_scores(antennas, pairs, waves, trends, offered, scores)
-        draft.move(scores.argmax(axis=2))
-    return draft.positions
+            unwanted = (state.order == mean.unwanted)[:, None]
+            phase_weights = np.where(unwanted[..., None], _toward_null(pairs), phase_weights)
+        trends = np.zeros((*gradient.shape, 3), np.float32)
+        trends[..., LINEAR] = (
+            weights.gradient_weight * gradient * reach + weights.aperture_weight * outward
+        )
+        trends[..., LINEAR] += weights.exploration * (2 * antennas[..., Antenna.TURN] - 1)
+        trends[..., KINK] = penalty * reach * scenario.height
+        scores = np.empty((*gradient.shape, len(choices)), np.float32)
+        fill_scores(antennas, pairs, phase_weights, trends, choices, scores)
+        state.move(scores.argmax(axis=2))
+    return state.positions
 
 
 def _snr(pairs: Array) -> Array:
@@ -97,18 +108,18 @@ def _snr(pairs: Array) -> Array:
     return np.exp(LEVEL_NEPERS * devices[..., Pair.LEVEL]) * coherence**2
 
 
-def _log_need(pairs: Array, weights: Weights) -> Array:
+def _log_priority(pairs: Array, weights: Weights) -> Array:
     """How much each device counts, (B, 1, M), as a logarithm."""
     devices = pairs[:, :1]  # these features are the same for every antenna
     weakness = (devices[..., Pair.WEAKNESS] + 1) / 2
     low_snr = expit(-LEVEL_NEPERS * devices[..., Pair.LEVEL])
-    return (weights.fairness + weights.need * low_snr) * np.log(weakness + _TINY)
+    return (weights.fairness + weights.low_snr_fairness * low_snr) * np.log(weakness + _TINY)
 
 
-def _concern(pairs: Array, need: Array, weights: Weights) -> Array:
+def _device_weights(pairs: Array, priority: Array, weights: Weights) -> Array:
     """Each antenna's weights (B, A, M), which sum to 1."""
-    part = weights.nearness * np.log(pairs[..., Pair.PART] + _TINY)
-    return _softmax(part + need - weights.mending * pairs[:, :1, :, Pair.COHERENCE])
+    part = weights.amplitude_exponent * np.log(pairs[..., Pair.PART] + _TINY)
+    return _softmax(part + priority - weights.incoherence_weight * pairs[:, :1, :, Pair.COHERENCE])
 
 
 def _softmax(values: Array) -> Array:
@@ -116,20 +127,27 @@ def _softmax(values: Array) -> Array:
     return powers / powers.sum(axis=2, keepdims=True)
 
 
-def _coarse_move(pairs: Array, need: Array, pull: Array, index: int, weights: Weights) -> Array:
+def _coarse_move(
+    pairs: Array, priority: Array, gradient: Array, index: int, weights: Weights
+) -> Array:
     """In heights."""
     _, antennas, devices, _ = pairs.shape
     # Antennas that share a device take shorter steps, or they would crowd each other.
-    stride = weights.stride * min(1, devices / antennas) ** 2 * np.exp(-weights.braking * index)
+    step = weights.step_size * min(1, devices / antennas) ** 2 * np.exp(-weights.step_decay * index)
     if index:
-        return stride * pull
-    attention = _softmax(need)
+        return step * gradient
+    attention = _softmax(priority)
     way = -(attention * unsquash(pairs[..., Pair.OFFSET])).sum(axis=2)
-    return stride * pull + weights.gathering * attention.max(axis=2) ** _DOMINANCE * way
+    return step * gradient + weights.jump_share * attention.max(axis=2) ** _DOMINANCE * way
 
 
-def _waves(
-    header: Array, antennas: Array, pairs: Array, concern: Array, receivers: int, weights: Weights
+def _phase_weights(
+    header: Array,
+    antennas: Array,
+    pairs: Array,
+    device_weights: Array,
+    receivers: int,
+    weights: Weights,
 ) -> Array:
     """The complex weights c, as (B, A, M, 2)."""
     whole, others, wanted, leak = (
@@ -137,16 +155,24 @@ def _waves(
         for first in (Pair.COSINE, Pair.OTHERS_COSINE, Pair.WANTED_COSINE, Pair.LEAK_COSINE)
     )
     # All antennas move at once, so those that aim at the others' old phases overshoot.
-    boldness = weights.others + weights.late * header[0, Header.PROGRESS]
-    boldness = (boldness + weights.turn * (2 * antennas[..., Antenna.TURN] - 1))[..., None, None]
-    waves = concern[..., None] * (whole + boldness * (others - whole) + weights.wanted * wanted)
-    if weights.leak:
-        waves += weights.leak / pairs.shape[2] * leak
-    if weights.nulling:
+    relaxation = weights.relaxation + weights.relaxation_growth * header[0, Header.PROGRESS]
+    relaxation = (relaxation + weights.relaxation_swing * (2 * antennas[..., Antenna.TURN] - 1))[
+        ..., None, None
+    ]
+    phase_weights = device_weights[..., None] * (
+        whole + relaxation * (others - whole) + weights.own_rate_weight * wanted
+    )
+    if weights.leakage_weight:
+        phase_weights += weights.leakage_weight / pairs.shape[2] * leak
+    if weights.null_weight:
         strength_rank = pairs[:, :1, :, Pair.WEAKNESS].argsort(axis=2).argsort(axis=2)
         surplus = (strength_rank >= receivers)[..., None]
-        waves = np.where(surplus, -weights.nulling * (boldness * others + _hold(boldness)), waves)
-    return waves.astype(np.float32)
+        phase_weights = np.where(
+            surplus,
+            -weights.null_weight * (relaxation * others + _keep_phase(relaxation)),
+            phase_weights,
+        )
+    return phase_weights.astype(np.float32)
 
 
 def _toward_null(pairs: Array) -> Array:
@@ -157,6 +183,6 @@ def _toward_null(pairs: Array) -> Array:
     return _NULL_WEIGHT * np.stack([1 - left * cosine, -left * sine], axis=-1)
 
 
-def _hold(boldness: Array) -> Array:
+def _keep_phase(relaxation: Array) -> Array:
     """The negative of a weight that keeps a phase as it is, for what is left of the boldness."""
-    return (boldness - 1) * np.array([1, 0], np.float32)
+    return (relaxation - 1) * np.array([1, 0], np.float32)

@@ -47,7 +47,7 @@ class PowerMean:
         mean = (greatest + np.log(np.exp(terms - greatest).sum(axis=0))) / self.exponent
         return mean if self.unwanted is None else mean - np.log(self.floor + snr[self.unwanted])
 
-    def log_need(self, snr: Array, order: Array) -> Array:
+    def log_priority(self, snr: Array, order: Array) -> Array:
         """ln of each device's part in the gradient, for SNRs (B, M) of the devices in `order`."""
         slope = np.log(snr + _TINY) + (self.exponent - 1) * np.log(self.floor + snr)
         return (self._log_weights[order] + slope) * min(1, self.steepest / abs(self.exponent))

@@ -14,17 +14,17 @@ from baselines.solvers.align.per_task import best_of, is_tuned, remembered, vali
 from baselines.solvers.align.power_mean import PowerMean, fitted
 from baselines.solvers.align.start import nearest_devices
 from baselines.solvers.align.tuning import Weights, separate_weights, weights_for
-from baselines.solvers.search.regime import is_crowded
+from baselines.solvers.search.regime import is_overloaded
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.beams import beams
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.geometry.placement import above_devices, spread_out, within
-from pinch_env.model.hidden.truth import likely_rooms
+from pinch_env.model.hidden.truth import sample_realisations
 from pinch_env.model.scenario import hides_anything
 from pinch_env.wrappers.passes import Passes
-from pinch_env.wrappers.wave.pass_state import WaveDraft
+from pinch_env.wrappers.wave.pass_state import WavePassState
 
 Setup = Callable[[Scenario, View], Array]
 
@@ -37,7 +37,10 @@ _WIDE = 16.0, Passes(0, (32, 32, 32, 16, 16, 8, 4, 2, 0.3), 513, features="wave"
 _NARROW = 3.0, Passes(0, (3, 3, 2, 2, 1, 1, 0.5, 0.3), 129, features="wave")
 # Where devices outnumber antennas, places that suit all phases are rare: more and calmer passes.
 _LONG = 32.0, Passes(0, (32,) * 8 + (16, 16, 8, 4, 2, 1, 0.5, 0.3), 513, features="wave")
-_CALM_WEIGHTS, _CALM_STEEPEST = {"mending": -1.0, "drift": 1.3, "late": 0.0}, 1.5
+_DAMPED_WEIGHTS, _DAMPED_STEEPEST = (
+    {"incoherence_weight": -1.0, "gradient_weight": 1.3, "relaxation_growth": 0.0},
+    1.5,
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,11 +57,11 @@ class ByPowerMean:
         gap = min(self.gap * scenario.wavelength, _WIDEST_GAP * scenario.height)
         return self.refined(scenario, view, spread_out(scenario, start, gap))
 
-    def refined(self, scenario: Scenario, view: View, start: Array, toll: float = 0) -> Array:
+    def refined(self, scenario: Scenario, view: View, start: Array, penalty: float = 0) -> Array:
         """Fine passes from `start`, which heed each device's own SNR and no interference."""
-        draft = WaveDraft(_without_interference(scenario), self.passes, view)
-        draft.move_to(start)
-        return make_passes(draft, self.weights, toll, self.mean)
+        state = WavePassState(_without_interference(scenario), self.passes, view)
+        state.move_to(start)
+        return make_passes(state, self.weights, penalty, self.mean)
 
 
 @remembered
@@ -83,9 +86,9 @@ def _beams_at_nearest(scenario: Scenario, view: View) -> Array:
 
 
 def _passes_from_beams(scenario: Scenario, view: View) -> Array:
-    draft = WaveDraft(scenario, _WIDE[1], view)
-    draft.move_to(_beams_at_nearest(scenario, view))
-    return make_passes(draft, weights_for(scenario), 0.0)
+    state = WavePassState(scenario, _WIDE[1], view)
+    state.move_to(_beams_at_nearest(scenario, view))
+    return make_passes(state, weights_for(scenario), 0.0)
 
 
 @remembered
@@ -115,7 +118,7 @@ def _best_setup(scenario: Scenario) -> Setup:
         return aligned
     view = whole_waveguide(scenario, validation_drops(scenario))
     draws = _DRAWS if hides_anything(scenario) else 1
-    truth = likely_rooms(scenario, view.devices, draws, random_stream("validation", 0, 1))
+    truth = sample_realisations(scenario, view.devices, draws, random_stream("validation", 0, 1))
 
     def values(setup: Setup) -> Array:
         return truth.score(scenario, setup(scenario, view).repeat(draws, axis=0)).value
@@ -126,9 +129,9 @@ def _best_setup(scenario: Scenario) -> Setup:
     if callable(scenario.access) and scenario.num_devices > 1:
         setups += [ByPowerMean(against, *_WIDE) for against in _against_each(scenario, mean)]
     if scenario.num_devices > scenario.num_antennas:
-        calm = dataclasses.replace(mean, steepest=_CALM_STEEPEST)
-        weights = dataclasses.replace(separate_weights(), **_CALM_WEIGHTS)
-        setups.append(ByPowerMean(calm, *_LONG, weights))
-    if is_crowded(scenario):
+        damped = dataclasses.replace(mean, steepest=_DAMPED_STEEPEST)
+        weights = dataclasses.replace(separate_weights(), **_DAMPED_WEIGHTS)
+        setups.append(ByPowerMean(damped, *_LONG, weights))
+    if is_overloaded(scenario):
         setups += [_beams_at_nearest, _passes_from_beams]
     return best_of(setups, values)

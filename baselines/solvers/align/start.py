@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.solvers.align.tuning import is_gathered
-from baselines.solvers.search.regime import feed_competes
+from baselines.solvers.align.tuning import serves_one_device
+from baselines.solvers.search.regime import is_lossy
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.matrix import channel_matrix
@@ -15,27 +15,29 @@ from pinch_env.model.geometry.placement import (
     sides_of,
 )
 from pinch_env.model.scenario import antenna_count, layout_of, physics_of
-from pinch_env.wrappers.passes import is_blurred
+from pinch_env.wrappers.passes import has_phase_error
 
-_GATHERED_GAP = 4.0  # wavelengths: room to bring the phases into line
+_CLUSTER_GAP = 4.0  # wavelengths: room to bring the phases into line
 
 
 def start_of(scenario: Scenario, devices: Array) -> Array | None:
     """(B, W·N). All antennas at the device that is heard best, or some of them at the feed."""
-    gathered = is_gathered(scenario)
-    at_feed = feed_competes(scenario) and not (scenario.segmented or is_blurred(scenario))
-    if not (gathered or at_feed):
+    to_one_device = serves_one_device(scenario)
+    at_feed = is_lossy(scenario) and not (scenario.segmented or has_phase_error(scenario))
+    if not (to_one_device or at_feed):
         return None
     x = devices[..., 0]
-    from_above = np.column_stack([_heard(scenario, devices, own)[m] for m, own in enumerate(x.T)])
-    from_feed = _heard(scenario, devices, np.zeros(len(x))).T
+    from_above = np.column_stack(
+        [_path_gain(scenario, devices, own)[m] for m, own in enumerate(x.T)]
+    )
+    from_feed = _path_gain(scenario, devices, np.zeros(len(x))).T
     places = np.where(from_feed > from_above, 0.0, x)
-    if gathered:
+    if to_one_device:
         best = np.maximum(from_above, from_feed).argmax(axis=1)
         places = np.broadcast_to(np.take_along_axis(places, best[:, None], 1), x.shape)
     order = np.tile(np.arange(scenario.num_antennas), scenario.num_waveguides)
     start = above_devices(scenario, np.stack([places, devices[..., 1]], axis=-1))
-    spread = _GATHERED_GAP * scenario.wavelength * (order - order.mean())
+    spread = _CLUSTER_GAP * scenario.wavelength * (order - order.mean())
     return start + spread - np.minimum(0, (start + spread).min(axis=1, keepdims=True))
 
 
@@ -57,8 +59,8 @@ def on_own_side(scenario: Scenario, devices: Array) -> Array:
     return sides[:, None] == sides_of(scenario).repeat(scenario.num_antennas)[:, None]
 
 
-def _heard(scenario: Scenario, devices: Array, x: Array) -> Array:
+def _path_gain(scenario: Scenario, devices: Array, x: Array) -> Array:
     """γ (M, B) by path loss alone, with all antennas as near to x (B,) as they can be."""
     positions = project(scenario, x[:, None].repeat(antenna_count(scenario), axis=1))
-    room = physics_of(scenario), layout_of(scenario)._replace(pillars=np.empty((0, 3)))
-    return channel_matrix(*room, devices, positions, aligned=True)[1]
+    geometry = physics_of(scenario), layout_of(scenario)._replace(pillars=np.empty((0, 3)))
+    return channel_matrix(*geometry, devices, positions, aligned=True)[1]

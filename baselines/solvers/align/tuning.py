@@ -6,40 +6,43 @@ import json
 from pathlib import Path
 from typing import Any
 
-from baselines.solvers.search.regime import is_crowded
+from baselines.solvers.search.regime import is_overloaded
 from pinch_env import Motion, Scenario
 from pinch_env.model.access import rule_of
-from pinch_env.wrappers.passes import is_blurred
+from pinch_env.wrappers.passes import has_phase_error
 
 TUNED = Path(__file__).with_name("tuned.json")
 MEASURED = "measured"  # the kind of a try from the best measured placement
 # Peak SNRs below which one strong device adds more than several weak ones.
-_FAINT_CROWD, _FAINT_BEAMS = 10.0, 2.0
+_LOW_SNR_OVERLOADED, _LOW_SNR_PRECODED = 10.0, 2.0
 
 
 @dataclasses.dataclass(frozen=True)
 class Weights:
-    """How an antenna weighs the devices, and what it does for them."""
+    """How an antenna weighs the devices, and how far it moves for them. Lengths are in heights."""
 
-    fairness: float = 1.0  # exponent of a device's weakness; negative favours the strong
-    need: float = 2.0  # added to it at low SNR, where the weakest device alone sets the rate
-    nearness: float = 1.0  # exponent of the antenna's part in the device's signal
-    mending: float = 0.3  # preference for devices whose paths are out of phase
-    stride: float = 3.0  # heights that a coarse pass moves, for each unit of path-loss gradient
-    braking: float = 0.0  # how fast the stride shrinks from pass to pass
-    gathering: float = 0.0  # part of the way to a device that outweighs all others
-    drift: float = 0.5  # of that gradient, in a fine pass
-    others: float = 0.3  # 0 aligns a path with its device's sum, and 1 with the other paths
-    turn: float = 0.0  # added to `others` in an antenna's turn, and taken off out of it
-    late: float = 0.0  # added to `others` by the last pass
-    wanted: float = 0.0  # of the gradient of the device's own rate at the receiver
-    leak: float = 0.0  # of the gradient of the other devices' rates
-    nulling: float = 0.0  # against the devices that outnumber the receivers
-    shunning: float = 0.0  # turns a cluster's beam from the devices that it does not serve
-    avoiding: float = 0.0  # moves a cluster away from them
-    widening: float = 0.0  # a fine pass's lean away from the cluster's middle: a narrower beam
-    loyalty: float = 0.0  # to the devices on its own waveguide's side
-    straying: float = 0.0  # a lean to one side or the other, by the antenna's turn
+    # A device's weight
+    fairness: float = 1.0  # exponent of its weakness; a negative one favours strong devices
+    low_snr_fairness: float = 2.0  # added to that at low SNR, where the weakest sets the rate
+    amplitude_exponent: float = 1.0  # of the antenna's part in the device's signal
+    incoherence_weight: float = 0.3  # favours devices whose paths are out of phase
+    own_side_weight: float = 0.0  # favours devices on the side of the antenna's waveguide
+    # Coarse passes
+    step_size: float = 3.0  # the move for each unit of path-loss gradient
+    step_decay: float = 0.0  # nepers by which that shrinks in each pass
+    jump_share: float = 0.0  # of the way to a device that outweighs all others, in the first pass
+    separation_weight: float = 0.0  # moves a cluster away from the devices that it does not serve
+    # Fine passes
+    gradient_weight: float = 0.5  # of the path-loss gradient, beside the phases
+    relaxation: float = 0.3  # 0 aligns a path with its device's whole sum, 1 with the other paths
+    relaxation_swing: float = 0.0  # added to that and taken off it in alternate passes
+    relaxation_growth: float = 0.0  # added to it by the last pass
+    own_rate_weight: float = 0.0  # of the gradient of the device's rate at an MMSE receiver
+    leakage_weight: float = 0.0  # of the gradient of the other devices' rates
+    null_weight: float = 0.0  # steers nulls toward the devices that outnumber the receivers
+    beam_leakage_weight: float = 0.0  # turns a cluster's beam from devices that it does not serve
+    aperture_weight: float = 0.0  # spreads a cluster, which narrows its beam
+    exploration: float = 0.0  # a pseudo-random bias to one side, so that trials differ
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,55 +57,57 @@ class Trials(Weights):
 class Route:
     """How an antenna follows walking devices."""
 
-    lead: float = 2.0  # seconds ahead at which it aims
-    share: float = 0.5  # of the way there, in one slot
-    slack: float = 0.0  # metres of that way that are not worth a move
-    pull: float = 0.0  # heights beyond its own device, for each unit of path-loss gradient
-    light: float = 0.0  # metres toward the side with the better sight lines to come
-    pace: float = 0.9  # of the top speed; the rest is left for phases
-    toll: float = 0.0  # for each metre that a fine pass leaves the route
+    look_ahead_s: float = 2.0  # it aims at where the devices will be after this time
+    gain: float = 0.5  # the part of the way there that it goes in one slot
+    dead_band: float = 0.0  # metres of that way that are not worth a move
+    gradient_weight: float = 0.0  # heights beyond its own device, per unit of path-loss gradient
+    sight_weight: float = 0.0  # metres toward the side with the clearer lines of sight to come
+    speed_share: float = 0.9  # of the top speed; the rest is left for aligning phases
+    move_penalty: float = 0.0  # times `move_cost`, for each metre by which fine passes deviate
 
 
 def kind_of(scenario: Scenario) -> str:
     rule, fair = rule_of(scenario), scenario.objective == "min-rate"
-    if is_gathered(scenario):
-        return "gathered"
-    if is_blurred(scenario):
+    if serves_one_device(scenario):
+        return "one device"
+    if has_phase_error(scenario):
         if scenario.num_waveguides == 1:
-            return "blurred"
-        if is_crowded(scenario):
-            return "blurred crowded"
-        return "blurred interfering" if rule.couples(scenario) else "blurred clusters"
+            return "phase error"
+        if is_overloaded(scenario):
+            return "phase error, overloaded"
+        return "phase error, interfering" if rule.couples(scenario) else "phase error, clusters"
     if rule.cancels and not rule.couples(scenario):
         return f"{scenario.direction} cancelling min-rate"
     if not rule.couples(scenario):
         return "separate min-rate" if fair else "separate sum-rate"
     words = ["precoded"] * rule.splits_power + ["cancelling"] * rule.cancels
-    words.append("crowded" if is_crowded(scenario) else "interfering")
+    words.append("overloaded" if is_overloaded(scenario) else "interfering")
     return " ".join([*words, scenario.objective])
 
 
 def route_kind_of(scenario: Scenario, motion: Motion) -> str:
     if scenario.pillars:
         return "route among pillars"
-    return "priced route" if motion.move_cost else "free route"
+    return "route with move cost" if motion.move_cost else "route"
 
 
-def is_gathered(scenario: Scenario) -> bool:
+def serves_one_device(scenario: Scenario) -> bool:
     """Whether the objective gains most by serving the best-placed device alone."""
     rule = rule_of(scenario)
     if scenario.objective == "min-rate" or scenario.allocation == "equal":
         return False
     if not rule.couples(scenario):
         return True
-    faint = _FAINT_CROWD if is_crowded(scenario) else _FAINT_BEAMS * rule.splits_power
-    return scenario._peak_snr < faint
+    low_snr = (
+        _LOW_SNR_OVERLOADED if is_overloaded(scenario) else _LOW_SNR_PRECODED * rule.splits_power
+    )
+    return scenario._peak_snr < low_snr
 
 
-def serves_few(scenario: Scenario) -> bool:
+def schedules_devices(scenario: Scenario) -> bool:
     """Whether the precoder leaves out all but one device for each waveguide."""
     chooses = rule_of(scenario).splits_power and scenario.objective == "sum-rate"
-    return chooses and is_crowded(scenario) and not is_gathered(scenario)
+    return chooses and is_overloaded(scenario) and not serves_one_device(scenario)
 
 
 def weights_for(scenario: Scenario) -> Weights:

@@ -14,7 +14,7 @@ from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.scenario import Scenario, layout_of, physics_of
 
 
-class Toll(NamedTuple):
+class MovePenalty(NamedTuple):
     """A price for each metre between an antenna and where it comes from."""
 
     price: float
@@ -29,17 +29,21 @@ def tabulate(problem: Problem, points: Array, aligned: bool, first: int = 0) -> 
     if problem.truth is not None and not aligned:
         _tabulate_truth(scenario, problem.truth, points, table)
         return table
-    room = tuple(physics_of(scenario)), tuple(layout_of(scenario))
-    _tabulate(*room, problem.devices, guides, points, aligned, table)
+    geometry = tuple(physics_of(scenario)), tuple(layout_of(scenario))
+    _tabulate(*geometry, problem.devices, guides, points, aligned, table)
     return table
 
 
 def _tabulate_truth(scenario: Scenario, truth: Truth, points: Array, table: Array) -> None:
     count, *shape = points.shape
-    rooms = truth.repeated(points[0].size)
-    landed = rooms.landed(scenario, np.ascontiguousarray(points.reshape(count, -1).T))
+    realisations = truth.repeated(points[0].size)
+    with_antenna_error = realisations.with_antenna_error(
+        scenario, np.ascontiguousarray(points.reshape(count, -1).T)
+    )
     for n in range(count):
-        paths = rooms.paths(scenario, landed[:, n : n + 1].copy(), n // scenario.num_antennas)
+        paths = realisations.paths(
+            scenario, with_antenna_error[:, n : n + 1].copy(), n // scenario.num_antennas
+        )
         paths = paths.reshape(*shape, -1).swapaxes(1, 2)
         table[n, :, :, 0], table[n, :, :, 1] = paths.real, paths.imag
 
@@ -53,7 +57,7 @@ def descend(
     aligned: bool = False,
     sharpness: float = 0.0,
     between: bool = False,
-    toll: Toll | None = None,
+    penalty: MovePenalty | None = None,
 ) -> Array:
     """Placements (P, A), from Q tables of `points` (A, Q, K) and indices `starts` (P, A) in them.
 
@@ -64,7 +68,7 @@ def descend(
     positions, paths = np.empty(starts.shape), np.empty((count, antennas, table.shape[2]), complex)
     rest = np.zeros((count, scenario.num_waveguides, table.shape[2]), complex)
     _start(points, table, starts, positions, paths, rest)
-    price, origins = toll or (0.0, positions[0])
+    price, origins = penalty or (0.0, positions[0])
     # Views, which follow the placements as they change.
     moves = [Move(rest, n // scenario.num_antennas, table[n], paths[:, n]) for n in range(antennas)]
     settled = 0
@@ -82,14 +86,14 @@ def descend(
 @kernel
 def _tabulate(
     fields: tuple,
-    room: tuple,
+    geometry: tuple,
     devices: Array,
     guides: Array,
     points: Array,
     aligned: bool,
     table: Array,
 ) -> None:
-    physics, layout = Physics(*fields), Layout(*room)
+    physics, layout = Physics(*fields), Layout(*geometry)
     real, imaginary = np.empty(points.shape[2]), np.empty(points.shape[2])
     for n in range(len(points)):
         for q in range(points.shape[1]):

@@ -17,10 +17,10 @@ from pinch_env._support.checks import Array, real_number
 from pinch_env.model.geometry.beams import beams, has_beams
 from pinch_env.model.geometry.placement import within
 from pinch_env.model.hidden.draws import CELL_M
-from pinch_env.model.hidden.truth import expected_values, likely_rooms
+from pinch_env.model.hidden.truth import expected_values, sample_realisations
 from pinch_env.model.scenario import hides_anything
 
-_SCREENING_ROOMS, _FINAL_ROOMS, _FINALISTS = 128, 768, 3
+_SCREENING_SAMPLES, _FINAL_SAMPLES, _FINALISTS = 128, 768, 3
 _OWN_FADING_SHARE = 1 / 4  # of the rooms, since a user's function is called room by room
 # Wavelengths of position error, over which each kind of placement can win.
 _CLUSTERS_FROM, _SPREAD_UNTIL = 0.1, 4.0
@@ -40,19 +40,25 @@ def place(problem: Problem, options: Options) -> Placement:
     if not hides_anything(scenario):
         return search.place(problem, search.Options(options.effort))
     # Effort goes into rooms and into tries alike.
-    rooms = math.sqrt(options.effort) * (1 if scenario.fading is None else _OWN_FADING_SHARE)
-    found = _candidates(problem, options.effort, rng, rooms, _groupings(scenario))
+    sample_factor = math.sqrt(options.effort) * (
+        1 if scenario.fading is None else _OWN_FADING_SHARE
+    )
+    found = _candidates(problem, options.effort, rng, sample_factor, _groupings(scenario))
     if (apart := _in_separate_cells(problem)) is not None:
-        found += _candidates(apart, options.effort, rng, rooms, [scenario.num_antennas])
-    field = np.array(found)
+        found += _candidates(apart, options.effort, rng, sample_factor, [scenario.num_antennas])
+    placements = np.array(found)
     # Fresh rooms decide, since each placement is fitted to those that made it.
-    for count, kept in ((_SCREENING_ROOMS, _FINALISTS), (_FINAL_ROOMS, 1)):
-        field = _best(problem, field, math.ceil(count * rooms), rng)[:kept]
-    return Placement(field[0])
+    for count, kept in ((_SCREENING_SAMPLES, _FINALISTS), (_FINAL_SAMPLES, 1)):
+        placements = _best(problem, placements, math.ceil(count * sample_factor), rng)[:kept]
+    return Placement(placements[0])
 
 
 def _candidates(
-    problem: Problem, effort: float, rng: np.random.Generator, rooms: float, groupings: list[int]
+    problem: Problem,
+    effort: float,
+    rng: np.random.Generator,
+    sample_factor: float,
+    groupings: list[int],
 ) -> list[Array]:
     scenario = problem.scenario
     error = scenario.position_error_std / scenario.wavelength
@@ -60,14 +66,14 @@ def _candidates(
     options = search.Options(effort if coherent else max(0.01, effort / 100))
     found = [search.place(problem, options).positions]
     if coherent:
-        found.append(refined(problem, found[0], rng, rooms))
+        found.append(refined(problem, found[0], rng, sample_factor))
     if error > _CLUSTERS_FROM and has_beams(scenario):
         found.append(within(scenario, beams(scenario, problem.devices[None])[0], *problem.limits))
     if error > _CLUSTERS_FROM or scenario.fading is not None:
         for groups in groupings:
-            found += clustered(problem, groups, rng, rooms, math.sqrt(effort))
+            found += clustered(problem, groups, rng, sample_factor, math.sqrt(effort))
             if coherent:
-                found.append(refined(problem, found[-1], rng, rooms))
+                found.append(refined(problem, found[-1], rng, sample_factor))
     return found
 
 
@@ -92,6 +98,8 @@ def _groupings(scenario: Scenario) -> list[int]:
     return list(range(1, max(1, min(_MOST_GROUPS, served, antennas // 2)) + 1))
 
 
-def _best(problem: Problem, field: Array, count: int, rng: np.random.Generator) -> Array:
-    rooms = likely_rooms(problem.scenario, problem.devices[None], count, rng)
-    return field[np.argsort(-expected_values(problem.scenario, rooms, field), kind="stable")]
+def _best(problem: Problem, placements: Array, count: int, rng: np.random.Generator) -> Array:
+    realisations = sample_realisations(problem.scenario, problem.devices[None], count, rng)
+    return placements[
+        np.argsort(-expected_values(problem.scenario, realisations, placements), kind="stable")
+    ]

@@ -17,42 +17,52 @@ from pinch_env.model.scenario import antenna_count, physics_of
 Proposal = Callable[[Array, slice], Array]  # a placement and a group -> its places (n, K)
 
 _POINTS = 64  # that a group tries in one move
-_STARTS, _ROUGH_ROOMS, _FINE_ROOMS = 4, 24, 112
+_STARTS, _ROUGH_SAMPLES, _FINE_SAMPLES = 4, 24, 112
 _FINE_STARTS = 2
 _ROUGH_SWEEPS, _FINE_SWEEPS = 2, 3
 _SHORT_GAP = 0.6  # wavelengths beyond the least spacing, in the mean
 _LEAST_MOVES = 4  # in a sweep: a lone cluster gets several
 _MOST_TURNS = 6  # of the waveguide's phase, between a cluster's neighbours
 _LOBE_ZOOMS = (1, 1, 6)
-_RETRY_SWEEPS, _HOP_POINTS = 2, 192
-_HOP_DECADES, _HOP_TURNS, _HOP_JITTER = (-0.3, 1.6), 3.0, 0.06
+_RETRY_SWEEPS, _SHIFT_POINTS = 2, 192
+_SHIFT_DECADES, _SHIFT_TURNS, _SHIFT_JITTER = (-0.3, 1.6), 3.0, 0.06
 
 
 def clustered(
-    problem: Problem, groups: int, rng: np.random.Generator, rooms: float, tries: float
+    problem: Problem,
+    groups: int,
+    rng: np.random.Generator,
+    sample_factor: float,
+    start_factor: float,
 ) -> list[Array]:
     """Placements with `groups` clusters on each waveguide."""
     scenario = problem.scenario
     bounds = np.arange(scenario.num_waveguides * groups + 1) * scenario.num_antennas // groups
     parts = list(map(slice, bounds[:-1].tolist(), bounds[1:].tolist()))
-    rough = Samples(problem, math.ceil(_ROUGH_ROOMS * rooms), True, rng)
-    roam: Proposal = functools.partial(_roam, problem, rng)
-    nudge: Proposal = functools.partial(_nudge, problem, rng)
+    rough = Samples(problem, math.ceil(_ROUGH_SAMPLES * sample_factor), True, rng)
+    anywhere: Proposal = functools.partial(_propose_anywhere, problem, rng)
+    nearby: Proposal = functools.partial(_propose_nearby, problem, rng)
     again = math.ceil(_LEAST_MOVES / len(parts))
-    starts = [_start(problem, parts, rng, index) for index in range(math.ceil(_STARTS * tries))]
-    found = [_descend(problem, rough, x, parts, [roam] * _ROUGH_SWEEPS * again) for x in starts]
+    starts = [
+        _start(problem, parts, rng, index) for index in range(math.ceil(_STARTS * start_factor))
+    ]
+    found = [_descend(problem, rough, x, parts, [anywhere] * _ROUGH_SWEEPS * again) for x in starts]
     found.sort(key=lambda result: -result[0])
-    fine = Samples(problem, math.ceil(_FINE_ROOMS * rooms), True, rng)
-    best = found[: math.ceil(_FINE_STARTS * tries)]
-    proposals: list[Proposal] = [roam] * again + [nudge] * (_FINE_SWEEPS - 1) * again
+    fine = Samples(problem, math.ceil(_FINE_SAMPLES * sample_factor), True, rng)
+    best = found[: math.ceil(_FINE_STARTS * start_factor)]
+    proposals: list[Proposal] = [anywhere] * again + [nearby] * (_FINE_SWEEPS - 1) * again
     return [_descend(problem, fine, x, parts, proposals)[1] for _, x in best]
 
 
-def refined(problem: Problem, start: Array, rng: np.random.Generator, rooms: float) -> Array:
+def refined(
+    problem: Problem, start: Array, rng: np.random.Generator, sample_factor: float
+) -> Array:
     """The start, with each antenna in the nearby lobe that best survives the errors."""
     parts = [slice(n, n + 1) for n in range(len(start))]
-    samples = Samples(problem, math.ceil(_FINE_ROOMS * rooms), False, rng)
-    proposals: list[Proposal] = [functools.partial(_lobes, problem, zoom) for zoom in _LOBE_ZOOMS]
+    samples = Samples(problem, math.ceil(_FINE_SAMPLES * sample_factor), False, rng)
+    proposals: list[Proposal] = [
+        functools.partial(_propose_lobes, problem, zoom) for zoom in _LOBE_ZOOMS
+    ]
     return _descend(problem, samples, start, parts, proposals)[1]
 
 
@@ -67,7 +77,7 @@ def retried(
     """A try from a placement. If its channel (W, M) was measured, waveguide `first` must move."""
     size, guides = problem.scenario.num_antennas, problem.scenario.num_waveguides
     parts = [slice(w * size, (w + 1) * size) for w in np.roll(np.arange(guides), -first).tolist()]
-    proposals: list[Proposal] = [functools.partial(_hop, problem, rng)] * _RETRY_SWEEPS
+    proposals: list[Proposal] = [functools.partial(_propose_shift, problem, rng)] * _RETRY_SWEEPS
     if measured is None:
         return _descend(problem, samples, start, parts, proposals)[1]
     expected = np.array(_sums(samples, start, parts))
@@ -152,7 +162,7 @@ def _start(problem: Problem, parts: list[slice], rng: np.random.Generator, index
     return within(scenario, start, *problem.limits)
 
 
-def _roam(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
+def _propose_anywhere(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
     """Clusters near any device, anywhere, or near this one, with their beams on a device."""
     scenario, devices = problem.scenario, problem.devices
     aimed = devices[rng.integers(len(devices), size=_POINTS)]
@@ -176,7 +186,7 @@ def _roam(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> 
     return centres + offsets - offsets.mean(axis=0)
 
 
-def _nudge(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
+def _propose_nearby(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
     """The cluster shifted, with its gaps changed a little, and some by a whole turn."""
     scenario, size = problem.scenario, part.stop - part.start
     turn = scenario.wavelength / scenario.refractive_index
@@ -189,17 +199,17 @@ def _nudge(problem: Problem, rng: np.random.Generator, x: Array, part: slice) ->
     return np.vstack([first, gaps]).cumsum(axis=0)
 
 
-def _hop(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
+def _propose_shift(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
     """The group shifted by wavelengths, with some antennas a few whole turns further."""
-    scenario, shape = problem.scenario, (part.stop - part.start, _HOP_POINTS)
-    shifts = rng.choice([-1, 1], _HOP_POINTS) * 10 ** rng.uniform(*_HOP_DECADES, _HOP_POINTS)
-    turns = np.rint(rng.normal(0, _HOP_TURNS, shape) * rng.random(_HOP_POINTS))
-    turns += rng.normal(0, _HOP_JITTER, shape)
+    scenario, shape = problem.scenario, (part.stop - part.start, _SHIFT_POINTS)
+    shifts = rng.choice([-1, 1], _SHIFT_POINTS) * 10 ** rng.uniform(*_SHIFT_DECADES, _SHIFT_POINTS)
+    turns = np.rint(rng.normal(0, _SHIFT_TURNS, shape) * rng.random(_SHIFT_POINTS))
+    turns += rng.normal(0, _SHIFT_JITTER, shape)
     return np.sort(
         x[part, None] + scenario.wavelength * (shifts + turns / scenario.refractive_index), axis=0
     )
 
 
-def _lobes(problem: Problem, zoom: float, x: Array, part: slice) -> Array:
+def _propose_lobes(problem: Problem, zoom: float, x: Array, part: slice) -> Array:
     pitch = max(lobe_pitch(problem.scenario) / zoom, problem.scenario.position_step or 0)
     return x[part, None] + pitch * (np.arange(_POINTS) - _POINTS // 2)

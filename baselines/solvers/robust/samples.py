@@ -14,11 +14,11 @@ from pinch_env._support.kernels.jit import kernel
 from pinch_env._support.kernels.simd_math import unit_phasor
 from pinch_env.model.channel.paths import (
     guide_amplitude,
-    is_hidden,
     path,
     phase_turns,
-    shaded,
+    pillar_blocks,
     slope,
+    with_blockage,
 )
 from pinch_env.model.geometry.drops import add_error
 from pinch_env.model.hidden.truth import draw_seeds
@@ -27,7 +27,7 @@ from pinch_env.model.scenario import antenna_count, hidden_of, layout_of, own_fa
 
 
 class Samples:
-    """`scrambled` takes the phases between groups as random, whatever their places.
+    """`random_phases` takes the phases between groups as random, whatever their places.
 
     `devices` (S, M, 2) are the rooms' positions, where more is known of them than the reports.
     """
@@ -36,19 +36,19 @@ class Samples:
         self,
         problem: Problem,
         count: int,
-        scrambled: bool,
+        random_phases: bool,
         rng: np.random.Generator,
         devices: Array | None = None,
     ) -> None:
         self._scenario = scenario = problem.scenario
-        self.count, self._scrambled = count, scrambled
+        self.count, self._random_phases = count, random_phases
         if devices is None:
             devices = add_error(scenario, rng, np.tile(problem.devices, (count, 1, 1)))
         self._devices = devices
         shape = antenna_count(scenario), count, scenario.num_devices
         self._scatter = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / math.sqrt(2)
         self._turns, self._clear_range = rng.random(shape), rng.exponential(size=shape)
-        self._misses = scenario.antenna_error_std * rng.normal(size=shape[:2])
+        self._antenna_errors = scenario.antenna_error_std * rng.normal(size=shape[:2])
         self._seeds = draw_seeds(rng, count).tolist()
 
     def table(self, group: slice, x: Array) -> Array:
@@ -61,7 +61,16 @@ class Samples:
             tuple(hidden_of(scenario)),
         )
         draws = self._scatter[group], self._turns[group.start], self._clear_range[group.start]
-        _fill(settings, guide, self._devices, draws, self._misses[group], self._scrambled, x, table)
+        _fill(
+            settings,
+            guide,
+            self._devices,
+            draws,
+            self._antenna_errors[group],
+            self._random_phases,
+            x,
+            table,
+        )
         if scenario.fading is not None:
             self._apply_own_fading(guide, x.mean(axis=0), table)
         return table
@@ -81,15 +90,15 @@ def _fill(
     guide: int,
     devices: Array,
     draws: tuple,
-    misses: Array,
-    scrambled: bool,
+    antenna_errors: Array,
+    random_phases: bool,
     x: Array,
     table: Array,
 ) -> None:
     physics, layout, hidden = Physics(*settings[0]), Layout(*settings[1]), Hidden(*settings[2])
     scatter, turns, clear_range = draws
     size, points = x.shape
-    left, likeness, novelty = np.empty(x.shape), np.zeros(x.shape), np.ones(x.shape)
+    left, correlation, innovation = np.empty(x.shape), np.zeros(x.shape), np.ones(x.shape)
     guide_real, guide_imaginary = np.empty(x.shape), np.empty(x.shape)
     for n in range(size):
         for k in range(points):
@@ -98,9 +107,9 @@ def _fill(
             guide_real[n, k], guide_imaginary[n, k] = unit_phasor(way)
             if n:
                 angle = 2 * math.pi * physics.air_turns_per_m * (x[n, k] - x[n - 1, k]) + 1e-9
-                likeness[n, k] = math.sin(angle) / angle
-                novelty[n, k] = math.sqrt(max(0.0, 1 - likeness[n, k] ** 2))
-    real, imaginary, shade = np.empty(points), np.empty(points), np.ones(points)
+                correlation[n, k] = math.sin(angle) / angle
+                innovation[n, k] = math.sqrt(max(0.0, 1 - correlation[n, k] ** 2))
+    real, imaginary, blocked_amplitude = np.empty(points), np.empty(points), np.ones(points)
     ray_real, ray_imaginary, turn = np.zeros(points), np.zeros(points), np.zeros(points)
     for s in range(len(devices)):
         for m in range(devices.shape[1]):
@@ -109,21 +118,25 @@ def _fill(
             clear_up_to = clear_range[s, m] / (hidden.blockage_per_m + 1e-300)
             for k in range(points):
                 real[k] = imaginary[k] = 0.0
-            for k in range(points if scrambled else 0):
+            for k in range(points if random_phases else 0):
                 r = path(physics, px, across, x[0, k], 1.0).range
                 turn[k] = turns[s, m] - phase_turns(physics, r, x[0, k])
             for k in range(points if len(layout.pillars) else 0):
-                shade[k] = shaded(layout, is_hidden(layout, guide, px, py, x[0, k]), 1.0)
+                blocked_amplitude[k] = with_blockage(
+                    layout, pillar_blocks(layout, guide, px, py, x[0, k]), 1.0
+                )
             for n in range(size):
-                miss, fresh = misses[n, s] / (2 * math.pi), scatter[n, s, m]
+                error, fresh = antenna_errors[n, s] / (2 * math.pi), scatter[n, s, m]
                 for k in range(points):
                     clear = path(physics, px, across, x[n, k], scale * left[n, k])
-                    kept = min(shade[k], shaded(layout, clear.range > clear_up_to, 1.0))
+                    kept = min(
+                        blocked_amplitude[k], with_blockage(layout, clear.range > clear_up_to, 1.0)
+                    )
                     own = phase_turns(physics, clear.range, x[n, k])
-                    own += miss * slope(physics, px, clear.range, x[n, k]).spin
+                    own += error * slope(physics, px, clear.range, x[n, k]).phase_slope
                     cosine, sine = unit_phasor(own + turn[k])
-                    a = likeness[n, k] * ray_real[k] + novelty[n, k] * fresh.real
-                    b = likeness[n, k] * ray_imaginary[k] + novelty[n, k] * fresh.imag
+                    a = correlation[n, k] * ray_real[k] + innovation[n, k] * fresh.real
+                    b = correlation[n, k] * ray_imaginary[k] + innovation[n, k] * fresh.imag
                     ray_real[k], ray_imaginary[k] = a, b
                     a, b = (
                         a * guide_real[n, k] - b * guide_imaginary[n, k],

@@ -7,7 +7,7 @@ import dataclasses
 
 from baselines.interface import Placement, Problem
 from baselines.solvers.search import any_system, enumeration, papers_system
-from baselines.solvers.search.regime import is_odd
+from baselines.solvers.search.regime import needs_wide_search
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.geometry.placement import rising
 from pinch_env.model.scenario import is_papers_system
@@ -28,7 +28,7 @@ def place(problem: Problem, options: Options) -> Placement:
     if not is_papers_system(scenario):
         return Placement(any_system.search(problem, options.effort))
     found = papers_system.search(problem, options.effort)
-    if is_odd(scenario):
+    if needs_wide_search(scenario):
         found = papers_system.refine(problem, any_system.search(problem, 2 * options.effort, found))
     return Placement(found)
 

@@ -7,7 +7,7 @@ from pinch_env.model.access import rule_of
 from pinch_env.model.scenario import layout_of, physics_of
 
 _POINTS_PER_TURN = 4.2
-_FEED_COMPETES = 1.0  # nepers along the whole waveguide
+_LOSSY_NEPERS = 1.0  # nepers along the whole waveguide
 
 
 def lobe_pitch(scenario: Scenario) -> float:
@@ -15,21 +15,21 @@ def lobe_pitch(scenario: Scenario) -> float:
     return scenario.wavelength / (scenario.refractive_index + 1) / _POINTS_PER_TURN
 
 
-def feed_competes(scenario: Scenario) -> bool:
+def is_lossy(scenario: Scenario) -> bool:
     """Whether the waveguide loses so much that a device may be heard best far from above it."""
     physics = physics_of(scenario)
-    return physics.nepers_per_m * physics.length / physics.segments > _FEED_COMPETES
+    return physics.nepers_per_m * physics.length / physics.segments > _LOSSY_NEPERS
 
 
-def is_crowded(scenario: Scenario) -> bool:
+def is_overloaded(scenario: Scenario) -> bool:
     """Whether devices that interfere must share waveguides."""
     return rule_of(scenario).couples(scenario) and scenario.num_waveguides < scenario.num_devices
 
 
-def is_odd(scenario: Scenario) -> bool:
+def needs_wide_search(scenario: Scenario) -> bool:
     """Whether good places may lie far from the devices, or phases cannot be settled last."""
-    shadowed = bool(scenario.pillars) and rule_of(scenario).couples(scenario)
-    return shadowed or scenario.segmented or feed_competes(scenario) or not separates(scenario)
+    blocked = bool(scenario.pillars) and rule_of(scenario).couples(scenario)
+    return blocked or scenario.segmented or is_lossy(scenario) or not separates(scenario)
 
 
 @functools.lru_cache(maxsize=8)
@@ -40,11 +40,13 @@ def separates(scenario: Scenario) -> bool:
     crowd each other, and a smooth rate, to which no single device holds the key.
     """
     physics = physics_of(scenario)
-    fading = min(scenario.height, scenario.area_length / 4, 0.2 / (physics.nepers_per_m + 1e-12))
+    fade_length = min(
+        scenario.height, scenario.area_length / 4, 0.2 / (physics.nepers_per_m + 1e-12)
+    )
     across = scenario.area_width / 2 + abs(layout_of(scenario).guide_y.mean())
     farthest = across**2 + scenario.height**2
     return bool(
-        fading > 100 * max(scenario.wavelength, physics.pitch)
+        fade_length > 100 * max(scenario.wavelength, physics.pitch)
         and physics.step < scenario.wavelength / 4
         and scenario.refractive_index > 1.2
         and physics.snr_scale.min() * scenario.num_antennas > 3 * farthest

@@ -15,7 +15,7 @@ from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.drops import add_error, checked_devices
 from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.hidden.truth import Truth, draw_seeds
-from pinch_env.model.rates import Service, score
+from pinch_env.model.rates import Score, score
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
 Info = dict[str, Any]
@@ -100,25 +100,25 @@ class Task(abc.ABC):
             old = seeds if self.truth.seeds is None else self.truth.seeds
             self.truth.seeds = replace_rows(old, seeds, rows)
 
-    def _record(self, positions: Array, service: Service) -> tuple[Array, Info]:
+    def _record(self, positions: Array, scored: Score) -> tuple[Array, Info]:
         """Keeps a step's placement and its true score. Returns the objective and the info."""
         self.served, self.shown = positions, self.reported
-        return service.value, self.step_info(self.truth.devices, positions, service)
+        return scored.value, self.step_info(self.truth.devices, positions, scored)
 
-    def step_info(self, devices: Array, positions: Array, service: Service) -> Info:
+    def step_info(self, devices: Array, positions: Array, scored: Score) -> Info:
         info = {
             "devices": devices.copy(),
             "positions": positions.copy(),
-            "min_rate": service.min_rate.copy(),
-            "rates": service.rates,
-            "shares": service.shares,
-            "snr": service.snr,
+            "min_rate": scored.min_rate.copy(),
+            "rates": scored.rates,
+            "shares": scored.shares,
+            "snr": scored.snr,
         }
         if self.scenario.objective == "sum-rate":
-            info["sum_rate"] = service.value.copy()
+            info["sum_rate"] = scored.value.copy()
         return info
 
-    def observed_service(self) -> Service:
+    def observed_score(self) -> Score:
         """The latest step's rates, as far as the observations tell them."""
         return score(self.scenario, self.shown, self.served)
 

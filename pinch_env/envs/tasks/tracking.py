@@ -7,12 +7,12 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.base import Info, Task, replace_rows
 from pinch_env.envs.tasks.own_drops import Drops
-from pinch_env.envs.tasks.view import Course, View
+from pinch_env.envs.tasks.view import TrackingView, View
 from pinch_env.model.geometry.drops import add_error, decode_devices, encode_devices
 from pinch_env.model.geometry.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
 from pinch_env.model.geometry.placement import above_devices, rising, settle_rows
 from pinch_env.model.hidden import pilots
-from pinch_env.model.rates import Service, serve, serve_measured
+from pinch_env.model.rates import Score, serve, serve_measured
 from pinch_env.model.scenario import Scenario, antenna_count, limits_of
 
 _LEAST_MOVE = 2e-7  # of the room's length: less is the rounding of a float32 observation
@@ -78,19 +78,19 @@ class TrackingTask(Task):
         if self.motion.pilots:
             channel, snr = self.truth.channel(self.scenario, positions)
             self._pilots = pilots.encode(self.scenario, self._receiver.measure(channel))
-            service = serve(self.scenario, channel, snr)
+            scored = serve(self.scenario, channel, snr)
         else:
-            service = self.truth.score(self.scenario, positions)
-        value, info = self._record(positions, service)
+            scored = self.truth.score(self.scenario, positions)
+        value, info = self._record(positions, scored)
         self.costs = self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
         self.rewards, self._antennas = value - self.costs, positions
         self._slot += 1
         self._walk(rng)
         return self.rewards, self._slot >= self.motion.episode_slots, info
 
-    def observed_service(self) -> Service:
+    def observed_score(self) -> Score:
         if not self.motion.pilots:
-            return super().observed_service()
+            return super().observed_score()
         observed = self._pilots.astype(np.float32)
         return serve_measured(self.scenario, pilots.decode(self.scenario, observed))
 
@@ -123,7 +123,7 @@ class TrackingTask(Task):
             decode_devices(self.scenario, observations[:, : 2 * self.scenario.num_devices]),
             np.maximum(antennas - self.reach, lower),
             np.minimum(antennas + self.reach, upper),
-            Course(
+            TrackingView(
                 self.motion,
                 antennas,
                 waypoints,

@@ -9,7 +9,7 @@ from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.scenario import Scenario, limits_of
 
 
-class Course(NamedTuple):
+class TrackingView(NamedTuple):
     """What an observation of the tracking task tells of the time to come."""
 
     motion: Motion
@@ -26,7 +26,7 @@ class Course(NamedTuple):
         return devices[:, None] + part[..., None] * heading[:, None]
 
 
-class Recall(NamedTuple):
+class Incumbent(NamedTuple):
     """The best placement that an episode has measured so far."""
 
     positions: Array  # (B, W·N)
@@ -41,8 +41,8 @@ class View(NamedTuple):
     devices: Array  # (B, M, 2) reported positions
     lower: Array  # (B, W·N) least position that each antenna can reach
     upper: Array  # (B, W·N) greatest
-    course: Course | None = None
-    recall: Recall | None = None
+    tracking: TrackingView | None = None
+    incumbent: Incumbent | None = None
 
 
 def whole_waveguide(scenario: Scenario, devices: Array) -> View:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.channel.paths import guide_amplitude, is_hidden, path, shaded
+from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, with_blockage
 from pinch_env.model.physics import Layout, Physics
 
 
@@ -27,14 +27,14 @@ def channel_matrix(
 @kernel
 def _fill_channel(
     fields: tuple,
-    room: tuple,
+    geometry: tuple,
     devices: Array,
     positions: Array,
     aligned: bool,
     channel: Array,
     snr: Array,
 ) -> None:
-    physics, layout = Physics(*fields), Layout(*room)
+    physics, layout = Physics(*fields), Layout(*geometry)
     batch, guides, count = channel.shape
     antennas = positions.shape[1] // guides
     # Every path of a drop side by side, so that they go through the vector units together.
@@ -49,8 +49,8 @@ def _fill_channel(
                 for m in range(count):
                     along[k], across[k] = devices[b, m, 0], devices[b, m, 1] - layout.guide_y[w]
                     x[k] = positions[b, n]
-                    hidden = is_hidden(layout, w, along[k], devices[b, m, 1], x[k])
-                    amplitude[k] = shaded(layout, hidden, left)
+                    is_blocked = pillar_blocks(layout, w, along[k], devices[b, m, 1], x[k])
+                    amplitude[k] = with_blockage(layout, is_blocked, left)
                     k += 1
         for k in range(len(x)):
             direct = path(physics, along[k], across[k], x[k], amplitude[k])

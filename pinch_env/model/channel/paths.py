@@ -27,8 +27,8 @@ class Path(NamedTuple):
 class Slope(NamedTuple):
     """A path's derivative along the waveguide is the path times growth + j spin."""
 
-    growth: float  # nepers/m
-    spin: float  # rad/m
+    amplitude_slope: float  # nepers/m
+    phase_slope: float  # rad/m
     direction: float  # dr/dx
 
 
@@ -69,15 +69,15 @@ def path(physics: Physics, device_x: float, across: float, x: float, amplitude: 
 @inline_kernel
 def slope(physics: Physics, device_x: float, r: float, x: float) -> Slope:
     direction = (x - device_x) / r
-    spin = 2 * math.pi * (direction * physics.air_turns_per_m + physics.guide_turns_per_m)
-    return Slope(-direction / r - physics.nepers_per_m, spin, direction)
+    phase_slope = 2 * math.pi * (direction * physics.air_turns_per_m + physics.guide_turns_per_m)
+    return Slope(-direction / r - physics.nepers_per_m, phase_slope, direction)
 
 
 @inline_kernel
 def phase_terms(physics: Physics, at: Slope, r: float, move: float) -> tuple[float, float, float]:
     """The first three terms of Taylor's series of φ / 2π, for an antenna that moves `move` m."""
     second = move * physics.air_turns_per_m * (1 - at.direction**2) * move / (2 * r)
-    return at.spin * move / (2 * math.pi), second, -second * at.direction * move / r
+    return at.phase_slope * move / (2 * math.pi), second, -second * at.direction * move / r
 
 
 @inline_kernel
@@ -92,13 +92,13 @@ def magnitude_gradient(offsets: Array) -> Array:
 
 
 @inline_kernel
-def is_hidden(layout: Layout, guide: int, device_x: float, device_y: float, x: float) -> bool:
+def pillar_blocks(layout: Layout, guide: int, device_x: float, device_y: float, x: float) -> bool:
     return blocked(layout.pillars, device_x, device_y, x, layout.guide_y[guide])
 
 
 @inline_kernel
-def shaded(layout: Layout, hidden: bool, amplitude: float) -> float:
-    return amplitude * layout.shade if hidden else amplitude
+def with_blockage(layout: Layout, is_blocked: bool, amplitude: float) -> float:
+    return amplitude * layout.blocked_amplitude if is_blocked else amplitude
 
 
 @inline_kernel
@@ -140,7 +140,7 @@ def fill_paths(
             real[k] = -abs(real[k]) if hit else real[k]
     if len(pillars):
         for k in range(len(x)):
-            real[k] = shaded(layout, real[k] < 0, abs(real[k]))
+            real[k] = with_blockage(layout, real[k] < 0, abs(real[k]))
     if aligned:
         for k in range(len(x)):
             real[k] = path(physics, device_x, device_y - guide_y, x[k], real[k]).size

@@ -13,7 +13,7 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env._support.kernels.simd_math import log1p, unit_phasor
 from pinch_env.model.access import rule_of
-from pinch_env.model.channel.paths import guide_amplitude, is_hidden, path, shaded, slope
+from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, slope, with_blockage
 from pinch_env.model.geometry.placement import (
     by_waveguide,
     clusters_above,
@@ -25,7 +25,7 @@ from pinch_env.model.geometry.placement import (
 from pinch_env.model.physics import Hidden, Layout, Physics
 from pinch_env.model.scenario import Scenario, hidden_of, layout_of, physics_of
 
-_LEAK_PRICE = 0.7  # chosen on validation drops of PinchingFading-v0
+_LEAKAGE_WEIGHT = 0.7  # chosen on validation drops of PinchingFading-v0
 _OFFSETS = np.linspace(-0.4, 0.4, 13)  # heights
 _TURNS = np.arange(0, 5.1, 0.08)  # of the waveguide's phase, beyond the least gap
 _TINY = 1e-150
@@ -70,17 +70,17 @@ def _aim(settings: tuple, error: float, devices: Array, own: Array, gaps: Array,
                 for m in range(devices.shape[1]):
                     px, py = devices[b, m, 0], devices[b, m, 1]
                     left = guide_amplitude(physics, centre) * math.sqrt(physics.snr_scale[m])
-                    left = shaded(layout, is_hidden(layout, w, px, py, centre), left)
+                    left = with_blockage(layout, pillar_blocks(layout, w, px, py, centre), left)
                     direct = path(physics, px, py - layout.guide_y[w], centre, left)
-                    spin = slope(physics, px, direct.range, centre).spin
-                    blur = 2 * math.pi * physics.air_turns_per_m * error / direct.range
-                    _fill_gain(size, spin, blur, hidden.direct**2, gaps, gain)
+                    phase_slope = slope(physics, px, direct.range, centre).phase_slope
+                    phase_spread = 2 * math.pi * physics.air_turns_per_m * error / direct.range
+                    _fill_gain(size, phase_slope, phase_spread, hidden.direct**2, gaps, gain)
                     target, kept = (wanted, 0.0) if m == own[b, w] else (leak, 1.0)
                     for k in range(len(gaps)):
                         before = target[k] if kept else _TINY
                         target[k] = before + direct.size**2 * gain[k]
                 for k in range(len(gaps)):
-                    gain[k] = log1p(wanted[k] / _TINY) - _LEAK_PRICE * leak[k] / wanted[k]
+                    gain[k] = log1p(wanted[k] / _TINY) - _LEAKAGE_WEIGHT * leak[k] / wanted[k]
                 for k in range(len(gaps)):
                     if gain[k] > best:
                         best = gain[k]
@@ -90,16 +90,22 @@ def _aim(settings: tuple, error: float, devices: Array, own: Array, gaps: Array,
 
 @kernel
 def _fill_gain(
-    size: int, spin: float, blur: float, direct: float, gaps: Array, gain: Array
+    size: int, phase_slope: float, phase_spread: float, direct: float, gaps: Array, gain: Array
 ) -> None:
     """The mean power of `size` even antennas, whose phases part by spin ± blur rad/m."""
     gain.fill(size)
     for lag in range(1, size):
         for k in range(len(gaps)):
             apart = lag * gaps[k]
-            kept = 1 / (1 + (apart * blur) ** 2 / 16) ** 8  # exp(−v / 2), in a form that vectorises
+            kept = (
+                1 / (1 + (apart * phase_spread) ** 2 / 16) ** 8
+            )  # exp(−v / 2), in a form that vectorises
             gain[k] += (
-                2 * (size - lag) * direct * kept * unit_phasor(apart * spin / (2 * math.pi))[0]
+                2
+                * (size - lag)
+                * direct
+                * kept
+                * unit_phasor(apart * phase_slope / (2 * math.pi))[0]
             )
     for k in range(len(gaps)):
         gain[k] = max(gain[k], 0.0)

@@ -51,8 +51,8 @@ def draw_devices(scenario: Scenario, rng: np.random.Generator, count: int) -> Ar
 
 def clear_of_pillars(scenario: Scenario, starts: Array, points: Array) -> None:
     """Redraw contiguous uniform `points` in place, until each is in sight of its start."""
-    room = layout_of(scenario).pillars, scenario.area_length, scenario.area_width
-    redraw_blocked(*room, starts.reshape(-1, 2), points.reshape(-1, 2))
+    geometry = layout_of(scenario).pillars, scenario.area_length, scenario.area_width
+    redraw_blocked(*geometry, starts.reshape(-1, 2), points.reshape(-1, 2))
 
 
 def add_error(scenario: Scenario, rng: np.random.Generator, devices: Array) -> Array:

@@ -32,7 +32,7 @@ def segment_ends(physics: Physics, n: int) -> tuple[float, float]:
 
 
 @inline_kernel
-def landing_ends(physics: Physics, x: float) -> tuple[float, float]:
+def error_limits(physics: Physics, x: float) -> tuple[float, float]:
     """The ends of the waveguide or the segment on which x lies."""
     feed, length = feed_of(physics, x), physics.length / physics.segments
     if feed + 1.5 * length > physics.length:

@@ -16,19 +16,19 @@ from pinch_env._support.kernels.simd_math import unit_phasor
 from pinch_env.model.channel.paths import (
     distance,
     guide_amplitude,
-    is_hidden,
     path,
     phase_turns,
-    shaded,
+    pillar_blocks,
+    with_blockage,
 )
-from pinch_env.model.geometry.segments import landing_ends
+from pinch_env.model.geometry.segments import error_limits
 from pinch_env.model.physics import Hidden, Layout, Physics
 
 RAYS = 16
 CELL_M = 1.0  # of waveguide and of floor, within which paths share their fate
 _LANES = 128
 # Append only: these are part of every seeded room.
-_RAY, _BLOCKAGE, _LANDING = range(3)
+_RAY, _BLOCKAGE, _ANTENNA_ERROR = range(3)
 
 
 @inline_kernel
@@ -63,15 +63,17 @@ def _ray(physics: Physics, stream: np.uint64, px: float, py: float) -> tuple[flo
 
 
 @kernel
-def landed(fields: tuple, std: float, seeds: Array, moves: Array, positions: Array) -> Array:
+def with_antenna_error(
+    fields: tuple, std: float, seeds: Array, moves: Array, positions: Array
+) -> Array:
     """Where antennas (B, A) stand after their `moves` (B, A), stopped by their waveguide's ends."""
     physics, result = Physics(*fields), np.empty_like(positions)
     for b in range(len(positions)):
         for n in range(positions.shape[1]):
-            bits = scrambled(seeds[b] + _key(_LANDING, n, moves[b, n], 0))
+            bits = scrambled(seeds[b] + _key(_ANTENNA_ERROR, n, moves[b, n], 0))
             radius = math.sqrt(2 * exponential(uniform_at(bits, 0, 31)))
             error = std * radius * unit_phasor(uniform_at(bits, 32, 31))[0]
-            lower, upper = landing_ends(physics, positions[b, n])
+            lower, upper = error_limits(physics, positions[b, n])
             result[b, n] = min(max(positions[b, n] + error, lower), upper)
     return result
 
@@ -88,7 +90,7 @@ def blocked_paths(
             px, py = devices[m, 0], devices[m, 1]
             r = distance(physics, px, py - layout.guide_y[w], x[n])
             chance = _by_chance(hidden, seed + _key(_BLOCKAGE, w, m, 0), x[n], px, py, r)
-            result[n, m] = chance or is_hidden(layout, w, px, py, x[n])
+            result[n, m] = chance or pillar_blocks(layout, w, px, py, x[n])
     return result
 
 
@@ -131,8 +133,8 @@ def true_paths(
                     for i in range(size if hidden.blockage_per_m or len(layout.pillars) else 0):
                         r = distance(physics, px[i], py[i] - guide_y, places[n, i])
                         cut = _by_chance(hidden, streams[i] + key, places[n, i], px[i], py[i], r)
-                        cut |= is_hidden(layout, w, px[i], py[i], places[n, i])
-                        amplitude[i] = shaded(layout, cut, hidden.direct)
+                        cut |= pillar_blocks(layout, w, px[i], py[i], places[n, i])
+                        amplitude[i] = with_blockage(layout, cut, hidden.direct)
                     for i in range(size):
                         clear = path(
                             physics, px[i], py[i] - guide_y, places[n, i], scale * left[n, i]
@@ -189,7 +191,7 @@ def summed(paths: Array, guides: int) -> tuple[Array, Array]:
 
 
 @kernel
-def room_seeds(seed: np.uint64, devices: Array) -> Array:
+def realisation_seeds(seed: np.uint64, devices: Array) -> Array:
     """(B,): a seed of each drop's own, whatever its place in the batch."""
     seeds = np.empty(len(devices), np.uint64)
     for b in range(len(devices)):

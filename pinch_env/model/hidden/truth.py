@@ -12,8 +12,14 @@ from pinch_env._support.checks import Array
 from pinch_env.model.channel.matrix import channel_matrix
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL
 from pinch_env.model.geometry.drops import add_error
-from pinch_env.model.hidden.draws import blocked_paths, landed, room_seeds, summed, true_paths
-from pinch_env.model.rates import Service, as_fixed_array, score, serve
+from pinch_env.model.hidden.draws import (
+    blocked_paths,
+    realisation_seeds,
+    summed,
+    true_paths,
+    with_antenna_error,
+)
+from pinch_env.model.rates import Score, as_fixed_array, score, serve
 from pinch_env.model.scenario import (
     Scenario,
     hidden_of,
@@ -44,7 +50,8 @@ class Truth:
     def seeded(cls, scenario: Scenario, devices: Array, seed: int) -> "Truth":
         """Each room depends on the seed and on its own drop alone."""
         return cls(
-            devices, room_seeds(np.uint64(seed), devices) if hides_channel(scenario) else None
+            devices,
+            realisation_seeds(np.uint64(seed), devices) if hides_channel(scenario) else None,
         )
 
     def repeated(self, count: int) -> "Truth":
@@ -53,7 +60,7 @@ class Truth:
         seeds, moves = (None if part is None else part.repeat(count, axis=0) for part in parts)
         return Truth(self.devices.repeat(count, axis=0), seeds, moves)
 
-    def score(self, scenario: Scenario, positions: Array, combining: int = COHERENT) -> Service:
+    def score(self, scenario: Scenario, positions: Array, combining: int = COHERENT) -> Score:
         """Aligned phases are a fiction that guides searches and rewards, in the clear room."""
         if not scenario._hides_channel or combining == ALIGNED:
             return score(scenario, self.devices, positions, combining)
@@ -69,15 +76,15 @@ class Truth:
             return channel_matrix(
                 physics_of(scenario), layout_of(scenario), self.devices, positions
             )
-        paths = self.paths(scenario, self.landed(scenario, positions))
+        paths = self.paths(scenario, self.with_antenna_error(scenario, positions))
         return summed(paths, scenario.num_waveguides)
 
-    def landed(self, scenario: Scenario, positions: Array) -> Array:
+    def with_antenna_error(self, scenario: Scenario, positions: Array) -> Array:
         if not (std := scenario.antenna_error_std):
             return positions
         assert self.seeds is not None
         moves = np.zeros(positions.shape, np.int64) if self.moves is None else self.moves
-        return landed(tuple(physics_of(scenario)), std, self.seeds, moves, positions)
+        return with_antenna_error(tuple(physics_of(scenario)), std, self.seeds, moves, positions)
 
     def paths(self, scenario: Scenario, x: Array, guide: int | None = None) -> Array:
         """(B, K, M), for antennas that stand at x (B, K): on all waveguides, or on one."""
@@ -104,7 +111,7 @@ def draw_seeds(rng: np.random.Generator, count: int) -> Array:
     return rng.integers(2**64, size=count, dtype=np.uint64)
 
 
-def likely_rooms(
+def sample_realisations(
     scenario: Scenario, reported: Array, count: int, rng: np.random.Generator
 ) -> Truth:
     """`count` rooms in a row for each of the drops (B, M, 2)."""
@@ -112,13 +119,13 @@ def likely_rooms(
     return Truth(devices, draw_seeds(rng, len(devices)) if hides_channel(scenario) else None)
 
 
-def expected_values(scenario: Scenario, rooms: Truth, placements: Array) -> Array:
+def expected_values(scenario: Scenario, realisations: Truth, placements: Array) -> Array:
     """Each of the placements (P, W·N) scored in all the rooms, and averaged: (P,)."""
-    count = len(rooms.devices)
+    count = len(realisations.devices)
     size = max(1, _CHUNK_PATHS // (count * scenario.num_devices * placements.shape[1]))
     means = []
     for start in range(0, len(placements), size):
         chunk = placements[start : start + size]
-        values = rooms.repeated(len(chunk)).score(scenario, np.tile(chunk, (count, 1))).value
+        values = realisations.repeated(len(chunk)).score(scenario, np.tile(chunk, (count, 1))).value
         means.append(values.reshape(count, -1).mean(axis=0))
     return np.concatenate(means)

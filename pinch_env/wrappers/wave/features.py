@@ -8,11 +8,11 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env.model.channel.paths import (
     guide_amplitude,
-    is_hidden,
     path,
     phase_terms,
-    shaded,
+    pillar_blocks,
     slope,
+    with_blockage,
 )
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.wrappers.wave.layout import LEVEL_NEPERS, MAX_TURNS, Pair
@@ -60,8 +60,8 @@ def fill_paths(
             left = guide_amplitude(physics, x)
             for m in range(count):
                 device_x, device_y = devices[b, m, 0], devices[b, m, 1]
-                hidden = is_hidden(layout, w, device_x, device_y, x)
-                amplitude = shaded(layout, hidden, amplitudes[b, m] * left) + _TINY
+                is_blocked = pillar_blocks(layout, w, device_x, device_y, x)
+                amplitude = with_blockage(layout, is_blocked, amplitudes[b, m] * left) + _TINY
                 direct = path(physics, device_x, device_y - layout.guide_y[w], x, amplitude)
                 paths[b, n, m] = direct.size if coarse else complex(direct.real, direct.imaginary)
                 channel[b, w, m] += paths[b, n, m]
@@ -71,18 +71,22 @@ def fill_paths(
                 pairs[b, n, m, Pair.DIRECTION.value] = derivative.direction
                 pairs[b, n, m, Pair.NEARNESS.value] = physics.height / r
                 pairs[b, n, m, Pair.OFFSET.value] = _squash((x - device_x) / physics.height)
-                pairs[b, n, m, Pair.BLOCKED.value] = hidden
-                pairs[b, n, m, Pair.PULL.value] = _squash(2 * physics.height * derivative.growth)
+                pairs[b, n, m, Pair.BLOCKED.value] = is_blocked
+                pairs[b, n, m, Pair.GRADIENT.value] = _squash(
+                    2 * physics.height * derivative.amplitude_slope
+                )
                 if not coarse:
                     first, second, third = phase_terms(physics, derivative, r, reach)
                     pairs[b, n, m, Pair.SLOPE.value] = max(-1.0, min(1.0, first / MAX_TURNS))
-                    pairs[b, n, m, Pair.CURVE.value] = min(1.0, second / MAX_TURNS)
-                    pairs[b, n, m, Pair.TWIST.value] = max(-1.0, min(1.0, third / MAX_TURNS))
+                    pairs[b, n, m, Pair.QUADRATIC.value] = min(1.0, second / MAX_TURNS)
+                    pairs[b, n, m, Pair.CUBIC.value] = max(-1.0, min(1.0, third / MAX_TURNS))
     return paths, channel, aligned
 
 
 @kernel
-def fill_sums(paths: Array, channel: Array, aligned: Array, unspoilt: Array, pairs: Array) -> None:
+def fill_sums(
+    paths: Array, channel: Array, aligned: Array, sinr_share: Array, pairs: Array
+) -> None:
     """Fill what compares a path with its device's sum, and a device with the others."""
     batch, antennas, count = paths.shape
     guides, present, ideal = channel.shape[1], np.empty(count), np.empty(count)
@@ -93,13 +97,13 @@ def fill_sums(paths: Array, channel: Array, aligned: Array, unspoilt: Array, pai
             for w in range(guides):
                 present[m] += _size(channel[b, w, m]) ** 2
                 ideal[m] += aligned[b, w, m] ** 2
-            weakest = min(weakest, present[m] * unspoilt[b, m])
+            weakest = min(weakest, present[m] * sinr_share[b, m])
             weakest_ideal = min(weakest_ideal, ideal[m])
         for m in range(count):
             coherence = min(1.0, math.sqrt(present[m] / ideal[m]))
             shortfall = -math.log(1.005 - coherence) / 5.4
             level = max(-1.0, min(1.0, math.log(ideal[m]) / LEVEL_NEPERS))
-            weakness = weakest / (present[m] * unspoilt[b, m])
+            weakness = weakest / (present[m] * sinr_share[b, m])
             ideal_weakness = math.sqrt(weakest_ideal / ideal[m])
             for n in range(antennas):
                 w, row, own = n * guides // antennas, pairs[b, n, m], paths[b, n, m]
@@ -114,7 +118,7 @@ def fill_sums(paths: Array, channel: Array, aligned: Array, unspoilt: Array, pai
                     2 * coherence - 1,
                     2 * shortfall - 0.99,
                 )
-                row[Pair.LEVEL.value], row[Pair.UNSPOILT.value] = level, unspoilt[b, m]
+                row[Pair.LEVEL.value], row[Pair.SINR_SHARE.value] = level, sinr_share[b, m]
                 row[Pair.WEAKNESS.value] = 2 * math.sqrt(weakness) - 1
                 row[Pair.WEAKEST.value] = weakness**6
                 row[Pair.ALIGNED_WEAKNESS.value] = 2 * ideal_weakness - 1

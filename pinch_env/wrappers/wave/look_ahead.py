@@ -9,8 +9,8 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
-from pinch_env.envs.tasks.view import Course
-from pinch_env.model.channel.paths import is_hidden, path, shaded
+from pinch_env.envs.tasks.view import TrackingView
+from pinch_env.model.channel.paths import path, pillar_blocks, with_blockage
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.scenario import Scenario, layout_of, physics_of
 from pinch_env.wrappers.wave.layout import AHEAD_FEATURES
@@ -31,12 +31,12 @@ class Later(enum.IntEnum):
 _LATER_FEATURES = len(Later)
 
 
-def look_ahead(scenario: Scenario, course: Course, devices: Array, order: Array) -> Array:
+def look_ahead(scenario: Scenario, tracking: TrackingView, devices: Array, order: Array) -> Array:
     """(B, A, M, AHEAD_FEATURES), with the devices in `order`."""
-    future = np.take_along_axis(course.predicted(devices, _SECONDS), order[:, None, :, None], 2)
-    out = np.empty((*course.antennas.shape, devices.shape[1], AHEAD_FEATURES), np.float32)
-    speed = course.motion.antenna_speed
-    _fill(physics_of(scenario), layout_of(scenario), future, course.antennas, speed, out)
+    future = np.take_along_axis(tracking.predicted(devices, _SECONDS), order[:, None, :, None], 2)
+    out = np.empty((*tracking.antennas.shape, devices.shape[1], AHEAD_FEATURES), np.float32)
+    speed = tracking.motion.antenna_speed
+    _fill(physics_of(scenario), layout_of(scenario), future, tracking.antennas, speed, out)
     return out
 
 
@@ -44,7 +44,9 @@ def look_ahead(scenario: Scenario, course: Course, devices: Array, order: Array)
 def _nearness(physics: Physics, layout: Layout, device: Array, x: float, guide: int) -> float:
     """Height ÷ distance, and next to nothing behind a pillar."""
     x = min(max(x, 0.0), physics.length)
-    amplitude = shaded(layout, is_hidden(layout, guide, device[0], device[1], x), physics.height)
+    amplitude = with_blockage(
+        layout, pillar_blocks(layout, guide, device[0], device[1], x), physics.height
+    )
     return path(physics, device[0], device[1] - layout.guide_y[guide], x, amplitude).size
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.envs.tasks.view import Recall, View
+from pinch_env.envs.tasks.view import Incumbent, View
 from pinch_env.model.access import rule_of
 from pinch_env.model.geometry.placement import by_waveguide, spread_out
 from pinch_env.model.scenario import Scenario, layout_of
-from pinch_env.wrappers.pass_state import Draft
+from pinch_env.wrappers.pass_state import PassState
 from pinch_env.wrappers.passes import Passes
 from pinch_env.wrappers.wave.features import fill_interference, fill_paths, fill_sums
 from pinch_env.wrappers.wave.layout import Antenna, Header, Pair, observation_size, split
@@ -47,25 +47,25 @@ class Correction:
         return np.ascontiguousarray(by_guide.sum(axis=3).swapaxes(1, 2))
 
 
-def make_draft(scenario: Scenario, passes: Passes, view: View) -> Draft:
-    return (Draft if passes.features == "basic" else WaveDraft)(scenario, passes, view)
+def start_passes(scenario: Scenario, passes: Passes, view: View) -> PassState:
+    return (PassState if passes.features == "basic" else WavePassState)(scenario, passes, view)
 
 
-class WaveDraft(Draft):
+class WavePassState(PassState):
     def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
         super().__init__(scenario, passes, view)
         self._devices = np.take_along_axis(view.devices, self.order[..., None], 1)
         self._amplitudes = np.sqrt(self._physics.snr_scale)[self.order]
         self._ahead = None
         if passes.features == "look-ahead":
-            assert view.course is not None
-            self._ahead = look_ahead(scenario, view.course, view.devices, self.order)
+            assert view.tracking is not None
+            self._ahead = look_ahead(scenario, view.tracking, view.devices, self.order)
         self._limits = [self._limit(index) for index in range(passes.count)]
         self._reach = [self._on_step(limit) for limit in self._limits]
-        self._correction = self._corrected_by(view.recall) if view.recall else None
+        self._correction = self._corrected_by(view.incumbent) if view.incumbent else None
 
     def observe(self) -> Array:
-        scenario, course, (batch, size) = self.scenario, self.view.course, self.positions.shape
+        scenario, tracking, (batch, size) = self.scenario, self.view.tracking, self.positions.shape
         shape = batch, observation_size(scenario.num_devices, size, self._ahead is not None)
         observations = np.zeros(shape, np.float32)
         observations[:, Header.PER_DEVICE] = 1 / scenario.num_devices
@@ -75,78 +75,96 @@ class WaveDraft(Draft):
         header[:, Header.COARSE] = coarse
         header[:, Header.PROGRESS] = 2 * self.passes_done / self.passes.count - 1
         header[:, Header.REACH] = reach / (scenario.height + reach)
-        if course is not None:
-            header[:, Header.PRICE] = math.tanh(course.motion.move_cost)
+        if tracking is not None:
+            header[:, Header.MOVE_COST] = math.tanh(tracking.motion.move_cost)
             antennas[..., Antenna.ORIGIN] = np.clip(
-                (course.antennas - self.positions) / reach, -1, 1
+                (tracking.antennas - self.positions) / reach, -1, 1
             )
-        self._fill_room(antennas, reach, coarse)
-        if recall := self.view.recall:
-            self._fill_recall(header, antennas, recall, coarse)
+        self._fill_clearance(antennas, reach, coarse)
+        if incumbent := self.view.incumbent:
+            self._fill_incumbent(header, antennas, incumbent, coarse)
         geometry = self._physics, layout_of(scenario), self._devices, self._amplitudes
         paths, channel, aligned = fill_paths(*geometry, self.positions, reach, coarse, pairs)
-        unspoilt = np.ones_like(self._amplitudes)
+        sinr_share = np.ones_like(self._amplitudes)
         if self._correction and not coarse:
             paths = self._correction.applied(self.positions, paths)
             channel = self._correction.summed(paths)
         if (rule := rule_of(scenario)).couples(scenario) and not coarse:
             part = math.sqrt(1 / scenario.num_devices) if rule.splits_power else 1.0
-            unspoilt = fill_interference(paths * part, channel * part, pairs)
-        fill_sums(paths, channel, aligned, unspoilt, pairs)
+            sinr_share = fill_interference(paths * part, channel * part, pairs)
+        fill_sums(paths, channel, aligned, sinr_share, pairs)
         if self._ahead is not None:
             pairs[..., len(Pair) :] = self._ahead
         return observations
 
     def move_to(self, target: Array) -> None:
         """Once something is measured, a coarse move would leave all that is known of the phases."""
-        if (recall := self.view.recall) and 0 < self.passes_done <= len(self.passes.coarse):
-            target = np.where(self._holds(recall)[:, None], self.positions, target)
+        if (incumbent := self.view.incumbent) and 0 < self.passes_done <= len(self.passes.coarse):
+            target = np.where(self._holds(incumbent)[:, None], self.positions, target)
         super().move_to(target)
 
-    def _holds(self, recall: Recall) -> Array:
-        assert self.view.course is not None
-        return (recall.slot > 0) & ~self.view.course.speeds.any(axis=1)
+    def _holds(self, incumbent: Incumbent) -> Array:
+        assert self.view.tracking is not None
+        return (incumbent.slot > 0) & ~self.view.tracking.speeds.any(axis=1)
 
-    def _corrected_by(self, recall: Recall) -> Correction:
+    def _corrected_by(self, incumbent: Incumbent) -> Correction:
         geometry = self._physics, layout_of(self.scenario), self._devices, self._amplitudes
         unused = np.empty((*self.positions.shape, self.order.shape[1], len(Pair)), np.float32)
-        paths = fill_paths(*geometry, recall.positions, 1.0, False, unused)[0]
-        measured = np.take_along_axis(recall.channel, self.order[:, None], 2)
-        return Correction(self.scenario, recall.positions, paths, measured)
+        paths = fill_paths(*geometry, incumbent.positions, 1.0, False, unused)[0]
+        measured = np.take_along_axis(incumbent.channel, self.order[:, None], 2)
+        return Correction(self.scenario, incumbent.positions, paths, measured)
 
-    def _fill_recall(self, header: Array, antennas: Array, recall: Recall, coarse: bool) -> None:
+    def _fill_incumbent(
+        self, header: Array, antennas: Array, incumbent: Incumbent, coarse: bool
+    ) -> None:
         """The episode's time takes the place of the price: late in it, a try cannot repay."""
-        assert self.view.course is not None
-        slots, reach = self.view.course.motion.episode_slots, self._reach[self.passes_done]
-        header[:, Header.PRICE] = np.where(recall.slot, np.minimum(recall.slot / slots, 1), -1)
-        antennas[..., Antenna.ORIGIN] = np.clip((recall.positions - self.positions) / reach, -1, 1)
+        assert self.view.tracking is not None
+        slots, reach = self.view.tracking.motion.episode_slots, self._reach[self.passes_done]
+        header[:, Header.MOVE_COST] = np.where(
+            incumbent.slot, np.minimum(incumbent.slot / slots, 1), -1
+        )
+        antennas[..., Antenna.ORIGIN] = np.clip(
+            (incumbent.positions - self.positions) / reach, -1, 1
+        )
         # The same best placement must not give the same try in every slot.
         count = (
-            np.arange(antennas.shape[1]) + recall.slot[:, None] * _SLOT_STRIDE + self.passes_done
+            np.arange(antennas.shape[1]) + incumbent.slot[:, None] * _SLOT_STRIDE + self.passes_done
         )
         antennas[..., Antenna.TURN] = count**2 * _GOLDEN_RATIO % 1
         if coarse:
-            antennas[self._holds(recall), :, Antenna.ROOM_LEFT : Antenna.ROOM_RIGHT + 1] = 0
+            antennas[
+                self._holds(incumbent), :, Antenna.CLEARANCE_LEFT : Antenna.CLEARANCE_RIGHT + 1
+            ] = 0
 
-    def _fill_room(self, antennas: Array, reach: float, coarse: bool) -> None:
+    def _fill_clearance(self, antennas: Array, reach: float, coarse: bool) -> None:
         """In a fine pass an antenna keeps to its half of each gap, so that none can collide.
 
         In clusters neighbours take turns instead, so that each sees the gap that it would make.
         """
         turn = (np.arange(antennas.shape[1]) + self.passes_done) % 2
         takes_turns: Array | bool = self.passes.start in ("clusters", "beams")
-        if self.view.recall is not None:  # on a measured channel they all move, to turn it
-            takes_turns = takes_turns & (self.view.recall.slot == 0)[:, None]
+        if self.view.incumbent is not None:  # on a measured channel they all move, to turn it
+            takes_turns = takes_turns & (self.view.incumbent.slot == 0)[:, None]
         scenario, x, view = self.scenario, self.positions, self.view
         gaps = np.full((len(x), scenario.num_waveguides, scenario.num_antennas + 1), np.inf)
         gaps[..., 1:-1] = np.maximum(np.diff(by_waveguide(scenario, x)) - self._physics.pitch, 0)
-        for room, gap, way, side in (
-            (Antenna.ROOM_LEFT, Antenna.GAP_LEFT, x - view.lower, gaps[..., :-1].reshape(x.shape)),
-            (Antenna.ROOM_RIGHT, Antenna.GAP_RIGHT, view.upper - x, gaps[..., 1:].reshape(x.shape)),
+        for clearance, gap, way, side in (
+            (
+                Antenna.CLEARANCE_LEFT,
+                Antenna.GAP_LEFT,
+                x - view.lower,
+                gaps[..., :-1].reshape(x.shape),
+            ),
+            (
+                Antenna.CLEARANCE_RIGHT,
+                Antenna.GAP_RIGHT,
+                view.upper - x,
+                gaps[..., 1:].reshape(x.shape),
+            ),
         ):
             if not coarse:
                 way = np.where(takes_turns, np.minimum(way, side) * turn, np.minimum(way, side / 2))
-            antennas[..., room] = (
+            antennas[..., clearance] = (
                 np.clip(way, 0, min(reach, self._limits[self.passes_done])) / reach
             )
             antennas[..., gap] = 2 / (1 + 4 * side / scenario.height) - 1
@@ -158,8 +176,8 @@ class WaveDraft(Draft):
         if index >= len(self.passes.coarse):
             reach *= min(1.0, 2.4 / (1 + scenario.refractive_index))  # as many points a turn
             reach = min(reach, _EXTRAPOLATION * scenario.height)
-        if course := self.view.course:
-            reach = min(reach, course.motion.antenna_speed * course.motion.slot_seconds)
+        if tracking := self.view.tracking:
+            reach = min(reach, tracking.motion.antenna_speed * tracking.motion.slot_seconds)
         return reach
 
     def _on_step(self, reach: float) -> float:
@@ -170,12 +188,12 @@ class WaveDraft(Draft):
         return half * step * max(1, round(reach / half / step))
 
     def _start(self) -> Array:
-        if (recall := self.view.recall) is not None:  # at first a turn apart, and so in phase
+        if (incumbent := self.view.incumbent) is not None:  # at first a turn apart, and so in phase
             turn = self.scenario.wavelength / self.scenario.refractive_index
-            first = spread_out(self.scenario, recall.positions.copy(), turn)
-            return np.where(recall.slot[:, None] > 0, recall.positions, first)
-        if self.view.course is not None:
-            return self.view.course.antennas
+            first = spread_out(self.scenario, incumbent.positions.copy(), turn)
+            return np.where(incumbent.slot[:, None] > 0, incumbent.positions, first)
+        if self.view.tracking is not None:
+            return self.view.tracking.antennas
         start, scenario = super()._start(), self.scenario
         if self.passes.start != "devices":
             return start

@@ -12,7 +12,7 @@ from pinch_env._support.kernels.jit import inline_kernel, kernel, summing_kernel
 from pinch_env._support.kernels.simd_math import unit_phasor_single
 from pinch_env.wrappers.wave.layout import MAX_TURNS, Antenna, Pair
 
-OUT_OF_ROOM = -1e9
+INFEASIBLE = -1e9
 LINEAR, SQUARE, KINK = range(3)  # α, β and ρ
 
 
@@ -25,8 +25,8 @@ def _terms(pairs: Array, b: int, n: int, m: int) -> tuple[np.float32, np.float32
     turns = np.float32(MAX_TURNS)
     return (
         turns * pairs[b, n, m, Pair.SLOPE.value],
-        turns * pairs[b, n, m, Pair.CURVE.value],
-        turns * pairs[b, n, m, Pair.TWIST.value],
+        turns * pairs[b, n, m, Pair.QUADRATIC.value],
+        turns * pairs[b, n, m, Pair.CUBIC.value],
     )
 
 
@@ -50,10 +50,10 @@ def fill_scores(
                             t[k] * (slope + t[k] * (curve + t[k] * twist))
                         )
                         out[k] += real * cosine - imaginary * sine
-            least = -antennas[b, n, Antenna.ROOM_LEFT.value] - np.float32(1e-6)
-            most = antennas[b, n, Antenna.ROOM_RIGHT.value] + np.float32(1e-6)
+            least = -antennas[b, n, Antenna.CLEARANCE_LEFT.value] - np.float32(1e-6)
+            most = antennas[b, n, Antenna.CLEARANCE_RIGHT.value] + np.float32(1e-6)
             for k in range(len(t)):
-                out[k] = out[k] if (t[k] >= least) & (t[k] <= most) else np.float32(OUT_OF_ROOM)
+                out[k] = out[k] if (t[k] >= least) & (t[k] <= most) else np.float32(INFEASIBLE)
 
 
 @summing_kernel

@@ -1,6 +1,6 @@
 """The engine for any system: many placements race through ever finer tables.
 
-A stage says what a descent looks at, and `Widths` how many placements go through each.
+A stage says what a descent looks at, and `Counts` how many placements go through each.
 """
 
 import dataclasses
@@ -9,19 +9,19 @@ import math
 import numpy as np
 
 from baselines.interface import Problem
-from baselines.solvers.elementwise.descent import Toll
-from baselines.solvers.search.any_system.population import Race, Stage
-from baselines.solvers.search.any_system.random_search import jump
+from baselines.solvers.elementwise.descent import MovePenalty
+from baselines.solvers.search.any_system.population import Population, Stage
+from baselines.solvers.search.any_system.random_search import improve_at_random
 from baselines.solvers.search.any_system.starts import starts
-from baselines.solvers.search.regime import is_crowded, is_odd
+from baselines.solvers.search.regime import is_overloaded, needs_wide_search
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 
-_SCATTER = Stage(points=512, sweeps=4, span=math.inf)
-_HEATS = Stage(points=128, sweeps=3, span=3.0)
-_SEMIFINAL = Stage(points=1024, sweeps=3, span=1.3)
+_WHOLE_RANGE = Stage(points=512, sweeps=4, span=math.inf)
+_SPARSE = Stage(points=128, sweeps=3, span=3.0)
+_MEDIUM = Stage(points=1024, sweeps=3, span=1.3)
 _WIDE_LOBES = Stage(points=3072, sweeps=5)
-_WIDE_FINAL = Stage(points=3072, sweeps=4)
+_WIDE_RESTARTS = Stage(points=3072, sweeps=4)
 _ROUGH_ANCHORS = Stage(points=48, sweeps=3, span=math.inf, aligned=True)
 _ANCHORS = Stage(points=24, sweeps=3, span=0.5, aligned=True)
 _LOBES = Stage(points=1024, sweeps=3)
@@ -29,95 +29,103 @@ _FINAL = Stage(points=1024, sweeps=4)
 _POLISH = Stage(points=16, sweeps=4, zoom=6, sharpness=8.0)
 
 _SHORT_RANGE = 600  # dense points; up to here one table covers all that an antenna can reach
-_SHORT_BUDGET, _SHORT_CHAINS = 1600, (8, 32)  # points times chains; least and most chains
+_SHORT_BUDGET, _SHORT_RESTARTS = 1600, (8, 32)  # points times chains; least and most chains
 _THOROUGH_ZOOM, _THOROUGH_SWEEPS = 4, 6
-_MOST_CHEAPNESS = 8  # times the chains, where a table has very few points
+_MOST_EXTRA_RESTARTS = 8  # times the chains, where a table has very few points
 
 
 @dataclasses.dataclass(frozen=True)
-class Widths:
+class Counts:
     """How many placements, chains or rounds each step has, at an effort of 1."""
 
     starts: int = 24
-    scattered: int = 4  # distinct winners of the scatter that go on
-    thorough_chains: int = 48  # through the whole range, where it is short
-    semifinalists: int = 5
+    distant: int = 4  # distinct winners of the scatter that go on
+    thorough_restarts: int = 48  # through the whole range, where it is short
+    medium_starts: int = 5
     finalists: int = 1
-    wide_chains: int = 4
+    wide_restarts: int = 4
     rough_anchors: int = 6
     anchors: int = 3
-    anchor_chains: int = 3
-    final_chains: int = 8
+    anchor_restarts: int = 3
+    final_restarts: int = 8
     rounds: int = 1  # of the final
 
-    def scaled(self, factor: float) -> "Widths":
-        return Widths(*(math.ceil(width * factor) for width in vars(self).values()))
+    def scaled(self, factor: float) -> "Counts":
+        return Counts(*(math.ceil(width * factor) for width in vars(self).values()))
 
 
 def search(
-    problem: Problem, effort: float, start: Array | None = None, toll: Toll | None = None
+    problem: Problem, effort: float, start: Array | None = None, penalty: MovePenalty | None = None
 ) -> Array:
     """The best placement found, which is no worse than `start`."""
-    scenario, race = problem.scenario, Race(problem, toll)
-    odd, crowded = is_odd(scenario), is_crowded(scenario)
-    factor = math.sqrt(effort) * (2 if crowded else 1)
-    widths = Widths().scaled(factor)
-    field = starts(race, widths.starts, start)
-    race.rank(field[:1])
-    if problem.reach is not None and race.dense_points <= _SHORT_RANGE:
-        chains = np.clip(_SHORT_BUDGET // race.dense_points, *_SHORT_CHAINS)
-        race.run(race.best[None], _FINAL, math.ceil(chains * factor))
-        return _polished(race)
-    scattered = _scatter(race, field, widths) if odd or crowded else field[:0]
+    scenario, population = problem.scenario, Population(problem, penalty)
+    wide, overloaded = needs_wide_search(scenario), is_overloaded(scenario)
+    factor = math.sqrt(effort) * (2 if overloaded else 1)
+    counts = Counts().scaled(factor)
+    placements = starts(population, counts.starts, start)
+    population.rank(placements[:1])
+    if problem.reach is not None and population.dense_points <= _SHORT_RANGE:
+        restarts = np.clip(_SHORT_BUDGET // population.dense_points, *_SHORT_RESTARTS)
+        population.run(population.best[None], _FINAL, math.ceil(restarts * factor))
+        return _polished(population)
+    distant = _scatter(population, placements, counts) if wide or overloaded else placements[:0]
     if rule_of(scenario).couples(scenario) or problem.truth is not None:
         if problem.truth is not None:  # the given start is the clear room's best
-            scattered = np.vstack([scattered, field[:1]])
-        _race_with_phases(race, field, scattered, widths)
-        final, chains, rounds = _WIDE_FINAL, widths.wide_chains, widths.rounds - 1
+            distant = np.vstack([distant, placements[:1]])
+        _descend_with_phases(population, placements, distant, counts)
+        final, restarts, rounds = _WIDE_RESTARTS, counts.wide_restarts, counts.rounds - 1
     else:
-        given = field[: int(start is not None)]
-        _race_from_anchors(race, field, np.vstack([scattered, given]), widths)
-        final, chains, rounds = _FINAL, widths.final_chains, widths.rounds
-    for _ in range(rounds + odd):
-        race.run(race.best[None], final, chains)
-    if odd or crowded:
-        _polished(race)
-        jump(race, factor)
-    return _polished(race)
+        given = placements[: int(start is not None)]
+        _descend_from_anchors(population, placements, np.vstack([distant, given]), counts)
+        final, restarts, rounds = _FINAL, counts.final_restarts, counts.rounds
+    for _ in range(rounds + wide):
+        population.run(population.best[None], final, restarts)
+    if wide or overloaded:
+        _polished(population)
+        improve_at_random(population, factor)
+    return _polished(population)
 
 
 def refine(problem: Problem, start: Array) -> Array:
-    race = Race(problem)
-    race.rank(start[None])
-    race.run(race.best[None], _FINAL, Widths.final_chains)
-    return _polished(race)
+    population = Population(problem)
+    population.rank(start[None])
+    population.run(population.best[None], _FINAL, Counts.final_restarts)
+    return _polished(population)
 
 
-def _scatter(race: Race, field: Array, widths: Widths) -> Array:
+def _scatter(population: Population, placements: Array, counts: Counts) -> Array:
     """Where good places may be anywhere, look along the whole waveguide."""
-    winners = race.distinct(race.run(field, _SCATTER))[: widths.scattered]
-    if race.dense_points <= _SHORT_RANGE:  # few lobes make descents cheap, and good points rare
-        points = _THOROUGH_ZOOM * race.dense_points
+    winners = population.distinct(population.run(placements, _WHOLE_RANGE))[: counts.distant]
+    if (
+        population.dense_points <= _SHORT_RANGE
+    ):  # few lobes make descents cheap, and good points rare
+        points = _THOROUGH_ZOOM * population.dense_points
         thorough = Stage(points, _THOROUGH_SWEEPS, zoom=_THOROUGH_ZOOM)
-        cheapness = np.clip(_SHORT_RANGE // race.dense_points, 1, _MOST_CHEAPNESS)
-        race.run(field[:1], thorough, widths.thorough_chains * cheapness)
+        extra = np.clip(_SHORT_RANGE // population.dense_points, 1, _MOST_EXTRA_RESTARTS)
+        population.run(placements[:1], thorough, counts.thorough_restarts * extra)
     return winners
 
 
-def _race_with_phases(race: Race, field: Array, seeded: Array, widths: Widths) -> None:
+def _descend_with_phases(
+    population: Population, placements: Array, seeded: Array, counts: Counts
+) -> None:
     """Interference or fading decides where antennas do best, so phases count from the start."""
-    field = race.run(field, _HEATS)
-    field = race.run(np.vstack([field[: widths.semifinalists], seeded]), _SEMIFINAL)
-    race.run(field[: widths.finalists], _WIDE_LOBES, widths.finalists)
+    placements = population.run(placements, _SPARSE)
+    placements = population.run(np.vstack([placements[: counts.medium_starts], seeded]), _MEDIUM)
+    population.run(placements[: counts.finalists], _WIDE_LOBES, counts.finalists)
 
 
-def _race_from_anchors(race: Race, field: Array, seeded: Array, widths: Widths) -> None:
+def _descend_from_anchors(
+    population: Population, placements: Array, seeded: Array, counts: Counts
+) -> None:
     """Without interference, path loss is settled first, and then the phases."""
-    anchors = race.distinct(race.run(field, _ROUGH_ANCHORS))[: widths.rough_anchors]
-    anchors = race.distinct(race.run(anchors, _ANCHORS))[: widths.anchors]
-    race.run(np.vstack([anchors, seeded]), _LOBES, widths.anchor_chains)
+    anchors = population.distinct(population.run(placements, _ROUGH_ANCHORS))[
+        : counts.rough_anchors
+    ]
+    anchors = population.distinct(population.run(anchors, _ANCHORS))[: counts.anchors]
+    population.run(np.vstack([anchors, seeded]), _LOBES, counts.anchor_restarts)
 
 
-def _polished(race: Race) -> Array:
-    race.run(race.best[None], _POLISH)
-    return race.best
+def _polished(population: Population) -> Array:
+    population.run(population.best[None], _POLISH)
+    return population.best

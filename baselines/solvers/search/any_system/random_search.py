@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from baselines.solvers.search.any_system.population import Race
+from baselines.solvers.search.any_system.population import Population
 from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.placement import by_waveguide
@@ -20,45 +20,47 @@ _GAIN = 1e-4  # a round that gains less than this share counts toward the patien
 _SHIFT_DECADES = (-2.5, 1.5)  # around the pitch of a dense table
 
 
-def jump(race: Race, factor: float) -> None:
+def improve_at_random(population: Population, factor: float) -> None:
     """Improve the race's best placement, for as long as rounds gain."""
-    pairs = len(race.best) * len(race.problem.devices)
+    pairs = len(population.best) * len(population.problem.devices)
     count, stale = max(1, min(_TRIALS, _TRIAL_PAIRS // pairs)), 0
     for _ in range(math.ceil(_ROUNDS * factor)):
-        before = race.best_value
+        before = population.best_value
         trials = np.vstack(
-            [moves(race, count) for moves in (_packed, _clustered, _shifted, _anywhere)]
+            [moves(population, count) for moves in (_packed, _clustered, _shifted, _anywhere)]
         )
-        race.rank(race.feasible(trials))
-        stale = 0 if race.best_value > before + _GAIN * abs(before) else stale + 1
+        population.rank(population.feasible(trials))
+        stale = 0 if population.best_value > before + _GAIN * abs(before) else stale + 1
         if stale == _PATIENCE:
             break
 
 
-def _anywhere(race: Race, count: int) -> Array:
-    return race.rng.uniform(*race.problem.limits, (count, len(race.best)))
+def _anywhere(population: Population, count: int) -> Array:
+    return population.rng.uniform(*population.problem.limits, (count, len(population.best)))
 
 
-def _copies(race: Race, count: int) -> tuple[Array, Array, Array]:
+def _copies(population: Population, count: int) -> tuple[Array, Array, Array]:
     """Copies of the best as (count, W, N), their rows, and a waveguide to change in each."""
-    trials = by_waveguide(race.problem.scenario, np.tile(race.best, (count, 1)))
-    return trials, np.arange(count), race.rng.integers(trials.shape[1], size=count)
+    trials = by_waveguide(population.problem.scenario, np.tile(population.best, (count, 1)))
+    return trials, np.arange(count), population.rng.integers(trials.shape[1], size=count)
 
 
-def _packed(race: Race, count: int) -> Array:
+def _packed(population: Population, count: int) -> Array:
     """One antenna next to another."""
-    trials, rows, guides = _copies(race, count)
-    mover, neighbour = race.rng.integers(trials.shape[2], size=(2, count))
-    gaps = race.rng.choice([-1, 1], count) * physics_of(race.problem.scenario).pitch
+    trials, rows, guides = _copies(population, count)
+    mover, neighbour = population.rng.integers(trials.shape[2], size=(2, count))
+    gaps = population.rng.choice([-1, 1], count) * physics_of(population.problem.scenario).pitch
     trials[rows, guides, mover] = trials[rows, guides, neighbour] + gaps
     return trials.reshape(count, -1)
 
 
-def _clustered(race: Race, count: int) -> Array:
+def _clustered(population: Population, count: int) -> Array:
     """One waveguide's antennas side by side: at an end, a device, an antenna, or anywhere."""
-    scenario, rng = race.problem.scenario, race.rng
-    trials, rows, guides = _copies(race, count)
-    known = np.concatenate([[0, scenario.area_length], race.problem.devices[:, 0], race.best])
+    scenario, rng = population.problem.scenario, population.rng
+    trials, rows, guides = _copies(population, count)
+    known = np.concatenate(
+        [[0, scenario.area_length], population.problem.devices[:, 0], population.best]
+    )
     centres = rng.choice(known, count)
     centres[::2] = rng.uniform(0, scenario.area_length, len(centres[::2]))
     gaps = physics_of(scenario).pitch + rng.uniform(-0.3, 1, count).clip(0) * scenario.wavelength
@@ -68,10 +70,10 @@ def _clustered(race: Race, count: int) -> Array:
     return trials.reshape(count, -1)
 
 
-def _shifted(race: Race, count: int) -> Array:
+def _shifted(population: Population, count: int) -> Array:
     """Small moves: of one waveguide's antennas as one, or of all antennas each its own way."""
-    scenario, rng = race.problem.scenario, race.rng
-    trials, rows, guides = _copies(race, count)
+    scenario, rng = population.problem.scenario, population.rng
+    trials, rows, guides = _copies(population, count)
     pitch = max(lobe_pitch(scenario), scenario.position_step or 0)
     sizes = pitch * 10 ** rng.uniform(*_SHIFT_DECADES, (count, 1))
     trials[rows[::2], guides[::2]] += sizes[::2] * rng.normal(size=sizes[::2].shape)

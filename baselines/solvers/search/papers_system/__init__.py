@@ -96,13 +96,13 @@ def _search(
     best = start.copy()
     make_feasible(drop, best)
     best_rate = rate_at(drop, best, False)
-    anchors, ceilings = np.zeros((_ANCHORS, n)), np.full(_ANCHORS, -1.0)
+    anchors, aligned_rates = np.zeros((_ANCHORS, n)), np.full(_ANCHORS, -1.0)
     copy_into(anchors[0], best)
-    find_anchors(drop, trials, state, anchors, ceilings)
-    order = rising_order(ceilings)
+    find_anchors(drop, trials, state, anchors, aligned_rates)
+    order = rising_order(aligned_rates)
     for rank in range(_ANCHORS):
         anchor = order[_ANCHORS - 1 - rank]
-        if ceilings[anchor] > best_rate:
+        if aligned_rates[anchor] > best_rate:
             best_rate = align(drop, windows, anchors[anchor], rounds, state, best, gap)
             rounds = (rounds + 1) // 2
     polished = best.copy()  # a lone antenna has no phase to mind, and may take long steps

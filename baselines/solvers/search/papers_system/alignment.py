@@ -62,7 +62,7 @@ def align(
     """Improve `best`, in place, from the windows around `anchor`. Returns its rate."""
     count, continuous = len(anchor), drop.physics.step == 0
     best_rate = rate_at(drop, best, False)
-    ceiling = rate_at(drop, anchor, True)
+    aligned_rate = rate_at(drop, anchor, True)
     squarings = fit_costs(drop, anchor, windows.fit)
     tabulate(drop, windows, anchor)
     x, kept, trial = anchor.copy(), anchor.copy(), anchor.copy()
@@ -84,11 +84,11 @@ def align(
         if rate > kept_rate * (1 + 1e-5):
             kept_rate, stale = rate, 0
             copy_into(kept, x)
-        if continuous and ceiling - rate < _POLISH_WITHIN * (ceiling - best_rate):
+        if continuous and aligned_rate - rate < _POLISH_WITHIN * (aligned_rate - best_rate):
             rate = ascend(drop, trial, False, 20, 1e-5)
         if rate > best_rate:
             best_rate = rate
             copy_into(best, trial)
-        if best_rate > ceiling * (1 - gap):
+        if best_rate > aligned_rate * (1 - gap):
             break
     return best_rate

@@ -56,14 +56,18 @@ def fill_channel(drop: Drop, x: Array, aligned: bool) -> None:
         for m in range(len(devices)):
             if aligned:
                 _, _, real, r = path(physics, devices[m, 0], devices[m, 1], x[n], amplitude)
-                growth, spin, imaginary = slope(physics, devices[m, 0], r, x[n]).growth, 0.0, 0.0
+                amplitude_slope, phase_slope, imaginary = (
+                    slope(physics, devices[m, 0], r, x[n]).amplitude_slope,
+                    0.0,
+                    0.0,
+                )
             else:
                 real, imaginary, _, r = path(physics, devices[m, 0], devices[m, 1], x[n], amplitude)
-                growth, spin, _ = slope(physics, devices[m, 0], r, x[n])
+                amplitude_slope, phase_slope, _ = slope(physics, devices[m, 0], r, x[n])
             sums[m, 0] += real
             sums[m, 1] += imaginary
-            slopes[m, n, 0] = growth * real - spin * imaginary
-            slopes[m, n, 1] = growth * imaginary + spin * real
+            slopes[m, n, 0] = amplitude_slope * real - phase_slope * imaginary
+            slopes[m, n, 1] = amplitude_slope * imaginary + phase_slope * real
     for m in range(len(devices)):
         space[SNR, m, 0] = physics.snr_scale[m] * (sums[m, 0] ** 2 + sums[m, 1] ** 2)
 

@@ -106,10 +106,10 @@ def _fill_costs(table: Array, rest: Array, fit: Array, squarings: int, costs: Ar
 
 
 @kernel
-def _fill_dips(costs: Array, dips: Array) -> None:
+def _fill_minima(costs: Array, minima: Array) -> None:
     """Each local minimum's cost at the bottom of the parabola through it and its neighbours."""
-    dips[0], dips[-1] = costs[0], costs[-1]
-    left, middle, right, inner = costs[:-2], costs[1:-1], costs[2:], dips[1:-1]
+    minima[0], minima[-1] = costs[0], costs[-1]
+    left, middle, right, inner = costs[:-2], costs[1:-1], costs[2:], minima[1:-1]
     for k in range(len(inner)):
         fall, rise = left[k] - middle[k], right[k] - middle[k]
         depth = (fall - rise) / (np.float32(8) * (fall + rise)) * (fall - rise)
@@ -135,23 +135,23 @@ def best_point(
 ) -> float:
     """The cheapest free position of antenna n, given the others' summed paths `rest`."""
     first, size, pitch = windows.first[n], windows.size[n], windows.pitch
-    costs, dips = windows.costs[0, :size], windows.costs[1, :size]
+    costs, minima = windows.costs[0, :size], windows.costs[1, :size]
     _fill_costs(windows.table[n], rest, windows.fit, squarings, costs)
     between_points = drop.physics.step == 0 and size > 2
     if between_points:
-        _fill_dips(costs, dips)
+        _fill_minima(costs, minima)
     else:
-        dips = costs
+        minima = costs
     reach = drop.physics.spacing / pitch - 1e-6
     for other in range(len(x)):
         if other != n:
             centre = (x[other] - first) / pitch
             for k in range(max(0, math.ceil(centre - reach)), min(size, math.ceil(centre + reach))):
-                dips[k] = _BLOCKED
-    k = _argmin(dips)
-    if dips[k] >= np.float32(_BLOCKED):
+                minima[k] = _BLOCKED
+    k = _argmin(minima)
+    if minima[k] >= np.float32(_BLOCKED):
         return float(x[n])
-    if dips[k] < costs[k]:
+    if minima[k] < costs[k]:
         fall, rise = costs[k - 1] - costs[k], costs[k + 1] - costs[k]
         return float(first + pitch * (k + 0.5 * (fall - rise) / (fall + rise)))
     return float(first + pitch * k)

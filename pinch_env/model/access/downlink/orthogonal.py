@@ -23,11 +23,11 @@ _MAX_STEPS, _TOLERANCE = 200, 1e-10
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     if scenario.objective == "sum-rate" or scenario.allocation == "equal":
         return tdma.serve(scenario, channel, snr)
-    rates, shares, _ = levelled(snr)
+    rates, shares, _ = max_min_allocation(snr)
     return rates, shares
 
 
-def levelled(snr: Array) -> Array:
+def max_min_allocation(snr: Array) -> Array:
     """Rates, shares q and powers p at the greatest min rate, as (3, M, B)."""
     count, batch = snr.shape
     padded = np.ones((count, -(-batch // _LANES) * _LANES))

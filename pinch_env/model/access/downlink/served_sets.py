@@ -62,7 +62,7 @@ def sum_rate_powers(channels: Array, starts: Array) -> Array:
             else:
                 continue
             least_start = best if rank == _FINALISTS else -1.0
-            value = _climb(gram, errors, roots, sinr, powers, least_start, work)
+            value = _ascend(gram, errors, roots, sinr, powers, least_start, work)
             if value > best:
                 best = value
                 for m in range(count):
@@ -157,7 +157,7 @@ _KEPT, _TARGET, _PRICE, _FLOOR = range(4)  # rows of the climb's workspace
 
 
 @kernel
-def _climb(
+def _ascend(
     gram: Array,
     errors: Array,
     roots: Array,
