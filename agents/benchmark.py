@@ -41,11 +41,25 @@ def benchmark(
     motion: Motion | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """`baselines.sweep`, whose methods may also be SB3 models, policies, shipped names and runs.
+    """`baselines.sweep`, whose methods may also be policies and SB3 models.
 
-    A folder from `pinch train --seeds` is one method, as is a list of runs under one label.
-    Without `methods`, it runs the standard table with the shipped policy that fits, if any.
-    A policy that was trained on some of the drops gets a note on standard error.
+    A policy that was trained on some of the test drops gets a note on standard error.
+
+    Args:
+        scenario: The room and the link. Default: the paper's.
+        methods: All that `sweep` takes; and loaded policies, live SB3 models, names of shipped
+            policies, and run folders. A folder from `pinch train --seeds` is one method. Default:
+            the standard table, with the shipped policies that fit.
+        motion: Runs the tracking task.
+        options: The other keyword arguments of `sweep`, such as `drops`, `over` and `out`.
+
+    Returns:
+        The table of `sweep`.
+
+    Example:
+        >>> table = benchmark(Scenario(), ["any", "align"], drops=10, jobs=1)
+        >>> table["method"].unique().tolist()
+        ['any', 'align']
     """
     scenario, (planning, running) = resolve_scenario(scenario, {}), split_options(options)
     if methods is None:
@@ -78,7 +92,10 @@ def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[s
 
 
 def _shares_specialities(trained: Scenario, scenario: Scenario) -> bool:
-    """Whether the scenario has all that set the training apart: the same choice, or some amount."""
+    """Whether the scenario has each field that set the training apart from the paper's system.
+
+    A choice, such as the access rule, must be the same. A quantity need only be present.
+    """
     present = fields_beyond(scenario, _TRANSFERABLE_FIELDS)
     return all(
         getattr(scenario, name) == own

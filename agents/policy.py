@@ -30,15 +30,20 @@ _CHUNK_PAIRS = 12288  # enough to hide the overhead of torch, and to bound the m
 
 
 class Policy:
-    """A trained network, bound to a scenario. Get one from `load`.
+    """A trained network that is bound to a scenario. Get one from `load` or `train`.
 
-    It makes one network pass for each of its passes (16 at most), and never computes a rate.
+    It runs its network once for each pass, 16 times at most. Without pilots it never computes a
+    rate.
 
     Attributes:
         name: The name or folder that it was loaded from.
         scenario: The scenario in which it places antennas.
-        motion: The tracking task that it acts in; None for `PinchingUplink-v0`.
-        passes: What its network acts behind in `PhaseAware`; None if it acts in the bare env.
+        motion: The tracking task that it acts in; None for one placement.
+        passes: The `Passes` that its network acts behind; None if it acts in the bare env.
+
+    Example:
+        >>> load("any").passes.count
+        13
     """
 
     def __init__(self, config: RunConfig, network: BasePolicy, name: str = "policy") -> None:
@@ -54,7 +59,18 @@ class Policy:
         self._memory = Memory(self.scenario) if self._training.measured else None
 
     def place(self, devices: ArrayLike) -> Array:
-        """Feasible positions (..., N) for reported devices (..., M, 2), in metres."""
+        """Places the antennas for one drop or many.
+
+        Args:
+            devices: (..., M, 2) reported positions, m.
+
+        Returns:
+            (..., W·N) feasible positions, m.
+
+        Example:
+            >>> load("any").place([[5, 1], [12, 3], [20, -2]]).shape
+            (3,)
+        """
         if self.motion is not None:
             raise ValueError("this policy is for PinchingUplinkTracking-v0: call act(observation)")
         xy = checked_devices(self.scenario, devices)
@@ -65,10 +81,21 @@ class Policy:
         return positions.reshape(*xy.shape[:-2], positions.shape[1])
 
     def act(self, observation: ArrayLike) -> Array:
-        """The action (..., N) for an observation (..., D) of the unwrapped environment.
+        """Gives the action for an observation of the bare env, in either task.
 
-        A policy that reads pilots remembers the episode, so give it every slot's observation once,
+        A policy that reads pilots remembers the episode. Give it every slot's observation once,
         with each env in the same row. It starts anew at an observation with no measurement.
+
+        Args:
+            observation: (..., D), as the env returns it.
+
+        Returns:
+            (..., W·N) actions in [−1, 1].
+
+        Example:
+            >>> observation, _ = gymnasium.make("PinchingUplink-v0").reset(seed=0)
+            >>> load("any").act(observation).shape
+            (3,)
         """
         array = finite_array("observation", observation, self._task.observation_space.shape)
         batch = array.reshape(-1, array.shape[-1]).astype(np.float32)
@@ -79,7 +106,16 @@ class Policy:
         return actions.reshape(*array.shape[:-1], -1).astype(np.float32)
 
     def transfer(self, scenario: Scenario, motion: Motion | None = None) -> "Policy":
-        """The same network in another scenario. The wave network takes any M and N."""
+        """Gives a policy with the same network for another scenario.
+
+        Args:
+            scenario: It must have the same W. Only the wave network takes another M or N.
+            motion: For a tracking policy: other settings of that task.
+
+        Example:
+            >>> load("any").transfer(Scenario(6, 10)).scenario.num_antennas
+            10
+        """
         check_serves(self.name, self._config, scenario)
         if motion is not None and self.motion is None:
             raise ValueError(f"policy {self.name!r} was not trained for the tracking task")
@@ -118,7 +154,7 @@ class Policy:
         return state.positions
 
     def _gumbel(self, slots: Array, done: int) -> Array:
-        """Makes the likeliest choice a draw, by which a policy tries placements. It is seeded."""
+        """Seeded Gumbel noise. It turns the greedy choice into a sample, which makes the trials."""
         assert self.passes is not None and self.passes.choices is not None
         shape = antenna_count(self.scenario), self.passes.choices
         distinct, rows = np.unique(slots, return_inverse=True)
@@ -170,9 +206,15 @@ def check_motion(name: str, config: RunConfig, motion: Motion) -> None:
 
 
 def load(name: str | os.PathLike[str], scenario: Scenario | None = None) -> Policy:
-    """Load a shipped policy ("m3n3") or a run folder. No code in the folder can run.
+    """Loads a trained policy. No code in its folder can run.
 
-    It places antennas in the scenario of its training, unless `scenario` is given.
+    Args:
+        name: A shipped policy, such as "any", or a run folder.
+        scenario: Where it is to place antennas. Default: the scenario of its training.
+
+    Example:
+        >>> load("any", Scenario(num_devices=6)).scenario.num_devices
+        6
     """
     folder = find_run(name)
     config = read_config(folder)
@@ -184,7 +226,7 @@ def load_network(folder: Path, config: RunConfig) -> BasePolicy:
     weights = read_parameters(folder / MODEL)["policy"]
     mismatch = ValueError(f"{folder / MODEL} does not match the config beside it")
     if config.training.width**2 > sum(tensor.numel() for tensor in weights.values()):
-        raise mismatch  # before building what a damaged config asks for
+        raise mismatch  # a damaged config could ask for a network that does not fit in memory
     network = build_network(config)
     try:
         network.load_state_dict(weights)

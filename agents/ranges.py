@@ -40,7 +40,7 @@ def draw_scenario(base: Scenario, training: Training, rng: np.random.Generator) 
 
 
 def largest_scenario(base: Scenario, training: Training) -> Scenario:
-    """Also checks that the base takes every value of the ranges."""
+    """The scenario at the ranges' upper ends. It also checks that the lower ends are valid."""
     ranges = {
         "num_devices": training.device_range,
         "num_antennas": training.antenna_range,
@@ -65,7 +65,7 @@ class _Interleaved:
 
 
 class RangePPO(PPO):
-    """Its file opens with `PPO.load`, for the spaces of the run's own scenario."""
+    """PPO that draws new scenarios for each update. Its saved file opens with plain `PPO.load`."""
 
     next_env: Callable[[], VecEnv]
 

@@ -15,10 +15,18 @@ __all__ = ["SB3VecEnv"]
 
 
 class SB3VecEnv(VecEnv):
-    """Gives SB3 a native vector env, wrapped or not, that autoresets in the same step.
+    """Gives SB3 a native vector env, with each env's info and options.
 
-    Seeds go through the training stream, so no run shares drops with another seed's run, or
-    with validation and test drops.
+    Seeds go through the training stream, so no run shares drops with another seed's run, or with
+    validation and test drops.
+
+    Args:
+        env: From `gym.make_vec`, wrapped or not, with the default autoreset in the same step.
+
+    Example:
+        >>> envs = SB3VecEnv(gymnasium.make_vec("PinchingUplink-v0", num_envs=8))
+        >>> envs.reset().shape
+        (8, 6)
     """
 
     def __init__(self, env: VectorEnv) -> None:
@@ -48,7 +56,8 @@ class SB3VecEnv(VecEnv):
         finals = self._split(info.get("final_info", {}))
         for row in np.flatnonzero(dones):
             self.reset_infos[row], infos[row] = infos[row], finals[row]
-            if "episode" in self.reset_infos[row]:  # RecordEpisodeStatistics puts it outside
+            # RecordEpisodeStatistics puts this key outside `final_info`
+            if "episode" in self.reset_infos[row]:
                 infos[row]["episode"] = self.reset_infos[row].pop("episode")
             infos[row]["terminal_observation"] = info["final_obs"][row]
             infos[row]["TimeLimit.truncated"] = bool(truncated[row] and not terminated[row])

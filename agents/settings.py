@@ -16,6 +16,7 @@ from pinch_env._support.checks import (
     seed_number,
     setting,
     whole_number,
+    with_documented_fields,
 )
 from pinch_env.model.geometry.beams import has_beams
 from pinch_env.wrappers.passes import (
@@ -34,9 +35,15 @@ _RANGES = ("device_range", "antenna_range", "power_range", "height_range")
 _AHEAD_PASSES = Passes(1.0, (4, 2, 1, 0.3), 65)
 
 
+@with_documented_fields
 @dataclasses.dataclass(frozen=True)
 class Training:
-    """The settings of a training run. None means: what suits the algorithm and the network."""
+    """The settings of a training run. A field that is left at None suits the other fields.
+
+    Example:
+        >>> Training(algorithm="sac", seed=1).steps
+        100000
+    """
 
     algorithm: str = setting("ppo", "ppo, sac or td3")
     steps: AutoInt = setting(None, "steps to train (default: 1000000; 100000 for sac and td3)")
@@ -79,7 +86,7 @@ class Training:
         store("_derived", {name for name in defaults if getattr(self, name) is None})
         for name in vars(self)["_derived"]:
             store(name, defaults[name])
-        if isinstance(self.steps, float) and self.steps.is_integer():  # 1e6
+        if isinstance(self.steps, float) and self.steps.is_integer():  # users write 1e6
             store("steps", int(self.steps))
         for name, high in (
             ("steps", 10**12),
@@ -137,7 +144,7 @@ class Training:
         }
 
     def _pairwise_network(self) -> str:
-        """The wave head, unless the passes are of a kind that only the other network takes."""
+        """ "wave", unless the passes are of a kind that only the equivariant network takes."""
         given = self.reach_wavelengths
         widest = 0 if given is None else real_array("reach_wavelengths", given).max(initial=0)
         odd = self.choices is None or self.choices in range(3, 1024, 2)
@@ -148,7 +155,10 @@ class Training:
         )
 
     def _suited_to(self, scenario: Scenario, motion: Motion | None = None) -> "Training":
-        """Reading any pilots; or with the passes that suit the room, if they were all left open."""
+        """These settings for a task: measured features for pilots, or passes for position error.
+
+        Passes are changed only if the user left them all at None.
+        """
         left_open = vars(self)["_derived"]
         passes_open = {"start", "coarse_m", "reach_wavelengths"} <= left_open
         if motion is not None and motion.pilots and not self.plain:
@@ -167,12 +177,12 @@ class Training:
         return self._with(**suited)
 
     def _with(self, **changes: Any) -> "Training":
-        """A copy in which what was left open is derived anew, and stays open."""
+        """A copy with changes, in which the fields that were left at None are derived anew."""
         left_open: dict[str, Any] = dict.fromkeys(vars(self)["_derived"])
         return dataclasses.replace(self, **left_open | changes)
 
     def _continuing(self, stored: "Training") -> "Training":
-        """These settings for a stored run: what was left open stays as that run had it."""
+        """These settings for a resumed run: fields left at None take the stored values."""
         if (self.algorithm, self.plain) != (stored.algorithm, stored.plain):
             return self
         left_open = {name: getattr(stored, name) for name in vars(self)["_derived"]}

@@ -31,7 +31,7 @@ class _Task(NamedTuple):
     policy: str
     classical: tuple[str, ...]
     drops: int
-    ceiling: str = BOUND  # or the reference that knows the room, where no bound holds
+    ceiling: str = BOUND  # or `informed`, where no bound holds
 
     @property
     def methods(self) -> list[str]:
@@ -67,20 +67,28 @@ def suite(
     outage: float | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Run the standard tasks, and return a row for each task and role.
+    """Runs the standard tasks, each with its shipped policy, its rivals and your own agents.
 
     Args:
         methods: Your own, by env ID, as `benchmark` takes them: `{"PinchingMIMO-v0": {"mine": m}}`.
-        tasks: The env IDs to run; by default all.
+        tasks: The env IDs to run. Default: all.
         out: A folder from which a rerun resumes. It gets `suite.csv`, `suite.md`, `suite.tex`,
             `cdf.png` and `cdf.pdf`, of the tasks that this call ran.
         drops: Drops or episodes for every task, in place of the standard numbers.
-        outage: Adds the share of drops below this rate, as in `baselines.summarize`.
+        outage: A rate, bit/s/Hz. It adds the share of drops below it, as in `baselines.summarize`.
         options: `seeds`, `jobs`, `scheduler` and `progress`, as for `baselines.sweep`.
+
+    Returns:
+        A row for each task and role, with means in bit/s/Hz and each agent's paired leads.
+
+    Example:
+        >>> suite(tasks=["PinchingLarge-v0"], drops=2, jobs=1)["role"].tolist()
+        ['classical', 'rule', 'policy', 'bound']
     """
     known_keys("suite option", options, ["seeds", "jobs", "scheduler", "progress"])
     checked_outage(outage)
-    if "seeds" in options and isinstance(options["seeds"], Iterator):  # every task reads them
+    # an iterator could be read only by the first task
+    if "seeds" in options and isinstance(options["seeds"], Iterator):
         options["seeds"] = list(options["seeds"])
     (planning, running), own = split_options(options), _own_by_task(methods or {}, tasks)
     # Every agent and every folder is checked before the first task runs.
@@ -118,7 +126,7 @@ def _still_holds(csv: Path, table: pd.DataFrame) -> bool:
     try:
         old = pd.read_csv(csv, converters={"mean": float})[["env", "role", "mean"]]
         return not old.merge(table, how="left", indicator=True)["_merge"].ne("both").any()
-    except (ValueError, KeyError):  # edited by hand
+    except (ValueError, KeyError):  # the file was edited by hand
         return False
 
 
@@ -184,7 +192,7 @@ def _stored(folder: Path | None) -> dict[str, Any]:
 
 
 def _folder(out: str | os.PathLike[str] | None, name: str, drops: int) -> Path | None:
-    """Results on another number of drops, as an earlier release's may be, stay beside the new."""
+    """A task's result folder. Results on another number of drops get one beside the old."""
     if out is None:
         return None
     same = _stored(Path(out, name)).get("drops", drops) == drops

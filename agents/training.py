@@ -85,14 +85,31 @@ def train(
     tensorboard: bool = False,
     progress: bool = True,
 ) -> Policy:
-    """Train into the folder `out`, and return the policy that validated best.
+    """Trains a policy with SB3, and stores the run in a folder.
 
-    With a `motion` the task is `PinchingUplinkTracking-v0`. `drops` are the env's: a sampler or
-    an array, for training and validation. A `trace` gives recorded walks instead: a file, a
-    DataFrame, or what `read_trace` returns. `resume` continues the run in `out`, whose settings
-    stay but for `steps`, as must the behaviour of an own rule or sampler.
-    Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`.
-    The global random generators of Python, NumPy and torch are left as they were.
+    Ctrl-C keeps the best model so far, and raises `KeyboardInterrupt`. The global random generators
+    of Python, NumPy and torch are left as they were.
+
+    Args:
+        out: The run folder. It must be new or empty, unless `resume` is set.
+        scenario: The room and the link. Default: the paper's.
+        training: The algorithm and its settings. Default: `Training()`.
+        motion: Trains for the tracking task.
+        drops: Your own drops for training and validation: an array (B, M, 2) in metres, or
+            `sampler(rng, count)`.
+        trace: Recorded walks, for tracking: a file, a DataFrame, or what `read_trace` returns.
+        resume: Continue the run in `out`, if there is one. Its settings must stay, but for `steps`,
+            and so must the behaviour of an own rule or sampler.
+        tensorboard: Also log to the run's `tensorboard` folder.
+        progress: Show a progress bar on standard error.
+
+    Returns:
+        The policy that validated best.
+
+    Example:
+        >>> policy = train("runs/demo", Scenario(2), Training(steps=256, num_envs=16))
+        >>> policy.place([[5, 1], [20, -2]]).shape
+        (2,)
     """
     folder = Path(out)
     options: dict[str, Any] = {"motion": motion, "drops": drops, "trace": trace, "resume": resume}
@@ -112,7 +129,7 @@ class Trained(NamedTuple):
 
 @contextlib.contextmanager
 def _global_generators_kept() -> Iterator[None]:
-    """SB3's `seed=` seeds the generators of Python, NumPy and torch, on the GPUs as well."""
+    """Restores the generators of Python, NumPy and torch (GPUs too), which SB3's `seed=` sets."""
     seed = torch.initial_seed()
     # Reading a GPU's generator would start CUDA, so only those of a started CUDA are saved.
     gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
@@ -120,7 +137,7 @@ def _global_generators_kept() -> Iterator[None]:
         try:
             yield
         finally:
-            torch.manual_seed(seed)  # or a GPU that starts later would get the run's seed
+            torch.manual_seed(seed)  # otherwise a GPU that starts later would get the run's seed
 
 
 @_global_generators_kept()
@@ -137,7 +154,7 @@ def train_run(
     progress: bool = True,
     sibling: Path | None = None,
 ) -> Trained:
-    """`sibling` is a run from which this one may differ in its seed and steps alone."""
+    """Does the work of `train`. This run may differ from a `sibling` only in seed and steps."""
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is missing: install pinch-env with the extra [tensorboard]")
     config = RunConfig(scenario or Scenario(), motion, training or Training())
@@ -205,7 +222,7 @@ def _tell(text: str) -> None:
 
 
 def advice(folder: Path, run: Trained) -> str:
-    """Follows a validation rate: what it means, and how to test the run."""
+    """The text after a validation rate: what that was measured on, and how to test the run."""
     config, drops, _ = run
     name = f"./{folder}" if str(folder) in shipped_names() else str(folder)
     measured_on, test_on, words, arguments = "", "held-out drops", "", ""
@@ -235,7 +252,7 @@ def _describe(drops: Drops) -> str | None:
 
 
 def _with_evidence(config: RunConfig, drops: Drops) -> RunConfig:
-    """With what later tells a changed rule or sampler, and a test on the training drops."""
+    """Adds checksums that later reveal a changed rule or sampler, or a test on training drops."""
     listed = None if isinstance(drops, Walks) else DropSource(config.scenario, drops).array
     keys = None if listed is None else pack_keys(listed)
     return dataclasses.replace(config, drop_keys=keys, behaviour=behaviour_of(config, drops))
@@ -273,7 +290,8 @@ def _learn(
     callback = _Progress(history, bar, max(1, training.steps // training.validations))
     if not history.rows:
         write_config(folder, config)
-    history.record(model)  # a shared run's steps are known only from its old config until now
+    # this also saves a shared run's step count, which only its old config held
+    history.record(model)
     write_config(folder, config)
     try:
         model.learn(max(0, training.steps - history.steps), callback, reset_num_timesteps=False)

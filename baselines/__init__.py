@@ -38,7 +38,8 @@ moved.add_old_names(__name__)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("plot_cdf", "plot_sweep"):  # Matplotlib would be a third of each worker's start
+    # Matplotlib is loaded on demand, since it would be a third of each worker's start.
+    if name in ("plot_cdf", "plot_sweep"):
         return getattr(importlib.import_module("baselines.report.plots"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

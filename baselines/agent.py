@@ -61,16 +61,22 @@ class EpisodeActor:
 class Agent:
     """Your agent, as a method for `sweep` and `benchmark`, in placement or tracking.
 
+    Its score is the bare env's reward, whatever the wrappers make of that. They may not change the
+    task. Where the scenario hides anything, the rewards and infos that they see are computed from
+    the observations alone.
+
     Args:
-        act: `act(observation) -> action`, for one observation. Or an SB3 model's `predict`,
-            which then acts deterministically, and keeps a recurrent state through each episode.
+        act: `act(observation) -> action`, for one observation. Or an SB3 model's `predict`, which
+            then acts deterministically, and keeps a recurrent state through each episode.
         wrapper: `wrapper(env) -> env`: all that stood between the agent and `gym.make`.
         reset: `reset()` is called before each episode, to clear what `act` remembers.
-        uses_search: Say True if it scores placements to choose one, and tables mark it so.
+        uses_search: Say True if it scores placements to choose one. Tables then mark it.
 
-    The score is the env's own reward, whatever the wrappers make of it. They may not change
-    the task. Where the scenario hides anything, the rewards and infos that they see are worked
-    out from the observations alone.
+    Example:
+        >>> spread = Agent(lambda observation: np.array([-0.6, 0.0, 0.6]))
+        >>> table = baselines.sweep(methods={"mine": spread}, drops=2, jobs=1)
+        >>> np.round(table["positions"][0]).tolist()
+        [6.0, 15.0, 24.0]
     """
 
     act: Callable[[Any], Any]
@@ -93,7 +99,7 @@ class Agent:
 def play(
     agent: Agent, env: SingleEnv, seed: int, options: dict[str, Any]
 ) -> list[dict[str, Array]]:
-    """The info of each step of the bare `env` in one episode, with its `reward`."""
+    """Plays one episode. Returns the bare `env`'s info of each step, with its `reward`."""
     judged = UnderTestEnv(env.task, seed, options.get("devices"))
     outer = agent.wrapper(judged) if agent.wrapper else judged
     if getattr(outer, "unwrapped", None) is not judged:

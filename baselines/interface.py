@@ -16,7 +16,7 @@ from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import limits_of
 
 BOUND, INFORMED = "bound", "informed"
-FIXED_RULE = "align"  # what a policy is set beside, also where both compare pilots
+FIXED_RULE = "align"  # the rule that a policy is compared with, also where both use pilots
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Problem:
 
     @functools.cached_property
     def key(self) -> int:
-        """A seed of this drop's own, so that results do not depend on batches or their order."""
+        """A seed for this drop, so that results do not depend on batches or their order."""
         digest = hashlib.sha256(self.seed.to_bytes(8) + self.devices.astype("<f8").tobytes())
         return int.from_bytes(digest.digest()[:8]) >> 1
 
@@ -129,12 +129,12 @@ class PlacementMethod(Method):
 
     @property
     def only_places(self) -> bool:
-        """Its rate is that of its placement in the scenario, found from the reports alone."""
+        """Whether it uses the reports alone, and is scored as any placement is."""
         return not (self.conventional or self.informed or self.shares == "equal")
 
     def timed_placements(self, problems: Sequence[Problem]) -> list[tuple[Placement, float]]:
-        """Problems of one scenario are placed together, and share the time that it takes."""
-        if len(problems) == 1:  # hashing its scenario would slow the quickest solvers
+        """Places the problems. Those of one scenario go together, and share that time."""
+        if len(problems) == 1:  # hashing the scenario would slow the quickest solvers
             return self._timed(problems)
         batches: dict[Scenario, list[int]] = {}
         for index, problem in enumerate(problems):
@@ -172,7 +172,7 @@ class Bound(Method):
 
 @dataclasses.dataclass(frozen=True)
 class OneByOne:
-    """`place` of a method of single problems. Equal ones share their work in a sweep."""
+    """Makes `place` from a function of one problem. In a sweep, equal ones share their results."""
 
     function: Callable[..., Placement]
     arguments: tuple[object, ...] = ()

@@ -47,7 +47,8 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "centred": (centred, _FIXED_ARRAY),
     INFORMED: (informed, _INFORMED | {"chunk": 10}),
 }
-# A placement method to run in every slot; or what builds the agent, its options, and its traits.
+# Each controller is a placement method that runs in every slot, or a tuple of the function that
+# builds its agent, the class of its options, and its traits.
 _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]]] = {
     "stay-put": (one_slot.stay_put, None, {}),
     "follow-devices": "above-devices",
@@ -89,6 +90,7 @@ ABOUT = {
     INFORMED: "a search told the true channel",
     BOUND: "proven: nothing does better",
 }
+#: The names of the built-in placement methods, as `solve` and `sweep` take them.
 METHODS = tuple(_PLACEMENT)
 CONTROLLERS = tuple(_TRACKING)
 

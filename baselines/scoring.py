@@ -23,21 +23,26 @@ _ERROR_STREAM = 1  # methods draw from stream 0
 
 @dataclasses.dataclass(frozen=True)
 class Solution:
-    """A feasible placement and what it gives.
+    """What `solve` returns: a feasible placement and its rates.
 
     Attributes:
         method: The method's name.
-        positions: (W·N,) metres.
-        shares: (M,) parts of the resource.
+        positions: (W·N,) antennas, m.
+        shares: (M,) parts of the time or band.
         rates: (M,) bit/s/Hz.
         min_rate: bit/s/Hz.
         snr: (M,) linear SNR on the whole resource.
-        devices: (M, 2) the true positions on which it was scored.
-        status: "ok"; "infeasible" if `sca` ended outside every ε;
-            "solver-failed" if it kept its best iterate after a failure.
+        devices: (M, 2) the true positions on which it was scored, m.
+        status: "ok"; "infeasible" if `sca` ended outside every ε; or "solver-failed" if it kept its
+            best iterate after a failure.
         message: Details, such as the ε values that were softened.
         seconds: Time to find the placement, without compilation.
         value: The scenario's objective, bit/s/Hz: the min rate or the sum rate.
+
+    Example:
+        >>> solution = baselines.solve(Scenario(2), [[5, 1], [20, -2]], "above-devices")
+        >>> solution.positions.tolist(), solution.status
+        ([5.0, 20.0], 'ok')
     """
 
     method: str
@@ -54,7 +59,7 @@ class Solution:
 
 
 def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
-    """The room as it is, with the true `devices` if known. Every method meets the same one."""
+    """The problem's realisation, with the true `devices` if known. All methods get the same one."""
     seed = realisation_seed(problem.seed)
     if devices is None:
         devices = problem.devices
@@ -65,7 +70,7 @@ def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
 
 
 def as_seen(method: PlacementMethod, problem: Problem, truth: Truth | None = None) -> Problem:
-    """The one place where a method can come by the truth."""
+    """The problem as the method gets it. Only an informed method is given the truth."""
     if not method.informed:
         return problem
     truth = truth or truth_of(problem)
@@ -108,7 +113,7 @@ def solve_problem(
 
 
 def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iterator[Solution]:
-    """In order, and in batches if the method gains by them. It must accept their scenarios."""
+    """Solves in order, and in batches if the method gains by them. It must accept the scenarios."""
     size = method.chunk if method.batched else 1
     for start in range(0, len(problems), size):
         batch = problems[start : start + size]

@@ -29,13 +29,22 @@ def solve(
     true_devices: ArrayLike | None = None,
     **options: Any,
 ) -> Solution:
-    """Place the antennas for one drop, `devices` (M, 2) in metres.
+    """Places the antennas for one drop. The result depends only on the arguments.
 
-    The result depends only on the arguments. `options` are the method's: see docs/solvers.md.
-    `method` is a name, or a policy from `agents.policy.load`.
+    Args:
+        scenario: The room and the link.
+        devices: (M, 2) the positions that the method sees, m.
+        method: One of `METHODS`, perhaps with options as in "search:effort=4"; or a policy from
+            `agents.policy.load`.
+        seed: Of the method's random numbers, and of whatever the scenario hides.
+        true_devices: (M, 2) the positions at which the rates are computed, m. By default they are
+            `devices`, moved by a seeded draw of the scenario's position error.
+        options: The method's own, which docs/solvers.md lists.
 
-    `devices` are the positions that the method sees. The rates are those at `true_devices`, which
-    default to `devices` moved by a seeded draw of the scenario's position error.
+    Example:
+        >>> solution = solve(Scenario(2), [[5, 1], [20, -2]], "search", effort=2)
+        >>> round(solution.min_rate, 1)
+        5.1
     """
     physics_of(scenario)
     problem = Problem(scenario, checked_drop(scenario, devices), seed_number(seed))
@@ -52,10 +61,23 @@ def solve_batch(
     jobs: int = -1,
     **options: Any,
 ) -> list[Solution]:
-    """`solve` for each of `drops` (B, M, 2), on `jobs` cores (−1: all), with the same results.
+    """`solve` for many drops, on several cores, with the same results.
 
-    `align` and policies place many drops at once, and `seconds` is a drop's share of that time.
-    A policy runs in this process, on torch's threads.
+    `align` and policies place many drops at once, and `seconds` is then a drop's share of that
+    time. A policy runs in this process, on torch's threads.
+
+    Args:
+        scenario: The room and the link.
+        drops: (B, M, 2) the positions that the method sees, m.
+        method: As for `solve`.
+        seed: As for `solve`.
+        jobs: How many cores to use; −1 for all.
+        options: The method's own.
+
+    Example:
+        >>> drops = pinch_env.sample_drops(Scenario(), 10)
+        >>> len(solve_batch(Scenario(), drops, "search"))
+        10
     """
     physics_of(scenario)
     array = checked_devices(scenario, drops, "drops")
@@ -80,7 +102,8 @@ def solve_batch(
 
 
 def _chosen(method: str | TrainedPolicy, options: dict[str, Any]) -> PlacementMethod:
-    if isinstance(method, str) or not isinstance(method, TrainedPolicy):  # the second is slow
+    # the check of a Protocol is slow, so names are caught first
+    if isinstance(method, str) or not isinstance(method, TrainedPolicy):
         return find_method(method, **options)
     known_keys(f"option of {method.name}", options, [])
     return from_policy(method)

@@ -25,7 +25,8 @@ def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
         options: dict[str, Any] = {"action": "store_true"}
         if field.type is not bool:
             kinds = (field.type, *typing.get_args(field.type))
-            if field.name == "pillars":  # flat on the command line
+            # the command line takes the pillars' numbers as one flat list
+            if field.name == "pillars":
                 kinds = (Sequence[float],)
             kinds += tuple(inner for kind in kinds for inner in typing.get_args(kind))
             kind = next(kind for kind in kinds if kind in (int, float, str))

@@ -47,7 +47,7 @@ class NumberList(argparse.Action):
 
 
 def _bind_numbers(parser: argparse.ArgumentParser, words: Sequence[str]) -> list[str]:
-    """Write numbers as --flag=A,B. Argparse would take -1e1 for a flag, and a file for a number."""
+    """Rewrites numbers as --flag=A,B, or argparse takes -1e1 for a flag and a file for a number."""
     bound: list[str] = []
     action = None
     for word in words:
@@ -71,7 +71,7 @@ def _one_line(message: object) -> str:
 def run_command(
     parser: argparse.ArgumentParser, run: Callable[[argparse.Namespace], None], argv: Sequence[str]
 ) -> int:
-    """Returns the exit status."""
+    """Runs a command, and returns its exit status."""
     args = parser.parse_args(_bind_numbers(parser, argv))
     if hasattr(sys.stdout, "reconfigure"):  # tables have signs that old code pages lack
         sys.stdout.reconfigure(errors="replace")

@@ -88,7 +88,7 @@ def _pictures(path: Path) -> list[Path]:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    """Before the work, so that none is lost to a mistyped name."""
+    """Checks the output paths before the work, so that none is lost to a mistyped name."""
     for path, suffixes in (
         (args.out, (".mat", ".csv", ".json")),
         (args.plot, (".png", ".pdf", ".svg")),
@@ -124,7 +124,7 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
     table["share"], table["rate"] = record["shares"], record["rates"]
     flag = "" if record["status"] == "ok" else f" [{record['status']}: {record['message']}]"
     if hides_channel(scenario):
-        flag += ", in one sampled room"
+        flag += ", in one sampled channel"
     elif record["true_devices"] != record["devices"]:
         flag += ", at one sampled position error"
     guides = np.reshape(record["positions"], (scenario.num_waveguides, -1))

@@ -29,7 +29,8 @@ def add_file_flags(parser: argparse.ArgumentParser, traces: bool = True) -> None
         add("--time-unit", type=_unit, metavar="SECONDS", help=text)
     else:
         add("file", type=Path, metavar="FILE", help=FILE_HELP)
-        add("--time-unit", type=_unit, help=argparse.SUPPRESS)  # to be refused with the cause
+        # accepted here, so that it can be refused with its cause
+        add("--time-unit", type=_unit, help=argparse.SUPPRESS)
         parser.set_defaults(trace=None)
     text = "metres in one unit of the file's x and y: 0.01 for cm, 0.001 for mm (default: 1)"
     add("--length-unit", type=_unit, metavar="METRES", help=text)

@@ -41,7 +41,7 @@ class _Actor:
         episode_start: Array | None = None,
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
-        """As SB3's, so that `Agent` carries the state of a recurrent network."""
+        """With the signature of SB3's, so that `Agent` carries a recurrent network's state."""
         for mean, deviation, clip in self.normalizers:
             observation = np.clip((observation - mean) / deviation, -clip, clip).astype(np.float32)
         return self.network.predict(observation, state, episode_start, deterministic)
@@ -49,7 +49,7 @@ class _Actor:
 
 def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
     normalizers, passes = _read_wrappers(model.get_env())
-    # A copy, so that further training cannot change a benchmark, nor a benchmark the model.
+    # The actor is a copy, so that further training and the benchmark cannot affect each other.
     actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
     wrapper = functools.partial(PhaseAware, passes=passes) if passes else None
     statistics = [np.array(part) for normalizer in normalizers for part in normalizer]
@@ -73,7 +73,7 @@ def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Passes | None]:
         elif type(env) not in _TRANSPARENT:
             raise _refusal(f"it acts behind {type(env).__name__}")
         env = env.venv
-    # An env in another process can be seen only through what it says of itself.
+    # An env in another process cannot be inspected, so its wrappers are read from its text form.
     texts = [repr(env.env)] if isinstance(env, SB3VecEnv) else env.env_method("__str__")
     chains = {tuple(re.findall(r"(?:^|<|, )([A-Za-z_]\w*)(?=[<,( ])", text)) for text in texts}
     names = {name for chain in chains for name in chain}
@@ -95,7 +95,7 @@ def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Passes | None]:
 
 def _check(network: Any, passes: Passes | None, tracking: bool, scenario: Scenario) -> None:
     own = network.observation_space.shape, network.action_space.shape
-    # Of a motion only its pilots change the spaces; a long slot allows any position_step.
+    # Any motion will do, since only pilots change the spaces. A long slot allows any step.
     motion = Motion(slot_seconds=1e4) if tracking else None
     wanted = tuple(space.shape for space in spaces_for(scenario, motion, passes))
     with_pilots = (wanted[0][0] + pilot_size(scenario),), wanted[1]

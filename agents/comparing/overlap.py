@@ -10,7 +10,7 @@ from baselines.runner.plan import Plan
 from pinch_env import sample_drops
 from pinch_env._support.checks import Array
 
-_MAX_RANDOM_DROPS = 10_000  # of each seed, that are looked up
+_MAX_RANDOM_DROPS = 10_000  # how many of each seed's drops are looked up
 
 
 def overlap_notes(trained: dict[str, SeenDrops], plan: Plan) -> Iterator[str]:
@@ -34,7 +34,7 @@ def seen_by_live_model(entry: Any) -> SeenDrops | None:
 
 
 def _tested_drops(plan: Plan) -> list[Array]:
-    """Random ones count too: an array from `sample_drops` is of the test split by default."""
+    """The plan's drops. Random ones count too, as `sample_drops` gives test drops by default."""
     if plan.given is not None:
         return [drop.devices for drop in plan.given]
     count = min(plan.count, _MAX_RANDOM_DROPS)

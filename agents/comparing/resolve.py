@@ -40,7 +40,7 @@ def with_seeds(entry: Entry) -> Entry:
 
 
 def entry_of(word: str) -> Entry:
-    """Of the command line, where LABEL=RUN,RUN,… lists training runs."""
+    """Parses a word of the command line, in which LABEL=RUN,RUN,… lists training runs."""
     name = word.removesuffix(SEARCH_SUFFIX)
     if "=" not in word or is_built_in(word) or os.path.exists(name):
         return with_seeds(Entry(None, word))
@@ -52,7 +52,7 @@ def entry_of(word: str) -> Entry:
 
 
 def first_config(word: str) -> RunConfig:
-    """Of the first run that a word of the command line names. A solver's name is refused."""
+    """The config of the first run that a word of the command line names. It refuses a solver."""
     first = members(entry_of(word).method)[0]
     return config_of(first) or read_config(find_run(first))
 
@@ -112,7 +112,7 @@ def _folder_of(entry: Any) -> Path | None:
 
 
 def config_of(entry: Any) -> RunConfig | None:
-    """Of a policy, a shipped name or a run folder."""
+    """The config of a policy, a shipped name or a run folder; None for anything else."""
     if isinstance(entry, Policy):
         return entry._config
     return read_config(folder) if (folder := _folder_of(entry)) else None
@@ -136,7 +136,7 @@ def resolve(entry: Any, tracking: bool) -> Any:
 
 
 def unless_predict(entry: Any) -> Any:
-    """`model.predict` stands for its model: it is no function of devices."""
+    """Replaces a model's `predict` by the model, or it would pass for a function of devices."""
     if not is_predict(entry):
         return entry
     owner = getattr(entry, "__self__", None)

@@ -21,11 +21,11 @@ from pinch_env.wrappers.wave.layout import (
 )
 
 _NO_MOVE_BIAS = 8.0
-_FIRST_INPUT = Pair.OTHERS_COSINE  # the head alone reads the terms before it
+_FIRST_INPUT = Pair.OTHERS_COSINE  # the Taylor terms before this feature go to the head alone
 
 
 class _Scores(torch.autograd.Function):
-    """Compiled, since torch would hold a sine and a cosine for every pair and move."""
+    """The scores of all moves, by a kernel: torch would store a sine and cosine for each pair's."""
 
     @staticmethod
     def forward(
@@ -51,7 +51,11 @@ class _Scores(torch.autograd.Function):
 
 
 class WaveNetwork(nn.Module):
-    """Reads every pair alike, pools over antennas, devices and all, and weighs each pair's wave."""
+    """Encodes each antenna-device pair alike, pools the codes, and outputs the phase weights.
+
+    The layers' names are stored in run folders, and must stay. `room` is the layer that pools over
+    all devices.
+    """
 
     def __init__(
         self, width: int, choices: int, look_ahead: bool, own_sizes: tuple[int, int]
@@ -77,7 +81,7 @@ class WaveNetwork(nn.Module):
                 nn.init.zeros_(layer.bias)
 
     def start_from_no_move(self) -> None:
-        """Start from a rule that stays near a good start, and so has only small gains to find."""
+        """Initialises the head to stay near a good start, from which only small gains are left."""
         fields, bias = ByAntenna._fields, self.antenna_head.bias
         nn.init.constant_(self.pair_head.bias[KEEP_PHASE_OUTPUT], _NO_MOVE_BIAS)
         nn.init.constant_(bias[fields.index("step_scale")], -1.0)
@@ -85,7 +89,7 @@ class WaveNetwork(nn.Module):
         nn.init.constant_(bias[fields.index("coarse_sharpness")], 1.0)
 
     def start_from_receiver_filter(self) -> None:
-        """Start from a rule that follows the receiver's filter, which takes long to discover."""
+        """Initialises the head to follow the MMSE filter's phase, which takes long to learn."""
         nn.init.ones_(self.pair_head.bias[FILTER_OUTPUT])
 
     def forward(self, observations: Tensor, with_critic: bool = True) -> tuple[Tensor, Any]:
@@ -119,7 +123,7 @@ def _layers(*sizes: int) -> nn.Sequential:
 
 
 class _Entropy(torch.autograd.Function):
-    """Of log-probabilities (B, A, K), in a third of the operations that autograd would take."""
+    """The entropy of log-probabilities (B, A, K), in a third of the operations of autograd."""
 
     @staticmethod
     def forward(ctx: Any, log: Tensor) -> Tensor:

@@ -1,7 +1,8 @@
-"""Turns the wave network's outputs into the weights and trends that score each move.
+"""Turns the wave network's outputs into the phase weights and the trend that score each move.
 
-A move t ∈ [−1, 1] scores Σ_m Re(c_m e^(jθ_m(t))) + α t − β t² − ρ |t − origin|; see wave_scores.py.
-With all outputs at zero the head is a plain rule, so training starts from useful placements.
+A move t ∈ [−1, 1] scores Σ_m Re(c_m e^(jθ_m(t))) + α t − β t² − ρ |t − origin|, as in
+pinch_env/wrappers/wave/scores.py. With all outputs at zero the head is a fixed rule, so training
+starts from useful placements.
 """
 
 from typing import NamedTuple
@@ -11,28 +12,29 @@ from torch import Tensor
 
 from pinch_env.wrappers.wave.layout import Header, Pair, unsquash
 
-# A path's phase against: the other paths, the device's sum, its own filter, and the others' rates.
+# A path's phase against four references: the other paths, the device's sum, the device's MMSE
+# filter, and the gradient of the others' rates.
 _PHASORS = slice(Pair.OTHERS_COSINE, Pair.LEAK_SINE + 1)
 _FIRST_MIX = (0.3, 0.7, 0.0, 0.0)
 KEEP_PHASE_OUTPUT = len(_FIRST_MIX)
-FILTER_OUTPUT = 2  # of a pair: the mix of its own filter's phasor
-_FIRST_SHARPNESS = 40.0  # of the scores
-_SMALL = 0.1  # scales the outputs that only nudge
+FILTER_OUTPUT = 2  # index of the pair output that weighs the MMSE filter's phasor
+_FIRST_SHARPNESS = 40.0  # the inverse temperature of the scores, before training
+_SMALL = 0.1  # scales the outputs that should only make small corrections
 _GRADIENT_WEIGHT = 0.5  # of the path-loss gradient, in a fine pass
 _STEP_HEIGHTS = 0.25  # the unit of a coarse move, unless the reach is far longer
 _STEP_SIZE = 4  # such units for each unit of the path-loss gradient
-_SPREAD = 16  # squared units, over the sharpness, of a coarse move's Gaussian
+_SPREAD = 16  # a coarse move's variance, in squared units, is this over twice the sharpness
 
 
 class ByPair(NamedTuple):
     """The network's outputs for each antenna and device, (B, A, M) each."""
 
     mix: Tensor  # (B, A, M, 4): how much of each phasor goes into the weight c
-    keep_phase: Tensor  # adds to c a wish to keep the phase as it is
-    rotation: Tensor  # turns c
-    log_weight: Tensor  # how much this antenna cares for the device, as a logarithm
-    gradient_bias: Tensor  # adds to the device's pull along the waveguide
-    jump_logit: Tensor  # how likely the device is the goal of a jump, as a logit
+    keep_phase: Tensor  # adds a term to c that favours keeping the phase as it is
+    rotation: Tensor  # rotates c
+    log_weight: Tensor  # the logarithm of a factor on the antenna's weight for this device
+    gradient_bias: Tensor  # adds to the device's path-loss gradient
+    jump_logit: Tensor  # the logit that this device is the goal of a jump
 
     @classmethod
     def size(cls) -> int:
@@ -48,13 +50,13 @@ class ByAntenna(NamedTuple):
     """The network's outputs for each antenna, (B, A) each."""
 
     fine_sharpness: Tensor  # sharpness of a fine pass, as a logarithm
-    linear: Tensor  # α of a fine pass: a lean to one side
-    square: Tensor  # β: a wish to stay near
-    kink: Tensor  # ρ, for each unit of the price of moving
+    linear: Tensor  # α of a fine pass: a bias to one side
+    square: Tensor  # β: a penalty on long moves
+    kink: Tensor  # ρ, for each unit of the move cost
     coarse_sharpness: Tensor  # sharpness of a coarse pass, as a logarithm
     shift: Tensor  # shifts a coarse move
     step_scale: Tensor  # lengthens its step up the path-loss gradient
-    jump: Tensor  # part of the way to the noticed device
+    jump: Tensor  # part of the way to the device that `jump_logit` selects
 
 
 def head(
@@ -73,7 +75,7 @@ def head(
         gradient.new_zeros((*device_weights.shape, 2)),
         gradient.new_zeros((*gradient.shape, 3)),
     )
-    if not coarse.all():  # a fine pass follows the waves, and leans by the path loss
+    if not coarse.all():  # a fine pass scores the phases, with a bias along the path-loss gradient
         fine_sharpness = _sharpness(by_antenna.fine_sharpness) * (1 - coarse)
         weights = (
             _phase_weights(pairs, by_pair) * (device_weights * fine_sharpness[..., None])[..., None]

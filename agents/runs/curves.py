@@ -19,7 +19,7 @@ COLUMNS = {"steps": int, "seconds": float, "validation": float}
 
 
 def read_curve(folder: Path) -> pd.DataFrame:
-    """Empty if the run has none, as a shared one may."""
+    """A run's learning curve. It is empty if the folder has none, as a shared one may."""
     try:
         return pd.read_csv(folder / CURVE)[list(COLUMNS)].astype(COLUMNS)
     except (OSError, KeyError, ValueError):

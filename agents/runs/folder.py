@@ -26,8 +26,8 @@ class RunConfig:
     scenario: Scenario
     motion: Motion | None
     training: Training
-    drops: str | None = None  # describes the user's own, which the folder does not hold
-    drop_keys: str | None = None  # of an array of them; see seen_drops.py
+    drops: str | None = None  # describes the user's own drops, which the folder does not hold
+    drop_keys: str | None = None  # hashes of those drops, if they are an array; see seen_drops.py
     behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see resuming.py
 
     @property

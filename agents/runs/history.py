@@ -17,7 +17,7 @@ from agents.runs.validation import Validation
 from pinch_env._support.storage import replacing
 from pinch_env.envs.tasks.own_drops import Drops
 
-_ROWS = "history.json"  # inside the checkpoint, so that a kill cannot part the two
+_ROWS = "history.json"  # stored inside the checkpoint, so that a kill cannot separate the two
 
 
 class History:
@@ -33,16 +33,17 @@ class History:
         self._latest = folder / CHECKPOINT
         recorded = []
         if (folder / MODEL).exists():
-            # Measured, not looked up: no record can vouch for the file that is there now.
+            # The stored model is validated anew, since the file may have been replaced.
             self.best = self._validate(load_network(folder, config))
         if self._latest.exists():
             self.rows = recorded = self._checkpoint_rows()
-        elif (folder / MODEL).exists():  # a shared run
+        elif (folder / MODEL).exists():  # a shared run, which has no checkpoint
             self._latest = folder / MODEL
             finished = {"steps": stored_steps, "seconds": 0.0, "validation": self.best}
             recorded = read_curve(folder).to_dict("records")
             self.rows = recorded or [finished]
-        # What the stored model may have scored: a kill can keep it from the last row's weights.
+        # The stored model had the best validation; or the best before the last, if a kill came
+        # between the two writes.
         values = [row["validation"] for row in recorded] if (folder / MODEL).exists() else []
         self.recorded_bests = [max(part) for part in (values, values[:-1]) if part]
         self._origin = time.perf_counter() - (self.rows[-1]["seconds"] if self.rows else 0.0)
@@ -74,7 +75,7 @@ class History:
             self.rows.append(row)
         with zipfile.ZipFile(saved, "a") as archive:
             archive.writestr(_ROWS, json.dumps(self.rows))
-        # The checkpoint goes first: a model without one would pass for a finished run.
+        # The checkpoint is written first, since a model without one would pass for a finished run.
         with replacing(self._folder / CHECKPOINT) as partial:
             partial.write_bytes(saved.getvalue())
         if value > self.best:

@@ -67,10 +67,11 @@ def build_network(config: RunConfig) -> BasePolicy:
 
 
 def rollout_steps(config: RunConfig) -> int:
-    """The wave network learns from whole placements, or from several slots."""
+    """Steps in a rollout. The wave network learns from whole placements, or from several slots."""
     if config.training.network != "wave" or not (passes := config.training.passes):
         return 8
-    if config.motion and passes.measured:  # its slots differ in kind, so an update sees them all
+    # early and late slots differ, so each update should see them all
+    if config.motion and passes.measured:
         return passes.count * min(config.motion.episode_slots, _MEASURED_ROLLOUT_SLOTS)
     return passes.count * (1 if config.motion is None else _ROLLOUT_SLOTS)
 
@@ -120,7 +121,8 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
             env._use_shaping(ExpectedValueShaping)
         if _pays_improvements(config):
             env._use_shaping(BestSoFarShaping)
-    if config.training.network == "wave":  # so that one critic serves every size and power
+    # Rewards are normalised, so that one critic serves every size and power.
+    if config.training.network == "wave":
         sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
         usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()
         scale = (10 if config.motion is None or _pays_improvements(config) else 1) / (usual or 1.0)
@@ -129,12 +131,12 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
 
 
 def _pays_expected_value(scenario: Scenario) -> bool:
-    """A user's fading is called room by room, which would be too slow."""
+    """Whether rewards are averaged over realisations. An own fading is too slow for that."""
     return hides_anything(scenario) and scenario.fading is None
 
 
 def _pays_improvements(config: RunConfig) -> bool:
-    """A find lasts only while the devices stand, and is worth that only if moving is free."""
+    """Whether a better placement keeps its gain, which needs standing devices and free moves."""
     motion = config.motion
     return bool(
         config.training.measured and motion and not (motion.max_device_speed or motion.move_cost)
@@ -145,7 +147,7 @@ def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
     training = config.training
     if training.algorithm == "ppo":
         steps, far_sighted = rollout_steps(config), training.look_ahead
-        # A last minibatch of a few steps would take as long a stride as a full one.
+        # Minibatches are of equal size, since a short last one would get a full gradient step.
         size = min(steps * count, MINIBATCH)
         size = next(s for s in range(size, steps * count + 1) if steps * count % s == 0)
         return {

@@ -22,7 +22,7 @@ def check_alike(first: Path, stored: RunConfig, other: Path, config: RunConfig) 
 
 
 def notes_on_seeds(label: str, configs: list[RunConfig], folders: list[Path]) -> list[str]:
-    """Where a method's runs differ. That is no error, since a user may mix them on purpose."""
+    """Notes on where a method's runs differ. A user may mix them on purpose, so it is no error."""
     notes = []
     if changes := next(filter(None, (_changes(configs[0], other) for other in configs)), ""):
         notes.append(f"the runs of {label} differ in more than seed: {changes}.")

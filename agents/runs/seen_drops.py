@@ -28,7 +28,7 @@ class SeenDrops:
     keys: str | None
 
     def count_in(self, drops: Sequence[Array]) -> int:
-        """How many of these are known to be among them."""
+        """How many of `drops` the run is known to have trained on."""
         if self.keys is None:
             one_size = len({drop.shape for drop in drops}) == 1
             return len(drops) if one_size and describe_array(drops) == self.description else 0
@@ -51,6 +51,6 @@ def pack_keys(drops: Iterable[Array]) -> str:
 
 
 def _key(drop: Array) -> bytes:
-    """The same in any order of the devices."""
+    """A drop's hash, which is the same in any order of its devices."""
     points = sorted(np.rint(drop / _RESOLUTION_M).astype(np.int64).tolist())
     return hashlib.blake2b(repr(points).encode(), digest_size=_KEY_BYTES).digest()

@@ -21,7 +21,7 @@ def train_seeds(
     """A run for each seed, and the curve over all in the folder. `options` are `train`'s."""
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"{spell_name('seeds')} needs different numbers, got {list(seeds)}")
-    # Before any is trained, each seed is checked and each folder found free.
+    # Each seed and folder is checked before the first run starts.
     trainings = {seed_folder(folder, seed): training._with(seed=seed) for seed in seeds}
     if (folder / CONFIG).exists():
         raise ValueError(

@@ -13,7 +13,8 @@ from pinch_env.envs.tasks.own_drops import Drops
 from pinch_env.model.geometry.drops import derive_seed, random_stream
 
 _DROPS, _EPISODES = 2048, 32
-_MEASURED_EPISODES = 192  # their luck is great, and would choose the model
+# with pilots episodes vary widely, and with fewer, chance would choose the model
+_MEASURED_EPISODES = 192
 _SCENARIOS = 16
 
 
@@ -31,7 +32,7 @@ class Validation:
         self._cases = [(c, make_vector_env(c.scenario, c.motion, count, drops)) for c in configs]
 
     def __call__(self, network: BasePolicy) -> float:
-        """Over a range of scenarios, the geometric mean: a weak link counts like a strong one."""
+        """The mean reward. Over ranges it is geometric, so low rates count as high ones do."""
         seed = derive_seed("validation", 0)
         means = [mean_rewards(env, Policy(c, network).act, seed).mean() for c, env in self._cases]
         return float(

@@ -16,10 +16,21 @@ from pinch_env.model.geometry.drops import checked_drop
 
 
 def as_agent(method: str, env: gymnasium.Env, seed: int = 0) -> Agent:
-    """A method or controller, such as "search" or "locate", that acts in `env`.
+    """Makes an `Agent` of a built-in method, for your own loop over an env.
 
-    Its `act` takes the bare env's observations, and reads nothing else of an episode.
-    Call its `reset` after each reset of the env. `seed` is that of its own random numbers.
+    Its `act` takes the bare env's observations, and reads nothing else of an episode. Call its
+    `reset` after each reset of the env.
+
+    Args:
+        method: A placement method or, in tracking, a controller: "search" or "locate", say.
+        env: A single env, with no wrapper that changes observations or actions.
+        seed: Of the method's own random numbers.
+
+    Example:
+        >>> env = gymnasium.make("PinchingUplink-v0")
+        >>> observation, _ = env.reset(seed=0)
+        >>> as_agent("search", env).act(observation).shape
+        (3,)
     """
     bare = getattr(env, "unwrapped", None)
     if not isinstance(bare, SingleEnv):
@@ -48,7 +59,7 @@ class _Actor:
         self._agent = build(self._name, self._env.task, self._seed)
 
     def checked(self, env: Any) -> gymnasium.Env:
-        """As its wrapper in a sweep, where it would else solve for its own room in another."""
+        """The agent's `wrapper`. It refuses an env with another task than the agent's own."""
         own, other = self._env.task, env.unwrapped.task
         if (own.scenario, own.motion) != (other.scenario, other.motion):
             raise ValueError(f"as_agent was given another task: in a sweep, name {self._name!r}")
@@ -66,7 +77,8 @@ def _placer(name: str, task: Task, seed: int) -> Agent:
     if not method.only_places:
         raise ValueError(f"{name} cannot act in the env: it needs more than a placement's action")
     method.check(task.scenario)
-    open_floor = task.scenario.replace(pillars=())  # float32 can round a report into a pillar
+    # float32 can round a reported position into a pillar
+    open_floor = task.scenario.replace(pillars=())
 
     def act(observation: Array) -> Array:
         devices = checked_drop(open_floor, task.view(observation[None]).devices[0])

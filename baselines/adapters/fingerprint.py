@@ -1,7 +1,7 @@
-"""A quick sign that a user's function has changed.
+"""A quick sign that a user's function has changed: a hash of its code and the data it reads.
 
-It can only speak against stored rows: an edit may touch so few drops that a replay would miss
-it. An equal fingerprint proves nothing, so the sweep still replays.
+A resumed sweep replays only a tenth of its rows, which can miss an edit that touches few drops. A
+changed fingerprint catches that edit. An equal one proves nothing, so the replay still runs.
 """
 
 import argparse
@@ -26,7 +26,7 @@ _MUTATORS = ("append", "extend", "setdefault", "pop", "clear")
 
 
 def fingerprint(*functions: Any) -> str:
-    """Of the functions' instructions, the data that they read, and their helpers and classes."""
+    """A hash of the functions' instructions, the data that they read, and their helpers."""
     parts = [list(_parts(function, set())) for function in functions]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
@@ -61,7 +61,7 @@ def _has_code(function: Any) -> bool:
 def _enclosed(function: Any) -> dict[str, Any]:
     values = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # not assigned yet
+        with contextlib.suppress(ValueError):  # the variable is not assigned yet
             values[name] = cell.cell_contents
     return values
 
@@ -72,7 +72,7 @@ def _users_classes(owner: Any) -> list[type]:
 
 
 def _members(owner: Any) -> list[Any]:
-    """All that the user's classes define for it: any of its methods may call any other."""
+    """The methods that the user's classes define for an object. Any of them may call any other."""
     members = [member for kind in _users_classes(owner) for member in vars(kind).values()]
     unwrapped = [getattr(m, "fget", None) or getattr(m, "__func__", m) for m in members]
     return list(filter(inspect.isfunction, unwrapped))
@@ -84,7 +84,7 @@ def _attributes(owner: Any) -> dict[str, Any]:
 
 
 def _changed_names(instructions: list[dis.Instruction]) -> set[str]:
-    """Counters and logs. They are no settings."""
+    """The names that the code assigns or appends to: counters and logs, and no settings."""
     stored = {i.argval for i in instructions if i.opname.startswith("STORE")}
     calls = itertools.pairwise(instructions)
     called = (first.argval for first, then in calls if then.argval in _MUTATORS)
@@ -116,7 +116,7 @@ def _is_users_module(name: str) -> bool:
 
 
 def _is_users_code(value: Any) -> bool:
-    """A function, class or object of the user's. A library's would bring all its code along."""
+    """Whether it is a user's function, class or object. A library's code is not followed."""
     if inspect.isfunction(value):
         return _is_users_module(value.__globals__.get("__name__", ""))
     return bool(_users_classes(value))
@@ -140,7 +140,7 @@ _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
 def is_users(module: ModuleType) -> bool:
-    """Whether it is neither Python's, nor installed, nor ours. A notebook has no file."""
+    """Whether a module is neither Python's, nor installed, nor ours. A notebook is a user's."""
     names = vars(module)  # a lazy module would load itself on getattr
     if isinstance(file := names.get("__file__"), str) and os.path.isabs(file):
         return _is_users_file(file)

@@ -55,7 +55,8 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
         method = entry
     elif isinstance(entry, Agent):
         method = from_agent(entry, tracking)
-    elif is_predict(entry):  # it takes observations, where any other function takes devices
+    # SB3's `predict` takes observations, where any other function takes devices
+    elif is_predict(entry):
         method = from_agent(Agent(cast(Callable[..., Any], entry)), tracking)
     elif callable(entry):
         method = _from_function(entry, tracking)
@@ -71,7 +72,7 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
     name = label or method.name
     if (name == BOUND) != isinstance(method, Bound):
         raise ValueError(f"the label {BOUND!r} belongs to the upper bound, and it takes no other")
-    if is_informed(name) != method.informed:  # tables know it by its label
+    if is_informed(name) != method.informed:  # figures and tables know `informed` by its label
         raise ValueError(
             f"labels like {INFORMED!r} and '{INFORMED}:mine' belong to the search that knows the "
             "true room, and it takes no other"
@@ -91,7 +92,7 @@ def from_agent(agent: Agent, tracking: bool) -> Method:
 def _has_measured_passes(agent: Agent, scenario: Scenario, motion: Motion) -> bool:
     if agent.wrapper is None or motion.max_device_speed:
         return False
-    with contextlib.suppress(Exception):  # the episode's own row reports it
+    with contextlib.suppress(Exception):  # if the wrapper fails, the episode's own row reports that
         env = agent.wrapper(TrackingEnv(scenario, motion))
         while isinstance(env, gymnasium.Wrapper):
             if isinstance(env, PhaseAware) and env.passes.measured:

@@ -1,4 +1,4 @@
-"""A trained policy as a placement method. It is known by its shape, so that torch stays out."""
+"""A trained policy as a placement method. A Protocol describes it, to avoid importing torch."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
@@ -38,7 +38,7 @@ def from_policy(policy: TrainedPolicy) -> PlacementMethod:
 
 
 class _Placer:
-    """Keeps the policy of the last scenario: binding it anew is no part of a placement's time."""
+    """Keeps the policy bound to the last scenario, so that binding it is not timed again."""
 
     def __init__(self, policy: TrainedPolicy) -> None:
         self._policy = policy

@@ -66,7 +66,7 @@ def _runs_of(label: str, entries: Sequence[Any], tracking: bool) -> list[Method]
 
 
 def _identity(entry: Any, method: Method) -> Any:
-    """Two of a user's functions may differ in what no fingerprint shows, so those go by object."""
+    """What tells two runs apart. A user's functions go by object, as fingerprints can be equal."""
     if isinstance(entry, Method) or not method.own:
         return method.recipe
     act, wrapper = (entry.act, entry.wrapper) if isinstance(entry, Agent) else (entry, None)

@@ -1,4 +1,4 @@
-"""The ceilings of the downlink's rules. docs/bound.md derives them."""
+"""The bounds for the downlink's access rules. docs/bound.md derives them."""
 
 import functools
 import itertools

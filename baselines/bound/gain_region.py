@@ -47,7 +47,8 @@ def _fill_range(
             for p in range(len(layout.pillars)):
                 centre_x, centre_y = layout.pillars[p, 0], layout.pillars[p, 1]
                 thin, thick = layout.pillars[p, 2] * (1 - 1e-9), layout.pillars[p, 2] * (1 + 1e-9)
-                for k in range(cells):  # one pillar's shadow is an interval
+                # one pillar blocks an interval of the waveguide, so the cell's ends tell
+                for k in range(cells):
                     surely[k] |= crosses(
                         centre_x, centre_y, thin, x, y, left[k], guide_y
                     ) & crosses(centre_x, centre_y, thin, x, y, right[k], guide_y)
@@ -61,7 +62,10 @@ def _fill_range(
 
 
 class GainRegion:
-    """Each feed's antennas act as a mixture of its columns, and the feeds add up.
+    """A convex set that holds the gains of every placement.
+
+    A column is the devices' gains with all of a feed's antennas in one cell. Each feed contributes
+    a convex combination of its columns, and the feeds add up.
 
     Attributes:
         amplitudes: (feeds, M, cells). Their sums bound √γ, on one waveguide only.
@@ -88,12 +92,12 @@ class GainRegion:
 
 
 def highest(columns: Array, slopes: Array) -> Array:
-    """For each of the slopes (K, M), the sum of a column of each feed that is highest along it."""
+    """For each of the slopes (K, M), the point of the region that is highest along it."""
     best = (slopes @ columns).argmax(axis=2)
     return columns[np.arange(len(columns))[:, None], :, best].sum(axis=0)
 
 
 def middle(columns: Array) -> Array:
-    """(M,): a mixture that gives every device something."""
+    """(M,): a point of the region at which every device has some gain."""
     best = columns.argmax(axis=2)
     return columns[np.arange(len(columns))[:, None], :, best].sum(axis=0).mean(axis=0)

@@ -43,7 +43,8 @@ def _cell_bounds(scenario: Scenario, devices: Array, cells: Array) -> Array:
     rule, (least, greatest) = rule_of(scenario), snr_range(scenario, devices, cells)
     if not rule.couples(scenario) or len(devices) == 1:
         return objective(scenario, rule.phase_free_rates(scenario, greatest))
-    # At a shadow's edge a device is heard or hidden, and never both: take one such each way.
+    # In a cell at the edge of a pillar's shadow, a device is either clear or blocked. Bounding the
+    # two cases apart, for one such device, is tighter than allowing both at once.
     clear_least, clear_greatest = snr_range(scenario.replace(pillars=()), devices, cells)
     at_edge = (least < clear_least) & (greatest == clear_greatest)
     first = at_edge & (at_edge.cumsum(axis=0) == 1)
@@ -55,6 +56,6 @@ def _cell_bounds(scenario: Scenario, devices: Array, cells: Array) -> Array:
 
 
 def _under_interference(scenario: Scenario, least: Array, greatest: Array) -> Array:
-    """One receiver cannot steer, so the other devices are noise to it."""
+    """The objective at one receiver, which cannot steer and so takes the other devices as noise."""
     others = (1 - np.eye(len(least))) @ least
     return objective(scenario, bits(greatest / (1 + others)))

@@ -12,7 +12,7 @@ from pinch_env.model.physics import Physics
 
 _MAX_STEPS = 300
 _GAP = 3e-4
-_LOW_RATE = 4.0  # summed over devices; below it the weakest device all but sets the rate
+_LOW_RATE = 4.0  # bit/s/Hz, summed over devices; below it the weakest device all but sets the rate
 
 
 @kernel
@@ -50,7 +50,7 @@ def _budget(columns: Array, grid_error: Array, w: Array, scores: Array) -> float
 
 @kernel
 def _frank_wolfe(equal: bool, columns: Array, space: Array, a: Array, w: Array) -> None:
-    """Fill a with a near-best mixture of the columns of `columns`, by pairwise steps."""
+    """Fills `a` with a near-best convex combination of the columns, by pairwise steps."""
     count, points = columns.shape
     mass, scores = np.zeros(points), np.empty(points)
     direction, trial = np.empty(count), np.empty(count)
@@ -112,7 +112,7 @@ def relaxation_bound(physics: Physics, devices: Array, antennas: int, points: in
 
 @kernel
 def half_space_bound(equal: bool, columns: Array, grid_error: Array, peak: Array) -> float:
-    """For amplitudes below a mixture of the columns of `columns` (M, K) plus `grid_error`, and `peak`."""
+    """The bound for amplitudes below `peak`, and a mix of `columns` (M, K) plus `grid_error`."""
     count, points = columns.shape
     space, scores = workspace(count), np.empty(points)
     a, w = np.empty(count), np.empty(count)

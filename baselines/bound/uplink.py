@@ -1,4 +1,4 @@
-"""The ceilings of the uplink's rules. docs/bound.md derives them."""
+"""The bounds for the uplink's access rules. docs/bound.md derives them."""
 
 import functools
 import math
@@ -38,7 +38,7 @@ def separate(share: float, gain: float = 1.0) -> ConcaveBound:
 
 
 def _capacity(receivers: int, fair: bool, z: Array) -> tuple[Array, Array]:
-    """Two ceilings on log2 det(I + G_S): for all devices, or per device of the k weakest."""
+    """Two bounds on log2 det(I + G_S): for all devices, or per device of the k weakest."""
     sizes = np.arange(1, len(z) + 1) if fair else np.array([len(z)])
     members = z.argsort().argsort() < sizes[:, None]
     rank, scale = np.minimum(receivers, sizes), np.tile(_TO_BITS / sizes if fair else [_TO_BITS], 2)

@@ -50,7 +50,7 @@ def general_bound(scenario: Scenario, devices: Array) -> float:
         bounds.append(
             half_space_bound(equal, region.amplitudes[0], no_error, np.sqrt(region.peaks))
         )
-    # Chance can block a disturbing device anywhere, which the cells of a lone antenna do not know.
+    # The one-antenna bound counts on interference, which random blockage may remove anywhere.
     if antenna_count(scenario) == 1 and not (scenario.blockage_per_m and rule.couples(scenario)):
         bounds.append(one_antenna_bound(scenario, devices))
     return min(bounds)
@@ -66,14 +66,26 @@ def check(scenario: Scenario) -> None:
 
 
 def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
-    """An objective, bit/s/Hz, that no feasible placement exceeds for true `devices` (M, 2).
+    """A proven limit on the objective of a drop, which no feasible placement exceeds.
 
-    It holds for every built-in system; docs/bound.md has the proof, and says where it is tight.
+    It holds for every built-in access rule. docs/bound.md has the proof, and says where it is
+    tight.
+
+    Args:
+        scenario: The room and the link. Rician and own fading, and own access rules, are refused.
+        devices: (M, 2) true positions, m.
+
+    Returns:
+        The bound, bit/s/Hz.
+
+    Example:
+        >>> round(upper_bound(Scenario(2), [[5, 1], [20, -2]]), 1)
+        5.1
     """
     physics_of(scenario)
     drop = checked_drop(scenario, devices)
     check(scenario)
-    if scenario.antenna_error_std:  # an antenna may land off the step
+    if scenario.antenna_error_std:  # antenna error can put an antenna off the step
         scenario = scenario.replace(position_step=None)
     physics = physics_of(scenario)
     if not is_papers_system(scenario):
@@ -82,7 +94,7 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
     points = math.ceil(_POINTS_PER_HEIGHT * scenario.area_length / scenario.height) + 2
     points = min(points, _MAX_TABLE_ENTRIES // max(scenario.num_devices, 16))
     bound = relaxation_bound(physics, drop, antennas, points)
-    # The relaxation lets an antenna be in several places at once, which matters when they are few.
+    # The relaxation lets an antenna be in several places at once, which is loose for few antennas.
     if antennas == 1 or (antennas == 2 and scenario.num_devices > 2):
         splits = 5000 if antennas == 1 else 400
         bound = min(bound, branching_bound(physics, drop, antennas, splits))

@@ -1,4 +1,4 @@
-"""`align` in tracking: head for where the devices will be, then bring the phases into line."""
+"""`align` in tracking: moves toward where the devices will be, and then aligns the phases."""
 
 import numpy as np
 
@@ -36,12 +36,12 @@ class Tracker:
 
 
 def tries_placements(scenario: Scenario, motion: Motion) -> bool:
-    """Whether it compares the rates that the pilots measure, and keeps the best placement."""
+    """Whether `align` compares the rates that the pilots measure, and keeps the best placement."""
     return motion.pilots and hides_anything(scenario) and not motion.max_device_speed
 
 
 def _trial(scenario: Scenario, view: View, trials: Trials) -> Array:
-    """A first placement by the reports, then tries, and at last the best measured."""
+    """Places by the reports in the first slot, then makes trials, and at last keeps the best."""
     assert view.tracking is not None and view.incumbent is not None
     slot = view.incumbent.slot[0]
     if not slot:
@@ -72,7 +72,7 @@ def _way(scenario: Scenario, tracking: TrackingView, devices: Array, route: Rout
     """Metres to each antenna's goal."""
     future = tracking.predicted(devices, np.array([max(route.look_ahead_s, 0)]))[:, 0]
     goal = above_devices(scenario, future)
-    # Between devices that stand close, an antenna serves them all better.
+    # The goal is drawn toward nearby devices, since an antenna between them serves all better.
     offsets = (future[:, None, :, 0] - goal[..., None]) / scenario.height
     goal = goal + route.gradient_weight * scenario.height * magnitude_gradient(offsets).mean(axis=2)
     order = np.broadcast_to(np.arange(scenario.num_devices), devices.shape[:2])

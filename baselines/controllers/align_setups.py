@@ -25,7 +25,7 @@ NewController = Callable[[Scenario], Controller]  # for each episode
 
 _MOST_EPISODES, _MOST_SLOTS = 48, 64
 _VALIDATION_SLOTS = 1024  # in all episodes together
-_HIGH_PENALTY = 4.0  # times the tuned one
+_HIGH_PENALTY = 4.0  # a factor on the tuned penalty
 
 
 def _stay(scenario: Scenario) -> Controller:
@@ -60,7 +60,7 @@ def _anywhere(setup: Setup, scenario: Scenario, view: View) -> Array:
 def _toward_power_mean(
     mean: PowerMean, share: float, penalty: float, scenario: Scenario, view: View
 ) -> Array:
-    """A `share` of the way to the power mean's start, and then fine passes."""
+    """Goes a `share` of the way to the power mean's start, and then makes fine passes."""
     assert view.tracking is not None
     now, motion = view.tracking.antennas, view.tracking.motion
     if share:

@@ -41,7 +41,7 @@ def _shifted(scenario: Scenario, view: View, positions: Array, shifts: Array) ->
 
 
 def agent(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    """From `robust`'s first placement on, it tries and keeps, with no model."""
+    """Starts at `robust`'s placement, tries shifts of the best one so far, and ends on the best."""
     memory, guides = Memory(scenario), scenario.num_waveguides
 
     def place(view: View) -> Array:

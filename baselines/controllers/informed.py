@@ -1,6 +1,6 @@
-"""`informed` in tracking: the strategies that it plays in the true room. Its best one counts.
+"""`informed` in tracking: strategies that know the true channel. In each episode the best counts.
 
-No one strategy is best everywhere: good places may be far away, and moves may cost too much.
+No one strategy is best everywhere: good positions may be far away, and moves may cost too much.
 """
 
 import dataclasses
@@ -25,7 +25,7 @@ Strategy = Callable[[TrackingTask], Agent]
 
 _TRAVEL_PART = 0.5  # of an episode: a goal that takes longer to reach is not considered
 _NEARLY_STANDING = 2.0  # heights that devices walk in an episode, at most
-_LEAST_GAIN = 1e-4  # of the objective, below which the search among standing devices ends
+_LEAST_GAIN = 1e-4  # relative gain below which the search among standing devices ends
 
 
 def strategies(
@@ -40,7 +40,8 @@ def strategies(
         chosen.append(playing(_Travelling))
     if motion.max_device_speed:
         chosen.append(lambda task: stay_put(scenario, motion, seed))
-    if motion.max_device_speed and plan.takes(scenario):  # `align` has the same limit of size
+    # `align` has the same limit of size as `plan`
+    if motion.max_device_speed and plan.takes(scenario):
         chosen += [playing(_Planning), lambda task: align_setups.agent(scenario, motion, seed)]
     return chosen
 
@@ -71,13 +72,14 @@ class _Greedy:
         return found if gain > 0 else now
 
     def _penalty(self, origins: Array) -> MovePenalty:
-        """Among standing devices, a move serves all the slots that are left."""
+        """The cost of a metre. Among standing devices it is spread over the slots that are left."""
         slots = 1 if self._motion.max_device_speed else self._slots_left
         return MovePenalty(self._motion.move_cost / slots, origins)
 
     def _problem(self, view: View) -> Problem:
         truth = dataclasses.replace(self._task.truth)
-        if truth.moves is not None:  # it knows how each antenna will land
+        # `informed` knows the error with which each antenna's next move ends
+        if truth.moves is not None:
             truth.moves = truth.moves + 1
         return dataclasses.replace(slot_problem(self._scenario, view, self._seed), truth=truth)
 
@@ -110,7 +112,8 @@ class _Travelling(_Greedy):
         self._arrived = abs(self._goal - now).max() <= self._task.reach
         stop = within(scenario, self._goal, view.lower[0], view.upper[0])
         leeway = min(plan.leeway_of(scenario, plan.Options()), self._task.reach)
-        if not self._arrived and leeway > self._task.reach / 2:  # aligning would stall the travel
+        # aligning phases on the way would use up the reach
+        if not self._arrived and leeway > self._task.reach / 2:
             return stop
         return self._search(narrowed(scenario, view, stop, leeway), stop, self._penalty(stop))
 

@@ -24,14 +24,14 @@ from pinch_env.wrappers.memory import Memory
 
 _CERTAINTY = 0.7
 _MEASUREMENTS, _REALISATIONS = 16, 48
-_WALKING_MEASUREMENTS = 6  # the error of a predicted course adds up
+_WALKING_MEASUREMENTS = 6  # fewer, since the error of a predicted walk adds up
 
 
 @dataclasses.dataclass(frozen=True)
 class Options:
     trying: float = 0.65
-    # Of every device's position, from which it tries `search` on them. By default that is never
-    # if each device has a waveguide: clusters then do as well, and forgive more.
+    # The posterior mass near each device's peak from which `search` is tried. By default it is
+    # never tried if each device has a waveguide: clusters then do as well, and are more robust.
     certainty: float | None = None
 
     def __post_init__(self) -> None:
@@ -41,7 +41,7 @@ class Options:
 
 
 class _Locator:
-    """Tries what does best in rooms drawn from its posterior, and keeps the best measured."""
+    """Tries what does best in samples of its posterior, and keeps the best measured placement."""
 
     def __init__(self, options: Options, scenario: Scenario, seed: int) -> None:
         self._options, self._scenario, self._seed = options, scenario, seed
@@ -103,7 +103,7 @@ class _Locator:
     def _note(self, view: View) -> None:
         assert view.tracking is not None and view.tracking.pilots is not None
         stride, antennas = self._memory.reports.stride[0], view.tracking.antennas[0]
-        # Another look from the same place meets the same scattering, and is no new evidence.
+        # A measurement from the same positions has the same scattering, so it replaces the old one.
         apart = self._scenario.wavelength / 2
         others = [
             s

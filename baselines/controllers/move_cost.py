@@ -1,4 +1,4 @@
-"""How controllers that plan on likely rooms heed `move_cost`.
+"""How controllers that plan on sampled realisations heed `move_cost`.
 
 A move must be expected to repay its cost within the episode.
 """
@@ -17,9 +17,9 @@ from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.hidden.truth import Truth, sample_realisations
 
 _REALISATIONS = 256
-_STANDARD_ERRORS = 2.0  # by which a gain is lowered, since it is estimated from a sample
-_LASTING_HEIGHTS = 1.0  # that devices walk before a gain in path loss is outdated
-_TRIAL_BUDGET = 0.04  # of an episode's objective, which all its trial moves may cost
+_STANDARD_ERRORS = 2.0  # a gain is lowered by this many, since it is estimated from a sample
+_LASTING_HEIGHTS = 1.0  # how far devices walk before a gain in path loss is outdated
+_TRIAL_BUDGET = 0.04  # the share of an episode's objective that all its trial moves may cost
 
 
 def worth_its_cost(
@@ -92,7 +92,7 @@ def _later(
     slots_left: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Each room's devices in a random later slot. From its waypoint a device goes any way."""
+    """Each sample's devices in a random later slot. Past its waypoint a device goes any way."""
     seconds = tracking.motion.slot_seconds * rng.integers(1, slots_left, len(devices))
     walked = (seconds[:, None] * tracking.speeds)[..., None]
     heading = tracking.waypoints - devices
@@ -105,7 +105,7 @@ def _later(
 
 
 def trial_radius(motion: Motion, trying: float, value: float, antennas: int) -> float:
-    """Metres that a trial may move that many antennas, in the part `trying` of the slots."""
+    """How far a trial may move that many antennas, m, if a part `trying` of slots are trials."""
     price = 2 * motion.move_cost * trying * antennas  # there and back
     return _TRIAL_BUDGET * abs(value) / price if price else math.inf
 

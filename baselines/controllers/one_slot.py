@@ -44,13 +44,13 @@ def search_cost(options: search.Options, scenario: Scenario, motion: Motion, see
 def slot_problem(
     scenario: Scenario, view: View, seed: int, devices: Array | None = None
 ) -> Problem:
-    """Within the slot's reach; for the reported devices, unless others are given."""
+    """The problem within this slot's reach, for the reported devices unless others are given."""
     devices = view.devices[0] if devices is None else devices
     return Problem(scenario, devices, seed, (view.lower[0], view.upper[0]))
 
 
 def slots_left(motion: Motion) -> Iterator[int]:
-    """In each slot of an episode, counting that slot. An agent that is not reset sees no end."""
+    """Counts down an episode's slots, with the present one. Past the end, the count stays full."""
     endless = itertools.repeat(motion.episode_slots)
     return itertools.chain(range(motion.episode_slots, 0, -1), endless)
 

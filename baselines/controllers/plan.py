@@ -1,4 +1,4 @@
-"""`plan`: looks seconds ahead along the devices' courses, and aligns phases near its plan.
+"""`plan`: looks seconds ahead along the devices' walks, and aligns phases near its plan.
 
 It plans on the aligned rate, one antenna at a time by dynamic programming, anew in every slot.
 """
@@ -98,7 +98,7 @@ def _first_move(scenario: Scenario, view: View, options: Options, left: int) -> 
     """Where the best plan found has the antennas after this slot."""
     assert view.tracking is not None
     motion, now = view.tracking.motion, view.tracking.antennas[0]
-    slots = max(1.0, options.horizon / _STAGES / motion.slot_seconds)  # in a stage
+    slots = max(1.0, options.horizon / _STAGES / motion.slot_seconds)  # slots in a stage
     # A slot serves the devices where they were seen, after the antennas' move.
     seconds = (np.arange(1, _STAGES + 1) * slots - 1) * motion.slot_seconds
     future = view.tracking.predicted(view.devices, seconds)[0]
@@ -129,7 +129,7 @@ def _first_move(scenario: Scenario, view: View, options: Options, left: int) -> 
 def _improve(
     scenario: Scenario, table: Array, routes: Array, weights: Array, prices: Array
 ) -> tuple[float, Array]:
-    """Routes (A, T) of nodes, after each antenna has had its best for the others' routes."""
+    """Optimises each antenna's route in turn. Returns the value, and routes (A, T) of nodes."""
     rule, routes, gain, settled = rule_of(scenario), np.ascontiguousarray(routes), 0.0, 0
     for turn in range(_SWEEPS * len(routes)):
         n, before = turn % len(routes), routes.copy()

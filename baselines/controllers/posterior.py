@@ -13,9 +13,9 @@ from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, 
 from pinch_env.model.physics import Hidden, Layout, Physics
 from pinch_env.model.scenario import hidden_of, layout_of, physics_of
 
-_PITCH = 0.2  # wavelengths
+_PITCH = 0.2  # of the grid, in wavelengths
 _SPAN, _MAX_SIDE = 3.5, 301  # deviations of the prior to each side; points on a side
-_PRUNED_BELOW = 14.0  # nepers under the best point
+_PRUNED_BELOW = 14.0  # a point is dropped when its log-likelihood is this far below the best
 _NEAR = 1.0  # wavelengths, within which the posterior's mass counts as one place
 _MODEL_ERROR = 0.02  # of a path's power: what the grid and the predicted walk miss
 
@@ -32,13 +32,13 @@ class Posterior(NamedTuple):
     points: Array  # (K, 2)
     mass: Array  # (K,)
     likeliest: Array  # (2,)
-    certainty: float  # the mass near that
+    certainty: float  # the mass near the likeliest point
 
 
 def locate(
     scenario: Scenario, device: int, guess: Array, std: float, measurements: list[Measurement]
 ) -> Posterior:
-    """From a Gaussian prior, and the latest sighting first."""
+    """A device's posterior, from a Gaussian prior and the measurements, the latest first."""
     side = min(_MAX_SIDE, 2 * math.ceil(_SPAN * std / (_PITCH * scenario.wavelength)) + 1)
     steps = np.linspace(-_SPAN, _SPAN, max(side, 3))
     offsets = np.stack(np.meshgrid(steps, steps)).reshape(2, -1)

@@ -1,4 +1,4 @@
-"""`robust` in tracking: the best controller for an unknown room that ignores the pilots."""
+"""`robust` in tracking: an open-loop controller, which allows for errors and ignores the pilots."""
 
 import math
 
@@ -11,12 +11,13 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
 from pinch_env.wrappers.memory import Reports
 
-_RESOLVE_FACTOR = 4  # standing devices are solved for anew when their reports have grown so
+# standing devices are solved for anew when their reports have grown by this factor
+_RESOLVE_FACTOR = 4
 _NEAR_HEIGHTS, _NEAREST_WAVELENGTHS = 0.25, 4.0  # shorter reaches, tried where moves cost
 
 
 class OpenLoop:
-    """`robust` on the mean of the reports, with the error that is left of that."""
+    """Runs `robust` on the mean of the reports, with the smaller error that a mean has."""
 
     def __init__(
         self, scenario: Scenario, seed: int, options: robust.Options, reports: Reports

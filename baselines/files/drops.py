@@ -66,7 +66,7 @@ def content_of(path: Path, schema: Schema) -> bytes:
 
 
 def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) -> list[GivenDrop]:
-    """Without a room, `check_drops` must follow."""
+    """Reads a file's drops. If no room is given, `check_drops` must follow."""
     hints = hints or Hints()
     hints.refuse("a file of drops, which has no time", "time_unit")
     coordinates = hints.coordinates

@@ -1,4 +1,4 @@
-"""Who is present when in a recording, and the episodes that fit. Linear, but for sorts."""
+"""Who is present when in a recording, and the episodes that fit. It takes O(n log n) time."""
 
 import dataclasses
 import heapq

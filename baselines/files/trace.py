@@ -45,10 +45,22 @@ class Trace:
     _pace: Pace
 
     def episodes(self, scenario: Scenario, motion: Motion, split: str = "train") -> Array:
-        """(E, episode_slots, M, 2) metres: the `walks` of a tracking env.
+        """Cuts the recording into episodes: the `walks` of a tracking env.
 
-        "train" is the first half of the recording and "test" the second, whatever the size and
-        length of the episodes. M people are present throughout each, and none overlap in time.
+        M people are present throughout each episode, and no two episodes overlap in time.
+
+        Args:
+            scenario: Gives the room, which must hold every position, and the number of people M.
+            motion: Gives the length and the number of an episode's slots.
+            split: "train" for the first half of the recording, or "test" for the second.
+
+        Returns:
+            (episodes, episode_slots, M, 2) m.
+
+        Example:
+            >>> trace = read_trace("examples/walks.csv")
+            >>> trace.episodes(Scenario(2), Motion(episode_slots=20)).shape[1:]
+            (20, 2, 2)
         """
         one_of("split", split, SPLITS)
         people, slots = scenario.num_devices, motion.episode_slots
@@ -80,7 +92,7 @@ class Trace:
         )
 
     def _flags(self) -> str:
-        """For a trace that a command read. Without its units, another would cut other episodes."""
+        """The flags that read this trace again, with the units that decide its episodes."""
         return shlex.join([flag_of("trace"), self._source, *self._hints.as_flags()])
 
     def _windows(self, people: int, motion: Motion, split: str) -> list[Window]:
@@ -121,14 +133,21 @@ def read_trace(
     time_unit: float | None = None,
     length_unit: float | None = None,
 ) -> Trace:
-    """Read a table of time, id, x and y. Warns if people could not have walked it.
+    """Reads recorded walks: a table of time, id, x and y. Warns if people could not have walked it.
 
     Args:
         path: A text file, or a DataFrame, whose times may also be datetimes or timedeltas.
-        columns: The columns in order, such as "time,id,x,y,_"; `_` skips one.
+        columns: The columns in order, such as "time,id,x,y,_", where an underscore skips one.
         origin: The point under the feed, midway across the room, in the file's own numbers.
         time_unit: Seconds in one unit of the file's time, such as 1 / 25 for frames. Default: 1.
         length_unit: Metres in one unit of its x and y, such as 0.001 for mm. Default: 1.
+
+    Returns:
+        A trace, for `trace=` of `sweep`, `benchmark` and `train`.
+
+    Example:
+        >>> trace, motion = read_trace("examples/walks.csv"), Motion(episode_slots=20)
+        >>> table = baselines.sweep(Scenario(2), "stay-put", motion=motion, trace=trace, jobs=1)
     """
     hints = Hints(origin, columns, time_unit=time_unit, length_unit=length_unit)
     coordinates = hints.coordinates

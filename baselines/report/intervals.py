@@ -9,11 +9,11 @@ from scipy.special import stdtrit
 
 from pinch_env._support.checks import Array
 
-# Satterthwaite's degrees of freedom cover as little as 0.92 with three runs. A quantile that goes
-# from the drops' to the runs' by this power of the runs' part of the variance keeps nearer 0.95.
+# With three runs, Satterthwaite's degrees of freedom cover as little as 0.92. So the quantile is a
+# blend of Student's for the drops and for the runs, which docs/summaries.md gives as a formula.
+# benchmarks/interval_coverage.py chose both exponents.
 _BLEND_POWER = 1.3
-# Times a method's part of the degrees of freedom, so that the one with fewer runs dominates sooner.
-_DOMINANCE_POWER = 8  # both are chosen by benchmarks/interval_coverage.py
+_DOMINANCE_POWER = 8
 
 
 class _RunSpread(NamedTuple):
@@ -23,12 +23,12 @@ class _RunSpread(NamedTuple):
 
 
 def half_width(values: ArrayLike) -> float:
-    """Of Student's interval for the mean of independent values."""
+    """The half-width of Student's interval for the mean of independent values."""
     return half_width_of_sum(np.asarray(values, float)[:, None])
 
 
 def half_width_of_sum(*methods: Array) -> float:
-    """For the sum of the means of tables (drops, runs), which have the same drops.
+    """The half-width for the sum of the means of tables (drops, runs) that share their drops.
 
     Runs and drops are crossed random effects, and the runs of two tables are independent.
     """
@@ -47,7 +47,7 @@ def half_width_of_sum(*methods: Array) -> float:
 
 
 def _run_quantile(spreads: list[_RunSpread], total: float) -> float:
-    """That of all runs pooled, but nearer a method's own the more its variance dominates."""
+    """Student's quantile for all runs pooled, or nearer a method's whose variance dominates."""
     freedom = sum(spread.freedom for spread in spreads)
     quantile = pooled = _student(freedom)
     for spread in spreads:

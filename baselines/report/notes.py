@@ -50,7 +50,7 @@ def note_on(
 
 
 def note_on_runs(values: pd.DataFrame) -> str:
-    """Of a method's values, with a row for each drop and a column for each training run.
+    """The note on a method's values, which have a row for each drop and a column for each run.
 
     Two functions around one network pass for two runs, until their results are seen.
     """

@@ -29,17 +29,27 @@ from pinch_env._support.figures import PortableFigure
 MAX_CDF_PANELS = 24
 _PANELS_IN_A_ROW = 3
 _TITLE_WIDTH = 48  # characters that fit across a panel
-_CDF_STEPS = 2000  # finer than any print
+_CDF_STEPS = 2000  # the most steps of a curve, which is finer than any print
 _COMPARED_QUANTILES = 21
-_MARKER_GAP = 0.25  # of a panel's diagonal
+_MARKER_GAP = 0.25  # between a curve's markers, as a share of the panel's diagonal
 _MIN_RATE = rate_label()
-_LOG_SPAN = 100  # from the least to the greatest swept value
+_LOG_SPAN = 100  # swept values that span this ratio get a log axis
 
 
 def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None = None) -> Figure:
-    """The mean objective with 95% intervals against the swept field `x` (default: the first).
+    """Draws each method's mean, with its 95% interval, against a swept field.
 
-    Other swept fields make panels. With none, it ranks the methods, beside their times.
+    Further swept fields make panels. With no swept field, it ranks the methods beside their times.
+
+    Args:
+        table: From `sweep`, `benchmark` or `load_results`.
+        x: The swept field for the horizontal axis. Default: the first.
+        outage: A rate, bit/s/Hz. It then draws the share of drops below that, in place of the mean.
+
+    Example:
+        >>> over = {"height": [3, 4]}
+        >>> table = baselines.sweep(methods=["uniform"], over=over, drops=5, jobs=1)
+        >>> plot_sweep(table).savefig("height.pdf")
     """
     table, fields, label = completed(table), swept_fields(table), rate_label(measure_of(table))
     if x is not None:
@@ -58,9 +68,17 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
 
 
 def plot_cdf(table: pd.DataFrame) -> Figure:
-    """For each method, the share of drops whose objective is below each rate: the outage.
+    """Draws, for each method, the share of drops whose objective is below each rate.
 
-    Each point of a sweep makes a panel. Training runs are pooled, and failed drops left out.
+    Each point of a sweep makes a panel, up to 24. Training runs are pooled, and failed drops left
+    out.
+
+    Args:
+        table: From `sweep`, `benchmark` or `load_results`.
+
+    Example:
+        >>> table = baselines.sweep(methods=["uniform", "random"], drops=20, jobs=1)
+        >>> plot_cdf(table).savefig("cdf.pdf")
     """
     table, fields = completed(table), swept_fields(table)
     if (count := len(by_point(table, fields))) > MAX_CDF_PANELS:
@@ -115,7 +133,7 @@ def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
         values = scored[method]
         ranks = np.unique(np.linspace(0, len(values) - 1, _CDF_STEPS).round().astype(int))
         rates, shares = np.r_[values[0], values[ranks]], np.r_[0, (ranks + 1) / len(values)]
-        # Staggered, so that the markers of like methods do not hide each other.
+        # Markers are staggered, so that those of similar methods do not hide each other.
         marked = (best_first.index(method) / len(best_first) * _MARKER_GAP, _MARKER_GAP)
         label = method_label(by_method[method])
         axes.step(rates, shares, where="post", markevery=marked, label=label, **looks[method])

@@ -18,7 +18,7 @@ _ABOVE |= {"fontsize": 8, "frameon": False, "borderaxespad": 0, "columnspacing":
 
 
 def _draw_times(axes: Axes, line: int, alone: float, batch: float, look: dict[str, Any]) -> None:
-    """One shape for all, so that the fill can tell the two times apart. Equal ones show as full."""
+    """Draws the time alone as a full dot, and the time in a batch as an open one beneath it."""
     color = look["color"]
     axes.plot([batch * 1e3, alone * 1e3], [line, line], color=color, linewidth=0.8)
     axes.plot(batch * 1e3, line, "o", color=color, mfc="white")
@@ -45,7 +45,7 @@ def plot_ranking(summary: pd.DataFrame, measure: str) -> Figure:
     rates.set_yticks(
         range(len(ranked)), [method_label(ranked[line : line + 1]) for line in range(len(ranked))]
     )
-    rates.margins(x=0.22)  # room for the numbers
+    rates.margins(x=0.22)  # leaves space for the numbers
     rates.set_ylim(-0.6, len(ranked) - 0.4)
     tidy_numbers(rates.xaxis)
     rates.set_xlabel(rate_label(measure) + ", with 95% interval")

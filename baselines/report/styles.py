@@ -63,7 +63,7 @@ FIELD_LABELS = {
 
 
 def style(method: str) -> dict[str, Any]:
-    """It depends on the name alone, so that a method looks alike in every figure."""
+    """A method's colour and marker. They depend on its name alone, and so agree between figures."""
     if method == BOUND:
         return {"color": "black", "linestyle": ":"}
     if is_informed(method):
@@ -105,7 +105,7 @@ def _coinciding(curves: dict[str, Array]) -> list[list[str]]:
 
 
 def method_label(rows: pd.DataFrame) -> str:
-    """Of one method's rows, in a table or a summary."""
+    """The legend's text for one method, from its rows in a table or a summary."""
     method = rows["method"].iloc[0]
     if is_informed(method):
         return literal(method) + " (knows the room)"

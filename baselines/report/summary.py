@@ -20,7 +20,7 @@ def swept_fields(table: pd.DataFrame) -> list[str]:
 
 
 def completed(table: pd.DataFrame) -> pd.DataFrame:
-    """With the columns that tables of earlier releases lack."""
+    """The table with the columns that those of earlier releases lack."""
     missing = {"value": table["min_rate"], "seconds_alone": math.nan, "run": 0}
     table = table.assign(**{name: fill for name, fill in missing.items() if name not in table})
     by_label = table["method"].map(lambda label: built_in_name(str(label)))
@@ -49,12 +49,25 @@ def checked_outage(outage: float | None) -> float | None:
 def summarize(
     table: pd.DataFrame, reference: str | None = None, outage: float | None = None
 ) -> pd.DataFrame:
-    """A row for each point and method of a sweep's table; docs/summaries.md lists the columns.
+    """Computes each method's mean at each point, with 95% intervals and paired comparisons.
 
-    Comparisons are paired by drop, against `reference`: by default `sca`, if it was run.
-    The intervals of a method with several training runs cover both its runs and the drops.
-    Failed drops are counted, and left out of the means and of both sides of each comparison.
-    With `outage`, a rate in bit/s/Hz, that column is the share of drops whose value is below it.
+    The intervals of a method with several training runs cover both its runs and the drops. Failed
+    drops are counted, and left out of the means and of both sides of each comparison.
+
+    Args:
+        table: From `sweep`, `benchmark` or `load_results`.
+        reference: The label that the others are compared with, drop by drop. Default: `sca`, if it
+            was run.
+        outage: A rate, bit/s/Hz. It adds a column with the share of drops whose value is below it.
+
+    Returns:
+        A row for each point and method. docs/summaries.md lists the columns.
+
+    Example:
+        >>> table = baselines.sweep(methods=["search", "uniform"], drops=20, jobs=1)
+        >>> summary = summarize(table, reference="uniform")
+        >>> bool(summary["difference"][0] > summary["difference_ci"][0])
+        True
     """
     table, outage = completed(table), checked_outage(outage)
     methods = list(table["method"].unique())
@@ -101,12 +114,12 @@ def _describe(rows: pd.DataFrame, rates: pd.DataFrame, scored: pd.Series) -> dic
 
 
 def _sample_keys(rows: pd.DataFrame) -> list[str]:
-    """Seeds draw new drops, but repeat given ones: those repeats are one sample, not several."""
+    """The columns that name an independent sample. Seeds repeat given drops, and draw others."""
     return ["drop"] if rows["source"].iloc[0] == "given" else ["seed", "drop"]
 
 
 def scored_values(rows: pd.DataFrame) -> pd.Series:
-    """Of one method, with its runs pooled, on the drops that its mean rests on."""
+    """One method's values, with its runs pooled, on the drops that all its runs have scored."""
     scored = rows.dropna(subset="value")
     runs_on_drop = scored.groupby(_sample_keys(rows))["run"].transform("nunique")
     return scored.loc[runs_on_drop == rows["run"].nunique(), "value"]
@@ -136,7 +149,7 @@ def _compare(rates: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float]:
     A negative mean has no ratio: against a negative reference, the worst would have the greatest.
     """
     own, other = rates.align(reference, join="inner", axis=0)
-    if rates is reference:  # its runs are the same on both sides, and cancel
+    if rates is reference:  # a method is compared with itself, so its runs cancel
         own = other = own.mean(axis=1).to_frame()
     own_mean, other_mean = own.mean(axis=1), other.mean(axis=1)
     base = other_mean.mean() if other_mean.mean() > 0 and own_mean.mean() >= 0 else np.nan

@@ -27,7 +27,7 @@ def tidy_numbers(axis: Axis) -> None:
 
 
 def log_scale(axes: Axes) -> None:
-    """For the x axis. Matplotlib's own labels overlap where it spans about a decade."""
+    """Makes the x axis logarithmic. Matplotlib's labels overlap where it spans about a decade."""
     axes.set_xscale("log")
     axes.autoscale_view()
     low, high = axes.get_xlim()

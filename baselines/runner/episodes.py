@@ -20,7 +20,7 @@ from pinch_env.model.geometry.drops import derive_seed
 def episode_steps(
     method: Method, problem: Problem, motion: Motion, index: int, walk: Array | None = None
 ) -> tuple[list[dict[str, Array]], float]:
-    """Each slot's info with its `reward`, and the seconds of all."""
+    """Plays an episode. Returns each slot's info with its `reward`, and the seconds of all."""
     scenario, seed = problem.scenario, derive_seed("test", problem.seed, index)
     options = {"devices": problem.devices} if walk is None else {}
     make = functools.partial(
@@ -54,7 +54,7 @@ def run_episode(
         value = float(np.mean([step["reward"] for step in steps]))
         excess = [step.get("sum_rate", step["min_rate"]) - step["min_rate"] for step in steps]
         min_rate: float | None = value - float(np.mean(excess))
-    else:  # the devices walk alike whatever the antennas do
+    else:  # the bound needs only the devices, which walk alike whatever the antennas do
         with Stopwatch() as watch:
             value = float(np.mean([upper_bound(scenario, step["devices"]) for step in steps]))
         seconds += watch.seconds

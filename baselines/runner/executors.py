@@ -15,7 +15,7 @@ _REPLAYED_OWN_DROPS = 2
 
 
 class Executor:
-    """Gives a plan's units the results of this process, wherever they run."""
+    """Runs a plan's units in this process or on workers, with the same results."""
 
     def __init__(self, plan: Plan, workers: int, scheduler: str | None) -> None:
         self._plan, self._workers, self._scheduler = plan, workers, scheduler
@@ -39,7 +39,7 @@ class Executor:
         return {label: job for group, job in jobs for label in group.labels}
 
     def _job(self, group: Group) -> Job:
-        # A state that a method carries from one drop to the next shows only on several.
+        # A state that a user's method carries between drops shows only if several are replayed.
         count = min(self._plan.count, _REPLAYED_OWN_DROPS if group.methods[0].own else 1)
         first_drops = self._plan.unit(group.labels, self._plan.seeds[0], 0, count)
         return Job(
@@ -80,7 +80,7 @@ def _run_on_dask(jobs: Sequence[Job], items: Iterator[tuple[Job, Unit]], address
 
 
 def _accepted(job: Job, reply: Reply) -> Result:
-    """A cluster's work is too much for the caller to take over, so a difference stops it."""
+    """The reply's result. A difference stops the sweep: the caller cannot do a cluster's work."""
     if not reply.done:
         raise ValueError(
             f"{job.name} cannot run on these Dask workers: {reply.difference.cause}. Restart "

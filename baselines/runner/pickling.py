@@ -1,4 +1,4 @@
-"""Tells a user's own modules from libraries, and pickles their code as this process holds it."""
+"""Pickles a user's code for workers as this process holds it, with its helpers and globals."""
 
 import contextlib
 import dis
@@ -25,7 +25,7 @@ def _file(module: ModuleType) -> str:
 
 
 def pickle_by_value(content: Any) -> bytes:
-    """With the user's functions and classes whole, and the globals that they read now.
+    """A pickle with the user's functions and classes whole, and the globals that they read now.
 
     A plain pickle holds only their names, which another process looks up in its own import.
     """
@@ -45,9 +45,9 @@ def pickle_by_value(content: Any) -> bytes:
 
 
 def pickle_by_name(content: Any, modules: dict[str, ModuleType] | None = None) -> bytes:
-    """Only what no import can give travels whole: closures, and a notebook's code.
+    """A pickle in which only closures and a notebook's code are whole, and the rest goes by name.
 
-    Those of the `modules` that this code imports as it runs go along.
+    Any of the `modules` that the pickled code imports as it runs are appended.
     """
     with io.BytesIO() as file:
         pickler, sent = _CellSharingPickler(file), {"__main__"}
@@ -59,7 +59,7 @@ def pickle_by_name(content: Any, modules: dict[str, ModuleType] | None = None) -
 
 
 def unpickle(code: bytes, in_caller: bool) -> Any:
-    """Away from the caller's process, its modules take the place of this process's own imports."""
+    """In another process than the caller's, appended modules replace that process's own imports."""
     with io.BytesIO(code) as file:
         unpickler = pickle.Unpickler(file)
         content = unpickler.load()
@@ -74,7 +74,7 @@ def _imports(code: CodeType) -> set[str]:
 
 
 class _CellSharingPickler(cloudpickle.Pickler):
-    """cloudpickle gives each closure its own cells, so a `reset` would miss its `act`'s state."""
+    """Keeps closures' cells shared. cloudpickle does not, so `reset` would miss `act`'s state."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
@@ -93,7 +93,7 @@ class _CellSharingPickler(cloudpickle.Pickler):
 
 
 def files_stamp() -> tuple[object, ...]:
-    """Changes when an import of the user's modules might give other code."""
+    """A value that changes when importing the user's modules might give other code."""
     stamps: list[object] = [os.getcwd()]
     for file in sorted(map(_file, _modules().values())):
         with contextlib.suppress(OSError):

@@ -63,7 +63,7 @@ class Unit(NamedTuple):
 
 
 class Block(NamedTuple):
-    """A label's rows of one unit. They are kept or computed as a whole, like a fresh run's."""
+    """One label's rows of one unit. They are reused or computed as a whole."""
 
     label: str
     seed: int
@@ -116,7 +116,7 @@ class Plan:
 
     @property
     def labels(self) -> list[str]:
-        """Those of the table, in which training runs share one."""
+        """The table's labels, in which the training runs of a method share one."""
         label_of = labels_by_name(self.runs)
         return list(dict.fromkeys(label_of.get(m.name, m.name) for m in self.methods))
 
@@ -158,7 +158,8 @@ class Plan:
             digest.update(b"" if drop.walk is None else drop.walk.tobytes())
         own_rules = self._own_functions()
         rules = f", under {fingerprint(*own_rules)}" if own_rules else ""
-        for axis in self.over.values():  # a name hides what it stands for
+        # the manifest shows only a value's name, so the value goes into the fingerprint
+        for axis in self.over.values():
             if isinstance(axis, Mapping):
                 rules += f", as {[value for value in axis.values() if not callable(value)]}"
         return {

@@ -37,7 +37,7 @@ def still_valid(
         return {}
     rows = {_key(row): row for row in found}
     labels = {row[_METHOD] for row in found}
-    # Another release has other fingerprints, and may give a better result on a single drop.
+    # Another release has other fingerprints, and may differ on a single drop, so all is replayed.
     in_full = any(stored[key] != wanted[key] for key in ("package_version", "format_version"))
     doubts = {} if in_full else dict.fromkeys(labels & _changed(stored, wanted), "has changed")
     blocks = {block: own for block, own in _whole_blocks(plan, rows) if block.label not in doubts}
@@ -46,7 +46,7 @@ def still_valid(
         differs += f" of release {stored['package_version']}"
         _tell(f"These rows are of release {stored['package_version']}: checking all of them.")
 
-    # Lazy, so that a label is not replayed further once it is ruled out.
+    # Units are made lazily, so that a label is not replayed further once it is ruled out.
     units = (unit for group in plan.groups for unit in _replays(plan, group, blocks, in_full))
     needed = (unit for unit in units if any(label not in doubts for label in unit.labels))
     methods = {method.name: method for method in plan.methods}
@@ -55,7 +55,8 @@ def still_valid(
             old = rows[_key(new)]
             if not _agree(new, old):
                 doubts.setdefault(new[_METHOD], differs)
-            elif old[_ALONE] is None and new[_METHOD] not in doubts:  # of format 1 or 2
+            # a row of format 1 or 2 lacks this time
+            elif old[_ALONE] is None and new[_METHOD] not in doubts:
                 old[_ALONE] = new[_ALONE] if _is_batched(methods[new[_METHOD]]) else old[_SECONDS]
 
     failed = {row[_METHOD] for row in found if _has_failed(row)}
@@ -76,7 +77,7 @@ def _changed(stored: Manifest, wanted: Manifest) -> set[str]:
 
 
 def _whole_blocks(plan: Plan, rows: dict[Key, Row]) -> Iterator[tuple[Block, list[Row]]]:
-    """Those of the plan that are stored in full, with no failure."""
+    """The plan's blocks that are stored in full, with no failure."""
     points = range(len(plan.scenarios))
     for unit in plan.units():
         for label in unit.labels:
@@ -98,7 +99,7 @@ def _replays(plan: Plan, group: Group, blocks: Iterable[Block], in_full: bool) -
             stored[label].update((seed, drop, drop + 1) for drop in range(start, stop))
         elif label in stored:
             stored[label].add((seed, start, stop))
-    # One order for all labels, so that those which place alike share their replays.
+    # All labels use one random order, so that those which place alike share their replays.
     spans = sorted(set().union(*stored.values()))
     order = [spans[index] for index in np.random.default_rng().permutation(len(spans))]
     picked: dict[tuple[int, int, int], list[str]] = {}

@@ -1,4 +1,4 @@
-"""A results folder: `sweep.json` says what was asked, and `rows.jsonl` grows a line a unit."""
+"""A result folder: `sweep.json` says what was asked, and `rows.jsonl` has a line for each unit."""
 
 import contextlib
 import dataclasses
@@ -28,7 +28,7 @@ from pinch_env._support.storage import (
 
 FORMAT, FORMAT_VERSION = "pinch-env sweep", 4
 MANIFEST, ROWS, SUPERSEDED = "sweep.json", "rows.jsonl", "superseded.jsonl"
-# Rows are judged by these one method at a time, rather than refused as a whole.
+# A difference in these keys does not refuse a folder: its rows are reviewed label by label.
 _REVIEWED: tuple[str, ...] = (
     "format_version",
     "package_version",
@@ -72,7 +72,8 @@ def open_folder(
         except (KeyError, TypeError) as error:
             raise ValueError(f"{folder} is damaged: {MANIFEST} does not match {ROWS}") from error
         _keep_only(folder, stored, found, rows)
-        if stored != manifest:  # only now, so that no old row ever stands under a new name
+        # written last, so that a kill never leaves old rows under a new manifest
+        if stored != manifest:
             write_json(folder / MANIFEST, manifest)
         with (folder / ROWS).open("ab") as file:
 
@@ -131,7 +132,7 @@ def _keep_only(folder: Path, stored: dict[str, Any], found: list[Result], kept: 
     if dropped := b"".join(lines(False, package_version=stored["package_version"])):
         with (folder / SUPERSEDED).open("ab+") as aside:
             aside.seek(max(0, aside.tell() - 1))
-            torn = aside.read() not in (b"", b"\n")  # by a kill
+            torn = aside.read() not in (b"", b"\n")  # a kill left the last line unfinished
             aside.write(b"\n" * torn + dropped)
         set_aside(folder, _DERIVED)
     with replacing(folder / ROWS) as partial, partial.open("wb") as file:
@@ -139,7 +140,7 @@ def _keep_only(folder: Path, stored: dict[str, Any], found: list[Result], kept: 
 
 
 def set_aside(folder: Path, files: Iterable[str]) -> None:
-    """Tables and plots of superseded rows must not pass for current, but a paper may cite them."""
+    """Moves outdated tables and plots to a subfolder. They are kept, as a paper may cite them."""
     if derived := [folder / name for name in files if (folder / name).exists()]:
         names = (folder / f"superseded-{number}" for number in itertools.count(1))
         aside = next(name for name in names if not name.exists())
@@ -149,7 +150,19 @@ def set_aside(folder: Path, files: Iterable[str]) -> None:
 
 
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The table of a results folder, finished or not, as `sweep` returns it."""
+    """Reads a result folder, finished or not, of this or any earlier release.
+
+    Args:
+        folder: The `out` of a sweep or benchmark.
+
+    Returns:
+        The table, as `sweep` returns it.
+
+    Example:
+        >>> _ = baselines.sweep(methods=["uniform"], drops=3, jobs=1, out="results/demo")
+        >>> len(load_results("results/demo"))
+        3
+    """
     manifest = read_json(Path(folder) / MANIFEST, FORMAT, FORMAT_VERSION)
     try:
         return to_table(manifest, _rows_of(_read_results(Path(folder) / ROWS)))
@@ -158,7 +171,7 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def _read_results(path: Path) -> list[Result]:
-    """The whole lines. A kill can leave the last line unfinished."""
+    """Reads the whole lines. A kill can leave the last line unfinished."""
     results: list[Result] = []
     if path.exists():
         with path.open("rb") as file:
@@ -194,7 +207,7 @@ def _hashable(value: Any) -> Any:
 
 
 def _built_in_names(manifest: dict[str, Any]) -> dict[str, str]:
-    """By label. Before format 4 only a fingerprint tells: a built-in method's starts with it."""
+    """The built-in method behind each label. Before format 4, the fingerprint tells it."""
     if "built_in" in manifest:
         return manifest["built_in"]
     stored = zip(manifest["methods"], manifest.get("method_fingerprints", ()), strict=False)

@@ -52,29 +52,35 @@ def sweep(
     progress: bool = True,
     trace: TraceLike | None = None,
 ) -> pd.DataFrame:
-    """Run every method on the same drops, at every combination of the values in `over`.
+    """Runs every method on the same test drops, at every combination of the values in `over`.
 
     Args:
-        scenario: What `over` leaves unchanged.
-        methods: Names, "bound", `Agent`s and `devices -> positions` functions, or a dict of them
-            by label. A list under a label holds the training runs of one method. A function that
-            names `scenario` gets the swept scenario. By default, `sca` and `search`; `align`
-            stands in for `sca` if that refuses any point.
-        over: Scenario fields and their values. `access` and `fading` also take a dict of values
-            by the names or numbers that the table is to show.
-        drops: How many test drops a seed (default: 100); or drops (B, M, 2), or a file of them.
-        seeds: Each gives its own drops, position errors and solver randomness.
-        motion: Runs the tracking task: each drop starts an episode, methods are controllers
-            or `observation -> action` functions, and `min_rate` is the mean reward per slot.
+        scenario: What `over` leaves unchanged. Default: the paper's.
+        methods: Names, "bound", `Agent` objects and functions from devices (M, 2) to positions
+            (W·N,) in metres; or a dict of these by label. A list under a label holds the training
+            runs of one method. A function that names `scenario` gets the swept scenario. Default:
+            `sca` and `search`, with `align` for `sca` if that refuses any point.
+        over: Scenario fields and their values. `access` and `fading` also take a dict of values by
+            the names or numbers that the table is to show.
+        drops: The number of test drops for each seed (default: 100); or drops (B, M, 2) in metres;
+            or a file of them.
+        seeds: Each gives its own drops, hidden draws and solver randomness.
+        motion: Runs the tracking task. Each drop then starts an episode, methods are controllers or
+            functions from an observation to an action, and `value` is the mean reward per slot.
         out: A folder that saves results as they come. The same call resumes from it.
-        jobs: Processes; −1 uses all cores.
+        jobs: How many processes to use; −1 for all cores.
         scheduler: The address of a Dask scheduler, to run there instead.
         progress: Show a progress bar on standard error.
         trace: Recorded walks, whose test episodes replace the random waypoints: a file, a
             DataFrame, or what `read_trace` returns.
 
     Returns:
-        A row for each point, method, run, seed and drop. See docs/summaries.md for the columns.
+        A row for each point, method, run, seed and drop. docs/summaries.md lists the columns.
+
+    Example:
+        >>> table = sweep(methods=["search"], over={"height": [3, 4]}, drops=5, jobs=1)
+        >>> len(table)
+        10
     """
     plan = make_plan(scenario, methods, over, drops, seeds, motion, trace)
     return run_plan(plan, out, jobs, scheduler, progress)

@@ -14,5 +14,5 @@ def warm_up(method: Method, scenario: Scenario, call: Callable[[], object]) -> N
     key = (method.recipe, scenario.num_devices, scenario.num_antennas)
     if not method.own and key not in _warm:
         _warm.add(key)
-        with contextlib.suppress(Exception):  # the drop's own row reports it
+        with contextlib.suppress(Exception):  # if the call fails, the drop's own row reports that
             call()

@@ -36,7 +36,8 @@ Row = list[Any]
 Result = dict[str, Any]
 
 
-# A wrong path is the method's own fault. Any other OSError says nothing about the drop.
+# A wrong path is the method's own fault, and fails its row. Any other OSError is the machine's, and
+# stops the sweep.
 _OWN_FAULTS = (FileNotFoundError, IsADirectoryError, NotADirectoryError, TimeoutError)
 _DROPS_TIMED_ALONE = 5  # of each batch
 _REPLAYED_SLOTS, _REPLAYED_POINTS = 5, 4
@@ -64,9 +65,9 @@ def numbers_of(row: Row) -> Numbers:
 
 
 def replay(group: Group, unit: Unit) -> Numbers:
-    """A few drops' results under each access rule, to compare processes by.
+    """A few drops' results under each access rule, by which processes are compared.
 
-    A user's code is tried at both ends of the sweep and in between, where it may act otherwise.
+    A user's code runs at both ends of the sweep and in between, since it may act otherwise there.
     """
     scenarios = group.scenarios
     rules = {(rule_of(s), *map(id, own_functions(s))): s for s in scenarios}
@@ -74,7 +75,8 @@ def replay(group: Group, unit: Unit) -> Numbers:
     if group.methods[0].own or any(map(own_functions, tried)):
         tried += scenarios[: -1 : -(-len(scenarios) // _REPLAYED_POINTS)]
     group = group._replace(scenarios=tuple(tried))
-    # A solver's episode can take minutes. A user's agent may count on its length.
+    # A built-in controller's episode is cut short, as it can take minutes. A user's agent may rely
+    # on the length, and keeps it.
     if group.motion and not group.methods[0].own:
         slots = min(group.motion.episode_slots, _REPLAYED_SLOTS)
         group = group._replace(motion=dataclasses.replace(group.motion, episode_slots=slots))
@@ -124,7 +126,8 @@ class _Placements:
         if method.design is None:
             self._known.clear()
         if method.batched:
-            with contextlib.suppress(Exception):  # `get` then finds the failing drops singly
+            # if the batch fails, `get` finds the failing drops one by one
+            with contextlib.suppress(Exception):
                 self._place(method, problems)
 
     def get(self, method: PlacementMethod, problem: Problem) -> tuple[Placement, float]:

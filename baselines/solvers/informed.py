@@ -1,4 +1,4 @@
-"""`informed`: the search that knows the true room. It is a reference, and no rival."""
+"""`informed`: `search` on the true channel. It is a reference, and no rival."""
 
 from baselines.interface import Placement, Problem
 from baselines.solvers import search
@@ -25,7 +25,7 @@ def place(
     start: Array | None = None,
     penalty: MovePenalty | None = None,
 ) -> Placement:
-    """The problem holds the true devices, and the truth."""
+    """Searches the problem's `truth`. The problem's devices are the true positions."""
     in_clear_room = Problem(problem.scenario, problem.devices, problem.seed, problem.reach)
     penalty = penalty if penalty and penalty.price else None
     if not hides_channel(problem.scenario):

@@ -20,7 +20,7 @@ from pinch_env.model.rates import mean_values
 from pinch_env.model.scenario import layout_of, physics_of
 
 MAX_PAIRS = 1600  # cvxpy's parametrised problem grows with the square of M·N
-# It designs for the paper's model in this geometry, and is scored with all the other fields.
+# `sca` designs for the paper's model with these fields, and is scored with all fields.
 _DESIGN_FIELDS = (
     *("num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"),
     *(
@@ -67,7 +67,10 @@ def check_equal(scenario: Scenario) -> None:
 
 
 def design_scenario(scenario: Scenario) -> Scenario:
-    """All that the placement depends on: it ranks by equal shares, so only power ratios count."""
+    """The part of a scenario on which the placement depends.
+
+    The algorithm ranks its candidates under equal shares, so only the ratios of the powers count.
+    """
     power = np.broadcast_to(scenario.tx_power_dbm, scenario.num_devices)
     return Scenario(
         **{name: getattr(scenario, name) for name in _DESIGN_FIELDS},
@@ -82,11 +85,11 @@ class _Subproblem:
 
     def __init__(self, devices: int, antennas: int) -> None:
         with global_seeds_kept():  # cvxpy may import jax, which draws from NumPy's generator
-            import cvxpy as cp  # takes a second, which other methods should not pay
+            import cvxpy as cp  # the import takes a second, which other methods should not wait for
 
         shape = (devices, antennas)
         self.move: Any = cp.Variable(antennas)
-        self.turn: Any = cp.Variable(devices)  # of θ
+        self.turn: Any = cp.Variable(devices)  # the step of θ
         self.gain: Any = cp.Variable(shape, nonneg=True)  # v / v⁰
         worst = cp.Variable()
         sizes: dict[str, tuple[int, ...]] = dict.fromkeys(

@@ -2,14 +2,16 @@
 
 import dataclasses
 import difflib
+import inspect
 import numbers
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+Settings = TypeVar("Settings")
 
 # Fields that accept None and resolve it at once, so that readers always get a number.
 if TYPE_CHECKING:
@@ -22,6 +24,15 @@ else:
 def setting(default: Any, description: str, **options: Any) -> Any:
     """A dataclass field whose description doubles as its command-line help."""
     return dataclasses.field(default=default, metadata={"help": description}, **options)
+
+
+def with_documented_fields(cls: type[Settings]) -> type[Settings]:
+    """Adds each field's description to a dataclass's docstring, ahead of its example."""
+    summary, heading, example = inspect.cleandoc(cls.__doc__ or "").partition("Example:")
+    fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+    lines = "".join(f"    {field.name}: {field.metadata['help']}\n" for field in fields)
+    cls.__doc__ = f"{summary}Args:\n{lines}\n{heading}{example}"
+    return cls
 
 
 def _shown(value: Any) -> str:
@@ -41,7 +52,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 def real_number(name: str, value: Any, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name} must be a number, got {value!r}")
-    number: Any = value  # compared as it is, since a long integer has no float
+    number: Any = value  # a huge integer cannot be turned into a float, so it is compared as it is
     if not low <= number <= high:
         raise ValueError(f"{name} must be between {low:g} and {high:g}, got {_shown(value)}")
     return float(value)
@@ -74,11 +85,11 @@ def known_keys(name: str, keys: Iterable[str], known: Collection[str]) -> None:
 
 
 class UnexpectedArgument(TypeError, ValueError):
-    """Python's own error for a call is a TypeError, and ours for any bad input a ValueError."""
+    """An unknown keyword: a TypeError as in Python, and a ValueError as all our bad input is."""
 
 
 def known_arguments(keywords: Iterable[str], known: Collection[str]) -> None:
-    """TorchRL offers every env `frameskip`, and withdraws it only on Python's own words."""
+    """Refuses other keywords in Python's words, on which TorchRL retries without `frameskip`."""
     for keyword in keywords:
         try:
             one_of("argument", keyword, known)

@@ -45,7 +45,7 @@ class _Compilation(_Span):
 
     def _begin(self) -> None:
         self._since, self._collected = time.perf_counter(), gc.isenabled()
-        gc.disable()  # searching numba's millions of objects for cycles is a tenth of its time
+        gc.disable()  # garbage collection would add a tenth to the time of compiling
 
     def _end(self) -> None:
         self._seconds += time.perf_counter() - self._since
@@ -56,7 +56,8 @@ class _Compilation(_Span):
 class _NoFullCollection(_Span):
     """Postpones full garbage collections.
 
-    One visits every object of numba and torch, and can take as long as 300 calls of `search`.
+    A full collection visits every object of numba and torch, and can take as long as 300 calls of
+    `search`.
     """
 
     def _begin(self) -> None:
@@ -65,7 +66,7 @@ class _NoFullCollection(_Span):
 
     def _end(self) -> None:
         young, middle, old = gc.get_threshold()
-        if old == _NEVER:  # else the timed code has set its own
+        if old == _NEVER:  # otherwise the timed code has set its own threshold, which stays
             gc.set_threshold(young, middle, self._thresholds[2])
 
 

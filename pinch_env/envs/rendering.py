@@ -61,7 +61,8 @@ def draw_room(
             label = axes.annotate(
                 f"{rate:.2f}", (x, y), offset, textcoords="offset points", ha="center"
             )
-            if scenario.num_waveguides > 1:  # it often falls on one of them
+            # a label often falls on a waveguide, and needs a background
+            if scenario.num_waveguides > 1:
                 label.set_bbox({"facecolor": "#f4f1ea", "linewidth": 0, "pad": 0.5, "alpha": 0.85})
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set(xlim=(-margin, length + margin), ylim=(-half_width - margin, half_width + margin))
@@ -84,7 +85,7 @@ def _draw_antennas(axes: "Axes", scenario: Scenario, positions: Array) -> None:
     for y, ordered in zip(guide_y, np.sort(by_waveguide(scenario, positions)), strict=True):
         apart = np.diff(ordered) > scenario.area_length / 100
         for group in np.split(ordered, np.flatnonzero(apart) + 1):
-            if len(group) > 1:  # their markers hide each other
+            if len(group) > 1:  # close antennas' markers hide each other, so they are counted
                 text = {"textcoords": "offset points", "ha": "center", "color": style["color"]}
                 axes.annotate(f"×{len(group)}", (group.mean(), y), (0, -17), **text)
 

@@ -32,7 +32,7 @@ class Settings:
 
     @property
     def _listed_drops(self) -> Array | None:
-        """The array that it picks its drops from, if it has one."""
+        """The array from which the env picks its drops, if it has one."""
         return self.task.source.array
 
     def _change(self, scenario: Scenario, motion: Motion | None) -> None:

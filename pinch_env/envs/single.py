@@ -1,4 +1,4 @@
-"""Gymnasium's `Env` protocol around a task of one room."""
+"""Gymnasium's `Env` protocol around a task with a batch of one."""
 
 from typing import Any
 

@@ -78,7 +78,7 @@ class TrackingEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct 
 
 
 class TrackingVectorEnv(NativeVectorEnv, VectorEnv):
-    """`TrackingEnv` for `num_envs` rooms at once."""
+    """`num_envs` copies of `TrackingEnv`, stepped as one batch."""
 
     def __init__(
         self,

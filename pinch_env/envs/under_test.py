@@ -35,7 +35,7 @@ class UnderTestEnv(SingleEnv):
         self._reported = devices
 
     def begin(self) -> dict[str, Any]:
-        """The options for the scored reset. Until now, wrappers could reset the env to see it."""
+        """Returns the options for the scored reset. Before this call, wrappers may reset freely."""
         self._scoring = True
         if self._devices is not None and self.withholds_truth:
             self._check_settings()
@@ -43,7 +43,7 @@ class UnderTestEnv(SingleEnv):
         return {} if self._reported is None else {"devices": np.array(self._reported)}
 
     def end(self) -> None:
-        """Settings that were assigned in the last step have had no effect on the score."""
+        """Refuses settings that were assigned in the last step, and so did not reach the score."""
         if self._next_task is not None:
             self._check_settings()
 
@@ -58,7 +58,7 @@ class UnderTestEnv(SingleEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, Info]:
-        if len(self.steps) == self.slots:  # an automatic reset, after the score is in
+        if len(self.steps) == self.slots:  # a wrapper's automatic reset, after the scored episode
             self._playing = False
             return self._start(seed, options)
         self._check_settings()
@@ -80,7 +80,8 @@ class UnderTestEnv(SingleEnv):
         if not self._playing:
             raise _refusal("steps the env outside the scored episode")
         if len(self.steps) == self.slots:
-            if not np.array_equal(actions, self._last_actions):  # a repeat may overrun the end
+            # a wrapper that repeats actions may run past the end
+            if not np.array_equal(actions, self._last_actions):
                 raise _refusal("tries another action after the episode has ended")
             return self._as_observed(*self.task.step(self._task_rng, actions))
         self._check_settings()
@@ -99,7 +100,7 @@ class UnderTestEnv(SingleEnv):
         return task.rewards, ends, task.step_info(task.shown, task.served, scored)
 
     def _check_settings(self) -> None:
-        """Also of an assignment that waits for the next episode. One that changes nothing goes."""
+        """Refuses a changed scenario or motion, even one that waits for the next episode."""
         for asked, now in zip(self._asked_settings, (self.scenario, self.motion), strict=True):
             if asked is not now and asked != now:
                 fields = [f for f in field_names(asked) if getattr(asked, f) != getattr(now, f)]

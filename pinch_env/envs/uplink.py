@@ -66,7 +66,7 @@ class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct ba
 
 
 class UplinkVectorEnv(NativeVectorEnv, VectorEnv):
-    """`UplinkEnv` for `num_envs` rooms at once."""
+    """`num_envs` copies of `UplinkEnv`, stepped as one batch."""
 
     def __init__(
         self,

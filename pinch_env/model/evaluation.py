@@ -26,7 +26,10 @@ def realisation_seed(seed: int) -> int:
 
 @contextlib.contextmanager
 def other_realisations() -> Iterator[None]:
-    """While a method places, its calls of `evaluate` or `solve` must not meet the true room."""
+    """Within this block, `evaluate` and `solve` draw other realisations than those that score.
+
+    A method that calls them while it places can then learn nothing of the true channel.
+    """
     token = _seed_offset.set(_OTHER_SEEDS)
     try:
         yield
@@ -36,18 +39,23 @@ def other_realisations() -> Iterator[None]:
 
 @dataclasses.dataclass(frozen=True)
 class Link:
-    """What a placement gives. Leading axes are those of the inputs.
+    """What `evaluate` returns. Leading axes (...) are those of its inputs.
 
     Attributes:
-        min_rate: (...) bit/s/Hz.
+        min_rate: (...) the least of the devices' rates, bit/s/Hz.
         rates: (..., M) bit/s/Hz.
-        shares: (..., M) parts of the resource. They sum to 1 under `orthogonal` and `tdma`,
-            and are each 1 under the other rules.
+        shares: (..., M) parts of the time or band. They sum to 1 under `orthogonal` and `tdma`, and
+            are each 1 under the other access rules.
         snr: (..., M) linear SNR on the whole resource and power, summed over the waveguides.
         feasible: (...) whether the placement keeps `min_spacing`, `position_step` and its segments.
         value: (...) the scenario's objective, bit/s/Hz.
         sum_rate: (...) bit/s/Hz.
         channel: (..., W, M) complex, scaled to unit noise.
+
+    Example:
+        >>> link = evaluate(Scenario(2), devices=[[5, 1], [20, -2]], positions=[5, 20])
+        >>> link.rates.shape, link.channel.shape, bool(link.feasible)
+        ((2,), (1, 2), True)
     """
 
     min_rate: Array
@@ -61,18 +69,28 @@ class Link:
     @functools.cached_property
     def channel(self) -> Array:
         scenario, truth, positions = vars(self)["_geometry"]
-        truth = truth if isinstance(truth, Truth) else Truth(truth)  # pickled by 0.2.0
+        # a Link that release 0.2.0 pickled holds the devices in place of a Truth
+        truth = truth if isinstance(truth, Truth) else Truth(truth)
         channel = truth.channel(scenario, positions)[0]
         return channel.reshape(np.shape(self.min_rate) + channel.shape[1:])
 
 
 def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike, seed: int = 0) -> Link:
-    """Score antennas at `positions` (..., W·N) for `devices` (..., M, 2), both in metres.
+    """Computes the rates that a placement gives. docs/model.md has the equations.
 
-    Positions go waveguide by waveguide, and the leading axes broadcast. docs/model.md has the
-    equations. `devices` are true positions: no position error is added. Antennas are scored where
-    they are given; `Link.feasible` tells whether that is allowed. `seed` and the drop draw its
-    fading, blockage and antenna error, whatever the positions.
+    Args:
+        scenario: The room and the link.
+        devices: (..., M, 2) true positions, m. No position error is added.
+        positions: (..., W·N) antennas, m, waveguide by waveguide. Leading axes broadcast against
+            those of `devices`. Antennas are scored where they are given, and `Link.feasible` tells
+            whether that is allowed.
+        seed: With the drop, it draws the fading, blockage and antenna error, whatever the
+            positions.
+
+    Example:
+        >>> link = evaluate(Scenario(1), devices=[[5, 0]], positions=[5])
+        >>> round(float(link.min_rate), 2)
+        9.66
     """
     physics_of(scenario)
     xy = checked_devices(scenario, devices)
@@ -96,5 +114,6 @@ def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike, seed:
     value, min_rate, rates, shares, snr = (a.reshape(batch + a.shape[1:])[()] for a in scored)
     feasible = np.broadcast_to(is_feasible(scenario, x), batch)[()]
     link = Link(min_rate, rates, shares, snr, feasible, value.copy(), rates.sum(axis=-1))
-    vars(link)["_geometry"] = scenario, truth, flat  # few callers want the channel, so it waits
+    # few callers want the channel, so it is computed on demand
+    vars(link)["_geometry"] = scenario, truth, flat
     return link

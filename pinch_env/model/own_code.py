@@ -7,7 +7,7 @@ from pinch_env._support.checks import Array
 from pinch_env._support.spelling import spell_name
 
 PREFIX = "own:"
-FIELDS = ("access", "fading")  # of a scenario, which may hold one
+FIELDS = ("access", "fading")  # the scenario fields that may hold a user's function
 
 
 def name_of(function: object) -> str:
@@ -22,7 +22,7 @@ def describe(function: object) -> str:
 
 @dataclasses.dataclass(frozen=True)
 class Absent:
-    """Stands for the function of a stored folder."""
+    """Stands in for a user's function in a scenario that was read from a folder."""
 
     name: str
     field: str = "access"

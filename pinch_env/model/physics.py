@@ -19,11 +19,11 @@ class Physics(NamedTuple):
     pitch: float  # the spacing, rounded up to the step
     last: float  # the length, rounded down to the step
     equal_shares: bool
-    segments: float = 1.0  # of each waveguide: N if it is segmented
+    segments: float = 1.0  # segments of each waveguide: N if it is segmented, else 1
 
 
 class Layout(NamedTuple):
-    """What a room has beyond the paper's."""
+    """Where the waveguides and the pillars are."""
 
     guide_y: Array  # (W,) metres
     pillars: Array  # (P, 3)
@@ -31,7 +31,7 @@ class Layout(NamedTuple):
 
 
 class Hidden(NamedTuple):
-    """The laws of what is hidden, which methods may know."""
+    """The distribution of the hidden fields, which methods may know."""
 
     direct: float  # √(K / (K + 1))
     scattered: float  # √(1 / (K + 1))

@@ -22,8 +22,8 @@ class Score(NamedTuple):
 
 
 def score(scenario: Scenario, devices: Array, positions: Array, combining: int = COHERENT) -> Score:
-    """Of checked devices (B, M, 2) and positions (B, W·N)."""
-    physics = scenario._physics  # no checks or calls: this is every step of an env
+    """The model's rates, for checked devices (B, M, 2) and positions (B, W·N)."""
+    physics = scenario._physics  # read directly, since this runs in every step of an env
     if scenario._is_papers:
         min_rate, details = np.empty(len(devices)), np.empty((3, *devices.shape[:2]))
         fill_rates(tuple(physics), devices, positions, combining, min_rate, details)
@@ -34,18 +34,18 @@ def score(scenario: Scenario, devices: Array, positions: Array, combining: int =
         physics, layout = scenario._physics._replace(nepers_per_m=0.0), layout_of(scenario)
     aligned = combining == ALIGNED and not rule.own
     channel, snr = channel_matrix(physics, layout, devices, positions, aligned)
-    if aligned:  # without phases there is no interference to speak of
+    if aligned:  # with the phases left out, so is the interference
         return _score(scenario, rule.phase_free_rates(scenario, snr), np.ones_like(snr), snr)
     return serve(scenario, channel, snr)
 
 
 def serve(scenario: Scenario, channel: Array, snr: Array) -> Score:
-    """Of H (B, W, M) and γ (M, B)."""
+    """The rates that the scenario's access rule gives for H (B, W, M) and γ (M, B)."""
     return _score(scenario, *rule_of(scenario).serve(scenario, channel, snr), snr)
 
 
 def serve_measured(scenario: Scenario, measured: Array) -> Score:
-    """Of measured channels (B, W, M), taken for true ones."""
+    """The rates if measured channels (B, W, M) were the true ones."""
     return serve(scenario, measured, np.ascontiguousarray((abs(measured) ** 2).sum(axis=1).T))
 
 
@@ -54,7 +54,7 @@ def _score(scenario: Scenario, rates: Array, shares: Array, snr: Array) -> Score
 
 
 def objective(scenario: Scenario, rates: Array) -> Array:
-    """Of rates (M, B)."""
+    """The scenario's objective (B,) for rates (M, B)."""
     return rates.min(axis=0) if scenario.objective == "min-rate" else rates.sum(axis=0)
 
 

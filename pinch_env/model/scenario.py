@@ -20,6 +20,7 @@ from pinch_env._support.checks import (
     setting,
     true_or_false,
     whole_number,
+    with_documented_fields,
 )
 from pinch_env.model.access import DIRECTIONS, RULES, rule_of
 from pinch_env.model.geometry.pillars import checked_pillars
@@ -30,14 +31,14 @@ from pinch_env.model.physics import Hidden, Layout, Physics
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
 
-# What the kernels of the paper's system honour. Any other field must have its default there.
+# The fields that the kernels of the paper's system honour. They need all others at their defaults.
 PAPERS_FIELDS = frozenset(
     {"num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"}
     | {"refractive_index", "min_spacing", "noise_dbm", "tx_power_dbm", "phase_convention"}
     | {"allocation", "waveguide_loss_db_per_m", "position_error_std", "position_step"}
-    | {"pillar_loss_db"}  # which does nothing without pillars
+    | {"pillar_loss_db"}  # this field does nothing without pillars
 )
-# What hides the channel. `Truth` alone reads these; the model and its solvers see a clear room.
+# The fields that hide the channel. Only `Truth` applies them; the model has direct paths alone.
 HIDING_FIELDS = frozenset({"rician_k_db", "blockage_per_m", "antenna_error_std", "fading"})
 
 _RANGES = {
@@ -55,13 +56,18 @@ _RANGES = {
 }
 
 
+@with_documented_fields
 @dataclasses.dataclass(frozen=True)
 class Scenario:
-    """A room of `area_length` × `area_width` metres under waveguides that run along x.
+    """A room with its devices, waveguides and radio link. The defaults are the paper's.
 
-    Devices stand in [0, area_length] × [−area_width/2, area_width/2]. The defaults are the
-    paper's. Use `replace` to vary a scenario: it derives `num_antennas` and `min_spacing` anew
-    where they were left to their defaults, which `dataclasses.replace` cannot do.
+    Waveguides run along x. Devices stand in [0, area_length] × [−area_width/2, area_width/2]. A
+    scenario cannot be changed: `replace` gives a copy with other fields.
+
+    Example:
+        >>> scenario = Scenario(num_devices=4, num_waveguides=2, access="mmse")
+        >>> scenario.num_antennas
+        2
     """
 
     num_devices: int = setting(3, "number of devices M")
@@ -127,7 +133,7 @@ class Scenario:
             own_fading_of(self).check()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Another release's pickle holds its own cached forms, and lacks the later fields.
+        # A pickle from another release holds that release's cached values, and lacks later fields.
         kept = {*field_names(self), "_derived"}
         vars(self).update({name: value for name, value in state.items() if name in kept})
 
@@ -137,12 +143,28 @@ class Scenario:
         return SPEED_OF_LIGHT / self.carrier_hz
 
     def to_dict(self) -> dict[str, Any]:
-        """The constructor's arguments, with None where a default was derived."""
+        """The constructor's arguments by name, with None where a default was derived.
+
+        Example:
+            >>> Scenario(**Scenario(height=4).to_dict()).height
+            4.0
+        """
         given = {name: getattr(self, name) for name in field_names(self)}
         return given | dict.fromkeys(vars(self)["_derived"])
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some fields changed."""
+        """A copy with some fields changed.
+
+        It derives `num_antennas` and `min_spacing` anew where they were left to their defaults,
+        which `dataclasses.replace` cannot do.
+
+        Args:
+            changes: New values, by the names of the fields.
+
+        Example:
+            >>> Scenario().replace(num_devices=5).num_antennas
+            5
+        """
         known_keys("scenario field", changes, field_names(self))
         return Scenario(**(self.to_dict() | changes))
 
@@ -180,7 +202,7 @@ class Scenario:
 
     @property
     def _peak_snr(self) -> float:
-        """Of the strongest device under one waveguide, with all its antennas in phase."""
+        """The SNR of the strongest device right under a waveguide, with all antennas in phase."""
         return float(self._physics.snr_scale.max()) * (self.num_antennas / self.height) ** 2
 
     @functools.cached_property
@@ -267,14 +289,14 @@ def layout_of(scenario: Scenario) -> Layout:
 
 
 def fields_beyond(scenario: Scenario, honoured: Collection[str]) -> list[str]:
-    """The other fields that differ from their defaults. A fast path needs there to be none."""
+    """The fields outside `honoured` that differ from their defaults. A fast path needs none."""
     others = (field for field in dataclasses.fields(scenario) if field.name not in honoured)
     given = scenario.to_dict()
     return [field.name for field in others if given[field.name] != field.default]
 
 
 def is_papers_system(scenario: Scenario) -> bool:
-    """Whether the fastest kernels apply."""
+    """Whether the scenario is the paper's system, for which there are faster kernels."""
     return scenario._is_papers
 
 
@@ -289,7 +311,7 @@ def own_fading_of(scenario: Scenario) -> OwnFading:
 
 
 def hides_channel(scenario: Scenario) -> bool:
-    """Whether the devices' true positions do not yet tell the channel."""
+    """Whether the channel is random even if the devices' true positions are known."""
     return scenario._hides_channel
 
 

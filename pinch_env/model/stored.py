@@ -23,7 +23,7 @@ def from_stored(fields: dict[str, Any]) -> Scenario:
 
 
 def own_functions(scenario: Scenario) -> list[Any]:
-    """The user's code that scoring it runs."""
+    """The user's functions that scoring this scenario calls."""
     return list(filter(callable, (getattr(scenario, name) for name in own_code.FIELDS)))
 
 

@@ -10,7 +10,8 @@ from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, 
 from pinch_env.model.physics import Layout, Physics
 
 PAIR_FEATURES = 10
-OTHERS_COSINE, OTHERS_SINE, COSINE, SINE = range(4)  # of the phase, against two sums
+# of a path's phase, against the other paths' sum and against the whole sum
+OTHERS_COSINE, OTHERS_SINE, COSINE, SINE = range(4)
 DIRECTION, NEARNESS, PART, COHERENCE, STRENGTH, OFFSET = range(4, PAIR_FEATURES)
 ANTENNA_FEATURES = 2
 _TINY = 1e-150
@@ -85,7 +86,7 @@ def fill_pair_features(
 
 
 def antenna_features(physics: Physics, positions: Array, lower: Array, upper: Array) -> Array:
-    """The free way to the left and to the right of each antenna: (B·W, N, ANTENNA_FEATURES)."""
+    """Each antenna's clearance to the left and to the right: (B·W, N, ANTENNA_FEATURES)."""
     gaps = np.diff(positions) - physics.pitch
     way = np.stack([positions - lower, upper - positions], axis=-1)
     way[:, 1:, 0] = np.minimum(way[:, 1:, 0], gaps)

@@ -1,7 +1,7 @@
-"""Refuses wrappers under a phase-aware one that change what passes through them.
+"""Refuses a wrapper beneath a phase-aware one if it changes what passes through it.
 
-It reads the env's own observations and speaks its own actions, so a change to either would give
-a wrong rate with no sign. Wrappers that change nothing, such as monitors, are welcome.
+The phase-aware wrapper decodes the bare env's observations and encodes its actions, so a change to
+either would silently give a wrong rate. Wrappers that change nothing, such as monitors, work.
 """
 
 from typing import Any

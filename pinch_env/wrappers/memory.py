@@ -25,7 +25,7 @@ class Reports:
         self._before: View | None = None
 
     def update(self, view: View, fresh: Array | bool = False) -> None:
-        """`fresh` (B,) marks the rooms in which an episode begins."""
+        """Adds a slot's reports. `fresh` (B,) marks the envs in which an episode begins."""
         before, self._before = self._before, view
         if before is None or before.devices.shape != view.devices.shape:
             self.devices: Array = view.devices
@@ -43,14 +43,14 @@ class Reports:
 
 
 class Memory:
-    """Takes each slot's view in turn. A room starts anew when its pilots are all zero."""
+    """Keeps the mean reports and the incumbent. All-zero pilots mark the start of an episode."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self.reports = scenario, Reports(scenario)
         self._incumbent: Incumbent | None = None
 
     def with_incumbent(self, view: View) -> View:
-        """The view with mean reports, and with its `incumbent`."""
+        """Takes in the next slot's view, and returns it with mean reports and its `incumbent`."""
         tracking = view.tracking
         if tracking is None or tracking.pilots is None:
             raise ValueError("measured passes need the tracking task with pilots=True")
@@ -61,7 +61,7 @@ class Memory:
             values[~fresh] = serve_measured(self._scenario, tracking.pilots[~fresh]).value
         incumbent = Incumbent(tracking.antennas, tracking.pilots, values, 1 - fresh.astype(int))
         if (old := self._incumbent) is not None and len(old.value) == len(fresh):
-            # A walk outdates a measurement, and so does a new one of the same placement.
+            # The incumbent is dropped if the devices walk, or if its placement was measured anew.
             moved = (
                 abs(old.positions - tracking.antennas).max(axis=1) > self._scenario.wavelength / 100
             )

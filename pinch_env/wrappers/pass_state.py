@@ -25,7 +25,7 @@ class PassState:
         self._reach = [*passes.coarse, *(scenario.wavelength * r for r in passes.reach_wavelengths)]
         self.passes_done = 0
         self.move_to(self._start())
-        # In a fixed order of devices, no policy can depend on how the user listed them.
+        # Devices are sorted, so that no policy depends on the order in which they were listed.
         power = np.broadcast_to(self._physics.snr_scale, view.devices.shape[:2])
         self.order = np.lexsort((power, view.devices[..., 1], view.devices[..., 0]))
 

@@ -1,4 +1,4 @@
-"""Placement in a few passes, each a bounded move after a fresh look at the phases."""
+"""Placement in a few passes. In each, the agent observes the phases and moves the antennas."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -25,20 +25,30 @@ _MAX_PAIRS = 4096
 
 @dataclasses.dataclass(frozen=True)
 class Passes:
-    """The passes in which a policy places the antennas.
+    """The passes into which a phase-aware wrapper splits one step of the env.
 
-    Attributes:
-        coarse_m: The largest move of a first pass that ignores phase, m; 0 leaves it out, and
-            a sequence gives several such passes.
-        reach_wavelengths: The largest move of each further pass, in wavelengths.
-        choices: Evenly spaced moves that an antenna picks from; None for continuous actions.
-        start: "devices" starts above the devices. "cluster" starts side by side above their
-            middle, and the coarse pass moves the antennas together. "clusters" does so for each
-            waveguide, above the devices on its side. "beams" also aims each at one device.
-        features: "basic"; "wave", with each phase's course over the reach, the SNR and the
-            interference; or "look-ahead", which adds headings and shadows for tracking.
-        measured: With pilots, wave features describe the channel as it was measured, and each
-            slot starts from the best placement that was measured so far.
+    In each pass the agent observes the present placement, and moves every antenna by at most that
+    pass's reach. There can be up to 16.
+
+    Args:
+        coarse_m: The reach of a first pass that ignores phase, m. 0 leaves it out, and a sequence
+            gives several such passes.
+        reach_wavelengths: The reach of each further pass, in wavelengths.
+        choices: The number of evenly spaced moves that an antenna picks from. None gives continuous
+            actions.
+        start: Where the antennas start. "devices": above the devices. "cluster": side by side above
+            the devices' middle; a coarse pass then moves them as one. "clusters": the same for each
+            waveguide and the devices on its side. "beams": clusters that are aimed at one device
+            each.
+        features: "basic"; "wave", which adds each phase's derivatives, the SNR and the
+            interference; or "look-ahead", which adds headings and lines of sight to come, for
+            tracking.
+        measured: With pilots, wave features describe the measured channel, and each slot starts
+            from the best placement that was measured so far.
+
+    Example:
+        >>> Passes(coarse_m=3, reach_wavelengths=(2, 1, 0.5), choices=33).count
+        4
     """
 
     coarse_m: float | Sequence[float] = 3.0
@@ -82,7 +92,8 @@ WAVE_PASSES = Passes(
 )
 
 
-# An error shifts the phases of a tight cluster all alike, and scrambles those of a wide placement.
+# Passes for position error. An error shifts all phases of a tight cluster alike, and randomises
+# those of antennas that are far apart.
 CLUSTER_PASSES = Passes((3.0, 0.8), (4, 4, 2, 0.4), 129, "clusters", "wave")
 BEAM_PASSES = Passes(0.4, (2, 0.3), 65, "beams", "wave")
 MEASURED_PASSES = Passes(2.0, (4, 4, 2, 0.5), 65, "clusters", "wave", measured=True)
@@ -90,7 +101,7 @@ _PHASE_ERROR_FROM = 0.3  # wavelengths of position error
 
 
 def has_phase_error(scenario: Scenario) -> bool:
-    """Whether position error scrambles the phases between antennas that are far apart."""
+    """Whether position error randomises the phases between antennas that are far apart."""
     error = scenario.position_error_std / scenario.wavelength
     return error > _PHASE_ERROR_FROM and not scenario.segmented
 
@@ -105,7 +116,7 @@ def resolve_passes(passes: Passes | None) -> Passes:
 
 
 def pass_spaces(scenario: Scenario, passes: Passes) -> tuple[spaces.Box, spaces.Space]:
-    """The observation and action space of one room."""
+    """The observation and action space of one env."""
     antennas = antenna_count(scenario)
     pairs = antennas * scenario.num_devices
     if pairs > _MAX_PAIRS:

@@ -1,10 +1,4 @@
-"""The phase-aware wrappers, for single and for vector envs.
-
-One step of the wrapped env becomes `passes.count` steps. Each pays the rate gained by its move,
-so together they pay the env's reward less a baseline that no action changes: the objective
-of antennas above the devices, with their phases taken as aligned.
- The last carries the env's info.
-"""
+"""The phase-aware wrappers, for single and for vector envs. docs/wrappers.md explains them."""
 
 from typing import Any
 
@@ -22,7 +16,7 @@ from pinch_env.wrappers.shaping import Shaping
 
 
 def _forwarded(name: str) -> property:
-    """A setting of the env, so that assigning it on the wrapper is not lost."""
+    """A property that reads and sets the bare env's, so that assigning it on the wrapper works."""
     return property(
         lambda self: getattr(self.unwrapped, name),
         lambda self, value: setattr(self.unwrapped, name, value),
@@ -30,7 +24,21 @@ def _forwarded(name: str) -> property:
 
 
 class PhaseAware(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
-    """Wraps `gym.make` of either environment, before any wrapper that changes its spaces."""
+    """Splits each step of an env into passes, whose observations show the phases.
+
+    The reward of a pass is what its move gains in the objective, in bit/s/Hz. So an episode's
+    return is the env's, less a baseline that no action changes. The last pass carries the env's
+    `info`.
+
+    Args:
+        env: From `gym.make`, with no wrapper that changes observations, actions or rewards.
+        passes: The passes, their actions and their features. Default: `Passes()`.
+
+    Example:
+        >>> env = PhaseAware(gymnasium.make("PinchingUplink-v0"), Passes(choices=33))
+        >>> env.action_space
+        MultiDiscrete([33 33 33])
+    """
 
     scenario, motion = _forwarded("scenario"), _forwarded("motion")
 
@@ -62,9 +70,18 @@ class PhaseAware(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
 
 
 class PhaseAwareVector(VectorWrapper):
-    """Wraps the native `gym.make_vec` of either environment, in any autoreset mode.
+    """`PhaseAware` for a native vector env, in any autoreset mode.
 
     All envs go through the passes together, so a `reset_mask` must cover them all.
+
+    Args:
+        env: From `gym.make_vec`, in its default vectorisation mode.
+        passes: The passes, their actions and their features. Default: `Passes()`.
+
+    Example:
+        >>> envs = PhaseAwareVector(gymnasium.make_vec("PinchingUplink-v0", num_envs=8))
+        >>> envs.reset(seed=0)[0].shape
+        (8, 104)
     """
 
     scenario, motion = _forwarded("scenario"), _forwarded("motion")
@@ -86,7 +103,7 @@ class PhaseAwareVector(VectorWrapper):
         self._ended = False
 
     def _use_shaping(self, shaping: type[Shaping]) -> None:
-        """For the project's own training, before the first reset."""
+        """Selects other rewards for the project's own training. Call it before the first reset."""
         self._shaping = shaping(self.env, self.passes)
 
     def reset(
@@ -100,7 +117,7 @@ class PhaseAwareVector(VectorWrapper):
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
         shaping, base = self._shaping, self._base
-        if self._ended:  # the env resets, or refuses to, as its mode says
+        if self._ended:  # this step only resets the env, or raises, as its autoreset mode says
             idle = np.zeros((self.num_envs, *base.task.action_space.shape))
             observations, rewards, terminated, truncated, info = self.env.step(idle)
             self._ended = False

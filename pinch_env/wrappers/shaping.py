@@ -1,4 +1,4 @@
-"""What each pass of the phase-aware wrappers is paid."""
+"""Reward shaping: the reward of each pass of the phase-aware wrappers."""
 
 from typing import Any
 
@@ -18,13 +18,13 @@ from pinch_env.wrappers.pass_state import PassState
 from pinch_env.wrappers.passes import Passes
 from pinch_env.wrappers.wave.pass_state import start_passes
 
-_REALISATIONS = 32  # rooms for each drop
-_FIRST_SLOT_SHARE = 0.4  # of the first placement's gain, which later tries do not replace
+_REALISATIONS = 32  # for each drop
+_FIRST_SLOT_SHARE = 0.4  # of the first placement's gain: the part that outlasts later trials
 _GAIN_SCALE = 8
 
 
 class Shaping:
-    """The drafts of one env step, and the rewards of their passes."""
+    """Runs the passes of one env step, and rewards each with its gain in the objective."""
 
     def __init__(self, env: Any, passes: Passes) -> None:
         check_spaces(env)
@@ -90,25 +90,29 @@ class Shaping:
         return value
 
     def _baseline(self, state: PassState) -> Array:
-        """It must not depend on any action. In tracking a draft starts where actions left off."""
+        """The value from which the first pass's gain counts. It must not depend on any action.
+
+        In tracking the passes start where earlier actions left the antennas, so that start cannot
+        serve.
+        """
         task = self._task
         if task.motion is None:
             return self._rate(state)
-        if self._open_room[0] is not task.scenario:  # shadows would only add noise
+        if self._open_room[0] is not task.scenario:  # pillars would only add noise to the baseline
             self._open_room = task.scenario, task.scenario.replace(pillars=())
         room = self._open_room[1]
         devices = task.reported if self._by_reports else task.truth.devices
         return self._value(room, above_devices(room, devices), ALIGNED)
 
     def _value(self, scenario: Scenario, positions: Array, combining: int) -> Array:
-        """An agent that is being scored gets the model's, or each pass would be a free trial."""
+        """The true objective; under test the model's, or each pass would be a free trial."""
         if self._by_reports:
             return score(scenario, self._task.reported, positions, combining).value
         return self._task.truth.score(scenario, positions, combining).value
 
 
 class ExpectedValueShaping(Shaping):
-    """Pays a placement's mean over rooms that fit the reports: the same aim, with less noise."""
+    """Rewards the mean objective over sampled realisations: the same aim, with less noise."""
 
     def _baseline(self, state: PassState) -> Array:
         task = self._task
@@ -128,7 +132,7 @@ class ExpectedValueShaping(Shaping):
 
 
 class BestSoFarShaping(Shaping):
-    """Pays at once what a better measured placement will bring in the rest of the episode."""
+    """With pilots: rewards at once what a new best placement brings in the rest of the episode."""
 
     def _baseline(self, state: PassState) -> Array:
         self._best = self._task.truth.score(self._task.scenario, state.positions).value
@@ -140,10 +144,11 @@ class BestSoFarShaping(Shaping):
         )
 
     def _last_level(self, state: PassState, rewards: Any) -> Array:
-        return self._lasting_gain(state, rewards)  # the env may have begun another room by now
+        # the env may have reset by now, so its truth cannot be used
+        return self._lasting_gain(state, rewards)
 
     def _lasting_gain(self, state: PassState, values: Array) -> Array:
-        """The gain over the best so far. One that beats it is won again in every slot to come."""
+        """The gain over the best so far. A positive one counts again for every slot to come."""
         tracking, incumbent = state.view.tracking, state.view.incumbent
         assert tracking is not None and incumbent is not None
         slots, gain = tracking.motion.episode_slots, values - self._best

@@ -1,6 +1,8 @@
-"""`align`: a fixed rule on the policies' own observations; docs/algorithms.md describes it.
+"""`align`: the fixed rule that policies are compared with. docs/algorithms.md describes it.
 
-It places a drop without computing a rate, so a policy's lead over it is what learning earns.
+It places a drop without computing a rate. To follow the code, read `passes.py` for the rule,
+`tuning.py` for its numbers, and `setups.py` for its variants outside the registered tasks.
+`controllers/align.py` uses it in tracking.
 """
 
 from collections.abc import Sequence

@@ -1,8 +1,8 @@
-"""The passes of `align`: up the path loss in coarse ones, and into phase in fine ones.
+"""The passes of `align`: coarse ones reduce path loss, and fine ones align the phases.
 
 In a fine pass every antenna takes the move with the greatest Σ_m Re(c_m exp(j θ_m(move))), where
-θ_m is the extrapolated turn of its path to device m. That is the wave network's head, with a
-formula for c in place of the network.
+θ_m is the extrapolated change in the phase of its path to device m. The wave network scores moves
+in the same way, but computes the weights c where this file has a formula.
 """
 
 import numpy as np
@@ -24,8 +24,9 @@ from pinch_env.wrappers.wave.scores import KINK, LINEAR, fill_scores, moves
 _CLUSTER_PASSES = Passes((0.5, 0.3), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
 _LONE_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
 _TINY = 1e-6  # keeps the logarithms of features finite
-_NULL_WEIGHT = 20  # of an unwanted device, where the wanted ones together have 1
-_DOMINANCE = 4  # exponent of the greatest share of the need, which tells that one device has it all
+_NULL_WEIGHT = 20  # weight of an unwanted device, where all wanted ones together have 1
+# exponent of the greatest device weight; the power is near 1 only if one device dominates
+_DOMINANCE = 4
 
 
 def aligned(
@@ -35,7 +36,7 @@ def aligned(
     passes: Passes | None = None,
     penalty: float = 0.0,
 ) -> Array:
-    """Placements (B, W·N). `penalty` is a price for each metre from the start of a tracking slot."""
+    """Placements (B, W·N). `penalty` is a cost for each metre from a tracking slot's start."""
     if passes is None and has_phase_error(scenario) and has_beams(scenario):
         return within(scenario, beams(scenario, view.devices), view.lower, view.upper)
     if schedules_devices(scenario) and view.incumbent is None:
@@ -56,60 +57,69 @@ def aligned(
 def make_passes(
     state: WavePassState, weights: Weights, penalty: float, mean: PowerMean | None = None
 ) -> Array:
-    """With a power mean, that says how much each device counts, in place of the weights."""
-    scenario, view, choices = state.scenario, state.view, moves(state.passes.choices or 0)
-    outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
-    own = on_own_side(scenario, np.take_along_axis(view.devices, state.order[..., None], 1))
+    """Makes all passes from `state`, and returns the placements (B, W·N).
+
+    Each pass gives every device a priority, turns those into each antenna's weights, and moves the
+    antennas. With a power `mean`, that sets the priorities in place of `weights`.
+    """
+    scenario, choices = state.scenario, moves(state.passes.choices or 0)
+    own = on_own_side(scenario, np.take_along_axis(state.view.devices, state.order[..., None], 1))
     while not state.finished:
         header, antennas, pairs = split(state.observe())
         reach = unsquash(header[0, Header.REACH])  # in heights
-        priority = (
-            mean.log_priority(_snr(pairs), state.order)[:, None]
-            if mean
-            else _log_priority(pairs, weights)
-        )
-        device_weights = _device_weights(pairs, priority + weights.own_side_weight * own, weights)
-        unserved = (1 - device_weights) * pairs[..., Pair.NEARNESS] ** 2
-        gradient = (
-            (device_weights - weights.separation_weight * unserved) * pairs[..., Pair.GRADIENT]
-        ).sum(axis=2)
+        if mean:
+            priority = mean.log_priority(_snr(pairs), state.order)[:, None]
+        else:
+            priority = _log_priority(pairs, weights)
+        served = _device_weights(pairs, priority + weights.own_side_weight * own, weights)
+        unserved = (1 - served) * pairs[..., Pair.NEARNESS] ** 2
+        attraction = served - weights.separation_weight * unserved
+        gradient = (attraction * pairs[..., Pair.GRADIENT]).sum(axis=2)
         if header[0, Header.COARSE]:
             move = _coarse_move(pairs, priority, gradient, state.passes_done, weights) / reach
-            left, right = (
-                antennas[..., Antenna.CLEARANCE_LEFT],
-                antennas[..., Antenna.CLEARANCE_RIGHT],
-            )
+            left = antennas[..., Antenna.CLEARANCE_LEFT]
+            right = antennas[..., Antenna.CLEARANCE_RIGHT]
             state.move(np.rint((np.clip(move, -left, right) + 1) / 2 * (len(choices) - 1)))
             continue
-        phase_weights = _phase_weights(
-            header, antennas, pairs, device_weights, scenario.num_waveguides, weights
-        )
+        c = _phase_weights(header, antennas, pairs, served, scenario.num_waveguides, weights)
         phasors = pairs[..., Pair.OTHERS_COSINE : Pair.OTHERS_SINE + 1]
-        phase_weights -= (weights.beam_leakage_weight * unserved)[..., None] * phasors
+        c -= (weights.beam_leakage_weight * unserved)[..., None] * phasors
         if mean and mean.unwanted is not None:
-            unwanted = (state.order == mean.unwanted)[:, None]
-            phase_weights = np.where(unwanted[..., None], _toward_null(pairs), phase_weights)
-        trends = np.zeros((*gradient.shape, 3), np.float32)
-        trends[..., LINEAR] = (
-            weights.gradient_weight * gradient * reach + weights.aperture_weight * outward
-        )
-        trends[..., LINEAR] += weights.exploration * (2 * antennas[..., Antenna.TURN] - 1)
-        trends[..., KINK] = penalty * reach * scenario.height
+            c = np.where((state.order == mean.unwanted)[:, None, :, None], _toward_null(pairs), c)
+        trends = _trends(scenario, antennas, gradient, reach, weights, penalty)
         scores = np.empty((*gradient.shape, len(choices)), np.float32)
-        fill_scores(antennas, pairs, phase_weights, trends, choices, scores)
+        fill_scores(antennas, pairs, c, trends, choices, scores)
         state.move(scores.argmax(axis=2))
     return state.positions
 
 
+def _trends(
+    scenario: Scenario,
+    antennas: Array,
+    gradient: Array,
+    reach: float,
+    weights: Weights,
+    penalty: float,
+) -> Array:
+    """The part of a fine move's score that does not depend on phase: α, β and ρ, (B, A, 3)."""
+    outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
+    trends = np.zeros((*gradient.shape, 3), np.float32)
+    along_gradient = weights.gradient_weight * gradient * reach
+    trends[..., LINEAR] = along_gradient + weights.aperture_weight * outward
+    trends[..., LINEAR] += weights.exploration * (2 * antennas[..., Antenna.TURN] - 1)
+    trends[..., KINK] = penalty * reach * scenario.height
+    return trends
+
+
 def _snr(pairs: Array) -> Array:
-    """(B, M) at the present placement."""
+    """The SNRs (B, M) at the present placement."""
     devices = pairs[:, 0].astype(float)
     coherence = (devices[..., Pair.COHERENCE] + 1) / 2
     return np.exp(LEVEL_NEPERS * devices[..., Pair.LEVEL]) * coherence**2
 
 
 def _log_priority(pairs: Array, weights: Weights) -> Array:
-    """How much each device counts, (B, 1, M), as a logarithm."""
+    """The logarithm of each device's priority, (B, 1, M). Weak devices have more."""
     devices = pairs[:, :1]  # these features are the same for every antenna
     weakness = (devices[..., Pair.WEAKNESS] + 1) / 2
     low_snr = expit(-LEVEL_NEPERS * devices[..., Pair.LEVEL])
@@ -117,7 +127,7 @@ def _log_priority(pairs: Array, weights: Weights) -> Array:
 
 
 def _device_weights(pairs: Array, priority: Array, weights: Weights) -> Array:
-    """Each antenna's weights (B, A, M), which sum to 1."""
+    """Each antenna's weights on the devices (B, A, M), which sum to 1."""
     part = weights.amplitude_exponent * np.log(pairs[..., Pair.PART] + _TINY)
     return _softmax(part + priority - weights.incoherence_weight * pairs[:, :1, :, Pair.COHERENCE])
 
@@ -130,9 +140,9 @@ def _softmax(values: Array) -> Array:
 def _coarse_move(
     pairs: Array, priority: Array, gradient: Array, index: int, weights: Weights
 ) -> Array:
-    """In heights."""
+    """A step along the path-loss gradient, in heights; in the first pass also a jump."""
     _, antennas, devices, _ = pairs.shape
-    # Antennas that share a device take shorter steps, or they would crowd each other.
+    # Antennas that share a device take shorter steps, or they would collide.
     step = weights.step_size * min(1, devices / antennas) ** 2 * np.exp(-weights.step_decay * index)
     if index:
         return step * gradient
@@ -154,7 +164,8 @@ def _phase_weights(
         pairs[..., first : first + 2]
         for first in (Pair.COSINE, Pair.OTHERS_COSINE, Pair.WANTED_COSINE, Pair.LEAK_COSINE)
     )
-    # All antennas move at once, so those that aim at the others' old phases overshoot.
+    # All antennas move at once, as in Jacobi's iteration, so aiming fully at the others' old phases
+    # overshoots. The relaxation damps that.
     relaxation = weights.relaxation + weights.relaxation_growth * header[0, Header.PROGRESS]
     relaxation = (relaxation + weights.relaxation_swing * (2 * antennas[..., Antenna.TURN] - 1))[
         ..., None, None
@@ -176,7 +187,7 @@ def _phase_weights(
 
 
 def _toward_null(pairs: Array) -> Array:
-    """Weights c that turn each path so as to cancel its part of what is left of the sum."""
+    """Weights c that turn each path so that it cancels its share of the device's remaining sum."""
     cosine, sine = pairs[..., Pair.COSINE], pairs[..., Pair.SINE]
     left = (pairs[..., Pair.COHERENCE] + 1) / 2 / (pairs[..., Pair.PART] + _TINY)
     left /= pairs.shape[1]
@@ -184,5 +195,5 @@ def _toward_null(pairs: Array) -> Array:
 
 
 def _keep_phase(relaxation: Array) -> Array:
-    """The negative of a weight that keeps a phase as it is, for what is left of the boldness."""
+    """The negative of a weight c that keeps a phase as it is, with strength 1 − relaxation."""
     return (relaxation - 1) * np.array([1, 0], np.float32)

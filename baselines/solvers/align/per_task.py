@@ -1,4 +1,4 @@
-"""What `align` works out once for a task: remembered, and chosen on validation drops."""
+"""Helpers for what `align` chooses once for a task: validation drops, and a cache."""
 
 import dataclasses
 import functools
@@ -15,7 +15,7 @@ from pinch_env.model.stored import own_functions
 
 Choice = TypeVar("Choice")
 
-_VALIDATION_PAIRS = 2048  # of antennas and devices, in all validation drops
+_VALIDATION_PAIRS = 2048  # antenna-device pairs in all validation drops together
 _LEAST_DROPS, _MOST_DROPS = 2, 128
 _PROBED_DROPS = 4
 _REMEMBERED_TASKS = 256
@@ -28,7 +28,7 @@ class _Key:
 
 
 def _key(scenario: Scenario) -> _Key:
-    """A user's function may be unhashable, or read a weight that changes: its results count."""
+    """A user's function may be unhashable, or read a changing value, so its rates are the key."""
     if not own_functions(scenario):
         return _Key((scenario,), scenario)
     fields = [id(value) if callable(value) else value for value in scenario.to_dict().values()]

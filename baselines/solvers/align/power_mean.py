@@ -22,11 +22,12 @@ from pinch_env.model.physics import Layout, Physics
 from pinch_env.model.rates import serve
 from pinch_env.model.scenario import layout_of, limits_of, physics_of
 
-_OFFSETS = np.array([0.0, -0.2, 0.2, -0.5, 0.5])  # heights from each device, of the places on offer
-_EVEN_PLACES = 16  # further places, spread over the waveguide from its feed on
+# of the candidate positions from each device, in heights
+_OFFSETS = np.array([0.0, -0.2, 0.2, -0.5, 0.5])
+_EVEN_PLACES = 16  # further candidates, spread evenly over the waveguide
 _SWEEPS = 2  # over all antennas
 _EXPONENTS = (1.0, 0.4, 0.15, 0.03, -0.15, -0.5, -1.2, -3.0, -10.0)
-_FLOORS = (1e-6, 0.01, 0.1, 1.0)  # of the usual SNR
+_FLOORS = (1e-6, 0.01, 0.1, 1.0)  # candidates for γ₀, as shares of a typical SNR
 _WEIGHT_STEPS = (1.0, 1.0, 0.5, 0.25)  # nepers, in each round of the fit
 _TINY = 1e-300
 
@@ -34,13 +35,13 @@ _TINY = 1e-300
 @dataclasses.dataclass(frozen=True)
 class PowerMean:
     exponent: float  # p
-    floor: float  # γ₀, below which a device is given up
+    floor: float  # γ₀: a device with less SNR than this hardly counts
     log_weights: tuple[float, ...]  # ln w_m, over max(1, |p|) so that one step suits every p
-    steepest: float = 2.5  # |p| in a pass: with more, antennas that move at once overshoot
+    steepest: float = 2.5  # the greatest |p| in a pass; with more, simultaneous moves overshoot
     unwanted: int | None = None  # a device that is left out of the mean, and whose SNR divides it
 
     def of(self, snr: Array) -> Array:
-        """Of SNRs (M, ...)."""
+        """The logarithm of the power mean, for SNRs (M, ...)."""
         terms = self.exponent * np.log(self.floor + snr)
         terms += self._log_weights.reshape(-1, *[1] * (snr.ndim - 1))
         greatest = terms.max(axis=0)
@@ -64,7 +65,7 @@ class PowerMean:
 
 
 class _Places:
-    """The places x (B, P) that an antenna may start from, and their amplitudes (W, M, B, P)."""
+    """Candidate positions x (B, P) for the antennas, and their path amplitudes (W, M, B, P)."""
 
     def __init__(self, scenario: Scenario, devices: Array) -> None:
         lower, upper = limits_of(scenario)
@@ -73,14 +74,15 @@ class _Places:
         fixed = np.union1d(np.linspace(0, scenario.area_length, _EVEN_PLACES), lower)
         self.x = np.hstack([above, near, np.tile(fixed, (len(devices), 1))]).clip(0, upper.max())
         self._barred = (self.x < lower[:, None, None]) | (self.x > upper[:, None, None])
-        self._barred[range(len(lower)), :, range(len(lower))] = False  # above the devices
+        # an antenna may always stay above its device
+        self._barred[range(len(lower)), :, range(len(lower))] = False
         self._per_guide, self._rows = scenario.num_antennas, np.arange(len(devices))
         shape = scenario.num_waveguides, scenario.num_devices, *self.x.shape
         self._amplitudes = np.empty(shape)
         _fill(physics_of(scenario), layout_of(scenario), devices, self.x, self._amplitudes)
 
     def best_for(self, mean: PowerMean) -> Array:
-        """Indices (B, W·N): the better ascent from above the devices and from one common place."""
+        """Indices (B, W·N) by coordinate ascent, from above the devices and from one point."""
         above = np.tile(np.arange(len(self._barred)), (len(self.x), 1))
         common = mean.of(self._per_guide**2 * (self._amplitudes**2).sum(axis=0)).argmax(axis=1)
         gathered = np.where(self._barred[:, self._rows, common].T, above, common[:, None])
@@ -89,7 +91,7 @@ class _Places:
         return np.where((merits[0] >= merits[1])[:, None], first, second)
 
     def channel(self, chosen: Array) -> Array:
-        """Aligned, (W, M, B)."""
+        """The channel (W, M, B) with aligned phases, at the chosen candidates."""
         by_guide = chosen.reshape(len(chosen), -1, self._per_guide).swapaxes(0, 1)
         return np.take_along_axis(self._amplitudes, by_guide[:, None], 3).sum(axis=3)
 
@@ -109,7 +111,7 @@ class _Places:
 def fitted(scenario: Scenario, drops: Array, rng: np.random.Generator) -> PowerMean:
     """The power mean whose starts give the scenario's objective the most, with phases aligned."""
     places, guides = _Places(scenario, drops), scenario.num_waveguides
-    # Between waveguides the phases are left to chance, for a rule that reads them.
+    # Random phases between waveguides stand in for the real ones, for a rule that reads them.
     phases = np.exp(2j * np.pi * rng.random((len(drops), guides, scenario.num_devices)))
     values: dict[PowerMean, float] = {}
 
@@ -122,7 +124,8 @@ def fitted(scenario: Scenario, drops: Array, rng: np.random.Generator) -> PowerM
 
     usual = scenario._peak_snr * guides / max(scenario.num_devices, 2) ** 2
     best = PowerMean(-0.5, _FLOORS[0] * usual, (0.0,) * scenario.num_devices)
-    for step in _WEIGHT_STEPS if rule_of(scenario).own else [0.0]:  # ours treat devices alike
+    # Only an own rule is fitted weights, since the built-in ones treat all devices alike.
+    for step in _WEIGHT_STEPS if rule_of(scenario).own else [0.0]:
         best = max((dataclasses.replace(best, exponent=p) for p in _EXPONENTS), key=value)
         best = max((dataclasses.replace(best, floor=f * usual) for f in _FLOORS), key=value)
         for device in range(scenario.num_devices if step else 0):

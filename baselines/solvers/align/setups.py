@@ -29,13 +29,13 @@ from pinch_env.wrappers.wave.pass_state import WavePassState
 Setup = Callable[[Scenario, View], Array]
 
 _UNWANTED_EXPONENTS = {"sum-rate": 0.15, "min-rate": -0.5}
-_DRAWS = 8  # of what is hidden, for each drop
+_DRAWS = 8  # realisations for each validation drop, where the scenario hides anything
 _POWER_STEP_DB = 3.0
 _WIDEST_GAP = 1 / 8  # heights
-# The gap between antennas at the start, in wavelengths, and the fine passes that need it.
+# Each set-up has a gap between antennas at the start, in wavelengths, and fine passes that fit it.
 _WIDE = 16.0, Passes(0, (32, 32, 32, 16, 16, 8, 4, 2, 0.3), 513, features="wave")
 _NARROW = 3.0, Passes(0, (3, 3, 2, 2, 1, 1, 0.5, 0.3), 129, features="wave")
-# Where devices outnumber antennas, places that suit all phases are rare: more and calmer passes.
+# Where devices outnumber antennas, few points suit all phases. That takes more passes, and damping.
 _LONG = 32.0, Passes(0, (32,) * 8 + (16, 16, 8, 4, 2, 1, 0.5, 0.3), 513, features="wave")
 _DAMPED_WEIGHTS, _DAMPED_STEEPEST = (
     {"incoherence_weight": -1.0, "gradient_weight": 1.3, "relaxation_growth": 0.0},
@@ -74,13 +74,13 @@ def _above_devices(scenario: Scenario, view: View) -> Array:
 
 
 def _at_far_end(scenario: Scenario, view: View) -> Array:
-    """Where devices interfere at one receiver, the weakest gains if all are heard alike."""
+    """All antennas at the far end. At one receiver, the weakest gains if all SNRs are alike."""
     near_feed = view.devices[..., 0].mean(axis=1, keepdims=True) < scenario.area_length / 2
     return within(scenario, np.where(near_feed, view.upper, view.lower), view.lower, view.upper)
 
 
 def _beams_at_nearest(scenario: Scenario, view: View) -> Array:
-    """With more devices than receivers, the sum rate gains if each waveguide hears only one."""
+    """Each waveguide's beam on its nearest device, which suits the sum rate if M > W."""
     aimed = beams(scenario, view.devices, nearest_devices(scenario, view.devices))
     return within(scenario, aimed, view.lower, view.upper)
 
@@ -97,7 +97,7 @@ def power_mean_for(scenario: Scenario) -> PowerMean:
 
 
 def _against_each(scenario: Scenario, mean: PowerMean) -> Iterator[PowerMean]:
-    """An own rule may count one device against the others, as a secrecy rate does."""
+    """Power means that each null one device, for an own rule such as a secrecy rate."""
     even = (0.0,) * scenario.num_devices
     exponent = _UNWANTED_EXPONENTS[scenario.objective]
     for device in range(scenario.num_devices):
@@ -105,7 +105,7 @@ def _against_each(scenario: Scenario, mean: PowerMean) -> Iterator[PowerMean]:
 
 
 def setup_for(scenario: Scenario) -> Setup:
-    """A file may give each drop its own powers. Drops with similar ones share a choice."""
+    """The set-up for a scenario. Powers are rounded, so that drops of a file can share a choice."""
     if isinstance(scenario.tx_power_dbm, tuple) and not callable(scenario.access):
         steps = np.trunc(np.sort(scenario.tx_power_dbm) / _POWER_STEP_DB)
         scenario = scenario.replace(tx_power_dbm=_POWER_STEP_DB * steps)

@@ -17,11 +17,11 @@ from pinch_env.model.geometry.placement import (
 from pinch_env.model.scenario import antenna_count, layout_of, physics_of
 from pinch_env.wrappers.passes import has_phase_error
 
-_CLUSTER_GAP = 4.0  # wavelengths: room to bring the phases into line
+_CLUSTER_GAP = 4.0  # in wavelengths: enough clearance to align the phases
 
 
 def start_of(scenario: Scenario, devices: Array) -> Array | None:
-    """(B, W·N). All antennas at the device that is heard best, or some of them at the feed."""
+    """Positions (B, W·N): all at the strongest device, or some at the feed; else None."""
     to_one_device = serves_one_device(scenario)
     at_feed = is_lossy(scenario) and not (scenario.segmented or has_phase_error(scenario))
     if not (to_one_device or at_feed):
@@ -53,7 +53,7 @@ def nearest_devices(scenario: Scenario, devices: Array) -> Array:
 
 
 def on_own_side(scenario: Scenario, devices: Array) -> Array:
-    """(B, W·N, M): whether a device falls to an antenna's waveguide, by its rank in y."""
+    """(B, W·N, M): whether a device belongs to an antenna's waveguide, by its rank in y."""
     ranks = order_across(devices).argsort(axis=1)
     sides = paired_ranks(scenario.num_devices, scenario.num_waveguides)[ranks]
     return sides[:, None] == sides_of(scenario).repeat(scenario.num_antennas)[:, None]

@@ -12,7 +12,7 @@ from pinch_env.model.access import rule_of
 from pinch_env.wrappers.passes import has_phase_error
 
 TUNED = Path(__file__).with_name("tuned.json")
-MEASURED = "measured"  # the kind of a try from the best measured placement
+MEASURED = "measured"  # the key of the numbers for trials with pilots
 # Peak SNRs below which one strong device adds more than several weak ones.
 _LOW_SNR_OVERLOADED, _LOW_SNR_PRECODED = 10.0, 2.0
 

@@ -1,4 +1,7 @@
-"""Moves one antenna after another to its best point in a table, for many placements at once."""
+"""Element-wise descent: moves one antenna after another to its best point in a table of paths.
+
+It works on many placements at once.
+"""
 
 from typing import NamedTuple
 
@@ -15,7 +18,7 @@ from pinch_env.model.scenario import Scenario, layout_of, physics_of
 
 
 class MovePenalty(NamedTuple):
-    """A price for each metre between an antenna and where it comes from."""
+    """A cost for each metre between an antenna and its origin."""
 
     price: float
     origins: Array  # (A,)
@@ -69,7 +72,7 @@ def descend(
     rest = np.zeros((count, scenario.num_waveguides, table.shape[2]), complex)
     _start(points, table, starts, positions, paths, rest)
     price, origins = penalty or (0.0, positions[0])
-    # Views, which follow the placements as they change.
+    # These are views, which follow the placements as the kernels change them.
     moves = [Move(rest, n // scenario.num_antennas, table[n], paths[:, n]) for n in range(antennas)]
     settled = 0
     for turn in range(sweeps * antennas):
@@ -135,7 +138,10 @@ def _move(
     paths: Array,
     rest: Array,
 ) -> int:
-    """Put antenna n at its best free point, and lift the next. Returns how many jumped."""
+    """Moves antenna n to its best free point, and takes the next antenna's paths out of `rest`.
+
+    Returns the number of placements in which antenna n moved noticeably.
+    """
     spacing, price, origin, between = rules
     antennas, size, share = positions.shape[1], points.shape[1], len(merits) // len(points)
     per_guide, following = antennas // rest.shape[1], (n + 1) % antennas
@@ -178,7 +184,7 @@ def _move(
 
 @kernel
 def _fill_peaks(merit: Array, peaks: Array) -> None:
-    """Each smooth local maximum at the top of the parabola through it and its neighbours."""
+    """Raises each smooth local maximum to the top of the parabola through it and its neighbours."""
     left, middle, right, inner = merit[:-2], merit[1:-1], merit[2:], peaks[1:-1]
     for k in range(len(inner)):
         fall, rise = middle[k] - left[k], middle[k] - right[k]

@@ -14,12 +14,12 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env._support.kernels.simd_math import log2p1_single
 
-_LOADING = 3e-5  # least noise, against a device's power; keeps the rest invertible
+_LOADING = 3e-5  # diagonal loading, relative to a device's power; keeps the rest invertible
 _BLOCK = 256  # candidates whose rows stay in the first-level cache
 
 
 class _Planes(NamedTuple):
-    """Complex numbers (M, K). As parts of one array they would keep loops from vectorising."""
+    """Complex numbers (M, K) as two arrays, since one interleaved array would not vectorise."""
 
     real: Array
     imaginary: Array
@@ -46,7 +46,7 @@ def _scale_columns(rest: Array, paths: Array, scales: Array, noise: Array) -> No
 def _invert_rest(
     rest: Array, guide: int, devices: Array, scales: Array, noise: Array, inverse: Array
 ) -> float:
-    """B for some devices, by Gauss–Jordan. Returns log2 det of the rest, unscaled."""
+    """Fills B for some devices, by Gauss–Jordan. Returns log2 det of the rest, unscaled."""
     count, log_det = len(devices), 0.0
     for i in range(count):
         for j in range(count):
@@ -87,7 +87,7 @@ def _load_rows(
 
 @inline_kernel
 def _term(inverse: Array, devices: Array, i: int, j: int) -> tuple:
-    """An entry of B and its device; past the last one, a zero."""
+    """An entry of B with its device. Past the last column, the entry is zero."""
     last = min(j, len(devices) - 1)
     entry = inverse[i, last] * (j == last)
     return np.float32(entry.real), np.float32(entry.imag), np.uint64(devices[last])
@@ -108,7 +108,7 @@ def _fill_images(
     for k in range(size):
         growth[k] = 0
     for i in range(len(devices)):
-        for j in range(0, len(devices), 4):  # four terms at a time, since the stores set the pace
+        for j in range(0, len(devices), 4):  # four terms at a time, since stores limit the speed
             first, second = _term(inverse, devices, i, j), _term(inverse, devices, i, j + 1)
             third, fourth = _term(inverse, devices, i, j + 2), _term(inverse, devices, i, j + 3)
             for k in range(size):

@@ -18,7 +18,7 @@ from pinch_env.model.access.receivers import bits
 from pinch_env.model.rates import objective
 
 _LEAST_POWER = 1e-20
-_UNEVEN = 0.5  # of an equal part; below it a device is being given up
+_UNEVEN = 0.5  # of an equal share: a device with less power is about to be dropped
 
 
 class Move(NamedTuple):
@@ -35,18 +35,18 @@ class Move(NamedTuple):
 
 
 def _zf_precoder(scenario: Scenario, move: Move) -> Array:
-    """Exact."""
+    """The exact rates of the downlink's zero forcing."""
     gains = linear_receiver(*move[:3], np.ones(move.present.shape), 0.0, False)
     return split_rates(scenario, gains)
 
 
 def _best_precoder(scenario: Scenario, move: Move) -> Array:
-    """With the dual powers of the present placements held."""
+    """The objective of the downlink's MMSE precoder, with the present dual powers held fixed."""
     channels = move.channels()
     powers = np.maximum(dual_powers(scenario, channels), _LEAST_POWER)
     if scenario.objective == "sum-rate":
         return _sum_rates(move, powers)[None]
-    # The power that the beams need is smooth, where the least SINR has a kink.
+    # Rank by the power that the beams need, which is smooth. The least SINR has a kink.
     sinr = linear_receiver(*move[:3], powers, 1.0, False).reshape(
         -1, len(powers), move.table.shape[3]
     )
@@ -55,7 +55,7 @@ def _best_precoder(scenario: Scenario, move: Move) -> Array:
 
 
 def _sum_rates(move: Move, powers: Array) -> Array:
-    """Equal powers compete with the held ones, or no move would win back a device."""
+    """The better of the held and equal powers. Under held ones, a dropped device never returns."""
     sums = linear_receiver(*move[:3], powers, 1.0, True).sum(axis=0)
     equal = 1 / powers.shape[1]
     if powers.min() > _UNEVEN * equal:
@@ -94,7 +94,7 @@ def scan(scenario: Scenario, move: Move, aligned: bool, sharpness: float) -> Arr
 
 
 def _by_channels(scenario: Scenario, move: Move) -> Array:
-    """Right for any rule, and slow."""
+    """Rates from whole channel matrices, which works for any rule but is slow."""
     rest, guide, table, _ = move
     channel = rest[:, None].repeat(table.shape[-1], axis=1)
     paths = (table[:, :, 0] + 1j * table[:, :, 1]).swapaxes(1, 2)
@@ -120,7 +120,7 @@ def _noma(scenario: Scenario, move: Move) -> Array:
     return capacities(*move[:3], scenario.objective == "min-rate")[None]
 
 
-# Each gives rates (M, P·K), or the objective itself as one row.
+# Quicker scans for rules that couple. Each gives rates (M, P·K), or the objective as one row.
 _COUPLED = {
     mmse.RULE: _mmse,
     zf.RULE: _zf,
@@ -132,7 +132,7 @@ _COUPLED = {
 
 @kernel
 def _soft_minimum(rates: Array, sharpness: float) -> Array:
-    """At a kink of the plain minimum no single antenna can gain, and descent would stall."""
+    """A smooth minimum. At a kink of the plain one no antenna can gain, and descent stalls."""
     size, one = rates.shape[1], np.float32(1)
     least, merits = rates[0].copy(), np.empty(size)
     total, slope = np.zeros(size, np.float32), np.empty(size, np.float32)

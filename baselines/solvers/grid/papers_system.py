@@ -1,4 +1,4 @@
-"""One move of `grid` in the paper's system, where a plane rules out most points."""
+"""One move of `grid` in the paper's system, where a tangent plane rules out most points."""
 
 import math
 

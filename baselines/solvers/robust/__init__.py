@@ -1,7 +1,8 @@
-"""`robust`: the greatest expected objective, over rooms that fit what is known.
+"""`robust`: the greatest expected objective, over sampled realisations of what is hidden.
 
-Centimetres of error scramble the phases between antennas that are metres apart, but not between
-neighbours. So placements of tight clusters compete with the `search` placement and its refinement.
+Centimetres of position error randomise the phases between antennas that are metres apart, but not
+between neighbours. So placements of tight clusters compete with that of `search` and its
+refinement.
 """
 
 import dataclasses
@@ -21,8 +22,9 @@ from pinch_env.model.hidden.truth import expected_values, sample_realisations
 from pinch_env.model.scenario import hides_anything
 
 _SCREENING_SAMPLES, _FINAL_SAMPLES, _FINALISTS = 128, 768, 3
-_OWN_FADING_SHARE = 1 / 4  # of the rooms, since a user's function is called room by room
-# Wavelengths of position error, over which each kind of placement can win.
+_OWN_FADING_SHARE = 1 / 4  # of the usual samples, since a user's function is called once for each
+# Wavelengths of position error: clusters can win above the first, and spread antennas below the
+# second.
 _CLUSTERS_FROM, _SPREAD_UNTIL = 0.1, 4.0
 _MOST_GROUPS = 4
 
@@ -39,7 +41,7 @@ def place(problem: Problem, options: Options) -> Placement:
     scenario, rng = problem.scenario, problem.method_rng()
     if not hides_anything(scenario):
         return search.place(problem, search.Options(options.effort))
-    # Effort goes into rooms and into tries alike.
+    # The number of samples and the number of starts each grow with the root of the effort.
     sample_factor = math.sqrt(options.effort) * (
         1 if scenario.fading is None else _OWN_FADING_SHARE
     )
@@ -47,7 +49,7 @@ def place(problem: Problem, options: Options) -> Placement:
     if (apart := _in_separate_cells(problem)) is not None:
         found += _candidates(apart, options.effort, rng, sample_factor, [scenario.num_antennas])
     placements = np.array(found)
-    # Fresh rooms decide, since each placement is fitted to those that made it.
+    # Fresh samples choose among the placements, since each is overfitted to those that made it.
     for count, kept in ((_SCREENING_SAMPLES, _FINALISTS), (_FINAL_SAMPLES, 1)):
         placements = _best(problem, placements, math.ceil(count * sample_factor), rng)[:kept]
     return Placement(placements[0])

@@ -1,4 +1,4 @@
-"""Moves one group of antennas after another to its best placement, in the mean of sampled rooms."""
+"""Moves one group of antennas after another to its best positions, in the mean over samples."""
 
 import functools
 import math
@@ -14,15 +14,16 @@ from pinch_env._support.checks import Array
 from pinch_env.model.geometry.placement import above_devices, by_waveguide, within
 from pinch_env.model.scenario import antenna_count, physics_of
 
-Proposal = Callable[[Array, slice], Array]  # a placement and a group -> its places (n, K)
+# a placement and a group -> the group's candidate positions (n, K)
+Proposal = Callable[[Array, slice], Array]
 
-_POINTS = 64  # that a group tries in one move
+_POINTS = 64  # candidates that a group tries in one move
 _STARTS, _ROUGH_SAMPLES, _FINE_SAMPLES = 4, 24, 112
 _FINE_STARTS = 2
 _ROUGH_SWEEPS, _FINE_SWEEPS = 2, 3
 _SHORT_GAP = 0.6  # wavelengths beyond the least spacing, in the mean
-_LEAST_MOVES = 4  # in a sweep: a lone cluster gets several
-_MOST_TURNS = 6  # of the waveguide's phase, between a cluster's neighbours
+_LEAST_MOVES = 4  # in a sweep, so that a single cluster moves several times
+_MOST_TURNS = 6  # guided wavelengths between a cluster's neighbours
 _LOBE_ZOOMS = (1, 1, 6)
 _RETRY_SWEEPS, _SHIFT_POINTS = 2, 192
 _SHIFT_DECADES, _SHIFT_TURNS, _SHIFT_JITTER = (-0.3, 1.6), 3.0, 0.06
@@ -74,7 +75,7 @@ def retried(
     first: int,
     rng: np.random.Generator,
 ) -> Array:
-    """A try from a placement. If its channel (W, M) was measured, waveguide `first` must move."""
+    """A trial near a placement. If its channel (W, M) was measured, waveguide `first` must move."""
     size, guides = problem.scenario.num_antennas, problem.scenario.num_waveguides
     parts = [slice(w * size, (w + 1) * size) for w in np.roll(np.arange(guides), -first).tolist()]
     proposals: list[Proposal] = [functools.partial(_propose_shift, problem, rng)] * _RETRY_SWEEPS
@@ -128,7 +129,7 @@ def _column(table: Array, point: int) -> Array:
 
 
 def _allowed(problem: Problem, x: Array, part: slice, propose: Proposal) -> Array:
-    """The present places first, and then the proposed ones that keep every constraint."""
+    """The group's present positions, and then the proposed ones that keep every constraint."""
     scenario, (lower, upper) = problem.scenario, problem.limits
     places, physics = propose(x, part), physics_of(scenario)
     places += (lower[part, None] - places).max(axis=0).clip(0)
@@ -178,7 +179,8 @@ def _propose_anywhere(problem: Problem, rng: np.random.Generator, x: Array, part
     least = np.ceil(physics_of(scenario).pitch * turns_per_m).clip(1)
     gaps = (least + np.floor(_MOST_TURNS * rng.random(_POINTS) ** 2)) / turns_per_m
     spaces = np.tile(gaps, (part.stop - part.start, 1))
-    if scenario.num_devices > scenario.num_waveguides:  # a short cluster has a beam for several
+    # a short cluster's beam is wide enough for several devices
+    if scenario.num_devices > scenario.num_waveguides:
         extra = rng.exponential(_SHORT_GAP * scenario.wavelength, spaces[:, 1::2].shape)
         extra[:, ::2] = extra[:1, ::2]
         spaces[:, 1::2] = physics_of(scenario).pitch + extra
@@ -200,7 +202,7 @@ def _propose_nearby(problem: Problem, rng: np.random.Generator, x: Array, part: 
 
 
 def _propose_shift(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
-    """The group shifted by wavelengths, with some antennas a few whole turns further."""
+    """The group shifted by wavelengths, with some antennas a few guided wavelengths further."""
     scenario, shape = problem.scenario, (part.stop - part.start, _SHIFT_POINTS)
     shifts = rng.choice([-1, 1], _SHIFT_POINTS) * 10 ** rng.uniform(*_SHIFT_DECADES, _SHIFT_POINTS)
     turns = np.rint(rng.normal(0, _SHIFT_TURNS, shape) * rng.random(_SHIFT_POINTS))

@@ -1,7 +1,8 @@
-"""A quick stand-in for many likely rooms, in which a group of antennas tries many places.
+"""A quick approximation of many realisations, in which a group of antennas tries many positions.
 
-It keeps each room's draws fixed as the antennas move, so that places differ by little noise.
-Scattering is drawn for each antenna, correlated with its neighbour's as the rays would make it.
+Each sample's random numbers stay fixed as the antennas move (common random numbers), so positions
+are compared with little noise. Scattering is drawn for each antenna, correlated with its
+neighbour's as the rays would make it.
 """
 
 import math
@@ -27,9 +28,11 @@ from pinch_env.model.scenario import antenna_count, hidden_of, layout_of, own_fa
 
 
 class Samples:
-    """`random_phases` takes the phases between groups as random, whatever their places.
+    """`count` samples of what a problem hides.
 
-    `devices` (S, M, 2) are the rooms' positions, where more is known of them than the reports.
+    Args:
+        random_phases: Take the phases between groups as random, whatever their positions.
+        devices: (S, M, 2) the samples' positions, where more is known than the reports.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Tells the usual scenarios, where `search` takes short cuts, from the odd ones."""
+"""Tells the scenarios in which `search` can take short cuts from those that need a wider search."""
 
 import functools
 
@@ -16,28 +16,28 @@ def lobe_pitch(scenario: Scenario) -> float:
 
 
 def is_lossy(scenario: Scenario) -> bool:
-    """Whether the waveguide loses so much that a device may be heard best far from above it."""
+    """Whether the waveguide loses so much that a path may be strongest far from its device."""
     physics = physics_of(scenario)
     return physics.nepers_per_m * physics.length / physics.segments > _LOSSY_NEPERS
 
 
 def is_overloaded(scenario: Scenario) -> bool:
-    """Whether devices that interfere must share waveguides."""
+    """Whether devices interfere, and outnumber the waveguides."""
     return rule_of(scenario).couples(scenario) and scenario.num_waveguides < scenario.num_devices
 
 
 def needs_wide_search(scenario: Scenario) -> bool:
-    """Whether good places may lie far from the devices, or phases cannot be settled last."""
+    """Whether good positions may lie far from the devices, or phases cannot be aligned last."""
     blocked = bool(scenario.pillars) and rule_of(scenario).couples(scenario)
     return blocked or scenario.segmented or is_lossy(scenario) or not separates(scenario)
 
 
 @functools.lru_cache(maxsize=8)
 def separates(scenario: Scenario) -> bool:
-    """Whether path loss and phase can be settled one after the other.
+    """Whether path loss and phase can be optimised one after the other.
 
     That needs many wavelengths within the length over which a path fades, antennas that do not
-    crowd each other, and a smooth rate, to which no single device holds the key.
+    hinder each other, and a smooth rate that no single device dominates.
     """
     physics = physics_of(scenario)
     fade_length = min(

@@ -26,6 +26,6 @@ def place(problem: Problem) -> Placement:
 
 
 def array_at(scenario: Scenario, x: float) -> Placement:
-    """It has no waveguide, and so no segments."""
+    """A fixed array around x. It has no waveguide, and so no segments."""
     whole = scenario.replace(segmented=False) if scenario.segmented else scenario
     return Placement(project(whole, np.full(antenna_count(scenario), x)))

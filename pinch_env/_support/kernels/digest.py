@@ -26,7 +26,7 @@ def _parts(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Iterator
         yield str(value.dtype), value.shape, value.tobytes()
     elif isinstance(value, tuple):
         yield getattr(value, "_fields", None), [list(_parts(v, names, seen)) for v in value]
-    elif isinstance(value, frozenset):  # whose order differs between processes
+    elif isinstance(value, frozenset):  # a set's order differs between processes
         yield sorted(map(repr, value))
     elif isinstance(value, CodeType):
         yield value.co_code, value.co_names, value.co_varnames
@@ -38,7 +38,7 @@ def _parts(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Iterator
 
 
 def _definition_parts(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Iterator[Any]:
-    """Of a module, a class or a function."""
+    """What numba can read of a module, a class or a function."""
     for option, setting in sorted(getattr(value, "targetoptions", {}).items()):
         yield option, sorted(setting) if isinstance(setting, set) else setting
     value = inspect.unwrap(value)

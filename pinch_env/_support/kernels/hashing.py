@@ -22,7 +22,7 @@ def keyed(state: np.uint64, key: int) -> np.uint64:
 
 @inline_kernel
 def uniform_at(bits: np.uint64, first: int, count: int) -> float:
-    """In (0, 1), from `count` of the bits, at most 31."""
+    """A uniform number in (0, 1), from `count` (at most 31) of the bits from `first` on."""
     field = (bits >> np.uint64(first)) & np.uint64((1 << count) - 1)
     return (np.int32(field) + 0.5) * (1 / (1 << count))
 

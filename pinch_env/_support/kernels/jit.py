@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The releases whose private names were tested. CONTRIBUTING.md says how to add one.
 TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
-# Fused multiply-add is the only liberty taken with IEEE arithmetic.
+# "contract" allows fused multiply-add, and no other departure from IEEE arithmetic.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 announcing = False  # a command sets it, to say once that it is compiling

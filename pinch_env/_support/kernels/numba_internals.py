@@ -31,14 +31,14 @@ def cached_kernel(
 
 
 class _ForgivingCache:
-    """Only a cache: what cannot be read is compiled again, and what cannot be written is not."""
+    """A cache whose faults only cost time: it compiles what it cannot read, and skips writes."""
 
     def __init__(self, compiled: Any, on_miss: Callable[[], None]) -> None:
         self._compiled, self._on_miss = compiled, on_miss
 
     @functools.cached_property
     def _cache(self) -> Any:
-        """Opened on first use, when all that the kernel reads is defined."""
+        """Numba's cache, opened on first use, when all that the kernel reads is defined."""
         # Numba checks only a kernel's own file, so it would keep running the old callees and
         # constants of other files. The digest in the name makes any such change a cache miss.
         function = self._compiled.py_func
@@ -55,7 +55,7 @@ class _ForgivingCache:
         cache, key = self._cache, _key(signature)
         try:
             loaded = cache.load_overload(key, context)
-        except Exception:  # a cut pickle can raise anything
+        except Exception:  # a truncated pickle can raise anything
             self._forget()
             loaded = None
         if loaded is None:
@@ -96,7 +96,7 @@ class _Linked(JITCodeLibrary):
 
 
 class _LinkedRaw(_Linked):
-    """The callers optimise it, too."""
+    """Linked code that is left to its callers to optimise."""
 
     def _optimize_final_module(self) -> None:
         pass

@@ -1,4 +1,4 @@
-"""A task: the rules of an environment for a batch of rooms, free of Gymnasium's protocol."""
+"""A task: the rules of an environment for a batch of envs, apart from Gymnasium's protocol."""
 
 import abc
 import math
@@ -22,11 +22,11 @@ Info = dict[str, Any]
 
 
 class Task(abc.ABC):
-    """State and rules of `count` rooms. The single and the vector env both drive one."""
+    """The state and rules of `count` envs. The single and the vector env each hold one."""
 
     ends_by_truncation: bool
     motion: Motion | None = None
-    reports_exactly = False  # for a caller that applies the position error itself
+    reports_exactly = False  # set by a caller that has applied the position error itself
 
     def __init__(self, scenario: Scenario, count: int, observation_size: int, drops: Drops) -> None:
         self.drops, self.source = drops, DropSource(scenario, drops)
@@ -47,7 +47,7 @@ class Task(abc.ABC):
 
     @abc.abstractmethod
     def reset(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
-        """Start new episodes in the rooms that the mask `rows` marks, or in all."""
+        """Starts new episodes in the envs that the mask `rows` marks, or in all."""
 
     @abc.abstractmethod
     def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
@@ -77,7 +77,7 @@ class Task(abc.ABC):
         return array
 
     def checked_drops(self, devices: ArrayLike | None) -> Array | None:
-        """A drop for each room; one drop serves all."""
+        """A drop for each env. A single drop is given to all."""
         if devices is None:
             return None
         array = checked_devices(self.scenario, devices)
@@ -95,7 +95,8 @@ class Task(abc.ABC):
         self.reported = replace_rows(self.reported, reported, rows)
         self.truth.devices = replace_rows(self.truth.devices, devices, rows)
         self.shown = self.reported
-        if self.scenario._hides_channel:  # a stream of its own leaves the drops as they are
+        # The seeds come from a spawned stream, so that hidden fields change no drop.
+        if self.scenario._hides_channel:
             seeds = draw_seeds(rng.spawn(1)[0], self.count)
             old = seeds if self.truth.seeds is None else self.truth.seeds
             self.truth.seeds = replace_rows(old, seeds, rows)

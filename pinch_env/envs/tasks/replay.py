@@ -11,8 +11,8 @@ from pinch_env.model.geometry.drops import add_error, checked_devices, clip_to_r
 from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.scenario import Scenario
 
-_MEMORY_SECONDS = 0.4  # over which a velocity is measured
-_LEAD_SECONDS = 3.0  # of that velocity, to the observed waypoint
+_MEMORY_SECONDS = 0.4  # the time over which a velocity is measured
+_LEAD_SECONDS = 3.0  # the observed waypoint lies this far ahead, at that velocity
 _MAX_MEMORY_SLOTS = 32
 
 

@@ -15,7 +15,7 @@ from pinch_env.model.hidden import pilots
 from pinch_env.model.rates import Score, serve, serve_measured
 from pinch_env.model.scenario import Scenario, antenna_count, limits_of
 
-_LEAST_MOVE = 2e-7  # of the room's length: less is the rounding of a float32 observation
+_LEAST_MOVE = 2e-7  # in room lengths; a shorter move is only the rounding of an observation
 
 
 class TrackingTask(Task):
@@ -46,7 +46,7 @@ class TrackingTask(Task):
 
     def rebuilt(self, scenario: Scenario, motion: Motion) -> Task:
         task = self._with_settings(scenario, motion)
-        task._receiver = self._receiver  # a new one would repeat the noise
+        task._receiver = self._receiver  # a new receiver would repeat the pilot noise
         return task
 
     def _with_settings(self, scenario: Scenario, motion: Motion) -> "TrackingTask":
@@ -108,7 +108,7 @@ class TrackingTask(Task):
         first = 2 * self.scenario.num_devices
         scaled = observations[:, first : first + antenna_count(self.scenario)].astype(np.float64)
         positions = (scaled + 1) / 2 * self.scenario.area_length
-        self._settle(positions)  # undoes what float32 did to spacing and step
+        self._settle(positions)  # restores the spacing and step that float32 rounded
         return positions
 
     def view(self, observations: Array) -> View:
@@ -138,7 +138,8 @@ class TrackingTask(Task):
         )
 
     def _start_walks(self, rng: np.random.Generator, rows: Array | None) -> None:
-        if self.scenario.position_error_std:  # a stream of its own leaves the walks as they are
+        # The waypoints' errors come from a spawned stream, so that they change no walk.
+        if self.scenario.position_error_std:
             self._waypoint_rng = rng.spawn(1)[0]
         legs = draw_legs(self.scenario, self.motion, rng, self.truth.devices)
         self._set_legs(replace_rows(self._legs, legs, rows))
@@ -151,9 +152,10 @@ class TrackingTask(Task):
         self._set_legs(legs)
 
     def _set_legs(self, legs: Array) -> None:
-        """A device stands on its waypoint when it arrives, so that is reported with error too.
+        """Stores the legs, and their reported form, whose waypoints have position error.
 
-        The error is drawn once for a leg: fresh draws could be averaged away.
+        An exact waypoint would give away the device's position on arrival. The error is drawn once
+        for each leg, since fresh draws could be averaged away.
         """
         reported = legs
         if self.scenario.position_error_std:

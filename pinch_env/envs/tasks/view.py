@@ -10,7 +10,7 @@ from pinch_env.model.scenario import Scenario, limits_of
 
 
 class TrackingView(NamedTuple):
-    """What an observation of the tracking task tells of the time to come."""
+    """What an observation of the tracking task adds to the reported positions."""
 
     motion: Motion
     antennas: Array  # (B, W·N) present positions

@@ -13,8 +13,8 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env._support.kernels.simd_math import log1p
 
-SNR_FLOOR = 1e-100  # keeps the squares of the iteration within float64
-_TOLERANCE = 1e-12  # the optimum lies between the least and the greatest rate
+SNR_FLOOR = 1e-100  # keeps the squares in Newton's method within float64
+_TOLERANCE = 1e-12  # on the spread of the devices' rates, between which the optimum lies
 _MAX_STEPS = 200
 
 

@@ -49,7 +49,7 @@ def probe_channels(waveguides: int, devices: int, count: int) -> Array:
     Run folders hold checksums of a rule's rates on these channels, so they must never change.
     """
     count = max(1, min(count, _MAX_PROBE_ELEMENTS // (waveguides * devices)))
-    rng = np.random.RandomState(0)  # unlike a Generator's, its stream is frozen
+    rng = np.random.RandomState(0)  # RandomState's stream is frozen across NumPy releases
     snr_db = np.linspace(_LEAST_SNR_DB, _GREATEST_SNR_DB, count)[:, None, None]
     snr_db = snr_db + rng.uniform(-_DEVICE_SPREAD_DB, _DEVICE_SPREAD_DB, (count, 1, devices))
     real, imaginary = rng.standard_normal((2, count, waveguides, devices))

@@ -44,7 +44,7 @@ def load_column(channel: Array, device: int, slot: int, basis: Array) -> None:
 
 @inline_kernel
 def orthogonalise(basis: Array, slot: int, rows: int, noise: float) -> float:
-    """Take the earlier columns out of this one. Returns its power, less its own noise."""
+    """Projects the earlier columns out of column `slot`. Returns its power, less its own noise."""
     for j in range(slot):
         overlap = 0j
         for i in range(rows + j + 1 if noise else rows):
@@ -81,7 +81,8 @@ def linear_sinr(channel: Array, noise: float) -> Array:
             if noise or own[m] > _SINGULAR * whole[m] + 1e-290:
                 normalise(basis, m, own[m] + noise)
                 continue
-            for j in range(m + 1):  # zero forcing cannot part the devices that make up this column
+            # This column depends on earlier ones, and zero forcing gives all those devices no rate.
+            for j in range(m + 1):
                 if j == m or _power(basis[m, rows + j]) * whole[j] > _SINGULAR * whole[m] + 1e-290:
                     own[j] = 0.0
             normalise(basis, m, np.inf)

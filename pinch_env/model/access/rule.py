@@ -41,17 +41,18 @@ def _own_power(scenario: LinkSettings, snr: Array) -> Array:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Rule:
-    """How devices share the receivers. Other layers key their tables by these objects.
+    """How devices share the receivers. Solvers and the bound key their tables by these objects.
 
     Attributes:
-        serve: H (B, W, M) and γ (M, B) -> rates and shares, each (M, B). Solvers pass None for H
-            where the rule does not couple.
-        check: Raises ValueError for a scenario that it does not serve.
-        couples: Whether it reads more of the channel than each device's γ.
-        apart: γ -> the rates of a rule that couples, if no device disturbed another.
-        cancels: Its receiver takes the devices that it has decoded out of the signal.
-        splits_power: The power in H is a total, which it divides among the devices.
-        own: It is a user's code, of which nothing else is known.
+        serve: `serve(scenario, channel, snr) -> (rates, shares)`. The channel H is (B, W, M) and
+            the SNR γ is (M, B); rates, in bit/s/Hz, and shares are (M, B). Solvers pass None for H
+            unless the rule couples.
+        check: Raises ValueError for a scenario that the rule does not serve.
+        couples: Whether devices interfere, so that the rule reads more of H than each device's γ.
+        apart: For a rule that couples: γ -> the rates if no device interfered with another.
+        cancels: The receiver subtracts the devices that it has decoded.
+        splits_power: The power in H is a total, which the rule divides among the devices.
+        own: The rule is a user's code, of which nothing else is known.
     """
 
     serve: Callable[[LinkSettings, Any, Array], tuple[Array, Array]]
@@ -63,7 +64,7 @@ class Rule:
     own: bool = False
 
     def phase_free_rates(self, scenario: LinkSettings, snr: Array) -> Array:
-        """Rates (M, B) from γ alone: exact unless it couples, and else without interference."""
+        """Rates (M, B) from γ alone. For a rule that couples, they leave out the interference."""
         if self.couples(scenario):
             return self.apart(scenario, snr)
         return self.serve(scenario, None, snr)[0]

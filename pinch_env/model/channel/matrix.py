@@ -37,7 +37,7 @@ def _fill_channel(
     physics, layout = Physics(*fields), Layout(*geometry)
     batch, guides, count = channel.shape
     antennas = positions.shape[1] // guides
-    # Every path of a drop side by side, so that they go through the vector units together.
+    # All paths of a drop lie in one flat array, so that the loop over them vectorises.
     block = np.empty((6, positions.shape[1] * count))
     along, across, x, amplitude = block[0], block[1], block[2], block[3]
     real, imaginary = block[4], block[5]

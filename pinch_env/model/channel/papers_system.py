@@ -8,7 +8,7 @@ from pinch_env.model.access.allocation import allocate, allocation_workspace
 from pinch_env.model.channel.paths import guide_amplitude, path
 from pinch_env.model.physics import Physics
 
-_LANES = 64  # drops that go through the vector units together
+_LANES = 64  # drops that one vectorised loop handles
 
 # How the antennas' signals combine.
 COHERENT = 0  # on the waveguide, with their phases
@@ -48,7 +48,8 @@ def fill_rates(
     antenna = np.empty((2, lanes))
     work = allocation_workspace(count, lanes)
     for first in range(0, batch, lanes):
-        start = min(first, batch - lanes)  # the last block overlaps rather than runs short
+        # the last block overlaps the one before, so that all are full
+        start = min(first, batch - lanes)
         drops, placements = devices[start:], positions[start:]
         for m in range(count):
             for i in range(lanes):

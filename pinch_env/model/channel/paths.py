@@ -25,7 +25,7 @@ class Path(NamedTuple):
 
 
 class Slope(NamedTuple):
-    """A path's derivative along the waveguide is the path times growth + j spin."""
+    """A path's derivative along the waveguide is the path times amplitude_slope + j phase_slope."""
 
     amplitude_slope: float  # nepers/m
     phase_slope: float  # rad/m
@@ -40,13 +40,13 @@ def way_from_feed(physics: Physics, x: float) -> float:
 
 @inline_kernel
 def distance(physics: Physics, device_x: float, across: float, x: float) -> float:
-    """To a device that stands `across` metres to the side of the waveguide."""
+    """The range r to a device that stands `across` metres to the side of the waveguide."""
     return math.sqrt((x - device_x) ** 2 + across**2 + physics.height**2)
 
 
 @inline_kernel
 def guide_amplitude(physics: Physics, x: float) -> float:
-    """What the waveguide leaves of the amplitude. Keep it out of a loop that should vectorise."""
+    """The amplitude that is left after the waveguide's loss. It stops a loop from vectorising."""
     if not physics.nepers_per_m:
         return 1.0
     return math.exp(-physics.nepers_per_m * way_from_feed(physics, x))

@@ -26,8 +26,8 @@ from pinch_env.model.physics import Hidden, Layout, Physics
 from pinch_env.model.scenario import Scenario, hidden_of, layout_of, physics_of
 
 _LEAKAGE_WEIGHT = 0.7  # chosen on validation drops of PinchingFading-v0
-_OFFSETS = np.linspace(-0.4, 0.4, 13)  # heights
-_TURNS = np.arange(0, 5.1, 0.08)  # of the waveguide's phase, beyond the least gap
+_OFFSETS = np.linspace(-0.4, 0.4, 13)  # of a cluster from its device, in heights
+_TURNS = np.arange(0, 5.1, 0.08)  # gaps on offer beyond the least one, in guided wavelengths
 _TINY = 1e-150
 
 
@@ -59,7 +59,8 @@ def _aim(settings: tuple, error: float, devices: Array, own: Array, gaps: Array,
     physics, layout, hidden = Physics(*settings[0]), Layout(*settings[1]), Hidden(*settings[2])
     batch, guides, size = x.shape
     wanted, leak, gain = np.empty(len(gaps)), np.empty(len(gaps)), np.empty(len(gaps))
-    margin = min((size - 1) * gaps[-1], physics.length) / 2  # an end would squash the gaps
+    # keeps the widest cluster off the waveguide's ends
+    margin = min((size - 1) * gaps[-1], physics.length) / 2
     for b in range(batch):
         for w in range(guides):
             best = -np.inf
@@ -92,7 +93,10 @@ def _aim(settings: tuple, error: float, devices: Array, own: Array, gaps: Array,
 def _fill_gain(
     size: int, phase_slope: float, phase_spread: float, direct: float, gaps: Array, gain: Array
 ) -> None:
-    """The mean power of `size` even antennas, whose phases part by spin ± blur rad/m."""
+    """The mean array gain of `size` evenly spaced antennas, for each of the `gaps`.
+
+    Their phases differ by `phase_slope` rad/m, with a Gaussian error of `phase_spread` rad/m.
+    """
     gain.fill(size)
     for lag in range(1, size):
         for k in range(len(gaps)):

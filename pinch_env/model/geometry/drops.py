@@ -24,10 +24,20 @@ def derive_seed(name: str, seed: int, *key: int) -> int:
 
 
 def sample_drops(scenario: Scenario, count: int, seed: int = 0, split: str = "test") -> Array:
-    """`count` uniform drops, (count, M, 2) metres.
+    """Draws random drops: devices that are uniform over the room's free floor.
 
-    The splits "train", "validation" and "test" are independent whatever their seeds, and a
-    longer sample starts with the shorter one.
+    Args:
+        scenario: Gives the room and the number of devices M.
+        count: How many drops. A longer sample starts with the shorter one.
+        seed: Of the draw.
+        split: "train", "validation" or "test". They are independent, whatever their seeds.
+
+    Returns:
+        (count, M, 2) x and y, m.
+
+    Example:
+        >>> sample_drops(Scenario(), 100, split="train").shape
+        (100, 3, 2)
     """
     one_of("split", split, _STREAMS)
     count = whole_number("count", count, 1, MAX_DROPS)

@@ -13,16 +13,23 @@ from pinch_env._support.checks import (
     setting,
     true_or_false,
     whole_number,
+    with_documented_fields,
 )
 from pinch_env.model.geometry.drops import clear_of_pillars, draw_devices
 from pinch_env.model.scenario import Scenario
 
-WAYPOINT, SPEED = slice(0, 2), 2  # the parts of a leg
+WAYPOINT, SPEED = slice(0, 2), 2  # columns of a leg: one straight part of a device's walk
 
 
+@with_documented_fields
 @dataclasses.dataclass(frozen=True)
 class Motion:
-    """How devices and antennas move in `PinchingUplinkTracking-v0`."""
+    """How devices and antennas move in the tracking task.
+
+    Example:
+        >>> Motion(antenna_speed=1.0, move_cost=0.5).episode_slots
+        100
+    """
 
     slot_seconds: float = setting(0.1, "length of a slot, s")
     episode_slots: int = setting(100, "slots in an episode")

@@ -88,6 +88,6 @@ def redraw_blocked(
             x = (state >> np.uint64(11)) / 2.0**53 * length
             state = scrambled(state)
             y = ((state >> np.uint64(11)) / 2.0**53 - 0.5) * width
-        else:  # walled in
+        else:  # pillars enclose the start, so the point stays there
             x, y = starts[k, 0], starts[k, 1]
         points[k, 0], points[k, 1] = x, y

@@ -13,9 +13,20 @@ _GRID_TOLERANCE = 1e-9  # metres; most multiples of a step have no exact float
 
 
 def project(scenario: Scenario, positions: ArrayLike) -> Array:
-    """The feasible placement nearest to `positions` (..., W·N), in Euclidean distance.
+    """Finds the feasible placement that is nearest to a given one, in Euclidean distance.
 
     Antennas keep their index, and a feasible placement is returned as it is.
+
+    Args:
+        scenario: Gives the waveguides' length, the least spacing and any step or segments.
+        positions: (..., W·N) m, waveguide by waveguide.
+
+    Returns:
+        A new array of the same shape, m.
+
+    Example:
+        >>> project(Scenario(2, min_spacing=1.0), [10.0, 10.0]).tolist()
+        [9.5, 10.5]
     """
     physics = physics_of(scenario)
     result = finite_array("positions", positions, (antenna_count(scenario),))
@@ -41,7 +52,7 @@ def within(scenario: Scenario, positions: Array, lower: Array, upper: Array) -> 
 
 
 def spread_out(scenario: Scenario, positions: Array, gap: float) -> Array:
-    """In place, to at least that gap where it fits. Segments keep antennas apart anyway."""
+    """Moves sorted antennas apart, in place, to at least `gap` metres where that fits."""
     gap = max(min(gap, scenario.area_length / scenario.num_antennas), scenario.min_spacing)
     spread = physics_of(scenario)._replace(spacing=gap, pitch=gap, step=0.0)
     if gap * (scenario.num_antennas - 1) < spread.last and not scenario.segmented:
@@ -102,7 +113,7 @@ def clusters_above(scenario: Scenario, devices: Array) -> Array:
 
 @kernel
 def settle(physics: Physics, x: Array) -> None:
-    """Move x, in place, to the nearest feasible placement that rises with the index."""
+    """Moves sorted antennas x, in place, to the nearest feasible placement in the same order."""
     count = len(x)
     if physics.segments > 1:
         for n in range(count):
@@ -142,7 +153,7 @@ def settle(physics: Physics, x: Array) -> None:
 
 @kernel
 def _remove_rounding(physics: Physics, x: Array) -> None:
-    """Nudge by the last bits, so that the constraints hold in floating point."""
+    """Changes the last bits of x, so that the constraints hold in floating point."""
     x[0] = max(x[0], 0.0)
     for n in range(1, len(x)):
         if x[n] - x[n - 1] < physics.spacing:
@@ -159,7 +170,7 @@ def _remove_rounding(physics: Physics, x: Array) -> None:
 
 @inline_kernel
 def _plainly_feasible(physics: Physics, rows: Array, row: int) -> bool:
-    """A test without sorting, for the few antennas and free positions of most steps."""
+    """A quick test of feasibility without sorting. It says False for a step or many antennas."""
     if physics.step or rows.shape[1] > 16:
         return False
     feasible = True
@@ -188,7 +199,7 @@ def project_rows(physics: Physics, rows: Array) -> None:
     """`project` in place, for finite rows of shape (B, N)."""
     ordered = np.empty(rows.shape[1])
     for row in range(len(rows)):
-        if physics.segments > 1:  # an antenna's index says where it belongs
+        if physics.segments > 1:  # an antenna's index gives its segment, so there is no sorting
             settle(physics, rows[row])
         elif not _plainly_feasible(physics, rows, row):
             order = rising_order(rows[row])

@@ -8,7 +8,8 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env.model.physics import Physics
 
-# In segments. A position that rounding puts just before a feed still belongs to it.
+# Parts of a segment's length. A position that rounding puts just before a feed still belongs to
+# that feed.
 _AT_FEED, _LEAST_GAP = 1e-9, 1e-6
 ROUNDING = 1e-10
 
@@ -33,7 +34,7 @@ def segment_ends(physics: Physics, n: int) -> tuple[float, float]:
 
 @inline_kernel
 def error_limits(physics: Physics, x: float) -> tuple[float, float]:
-    """The ends of the waveguide or the segment on which x lies."""
+    """The ends of the waveguide or segment on which x lies, which antenna error cannot pass."""
     feed, length = feed_of(physics, x), physics.length / physics.segments
     if feed + 1.5 * length > physics.length:
         return feed, physics.length
@@ -42,7 +43,7 @@ def error_limits(physics: Physics, x: float) -> tuple[float, float]:
 
 @kernel
 def all_ends(physics: Physics) -> Array:
-    """(2, N)"""
+    """The least and greatest position of each antenna, (2, N)."""
     ends = np.empty((2, int(physics.segments)))
     for n in range(ends.shape[1]):
         ends[0, n], ends[1, n] = segment_ends(physics, n)

@@ -1,7 +1,8 @@
-"""The paths of a room that the model does not know. docs/rooms.md has the equations.
+"""The true paths, with scattering, blockage and antenna error. docs/rooms.md has the equations.
 
-Every draw is a function of the room's seed and of what it is for. So all placements meet the same
-room, whatever the batch, and a room changes smoothly as devices and antennas move through it.
+A realisation is one draw of all these. Every random number is a function of the realisation's seed
+and of its purpose. So all placements meet the same realisation, whatever the batch, and the channel
+changes smoothly as devices and antennas move.
 """
 
 import math
@@ -25,9 +26,9 @@ from pinch_env.model.geometry.segments import error_limits
 from pinch_env.model.physics import Hidden, Layout, Physics
 
 RAYS = 16
-CELL_M = 1.0  # of waveguide and of floor, within which paths share their fate
+CELL_M = 1.0  # side of the cells of waveguide and floor, within which paths are blocked alike
 _LANES = 128
-# Append only: these are part of every seeded room.
+# Append only: these keys are part of every seeded realisation.
 _RAY, _BLOCKAGE, _ANTENNA_ERROR = range(3)
 
 
@@ -66,7 +67,7 @@ def _ray(physics: Physics, stream: np.uint64, px: float, py: float) -> tuple[flo
 def with_antenna_error(
     fields: tuple, std: float, seeds: Array, moves: Array, positions: Array
 ) -> Array:
-    """Where antennas (B, A) stand after their `moves` (B, A), stopped by their waveguide's ends."""
+    """Where antennas (B, A) really stand. The error is drawn anew with each of their `moves`."""
     physics, result = Physics(*fields), np.empty_like(positions)
     for b in range(len(positions)):
         for n in range(positions.shape[1]):
@@ -82,7 +83,7 @@ def with_antenna_error(
 def blocked_paths(
     physics: Physics, layout: Layout, hidden: Hidden, seed: np.uint64, devices: Array, x: Array
 ) -> Array:
-    """(A, M): which direct paths of one room a pillar or chance blocks."""
+    """(A, M): which direct paths of one realisation a pillar or chance blocks."""
     result = np.empty((len(x), len(devices)), np.bool_)
     for n in range(len(x)):
         w = n * len(layout.guide_y) // len(x)
@@ -160,7 +161,7 @@ def _add_ray(
     real: Array,
     imaginary: Array,
 ) -> None:
-    """Add one ray of each lane's room at the antennas, with the waveguide's phase."""
+    """Adds one scattered ray of each lane's realisation, with the waveguide's phase."""
     gains, offsets, slopes = rays[0], rays[1], rays[2]
     for i in range(size):
         gains[i], offsets[i], slopes[i] = _ray(physics, seeds[i] + key, px[i], py[i])
@@ -192,7 +193,7 @@ def summed(paths: Array, guides: int) -> tuple[Array, Array]:
 
 @kernel
 def realisation_seeds(seed: np.uint64, devices: Array) -> Array:
-    """(B,): a seed of each drop's own, whatever its place in the batch."""
+    """(B,): a seed for each drop, which does not depend on its place in the batch."""
     seeds = np.empty(len(devices), np.uint64)
     for b in range(len(devices)):
         state = scrambled(seed)

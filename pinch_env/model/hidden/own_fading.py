@@ -53,6 +53,6 @@ class OwnFading(NamedTuple):
             repeats = behaves_alike(self.probed(), self.probed())
         if not repeats:
             raise ValueError(
-                f"fading {describe(self.function)!r} gave other factors in the same room, so no "
-                "result would repeat: draw from the rng that it is given, and keep no state"
+                f"fading {describe(self.function)!r} gave other factors for the same arguments, "
+                "so no result would repeat: draw from the rng that it is given, and keep no state"
             )

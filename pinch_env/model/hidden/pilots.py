@@ -11,7 +11,7 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env.model.scenario import Scenario, physics_of
 
-_MAX_SCALE = 1e5  # beyond it the rounding would pass a hundredth of the noise
+_MAX_SCALE = 1e5  # beyond this amplitude, float32 rounding would exceed a hundredth of the noise
 
 
 def pilot_size(scenario: Scenario) -> int:
@@ -19,7 +19,7 @@ def pilot_size(scenario: Scenario) -> int:
 
 
 def scales(scenario: Scenario) -> Array:
-    """s (M,): one more than the greatest |H| of a clear room."""
+    """s (M,): one more than the greatest |H| that the direct paths can give."""
     return 1 + scenario.num_antennas * np.sqrt(physics_of(scenario).snr_scale) / scenario.height
 
 
@@ -32,25 +32,25 @@ def check(scenario: Scenario) -> None:
 
 
 class Receiver:
-    """Draws the noise from a stream of its own, so that pilots change no walk and no report."""
+    """Measures channels, with noise from its own stream, so pilots change no walk or report."""
 
     _env_rng: np.random.Generator | None = None
 
     def start_episode(self, env_rng: np.random.Generator) -> None:
-        """The stream runs on until the env is seeded anew: a second jump would overlap it."""
+        """Takes a new stream only when the env has been seeded anew, since two would overlap."""
         if env_rng is not self._env_rng:
             self._env_rng = env_rng
             self._rng = np.random.Generator(env_rng.bit_generator.jumped())  # type: ignore[attr-defined]
 
     def measure(self, channel: Array) -> Array:
-        """Y for H (B, W, M)."""
+        """The measurements Y for channels H (B, W, M)."""
         drift = np.exp(2j * np.pi * self._rng.random((len(channel), 1, channel.shape[2])))
         noise = self._rng.standard_normal((*channel.shape, 2)).view(complex)[..., 0] / math.sqrt(2)
         return channel * drift + noise
 
 
 def encode(scenario: Scenario, measured: Array) -> Array:
-    """(B, 2 W M), real and imaginary part by turns."""
+    """The observation's entries (B, 2 W M), in which real and imaginary parts alternate."""
     return (measured / (scales(scenario) + abs(measured))).reshape(len(measured), -1).view(float)
 
 

@@ -34,12 +34,12 @@ _CHUNK_PATHS = 2**17
 
 @dataclasses.dataclass(slots=True)
 class Truth:
-    """A batch of rooms as they are. `link.score` tells what the model expects of them.
+    """A batch of realisations: the true positions, and the seeds of the true channels.
 
     Attributes:
         devices: (B, M, 2) true positions.
-        seeds: (B,) of all else that is hidden; None where the scenario hides no more.
-        moves: (B, W·N) how often each antenna has moved, to land anew; None for never.
+        seeds: (B,) of scattering, blockage and antenna error; None if the scenario has none.
+        moves: (B, W·N) how often each antenna has moved, which redraws its error; None for never.
     """
 
     devices: Array
@@ -48,30 +48,30 @@ class Truth:
 
     @classmethod
     def seeded(cls, scenario: Scenario, devices: Array, seed: int) -> "Truth":
-        """Each room depends on the seed and on its own drop alone."""
+        """Realisations that each depend on the seed and on their own drop alone."""
         return cls(
             devices,
             realisation_seeds(np.uint64(seed), devices) if hides_channel(scenario) else None,
         )
 
     def repeated(self, count: int) -> "Truth":
-        """Each room `count` times in a row."""
+        """Each realisation `count` times in a row."""
         parts = self.seeds, self.moves
         seeds, moves = (None if part is None else part.repeat(count, axis=0) for part in parts)
         return Truth(self.devices.repeat(count, axis=0), seeds, moves)
 
     def score(self, scenario: Scenario, positions: Array, combining: int = COHERENT) -> Score:
-        """Aligned phases are a fiction that guides searches and rewards, in the clear room."""
+        """The true rates. With ALIGNED, which only guides searches, those of the direct paths."""
         if not scenario._hides_channel or combining == ALIGNED:
             return score(scenario, self.devices, positions, combining)
-        if combining == CONVENTIONAL:  # it never moves, and has no waveguide
+        if combining == CONVENTIONAL:  # a fixed array has no antenna error and no waveguide
             lossless = scenario.replace(waveguide_loss_db_per_m=0.0)
             paths = self.paths(lossless, positions) * math.sqrt(scenario.num_antennas)
             return serve(as_fixed_array(scenario), *summed(paths, paths.shape[1]))
         return serve(scenario, *self.channel(scenario, positions))
 
     def channel(self, scenario: Scenario, positions: Array) -> tuple[Array, Array]:
-        """H (B, W, M) and γ (M, B)."""
+        """The true H (B, W, M) and γ (M, B)."""
         if not hides_channel(scenario):
             return channel_matrix(
                 physics_of(scenario), layout_of(scenario), self.devices, positions
@@ -87,7 +87,7 @@ class Truth:
         return with_antenna_error(tuple(physics_of(scenario)), std, self.seeds, moves, positions)
 
     def paths(self, scenario: Scenario, x: Array, guide: int | None = None) -> Array:
-        """(B, K, M), for antennas that stand at x (B, K): on all waveguides, or on one."""
+        """Paths (B, K, M) to antennas that stand at x (B, K): on all waveguides, or on `guide`."""
         assert self.seeds is not None
         layout = layout_of(scenario)
         settings = tuple(physics_of(scenario)), tuple(layout), tuple(hidden_of(scenario))
@@ -101,7 +101,7 @@ class Truth:
         return paths
 
     def blocked(self, scenario: Scenario, row: int, positions: Array) -> Array:
-        """(W·N, M): which direct paths of one room are blocked."""
+        """(W·N, M): which direct paths of the realisation in `row` are blocked."""
         seed = np.uint64(0 if self.seeds is None else self.seeds[row])
         settings = physics_of(scenario), layout_of(scenario), hidden_of(scenario)
         return blocked_paths(*settings, seed, self.devices[row], positions)
@@ -114,13 +114,13 @@ def draw_seeds(rng: np.random.Generator, count: int) -> Array:
 def sample_realisations(
     scenario: Scenario, reported: Array, count: int, rng: np.random.Generator
 ) -> Truth:
-    """`count` rooms in a row for each of the drops (B, M, 2)."""
+    """`count` realisations in a row for each reported drop (B, M, 2). None is the true one."""
     devices = add_error(scenario, rng, reported.repeat(count, axis=0))
     return Truth(devices, draw_seeds(rng, len(devices)) if hides_channel(scenario) else None)
 
 
 def expected_values(scenario: Scenario, realisations: Truth, placements: Array) -> Array:
-    """Each of the placements (P, W·N) scored in all the rooms, and averaged: (P,)."""
+    """The mean objective (P,) of each of the placements (P, W·N) over the realisations."""
     count = len(realisations.devices)
     size = max(1, _CHUNK_PATHS // (count * scenario.num_devices * placements.shape[1]))
     means = []

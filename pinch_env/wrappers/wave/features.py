@@ -46,7 +46,7 @@ def fill_paths(
     coarse: bool,
     pairs: Array,
 ) -> tuple[Array, Array, Array]:
-    """Fill the geometry. Returns paths (B, A, M), the channel (B, W, M) and its aligned form."""
+    """Fills the geometric features. Returns paths (B, A, M), H (B, W, M) and H if aligned."""
     batch, antennas, count, _ = pairs.shape
     guides = len(layout.guide_y)
     paths = np.empty((batch, antennas, count), np.complex128)
@@ -87,7 +87,7 @@ def fill_paths(
 def fill_sums(
     paths: Array, channel: Array, aligned: Array, sinr_share: Array, pairs: Array
 ) -> None:
-    """Fill what compares a path with its device's sum, and a device with the others."""
+    """Fills the features that compare a path with its device's sum, and a device with others."""
     batch, antennas, count = paths.shape
     guides, present, ideal = channel.shape[1], np.empty(count), np.empty(count)
     for b in range(batch):

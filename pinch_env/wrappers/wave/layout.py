@@ -6,7 +6,7 @@ An observation is the header, then a row for each antenna, then one for each ant
 import enum
 from typing import Any
 
-MAX_TURNS = 256.0  # a pair's SLOPE, CURVE and TWIST are in units of this
+MAX_TURNS = 256.0  # the unit of a pair's SLOPE, QUADRATIC and CUBIC, in turns of the phase
 LEVEL_NEPERS = 14.0  # LEVEL is the logarithm of the aligned SNR, in units of this
 
 
@@ -56,5 +56,5 @@ def split(observations: Any, sizes: tuple[int, int] | None = None) -> tuple[Any,
 
 
 def unsquash(value: Any) -> Any:
-    """REACH and OFFSET are lengths v, in heights, stored as v / (1 + |v|)."""
+    """Restores a length v, in heights, that REACH or OFFSET stores as v / (1 + |v|)."""
     return value / (1.000001 - abs(value))

@@ -1,6 +1,6 @@
-"""Pair features that let a tracking policy look ahead: headings, and shadows to come.
+"""Pair features that let a tracking policy look ahead: headings, and lines of sight to come.
 
-They hold sight lines and distances, with no phase and no rate.
+They hold distances and blockage, with no phase and no rate.
 """
 
 import enum
@@ -16,8 +16,10 @@ from pinch_env.model.scenario import Scenario, layout_of, physics_of
 from pinch_env.wrappers.wave.layout import AHEAD_FEATURES
 
 _SECONDS = np.array([0.0, 0.5, 1.5, 3.0, 6.0])
-_TRAVEL_SECONDS = np.array([0.1, 0.6, 2.0])  # of the antenna, to points that are looked at now
-LATER = slice(2 + 2 * len(_TRAVEL_SECONDS), None)  # after the heading, and those points
+# an antenna's travel times to the points from which the present devices are viewed
+_TRAVEL_SECONDS = np.array([0.1, 0.6, 2.0])
+# the features of later times, which follow the heading and those points
+LATER = slice(2 + 2 * len(_TRAVEL_SECONDS), None)
 
 
 class Later(enum.IntEnum):
@@ -32,7 +34,7 @@ _LATER_FEATURES = len(Later)
 
 
 def look_ahead(scenario: Scenario, tracking: TrackingView, devices: Array, order: Array) -> Array:
-    """(B, A, M, AHEAD_FEATURES), with the devices in `order`."""
+    """The features (B, A, M, AHEAD_FEATURES), with the devices in `order`."""
     future = np.take_along_axis(tracking.predicted(devices, _SECONDS), order[:, None, :, None], 2)
     out = np.empty((*tracking.antennas.shape, devices.shape[1], AHEAD_FEATURES), np.float32)
     speed = tracking.motion.antenna_speed
@@ -42,7 +44,7 @@ def look_ahead(scenario: Scenario, tracking: TrackingView, devices: Array, order
 
 @inline_kernel
 def _nearness(physics: Physics, layout: Layout, device: Array, x: float, guide: int) -> float:
-    """Height ÷ distance, and next to nothing behind a pillar."""
+    """Height ÷ distance, times the loss of any pillar in the way."""
     x = min(max(x, 0.0), physics.length)
     amplitude = with_blockage(
         layout, pillar_blocks(layout, guide, device[0], device[1], x), physics.height

@@ -16,17 +16,20 @@ from pinch_env.wrappers.wave.layout import Antenna, Header, Pair, observation_si
 from pinch_env.wrappers.wave.look_ahead import look_ahead
 
 _TINY = 1e-200
-_COHERENCE = 0.5  # wavelengths, over which scattering changes wholly
-_EXTRAPOLATION = 0.2  # of the height: as far as three terms of Taylor's series hold the phase
+_COHERENCE = 0.5  # wavelengths of movement over which scattering decorrelates
+_EXTRAPOLATION = 0.2  # in heights: the longest move over which three Taylor terms hold the phase
 _GOLDEN_RATIO, _SLOT_STRIDE = (1 + math.sqrt(5)) / 2, 31  # for a sequence that looks random
 
 
 class Correction:
-    """Each sum is turned to its measured phase. What is left over fades as the antennas move.
+    """Corrects the model's paths by a measured channel.
+
+    Each device's sum is rotated to its measured phase. The rest of the measurement is added too,
+    and fades as the antennas move.
 
     Args:
         paths: (B, A, M) the model's, at `positions`.
-        measured: (B, W, M); a room with all zeros stays as the model has it.
+        measured: (B, W, M). An env whose measurement is all zeros keeps the model's paths.
     """
 
     def __init__(self, scenario: Scenario, positions: Array, paths: Array, measured: Array) -> None:
@@ -98,7 +101,7 @@ class WavePassState(PassState):
         return observations
 
     def move_to(self, target: Array) -> None:
-        """Once something is measured, a coarse move would leave all that is known of the phases."""
+        """Ignores coarse moves once a channel is measured, as they would void the measurement."""
         if (incumbent := self.view.incumbent) and 0 < self.passes_done <= len(self.passes.coarse):
             target = np.where(self._holds(incumbent)[:, None], self.positions, target)
         super().move_to(target)
@@ -117,7 +120,7 @@ class WavePassState(PassState):
     def _fill_incumbent(
         self, header: Array, antennas: Array, incumbent: Incumbent, coarse: bool
     ) -> None:
-        """The episode's time takes the place of the price: late in it, a try cannot repay."""
+        """Fills the features of measured passes. The episode's progress replaces the move cost."""
         assert self.view.tracking is not None
         slots, reach = self.view.tracking.motion.episode_slots, self._reach[self.passes_done]
         header[:, Header.MOVE_COST] = np.where(
@@ -126,7 +129,7 @@ class WavePassState(PassState):
         antennas[..., Antenna.ORIGIN] = np.clip(
             (incumbent.positions - self.positions) / reach, -1, 1
         )
-        # The same best placement must not give the same try in every slot.
+        # A pseudo-random feature makes trials from the same incumbent differ between slots.
         count = (
             np.arange(antennas.shape[1]) + incumbent.slot[:, None] * _SLOT_STRIDE + self.passes_done
         )
@@ -137,13 +140,16 @@ class WavePassState(PassState):
             ] = 0
 
     def _fill_clearance(self, antennas: Array, reach: float, coarse: bool) -> None:
-        """In a fine pass an antenna keeps to its half of each gap, so that none can collide.
+        """Fills how far each antenna may move to either side.
 
-        In clusters neighbours take turns instead, so that each sees the gap that it would make.
+        In a fine pass an antenna keeps to its half of each gap, so that none can collide. In
+        clusters, neighbours move in alternate passes instead, so that each sees the gap that it
+        would make.
         """
         turn = (np.arange(antennas.shape[1]) + self.passes_done) % 2
         takes_turns: Array | bool = self.passes.start in ("clusters", "beams")
-        if self.view.incumbent is not None:  # on a measured channel they all move, to turn it
+        # With a measured channel all antennas move at once, which can rotate a cluster's sum.
+        if self.view.incumbent is not None:
             takes_turns = takes_turns & (self.view.incumbent.slot == 0)[:, None]
         scenario, x, view = self.scenario, self.positions, self.view
         gaps = np.full((len(x), scenario.num_waveguides, scenario.num_antennas + 1), np.inf)
@@ -174,7 +180,8 @@ class WavePassState(PassState):
         """How far a pass may move an antenna."""
         scenario, reach = self.scenario, self._reach[index]
         if index >= len(self.passes.coarse):
-            reach *= min(1.0, 2.4 / (1 + scenario.refractive_index))  # as many points a turn
+            # keeps the choices per turn of the phase as at n_e = 1.4
+            reach *= min(1.0, 2.4 / (1 + scenario.refractive_index))
             reach = min(reach, _EXTRAPOLATION * scenario.height)
         if tracking := self.view.tracking:
             reach = min(reach, tracking.motion.antenna_speed * tracking.motion.slot_seconds)
@@ -188,7 +195,8 @@ class WavePassState(PassState):
         return half * step * max(1, round(reach / half / step))
 
     def _start(self) -> Array:
-        if (incumbent := self.view.incumbent) is not None:  # at first a turn apart, and so in phase
+        # In the first slot, antennas start one guided wavelength apart, and so in phase.
+        if (incumbent := self.view.incumbent) is not None:
             turn = self.scenario.wavelength / self.scenario.refractive_index
             first = spread_out(self.scenario, incumbent.positions.copy(), turn)
             return np.where(incumbent.slot[:, None] > 0, incumbent.positions, first)
@@ -197,6 +205,6 @@ class WavePassState(PassState):
         start, scenario = super()._start(), self.scenario
         if self.passes.start != "devices":
             return start
-        # Antennas above one device need room to move.
+        # Antennas above one device are spread out, so that they have clearance to move.
         widest = scenario.wavelength * max(self.passes.reach_wavelengths, default=0)
         return spread_out(scenario, start, min(widest, scenario.height / 8))

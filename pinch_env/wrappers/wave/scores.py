@@ -1,8 +1,8 @@
-"""Scores an antenna's moves from phases extrapolated along the waveguide.
+"""Scores an antenna's moves from phases that are extrapolated along the waveguide.
 
-A move t ∈ [−1, 1] of the reach turns the phase of pair m by θ_m = slope·t + curve·t² + twist·t³.
-Its score is Σ_m Re(c_m e^(jθ_m)) + α t − β t² − ρ |t − origin|, for weights that a rule or a
-network gives. No channel is computed at the moved positions.
+A move t ∈ [−1, 1] of the reach turns the phase of pair m by θ_m = a₁ t + a₂ t² + a₃ t³. Its score
+is Σ_m Re(c_m e^(jθ_m)) + α t − β t² − ρ |t − origin|. A rule or a network gives the phase weights c
+and the trend α, β, ρ. No channel is computed at the moved positions.
 """
 
 import numpy as np
@@ -60,7 +60,7 @@ def fill_scores(
 def fill_gradients(
     antennas: Array, pairs: Array, upstream: Array, t: Array, weights: Array, trends: Array
 ) -> None:
-    """The gradients of Σ upstream · scores, where upstream is zero for moves out of room."""
+    """The gradients of Σ upstream · scores. `upstream` must be zero for infeasible moves."""
     for b in range(len(pairs)):
         for n in range(pairs.shape[1]):
             given, origin = upstream[b, n], antennas[b, n, Antenna.ORIGIN.value]

@@ -1,6 +1,7 @@
-"""The engine for any system: many placements race through ever finer tables.
+"""The engine for any system: multi-start descent through ever finer tables of paths.
 
-A stage says what a descent looks at, and `Counts` how many placements go through each.
+After each stage only the best placements go on. A `Stage` describes a table and a descent, and
+`Counts` says how many placements go through each.
 """
 
 import dataclasses
@@ -29,17 +30,18 @@ _FINAL = Stage(points=1024, sweeps=4)
 _POLISH = Stage(points=16, sweeps=4, zoom=6, sharpness=8.0)
 
 _SHORT_RANGE = 600  # dense points; up to here one table covers all that an antenna can reach
-_SHORT_BUDGET, _SHORT_RESTARTS = 1600, (8, 32)  # points times chains; least and most chains
+# points times restarts; and the least and most restarts
+_SHORT_BUDGET, _SHORT_RESTARTS = 1600, (8, 32)
 _THOROUGH_ZOOM, _THOROUGH_SWEEPS = 4, 6
-_MOST_EXTRA_RESTARTS = 8  # times the chains, where a table has very few points
+_MOST_EXTRA_RESTARTS = 8  # a factor on the restarts, where a table has very few points
 
 
 @dataclasses.dataclass(frozen=True)
 class Counts:
-    """How many placements, chains or rounds each step has, at an effort of 1."""
+    """How many placements, restarts or rounds each stage has, at an effort of 1."""
 
     starts: int = 24
-    distant: int = 4  # distinct winners of the scatter that go on
+    distant: int = 4  # distinct results of the scan of the whole range that go on
     thorough_restarts: int = 48  # through the whole range, where it is short
     medium_starts: int = 5
     finalists: int = 1
@@ -48,7 +50,7 @@ class Counts:
     anchors: int = 3
     anchor_restarts: int = 3
     final_restarts: int = 8
-    rounds: int = 1  # of the final
+    rounds: int = 1  # of the final stage
 
     def scaled(self, factor: float) -> "Counts":
         return Counts(*(math.ceil(width * factor) for width in vars(self).values()))
@@ -70,7 +72,7 @@ def search(
         return _polished(population)
     distant = _scatter(population, placements, counts) if wide or overloaded else placements[:0]
     if rule_of(scenario).couples(scenario) or problem.truth is not None:
-        if problem.truth is not None:  # the given start is the clear room's best
+        if problem.truth is not None:  # the given start is the best for the direct paths alone
             distant = np.vstack([distant, placements[:1]])
         _descend_with_phases(population, placements, distant, counts)
         final, restarts, rounds = _WIDE_RESTARTS, counts.wide_restarts, counts.rounds - 1
@@ -94,11 +96,11 @@ def refine(problem: Problem, start: Array) -> Array:
 
 
 def _scatter(population: Population, placements: Array, counts: Counts) -> Array:
-    """Where good places may be anywhere, look along the whole waveguide."""
+    """Scans the whole waveguide, for scenarios in which good positions may be anywhere."""
     winners = population.distinct(population.run(placements, _WHOLE_RANGE))[: counts.distant]
     if (
         population.dense_points <= _SHORT_RANGE
-    ):  # few lobes make descents cheap, and good points rare
+    ):  # with few lobes, descents are cheap and good points are rare
         points = _THOROUGH_ZOOM * population.dense_points
         thorough = Stage(points, _THOROUGH_SWEEPS, zoom=_THOROUGH_ZOOM)
         extra = np.clip(_SHORT_RANGE // population.dense_points, 1, _MOST_EXTRA_RESTARTS)
@@ -109,7 +111,7 @@ def _scatter(population: Population, placements: Array, counts: Counts) -> Array
 def _descend_with_phases(
     population: Population, placements: Array, seeded: Array, counts: Counts
 ) -> None:
-    """Interference or fading decides where antennas do best, so phases count from the start."""
+    """For interference or fading, which decide where antennas do best: phases count throughout."""
     placements = population.run(placements, _SPARSE)
     placements = population.run(np.vstack([placements[: counts.medium_starts], seeded]), _MEDIUM)
     population.run(placements[: counts.finalists], _WIDE_LOBES, counts.finalists)
@@ -118,7 +120,7 @@ def _descend_with_phases(
 def _descend_from_anchors(
     population: Population, placements: Array, seeded: Array, counts: Counts
 ) -> None:
-    """Without interference, path loss is settled first, and then the phases."""
+    """Without interference: first finds anchors by path loss alone, and then aligns the phases."""
     anchors = population.distinct(population.run(placements, _ROUGH_ANCHORS))[
         : counts.rough_anchors
     ]

@@ -1,4 +1,4 @@
-"""The mechanics of the general engine: placements descend through tables, and are ranked."""
+"""A population of placements, which descend through tables of paths and are ranked."""
 
 import math
 from typing import NamedTuple
@@ -15,9 +15,9 @@ from pinch_env.model.rates import score
 from pinch_env.model.scenario import physics_of
 
 _MAX_TABLE_NUMBERS = 2**25  # 128 MB
-_PERTURBED_SHARES = (0.3, 1.3)  # a chain shakes a share of its antennas drawn from this range
+_PERTURBED_SHARES = (0.3, 1.3)  # range of the share of its antennas that a restart perturbs
 _PITCH_JITTER = 1.05  # keeps a sparse table from locking onto one phase
-_SAME_PLACE = 1 / 3  # heights
+_SAME_PLACE = 1 / 3  # in heights: placements nearer than this count as one
 
 
 class Stage(NamedTuple):
@@ -42,7 +42,7 @@ class Stage(NamedTuple):
 
 
 class Population:
-    """Each step takes placements (Q, A), and returns others with the best first."""
+    """Keeps the best placement so far. Its methods take placements (Q, A), and rank them."""
 
     def __init__(self, problem: Problem, penalty: MovePenalty | None = None) -> None:
         self.problem, self._penalty, self.rng = problem, penalty, problem.method_rng()
@@ -52,10 +52,11 @@ class Population:
         self.best, self.best_value = self._lower, -np.inf
         self._lobe_pitch = lobe_pitch(self._scenario)
         densest = max(self._lobe_pitch, self._scenario.position_step or 0)
-        self.dense_points = math.ceil(self._range / densest) + 2  # for the whole range
+        # points that a dense table needs to cover the whole range
+        self.dense_points = math.ceil(self._range / densest) + 2
 
     def run(self, placements: Array, stage: Stage, restarts: int = 1) -> Array:
-        """Descend `restarts` times from each placement: as it is, and with antennas shaken."""
+        """Descends `restarts` times from each placement: once as it is, and then perturbed."""
         pitch = self._pitch(stage)
         between = pitch <= self._lobe_pitch and not self._scenario.position_step
         affordable = _MAX_TABLE_NUMBERS // (2 * placements.size * len(self.problem.devices))
@@ -114,7 +115,7 @@ class Population:
         return step * max(1, round(pitch / step)) if step else pitch
 
     def _windows(self, placements: Array, pitch: float, size: int) -> tuple[Array, Array]:
-        """Points (A, Q, K), slid to stay in range, and where each antenna is among them."""
+        """Points (A, Q, K) around each antenna, within its range; and its index among them."""
         own = np.maximum(size // 2, size - 1 - np.ceil((self._upper - placements) / pitch - 1e-9))
         own = np.minimum(own, np.ceil((placements - self._lower) / pitch - 1e-9)).clip(0, size - 1)
         points = np.ascontiguousarray((placements - own * pitch).T)[..., None] + pitch * np.arange(

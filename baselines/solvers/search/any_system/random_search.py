@@ -1,7 +1,7 @@
-"""Moves that a descent through tables cannot make, scored on the objective itself.
+"""A random search with moves that element-wise descent cannot make.
 
-A table's points pass between antennas that touch, and miss a narrow null. And an antenna that
-leaves its cluster alone loses the cluster's gain, so a waveguide must change places as a whole.
+A table's points miss the positions at which antennas touch, and narrow nulls. And an antenna that
+leaves its cluster alone loses the array gain, so a waveguide's antennas must move as one.
 """
 
 import math
@@ -15,13 +15,13 @@ from pinch_env.model.geometry.placement import by_waveguide
 from pinch_env.model.scenario import physics_of
 
 _TRIALS, _ROUNDS, _PATIENCE = 192, 12, 3
-_TRIAL_PAIRS = 2**15  # of antennas and devices, in all trials of one kind
+_TRIAL_PAIRS = 2**15  # antenna-device pairs in all trials of one kind
 _GAIN = 1e-4  # a round that gains less than this share counts toward the patience
-_SHIFT_DECADES = (-2.5, 1.5)  # around the pitch of a dense table
+_SHIFT_DECADES = (-2.5, 1.5)  # range of a shift's size, in decades from the pitch of a dense table
 
 
 def improve_at_random(population: Population, factor: float) -> None:
-    """Improve the race's best placement, for as long as rounds gain."""
+    """Improves the population's best placement, for as long as rounds gain."""
     pairs = len(population.best) * len(population.problem.devices)
     count, stale = max(1, min(_TRIALS, _TRIAL_PAIRS // pairs)), 0
     for _ in range(math.ceil(_ROUNDS * factor)):
@@ -46,7 +46,7 @@ def _copies(population: Population, count: int) -> tuple[Array, Array, Array]:
 
 
 def _packed(population: Population, count: int) -> Array:
-    """One antenna next to another."""
+    """Trials in which one antenna moves next to another."""
     trials, rows, guides = _copies(population, count)
     mover, neighbour = population.rng.integers(trials.shape[2], size=(2, count))
     gaps = population.rng.choice([-1, 1], count) * physics_of(population.problem.scenario).pitch

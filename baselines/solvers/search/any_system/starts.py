@@ -1,4 +1,4 @@
-"""The placements with which a race begins."""
+"""The placements from which the search starts."""
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from pinch_env.model.rates import score
 from pinch_env.model.scenario import antenna_count
 
 _LEAST_STARTS = 3
-_CLUSTERED_EVERY = 3  # of the starts, where devices must share waveguides
+_CLUSTERED_EVERY = 3  # every third start has clusters, where devices must share waveguides
 _SCAN_POINTS = 512
 
 
 def starts(population: Population, count: int, given: Array | None) -> Array:
-    """A given one, above the devices, and at random devices' places: singly or by waveguide."""
+    """Starts: the given one, one above the devices, and others above randomly chosen devices."""
     problem, rng, count = population.problem, population.rng, max(count, _LEAST_STARTS)
     scenario, places = problem.scenario, _places(problem)
     guides, devices = places.shape
@@ -33,7 +33,7 @@ def starts(population: Population, count: int, given: Array | None) -> Array:
         placements[0] = given
     if scenario.objective == "sum-rate" and needs_wide_search(
         scenario
-    ):  # it may all go to one device
+    ):  # the best sum rate may come from serving one device alone
         at_one_device = places[guide_of].T[_by_strength(problem, places[guide_of].T)][: count // 4]
         placements[2 : 2 + len(at_one_device)] = at_one_device
     if is_lossy(scenario):
@@ -49,7 +49,7 @@ def _by_strength(problem: Problem, at_one_device: Array) -> Array:
 
 
 def _places(problem: Problem) -> Array:
-    """(W, M): where on each waveguide each device is heard best."""
+    """(W, M): the position on each waveguide at which each device's path is strongest."""
     scenario = problem.scenario
     if not (scenario.pillars or is_lossy(scenario)):
         return problem.devices[None, :, 0].repeat(scenario.num_waveguides, axis=0)

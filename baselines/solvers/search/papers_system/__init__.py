@@ -1,4 +1,8 @@
-"""The engine for the paper's system: path loss first, then phase."""
+"""The engine for the paper's system: it optimises path loss first, and then the phases.
+
+An anchor is a local optimum of the rate with all phases taken as aligned. `anchors.py` finds a few,
+and `alignment.py` searches a window around each for positions at which the phases do align.
+"""
 
 import math
 
@@ -26,7 +30,7 @@ from pinch_env.model.scenario import physics_of
 _MAX_TABLE_ENTRIES = 2**24  # 128 MB
 _ANCHORS = 3
 _ROUNDS = 24
-_GAP = 5e-5  # to the aligned rate, at which more rounds are not worth their time
+_GAP = 5e-5  # relative gap to the aligned rate, below which the search stops
 
 
 def search(problem: Problem, effort: float) -> Array:
@@ -105,5 +109,5 @@ def _search(
         if aligned_rates[anchor] > best_rate:
             best_rate = align(drop, windows, anchors[anchor], rounds, state, best, gap)
             rounds = (rounds + 1) // 2
-    polished = best.copy()  # a lone antenna has no phase to mind, and may take long steps
+    polished = best.copy()  # a single antenna has no phase to keep, and so may take long steps
     return polished if ascend(drop, polished, n == 1, 100, 1e-11) > best_rate else best

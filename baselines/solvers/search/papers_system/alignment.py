@@ -1,4 +1,4 @@
-"""The search's second stage: bring the phases into line, near the anchors."""
+"""The search's second stage: aligns the phases near the anchors, by iterated local search."""
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.channel.paths import guide_amplitude, path
 
-_PATIENCE = 3  # rounds that shake half the antennas in vain, before all start afresh
-_POLISH_WITHIN = 1.6  # times the best placement's gap to the aligned rate
+_PATIENCE = 3  # rounds without gain, each perturbing half the antennas, before all are redrawn
+# a round is polished if its gap to the aligned rate is within this factor of the best's
+_POLISH_WITHIN = 1.6
 
 
 @kernel

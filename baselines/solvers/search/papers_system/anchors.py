@@ -73,9 +73,9 @@ def _best_elsewhere(drop: Drop, x: Array, n: int, state: Array) -> float:
 
 @kernel
 def find_anchors(drop: Drop, trials: int, state: Array, anchors: Array, rates: Array) -> None:
-    """Fill anchors (K, N) and their aligned rates with distinct local optima.
+    """Fills anchors (K, N) and their aligned rates with distinct local optima.
 
-    The first row holds the start. Each trial moves antennas of the best anchor, and climbs.
+    The first row holds the start. Each trial moves antennas of the best anchor, and ascends.
     """
     x = anchors[0].copy()
     devices, height = drop.devices, drop.physics.height

@@ -1,7 +1,8 @@
 """The dual powers at which all devices have the same SINR, which is then the greatest minimum.
 
-That is the fixed point of p ← p / SINR, normalised. Under heavy interference that iteration swings
-or crawls, so Newton's method on the logarithms leads, and a damped step of it is the fallback.
+They are the fixed point of p ← p / SINR, normalised. Under heavy interference that iteration
+oscillates or converges slowly. So this uses Newton's method on ln p, and takes a damped fixed-point
+step where that fails.
 """
 
 import math
@@ -14,12 +15,13 @@ from pinch_env.model.access.downlink.dual_uplink import fill_gram, measure, new_
 
 _MAX_STEPS, _TOLERANCE = 100, 1e-10
 _LONGEST_STEP = 4.0  # nepers
-_RIDGE = 1e-11  # where noise is nothing, a common factor changes no SINR
+# keeps Newton's system regular at high SNR, where scaling all powers changes no SINR
+_RIDGE = 1e-11
 
 
 @kernel
 def balanced_powers(channels: Array) -> Array:
-    """(B, M), for channels (B, W, M)."""
+    """The dual powers (B, M), for channels (B, W, M)."""
     batch, _, count = channels.shape
     result, (gram, errors, roots, sinr) = np.empty((batch, count)), new_dual(count)
     powers, best_sinr, step = np.empty(count), np.empty(count), np.empty(count)
@@ -59,7 +61,7 @@ def balanced_powers(channels: Array) -> Array:
 def _newton_step(
     errors: Array, sinr: Array, powers: Array, radius: float, system: Array, step: Array
 ) -> None:
-    """The change of ln p that levels ln SINR to first order, and keeps Σ p."""
+    """The change of ln p that makes ln SINR equal to first order, and keeps Σ p."""
     count = len(sinr)
     level, common = count, count + 1  # columns: the wanted change, and a rise of all SINRs
     for m in range(count):
@@ -67,7 +69,7 @@ def _newton_step(
             system[m, k] = -squared(errors[m, k]) / (errors[m, m].real ** 2 * sinr[m])
         system[m, m] = 1 + _RIDGE
         system[m, level], system[m, common] = math.log(sinr[0] / sinr[m]), 1.0
-    for k in range(count):  # its diagonal dominates, so no pivots are needed
+    for k in range(count):  # Gauss–Jordan; the system is diagonally dominant, so it needs no pivots
         for m in range(count):
             factor = system[m, k] / system[k, k] if m != k else 0.0
             for j in range(k + 1, count + 2):

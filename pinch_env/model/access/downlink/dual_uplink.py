@@ -11,7 +11,7 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 
-_LOADING = 1e-12  # least noise, against a device's power; keeps the matrix invertible
+_LOADING = 1e-12  # diagonal loading, relative to a device's power; keeps the matrix invertible
 _LEAST_SINR = 1e-250
 
 
@@ -93,7 +93,7 @@ def measure(gram: Array, powers: Array, errors: Array, roots: Array, sinr: Array
             errors[j, i] = errors[i, j].conjugate()
     for m in range(count):
         signal = 1 - errors[m, m].real
-        if signal < 0.5:  # it would cancel, and equals the diagonal of D G D A
+        if signal < 0.5:  # 1 − A_mm would lose digits here. It equals the diagonal of D G D A.
             signal = 0.0
             for j in range(count):
                 signal += (gram[m, j] * errors[j, m]).real * roots[m] * roots[j]

@@ -11,7 +11,7 @@ from pinch_env.model.access.downlink.powers import all_to_strongest, inverse
 from pinch_env.model.access.receivers import bits, refuse_equal_shares
 from pinch_env.model.access.rule import LinkSettings, Rule
 
-_MAX_STEPS, _TOLERANCE = 50, 1e-7  # the step after one so small would be of its square
+_MAX_STEPS, _TOLERANCE = 50, 1e-7  # Newton's next step would be about the tolerance squared
 
 
 def check(scenario: LinkSettings) -> None:
@@ -33,7 +33,7 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
 def common_sinr(costs: Array) -> Array:
     """The s with s Σ_k costs[k] (1 + s)^k = 1, for positive costs (K, B)."""
     layers = np.arange(1, len(costs) + 1)[:, None]
-    # The power is convex in log s, so Newton's steps fall to the root from this ceiling.
+    # The power is convex in log s, so Newton's steps fall to the root from this upper bound.
     sinr = np.expm1((np.log1p(1 / np.minimum.accumulate(costs)) / layers).min(axis=0))
     moving = np.ones(len(sinr), bool)
     for _ in range(_MAX_STEPS):

@@ -56,7 +56,8 @@ def _level(snr: Array, parts: Array) -> None:
             for i in range(_LANES):
                 gains[m, i] = source[i]
                 price[i] += 1 / source[i]
-        for i in range(_LANES):  # equal shares have the harmonic mean for every s
+        # Start from equal shares, under which each s is the harmonic mean of the SNRs.
+        for i in range(_LANES):
             mean = count / price[i]
             price[i] = log1p(mean) - _excess(mean, log1p(mean)) / mean
         for m in range(count):
@@ -74,7 +75,7 @@ def _level(snr: Array, parts: Array) -> None:
                     s[m, i], nats[m, i] = new, log1p(new)
                 for i in range(_LANES):  # up to a common factor, q = 1 / nats
                     share = 1 / nats[m, i]
-                    nats_rise = price[i] * gains[m, i] * share / (1 + s[m, i])  # by ln ν
+                    nats_rise = price[i] * gains[m, i] * share / (1 + s[m, i])  # d nats / d ln ν
                     width[i] += share
                     power[i] += share * s[m, i] / gains[m, i]
                     width_fall[i] += nats_rise * share * share

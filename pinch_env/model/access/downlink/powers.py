@@ -13,9 +13,9 @@ def inverse(gains: Array) -> Array:
 
 
 def water_filled(gains: Array) -> Array:
-    """The parts (M, B) with the greatest sum rate."""
+    """The power shares (M, B) with the greatest sum rate, by water-filling."""
     floors = inverse(gains)
-    floors -= floors.min(axis=0)  # at low SNR the water would be lost beside their height
+    floors -= floors.min(axis=0)  # at low SNR the water level would round away beside the floors
     served = floors < 1
     while True:
         level = (1 + (floors * served).sum(axis=0)) / served.sum(axis=0)

@@ -1,8 +1,8 @@
-"""Dual powers with a great sum rate. Its local optima differ in which devices they serve.
+"""Dual powers with a high sum rate. Its local optima differ in which devices they serve.
 
-A beam search finds the best sets at equal powers; up to four devices it tries them all. Beyond
-that, swaps improve its best. From those sets, and from a given start if that is better,
-water-filling with a price on interference climbs.
+A beam search finds the best sets of devices at equal powers; up to four devices it tries all.
+Beyond that, swaps improve the best set. Iterative water-filling with interference pricing then
+starts from those sets, and from a given start if that is better.
 """
 
 import math
@@ -21,17 +21,17 @@ from pinch_env.model.access.downlink.dual_uplink import (
 )
 
 MAX_DEVICES = 60  # a set is the bits of one integer
-_BEAM_BUDGET, _WIDEST_BEAM = 4096, 24  # the first is about width · M · (the largest set)²
+_BEAM_BUDGET, _WIDEST_BEAM = 4096, 24  # the budget is about width · M · (the largest set)²
 _ALL_SETS_UP_TO = 4  # devices
 _FINALISTS = 3
-_CONTENDER = 0.9  # of the best set's score, from which a finalist climbs too
-_UNSERVED = 1e-40  # a power that disturbs no one, but keeps the device's gain known
+_CONTENDER = 0.9  # share of the best set's score from which another set is optimised too
+_UNSERVED = 1e-40  # a power that interferes with no one, but keeps the device's gain known
 _MAX_STEPS, _TOLERANCE, _SHORTEST_STEP = 40, 1e-7, 0.1
 
 
 @kernel
 def sum_rate_powers(channels: Array, starts: Array) -> Array:
-    """(B, M), for channels (B, W, M). No worse than `starts`, or than the strongest alone."""
+    """Powers (B, M) for channels (B, W, M), no worse than `starts` or the strongest alone."""
     batch, guides, count = channels.shape
     result, dual = np.empty((batch, count)), new_dual(count)
     gram, errors, roots, sinr = dual
@@ -85,7 +85,7 @@ def _list_members(chosen: int, members: Array) -> int:
 
 @inline_kernel
 def _enter(sets: Array, scores: Array, row: int, length: int, chosen: int, score: float) -> None:
-    """Into a row that keeps the best first."""
+    """Inserts a set into a row that is sorted by falling score."""
     slot = length
     while slot and scores[row, slot - 1] < score:
         if slot < length:
@@ -153,7 +153,7 @@ def _swap(gram: Array, sets: Array, scores: Array, members: Array, errors: Array
                     _enter(sets, scores, _FINAL, _FINALISTS, chosen, score)
 
 
-_KEPT, _TARGET, _PRICE, _FLOOR = range(4)  # rows of the climb's workspace
+_KEPT, _TARGET, _PRICE, _FLOOR = range(4)  # rows of the workspace of `_ascend`
 
 
 @kernel
@@ -193,7 +193,10 @@ def _ascend(
 
 @inline_kernel
 def _fill_target(errors: Array, sinr: Array, powers: Array, work: Array) -> bool:
-    """p_k = max(0, 1 / (ν + price_k) − p_k / SINR_k), with Σ p = 1. Whether that is elsewhere."""
+    """Fills p_k = max(0, 1 / (ν + price_k) − p_k / SINR_k), with Σ p = 1.
+
+    Returns whether that differs from the present powers.
+    """
     count, level = len(powers), -np.inf
     for k in range(count):
         harm = 0.0
