@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark test lint
+.PHONY: benchmark test lint docs
 
 benchmark: .venv/agents.installed
 	$(BIN)/pinch benchmark
@@ -13,6 +13,9 @@ lint: .venv/dev.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/dev.installed
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs build/docs
 
 .PRECIOUS: .venv/%.installed
 .venv/%.installed: pyproject.toml constraints.txt

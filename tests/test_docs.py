@@ -10,6 +10,7 @@ import pytest
 
 import pinch_cli.benchmark  # noqa: F401  (before TASKS is patched)
 from agents.suite import TASKS
+from baselines.registry import method_names
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,7 +60,8 @@ def test_examples_run_and_links_resolve(page, pinch, tmp_path, monkeypatch):
         if any(word in block for word in NEEDS_OTHER_SOFTWARE):
             continue
         if language == "python":
-            exec(compile(shrink_code(block), page.name, "exec"), names)
+            for _ in range(1 + (page.name == "README.md")):  # a newcomer may run it twice
+                exec(compile(shrink_code(block), page.name, "exec"), names)
             continue
         for line in block.replace("\\\n", " ").splitlines():
             if line.startswith("pinch ") and line != "pinch reproduce":  # test_paper.py runs it
@@ -79,3 +81,14 @@ def test_the_reference_lists_every_public_name():
     assert len(listed) > 5
     for module, names in listed.items():
         assert names == set(importlib.import_module(module).__all__), module
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"^- \[.*?\]\((.*?)\)", (ROOT / "docs/index.md").read_text("utf-8"), re.M)
+    assert {*listed, "index.md"} == {page.name for page in (ROOT / "docs").glob("*.md")}
+
+
+def test_the_glossary_has_every_method():
+    methods = (ROOT / "docs/glossary.md").read_text("utf-8").split("## Methods")[1]
+    named = re.findall(r"`([\w-]+)`", "".join(re.findall(r"^\|.*?\|", methods, re.M)))
+    assert set(named) == {*method_names(True), *method_names(False)}

@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from pinch_env._support.checks import Array, one_of
 from pinch_env.envs.tasks.base import Task
 from pinch_env.model.geometry.placement import by_waveguide
-from pinch_env.model.is_blocked.truth import Truth
+from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.rates import objective
 from pinch_env.model.scenario import Scenario, layout_of, limits_of
 

@@ -1,0 +1,66 @@
+"""Builds the manual as a site: `make docs`.
+
+The pages are plain Markdown, so that they read well in the repository too. The site's navigation
+is made from the lists in index.md, and its reference from the table in reference.md.
+"""
+
+import importlib
+import inspect
+import re
+from typing import Any
+
+import pinch_env
+
+project = "pinch-env"
+release = pinch_env.__version__
+html_title = f"pinch-env {release}"
+html_theme = "furo"
+html_show_copyright = html_copy_source = False
+html_static_path, html_css_files = ["_static"], ["tables.css"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_heading_anchors = 3
+default_role = "code"
+highlight_language = "text"  # a block with no language holds equations or output
+autodoc_typehints = "none"  # the docstrings give shapes and units, which say more
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+
+
+def _navigation(index: str) -> str:
+    sections = re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", index, re.M)
+    trees = (
+        (title, re.findall(r"^- \[.*?\]\((\w[\w-]*)\.md\)", body, re.M)) for title, body in sections
+    )
+    return "".join(
+        "\n```{toctree}\n:hidden:\n:caption: " + "\n".join([title, "", *pages]) + "\n```\n"
+        for title, pages in trees
+    )
+
+
+def _docstrings(reference: str) -> str:
+    text = ""
+    for module in dict.fromkeys(re.findall(r"^\| `([\w.]+)` \|", reference, re.M)):
+        text += f"\n## {module}\n"
+        for name in (imported := importlib.import_module(module)).__all__:
+            thing = getattr(imported, name)
+            directive = f"autofunction:: {module}.{name}"
+            if inspect.isclass(thing):
+                members = {"Scenario": "replace, to_dict", "Policy": "place, act, transfer"}
+                directive = f"autoclass:: {module}.{name}"
+                directive += f"\n   :members: {members[name]}" if name in members else ""
+            elif not callable(thing):
+                directive = f"py:data:: {module}.{name}\n\n   ``{thing!r}``"
+            text += f"\n```{{eval-rst}}\n.. {directive}\n```\n"
+    return (
+        text
+        + "\n## Traces\n\n```{eval-rst}\n.. automethod:: baselines.files.trace.Trace.episodes\n```\n"
+    )
+
+
+def _complete_page(app: Any, page: str, source: list[str]) -> None:
+    if make := {"index": _navigation, "reference": _docstrings}.get(page):
+        source[0] += make(source[0])
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _complete_page)
