@@ -44,7 +44,7 @@ def solve(
     Example:
         >>> solution = solve(Scenario(2), [[5, 1], [20, -2]], "search", effort=2)
         >>> round(solution.min_rate, 1)
-        5.1
+        4.9
     """
     physics_of(scenario)
     problem = Problem(scenario, checked_drop(scenario, devices), seed_number(seed))

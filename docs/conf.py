@@ -53,7 +53,8 @@ def _docstrings(reference: str) -> str:
             text += f"\n```{{eval-rst}}\n.. {directive}\n```\n"
     return (
         text
-        + "\n## Traces\n\n```{eval-rst}\n.. automethod:: baselines.files.trace.Trace.episodes\n```\n"
+        + "\n## Traces\n\n"
+        + "```{eval-rst}\n.. automethod:: baselines.files.trace.Trace.episodes\n```\n"
     )
 
 

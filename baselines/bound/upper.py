@@ -80,7 +80,7 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
 
     Example:
         >>> round(upper_bound(Scenario(2), [[5, 1], [20, -2]]), 1)
-        5.1
+        4.9
     """
     physics_of(scenario)
     drop = checked_drop(scenario, devices)

@@ -236,7 +236,8 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     for column in Outcome._fields:
         table[column] = rows[column]
     table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
-    table["built_in"] = rows["method"].map(_built_in_names(manifest)).fillna("").astype(str)
+    built_in = _built_in_names(manifest)
+    table["built_in"] = rows["method"].map(lambda name: built_in.get(name, "")).astype(str)
     return table.astype(
         {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float, "run": int}
     )

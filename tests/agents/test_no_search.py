@@ -2,7 +2,6 @@
 
 import contextlib
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -15,6 +14,7 @@ from pinch_env import Scenario, sample_drops
 from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.envs.tracking import TrackingEnv
 
+PACKAGES = ("pinch_env.", "baselines.")
 SCORERS = {"score", "serve", "serve_measured", "scan", "channel_matrix", "descend", "search"}
 
 
@@ -25,8 +25,7 @@ def scoring_calls():
 
     def watch(frame, event, _):
         code = frame.f_code
-        folders = Path(code.co_filename).parts[-4:-1] if event == "call" else ()
-        ours = "pinch_env" in folders or "baselines" in folders
+        ours = event == "call" and frame.f_globals.get("__name__", "").startswith(PACKAGES)
         if ours and code.co_name in SCORERS:
             calls.append(code.co_name)
 

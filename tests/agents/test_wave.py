@@ -14,11 +14,11 @@ from agents.policy import load
 from agents.runs.folder import find_run
 from agents.training import Training, train
 from baselines import solve, summarize
-from baselines.solvers import align
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.envs.tasks.view import whole_waveguide
 from pinch_env.wrappers import Passes, PhaseAware
+from pinch_env.wrappers.passes import WAVE_PASSES
 from pinch_env.wrappers.wave import pass_state
 from pinch_env.wrappers.wave.layout import MAX_TURNS, Antenna, split
 
@@ -110,7 +110,7 @@ def test_any_and_align_ignore_the_order_of_devices():
     assert len(passes) == policy.passes.count <= 16
     mirrored = scenario.replace(tx_power_dbm=scenario.tx_power_dbm[::-1])
     np.testing.assert_array_equal(policy.transfer(mirrored).place(drops[:, ::-1]), positions)
-    assert policy.passes == align.rule.WAVE_PASSES
+    assert policy.passes == WAVE_PASSES
     np.testing.assert_array_equal(solve(mirrored, drops[2, ::-1], "align").positions, rule)
 
 

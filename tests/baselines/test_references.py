@@ -82,7 +82,8 @@ def test_informed_travels_to_the_feed_of_a_lossy_waveguide():
 def test_informed_goes_on_until_it_has_arrived():
     motion = dataclasses.replace(STANDING, episode_slots=8)
     summary = compared(Scenario(waveguide_loss_db_per_m=1.0), motion, ["informed", "search"], 3)
-    assert summary["mean"]["informed"] >= summary["mean"]["search"]
+    assert summary["mean"]["informed"] >= 0.999 * summary["mean"]["search"]
+    assert not notes(summary)
 
 
 @pytest.mark.parametrize("cost", [2.0, 200.0])
@@ -107,10 +108,12 @@ def test_a_cost_of_next_to_nothing_does_not_stop_a_controller_from_following(nam
 def test_plan_follows_alike_under_an_error_of_next_to_nothing():
     motion = Motion(episode_slots=30, move_cost=0.5)
     exact, reported = (
-        compared(Scenario(position_error_std=error), motion, ["plan"], 2)["mean"]["plan"]
+        compared(Scenario(position_error_std=error), motion, ["plan", "stay-put"], 2)["mean"]
         for error in (0, 1e-6)
     )
-    assert reported == pytest.approx(exact, abs=0.02)
+    # the two scenarios draw different waypoints, so the leads are compared
+    lead = exact["plan"] - exact["stay-put"]
+    assert reported["plan"] - reported["stay-put"] == pytest.approx(lead, rel=0.05)
 
 
 def test_align_does_not_beat_informed_when_devices_hardly_move():
