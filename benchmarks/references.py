@@ -91,7 +91,8 @@ def shares_under_own_rules() -> None:
                 size = f"M={devices} N={antennas} W={guides}"
                 rows.append((formula.__name__, objective, size, means["align"] / means["search"]))
     table = pd.DataFrame(rows, columns=["rule", "objective", "size", "share"])
-    print(table.pivot(index="rule", columns=["objective", "size"], values="share").round(3).T)
+    shares = table.pivot(index=["rule", "objective"], columns="size", values="share")
+    print(shares.round(3).to_string())
 
 
 if __name__ == "__main__":

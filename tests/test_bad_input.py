@@ -63,6 +63,9 @@ def test_numbers_as_people_type_them(pinch):
     words = ["--noise-dbm", "-8e1", "--tx-power-dbm", "-10", "d.csv", "--method=uniform", "--json"]
     expected = solve(Scenario(1, tx_power_dbm=-10, noise_dbm=-80), [[1, 2]], "uniform")
     assert json.loads(pinch("solve", *words)[1])[0]["min_rate"] == expected.min_rate
+
+
+def test_ranges_as_people_type_them(pinch):
     over = ["--over", "tx_power_dbm=-10:5:20", "--over", "height=0.1:0.1:0.3,4"]
     assert (
         pinch("sweep", *over, "--methods=uniform", "--drops", "1e0", "--out=r", "--jobs=1")[0] == 0

@@ -57,15 +57,27 @@ def test_both_times_are_reported(batches):
     summary = summarize(table)
     assert summary.loc[0, ["seconds_alone", "seconds"]].tolist() == pytest.approx([0.01, 0.0015])
     assert table["seconds_alone"].notna().tolist() == [True] * 5 + [False] * 13 + [True] * 18
+
+
+def test_tables_print_both_times(batches):
+    summary = summarize(benchmark(methods=["m3n3", "uniform"], drops=18, **QUIET))
     header, line = format_summary(summary).splitlines()[:2]
     assert header.split()[-5:] == ["ms", "alone", "ms", "in", "batch"]
     assert line.split()[-2:] == ["10.000", "1.500"]
-    marks = [mark for mark in plot_sweep(table[:18]).axes[1].lines if mark.get_marker() == "o"]
-    drawn = {mark.get_mfc() == "white": mark.get_xdata()[0] for mark in marks}
-    assert drawn == pytest.approx({False: 10, True: 1.5})
     leads = {f"over_{rival}{ci}": 0 for rival in ("rule", "classical") for ci in ("", "_ci")}
     roles = ["classical", "rule", "policy", "bound"]
     assert "10 ms (1.5 ms)" in to_text(summary.iloc[[0] * 4].assign(env="a", role=roles, **leads))
+
+
+def test_figures_mark_both_times(batches):
+    table = benchmark(methods=["m3n3"], drops=18, **QUIET)
+    marks = [mark for mark in plot_sweep(table).axes[1].lines if mark.get_marker() == "o"]
+    drawn = {mark.get_mfc() == "white": mark.get_xdata()[0] for mark in marks}
+    assert drawn == pytest.approx({False: 10, True: 1.5})
+
+
+def test_a_table_may_lack_the_time_alone():
+    table = benchmark(methods=["uniform"], drops=2, **QUIET)
     assert pd.isna(summarize(table.drop(columns="seconds_alone"))["seconds_alone"]).all()
 
 

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -44,38 +45,59 @@ def test_flags_override_the_env(pinch):
     )[1]
     scenario = Scenario(2, 2, height=5, num_waveguides=4, access="mmse")
     assert json.loads(out)[0]["value"] == solve(scenario, [[1, 2], [20, -3]], "uniform").value
+
+
+def test_flags_override_the_envs_motion(pinch):
     words = ["--env=PinchingWarehouse-v0", "--episode-slots=2", "--drops=2", "--jobs=1", "--out=r"]
     assert pinch("sweep", "--methods=stay-put", *words)[0] == 0
     motion = json.loads(Path("r/sweep.json").read_text())["motion"]
     assert (motion["episode_slots"], motion["move_cost"]) == (2, 0.5)
+
+
+def test_a_misspelt_env_is_refused(pinch):
     assert "did you mean 'PinchingLarge-v0'" in pinch("train", "--env=PinchingLarge")[2]
+
+
+def test_the_suite_takes_no_scenario_flag(pinch):
     assert "--height cannot go with --suite" in pinch("benchmark", "--suite", "--height=4")[2]
 
 
-def test_the_suite_takes_own_agents_resumes_and_keeps_labels_as_text(tmp_path):
-    options = {
-        "tasks": ["PinchingUplink-v0"],
-        "out": tmp_path,
-        "drops": 3,
-        "jobs": 1,
-        "progress": False,
-    }
-    first = suite(**options)
+def small_suite(out, agents=None):
+    return suite(agents, tasks=["PinchingUplink-v0"], out=out, drops=3, jobs=1, progress=False)
+
+
+@pytest.fixture(scope="module")
+def with_own_agent(tmp_path_factory):
+    """A suite's folder, and its tables before and after an own agent was added."""
+    folder = tmp_path_factory.mktemp("suite")
     own = {"PinchingUplink-v0": {"=a|b_%": Agent(lambda o: np.array([-2 / 3, 0, 2 / 3]))}}
-    table = suite(own, **options)
+    return folder, small_suite(folder), small_suite(folder, own)
+
+
+def test_an_own_agent_is_added_to_a_stored_suite(with_own_agent):
+    _, first, table = with_own_agent
     pd.testing.assert_frame_equal(table[:4], first)
     assert table["method"].tolist() == ["search", "align", "any", "bound", "=a|b_%"]
     expected = oracle.min_rate(Scenario(), sample_drops(Scenario(), 3), [5, 15, 25]).mean()
     assert table["mean"][4] == pytest.approx(expected)
     assert table["over_classical"][4] == pytest.approx(expected - table["mean"][0])
-    shipped, mine = (tmp_path / "suite.md").read_text("utf-8").splitlines()[2:4]
+
+
+def test_the_suite_keeps_labels_as_text(with_own_agent):
+    folder, _, table = with_own_agent
+    shipped, mine = (folder / "suite.md").read_text("utf-8").splitlines()[2:4]
     assert r"=a\|b\_%" in mine and "any" in shipped
     assert f", {table['over_rule'][4]:+.3f}" in mine and table["over_rule"][4] < -0.5
-    assert r"=a\textbar{}b\_\%" in (tmp_path / "suite.tex").read_text("utf-8")
-    assert "'=a|b_%" in (written := (tmp_path / "suite.csv").read_text("utf-8"))
-    assert not list(tmp_path.glob("superseded*"))
-    suite(**options)
-    assert (tmp_path / "superseded-1/suite.csv").read_text("utf-8") == written
+    assert r"=a\textbar{}b\_\%" in (folder / "suite.tex").read_text("utf-8")
+    assert "'=a|b_%" in (folder / "suite.csv").read_text("utf-8")
+
+
+def test_a_table_that_loses_a_row_is_set_aside(with_own_agent, tmp_path):
+    folder = shutil.copytree(with_own_agent[0], tmp_path / "copy")
+    written = (folder / "suite.csv").read_text("utf-8")
+    assert not list(folder.glob("superseded*"))
+    small_suite(folder)
+    assert (folder / "superseded-1/suite.csv").read_text("utf-8") == written
 
 
 def test_the_suite_refuses_a_bad_agent_or_task_before_it_runs_any(tmp_path):

@@ -179,13 +179,21 @@ def test_bad_arrays(tmp_path, name, content, cause):
         read(tmp_path, content, name)
 
 
+TWO_SIZES = "drop,x,y,tx_power_dbm\n=a,1,2,0\n$b^$,9,0,5\n=a,20,1,12\n"
+
+
 def test_solve_takes_sizes_and_powers_from_the_file(pinch, tmp_path):
-    (tmp_path / "d.csv").write_text("drop,x,y,tx_power_dbm\n=a,1,2,0\n$b^$,9,0,5\n=a,20,1,12\n")
-    status, out, _ = pinch("solve", "d.csv", "--method=search", "--json", "--out=r.mat", "--plot")
+    (tmp_path / "d.csv").write_text(TWO_SIZES)
+    status, out, _ = pinch("solve", "d.csv", "--method=search", "--json")
     first, second = json.loads(out)
     expected = solve(Scenario(2, tx_power_dbm=[0, 12]), [[1, 2], [20, 1]], "search")
     assert status == 0 and first["min_rate"] == expected.min_rate
     assert second["positions"] == pytest.approx([9], abs=1e-3)
+
+
+def test_solve_writes_drops_of_two_sizes_with_their_labels_as_text(pinch, tmp_path):
+    (tmp_path / "d.csv").write_text(TWO_SIZES)
+    first, _ = json.loads(pinch("solve", "d.csv", "--json", "--out=r.mat", "--plot")[1])
     stored = loadmat("r.mat", squeeze_me=True)
     assert stored["positions"][0].tolist() == first["positions"] and stored["drop"][0] == "=a"
     assert (tmp_path / "placement.png").read_bytes().startswith(b"\x89PNG")

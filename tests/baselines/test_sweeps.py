@@ -203,7 +203,13 @@ def test_the_default_methods_take_every_point(pinch):
     table = load_results("r")
     assert table["method"].tolist() == ["align", "search"] * 2 and table["value"].notna().all()
     assert_same(table, quiet(None, over={"num_waveguides": [1, 2]}, drops=1))
+
+
+def test_the_default_methods_have_sca_in_the_papers_system():
     assert quiet(None, drops=1)["method"].tolist() == ["sca", "search"]
+
+
+def test_a_method_that_was_named_is_never_left_out():
     with pytest.raises(ValueError, match="sca"):
         quiet(["sca", "search"], over={"num_waveguides": [1, 2]})
 

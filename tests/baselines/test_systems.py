@@ -116,12 +116,16 @@ def test_an_own_rule_is_searched_swept_and_never_stored(tmp_path, capsys):
 
     halved = sweep(scenario.replace(access=regularised_zero_forcing), methods, jobs=1, **options)
     np.testing.assert_allclose(halved["value"], table["value"] / 2, rtol=0.01)
+
+
+def test_the_bound_refuses_an_own_rule():
+    scenario = Scenario(2, 1, num_waveguides=2, access=EXAMPLE["regularised_zero_forcing"])
     with pytest.raises(ValueError, match="own:regularised_zero_forcing"):
-        upper_bound(scenario, drops[0])
+        upper_bound(scenario, sample_drops(scenario, 1)[0])
 
 
 @pytest.mark.usefixtures("no_figures", "quick_validation")
-def test_flags_files_and_sweeps_take_the_new_fields(pinch):
+def test_a_sweep_takes_system_fields_from_flags_and_files(pinch):
     Path("s.toml").write_text('pillars = [[6, 2, 1]]\nobjective = "sum-rate"\n')
     over = ["--over=access=tdma,mmse", "--over=num_waveguides=1:2", "--over=pillars=[],[[9,-1,1]]"]
     status, out, _ = pinch(
@@ -142,11 +146,15 @@ def test_flags_files_and_sweeps_take_the_new_fields(pinch):
     assert row["value"] == pytest.approx(
         evaluate(scenario, sample_drops(scenario, 2)[1], row["positions"]).sum_rate
     )
+    assert pd.read_csv("r/results.csv")["value"].notna().all()
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_solve_takes_pillars_and_waveguides(pinch):
     Path("d.csv").write_text("1,2\n20,-3\n")
     out = pinch("solve", "--pillars", "6", "-2", "1", "d.csv", "--num-waveguides=2", "--plot")[1]
     assert "waveguide 2: antennas at x = 1.0" in out and Path("placement.pdf").exists()
     assert "line 1: the position (1, 2) is inside" in pinch("solve", "d.csv", "--pillars=1,2,1")[2]
-    assert pd.read_csv("r/results.csv")["value"].notna().all()
 
 
 @pytest.mark.parametrize("case", json.loads((oracle.DATA / "hard_drops.json").read_text()))

@@ -97,12 +97,15 @@ def test_a_fixed_array_meets_the_same_room_but_never_moves():
     assert fixed.value == pytest.approx(evaluate(scenario, drop, [15]).value)
 
 
-def test_the_bound_holds_under_blockage_and_antenna_error_and_refuses_fading():
+def test_the_bound_holds_under_blockage_and_antenna_error():
     for antennas, access in ((1, "mmse"), (1, "orthogonal"), (2, "noma")):
         scenario = Scenario(2, antennas, access=access, objective="sum-rate", position_step=2.0)
         scenario = scenario.replace(blockage_per_m=0.1, antenna_error_std=0.5)
         for drop in sample_drops(scenario, 5):
             assert solve(scenario, drop, "informed").value <= upper_bound(scenario, drop)
+
+
+def test_the_bound_refuses_fading():
     with pytest.raises(ValueError, match="no bound is proven with rician_k_db"):
         upper_bound(FADING, sample_drops(FADING, 1)[0])
     names = standard_methods([FADING], None, [])
@@ -120,14 +123,23 @@ def test_informed_is_marked_and_keeps_its_label():
             as_method(entry, label, False)
 
 
-def test_an_own_fading_is_swept_and_trained_on_and_stored_by_name(tmp_path):
+def test_an_own_fading_is_swept_and_stored_by_name(tmp_path):
     fading = EXAMPLE["directional_antennas"]
     scenario = Scenario(2, fading=fading)
     table = sweep(scenario, ["search", "robust:effort=0.1"], drops=2, out=tmp_path / "s", **QUIET)
     assert (table["status"] == "ok").all()
     assert '"own:directional_antennas"' in (tmp_path / "s/sweep.json").read_text()
+
+
+def test_informed_refuses_an_own_fading():
+    scenario = Scenario(2, fading=EXAMPLE["directional_antennas"])
     with pytest.raises(ValueError, match="informed cannot take your own fading"):
         solve(scenario, [[1, 1], [2, 2]], "informed")
+
+
+def test_a_run_knows_its_own_fading_by_name_and_by_its_results(tmp_path):
+    fading = EXAMPLE["directional_antennas"]
+    scenario = Scenario(2, fading=fading)
     training = Training(
         steps=50, num_envs=4, validations=1, choices=3, coarse_m=0, reach_wavelengths=1
     )

@@ -80,14 +80,20 @@ def test_noma_beats_mmse_beats_zf(objective, power):
 
 
 @pytest.mark.parametrize("rule", oracle.RULES, ids=str)
-def test_degenerate_rooms_give_numbers_and_an_idle_pillar_changes_nothing(rule):
+def test_a_pillar_outside_the_room_changes_nothing(rule):
     guides = 1 if oracle.takes_one_waveguide(rule) else 3
-    loudest = 85 if rule.get("direction") and rule["access"] == "mmse" else 200
     scenario = Scenario(3, 1, num_waveguides=guides, **rule)
     drops, _, link = random_link(scenario)
     idle = random_link(scenario.replace(pillars=[(40, 0, 1)]))
     np.testing.assert_array_equal(idle[0], drops)
     np.testing.assert_allclose(idle[2].rates, link.rates, rtol=1e-12)
+
+
+@pytest.mark.parametrize("rule", oracle.RULES, ids=str)
+def test_degenerate_rooms_give_numbers(rule):
+    guides = 1 if oracle.takes_one_waveguide(rule) else 3
+    loudest = 85 if rule.get("direction") and rule["access"] == "mmse" else 200
+    scenario = Scenario(3, 1, num_waveguides=guides, **rule)
     walled = scenario.replace(pillars=[(15, 0, 6)], pillar_loss_db=1000)
     for room in (scenario, walled, scenario.replace(tx_power_dbm=loudest)):
         link = evaluate(room, [[2, 1]] * 3, [15] * guides)
