@@ -61,6 +61,7 @@ def _docstrings(reference: str) -> str:
 def _complete_page(app: Any, page: str, source: list[str]) -> None:
     if make := {"index": _navigation, "reference": _docstrings}.get(page):
         source[0] += make(source[0])
+    source[0] = re.sub(r"(?<=\d) ± (?=\d)", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}", source[0])
 
 
 def setup(app: Any) -> None:
