@@ -70,8 +70,8 @@ def style(method: str) -> dict[str, Any]:
         return {"color": "black", "linestyle": "--", "marker": "|"}
     if method in _LOOKS:
         return dict(zip(("color", "marker"), _LOOKS[method], strict=True))
-    hue, blocked_amplitude, marker = hashlib.sha256(method.encode()).digest()[:3]
-    colour = colorsys.hsv_to_rgb(hue / 256, 0.85, 0.5 + blocked_amplitude / 800)
+    hue, shade, marker = hashlib.sha256(method.encode()).digest()[:3]
+    colour = colorsys.hsv_to_rgb(hue / 256, 0.85, 0.5 + shade / 800)
     return {"color": colour, "marker": _MARKERS[marker % len(_MARKERS)]}
 
 
