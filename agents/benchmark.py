@@ -125,11 +125,11 @@ def standard_methods(
             "uniform",
             "random",
         ]
-        names += [name + SEARCH_SUFFIX for name in (*policies, "above-devices")]
+        names += [n + SEARCH_SUFFIX for n in (*policies, "above-devices") if SEARCH_SUFFIX not in n]
         names += ["pso", "grid", "search"] + ["robust"] * any(map(hides_anything, scenarios))
     names += [INFORMED] * any(map(hides_channel, scenarios))
     kept = []
-    for name in (*names, BOUND):
+    for name in dict.fromkeys([*names, BOUND]):
         try:
             for scenario in scenarios if is_built_in(name) else ():
                 method = as_method(name, None, tracking)

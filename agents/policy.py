@@ -14,6 +14,7 @@ from stable_baselines3.common.policies import BasePolicy
 from agents.runs.folder import MODEL, RunConfig, find_run, read_config, read_parameters
 from agents.runs.models import build_network
 from pinch_env import Motion, Scenario
+from pinch_env._support import moved
 from pinch_env._support.checks import Array, finite_array
 from pinch_env.envs.factory import make_task
 from pinch_env.envs.tasks.placement import place_actions
@@ -25,6 +26,8 @@ from pinch_env.wrappers.passes import Passes, pass_spaces
 from pinch_env.wrappers.wave.pass_state import start_passes
 
 __all__ = ["Policy", "load"]
+
+moved.add_old_names("agents")
 
 _CHUNK_PAIRS = 12288  # enough to hide the overhead of torch, and to bound the memory
 
@@ -57,6 +60,12 @@ class Policy:
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
         self._chunk = max(1, min(768, _CHUNK_PAIRS // pairs))
         self._memory = Memory(self.scenario) if self._training.measured else None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from another release holds that release's private state, so it is built anew.
+        Policy.__init__(self, state["_config"], state["_network"], state["name"])
+        if self._memory and hasattr(state["_memory"], "_incumbent"):  # an episode goes on
+            self._memory = state["_memory"]
 
     def place(self, devices: ArrayLike) -> Array:
         """Places the antennas for one drop or many.

@@ -77,7 +77,7 @@ class Method:
         uses_search: It searches among placements by scoring them.
         compares_pilots: Whether, in a task with pilots, it keeps the best placement measured,
             which is a search too.
-        informed: It is told the true room, and so is a reference and no rival.
+        informed: It is told the true channel, and so is a reference and no rival.
         own: It runs a user's code, which may keep a state, and so gets no warm-up.
         chunk: How many drops make a sweep's unit of work.
         fingerprint: If it changes under the same name, so has the method.

@@ -88,7 +88,7 @@ ABOUT = {
     "climb": "trial and error on the pilots",
     "locate": "infers positions from the pilots",
     INFORMED: "a search told the true channel",
-    BOUND: "proven: nothing does better",
+    BOUND: "proven: no placement does better",
 }
 #: The names of the built-in placement methods, as `solve` and `sweep` take them.
 METHODS = tuple(_PLACEMENT)

@@ -14,7 +14,7 @@ from baselines.files.given import GivenDrop
 from baselines.report.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
 from baselines.report.summary import by_point, checked_outage, summarize, swept_fields
 from baselines.runner.plan import Plan
-from baselines.runner.store import manifest_for
+from baselines.runner.store import manifest_for, set_aside
 from baselines.runner.sweep import run_plan
 from pinch_cli.running import NumberList, whole
 from pinch_cli.user_files import add_file_flags, announce
@@ -90,6 +90,8 @@ def save_figures(
         print(f"No cdf.png: it takes up to {MAX_CDF_PANELS} points.", file=sys.stderr)
     if fields and args.outage is not None:
         figures["outage"] = plot_sweep(table, outage=args.outage)
+    else:  # an earlier call's figure may lack methods of this one
+        set_aside(out, ["outage.png", "outage.pdf"])
     for name, figure in figures.items():
         save_figure(figure, out / f"{name}.png", out / f"{name}.pdf")
     pictures = ", ".join(f"{name}.png" for name in figures)

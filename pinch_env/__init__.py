@@ -1,5 +1,7 @@
 """The pinching-antenna model and its Gymnasium environments."""
 
+import importlib
+
 import gymnasium
 
 from pinch_env._support import moved
@@ -12,6 +14,7 @@ from pinch_env.model.scenario import Scenario
 __version__ = "0.3.0"
 __all__ = ["Link", "Motion", "Scenario", "evaluate", "project", "sample_drops"]
 
+importlib.import_module("pinch_env.envs")  # a parent of old names
 moved.add_old_names(__name__)
 
 _MIMO = {"num_devices": 4, "num_waveguides": 4, "num_antennas": 2, "access": "mmse"}

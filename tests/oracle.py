@@ -106,6 +106,7 @@ def channel(scenario, devices, positions):
     return scale * (10 ** (-loss / 20) * np.exp(1j * phase) / r).sum(axis=1)
 
 
+# The tests that run through these lists need each rule in both directions, and its bound.
 UPLINK_RULES = [
     {"access": access, "objective": objective, "allocation": allocation}
     for access in ("orthogonal", "tdma", "noma", "mmse", "zf")

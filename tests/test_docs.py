@@ -11,6 +11,7 @@ import pytest
 import pinch_cli.benchmark  # noqa: F401  (before TASKS is patched)
 from agents.suite import TASKS
 from baselines.registry import method_names
+from pinch_env.model.access import RULES
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -92,3 +93,8 @@ def test_the_glossary_has_every_method():
     methods = (ROOT / "docs/glossary.md").read_text("utf-8").split("## Methods")[1]
     named = re.findall(r"`([\w-]+)`", "".join(re.findall(r"^\|.*?\|", methods, re.M)))
     assert set(named) == {*method_names(True), *method_names(False)}
+
+
+def test_every_access_rule_has_a_row():
+    rows = re.findall(r"^\| `([\w-]+)`", (ROOT / "docs/systems.md").read_text("utf-8"), re.M)
+    assert set(RULES) <= set(rows)

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import lzma
 import pickle
 import subprocess
 import sys
@@ -97,3 +98,9 @@ def test_old_modules_are_attributes_and_entry_points():
     assert baselines.solution.Solution is baselines.Solution
     spec = gym.envs.registration.EnvSpec("Saved-v0", "pinch_env.tracking:TrackingEnv")
     assert gym.make(spec).reset()[0].shape == (18,)
+
+
+def test_pickled_policies_of_release_0_3_act_as_they_did():
+    stored = base64.b64decode((oracle.DATA / "pickled_policies_0.3.0.txt").read_text())
+    for policy, observation, action in pickle.loads(lzma.decompress(stored)):
+        np.testing.assert_allclose(policy.act(observation), action, atol=1e-6)

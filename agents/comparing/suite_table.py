@@ -33,7 +33,7 @@ def _result(row: Any) -> str:
     if hasattr(row, "outage"):
         rate += f", outage {row.outage:.3g} below {row.outage_rate:g}"
     if is_informed(row.method):
-        return f"{rate} (informed: knows the room)"
+        return f"{rate} (informed: knows the channel)"
     if row.role == "bound":
         return rate
     marks = " †" * row.uses_search + " ‡" * (row.method in FIXED_ARRAYS)

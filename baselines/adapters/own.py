@@ -75,7 +75,7 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
     if is_informed(name) != method.informed:  # figures and tables know `informed` by its label
         raise ValueError(
             f"labels like {INFORMED!r} and '{INFORMED}:mine' belong to the search that knows the "
-            "true room, and it takes no other"
+            "true channel, and it takes no other"
         )
     return dataclasses.replace(method, name=name, fingerprint=method.fingerprint or method.name)
 

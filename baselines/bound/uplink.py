@@ -16,6 +16,7 @@ from pinch_env.model.access import mmse, noma, orthogonal, tdma, zf
 _TO_BITS = 1 / math.log(2.0)
 
 
+# Gives a proven limit on the objective, from the gains that any placement can give the devices.
 RuleBound = Callable[[GainRegion], float]
 
 

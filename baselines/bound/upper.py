@@ -68,8 +68,7 @@ def check(scenario: Scenario) -> None:
 def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
     """A proven limit on the objective of a drop, which no feasible placement exceeds.
 
-    It holds for every built-in access rule. docs/bound.md has the proof, and says where it is
-    tight.
+    docs/bound.md has the proof for each access rule, and says where it is tight.
 
     Args:
         scenario: The room and the link. Rician and own fading, and own access rules, are refused.

@@ -48,8 +48,8 @@ class _Locator:
         self._memory, self._measurements = Memory(scenario), list[posterior.Measurement]()
         self._loop = OpenLoop(scenario, seed, robust.Options(), self._memory.reports)
         self._certainty = _CERTAINTY if options.certainty is None else options.certainty
-        crowded = scenario.num_devices > scenario.num_waveguides
-        self._owes_search = crowded or options.certainty is not None
+        overloaded = scenario.num_devices > scenario.num_waveguides
+        self._owes_search = overloaded or options.certainty is not None
 
     def __call__(self, view: View) -> Array:
         tracking, incumbent, scenario = (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from pinch_env._support.checks import Array
 
@@ -44,6 +44,17 @@ def half_width_of_sum(*methods: Array) -> float:
     variance = by_run + max(0.0, by_drop - sum(spread.shared for spread in spreads))
     quantile += (_run_quantile(spreads, by_run) - quantile) * (by_run / variance) ** _BLEND_POWER
     return quantile * math.sqrt(variance)
+
+
+def share_interval(shares: Array, counts: Array) -> Array:
+    """Clopper and Pearson's lower and upper ends (2, K), for shares of so many drops.
+
+    Student's interval covers a rare outage in as few as two of three cases.
+    """
+    events = shares * counts
+    lower = np.where(events > 0, betaincinv(events, counts - events + 1, 0.025), 0.0)
+    upper = np.where(events < counts, betaincinv(events + 1, counts - events, 0.975), 1.0)
+    return np.array([lower, upper])
 
 
 def _run_quantile(spreads: list[_RunSpread], total: float) -> float:

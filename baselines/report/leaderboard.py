@@ -7,6 +7,7 @@ import pandas as pd
 
 from baselines.interface import BOUND, FIXED_RULE, INFORMED
 from baselines.registry import ABOUT, SEARCH_SUFFIX
+from baselines.report.notes import FIXED_ARRAYS
 from baselines.report.summary import paired
 from baselines.report.text import format_summary
 
@@ -21,7 +22,9 @@ def format_ranking(summary: pd.DataFrame, per: str, measure: str, in_full: bool)
 
 def main_methods(summary: pd.DataFrame, named: Collection[str]) -> list[str]:
     """The labels that a first look needs: those `named`, or the best policy, and their rivals."""
-    always = summary[summary["built_in"].isin([FIXED_RULE, *_NO_RIVALS])]
+    rule = summary.loc[summary["built_in"] == FIXED_RULE, "mean"].max()
+    better_array = summary["built_in"].isin(FIXED_ARRAYS) & (summary["mean"] > rule)
+    always = summary[summary["built_in"].isin([FIXED_RULE, *_NO_RIVALS]) | better_array]
     policies = summary[(summary["built_in"] == "") & ~summary["method"].str.endswith(SEARCH_SUFFIX)]
     chosen = named or [*policies["method"][:1], *_best_first(policies)["method"][:1]]
     return [*chosen, *_rivals(summary), *always["method"]]
@@ -56,9 +59,9 @@ def _about(built_in: str, label: str) -> str:
 
 
 def _rivals(summary: pd.DataFrame) -> list[str]:
-    """The reference, the best fixed rule and the best search."""
+    """The reference, the best fixed rule on the waveguide, and the best search."""
     solvers = _best_first(
-        summary[~summary["built_in"].isin(["", *_NO_RIVALS])].dropna(subset="mean")
+        summary[~summary["built_in"].isin(["", *_NO_RIVALS, *FIXED_ARRAYS])].dropna(subset="mean")
     )
     is_rule = ~solvers["uses_search"] | (solvers["built_in"] == FIXED_RULE)
     searches = solvers[~is_rule]

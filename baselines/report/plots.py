@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from baselines.report.intervals import share_interval
 from baselines.report.ranking import plot_ranking
 from baselines.report.styles import field_label, literal, method_label, rate_label, visible_styles
 from baselines.report.summary import (
@@ -62,8 +63,8 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
         table = table.assign(value=below.astype(float))
     if not fields:
         return plot_ranking(summarize(table), measure_of(table))
-    along, limits = x or fields[0], (-np.inf, np.inf) if outage is None else (0, 1)
-    draw = functools.partial(draw_curves, x=along, label=label, limits=limits)
+    along = x or fields[0]
+    draw = functools.partial(draw_curves, x=along, label=label, are_shares=outage is not None)
     return _in_panels(summarize(table), [field for field in fields if field != along], draw)
 
 
@@ -147,16 +148,20 @@ def draw_curves(
     summary: pd.DataFrame,
     x: str,
     label: str = _MIN_RATE,
-    limits: tuple[float, float] = (-np.inf, np.inf),
+    are_shares: bool = False,
 ) -> None:
-    """Each method's means against the field `x`. Intervals are cut off at the `limits`."""
+    """Each method's means against the field `x`. `are_shares` of drops get binomial intervals."""
     numeric = pd.api.types.is_numeric_dtype(summary[x]) and summary[x].notna().all()
     ordered = summary.sort_values(x, kind="stable") if numeric else summary
     curves = {method: ordered[ordered["method"] == method] for method in summary["method"].unique()}
     looks = visible_styles({method: curve["mean"].to_numpy() for method, curve in curves.items()})
     for method, curve in curves.items():
         places, mean = curve[x] if numeric else curve[x].map(_text), curve["mean"].to_numpy()
-        ends = np.clip(mean + np.outer([-1, 1], curve["mean_ci"]), *limits)
+        ends = mean + np.outer([-1, 1], curve["mean_ci"])
+        if are_shares:  # the wider of the two, since only the mean's covers training runs
+            counts = np.maximum(curve["drops"] - curve["failed"], 1).to_numpy()
+            lower, upper = share_interval(mean, counts)
+            ends = np.clip([np.fmin(ends[0], lower), np.fmax(ends[1], upper)], 0, 1)
         axes.errorbar(places, mean, abs(ends - mean), label=method_label(curve), **looks[method])
     axes.set(xlabel=field_label(x), ylabel=label)
     tidy_numbers(axes.yaxis)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.patheffects import Normal, Stroke
 from scipy.sparse.csgraph import connected_components
 
 from baselines.interface import BOUND, is_informed
@@ -38,6 +39,7 @@ _LOOKS = {
 _MARKERS = "osD^vPXh<>"
 _MARKER_SIZE, _MARKER_GROWTH, _MOST_GROWTH = 4.0, 2.5, 12.0  # points
 _DASH = 2.5  # line widths
+_THIN = 0.5  # points
 # Two curves coincide if they are within a share of the panel's range at a part of their points.
 _NEAR, _NEAR_PART = 0.008, 0.3
 FIELD_LABELS = {
@@ -79,6 +81,7 @@ def visible_styles(curves: dict[str, Array]) -> dict[str, dict[str, Any]]:
     """Each method's style, changed where its curve would hide another.
 
     Curves that run together take turns in one dashed line, and have open markers of growing size.
+    Each also has a thin whole line, which shows it where it runs alone.
     """
     looks: dict[str, dict[str, Any]] = {name: {"ms": _MARKER_SIZE} | style(name) for name in curves}
     for group in _coinciding(curves):
@@ -86,6 +89,8 @@ def visible_styles(curves: dict[str, Array]) -> dict[str, dict[str, Any]]:
             dashes = -turn * _DASH, (_DASH, _DASH * (len(group) - 1))
             size = _MARKER_SIZE + turn * min(_MARKER_GROWTH, _MOST_GROWTH / len(group))
             looks[name] |= {"linestyle": dashes, "ms": size, "mfc": "none"}
+            whole = Stroke(linewidth=_THIN, dashes={"dash_offset": 0, "dash_list": None})
+            looks[name]["path_effects"] = [whole, Normal()]
     return looks
 
 
@@ -108,7 +113,7 @@ def method_label(rows: pd.DataFrame) -> str:
     """The legend's text for one method, from its rows in a table or a summary."""
     method = rows["method"].iloc[0]
     if is_informed(method):
-        return literal(method) + " (knows the room)"
+        return literal(method) + " (knows the channel)"
     return literal(marked_for_search(method, rows["uses_search"].iloc[0]))
 
 

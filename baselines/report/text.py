@@ -30,7 +30,7 @@ def format_summary(
     shown["method"] = summary["method"]
     shown["search"] = summary["uses_search"].map({True: "yes", False: "no"})
     informed = summary["method"].map(is_informed)
-    shown.loc[informed, "search"] = "knows room"
+    shown.loc[informed, "search"] = "knows channel"
     if several_runs := summary["runs"].gt(1).any():
         shown["runs"] = summary["runs"]
     heading = f"mean {measure}" if measure in shown else measure  # `objective` is a field too
@@ -65,7 +65,7 @@ def format_summary(
     if several_runs:
         note += "\nruns: training seeds; intervals cover both these and the drops"
     if informed.any():
-        note += "\nknows room: a reference that is told the true room, and no rival"
+        note += "\nknows channel: a reference that is told the true channel, and no rival"
     if "failed" in shown:
         note += "\nfailed: drops on which the method raised an error; they are left out"
     if "flagged" in shown:

@@ -1,4 +1,6 @@
-"""Keeps importable the modules that held a public name, or a pickled class, in a release."""
+"""Keeps importable the modules of a release that held a public name, or that its pickled
+settings, results and policies name.
+"""
 
 import importlib
 import importlib.machinery
@@ -22,6 +24,11 @@ MOVED = {
     "pinch_env.model.motion": "pinch_env.model.geometry.motion",
     "pinch_env.model.placement": "pinch_env.model.geometry.placement",
     "pinch_env.model.truth": "pinch_env.model.hidden.truth",
+    "pinch_env.envs.own_drops": "pinch_env.envs.tasks.own_drops",
+    "pinch_env.envs.task": "pinch_env.envs.tasks.view",
+    "pinch_env.envs.tracking_task": "pinch_env.envs.tasks.tracking",
+    "pinch_env.model.pilots": "pinch_env.model.hidden.pilots",
+    "agents.run_folder": "agents.runs.folder",
     "baselines.acting": "baselines.adapters.acting",
     "baselines.methods": "baselines.solvers",
     "baselines.methods.agent": "baselines.agent",
@@ -33,6 +40,7 @@ MOVED = {
     "baselines.sweeps.store": "baselines.runner.store",
     "baselines.sweeps.summary": "baselines.report.summary",
 }
+_RENAMED = {"Course": "TrackingView", "Recall": "Incumbent"}
 
 
 class _MovedModule(ModuleType):
@@ -45,11 +53,11 @@ class _MovedModule(ModuleType):
         successor = importlib.import_module(MOVED[self.__name__])
         if name == "__all__":
             return [name for name in vars(successor) if not name.startswith("_")]
-        return getattr(successor, name)
+        return getattr(successor, _RENAMED.get(name, name))
 
 
 def add_old_names(package: str) -> None:
-    """Call it at the end of a package's `__init__`. An import hook would outlast the import."""
+    """Call it at the end of a package's first module. An import hook would outlast the import."""
     for old in MOVED:
         if old.startswith(package + "."):
             parent, _, name = old.rpartition(".")

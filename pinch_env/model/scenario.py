@@ -126,7 +126,9 @@ class Scenario:
         one_of("objective", self.objective, ("min-rate", "sum-rate"))
         store("pillars", checked_pillars(self.pillars, self.area_length, self.area_width))
         if not callable(self.access):
-            one_of("access", self.access, DIRECTIONS[self.direction])
+            one_of("access", self.access, {n: 0 for rules in DIRECTIONS.values() for n in rules})
+            if self.access not in DIRECTIONS[self.direction]:
+                raise ValueError(f"access {self.access!r} does not serve the {self.direction}")
         rule_of(self).check(self)
         self._check_fit()
         if self.fading is not None:

@@ -108,3 +108,9 @@ def test_a_bare_predict_is_an_agent():
     table = sweep(methods={"bare": model.predict, "agent": Agent(model.predict)}, drops=2, **QUIET)
     assert table["value"].notna().all()
     assert table["positions"][:2].tolist() == table["positions"][2:].tolist()
+
+
+def test_the_result_line_sets_a_policy_beside_align_and_no_other_hardware(pinch):
+    words = ["--drops=4", "--jobs=1", "--waveguide-loss-db-per-m=0.5", "--policy=any"]
+    out = pinch("benchmark", *words, "--methods", "align", "centred")[1]
+    assert "`align`" in out.splitlines()[-1] and "centred" not in out.splitlines()[-1]

@@ -219,3 +219,15 @@ def test_plan_makes_no_move_that_the_episode_is_too_short_to_repay():
     motion = Motion(episode_slots=2, move_cost=2.0, min_device_speed=0, max_device_speed=0)
     means = compared(scenario, motion, ["plan", "stay-put"], 2)["mean"]
     assert means["plan"] == pytest.approx(means["stay-put"], abs=1e-4)
+
+
+@pytest.mark.parametrize("step", [0.5, 0.1, 0.02])
+def test_align_holds_on_a_step_of_many_wavelengths(step):
+    means = compared(Scenario(position_step=step), None, ["align", "search"], 12)["mean"]
+    assert means["align"] >= 0.97 * means["search"]
+
+
+def test_an_own_method_with_a_built_in_label_stays_own_in_a_csv_file(tmp_path):
+    table = sweep(methods={"centred": lambda devices: devices[:, 0]}, drops=2, **QUIET)
+    table.to_csv(tmp_path / "t.csv")
+    assert summarize(pd.read_csv(tmp_path / "t.csv", index_col=0))["note"].tolist() == [""]

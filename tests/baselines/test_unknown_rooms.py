@@ -117,9 +117,9 @@ def test_informed_is_marked_and_keeps_its_label():
         Scenario(**HIDDEN), ["informed", "search"], motion=Motion(episode_slots=3), drops=2, **QUIET
     )
     summary = summarize(table, "search")
-    assert summary["difference"][0] > 0 and "knows room" in format_summary(summary)
+    assert summary["difference"][0] > 0 and "knows channel" in format_summary(summary)
     for label, entry in (("mine", "informed"), ("informed", "search")):
-        with pytest.raises(ValueError, match="knows the true room"):
+        with pytest.raises(ValueError, match="knows the true channel"):
             as_method(entry, label, False)
 
 

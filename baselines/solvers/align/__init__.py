@@ -2,7 +2,7 @@
 
 It places a drop without computing a rate. To follow the code, read `passes.py` for the rule,
 `tuning.py` for its numbers, and `setups.py` for its variants outside the registered tasks.
-`controllers/align.py` uses it in tracking.
+In tracking, `controllers/align_setups.py` is the entry, and `controllers/align.py` the rule.
 """
 
 from collections.abc import Sequence

@@ -25,7 +25,7 @@ _CLUSTER_PASSES = Passes((0.5, 0.3), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "cluster
 _LONE_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
 _TINY = 1e-6  # keeps the logarithms of features finite
 _NULL_WEIGHT = 20  # weight of an unwanted device, where all wanted ones together have 1
-# exponent of the greatest device weight; the power is near 1 only if one device dominates
+# A jump is scaled by the greatest device weight to this power, so it needs one dominant device.
 _DOMINANCE = 4
 
 
@@ -101,7 +101,10 @@ def _trends(
     weights: Weights,
     penalty: float,
 ) -> Array:
-    """The part of a fine move's score that does not depend on phase: α, β and ρ, (B, A, 3)."""
+    """The part of a fine move's score that does not depend on phase, (B, A, 3).
+
+    For a move t it is α t − β t² − ρ |t − origin|, and α, β, ρ stand at `LINEAR`, `SQUARE`, `KINK`.
+    """
     outward = np.tile(np.linspace(-1, 1, scenario.num_antennas), scenario.num_waveguides)
     trends = np.zeros((*gradient.shape, 3), np.float32)
     along_gradient = weights.gradient_weight * gradient * reach
@@ -189,11 +192,11 @@ def _phase_weights(
 def _toward_null(pairs: Array) -> Array:
     """Weights c that turn each path so that it cancels its share of the device's remaining sum."""
     cosine, sine = pairs[..., Pair.COSINE], pairs[..., Pair.SINE]
-    left = (pairs[..., Pair.COHERENCE] + 1) / 2 / (pairs[..., Pair.PART] + _TINY)
-    left /= pairs.shape[1]
-    return _NULL_WEIGHT * np.stack([1 - left * cosine, -left * sine], axis=-1)
+    excess = (pairs[..., Pair.COHERENCE] + 1) / 2 / (pairs[..., Pair.PART] + _TINY)
+    excess /= pairs.shape[1]
+    return _NULL_WEIGHT * np.stack([1 - excess * cosine, -excess * sine], axis=-1)
 
 
 def _keep_phase(relaxation: Array) -> Array:
-    """The negative of a weight c that keeps a phase as it is, with strength 1 − relaxation."""
+    """A real weight c favours no turn of the phase. This is such a weight, negated for a null."""
     return (relaxation - 1) * np.array([1, 0], np.float32)

@@ -5,10 +5,12 @@ takes part in the choice, and a set-up places each drop without computing a rate
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from baselines.solvers.align.on_step import OnStep
 from baselines.solvers.align.passes import aligned, make_passes
 from baselines.solvers.align.per_task import best_of, is_tuned, remembered, validation_drops
 from baselines.solvers.align.power_mean import PowerMean, fitted
@@ -31,6 +33,7 @@ Setup = Callable[[Scenario, View], Array]
 _UNWANTED_EXPONENTS = {"sum-rate": 0.15, "min-rate": -0.5}
 _DRAWS = 8  # realisations for each validation drop, where the scenario hides anything
 _POWER_STEP_DB = 3.0
+_STEP_REACHES = 0.1, 0.3, 1.0  # heights
 _WIDEST_GAP = 1 / 8  # heights
 # Each set-up has a gap between antennas at the start, in wavelengths, and fine passes that fit it.
 _WIDE = 16.0, Passes(0, (32, 32, 32, 16, 16, 8, 4, 2, 0.3), 513, features="wave")
@@ -91,6 +94,10 @@ def _passes_from_beams(scenario: Scenario, view: View) -> Array:
     return make_passes(state, weights_for(scenario), 0.0)
 
 
+def _on_step(first: Setup, rule: OnStep, scenario: Scenario, view: View) -> Array:
+    return rule.refined(scenario, view, first(scenario, view))
+
+
 @remembered
 def power_mean_for(scenario: Scenario) -> PowerMean:
     return fitted(scenario, validation_drops(scenario), random_stream("validation", 0, 2))
@@ -134,4 +141,7 @@ def _best_setup(scenario: Scenario) -> Setup:
         setups.append(ByPowerMean(damped, *_LONG, weights))
     if is_overloaded(scenario):
         setups += [_beams_at_nearest, _passes_from_beams]
+    if scenario.position_step and scenario.num_antennas > 1:
+        starts = _above_devices, best_of(setups, values)
+        setups += [functools.partial(_on_step, s, OnStep(r)) for s in starts for r in _STEP_REACHES]
     return best_of(setups, values)

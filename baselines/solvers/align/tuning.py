@@ -19,7 +19,10 @@ _LOW_SNR_OVERLOADED, _LOW_SNR_PRECODED = 10.0, 2.0
 
 @dataclasses.dataclass(frozen=True)
 class Weights:
-    """How an antenna weighs the devices, and how far it moves for them. Lengths are in heights."""
+    """How an antenna weighs the devices, and how far it moves for them.
+
+    Lengths are in units of the waveguide's height. Tuning may make any weight negative.
+    """
 
     # A device's weight
     fairness: float = 1.0  # exponent of its weakness; a negative one favours strong devices
@@ -67,6 +70,7 @@ class Route:
 
 
 def kind_of(scenario: Scenario) -> str:
+    """The key in tuned.json. There, "separate" means that devices do not interfere."""
     rule, fair = rule_of(scenario), scenario.objective == "min-rate"
     if serves_one_device(scenario):
         return "one device"

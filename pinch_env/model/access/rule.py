@@ -35,6 +35,10 @@ def _never(scenario: LinkSettings) -> bool:
     return False
 
 
+def _accept(scenario: LinkSettings) -> None:
+    pass
+
+
 def _own_power(scenario: LinkSettings, snr: Array) -> Array:
     return bits(snr)
 
@@ -48,7 +52,8 @@ class Rule:
             the SNR γ is (M, B); rates, in bit/s/Hz, and shares are (M, B). Solvers pass None for H
             unless the rule couples.
         check: Raises ValueError for a scenario that the rule does not serve.
-        couples: Whether devices interfere, so that the rule reads more of H than each device's γ.
+        couples: `couples(scenario)`, such as `always`: whether devices interfere, so that the rule
+            reads more of H than each device's γ.
         apart: For a rule that couples: γ -> the rates if no device interfered with another.
         cancels: The receiver subtracts the devices that it has decoded.
         splits_power: The power in H is a total, which the rule divides among the devices.
@@ -56,7 +61,7 @@ class Rule:
     """
 
     serve: Callable[[LinkSettings, Any, Array], tuple[Array, Array]]
-    check: Callable[[LinkSettings], object] = _never
+    check: Callable[[LinkSettings], object] = _accept
     couples: Callable[[LinkSettings], bool] = _never
     apart: Callable[[LinkSettings, Array], Array] = _own_power
     cancels: bool = False
