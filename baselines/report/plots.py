@@ -13,7 +13,14 @@ from matplotlib.ticker import MaxNLocator
 
 from baselines.report.intervals import share_interval
 from baselines.report.ranking import plot_ranking
-from baselines.report.styles import field_label, literal, method_label, rate_label, visible_styles
+from baselines.report.styles import (
+    field_label,
+    literal,
+    method_label,
+    rate_label,
+    underlay,
+    visible_styles,
+)
 from baselines.report.summary import (
     by_point,
     checked_outage,
@@ -138,6 +145,8 @@ def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
         marked = (best_first.index(method) / len(best_first) * _MARKER_GAP, _MARKER_GAP)
         label = method_label(by_method[method])
         axes.step(rates, shares, where="post", markevery=marked, label=label, **looks[method])
+        if thin := underlay(looks[method]):
+            axes.step(rates, shares, where="post", **thin)
     axes.set(xlabel=f"{measure_of(point)} (bit/s/Hz)", ylabel="share of drops below", ylim=(0, 1))
     tidy_numbers(axes.xaxis)
     axes.grid(alpha=0.3)
@@ -163,6 +172,8 @@ def draw_curves(
             lower, upper = share_interval(mean, counts)
             ends = np.clip([np.fmin(ends[0], lower), np.fmax(ends[1], upper)], 0, 1)
         axes.errorbar(places, mean, abs(ends - mean), label=method_label(curve), **looks[method])
+        if thin := underlay(looks[method]):
+            axes.plot(places, mean, **thin)
     axes.set(xlabel=field_label(x), ylabel=label)
     tidy_numbers(axes.yaxis)
     if not numeric:

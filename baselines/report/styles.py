@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.patheffects import Normal, Stroke
 from scipy.sparse.csgraph import connected_components
 
 from baselines.interface import BOUND, is_informed
@@ -39,7 +38,7 @@ _LOOKS = {
 _MARKERS = "osD^vPXh<>"
 _MARKER_SIZE, _MARKER_GROWTH, _MOST_GROWTH = 4.0, 2.5, 12.0  # points
 _DASH = 2.5  # line widths
-_THIN = 0.5  # points
+_THIN = 0.6  # points
 # Two curves coincide if they are within a share of the panel's range at a part of their points.
 _NEAR, _NEAR_PART = 0.008, 0.3
 FIELD_LABELS = {
@@ -81,7 +80,6 @@ def visible_styles(curves: dict[str, Array]) -> dict[str, dict[str, Any]]:
     """Each method's style, changed where its curve would hide another.
 
     Curves that run together take turns in one dashed line, and have open markers of growing size.
-    Each also has a thin whole line, which shows it where it runs alone.
     """
     looks: dict[str, dict[str, Any]] = {name: {"ms": _MARKER_SIZE} | style(name) for name in curves}
     for group in _coinciding(curves):
@@ -89,9 +87,14 @@ def visible_styles(curves: dict[str, Array]) -> dict[str, dict[str, Any]]:
             dashes = -turn * _DASH, (_DASH, _DASH * (len(group) - 1))
             size = _MARKER_SIZE + turn * min(_MARKER_GROWTH, _MOST_GROWTH / len(group))
             looks[name] |= {"linestyle": dashes, "ms": size, "mfc": "none"}
-            whole = Stroke(linewidth=_THIN, dashes={"dash_offset": 0, "dash_list": None})
-            looks[name]["path_effects"] = [whole, Normal()]
+            looks[name].setdefault("marker", "x")
     return looks
+
+
+def underlay(look: dict[str, Any]) -> dict[str, Any] | None:
+    """A thin whole line beneath a curve that takes turns, which shows it where it runs alone."""
+    takes_turns = isinstance(look.get("linestyle"), tuple)
+    return {"color": look["color"], "linewidth": _THIN, "zorder": 1.9} if takes_turns else None
 
 
 def _coinciding(curves: dict[str, Array]) -> list[list[str]]:

@@ -25,7 +25,7 @@ def completed(table: pd.DataFrame) -> pd.DataFrame:
     table = table.assign(**{name: fill for name, fill in missing.items() if name not in table})
     by_label = table["method"].map(lambda label: built_in_name(str(label)))
     # pandas reads an empty cell of a CSV file as missing
-    built_in = table["built_in"].fillna("") if "built_in" in table else by_label
+    built_in = table["built_in"].astype(object).fillna("") if "built_in" in table else by_label
     # Values are missing where tables of an earlier and a later release were joined.
     return table.assign(run=table["run"].fillna(0), built_in=built_in)
 
