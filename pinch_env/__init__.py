@@ -9,10 +9,11 @@ from pinch_env.model.evaluation import Link, evaluate
 from pinch_env.model.geometry.drops import sample_drops
 from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.geometry.placement import project
+from pinch_env.model.geometry.sites import STANDARD_PILLARS, sample_site
 from pinch_env.model.scenario import Scenario
 
 __version__ = "0.3.0"
-__all__ = ["Link", "Motion", "Scenario", "evaluate", "project", "sample_drops"]
+__all__ = ["Link", "Motion", "Scenario", "evaluate", "project", "sample_drops", "sample_site"]
 
 importlib.import_module("pinch_env.envs")  # a parent of old names
 moved.add_old_names(__name__)
@@ -58,3 +59,4 @@ _register(
     motion={"min_device_speed": 0.0, "max_device_speed": 0.0, "slot_seconds": 1.0}
     | {"episode_slots": 32, "pilots": True},
 )
+_register("PinchingSite-v0", "uplink:Uplink", scenario={"site": {"pillars": STANDARD_PILLARS}})

@@ -42,6 +42,7 @@ CHANGES = {
     "blockage_per_m": 0.1,
     "antenna_error_std": 0.0002,
     "fading": lambda devices, antennas, rng: np.full((len(antennas), len(devices)), 0.5),
+    "site": {"height": 3.001},
 }
 NEEDS = {"pillar_loss_db": PILLAR, "area_width": {"num_waveguides": 2}}
 DEVICES = np.array([[2.0, 1.0], [9.0, 4.0], [21.0, -3.0]])
@@ -67,7 +68,7 @@ def test_every_field_changes_the_result(field, result):
 @pytest.mark.parametrize("field", field_names(Scenario))
 def test_the_bound_follows_every_field_or_refuses_it(field):
     scenario = Scenario(**NEEDS.get(field, {}) | {field: CHANGES[field]})
-    method = "informed" if field == "blockage_per_m" else "search"
+    method = "informed" if field in ("blockage_per_m", "site") else "search"
     found = solve(scenario, DEVICES[: scenario.num_devices], method)
     try:
         bound = upper_bound(scenario, found.devices)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 10}
 _MAX_LABELS, _MAX_PATHS = 40, 64
+_SHADED_PATH_M = 1.0  # a learnt map shows the chance that a path of this length is blocked
 
 
 def draw_room(
@@ -28,21 +29,11 @@ def draw_room(
     reported: Array,
     positions: Array | None,
     rates: Array | None,
+    opacity: Array | None = None,
 ) -> None:
-    """Draw one room: its waveguides, antennas and devices, with each device's rate."""
-    [devices] = truth.devices
-    length, half_width = scenario.area_length, scenario.area_width / 2
-    margin = 0.04 * max(length, scenario.area_width)
-    corners = [0, length, length, 0], [-half_width, -half_width, half_width, half_width]
-    axes.fill(*corners, facecolor="#f4f1ea", edgecolor="#999999")
-    layout = layout_of(scenario)
-    axes.hlines(layout.guide_y, 0, length, color="#555555", linewidth=3, label="waveguide")
-    if scenario.segmented:
-        feeds = limits_of(scenario)[0], layout.guide_y.repeat(scenario.num_antennas)
-        axes.plot(*feeds, "s", color="black", markerfacecolor="white", label="feed", zorder=2)
-    turn = np.linspace(0, 2 * np.pi, 48)
-    for x, y, radius in layout.pillars:
-        axes.fill(x + radius * np.cos(turn), y + radius * np.sin(turn), color="#a9a399", zorder=1)
+    """Draws the room as built, with its antennas, its devices and their rates."""
+    draw_floor(axes, scenario, opacity)
+    [devices], scenario = truth.devices, scenario.as_built
     axes.plot(*devices.T, "o", color="#0072b2", markersize=8, label="device", zorder=4)
     if scenario.position_error_std:
         axes.plot(*reported.T, "+", color="black", markersize=10, label="reported", zorder=5)
@@ -64,8 +55,6 @@ def draw_room(
             # a label often falls on a waveguide, and needs a background
             if scenario.num_waveguides > 1:
                 label.set_bbox({"facecolor": "#f4f1ea", "linewidth": 0, "pad": 0.5, "alpha": 0.85})
-    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    axes.set(xlim=(-margin, length + margin), ylim=(-half_width - margin, half_width + margin))
     spacing: dict[str, Any] = {"borderaxespad": 0, "columnspacing": 1, "handletextpad": 0.4}
     fit_in_one_row = (
         len(axes.get_legend_handles_labels()[0]) <= 5 and scenario.direction == "uplink"
@@ -74,6 +63,41 @@ def draw_room(
         {"ncols": 5} if fit_in_one_row else {"ncols": 4, "borderpad": 0.1, "labelspacing": 0.1}
     )
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, **spacing)
+
+
+def draw_floor(axes: "Axes", scenario: Scenario, opacity: Array | None = None) -> None:
+    """Draws the waveguides and the pillars, over a learnt map of `opacity` if there is one."""
+    length, half_width = scenario.area_length, scenario.area_width / 2
+    margin = 0.04 * max(length, scenario.area_width)
+    corners = [0, length, length, 0], [-half_width, -half_width, half_width, half_width]
+    axes.fill(*corners, facecolor="#f4f1ea", edgecolor="#999999")
+    layout = layout_of(scenario.as_built)
+    axes.hlines(layout.guide_y, 0, length, color="#555555", linewidth=3, label="waveguide")
+    if scenario.segmented:
+        feeds = limits_of(scenario)[0], layout.guide_y.repeat(scenario.num_antennas)
+        axes.plot(*feeds, "s", color="black", markerfacecolor="white", label="feed", zorder=2)
+    if opacity is not None:
+        extent = 0, length, -half_width, half_width
+        look: dict[str, Any] = {"cmap": "Purples", "vmin": 0, "vmax": 1, "zorder": 1}
+        axes.imshow(-np.expm1(-opacity * _SHADED_PATH_M), origin="lower", extent=extent, **look)
+        axes.fill([], [], color="#3f007d", label="learnt blockage")
+    _draw_pillars(axes, scenario, filled=opacity is None)
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.set(xlim=(-margin, length + margin), ylim=(-half_width - margin, half_width + margin))
+
+
+def _draw_pillars(axes: "Axes", scenario: Scenario, filled: bool) -> None:
+    planned, built = set(scenario.pillars), set(scenario.as_built.pillars)
+    turn = np.linspace(0, 2 * np.pi, 48)
+    kinds: list[tuple[set[Any], str | None, dict[str, Any]]] = [
+        (planned & built, None, {"color": "#a9a399", "fill": filled}),
+        (built - planned, "not on the plan", {"fc": "#d9b99b", "ec": "#8c4a12", "fill": filled}),
+        (planned - built, "not built", {"ec": "#a9a399", "ls": "--", "fill": False}),
+    ]
+    for pillars, label, look in kinds:
+        for index, (x, y, radius) in enumerate(sorted(pillars)):
+            outline = x + radius * np.cos(turn), y + radius * np.sin(turn)
+            axes.fill(*outline, label=None if index else label, zorder=1, **look)
 
 
 def _draw_antennas(axes: "Axes", scenario: Scenario, positions: Array) -> None:

@@ -11,10 +11,11 @@ class Settings:
 
     task: Task
     _next_task: Task | None = None
+    _earlier_steps_in_site = 0
 
     @property
     def scenario(self) -> Scenario:
-        return (self._next_task or self.task).scenario
+        return (self._next_task or self.task).given
 
     @scenario.setter
     def scenario(self, scenario: Scenario) -> None:
@@ -35,6 +36,11 @@ class Settings:
         """The array from which the env picks its drops, if it has one."""
         return self.task.source.array
 
+    @property
+    def _steps_in_site(self) -> int:
+        """How many placements each env has scored in a site, under all its settings so far."""
+        return self._earlier_steps_in_site + self.task.steps * bool(self.task.given.site)
+
     def _change(self, scenario: Scenario, motion: Motion | None) -> None:
         for field in ("num_devices", "num_antennas", "num_waveguides"):
             if (new := getattr(scenario, field)) != (old := getattr(self.scenario, field)):
@@ -47,4 +53,5 @@ class Settings:
 
     def _apply_settings(self) -> None:
         if self._next_task is not None:
+            self._earlier_steps_in_site = self._steps_in_site
             self.task, self._next_task = self._next_task, None

@@ -58,7 +58,7 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
         )
 
     def render(self) -> Any:
-        return self._renderer.render(self.task.scenario, 0)
+        return self._renderer.render(self.task.given, 0)
 
     def close(self) -> None:
         self._renderer.close()

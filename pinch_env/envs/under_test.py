@@ -7,7 +7,7 @@ import numpy as np
 from pinch_env._support.checks import Array, field_names, known_keys
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.tasks.base import Info, Task
-from pinch_env.model.scenario import hides_anything
+from pinch_env.model.scenario import Scenario, hides_anything, resolve_scenario
 
 _WRAPPER_STREAM = 1
 
@@ -16,7 +16,7 @@ class UnderTestEnv(SingleEnv):
     """Plays the episode of `seed` and `devices`, and refuses what would make it another one.
 
     Where the scenario hides anything, the rewards and infos that it returns are worked out from
-    the observations. The true ones go to `steps` alone.
+    the observations. The true ones go to `steps` alone. Its `scenario` is the plan.
 
     Attributes:
         steps: The info of each step of that episode, with its `reward`.
@@ -31,8 +31,18 @@ class UnderTestEnv(SingleEnv):
         self._asked_task, self._asked_settings = task, (task.scenario, task.motion)
         self._seed, self._devices = seed, devices
         self._scoring = self._playing = False
-        self.withholds_truth = hides_anything(task.scenario)
+        self.withholds_truth = hides_anything(task.scenario) or task.given.site is not None
         self._reported = devices
+
+    @property
+    def scenario(self) -> Scenario:
+        return (self._next_task or self.task).scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        if (scenario := resolve_scenario(scenario, {})).site is not None:
+            raise _refusal("changes the scenario (site)")
+        self._change(scenario, self.motion)
 
     def begin(self) -> dict[str, Any]:
         """Returns the options for the scored reset. Before this call, wrappers may reset freely."""
@@ -97,7 +107,7 @@ class UnderTestEnv(SingleEnv):
             return rewards, ends, info
         task, scored = self.task, self.task.observed_score()
         task.rewards = scored.value - task.costs
-        return task.rewards, ends, task.step_info(task.shown, task.served, scored)
+        return task.rewards, ends, task.step_info(task.scenario, task.shown, task.served, scored)
 
     def _check_settings(self) -> None:
         """Refuses a changed scenario or motion, even one that waits for the next episode."""

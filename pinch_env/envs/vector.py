@@ -96,9 +96,7 @@ class NativeVectorEnv(Settings, VectorEnv):
         return self.task.observe(), rewards, terminated, truncated, info
 
     def render(self) -> Any:
-        frames = tuple(
-            self._renderer.render(self.task.scenario, row) for row in range(self.num_envs)
-        )
+        frames = tuple(self._renderer.render(self.task.given, row) for row in range(self.num_envs))
         return frames if self.render_mode == "rgb_array" else None
 
     def close_extras(self, **kwargs: Any) -> None:
@@ -131,4 +129,4 @@ class NativeVectorEnv(Settings, VectorEnv):
     def _show(self, info: Info) -> None:
         self._renderer.update(info, self.task)
         if self.render_mode == "human":
-            self._renderer.render(self.task.scenario, 0)
+            self._renderer.render(self.task.given, 0)

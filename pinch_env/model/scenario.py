@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from pinch_env.model.geometry.pillars import checked_pillars
 from pinch_env.model.geometry.segments import all_ends
 from pinch_env.model.hidden.own_fading import OwnFading
 from pinch_env.model.physics import Hidden, Layout, Physics
+from pinch_env.model.site import PREFIX, Site, check_site_fields
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
@@ -98,6 +99,7 @@ class Scenario:
     blockage_per_m: float = setting(0.0, "a direct path of r m is clear with chance exp(-r X)")
     antenna_error_std: float = setting(0.0, "error with which an antenna lands, m")
     fading: Callable[..., Any] | None = setting(None, "your own factors of each path", hash=False)
+    site: Mapping[str, Any] | None = setting(None, "fields that differ in the room as built")
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
@@ -133,6 +135,8 @@ class Scenario:
         self._check_fit()
         if self.fading is not None:
             own_fading_of(self).check()
+        if self.site is not None:
+            store("site", self._checked_site(self.site))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from another release holds that release's cached values, and lacks later fields.
@@ -143,6 +147,16 @@ class Scenario:
     def wavelength(self) -> float:
         """Free-space wavelength, m."""
         return SPEED_OF_LIGHT / self.carrier_hz
+
+    @property
+    def plan(self) -> "Scenario":
+        """The scenario without its site: all that methods and observations are told."""
+        return self if self.site is None else self._plan
+
+    @property
+    def as_built(self) -> "Scenario":
+        """The scenario with its site's fields in place of the plan's. It gives the true rates."""
+        return self if self.site is None else self._as_built
 
     def to_dict(self) -> dict[str, Any]:
         """The constructor's arguments by name, with None where a default was derived.
@@ -169,6 +183,17 @@ class Scenario:
         """
         known_keys("scenario field", changes, field_names(self))
         return Scenario(**(self.to_dict() | changes))
+
+    @functools.cached_property
+    def _plan(self) -> "Scenario":
+        return self.replace(site=None)
+
+    @functools.cached_property
+    def _as_built(self) -> "Scenario":
+        changes = dict(self.site or {})
+        if "carrier_hz" in changes:  # the default spacing would follow the wavelength
+            changes["min_spacing"] = self.min_spacing
+        return self._plan.replace(**changes)
 
     @functools.cached_property
     def _physics(self) -> Physics:
@@ -225,6 +250,14 @@ class Scenario:
         factor = math.inf if self.rician_k_db is None else 10 ** (self.rician_k_db / 10)
         amplitudes = (1 + 1 / factor) ** -0.5, (1 + factor) ** -0.5
         return Hidden(*amplitudes, self.blockage_per_m, self.antenna_error_std)
+
+    def _checked_site(self, site: Mapping[str, Any]) -> Site | None:
+        check_site_fields(site, field_names(self))
+        try:
+            built = self._as_built
+        except ValueError as error:
+            raise ValueError(f"site does not fit: {error}") from None
+        return Site({name: getattr(built, name) for name in sorted(site)}) or None
 
     def _checked_power(self) -> float | tuple[float, ...]:
         power = self.tx_power_dbm
@@ -318,7 +351,19 @@ def hides_channel(scenario: Scenario) -> bool:
 
 
 def hides_anything(scenario: Scenario) -> bool:
+    """Whether a drop's rates are random, given its reports. A site is the same in every drop."""
     return scenario._hides_channel or bool(scenario.position_error_std)
+
+
+def with_fields(scenario: Scenario, fields: Mapping[str, Any]) -> Scenario:
+    """`replace`, in which a name such as site.height changes one field of the site."""
+    own = {name: value for name, value in fields.items() if not name.startswith(PREFIX)}
+    in_site = {name.removeprefix(PREFIX): fields[name] for name in fields if name not in own}
+    if in_site:
+        site = own.get("site", scenario.site) or {}
+        check_site_fields(site, field_names(Scenario))
+        own["site"] = {**site, **in_site}
+    return scenario.replace(**own)
 
 
 def limits_of(scenario: Scenario) -> Array:

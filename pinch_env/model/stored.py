@@ -1,30 +1,41 @@
 """A scenario in a stored folder, which names a user's functions and never holds them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from pinch_env.model import own_code
 from pinch_env.model.scenario import Scenario
 
 
-def to_stored(fields: dict[str, Any]) -> dict[str, Any]:
+def to_stored(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Scenario fields for JSON, with a user's function as its name."""
-    return {
-        name: own_code.describe(value) if callable(value) else value
-        for name, value in fields.items()
-    }
+    return {name: stored_value(value) for name, value in fields.items()}
+
+
+def stored_value(value: Any) -> Any:
+    if isinstance(value, Mapping):  # a site
+        return to_stored(value)
+    return own_code.describe(value) if callable(value) else value
 
 
 def from_stored(fields: dict[str, Any]) -> Scenario:
+    return Scenario(**_with_stand_ins(fields))
+
+
+def _with_stand_ins(fields: dict[str, Any]) -> dict[str, Any]:
     fields = dict(fields)
+    if isinstance(fields.get("site"), dict):
+        fields["site"] = _with_stand_ins(fields["site"])
     for name in own_code.FIELDS:
         if str(fields.get(name)).startswith(own_code.PREFIX):
             fields[name] = own_code.Absent(fields[name], name)
-    return Scenario(**fields)
+    return fields
 
 
 def own_functions(scenario: Scenario) -> list[Any]:
     """The user's functions that scoring this scenario calls."""
-    return list(filter(callable, (getattr(scenario, name) for name in own_code.FIELDS)))
+    planned = (getattr(scenario, name) for name in own_code.FIELDS)
+    return list(filter(callable, (*planned, *(scenario.site or {}).values())))
 
 
 def require_code(scenario: Scenario) -> None:

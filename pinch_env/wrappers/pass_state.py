@@ -18,6 +18,25 @@ from pinch_env.wrappers.basic_features import PAIR_FEATURES, antenna_features, f
 from pinch_env.wrappers.passes import Passes
 
 
+def as_moves(
+    actions: ArrayLike, shape: tuple[int, ...], choices: int | None, setting: str
+) -> Array:
+    """Checked actions as moves in [−1, 1]. `setting` names where a wrapper takes its choices."""
+    moves = finite_array("action", actions, shape[1:])
+    if moves.shape != shape:
+        raise ValueError(f"action must have shape {shape}, got {moves.shape}")
+    if choices:
+        if ((moves < 0) | (moves >= choices) | (moves != np.rint(moves))).any():
+            raise ValueError(f"action must hold whole numbers from 0 to {choices - 1}")
+        moves = 2 * moves / (choices - 1) - 1
+    elif np.asarray(actions).dtype.kind in "iu" and abs(moves).max() > 1:
+        raise ValueError(
+            "action holds integer choices, but this wrapper takes moves in [−1, 1]: "
+            f"wrap with the agent's own {setting}"
+        )
+    return np.clip(moves, -1, 1)
+
+
 class PassState:
     def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
         self.scenario, self._physics = scenario, physics_of(scenario)
@@ -59,19 +78,7 @@ class PassState:
 
     def move(self, actions: ArrayLike) -> None:
         """Make the next pass with actions (B, W·N)."""
-        moves = finite_array("action", actions, self.positions.shape[1:])
-        if moves.shape != self.positions.shape:
-            raise ValueError(f"action must have shape {self.positions.shape}, got {moves.shape}")
-        if choices := self.passes.choices:
-            if ((moves < 0) | (moves >= choices) | (moves != np.rint(moves))).any():
-                raise ValueError(f"action must hold whole numbers from 0 to {choices - 1}")
-            moves = 2 * moves / (choices - 1) - 1
-        elif np.asarray(actions).dtype.kind in "iu" and abs(moves).max() > 1:
-            raise ValueError(
-                "action holds integer choices, but these passes take moves in [−1, 1]: "
-                "wrap with the agent's own Passes(choices=...)"
-            )
-        moves = np.clip(moves, -1, 1)
+        moves = as_moves(actions, self.positions.shape, self.passes.choices, "Passes(choices=...)")
         if self.passes.start != "devices" and self.passes_done < len(self.passes.coarse):
             means = by_waveguide(self.scenario, moves).mean(axis=2)
             moves = means.repeat(self.scenario.num_antennas, axis=1)

@@ -15,7 +15,7 @@ from pinch_env.wrappers.passes import Passes, pass_spaces, resolve_passes
 from pinch_env.wrappers.shaping import Shaping
 
 
-def _forwarded(name: str) -> property:
+def forwarded(name: str) -> property:
     """A property that reads and sets the bare env's, so that assigning it on the wrapper works."""
     return property(
         lambda self: getattr(self.unwrapped, name),
@@ -40,7 +40,7 @@ class PhaseAware(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
         MultiDiscrete([33 33 33])
     """
 
-    scenario, motion = _forwarded("scenario"), _forwarded("motion")
+    scenario, motion = forwarded("scenario"), forwarded("motion")
 
     def __init__(self, env: gymnasium.Env, passes: Passes | None = None) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, passes=passes)
@@ -84,7 +84,7 @@ class PhaseAwareVector(VectorWrapper):
         (8, 104)
     """
 
-    scenario, motion = _forwarded("scenario"), _forwarded("motion")
+    scenario, motion = forwarded("scenario"), forwarded("motion")
 
     def __init__(self, env: VectorEnv, passes: Passes | None = None) -> None:
         super().__init__(env)

@@ -18,6 +18,7 @@ from pinch_env.wrappers.pass_state import PassState
 from pinch_env.wrappers.passes import Passes
 from pinch_env.wrappers.wave.pass_state import start_passes
 
+_NAME = "PhaseAware"
 _REALISATIONS = 32  # for each drop
 _FIRST_SLOT_SHARE = 0.4  # of the first placement's gain: the part that outlasts later trials
 _GAIN_SCALE = 8
@@ -27,22 +28,24 @@ class Shaping:
     """Runs the passes of one env step, and rewards each with its gain in the objective."""
 
     def __init__(self, env: Any, passes: Passes) -> None:
-        check_spaces(env)
+        check_spaces(env, _NAME)
         if passes.features == "look-ahead" and env.unwrapped.motion is None:
             raise ValueError("features 'look-ahead' need the tracking task")
         if passes.measured and not getattr(env.unwrapped.motion, "pilots", False):
             raise ValueError("measured passes need the tracking task with pilots=True")
         self._env, self._base, self._passes = env, env.unwrapped, passes
         self._wrapped = env is not env.unwrapped
-        self._by_reports = isinstance(self._base, UnderTestEnv) and self._base.withholds_truth
+        self._under_test = isinstance(self._base, UnderTestEnv) and self._base.withholds_truth
         self._open_room: tuple[Any, Any] = None, None
         self.state: PassState | None = None
         self._memory: tuple[Any, Any] = None, None  # a task, and what its episode has shown
 
     def begin(self, observations: Array) -> Array:
         self._task = self._base.task
+        # A site is learnt from the env's rewards alone, so the plan scores all earlier passes.
+        self._by_reports = self._under_test or self._task.given.site is not None
         if self._wrapped:
-            check_unchanged(self._env, "observation", observations, self._task.observe())
+            check_unchanged(self._env, _NAME, "observation", observations, self._task.observe())
         self._observations = observations
         self.state = self.state_of(observations)
         self._level = self._baseline(self.state)
@@ -73,8 +76,10 @@ class Shaping:
     def last_gain(self, state: PassState, rewards: Any) -> Array:
         if self._wrapped:
             tolerance = 1e-6 * self._task.scenario.area_length  # observations are float32
-            check_unchanged(self._env, "action", self._task.served, state.positions, tolerance)
-            check_unchanged(self._env, "reward", rewards, self._task.rewards, 1e-4)
+            check_unchanged(
+                self._env, _NAME, "action", self._task.served, state.positions, tolerance
+            )
+            check_unchanged(self._env, _NAME, "reward", rewards, self._task.rewards, 1e-4)
         return self._last_level(state, rewards) - self._level
 
     def _last_level(self, state: PassState, rewards: Any) -> Array:
@@ -105,7 +110,7 @@ class Shaping:
         return self._value(room, above_devices(room, devices), ALIGNED)
 
     def _value(self, scenario: Scenario, positions: Array, combining: int) -> Array:
-        """The true objective; under test the model's, or each pass would be a free trial."""
+        """The true objective; or the model's, where each pass would else be a free trial."""
         if self._by_reports:
             return score(scenario, self._task.reported, positions, combining).value
         return self._task.truth.score(scenario, positions, combining).value

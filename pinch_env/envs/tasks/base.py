@@ -22,7 +22,13 @@ Info = dict[str, Any]
 
 
 class Task(abc.ABC):
-    """The state and rules of `count` envs. The single and the vector env each hold one."""
+    """The state and rules of `count` envs. The single and the vector env each hold one.
+
+    Attributes:
+        given: The scenario as the user gave it, with any site.
+        scenario: Its plan, on which observations, views and actions rest.
+        as_built: Its room as built, on which drops and rates rest.
+    """
 
     ends_by_truncation: bool
     motion: Motion | None = None
@@ -30,9 +36,15 @@ class Task(abc.ABC):
 
     def __init__(self, scenario: Scenario, count: int, observation_size: int, drops: Drops) -> None:
         self.drops, self.source = drops, DropSource(scenario, drops)
-        self.scenario = scenario
+        self.given, self.scenario, self.as_built = scenario, scenario.plan, scenario.as_built
+        # Reports have the true error, and keep off the plan's pillars alone, or they would show
+        # the others.
+        self._reporting = self.scenario
+        if (error := self.as_built.position_error_std) != scenario.position_error_std:
+            self._reporting = self.scenario.replace(position_error_std=error)
         self.physics = physics_of(scenario)
         self.count = count
+        self.steps = 0  # that each env has scored
         self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
         self.action_space = spaces.Box(-1.0, 1.0, (antenna_count(scenario),), np.float32)
         self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
@@ -80,7 +92,9 @@ class Task(abc.ABC):
         """A drop for each env. A single drop is given to all."""
         if devices is None:
             return None
-        array = checked_devices(self.scenario, devices)
+        # a report may lie inside a pillar of the plan that was never built
+        floor = self.scenario.replace(pillars=()) if self.reports_exactly else self.as_built
+        array = checked_devices(floor, devices)
         if array.shape[:-2] not in ((), (self.count,)):
             raise ValueError(
                 f"devices must have shape {self.reported.shape[1:]}, or one such drop for each "
@@ -91,12 +105,12 @@ class Task(abc.ABC):
     def _drop(self, rng: np.random.Generator, devices: Array | None, rows: Array | None) -> None:
         if devices is None:
             devices = self.source.draw(rng, self.count)
-        reported = devices if self.reports_exactly else add_error(self.scenario, rng, devices)
+        reported = devices if self.reports_exactly else add_error(self._reporting, rng, devices)
         self.reported = replace_rows(self.reported, reported, rows)
         self.truth.devices = replace_rows(self.truth.devices, devices, rows)
         self.shown = self.reported
         # The seeds come from a spawned stream, so that hidden fields change no drop.
-        if self.scenario._hides_channel:
+        if self.as_built._hides_channel:
             seeds = draw_seeds(rng.spawn(1)[0], self.count)
             old = seeds if self.truth.seeds is None else self.truth.seeds
             self.truth.seeds = replace_rows(old, seeds, rows)
@@ -104,9 +118,12 @@ class Task(abc.ABC):
     def _record(self, positions: Array, scored: Score) -> tuple[Array, Info]:
         """Keeps a step's placement and its true score. Returns the objective and the info."""
         self.served, self.shown = positions, self.reported
-        return scored.value, self.step_info(self.truth.devices, positions, scored)
+        self.steps += 1
+        return scored.value, self.step_info(self.as_built, self.truth.devices, positions, scored)
 
-    def step_info(self, devices: Array, positions: Array, scored: Score) -> Info:
+    def step_info(
+        self, scenario: Scenario, devices: Array, positions: Array, scored: Score
+    ) -> Info:
         info = {
             "devices": devices.copy(),
             "positions": positions.copy(),
@@ -115,7 +132,7 @@ class Task(abc.ABC):
             "shares": scored.shares,
             "snr": scored.snr,
         }
-        if self.scenario.objective == "sum-rate":
+        if scenario.objective == "sum-rate":
             info["sum_rate"] = scored.value.copy()
         return info
 

@@ -44,7 +44,7 @@ class UplinkTask(Task):
 
     def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
         place_actions(self.scenario, actions)
-        self.rewards, info = self._record(actions, self.truth.score(self.scenario, actions))
+        self.rewards, info = self._record(actions, self.truth.score(self.as_built, actions))
         return self.rewards, self._ends.copy(), info
 
     def observe(self) -> Array:

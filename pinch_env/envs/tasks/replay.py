@@ -68,7 +68,7 @@ class ReplayTask(TrackingTask):
         self.truth.devices = self._walks[
             self._episode, np.minimum(self._slot, self._walks.shape[1] - 1)
         ]
-        self.reported = add_error(self.scenario, rng, self.truth.devices)
+        self.reported = add_error(self._reporting, rng, self.truth.devices)
         seconds = np.minimum(self._slot, self._past.shape[1]) * self.motion.slot_seconds
         velocity = (self.reported - self._past[:, 0]) / seconds[:, None, None]
         waypoints = clip_to_room(self.scenario, self.reported + _LEAD_SECONDS * velocity)

@@ -29,7 +29,8 @@ class TrackingTask(Task):
         pilot_size = pilots.pilot_size(scenario) * motion.pilots
         super().__init__(scenario, count, self._state_size + pilot_size, drops)
         if motion.pilots:
-            pilots.check(scenario)
+            pilots.check(self.scenario)
+            pilots.check(self.as_built)
         self._pilots, self._receiver = np.zeros((count, pilot_size)), pilots.Receiver()
         self.motion = motion
         self.reach = motion.antenna_speed * motion.slot_seconds
@@ -56,7 +57,7 @@ class TrackingTask(Task):
         self._drop(rng, devices, rows)
         self._slot = replace_rows(self._slot, np.zeros_like(self._slot), rows)
         self._start_walks(rng, rows)
-        if self.scenario.antenna_error_std:
+        if self.as_built.antenna_error_std:
             unmoved = np.zeros(self._antennas.shape, np.int64)
             old = unmoved if self.truth.moves is None else self.truth.moves
             self.truth.moves = replace_rows(old, unmoved, rows)
@@ -76,11 +77,11 @@ class TrackingTask(Task):
             least = _LEAST_MOVE * self.scenario.area_length
             self.truth.moves = self.truth.moves + (abs(positions - self._antennas) > least)
         if self.motion.pilots:
-            channel, snr = self.truth.channel(self.scenario, positions)
+            channel, snr = self.truth.channel(self.as_built, positions)
             self._pilots = pilots.encode(self.scenario, self._receiver.measure(channel))
-            scored = serve(self.scenario, channel, snr)
+            scored = serve(self.as_built, channel, snr)
         else:
-            scored = self.truth.score(self.scenario, positions)
+            scored = self.truth.score(self.as_built, positions)
         value, info = self._record(positions, scored)
         self.costs = self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
         self.rewards, self._antennas = value - self.costs, positions
@@ -139,16 +140,16 @@ class TrackingTask(Task):
 
     def _start_walks(self, rng: np.random.Generator, rows: Array | None) -> None:
         # The waypoints' errors come from a spawned stream, so that they change no walk.
-        if self.scenario.position_error_std:
+        if self.as_built.position_error_std:
             self._waypoint_rng = rng.spawn(1)[0]
-        legs = draw_legs(self.scenario, self.motion, rng, self.truth.devices)
+        legs = draw_legs(self.as_built, self.motion, rng, self.truth.devices)
         self._set_legs(replace_rows(self._legs, legs, rows))
 
     def _walk(self, rng: np.random.Generator) -> None:
         self.truth.devices, legs = walk(
-            self.scenario, self.motion, rng, self.truth.devices, self._legs
+            self.as_built, self.motion, rng, self.truth.devices, self._legs
         )
-        self.reported = add_error(self.scenario, rng, self.truth.devices)
+        self.reported = add_error(self._reporting, rng, self.truth.devices)
         self._set_legs(legs)
 
     def _set_legs(self, legs: Array) -> None:
@@ -158,10 +159,10 @@ class TrackingTask(Task):
         for each leg, since fresh draws could be averaged away.
         """
         reported = legs
-        if self.scenario.position_error_std:
+        if self.as_built.position_error_std:
             reported = legs.copy()
             reported[..., WAYPOINT] = add_error(
-                self.scenario, self._waypoint_rng, legs[..., WAYPOINT]
+                self._reporting, self._waypoint_rng, legs[..., WAYPOINT]
             )
             going_on = (legs == self._legs).all(axis=2, keepdims=True) & (self._slot > 0)[
                 :, None, None

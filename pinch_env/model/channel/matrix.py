@@ -24,6 +24,15 @@ def channel_matrix(
     return channel, snr
 
 
+def separate_paths(
+    physics: Physics, layout: Layout, guide: int, devices: Array, points: Array
+) -> Array:
+    """Paths (B, K, M), scaled as H is, from devices (B, M, 2) to points (B, K) of one waveguide."""
+    # each point counts as a waveguide of its own, so that no paths are summed
+    apart = layout._replace(guide_y=np.full(points.shape[1], layout.guide_y[guide]))
+    return channel_matrix(physics, apart, devices, points)[0]
+
+
 @kernel
 def _fill_channel(
     fields: tuple,

@@ -24,7 +24,7 @@ def derive_seed(name: str, seed: int, *key: int) -> int:
 
 
 def sample_drops(scenario: Scenario, count: int, seed: int = 0, split: str = "test") -> Array:
-    """Draws random drops: devices that are uniform over the room's free floor.
+    """Draws random drops: devices that are uniform over the free floor of the room as built.
 
     Args:
         scenario: Gives the room and the number of devices M.
@@ -54,14 +54,14 @@ def held_out_slice(scenario: Scenario, seed: int, start: int, stop: int) -> Arra
 def draw_devices(scenario: Scenario, rng: np.random.Generator, count: int) -> Array:
     devices = rng.random((count, scenario.num_devices, 2))
     _stretch(devices, scenario.area_length, scenario.area_width)
-    if scenario.pillars:
+    if scenario.as_built.pillars:
         clear_of_pillars(scenario, np.full_like(devices, np.nan), devices)
     return devices
 
 
 def clear_of_pillars(scenario: Scenario, starts: Array, points: Array) -> None:
     """Redraw contiguous uniform `points` in place, until each is in sight of its start."""
-    geometry = layout_of(scenario).pillars, scenario.area_length, scenario.area_width
+    geometry = layout_of(scenario.as_built).pillars, scenario.area_length, scenario.area_width
     redraw_blocked(*geometry, starts.reshape(-1, 2), points.reshape(-1, 2))
 
 
@@ -97,7 +97,8 @@ def checked_devices(scenario: Scenario, devices: ArrayLike, name: str = "devices
             f"in [0, {scenario.area_length:g}] (area_length) and y in "
             f"[{-half_width:g}, {half_width:g}] (area_width)"
         )
-    if scenario.pillars and (covered := inside(layout_of(scenario).pillars, array)).any():
+    built = scenario.as_built
+    if built.pillars and (covered := inside(layout_of(built).pillars, array)).any():
         raise ValueError(f"a device at ({x[covered][0]:g}, {y[covered][0]:g}) is inside a pillar")
     return array
 

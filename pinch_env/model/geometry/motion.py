@@ -77,7 +77,7 @@ def draw_legs(
 ) -> Array:
     """A waypoint and a speed for each device: (B, M, 3). The way there passes no pillar."""
     waypoints = draw_devices(scenario, rng, len(devices))
-    if scenario.pillars:
+    if scenario.as_built.pillars:
         starts = devices if needed is None else np.where(needed, devices, np.nan)
         clear_of_pillars(scenario, starts, waypoints)
     speeds = rng.uniform(motion.min_device_speed, motion.max_device_speed, waypoints.shape[:2])

@@ -1,6 +1,6 @@
 """The ground truth, which methods and observations must not see, and samples that resemble it.
 
-Every reported rate is computed through `Truth`.
+Every reported rate is computed through `Truth`, and so in the room as built.
 """
 
 import dataclasses
@@ -49,10 +49,8 @@ class Truth:
     @classmethod
     def seeded(cls, scenario: Scenario, devices: Array, seed: int) -> "Truth":
         """Realisations that each depend on the seed and on their own drop alone."""
-        return cls(
-            devices,
-            realisation_seeds(np.uint64(seed), devices) if hides_channel(scenario) else None,
-        )
+        is_random = hides_channel(scenario.as_built)
+        return cls(devices, realisation_seeds(np.uint64(seed), devices) if is_random else None)
 
     def repeated(self, count: int) -> "Truth":
         """Each realisation `count` times in a row."""
@@ -62,6 +60,7 @@ class Truth:
 
     def score(self, scenario: Scenario, positions: Array, combining: int = COHERENT) -> Score:
         """The true rates. With ALIGNED, which only guides searches, those of the direct paths."""
+        scenario = scenario.as_built
         if not scenario._hides_channel or combining == ALIGNED:
             return score(scenario, self.devices, positions, combining)
         if combining == CONVENTIONAL:  # a fixed array has no antenna error and no waveguide
@@ -72,6 +71,7 @@ class Truth:
 
     def channel(self, scenario: Scenario, positions: Array) -> tuple[Array, Array]:
         """The true H (B, W, M) and γ (M, B)."""
+        scenario = scenario.as_built
         if not hides_channel(scenario):
             return channel_matrix(
                 physics_of(scenario), layout_of(scenario), self.devices, positions
@@ -102,6 +102,7 @@ class Truth:
 
     def blocked(self, scenario: Scenario, row: int, positions: Array) -> Array:
         """(W·N, M): which direct paths of the realisation in `row` are blocked."""
+        scenario = scenario.as_built
         seed = np.uint64(0 if self.seeds is None else self.seeds[row])
         settings = physics_of(scenario), layout_of(scenario), hidden_of(scenario)
         return blocked_paths(*settings, seed, self.devices[row], positions)
@@ -115,6 +116,7 @@ def sample_realisations(
     scenario: Scenario, reported: Array, count: int, rng: np.random.Generator
 ) -> Truth:
     """`count` realisations in a row for each reported drop (B, M, 2). None is the true one."""
+    assert scenario.site is None, "samples are for methods, which know only the plan"
     devices = add_error(scenario, rng, reported.repeat(count, axis=0))
     return Truth(devices, draw_seeds(rng, len(devices)) if hides_channel(scenario) else None)
 
