@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from baselines.adapters.acting import as_agent
 from baselines.agent import Agent
+from baselines.auto_align import AutoAlign, AutoAlignVector
 from baselines.bound import upper_bound
 from baselines.files.trace import read_trace
 from baselines.registry import METHODS
@@ -12,19 +13,24 @@ from baselines.report.summary import summarize
 from baselines.runner.store import load_results
 from baselines.runner.sweep import sweep
 from baselines.scoring import Solution
+from baselines.solvers.survey import fit_site
 from baselines.solving import solve, solve_batch
 from pinch_env._support import moved
 
 if TYPE_CHECKING:
-    from baselines.report.plots import plot_cdf, plot_sweep
+    from baselines.report.plots import plot_cdf, plot_site, plot_sweep
 
 __all__ = [
     "METHODS",
     "Agent",
+    "AutoAlign",
+    "AutoAlignVector",
     "Solution",
     "as_agent",
+    "fit_site",
     "load_results",
     "plot_cdf",
+    "plot_site",
     "plot_sweep",
     "read_trace",
     "solve",
@@ -39,7 +45,7 @@ moved.add_old_names(__name__)
 
 def __getattr__(name: str) -> Any:
     # Matplotlib is loaded on demand, since it would be a third of each worker's start.
-    if name in ("plot_cdf", "plot_sweep"):
+    if name in ("plot_cdf", "plot_site", "plot_sweep"):
         return getattr(importlib.import_module("baselines.report.plots"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

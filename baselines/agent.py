@@ -9,12 +9,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from pinch_env._support.checks import Array, true_or_false
+from pinch_env._support.checks import Array, true_or_false, whole_number
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.under_test import UnderTestEnv
 
 _ARGUMENTS = {"state", "episode_start", "deterministic"}
 _MAX_STEPS_PER_SLOT = 10_000
+_MOST_PLACEMENTS = 2**53
 
 
 def is_predict(function: Any) -> bool:
@@ -71,6 +72,7 @@ class Agent:
         wrapper: `wrapper(env) -> env`: all that stood between the agent and `gym.make`.
         reset: `reset()` is called before each episode, to clear what `act` remembers.
         uses_search: Say True if it scores placements to choose one. Tables then mark it.
+        learned_from: In a site: from how many scored placements it has learnt. Tables show it.
 
     Example:
         >>> spread = Agent(lambda observation: np.array([-0.6, 0.0, 0.6]))
@@ -83,6 +85,7 @@ class Agent:
     wrapper: Callable[[gymnasium.Env], gymnasium.Env] | None = None
     reset: Callable[[], object] | None = None
     uses_search: bool = False
+    learned_from: int | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.act):
@@ -92,6 +95,9 @@ class Agent:
         if self.reset is not None and not callable(self.reset):
             raise ValueError(f"reset must be a function of no arguments, got {self.reset!r:.60}")
         true_or_false("uses_search", self.uses_search)
+        if self.learned_from is not None:
+            count = whole_number("learned_from", self.learned_from, 0, _MOST_PLACEMENTS)
+            object.__setattr__(self, "learned_from", count)
         if is_predict(self.act):
             object.__setattr__(self, "act", without_model(self.act))
 

@@ -15,7 +15,7 @@ from pinch_env.model.evaluation import other_realisations
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import limits_of
 
-BOUND, INFORMED = "bound", "informed"
+BOUND, INFORMED, SURVEY = "bound", "informed", "survey"
 FIXED_RULE = "align"  # the rule that a policy is compared with, also where both use pilots
 
 
@@ -78,6 +78,8 @@ class Method:
         compares_pilots: Whether, in a task with pilots, it keeps the best placement measured,
             which is a search too.
         informed: It is told the true channel, and so is a reference and no rival.
+        learns: It is given the scenario with its site, to learn that from an env.
+        learned_from: How many placements, scored in a site, it has learnt from; None if unknown.
         own: It runs a user's code, which may keep a state, and so gets no warm-up.
         chunk: How many drops make a sweep's unit of work.
         fingerprint: If it changes under the same name, so has the method.
@@ -90,6 +92,8 @@ class Method:
     uses_search: bool = False
     compares_pilots: Callable[[Scenario, Motion], bool] = _never
     informed: bool = False
+    learns: bool = False
+    learned_from: int | None = 0
     own: bool = False
     chunk: int = 100
     fingerprint: str = ""
@@ -98,6 +102,16 @@ class Method:
     def recipe(self) -> str:
         """The fingerprint, with whatever else was set that changes the results."""
         return self.fingerprint
+
+    def told(self, scenario: Scenario) -> Scenario:
+        """What the method is given of a scenario: as a rule, only the plan."""
+        if self.informed:
+            return scenario.as_built
+        return scenario if self.learns else scenario.plan
+
+    def accept(self, scenario: Scenario) -> None:
+        """Raises ValueError unless it handles the scenario."""
+        self.check(self.told(scenario))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -113,6 +127,7 @@ class PlacementMethod(Method):
             "equal" always shares equally.
         conventional: Its antennas are a fixed array, with no waveguide.
         refine: The local search runs after it.
+        opacity: Gives the map of blockage that it has learnt for a scenario, if it has one.
     """
 
     place: Callable[[Sequence[Problem]], list[Placement]]
@@ -122,6 +137,7 @@ class PlacementMethod(Method):
     shares: str = "scenario"
     conventional: bool = False
     refine: bool = False
+    opacity: Callable[[Scenario], Array | None] = _any
 
     @property
     def recipe(self) -> str:
@@ -168,6 +184,9 @@ class TrackingMethod(Method):
 class Bound(Method):
     name: str = BOUND
     built_in: str = BOUND
+
+    def told(self, scenario: Scenario) -> Scenario:
+        return scenario.as_built
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The built-in methods, and the text that selects one: NAME[:option=value...][+search]."""
+"""The built-in methods, and the text that selects one: NAME[:option=value...][+align][+search]."""
 
 import ast
 import dataclasses
@@ -15,17 +15,20 @@ from baselines.controllers.robust import agent as robust_agent
 from baselines.interface import (
     BOUND,
     INFORMED,
+    SURVEY,
     Bound,
     Method,
     OneByOne,
     PlacementMethod,
     TrackingMethod,
 )
-from baselines.solvers import align, grid, informed, pso, robust, sca, search
+from baselines.solvers import align, grid, informed, pso, robust, sca, search, survey
+from baselines.solvers.align.fine import ThenAligned
 from baselines.solvers.simple import above_devices, centred, conventional, random, uniform
+from pinch_env import Scenario
 from pinch_env._support.checks import field_names, known_keys, one_of
 
-SEARCH_SUFFIX = "+search"
+SEARCH_SUFFIX, ALIGN_SUFFIX = "+search", "+align"
 
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
 _FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
@@ -46,6 +49,7 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "align": (align, {"batched": True, "check": align.check, "prepare": align.setup_for}),
     "centred": (centred, _FIXED_ARRAY),
     INFORMED: (informed, _INFORMED | {"chunk": 10}),
+    SURVEY: (survey, {"uses_search": True, "learns": True, "check": survey.check}),
 }
 # Each controller is a placement method that runs in every slot, or a tuple of the function that
 # builds its agent, the class of its options, and its traits.
@@ -87,6 +91,7 @@ ABOUT = {
     "plan": "a search that looks ahead",
     "climb": "trial and error on the pilots",
     "locate": "infers positions from the pilots",
+    SURVEY: "maps the site from SNRs, and searches",
     INFORMED: "a search told the true channel",
     BOUND: "proven: no placement does better",
 }
@@ -99,50 +104,80 @@ def method_names(tracking: bool) -> tuple[str, ...]:
     return (*(CONTROLLERS if tracking else METHODS), BOUND)
 
 
+def split_suffixes(text: str) -> tuple[str, str]:
+    """The text before any suffixes, and those."""
+    name = text.removesuffix(SEARCH_SUFFIX).removesuffix(ALIGN_SUFFIX)
+    return name, text.removeprefix(name)
+
+
 def is_built_in(text: str) -> bool:
-    return text.removesuffix(SEARCH_SUFFIX).partition(":")[0] in (*METHODS, *CONTROLLERS, BOUND)
+    return split_suffixes(text)[0].partition(":")[0] in (*METHODS, *CONTROLLERS, BOUND)
 
 
 def built_in_name(text: str) -> str:
     """The text without its options; empty if it names no built-in method."""
-    name = text.removesuffix(SEARCH_SUFFIX).partition(":")[0]
-    return name + SEARCH_SUFFIX * text.endswith(SEARCH_SUFFIX) if is_built_in(text) else ""
+    name, suffixes = split_suffixes(text)
+    return name.partition(":")[0] + suffixes if is_built_in(text) else ""
 
 
-def with_search(method: Method) -> PlacementMethod:
+def with_suffixes(method: Method, suffixes: str) -> PlacementMethod:
+    """The method, followed by `align`'s fine passes, the local search, or both."""
     if not (isinstance(method, PlacementMethod) and method.only_places):
-        raise ValueError(f"{SEARCH_SUFFIX} cannot follow {method.name}")
-    name = method.name + SEARCH_SUFFIX
-    built_in = method.built_in and method.built_in + SEARCH_SUFFIX
-    return dataclasses.replace(method, name=name, built_in=built_in, refine=True, uses_search=True)
+        raise ValueError(f"{suffixes} cannot follow {method.name}")
+    built_in = method.built_in and method.built_in + suffixes
+    changes: dict[str, Any] = {"name": method.name + suffixes, "built_in": built_in}
+    if ALIGN_SUFFIX in suffixes:
+        changes |= {"place": ThenAligned(method.place), "design": None}
+        changes["check"] = functools.partial(_check_for_passes, method.check)
+        changes["fingerprint"] = method.fingerprint and method.fingerprint + ", aligned"
+    if SEARCH_SUFFIX in suffixes:
+        changes |= {"refine": True, "uses_search": True}
+    return dataclasses.replace(method, **changes)
+
+
+def _check_for_passes(check: Callable[[Scenario], object], scenario: Scenario) -> None:
+    check(scenario)
+    align.check(scenario)
 
 
 def find_method(text: str, **options: Any) -> PlacementMethod:
     if not isinstance(text, str):
         one_of("method", text, METHODS)
-    if text.endswith(SEARCH_SUFFIX):
-        return with_search(find_method(text.removesuffix(SEARCH_SUFFIX), **options))
+    plain, suffixes = split_suffixes(text)
+    if suffixes:
+        return with_suffixes(find_method(plain, **options), suffixes)
     name, *settings = text.split(":")
     one_of("method", name, METHODS)
     module, traits = _PLACEMENT[name]
     arguments = _options(name, getattr(module, "Options", None), settings, options)
     place = module.place_all if traits.get("batched") else OneByOne(module.place, arguments)
+    if traits.get("learns"):
+        traits = traits | module.learning_traits(*arguments)
     return PlacementMethod(name=text, built_in=name, place=place, **traits)
 
 
 def find_controller(text: str) -> TrackingMethod:
-    name, *settings = text.split(":")
+    suffix = ALIGN_SUFFIX * text.endswith(ALIGN_SUFFIX)
+    name, *settings = text.removesuffix(suffix).split(":")
+    if name == SURVEY:
+        raise ValueError(f"{SURVEY} is for the placement task, and cannot go with tracking")
     one_of("tracking method", name, CONTROLLERS)
     if not isinstance(entry := _TRACKING[name], str):
+        if suffix:
+            raise ValueError(f"{suffix} cannot follow the controller {name}")
         build, options_class, traits = entry
         arguments = _options(name, options_class, settings, {})
         return TrackingMethod(
             name=text, built_in=name, agent=functools.partial(build, *arguments), **traits
         )
-    method = find_method(":".join([entry, *settings]))
+    method = find_method(":".join([entry, *settings]) + suffix)
     agent = functools.partial(one_slot.each_slot, method)
     return TrackingMethod(
-        name=text, built_in=name, agent=agent, check=method.check, uses_search=method.uses_search
+        name=text,
+        built_in=name + suffix,
+        agent=agent,
+        check=method.check,
+        uses_search=method.uses_search,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from baselines.interface import Placement, PlacementMethod, Problem
 from baselines.solvers import search
 from baselines.solvers.lambert import lambert_shares
+from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.model.channel.papers_system import COHERENT, CONVENTIONAL
@@ -63,18 +64,24 @@ def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
     seed = realisation_seed(problem.seed)
     if devices is None:
         devices = problem.devices
-        if problem.scenario.position_error_std:
+        if (built := problem.scenario.as_built).position_error_std:
             rng = np.random.default_rng([problem.key, _ERROR_STREAM + (seed != problem.seed)])
-            devices = add_error(problem.scenario, rng, devices)
+            devices = add_error(built, rng, devices)
     return Truth.seeded(problem.scenario, devices[None], seed)
 
 
 def as_seen(method: PlacementMethod, problem: Problem, truth: Truth | None = None) -> Problem:
     """The problem as the method gets it. Only an informed method is given the truth."""
+    scenario = method.told(problem.scenario)
     if not method.informed:
-        return problem
+        return _with_scenario(problem, scenario)
     truth = truth or truth_of(problem)
-    return dataclasses.replace(problem, devices=truth.devices[0], truth=truth)
+    return dataclasses.replace(problem, scenario=scenario, devices=truth.devices[0], truth=truth)
+
+
+def _with_scenario(problem: Problem, scenario: Scenario) -> Problem:
+    same = scenario is problem.scenario  # a copy would hash the drop again
+    return problem if same else dataclasses.replace(problem, scenario=scenario)
 
 
 def finish(
@@ -84,9 +91,10 @@ def finish(
     positions = placement.positions
     if method.refine:
         with Stopwatch() as watch:
-            positions = search.refine(problem, positions).positions
+            planned = _with_scenario(problem, problem.scenario.plan)
+            positions = search.refine(planned, positions).positions
         seconds += watch.seconds
-    scenario = problem.scenario
+    scenario = problem.scenario.as_built
     if method.conventional and scenario.segmented:
         scenario = scenario.replace(segmented=False)
     if not is_feasible(scenario, positions):
@@ -106,7 +114,7 @@ def finish(
 def solve_problem(
     method: PlacementMethod, problem: Problem, true_devices: Array | None = None
 ) -> Solution:
-    method.check(problem.scenario)
+    method.accept(problem.scenario)
     truth = truth_of(problem, true_devices)
     [(placement, seconds)] = method.timed_placements([as_seen(method, problem, truth)])
     return finish(method, problem, placement, seconds, truth)

@@ -17,13 +17,15 @@ from pinch_env._support.repeatability import Numbers
 from pinch_env.model.geometry.drops import checked_devices, checked_drop
 from pinch_env.model.scenario import physics_of
 
+Chosen = str | TrainedPolicy | PlacementMethod
+
 _THREADED = ("search", "grid")  # compiled code that releases the interpreter lock
 
 
 def solve(
     scenario: Scenario,
     devices: ArrayLike,
-    method: str | TrainedPolicy = "sca",
+    method: Chosen = "sca",
     *,
     seed: int = 0,
     true_devices: ArrayLike | None = None,
@@ -34,8 +36,8 @@ def solve(
     Args:
         scenario: The room and the link.
         devices: (M, 2) the positions that the method sees, m.
-        method: One of `METHODS`, perhaps with options as in "search:effort=4"; or a policy from
-            `agents.policy.load`.
+        method: One of `METHODS`, perhaps with options as in "search:effort=4"; a policy from
+            `agents.policy.load`; or what `fit_site` returns.
         seed: Of the method's random numbers, and of whatever the scenario hides.
         true_devices: (M, 2) the positions at which the rates are computed, m. By default they are
             `devices`, moved by a seeded draw of the scenario's position error.
@@ -49,13 +51,13 @@ def solve(
     physics_of(scenario)
     problem = Problem(scenario, checked_drop(scenario, devices), seed_number(seed))
     truth = None if true_devices is None else checked_drop(scenario, true_devices, "true_devices")
-    return solve_problem(_chosen(method, options), problem, truth)
+    return solve_problem(placement_method(method, options), problem, truth)
 
 
 def solve_batch(
     scenario: Scenario,
     drops: ArrayLike,
-    method: str | TrainedPolicy = "search",
+    method: Chosen = "search",
     *,
     seed: int = 0,
     jobs: int = -1,
@@ -83,8 +85,8 @@ def solve_batch(
     array = checked_devices(scenario, drops, "drops")
     if array.ndim != 3:
         raise ValueError(f"drops must have shape (B, {scenario.num_devices}, 2), got {array.shape}")
-    chosen = _chosen(method, options)
-    chosen.check(scenario)
+    chosen = placement_method(method, options)
+    chosen.accept(scenario)
     problems = [Problem(scenario, drop, seed_number(seed)) for drop in array]
     workers = worker_count(jobs)
     if workers == 1 or len(problems) <= 1 or not isinstance(method, str):
@@ -101,7 +103,10 @@ def solve_batch(
     return [solution for chunk in chunks for solution in chunk]
 
 
-def _chosen(method: str | TrainedPolicy, options: dict[str, Any]) -> PlacementMethod:
+def placement_method(method: Chosen, options: dict[str, Any]) -> PlacementMethod:
+    if isinstance(method, PlacementMethod):
+        known_keys(f"option of {method.name}", options, [])
+        return method
     # the check of a Protocol is slow, so names are caught first
     if isinstance(method, str) or not isinstance(method, TrainedPolicy):
         return find_method(method, **options)

@@ -24,7 +24,7 @@ def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
     """A flag for each field of a dataclass. Flags that are not given stay out of the result."""
     group = parser.add_argument_group(title)
     for field in dataclasses.fields(cls):
-        if field.name == "fading":  # no flag can name a function
+        if field.name in ("fading", "site"):  # a function and a table, which no such flag can hold
             continue
         text = field.metadata["help"]
         options: dict[str, Any] = {"action": "store_true"}
@@ -105,6 +105,8 @@ def build_scenario(
     args: argparse.Namespace, fields: dict[str, Any], base: Scenario | None = None
 ) -> Scenario:
     base = standard_task(args.env)[0] if args.env else base
+    if base and base.site and isinstance(site := fields.get("site"), dict):
+        fields = fields | {"site": {**base.site, **site}}  # as a flag overrides one field alone
     try:
         return (base or Scenario()).replace(**fields)
     except ValueError as error:

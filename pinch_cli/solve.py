@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
     method = as_method(placement_method(args, name), None, False)
     assert isinstance(method, PlacementMethod)
     for drop in {len(drop.devices): drop for drop in drops}.values():
-        method.check(drop.scenario(scenario))
+        method.accept(drop.scenario(scenario))
     announce(args, drops)
     problems = [Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops]
     solutions = list(tqdm(solve_problems(method, problems), total=len(drops), unit="drop", delay=3))
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
         _save(records, args.out)
     if args.plot:
         save_figure(
-            _plot(scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS], args.seed),
+            _plot(method, scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS], args.seed),
             *_pictures(args.plot),
         )
 
@@ -123,10 +123,11 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
     table.insert(0, "device", table.index + 1)
     table["share"], table["rate"] = record["shares"], record["rates"]
     flag = "" if record["status"] == "ok" else f" [{record['status']}: {record['message']}]"
-    if hides_channel(scenario):
+    if hides_channel(scenario.as_built):
         flag += ", in one sampled channel"
     elif record["true_devices"] != record["devices"]:
         flag += ", at one sampled position error"
+    measure = scenario.as_built.objective.replace("-", " ")
     guides = np.reshape(record["positions"], (scenario.num_waveguides, -1))
     lines = [
         # The phase turns within millimetres, so positions need micrometres.
@@ -135,7 +136,7 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
         for number, positions in enumerate(guides, 1)
     ]
     return (
-        f"drop {record['drop']}: {scenario.objective.replace('-', ' ')} {record['value']:.4f} "
+        f"drop {record['drop']}: {measure} {record['value']:.4f} "
         f"bit/s/Hz by {record['method']}{flag}\n"
         + "".join(lines)
         + table.to_string(index=False, float_format="{:.4f}".format)
@@ -150,14 +151,19 @@ def _save(records: list[dict[str, Any]], path: Path) -> None:
 
 
 def _plot(
-    scenario: Scenario, drops: list[GivenDrop], solutions: list[Solution], seed: int
+    method: PlacementMethod,
+    scenario: Scenario,
+    drops: list[GivenDrop],
+    solutions: list[Solution],
+    seed: int,
 ) -> Figure:
     figure = PortableFigure(figsize=(8, 3.6 * len(drops)), layout="constrained")
     panels = figure.subplots(len(drops), squeeze=False).ravel()
     for axes, drop, solution in zip(panels, drops, solutions, strict=True):
         room = drop.scenario(scenario)
         truth = Truth.seeded(room, solution.devices[None], seed)
-        draw_room(axes, room, truth, drop.devices, solution.positions, solution.rates)
+        opacity = method.opacity(method.told(room))
+        draw_room(axes, room, truth, drop.devices, solution.positions, solution.rates, opacity)
         title = f"drop {literal(drop.label)}: {axes.get_title('left')}"
         axes.set_title(title, loc="left", fontsize=11)
     return figure

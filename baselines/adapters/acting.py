@@ -76,13 +76,13 @@ def _placer(name: str, task: Task, seed: int) -> Agent:
     method = find_method(name)
     if not method.only_places:
         raise ValueError(f"{name} cannot act in the env: it needs more than a placement's action")
-    method.check(task.scenario)
+    method.accept(task.given)
     # float32 can round a reported position into a pillar
     open_floor = task.scenario.replace(pillars=())
 
     def act(observation: Array) -> Array:
         devices = checked_drop(open_floor, task.view(observation[None]).devices[0])
-        positions = solve_problem(method, Problem(task.scenario, devices, seed)).positions
+        positions = solve_problem(method, Problem(method.told(task.given), devices, seed)).positions
         return task.actions_for(observation[None], positions[None])[0]
 
     return Agent(act)

@@ -82,7 +82,7 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
 
 def from_agent(agent: Agent, tracking: bool) -> Method:
     traits = _traits("agent", agent.act, agent.wrapper, agent.reset)
-    traits["uses_search"] = bool(agent.uses_search)
+    traits |= {"uses_search": bool(agent.uses_search), "learned_from": agent.learned_from}
     if tracking:
         traits["compares_pilots"] = functools.partial(_has_measured_passes, agent)
         return TrackingMethod(agent=lambda scenario, motion, seed: agent, **traits)
@@ -110,7 +110,7 @@ def _from_function(function: Callable[..., Any], tracking: bool) -> Method:
 
 
 def _traits(name: str, *functions: Any) -> dict[str, Any]:
-    return {"name": name, "own": True, "fingerprint": fingerprint(*functions)}
+    return {"name": name, "own": True, "learned_from": None, "fingerprint": fingerprint(*functions)}
 
 
 def _wants_scenario(function: Callable[..., Any]) -> bool:

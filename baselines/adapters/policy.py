@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.interface import Placement, PlacementMethod, Problem
 from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
 from pinch_env._support.spelling import spell_tracking
 
 _BATCH = 500
@@ -23,6 +24,11 @@ class TrainedPolicy(Protocol):
 
     def _digest(self) -> str: ...
 
+    def _opacity(self, scenario: Scenario) -> Array | None: ...
+
+    @property
+    def _learned_from(self) -> int: ...
+
 
 def from_policy(policy: TrainedPolicy) -> PlacementMethod:
     if policy.motion is not None:
@@ -31,6 +37,8 @@ def from_policy(policy: TrainedPolicy) -> PlacementMethod:
         name=policy.name,
         check=policy.transfer,
         fingerprint=policy._digest(),
+        learned_from=policy._learned_from,
+        opacity=policy._opacity,
         place=_Placer(policy),
         batched=True,
         chunk=_BATCH,
@@ -49,4 +57,4 @@ class _Placer:
         if bound is None or bound.scenario != scenario:
             bound = self._bound = self._policy.transfer(scenario)
         drops = np.array([problem.devices for problem in problems])
-        return [Placement(positions) for positions in bound.place(drops)]
+        return [Placement(positions) for positions in bound._place_all(drops)]

@@ -57,6 +57,7 @@ def general_bound(scenario: Scenario, devices: Array) -> float:
 
 
 def check(scenario: Scenario) -> None:
+    scenario = scenario.as_built
     if unproven := fields_beyond(scenario, _PROVEN_FIELDS):
         advice = ", which can take a drop past it" * (unproven[0] in HIDING_FIELDS)
         raise ValueError(f"no bound is proven with {unproven[0]}{advice}")
@@ -71,7 +72,8 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
     docs/bound.md has the proof for each access rule, and says where it is tight.
 
     Args:
-        scenario: The room and the link. Rician and own fading, and own access rules, are refused.
+        scenario: The room as built and the link. Rician and own fading, and own access rules, are
+            refused.
         devices: (M, 2) true positions, m.
 
     Returns:
@@ -82,6 +84,7 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
         4.9
     """
     physics_of(scenario)
+    scenario = scenario.as_built
     drop = checked_drop(scenario, devices)
     check(scenario)
     if scenario.antenna_error_std:  # antenna error can put an antenna off the step

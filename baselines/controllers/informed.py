@@ -51,7 +51,7 @@ class _Greedy:
 
     def __init__(self, options: search.Options, task: TrackingTask, seed: int) -> None:
         self._options, self._task, self._seed = options, task, seed
-        self._scenario, self._motion = task.scenario, task.motion
+        self._scenario, self._motion = task.as_built, task.motion
         self._slots_left = self._motion.episode_slots + 1
         self._settled_for: Array | None = None  # the devices for which no move gains
 

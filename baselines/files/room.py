@@ -47,7 +47,7 @@ def check_room(
         unit = "m" if coordinates.unit in (None, 1) else f"in units of {coordinates.unit:g} m"
         advice = _advice(room, points, coordinates, schema)
         raise ValueError(f"{place(index)}: {cause} {unit}; {advice}")
-    if room.pillars and (covered := inside(layout_of(room).pillars, points)).any():
+    if (covered := inside(layout_of(room.as_built).pillars, points)).any():
         index = int(covered.argmax())
         position = ", ".join(f"{value:g}" for value in coordinates.to_file(points[index]))
         raise ValueError(f"{place(index)}: the position ({position}) is inside a pillar")

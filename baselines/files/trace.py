@@ -78,7 +78,7 @@ class Trace:
                 ]
             )
             walks = np.ascontiguousarray(walks.swapaxes(1, 2))
-            if inside(layout_of(scenario).pillars, walks).any():
+            if inside(layout_of(scenario.as_built).pillars, walks).any():
                 raise ValueError("a person walks through a pillar between two samples")
         return walks
 

@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from baselines.interface import BOUND, FIXED_RULE, INFORMED
-from baselines.registry import ABOUT, SEARCH_SUFFIX
+from baselines.interface import BOUND, FIXED_RULE, INFORMED, SURVEY
+from baselines.registry import ABOUT, ALIGN_SUFFIX, SEARCH_SUFFIX
 from baselines.report.notes import FIXED_ARRAYS
 from baselines.report.summary import paired
 from baselines.report.text import format_summary
@@ -24,7 +24,7 @@ def main_methods(summary: pd.DataFrame, named: Collection[str]) -> list[str]:
     """The labels that a first look needs: those `named`, or the best policy, and their rivals."""
     rule = summary.loc[summary["built_in"] == FIXED_RULE, "mean"].max()
     better_array = summary["built_in"].isin(FIXED_ARRAYS) & (summary["mean"] > rule)
-    always = summary[summary["built_in"].isin([FIXED_RULE, *_NO_RIVALS]) | better_array]
+    always = summary[summary["built_in"].isin([FIXED_RULE, SURVEY, *_NO_RIVALS]) | better_array]
     policies = summary[(summary["built_in"] == "") & ~summary["method"].str.endswith(SEARCH_SUFFIX)]
     chosen = named or [*policies["method"][:1], *_best_first(policies)["method"][:1]]
     return [*chosen, *_rivals(summary), *always["method"]]
@@ -55,6 +55,8 @@ def _best_first(summary: pd.DataFrame) -> pd.DataFrame:
 def _about(built_in: str, label: str) -> str:
     if (built_in or label).endswith(SEARCH_SUFFIX):
         return "a local search from " + (built_in.removesuffix(SEARCH_SUFFIX) or "a policy")
+    if (built_in or label).endswith(ALIGN_SUFFIX):
+        return "fine passes from " + (built_in.removesuffix(ALIGN_SUFFIX) or "a policy")
     return ABOUT[built_in] if built_in else "a trained policy"
 
 

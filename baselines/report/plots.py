@@ -1,4 +1,4 @@
-"""Figures of a sweep's table."""
+"""Figures of a sweep's table, and of a site."""
 
 import functools
 import textwrap
@@ -31,8 +31,12 @@ from baselines.report.summary import (
     swept_fields,
 )
 from baselines.report.ticks import log_scale, tidy_numbers
+from baselines.solving import Chosen, placement_method
+from pinch_env import Scenario
 from pinch_env._support.checks import one_of
 from pinch_env._support.figures import PortableFigure
+from pinch_env.envs.rendering import draw_floor
+from pinch_env.model.scenario import physics_of
 
 MAX_CDF_PANELS = 24
 _PANELS_IN_A_ROW = 3
@@ -95,6 +99,31 @@ def plot_cdf(table: pd.DataFrame) -> Figure:
             "pass the rows of fewer"
         )
     return _in_panels(table, fields, _draw_distributions)
+
+
+def plot_site(scenario: Scenario, learner: Chosen | None = None) -> Figure:
+    """Draws the floor with its pillars as built, and the map of blockage that a learner has made.
+
+    The shade of a point is the learnt chance that one metre of a path through it is blocked.
+
+    Args:
+        scenario: The room, with any site.
+        learner: "survey", what `fit_site` returns, or a policy with the network `map`.
+
+    Example:
+        >>> scenario = gymnasium.make("PinchingSite-v0").scenario
+        >>> plot_site(scenario, "survey:steps=100").savefig("site.pdf")
+    """
+    physics_of(scenario)
+    opacity = None
+    if learner is not None:
+        (method := placement_method(learner, {})).accept(scenario)
+        if (opacity := method.opacity(method.told(scenario))) is None:
+            raise ValueError(f"{method.name} has learnt no map of the floor")
+    figure = PortableFigure(figsize=(8, 3.4), layout="constrained")
+    draw_floor(axes := figure.subplots(), scenario, opacity)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, ncols=4)
+    return figure
 
 
 def _in_panels(

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from baselines.interface import BOUND, is_informed
 from pinch_env._support.checks import Array
+from pinch_env.model.site import PREFIX
 
 _LOOKS = {
     "sca": ("#0072b2", "o"),
@@ -26,9 +27,10 @@ _LOOKS = {
     "above-devices": ("#cc79a7", "<"),
     "uniform": ("#a6b400", ">"),
     "random": ("#777777", "d"),
+    "survey": ("#009e73", "D"),
     "climb": ("#8c564b", "X"),
     "locate": ("#009e73", "D"),
-    **dict.fromkeys(("downlink", "fading", "pilots"), ("#e7003a", "*")),
+    **dict.fromkeys(("downlink", "fading", "pilots", "site"), ("#e7003a", "*")),
     "mimo": ("#3aa52a", "s"),
     "plan": ("#00a8a0", "p"),
     "search-cost": ("#b79fd4", "H"),
@@ -125,6 +127,8 @@ def marked_for_search(method: str, uses_search: bool) -> str:
 
 
 def field_label(field: str) -> str:
+    if field.startswith(PREFIX):
+        return field_label(field.removeprefix(PREFIX)) + ", as built"
     return FIELD_LABELS.get(field, field.replace("_", " "))
 
 

@@ -96,6 +96,8 @@ def summarize(
             row["note"] = note_on_runs(rates[method]) or note_on(
                 method, built_in, functools.partial(_loses, rates, method)
             )
+            if "learned_from" in rows:  # the most that any one run has used
+                row["learned_from"] = rows["learned_from"].max(skipna=False)
             summary.append(row | {"built_in": built_in[method]})
     return pd.DataFrame(summary)
 

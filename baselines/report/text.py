@@ -33,6 +33,8 @@ def format_summary(
     shown.loc[informed, "search"] = "knows channel"
     if several_runs := summary["runs"].gt(1).any():
         shown["runs"] = summary["runs"]
+    if "learned_from" in summary:
+        shown["learned from"] = [_number(count, ".0f") for count in summary["learned_from"]]
     heading = f"mean {measure}" if measure in shown else measure  # `objective` is a field too
     shown[heading] = interval("mean", rate_spec)
     if not brief:
@@ -64,6 +66,8 @@ def format_summary(
         note += "\nms: to place one drop alone" + ", and for each drop of a batch" * (not brief)
     if several_runs:
         note += "\nruns: training seeds; intervals cover both these and the drops"
+    if "learned_from" in summary:
+        note += "\nlearned from: placements that were scored in a site for the method to learn"
     if informed.any():
         note += "\nknows channel: a reference that is told the true channel, and no rival"
     if "failed" in shown:

@@ -29,7 +29,7 @@ def episode_steps(
 
     def players() -> list[tuple[Agent, TrackingEnv]]:
         build = method.agent if isinstance(method, TrackingMethod) else stay_put
-        built: Any = build(scenario, motion, problem.seed)
+        built: Any = build(method.told(scenario), motion, problem.seed)
         if not method.informed:
             return [(built, make())]
         return [(strategy((env := make()).task), env) for strategy in built]
@@ -58,5 +58,5 @@ def run_episode(
         with Stopwatch() as watch:
             value = float(np.mean([upper_bound(scenario, step["devices"]) for step in steps]))
         seconds += watch.seconds
-        min_rate = value if scenario.objective == "min-rate" else None
+        min_rate = value if scenario.as_built.objective == "min-rate" else None
     return min_rate, value, seconds / len(steps)

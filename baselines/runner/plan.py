@@ -19,13 +19,20 @@ from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
 from pinch_env.model import own_code
 from pinch_env.model.geometry.drops import checked_devices
-from pinch_env.model.stored import require_code, to_stored
+from pinch_env.model.scenario import with_fields
+from pinch_env.model.site import PREFIX
+from pinch_env.model.stored import own_functions, require_code, stored_value, to_stored
 
 MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point
 
 
 Axis = Sequence[Any] | Mapping[Any, Any]  # a swept field's values, or those by the user's names
+
+
+def plain_field(swept: str) -> str:
+    """The scenario field behind a swept one: height for site.height too."""
+    return swept.removeprefix(PREFIX) if isinstance(swept, str) else swept
 
 
 def values_of(axis: Axis) -> list[Any]:
@@ -83,7 +90,7 @@ class Plan:
     runs: Mapping[str, Sequence[str]]  # the methods that are training runs of one label
 
     def __post_init__(self) -> None:
-        known_keys("scenario field", self.over, field_names(Scenario))
+        known_keys("scenario field", map(plain_field, self.over), field_names(Scenario))
         lists = {"methods": [method.name for method in self.methods], "seeds": self.seeds}
         for name, values in (lists | self._shown_axes).items():
             if not len(values):
@@ -103,7 +110,7 @@ class Plan:
             require_code(scenario)
             make_task(scenario, self.motion)
             for method in self.methods:
-                method.check(scenario)
+                method.accept(scenario)
 
     @property
     def rows(self) -> int:
@@ -125,7 +132,7 @@ class Plan:
 
     @functools.cached_property
     def scenarios(self) -> tuple[Scenario, ...]:
-        return tuple(self.scenario.replace(**point) for point in self.points())
+        return tuple(with_fields(self.scenario, point) for point in self.points())
 
     @functools.cached_property
     def groups(self) -> list[Group]:
@@ -157,11 +164,13 @@ class Plan:
             digest.update(repr((drop.label, drop.devices.tolist(), drop.tx_power_dbm)).encode())
             digest.update(b"" if drop.walk is None else drop.walk.tobytes())
         own_rules = self._own_functions()
+        in_site = any(scenario.site for scenario in self.scenarios)
         rules = f", under {fingerprint(*own_rules)}" if own_rules else ""
         # the manifest shows only a value's name, so the value goes into the fingerprint
         for axis in self.over.values():
             if isinstance(axis, Mapping):
-                rules += f", as {[value for value in axis.values() if not callable(value)]}"
+                named = [stored_value(value) for value in axis.values() if not callable(value)]
+                rules += f", as {named}"
         return {
             "scenario": to_stored(self.scenario.to_dict()),
             "motion": self.motion and dataclasses.asdict(self.motion),
@@ -170,6 +179,7 @@ class Plan:
             "runs": self.runs,
             "uses_search": [method.name for method in self.methods if self._searches(method)],
             "built_in": {m.name: m.built_in for m in self.methods if m.built_in},
+            "learned_from": {m.name: m.learned_from for m in self.methods} if in_site else None,
             "method_fingerprints": [method.recipe + rules for method in self.methods],
             "seeds": list(self.seeds),
             "drops": self.count,
@@ -180,11 +190,12 @@ class Plan:
     def _searches(self, method: Method) -> bool:
         if method.uses_search or not (self.motion and self.motion.pilots):
             return method.uses_search
-        return any(method.compares_pilots(scenario, self.motion) for scenario in self.scenarios)
+        return any(method.compares_pilots(method.told(s), self.motion) for s in self.scenarios)
 
     def _own_functions(self) -> list[Any]:
         given = (self.over.get(name, [getattr(self.scenario, name)]) for name in own_code.FIELDS)
-        return list(filter(callable, itertools.chain(*map(values_of, given))))
+        in_sites = {id(f): f for s in self.scenarios if s.site for f in own_functions(s.as_built)}
+        return [*filter(callable, itertools.chain(*map(values_of, given))), *in_sites.values()]
 
     @property
     def _shown_axes(self) -> dict[str, list[Any]]:
@@ -197,7 +208,9 @@ class Plan:
     def _check_given(self, given: Sequence[GivenDrop]) -> None:
         if "num_devices" in self.over:
             raise ValueError("cannot sweep num_devices: the given drops set it")
-        if "tx_power_dbm" in self.over and any(drop.tx_power_dbm for drop in given):
+        if "tx_power_dbm" in map(plain_field, self.over) and any(
+            drop.tx_power_dbm for drop in given
+        ):
             raise ValueError("cannot sweep tx_power_dbm: the given drops set it")
         by_size: dict[int, list[GivenDrop]] = {}
         for drop in given:

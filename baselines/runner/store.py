@@ -36,7 +36,7 @@ _REVIEWED: tuple[str, ...] = (
     "uses_search",
     "runs",
 )
-_REVIEWED += ("built_in",)
+_REVIEWED += ("built_in", "learned_from")
 _DERIVED = (
     "results.csv",
     "results.mat",
@@ -238,6 +238,8 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
     built_in = _built_in_names(manifest)
     table["built_in"] = rows["method"].map(lambda name: built_in.get(name, "")).astype(str)
+    if counts := manifest.get("learned_from"):  # only in a site
+        table["learned_from"] = rows["method"].map(counts).astype(float)
     return table.astype(
         {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float, "run": int}
     )

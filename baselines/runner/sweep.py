@@ -23,7 +23,7 @@ from baselines.files.given import GivenDrop
 from baselines.files.trace import Trace, TraceLike, as_trace
 from baselines.runner import store
 from baselines.runner.executors import Executor
-from baselines.runner.plan import MAX_POINTS, Axis, Block, Plan
+from baselines.runner.plan import MAX_POINTS, Axis, Block, Plan, plain_field
 from baselines.runner.resuming import still_valid
 from baselines.runner.work import Row
 from baselines.runner.workers import worker_count
@@ -60,8 +60,9 @@ def sweep(
             (W·N,) in metres; or a dict of these by label. A list under a label holds the training
             runs of one method. A function that names `scenario` gets the swept scenario. Default:
             `sca` and `search`, with `align` for `sca` if that refuses any point.
-        over: Scenario fields and their values. `access` and `fading` also take a dict of values by
-            the names or numbers that the table is to show.
+        over: Scenario fields and their values. `site.height` and the like change the site alone.
+            `access`, `fading` and `site` also take a dict of values, by the names or numbers that
+            the table is to show.
         drops: The number of test drops for each seed (default: 100); or drops (B, M, 2) in metres;
             or a file of them.
         seeds: Each gives its own drops, hidden draws and solver randomness.
@@ -99,6 +100,11 @@ def make_plan(
     """Checks the arguments of `sweep`. The methods `beside` join the given or the default ones."""
     scenario = resolve_scenario(scenario, {})
     values = swept_values(over)
+    for field in values.keys() & (scenario.site or {}).keys():
+        note = (
+            f"Note: the site sets {field}, so only the plan's is swept; site.{field} is the other."
+        )
+        print(note, file=sys.stderr)
     if trace is not None:
         drops = _recorded(as_trace(trace, motion), scenario, motion, drops)
     drops = 100 if drops is None else drops
@@ -179,10 +185,12 @@ def swept_values(over: Mapping[str, Iterable[Any]] | None) -> dict[str, Axis]:
 
 def _axis(field: str, listed: Any) -> Axis:
     values = _values(field, listed, MAX_POINTS)
-    if not isinstance(listed, Mapping):
-        return values
-    if field not in own_code.FIELDS:
-        raise ValueError(f"{field} needs a list of values: only access and fading take a dict")
+    if not isinstance(listed, Mapping):  # a table cannot show a whole site, so it numbers them
+        return dict(enumerate(values)) if field == "site" else values
+    if plain_field(field) not in (*own_code.FIELDS, "site"):
+        raise ValueError(
+            f"{field} needs a list of values: only access, fading and site take a dict"
+        )
     for name in values:
         if not (isinstance(name, str) or (isinstance(name, numbers.Real) and math.isfinite(name))):
             raise ValueError(f"the names of {field} must be text or numbers, got {name!r:.40}")
@@ -204,6 +212,8 @@ def _plain(name: str, value: Any, depth: int = 0) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple | range) and depth < 2:
         return tuple(_plain(name, part, depth + 1) for part in value)
+    if name == "site" and isinstance(value, Mapping):
+        return {field: _plain(field, part) for field, part in value.items()}
     if not (value is None or isinstance(value, numbers.Real | str) or callable(value)):
         raise ValueError(f"{name} cannot take the value {value!r:.40}")
     return value

@@ -70,7 +70,7 @@ def replay(group: Group, unit: Unit) -> Numbers:
     A user's code runs at both ends of the sweep and in between, since it may act otherwise there.
     """
     scenarios = group.scenarios
-    rules = {(rule_of(s), *map(id, own_functions(s))): s for s in scenarios}
+    rules = {(rule_of(s.as_built), *map(id, own_functions(s))): s for s in scenarios}
     tried = list(rules.values())
     if group.methods[0].own or any(map(own_functions, tried)):
         tried += scenarios[: -1 : -(-len(scenarios) // _REPLAYED_POINTS)]
@@ -142,7 +142,8 @@ class _Placements:
 
     @staticmethod
     def _key(method: PlacementMethod, problem: Problem) -> Any:
-        return method.design(problem.scenario) if method.design else problem.scenario, problem.key
+        told = method.told(problem.scenario)
+        return method.design(told) if method.design else problem.scenario, problem.key
 
 
 def _solve(
@@ -154,7 +155,7 @@ def _solve(
     if not method.batched:
         alone = found.seconds
     elif time_alone:
-        [(_, placing_alone)] = method.timed_placements([problem])
+        [(_, placing_alone)] = method.timed_placements([as_seen(method, problem)])
         alone = placing_alone + (found.seconds - placing)  # with any search that follows
     positions = found.positions.tolist()
     return Outcome(
@@ -165,7 +166,7 @@ def _solve(
 def _bound(problem: Problem) -> Outcome:
     with Stopwatch() as watch:
         value = upper_bound(problem.scenario, truth_of(problem).devices[0])
-    min_rate = value if problem.scenario.objective == "min-rate" else None
+    min_rate = value if problem.scenario.as_built.objective == "min-rate" else None
     return Outcome(min_rate, watch.seconds, "ok", "", [], value, watch.seconds)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
-from pinch_env.model.channel.matrix import channel_matrix
+from pinch_env.model.channel.matrix import separate_paths
 from pinch_env.model.geometry.placement import by_waveguide, within
 from pinch_env.model.scenario import layout_of, physics_of
 
@@ -35,7 +35,9 @@ class OnStep:
             others = np.delete(by_waveguide(scenario, x)[:, guide], own, axis=1)
             points = x[:, n, None] + step * np.arange(-half, half + 1)
             points = np.clip(points, view.lower[:, n, None], view.upper[:, n, None])
-            paths = _paths(scenario, view.devices, guide, np.hstack([points, others]))
+            paths = separate_paths(
+                physics, layout_of(scenario), guide, view.devices, np.hstack([points, others])
+            )
             paths, rest = paths[:, : points.shape[1]], paths[:, points.shape[1] :].sum(axis=1)
             in_phase = (paths * np.exp(-1j * np.angle(rest))[:, None]).real
             scores = (in_phase * (least / (abs(rest) + least) ** 2)[:, None]).sum(axis=2)
@@ -44,10 +46,3 @@ class OnStep:
             )
             x[:, n] = points[rows, np.where(too_near.any(axis=2), -np.inf, scores).argmax(axis=1)]
         return within(scenario, x, view.lower, view.upper)
-
-
-def _paths(scenario: Scenario, devices: Array, guide: int, points: Array) -> Array:
-    """(B, K, M): each of the points (B, K) counts as a waveguide, so that no paths are summed."""
-    layout = layout_of(scenario)
-    apart = layout._replace(guide_y=np.full(points.shape[1], layout.guide_y[guide]))
-    return channel_matrix(physics_of(scenario), apart, devices, points)[0]

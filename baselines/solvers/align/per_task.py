@@ -31,7 +31,8 @@ def _key(scenario: Scenario) -> _Key:
     """A user's function may be unhashable, or read a changing value, so its rates are the key."""
     if not own_functions(scenario):
         return _Key((scenario,), scenario)
-    fields = [id(value) if callable(value) else value for value in scenario.to_dict().values()]
+    values = (*scenario.plan.to_dict().values(), *scenario.as_built.to_dict().values())
+    fields = [id(value) if callable(value) else value for value in values]
     drops = sample_drops(scenario, _PROBED_DROPS, 0, "validation")
     rates = Truth.seeded(scenario, drops, 0).score(scenario, above_devices(scenario, drops)).rates
     return _Key((*fields, rates.tobytes()), scenario)
@@ -54,7 +55,7 @@ def is_tuned(scenario: Scenario, motion: Motion | None) -> bool:
 
 @functools.cache
 def _registered_tasks() -> list[tuple[Scenario, Motion | None]]:
-    return list(map(standard_task, standard_ids()))
+    return [(scenario.plan, motion) for scenario, motion in map(standard_task, standard_ids())]
 
 
 def validation_drops(scenario: Scenario) -> Array:

@@ -37,13 +37,19 @@ _STEP_REACHES = 0.1, 0.3, 1.0  # heights
 _WIDEST_GAP = 1 / 8  # heights
 # Each set-up has a gap between antennas at the start, in wavelengths, and fine passes that fit it.
 _WIDE = 16.0, Passes(0, (32, 32, 32, 16, 16, 8, 4, 2, 0.3), 513, features="wave")
-_NARROW = 3.0, Passes(0, (3, 3, 2, 2, 1, 1, 0.5, 0.3), 129, features="wave")
+NARROW = 3.0, Passes(0, (3, 3, 2, 2, 1, 1, 0.5, 0.3), 129, features="wave")
 # Where devices outnumber antennas, few points suit all phases. That takes more passes, and damping.
 _LONG = 32.0, Passes(0, (32,) * 8 + (16, 16, 8, 4, 2, 1, 0.5, 0.3), 513, features="wave")
 _DAMPED_WEIGHTS, _DAMPED_STEEPEST = (
     {"incoherence_weight": -1.0, "gradient_weight": 1.3, "relaxation_growth": 0.0},
     1.5,
 )
+
+
+def spread_for_passes(scenario: Scenario, start: Array, wavelengths: float) -> Array:
+    """Moves close antennas apart, in place, so that they have clearance to move."""
+    gap = min(wavelengths * scenario.wavelength, _WIDEST_GAP * scenario.height)
+    return spread_out(scenario, start, gap)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,8 +63,7 @@ class ByPowerMean:
 
     def __call__(self, scenario: Scenario, view: View) -> Array:
         start = within(scenario, self.mean.start(scenario, view.devices), view.lower, view.upper)
-        gap = min(self.gap * scenario.wavelength, _WIDEST_GAP * scenario.height)
-        return self.refined(scenario, view, spread_out(scenario, start, gap))
+        return self.refined(scenario, view, spread_for_passes(scenario, start, self.gap))
 
     def refined(self, scenario: Scenario, view: View, start: Array, penalty: float = 0) -> Array:
         """Fine passes from `start`, which heed each device's own SNR and no interference."""
@@ -132,7 +137,7 @@ def _best_setup(scenario: Scenario) -> Setup:
 
     setups: list[Setup] = [aligned, _above_devices, _at_far_end]
     mean = power_mean_for(scenario)
-    setups += [ByPowerMean(mean, *passes) for passes in (_WIDE, _NARROW)]
+    setups += [ByPowerMean(mean, *passes) for passes in (_WIDE, NARROW)]
     if callable(scenario.access) and scenario.num_devices > 1:
         setups += [ByPowerMean(against, *_WIDE) for against in _against_each(scenario, mean)]
     if scenario.num_devices > scenario.num_antennas:

@@ -1,0 +1,50 @@
+"""The fine passes of `align` by themselves, after a rough placement: `+align` and `AutoAlign`."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from baselines.interface import Placement, Problem
+from baselines.solvers.align.passes import make_passes
+from baselines.solvers.align.per_task import remembered
+from baselines.solvers.align.setups import NARROW, spread_for_passes
+from baselines.solvers.align.tuning import Weights, weights_for
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.view import View
+from pinch_env.model.geometry.placement import within
+from pinch_env.wrappers.wave.pass_state import WavePassState
+
+
+def fine_passes(scenario: Scenario, view: View, rough: Array) -> Array:
+    """Placements (B, W·N) near the `rough` ones, with phases aligned on the plan.
+
+    The passes are short, since longer ones would cross the edges of shadows that the plan lacks.
+    """
+    gap, passes = NARROW
+    state = WavePassState(scenario, passes, view)
+    start = within(scenario, rough, view.lower, view.upper)
+    state.move_to(spread_for_passes(scenario, start, gap))
+    return make_passes(state, _weights(scenario), 0.0)
+
+
+@remembered
+def _weights(scenario: Scenario) -> Weights:
+    # those for position error were tuned for clusters, which a rough placement need not be
+    return weights_for(scenario.replace(position_error_std=0.0))
+
+
+@dataclasses.dataclass(frozen=True)
+class ThenAligned:
+    """A method's `place`, followed by the fine passes."""
+
+    place: Callable[[Sequence[Problem]], list[Placement]]
+
+    def __call__(self, problems: Sequence[Problem]) -> list[Placement]:
+        found = self.place(problems)
+        lower, upper = np.swapaxes([problem.limits for problem in problems], 0, 1)
+        view = View(np.array([problem.devices for problem in problems]), lower, upper)
+        rough = np.array([placement.positions for placement in found])
+        aligned = fine_passes(problems[0].scenario.plan, view, rough)
+        return [old._replace(positions=new) for old, new in zip(found, aligned, strict=True)]
