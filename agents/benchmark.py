@@ -11,10 +11,12 @@ from agents.policy import check_serves
 from agents.runs.folder import find_run, read_config, shipped_names
 from baselines.adapters.own import as_method
 from baselines.registry import (
+    ALIGN_SUFFIX,
     BOUND,
     CONTROLLERS,
     INFORMED,
     SEARCH_SUFFIX,
+    SURVEY,
     find_controller,
     is_built_in,
 )
@@ -27,6 +29,7 @@ from pinch_env.model.scenario import (
     hides_anything,
     hides_channel,
     resolve_scenario,
+    with_fields,
 )
 
 __all__ = ["benchmark"]
@@ -64,13 +67,13 @@ def benchmark(
     scenario, (planning, running) = resolve_scenario(scenario, {}), split_options(options)
     if methods is None:
         planning["over"] = swept_values(planning.get("over"))
-        points = [scenario.replace(**point) for point in points_of(planning["over"])]
+        points = [with_fields(scenario, point) for point in points_of(planning["over"])]
         methods = standard_methods(points, motion, fitting_policies(points, motion))
     return run_plan(plan_with_policies(scenario, methods, motion, **planning), **running)
 
 
 def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[str]:
-    """The shipped policies that were made for all these scenarios; `any` comes first."""
+    """The shipped policies that were made for all these scenarios. A site's own comes first."""
 
     configs = {name: read_config(find_run(name)) for name in shipped_names()}
 
@@ -80,7 +83,9 @@ def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[s
             return False
         if config.motion and motion and config.motion.pilots > motion.pilots:
             return False
-        if not _shares_specialities(config.scenario, scenario):
+        if config.scenario.site and config.scenario.as_built.pillars != scenario.as_built.pillars:
+            return False  # it has learnt other obstacles
+        if not _shares_specialities(config.scenario.plan, scenario.plan):
             return False
         try:
             check_serves(name, config, scenario)
@@ -88,7 +93,8 @@ def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[s
             return False
         return True
 
-    return [name for name in configs if all(fits(name, s) for s in scenarios)]
+    fitting = [name for name in configs if all(fits(name, s) for s in scenarios)]
+    return sorted(fitting, key=lambda name: configs[name].scenario.site is None)
 
 
 def _shares_specialities(trained: Scenario, scenario: Scenario) -> bool:
@@ -109,10 +115,11 @@ def standard_methods(
     scenarios: list[Scenario], motion: Motion | None, policies: list[str]
 ) -> list[str]:
     """The standard table, less the methods that refuse a scenario, which it names."""
-    tracking = motion is not None
+    tracking, in_site = motion is not None, any(scenario.site for scenario in scenarios)
     if motion is not None:
         rivals = [method for method in map(find_controller, CONTROLLERS) if not method.informed]
         names = policies + [c.name for c in rivals if motion.pilots or not c.for_pilots]
+        names += ["follow-devices" + ALIGN_SUFFIX] * in_site
     else:
         names = [
             *policies,
@@ -127,13 +134,14 @@ def standard_methods(
         ]
         names += [n + SEARCH_SUFFIX for n in (*policies, "above-devices") if SEARCH_SUFFIX not in n]
         names += ["pso", "grid", "search"] + ["robust"] * any(map(hides_anything, scenarios))
-    names += [INFORMED] * any(map(hides_channel, scenarios))
+        names += ["above-devices" + ALIGN_SUFFIX, SURVEY] * in_site
+    names += [INFORMED] * (in_site or any(map(hides_channel, scenarios)))
     kept = []
     for name in dict.fromkeys([*names, BOUND]):
         try:
             for scenario in scenarios if is_built_in(name) else ():
                 method = as_method(name, None, tracking)
-                method.check(scenario)
+                method.accept(scenario)
                 if motion is not None:
                     method.check_motion(motion)
             kept.append(name)

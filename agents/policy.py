@@ -13,6 +13,7 @@ from stable_baselines3.common.policies import BasePolicy
 
 from agents.runs.folder import MODEL, RunConfig, find_run, read_config, read_parameters
 from agents.runs.models import build_network
+from baselines.auto_align import Offsets, with_origins
 from pinch_env import Motion, Scenario
 from pinch_env._support import moved
 from pinch_env._support.checks import Array, finite_array
@@ -42,7 +43,8 @@ class Policy:
         name: The name or folder that it was loaded from.
         scenario: The scenario in which it places antennas.
         motion: The tracking task that it acts in; None for one placement.
-        passes: The `Passes` that its network acts behind; None if it acts in the bare env.
+        passes: The `Passes` that its network acts behind; None in the bare env, and for the network
+            `map`, which acts behind `AutoAlign`.
 
     Example:
         >>> load("any").passes.count
@@ -56,10 +58,11 @@ class Policy:
         self._config, self._training = config, config.training
         self.passes = config.training.passes
         self._network = network
-        self._task = make_task(config.scenario, config.motion)
+        self._plan, self._offsets = config.scenario.plan, config.training._offsets
+        self._task = make_task(self._plan, config.motion)
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
         self._chunk = max(1, min(768, _CHUNK_PAIRS // pairs))
-        self._memory = Memory(self.scenario) if self._training.measured else None
+        self._memory = Memory(self._plan) if self._training.measured else None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from another release holds that release's private state, so it is built anew.
@@ -83,10 +86,7 @@ class Policy:
         if self.motion is not None:
             raise ValueError("this policy is for PinchingUplinkTracking-v0: call act(observation)")
         xy = checked_devices(self.scenario, devices)
-        drops = xy.reshape(-1, *xy.shape[-2:])
-        positions = np.empty((len(drops), antenna_count(self.scenario)))
-        for start in range(0, len(drops), self._chunk):
-            positions[start : start + self._chunk] = self._place(drops[start : start + self._chunk])
+        positions = self._place_all(xy.reshape(-1, *xy.shape[-2:]))
         return positions.reshape(*xy.shape[:-2], positions.shape[1])
 
     def act(self, observation: ArrayLike) -> Array:
@@ -134,25 +134,42 @@ class Policy:
         return Policy(config, self._network, self.name)
 
     def _digest(self) -> str:
-        return weights_digest(self._network, self.passes)
+        return weights_digest(self._network, self.passes or self._offsets)
+
+    @property
+    def _learned_from(self) -> int:
+        return self._config.learned_from
+
+    def _opacity(self, scenario: Scenario) -> Array | None:
+        network: Any = self._network
+        return network.mlp_extractor.opacity().detach().numpy() if self._offsets else None
+
+    def _place_all(self, drops: Array) -> Array:
+        positions = np.empty((len(drops), antenna_count(self.scenario)))
+        for start in range(0, len(drops), self._chunk):
+            positions[start : start + self._chunk] = self._place(drops[start : start + self._chunk])
+        return positions
 
     def _act(self, observations: Array) -> Array:
-        if self.passes is None:
+        if self._training.plain:
             return self._predict(observations)
         view = self._task.view(observations)
         view = self._memory.with_incumbent(view) if self._memory else view
         return self._task.actions_for(observations, self._refine(view))
 
     def _place(self, drops: Array) -> Array:
-        if self.passes is not None:
-            return self._refine(whole_waveguide(self.scenario, drops))
+        if not self._training.plain:
+            return self._refine(whole_waveguide(self._plan, drops))
         positions = self._predict(encode_devices(self.scenario, drops)).astype(np.float64)
         place_actions(self.scenario, positions)
         return positions
 
     def _refine(self, view: View) -> Array:
+        if self._offsets:
+            seen = with_origins(self._plan, encode_devices(self._plan, view.devices), view.devices)
+            return self._offsets.place(self._plan, view, self._predict(seen))
         assert self.passes is not None
-        state = start_passes(self.scenario, self.passes, view)
+        state = start_passes(self._plan, self.passes, view)
         while not state.finished:
             noise = (
                 0.0
@@ -171,19 +188,19 @@ class Policy:
         return np.array(draws)[rows] * (slots > 0)[:, None, None]
 
     def _predict(self, observations: Array, noise: Array | float = 0.0) -> Array:
-        if self.passes is None or self.passes.choices is None:
+        if not (choices := self._training.choices):
             return self._network.predict(observations, deterministic=True)[0]
         with torch.inference_mode():  # the likeliest choice, without building SB3's distributions
             network: Any = self._network
-            if self._training.network == "wave":
+            if self._training.network in ("wave", "map"):
                 scores = network.mlp_extractor(torch.from_numpy(observations), False)[0].numpy()
                 return (scores + noise if np.ndim(noise) else scores).argmax(2)
             latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
             logits = network.action_net(latent).numpy()
-        return logits.reshape(len(observations), -1, self.passes.choices).argmax(axis=2)
+        return logits.reshape(len(observations), -1, choices).argmax(axis=2)
 
 
-def weights_digest(network: BasePolicy, passes: Passes | None, *more: Array) -> str:
+def weights_digest(network: BasePolicy, passes: Passes | Offsets | None, *more: Array) -> str:
     arrays = [*(tensor.cpu().numpy() for tensor in network.state_dict().values()), *more]
     return hashlib.sha256(repr(passes).encode() + b"".join(a.tobytes() for a in arrays)).hexdigest()
 
@@ -193,6 +210,8 @@ def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:
     training, fixed = config.training, ["num_waveguides"]
     if training.network != "wave":
         fixed += ["num_devices", "num_antennas", "phase_convention"]
+    if training.network == "map":  # its weights are a map of this floor
+        fixed += ["area_length", "area_width", "waveguide_y", "pillars"]
     for field in fixed:
         own, wanted = getattr(config.scenario, field), getattr(scenario, field)
         if own != wanted:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.auto_align import Offsets
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import (
     AutoFloat,
@@ -30,9 +31,11 @@ from pinch_env.wrappers.passes import (
 )
 
 ALGORITHMS = ("ppo", "sac", "td3")
-NETWORKS = ("wave", "equivariant", "mlp")
+NETWORKS = ("wave", "equivariant", "mlp", "map")
 _RANGES = ("device_range", "antenna_range", "power_range", "height_range")
 _AHEAD_PASSES = Passes(1.0, (4, 2, 1, 0.3), 65)
+_MAP_DEFAULTS = {"steps": 100_000, "learning_rate": 0.1, "num_envs": 128, "width": 32}
+_MAP_DEFAULTS |= {"coarse_m": 8.0, "choices": 129}
 
 
 @with_documented_fields
@@ -46,22 +49,24 @@ class Training:
     """
 
     algorithm: str = setting("ppo", "ppo, sac or td3")
-    steps: AutoInt = setting(None, "steps to train (default: 1000000; 100000 for sac and td3)")
+    steps: AutoInt = setting(None, "steps to train (default: 1000000; 100000 for map, sac and td3)")
     seed: int = setting(0, "seed of the network, the exploration and the training drops")
     plain: bool = setting(False, "train on the env as it is, with no phase-aware wrapper")
-    network: str | None = setting(None, "wave (default) or equivariant, for phase-aware ppo; mlp")
+    network: str | None = setting(
+        None, "wave (default), map (the default in a site) or equivariant, for ppo; mlp"
+    )
     width: AutoInt = setting(
-        None, "hidden units, twice this in the wider layers (default: 32 for wave, else 64)"
+        None, "hidden units, twice this in the wider layers (default: 32 for wave and map, else 64)"
     )
     learning_rate: AutoFloat = setting(
-        None, "initial rate (default: 0.002; 0.001 off-policy or if measured)"
+        None, "initial rate (default: 0.002; 0.001 off-policy or if measured; 0.1 for map)"
     )
     discount: float = setting(0.95, "discount factor of a step; a pass is a step")
     num_envs: AutoInt = setting(
-        None, "parallel envs (default: 512; 64 if measured; 16 for sac and td3)"
+        None, "parallel envs (default: 512; 128 for map; 64 if measured; 16 for sac and td3)"
     )
     coarse_m: float | Sequence[float] | None = setting(
-        None, "reach of each coarse pass, m; 0 for none"
+        None, "reach of each coarse pass, m; 0 for none; for map, the reach of AutoAlign"
     )
     reach_wavelengths: Sequence[float] | None = setting(
         None, "reach of each further pass, wavelengths"
@@ -101,7 +106,9 @@ class Training:
         real_number("discount", self.discount, 0, 1)
         one_of("network", self.network, NETWORKS)
         if (self.algorithm != "ppo" or self.plain) and (self.network != "mlp" or self.choices):
-            raise ValueError("the wave and equivariant networks, and choices, need phase-aware ppo")
+            raise ValueError(
+                "the wave, map and equivariant networks, and choices, need phase-aware ppo"
+            )
         if self.network == "wave" and not (self.choices or 0) % 2:
             raise ValueError(f"the wave network needs an odd number of choices, got {self.choices}")
         for name in (*_RANGES, "look_ahead", "measured"):
@@ -112,10 +119,25 @@ class Training:
         passes = self._passes()
         store("coarse_m", passes.coarse_m)
         store("reach_wavelengths", passes.reach_wavelengths)
+        if self.network == "map" and not self._suits_map:
+            raise ValueError(
+                "the map network acts behind AutoAlign: it needs choices and one coarse_m, and "
+                "takes neither reach_wavelengths nor start"
+            )
 
     @property
     def passes(self) -> Passes | None:
-        return None if self.plain else self._passes()
+        return None if self.plain or self.network == "map" else self._passes()
+
+    @property
+    def _offsets(self) -> Offsets | None:
+        """The settings of `AutoAlign`, if the network acts behind it."""
+        return Offsets(self._passes().coarse[0], self.choices) if self.network == "map" else None
+
+    @property
+    def _suits_map(self) -> bool:
+        one_pass = len(self._passes().coarse) == 1 and not self.reach_wavelengths
+        return bool(one_pass and self.choices and self.start == "devices")
 
     @property
     def _has_ranges(self) -> bool:
@@ -125,6 +147,8 @@ class Training:
         on_policy = self.algorithm == "ppo"
         pairwise = on_policy and not self.plain
         network = self.network or (self._pairwise_network() if pairwise else "mlp")
+        if network == "map":
+            return _MAP_DEFAULTS | {"network": network, "start": "devices", "reach_wavelengths": ()}
         wave = network == "wave"
         passes = {"clusters": CLUSTER_PASSES, "beams": BEAM_PASSES}.get(
             str(self.start), WAVE_PASSES
@@ -155,9 +179,9 @@ class Training:
         )
 
     def _suited_to(self, scenario: Scenario, motion: Motion | None = None) -> "Training":
-        """These settings for a task: measured features for pilots, or passes for position error.
+        """These settings for a task with pilots, a site or position error.
 
-        Passes are changed only if the user left them all at None.
+        The last two change them only if the user left all the passes at None.
         """
         left_open = vars(self)["_derived"]
         passes_open = {"start", "coarse_m", "reach_wavelengths"} <= left_open
@@ -168,6 +192,8 @@ class Training:
                     "network, or on the bare env with plain"
                 )
             suited: dict[str, Any] = {"measured": True}
+        elif motion is None and scenario.site and self._leaves_network_open:
+            suited = {"network": "map"}
         elif (
             motion is None and passes_open and self.network == "wave" and has_phase_error(scenario)
         ):
@@ -175,6 +201,12 @@ class Training:
         else:
             return self
         return self._with(**suited)
+
+    @property
+    def _leaves_network_open(self) -> bool:
+        fields = {"network", "start", "coarse_m", "reach_wavelengths"}
+        wave_only = self._has_ranges or self.look_ahead or self.measured
+        return fields <= vars(self)["_derived"] and bool(self.choices) and not wave_only
 
     def _with(self, **changes: Any) -> "Training":
         """A copy with changes, in which the fields that were left at None are derived anew."""

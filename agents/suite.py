@@ -15,7 +15,7 @@ from baselines import plot_cdf, summarize
 from baselines.adapters.own import Entry, labelled
 from baselines.adapters.training_runs import is_run_list
 from baselines.files.export import write_csv
-from baselines.interface import BOUND, FIXED_RULE, INFORMED
+from baselines.interface import BOUND, FIXED_RULE, INFORMED, SURVEY
 from baselines.report.summary import checked_outage
 from baselines.runner import store
 from baselines.runner.plan import Plan
@@ -51,9 +51,10 @@ TASKS = {
     "PinchingUplinkTracking-v0": _Task("tracking", ("search", "plan", *_TRACKING), 100),
     "PinchingWarehouse-v0": _Task("warehouse", ("plan", *_TRACKING), 100),
     "PinchingPilots-v0": _Task("pilots", ("locate", "align"), 200, INFORMED),
+    "PinchingSite-v0": _Task("site", (*_PLACEMENT, "above-devices+align", SURVEY), 200),
 }
 _KEPT = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]
-_FURTHER = ["runs", "outage", "outage_rate"]
+_FURTHER = ["runs", "outage", "outage_rate", "learned_from"]
 _LONGEST_LABEL = 150  # characters, in the name of a folder
 _FILES = ("suite.csv", "suite.md", "suite.tex", "cdf.png", "cdf.pdf")
 

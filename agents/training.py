@@ -185,6 +185,7 @@ def train_run(
     config = _with_evidence(config, drops)
     if stored is not None:
         check_same_behaviour(folder, stored, config)
+        config = dataclasses.replace(config, learned_from=stored.learned_from)
     threads = torch.get_num_threads()
     with exclusive(folder):
         if stored is None and has_content(folder):
@@ -265,6 +266,8 @@ def _check_task(config: RunConfig) -> None:
     if config.training.measured and not (config.motion and config.motion.pilots):
         task = spell_tracking(pilots=True)
         raise ValueError(f"measured needs the tracking task with pilots ({task})")
+    if config.training.network == "map" and config.motion is not None:
+        raise ValueError("the map network is for placement, and cannot go with tracking")
     if config.training._has_ranges and config.motion is not None:
         raise ValueError("ranges of scenarios are for placement, and cannot go with tracking")
     if config.training.device_range and config.drops:
@@ -292,7 +295,7 @@ def _learn(
         write_config(folder, config)
     # this also saves a shared run's step count, which only its old config held
     history.record(model)
-    write_config(folder, config)
+    history.write_config()
     try:
         model.learn(max(0, training.steps - history.steps), callback, reset_num_timesteps=False)
     except KeyboardInterrupt:

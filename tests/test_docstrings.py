@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import gymnasium
+import numpy as np
 import pytest
 
 import baselines
@@ -34,7 +35,7 @@ def test_its_example_runs(name, tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parent.parent / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     names = vars(sys.modules[PUBLIC[name].__module__]) | {"Scenario": pinch_env.Scenario}
-    names |= {"gymnasium": gymnasium, "baselines": baselines, "pinch_env": pinch_env}
+    names |= {"gymnasium": gymnasium, "baselines": baselines, "pinch_env": pinch_env, "np": np}
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed

@@ -15,6 +15,7 @@ from agents.runs.models import spaces_for
 from agents.sb3_env import SB3VecEnv
 from baselines import Agent
 from baselines.adapters.own import from_agent
+from baselines.auto_align import AutoAlign, Offsets
 from baselines.interface import Method
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
@@ -26,7 +27,11 @@ _TRANSPARENT = (vec_env.VecMonitor, vec_env.VecCheckNan)
 _HARMLESS = {"Monitor", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"}
 _HARMLESS |= {"TimeLimit", "ClipAction", "TransformReward", "NormalizeReward", "ClipReward"}
 _BASES = {"UplinkEnv", "TrackingEnv", "UplinkVectorEnv", "TrackingVectorEnv"}
-_PHASE_AWARE = {"PhaseAware", "PhaseAwareVector"}
+# The wrappers that a model may act behind, each with the attribute that holds its settings.
+_SETTINGS = dict.fromkeys(("PhaseAware", "PhaseAwareVector"), "passes")
+_SETTINGS |= dict.fromkeys(("AutoAlign", "AutoAlignVector"), "offsets")
+
+Behind = Passes | Offsets | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,20 +53,39 @@ class _Actor:
 
 
 def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
-    normalizers, passes = _read_wrappers(model.get_env())
+    normalizers, behind = _read_wrappers(model.get_env())
     # The actor is a copy, so that further training and the benchmark cannot affect each other.
     actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
-    wrapper = functools.partial(PhaseAware, passes=passes) if passes else None
     statistics = [np.array(part) for normalizer in normalizers for part in normalizer]
     return dataclasses.replace(
-        from_agent(Agent(actor.predict, wrapper), tracking),
+        from_agent(
+            Agent(actor.predict, _wrapper(behind), learned_from=_learned_from(model, behind)),
+            tracking,
+        ),
         name=type(model).__name__.lower(),
-        check=functools.partial(_check, actor.network, passes, tracking),
-        fingerprint=weights_digest(actor.network, passes, *statistics),
+        check=functools.partial(_check, actor.network, behind, tracking),
+        fingerprint=weights_digest(actor.network, behind, *statistics),
     )
 
 
-def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Passes | None]:
+def _wrapper(behind: Behind) -> Any:
+    if isinstance(behind, Offsets):
+        return functools.partial(AutoAlign, reach=behind.reach, choices=behind.choices)
+    return behind and functools.partial(PhaseAware, passes=behind)
+
+
+def _learned_from(model: BaseAlgorithm, behind: Behind) -> int:
+    """The placements scored in a site, by the model's envs or by its own count, if that is more.
+
+    Each call of `learn` resets the model's count, and a loaded model has new envs.
+    """
+    assert model.env is not None
+    in_site = any(scenario.site for scenario in model.env.get_attr("scenario"))
+    own = model.num_timesteps // (behind.count if isinstance(behind, Passes) else 1)
+    return max(own * in_site, sum(model.env.get_attr("_steps_in_site")))
+
+
+def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Behind]:
     if env is None:
         raise _refusal("it holds no env, so its wrappers are unknown (load it with env=...)")
     normalizers: list[Any] = []
@@ -77,29 +101,30 @@ def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Passes | None]:
     texts = [repr(env.env)] if isinstance(env, SB3VecEnv) else env.env_method("__str__")
     chains = {tuple(re.findall(r"(?:^|<|, )([A-Za-z_]\w*)(?=[<,( ])", text)) for text in texts}
     names = {name for chain in chains for name in chain}
-    if unknown := names - _HARMLESS - _BASES - _PHASE_AWARE:
+    if unknown := names - _HARMLESS - _BASES - set(_SETTINGS):
         raise _refusal(f"it acts behind {', '.join(sorted(unknown))}")
     if len(chains) > 1 or not names & _BASES:
         raise _refusal("its envs are not all wrapped alike around a pinch_env environment")
-    if not names & _PHASE_AWARE:
+    if not (ours := names.intersection(_SETTINGS)):
         return tuple(normalizers), None
+    attribute = _SETTINGS[ours.pop()]
     if isinstance(env, SB3VecEnv):
         inner: Any = env.env
-        while not hasattr(inner, "passes"):
+        while not hasattr(inner, attribute):
             inner = inner.env
-        return tuple(normalizers), inner.passes
-    if len(passes := set(env.get_attr("passes"))) > 1:
-        raise _refusal("its envs have different Passes")
-    return tuple(normalizers), passes.pop()
+        return tuple(normalizers), getattr(inner, attribute)
+    if len(settings := set(env.get_attr(attribute))) > 1:
+        raise _refusal(f"its envs have different {attribute.capitalize()}")
+    return tuple(normalizers), settings.pop()
 
 
-def _check(network: Any, passes: Passes | None, tracking: bool, scenario: Scenario) -> None:
+def _check(network: Any, behind: Behind, tracking: bool, scenario: Scenario) -> None:
     own = network.observation_space.shape, network.action_space.shape
     # Any motion will do, since only pilots change the spaces. A long slot allows any step.
     motion = Motion(slot_seconds=1e4) if tracking else None
-    wanted = tuple(space.shape for space in spaces_for(scenario, motion, passes))
+    wanted = tuple(space.shape for space in spaces_for(scenario, motion, behind))
     with_pilots = (wanted[0][0] + pilot_size(scenario),), wanted[1]
-    if own != wanted and not (tracking and not passes and own == with_pilots):
+    if own != wanted and not (tracking and not isinstance(behind, Passes) and own == with_pilots):
         raise ValueError(
             f"the model has observations {own[0]} and actions {own[1]}, but this scenario and "
             f"task have {wanted[0]} and {wanted[1]}"

@@ -38,6 +38,8 @@ def _tested_drops(plan: Plan) -> list[Array]:
     if plan.given is not None:
         return [drop.devices for drop in plan.given]
     count = min(plan.count, _MAX_RANDOM_DROPS)
-    rooms = {(s.num_devices, s.area_length, s.area_width, s.pillars): s for s in plan.scenarios}
+    rooms = {
+        (s.num_devices, s.area_length, s.area_width, s.as_built.pillars): s for s in plan.scenarios
+    }
     samples = (sample_drops(room, count, seed) for room in rooms.values() for seed in plan.seeds)
     return [drop for sample in samples for drop in sample]

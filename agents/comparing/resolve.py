@@ -21,7 +21,7 @@ from baselines.adapters.policy import from_policy
 from baselines.adapters.training_runs import is_run_list, members, run_name
 from baselines.agent import is_predict
 from baselines.interface import Method, TrackingMethod
-from baselines.registry import SEARCH_SUFFIX, is_built_in, method_names, with_search
+from baselines.registry import is_built_in, method_names, split_suffixes, with_suffixes
 from baselines.runner.plan import Plan
 from baselines.runner.sweep import make_plan
 from pinch_env import Motion, Scenario
@@ -33,18 +33,17 @@ def with_seeds(entry: Entry) -> Entry:
     label, method = entry
     if not isinstance(method, str | os.PathLike) or is_built_in(str(method)):
         return entry
-    name = str(method).removesuffix(SEARCH_SUFFIX)
-    suffix = str(method).removeprefix(name)
+    name, suffix = split_suffixes(str(method))
     runs = [f"{run}{suffix}" for run in runs_in(name if isinstance(method, str) else method)]
     return Entry(label or str(method), runs) if runs else entry
 
 
 def entry_of(word: str) -> Entry:
     """Parses a word of the command line, in which LABEL=RUN,RUN,… lists training runs."""
-    name = word.removesuffix(SEARCH_SUFFIX)
+    name, suffix = split_suffixes(word)
     if "=" not in word or is_built_in(word) or os.path.exists(name):
         return with_seeds(Entry(None, word))
-    (label, _, listed), suffix = name.partition("="), word.removeprefix(name)
+    label, _, listed = name.partition("=")
     runs = [run.removesuffix(suffix) + suffix for run in listed.split(",")]
     if not label or suffix in runs:
         raise ValueError(f"{word} names no run folder; write several as LABEL=RUN,RUN")
@@ -88,7 +87,7 @@ def _resolve_entry(entry: Entry, tracking: bool) -> Entry:
 
 
 def _notes_on_runs(entry: Entry) -> list[str]:
-    label, runs = str(entry.label).removesuffix(SEARCH_SUFFIX), members(entry.method)
+    label, runs = split_suffixes(str(entry.label))[0], members(entry.method)
     configs = [config for run in runs if len(runs) > 1 and (config := config_of(run))]
     folders = [folder for run in runs if configs and (folder := _folder_of(run))]
     return notes_on_seeds(label, configs, folders)
@@ -107,7 +106,7 @@ def _trained_on_own_drops(given: list[Entry], resolved: list[Entry]) -> dict[str
 
 def _folder_of(entry: Any) -> Path | None:
     if isinstance(entry, str) and not is_built_in(entry):
-        return find_run(entry.removesuffix(SEARCH_SUFFIX))
+        return find_run(split_suffixes(entry)[0])
     return find_run(entry) if isinstance(entry, os.PathLike) else None
 
 
@@ -127,12 +126,12 @@ def resolve(entry: Any, tracking: bool) -> Any:
         return model_method(entry, tracking)
     if not isinstance(entry, str | os.PathLike) or (isinstance(entry, str) and is_built_in(entry)):
         return entry
-    name = str(entry).removesuffix(SEARCH_SUFFIX)
+    name, suffixes = split_suffixes(str(entry))
     refuse_bare_model(name)
     if not Path(name).is_dir():
         one_of("method or run folder", name, [*method_names(tracking), *shipped_names()])
     method = _as_method(load(name if isinstance(entry, str) else entry), tracking)
-    return method if name == str(entry) else with_search(method)
+    return with_suffixes(method, suffixes) if suffixes else method
 
 
 def unless_predict(entry: Any) -> Any:
@@ -152,6 +151,7 @@ def _as_method(policy: Policy, tracking: bool) -> Method:
         name=policy.name,
         check=policy.transfer,
         fingerprint=policy._digest(),
+        learned_from=policy._learned_from,
         agent=functools.partial(_control, policy),
         check_motion=functools.partial(check_motion, policy.name, policy._config),
         compares_pilots=functools.partial(_keeps_best_measured, policy._config),

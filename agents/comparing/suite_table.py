@@ -30,6 +30,8 @@ def _times(alone: float, in_batch: float) -> str:
 def _result(row: Any) -> str:
     rate = f"{row.mean:.3f} ± {row.mean_ci:.3f}"
     rate += f", {row.runs} runs" * (row.runs > 1) + f", {row.failed} failed" * bool(row.failed)
+    if (placements := getattr(row, "learned_from", 0)) > 0:
+        rate += f", learned from {placements:.0f} placements"
     if hasattr(row, "outage"):
         rate += f", outage {row.outage:.3g} below {row.outage_rate:g}"
     if is_informed(row.method):

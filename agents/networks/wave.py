@@ -1,13 +1,11 @@
 """An actor-critic for "wave" observations of any size, whose head scores moves by their phases."""
 
-import itertools
 from typing import Any
 
 import torch
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from agents.networks.choices import ChoicePolicy, layers
 from agents.networks.wave_head import FILTER_OUTPUT, KEEP_PHASE_OUTPUT, ByAntenna, ByPair, head
 from pinch_env.wrappers.wave import scores as wave_scores
 from pinch_env.wrappers.wave.layout import (
@@ -63,17 +61,17 @@ class WaveNetwork(nn.Module):
         super().__init__()
         self.choices, self._look_ahead, self._own_sizes = choices, look_ahead, own_sizes
         self.latent_dim_pi = self.latent_dim_vf = 2 * width
-        self.pair = _layers(pair_size(look_ahead) - _FIRST_INPUT, width, width)
-        self.device = _layers(width, width)
-        self.room = _layers(2 * width + len(Header), 2 * width)
+        self.pair = layers(pair_size(look_ahead) - _FIRST_INPUT, width, width)
+        self.device = layers(width, width)
+        self.room = layers(2 * width + len(Header), 2 * width)
         self.own = nn.Linear(width + len(Antenna), 2 * width)
         self.shared = nn.Linear(2 * width, 2 * width)
         self.from_pair, self.from_device = nn.Linear(width, width), nn.Linear(width, width)
         self.from_antenna = nn.Linear(2 * width, width)
         self.pair_head = nn.Linear(width, ByPair.size())
-        self.antenna = _layers(3 * width, 2 * width)
+        self.antenna = layers(3 * width, 2 * width)
         self.antenna_head = nn.Linear(2 * width, len(ByAntenna._fields))
-        self.critic = _layers(4 * width, 2 * width, 2 * width)
+        self.critic = layers(4 * width, 2 * width, 2 * width)
         for layer in self.modules():
             if isinstance(layer, nn.Linear):
                 head = layer in (self.pair_head, self.antenna_head)
@@ -117,85 +115,14 @@ class WaveNetwork(nn.Module):
         return logits, self.critic(torch.cat([pooled, antenna.mean(1)], 1)) if with_critic else None
 
 
-def _layers(*sizes: int) -> nn.Sequential:
-    pairs = itertools.pairwise(sizes)
-    return nn.Sequential(*(part for pair in pairs for part in (nn.Linear(*pair), nn.ReLU(True))))
-
-
-class _Entropy(torch.autograd.Function):
-    """The entropy of log-probabilities (B, A, K), in a third of the operations of autograd."""
-
-    @staticmethod
-    def forward(ctx: Any, log: Tensor) -> Tensor:
-        log = log.clamp(min=-60)
-        ctx.terms = log.exp().mul_(log)
-        return -ctx.terms.sum((1, 2))
-
-    @staticmethod
-    def backward(ctx: Any, upstream: Tensor) -> Tensor:
-        # The derivative has a further −p, which the softmax before it cancels.
-        return ctx.terms * -upstream[:, None, None]
-
-
-class _Choices:
-    """SB3's `MultiCategoricalDistribution`, for all antennas in one tensor."""
-
-    def __init__(self, logits: Tensor) -> None:
-        self._log = logits.log_softmax(2)
-
-    def get_actions(self, deterministic: bool = False) -> Tensor:
-        if deterministic:
-            return self._log.argmax(2)
-        cumulative = self._log.clamp(min=-60).exp_().cumsum(2)
-        drawn = torch.rand_like(cumulative[..., :1]).clamp(1e-7, 1 - 1e-7) * cumulative[..., -1:]
-        return torch.searchsorted(cumulative, drawn)[..., 0]
-
-    def log_prob(self, actions: Tensor) -> Tensor:
-        return self._log.gather(2, actions.long()[..., None]).sum((1, 2))
-
-    def entropy(self) -> Tensor:
-        return _Entropy.apply(self._log)
-
-
-class WavePolicy(ActorCriticPolicy):
+class WavePolicy(ChoicePolicy):
     """SB3's actor-critic around a `WaveNetwork`."""
 
-    mlp_extractor: Any
-
     def __init__(self, *args: Any, width: int, look_ahead: bool = False, **kwargs: Any) -> None:
-        self._options = {"width": width, "look_ahead": look_ahead}
-        kwargs["ortho_init"] = False  # the network sets its own gains
-        super().__init__(*args, **kwargs)
+        super().__init__({"width": width, "look_ahead": look_ahead}, *args, **kwargs)
 
-    def _build(self, lr_schedule: Schedule) -> None:
-        choices: Any = self.action_space.nvec  # type: ignore[attr-defined]
+    def _network(self, antennas: int, choices: int) -> nn.Module:
         width, look_ahead = self._options["width"], bool(self._options["look_ahead"])
-        devices = (self.features_dim - observation_size(0, len(choices), False)) // (
-            len(choices) * pair_size(look_ahead)
-        )
-        self.mlp_extractor = WaveNetwork(
-            width, int(choices[0]), look_ahead, (devices, len(choices))
-        )
-        self.value_net = nn.Linear(self.mlp_extractor.latent_dim_vf, 1)
-        options: dict[str, Any] = self.optimizer_kwargs | {"lr": lr_schedule(1), "fused": True}
-        self.optimizer = self.optimizer_class(self.parameters(), **options)
-
-    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        logits, features = self.mlp_extractor(obs)
-        choices = _Choices(logits)
-        actions = choices.get_actions(deterministic)
-        return actions, self.value_net(features), choices.log_prob(actions)
-
-    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        logits, features = self.mlp_extractor(obs)
-        choices = _Choices(logits)
-        return self.value_net(features), choices.log_prob(actions), choices.entropy()
-
-    def get_distribution(self, obs: Any) -> Any:
-        return _Choices(self.mlp_extractor(obs, with_critic=False)[0])
-
-    def predict_values(self, obs: Any) -> Tensor:
-        return self.value_net(self.mlp_extractor(obs)[1])
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self._options
+        in_pairs = self.features_dim - observation_size(0, antennas, False)
+        devices = in_pairs // (antennas * pair_size(look_ahead))
+        return WaveNetwork(width, choices, look_ahead, (devices, antennas))

@@ -16,12 +16,18 @@ from pinch_env._support.storage import save_figure
 
 CURVE = "curve.csv"
 COLUMNS = {"steps": int, "seconds": float, "validation": float}
+PLACEMENTS = "placements"  # a further column in a site: all that were scored, validation's too
+
+
+def columns_in(rows: pd.DataFrame) -> pd.DataFrame:
+    kinds = COLUMNS | ({PLACEMENTS: int} if PLACEMENTS in rows else {})
+    return rows[list(kinds)].astype(kinds)
 
 
 def read_curve(folder: Path) -> pd.DataFrame:
     """A run's learning curve. It is empty if the folder has none, as a shared one may."""
     try:
-        return pd.read_csv(folder / CURVE)[list(COLUMNS)].astype(COLUMNS)
+        return columns_in(pd.read_csv(folder / CURVE))
     except (OSError, KeyError, ValueError):
         return pd.DataFrame(columns=list(COLUMNS))
 
@@ -33,23 +39,31 @@ def over_seeds(curves: Sequence[pd.DataFrame]) -> pd.DataFrame:
     steps = steps[steps <= min(curve["steps"].iloc[-1] for curve in curves)]
     values = np.array([np.interp(steps, curve["steps"], curve["validation"]) for curve in curves])
     intervals = [half_width(column) for column in values.T]
-    return pd.DataFrame({"steps": steps, "validation": values.mean(0), "validation_ci": intervals})
+    band = pd.DataFrame({"steps": steps, "validation": values.mean(0), "validation_ci": intervals})
+    if all(PLACEMENTS in curve for curve in curves):
+        counts = [np.interp(steps, curve["steps"], curve[PLACEMENTS]) for curve in curves]
+        band[PLACEMENTS] = np.max(counts, axis=0).round().astype(int)
+    return band
 
 
 def plot_curves(curves: Sequence[pd.DataFrame]) -> Figure:
     figure = PortableFigure(figsize=(6, 4), layout="constrained")
     axes = figure.subplots()
     band = over_seeds(curves)
-    steps, mean, half = (band[column].to_numpy() for column in band)
+    along = PLACEMENTS if PLACEMENTS in band else "steps"
+    steps, mean, half = (band[name].to_numpy() for name in (along, "validation", "validation_ci"))
     [line] = axes.plot(steps, mean, "o-", ms=4, label=f"mean of {len(curves)} seeds")
     if len(curves) > 1:
         look: dict[str, Any] = {"color": line.get_color(), "alpha": 0.2, "lw": 0}
         axes.fill_between(steps, mean - half, mean + half, label="95% interval over seeds", **look)
         for index, curve in enumerate(curves):
             label = None if index else "each seed"
-            axes.plot(curve["steps"], curve["validation"], color="0.4", lw=0.6, label=label)
+            axes.plot(curve[along], curve["validation"], color="0.4", lw=0.6, label=label)
         axes.legend(loc="lower right")
-    axes.set(xlabel="training steps", ylabel="mean validation reward (bit/s/Hz)")
+    used = (
+        "training steps" if along == "steps" else "placements scored in the site, with validation"
+    )
+    axes.set(xlabel=used, ylabel="mean validation reward (bit/s/Hz)")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     tidy_numbers(axes.yaxis)
     axes.grid(alpha=0.3)

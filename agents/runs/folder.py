@@ -11,10 +11,11 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from agents.runs.seen_drops import SeenDrops
 from agents.settings import Training
 from pinch_env import Motion, Scenario, __version__
+from pinch_env._support.checks import whole_number
 from pinch_env._support.storage import differences, read_json, write_json
 from pinch_env.model.stored import from_stored, to_stored
 
-FORMAT, FORMAT_VERSION = "pinch-env run", 3
+FORMAT, FORMAT_VERSION = "pinch-env run", 4
 CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"
 _SHIPPED = Path(__file__).parent.parent / "shipped"
 
@@ -29,6 +30,7 @@ class RunConfig:
     drops: str | None = None  # describes the user's own drops, which the folder does not hold
     drop_keys: str | None = None  # hashes of those drops, if they are an array; see seen_drops.py
     behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see resuming.py
+    learned_from: int = 0  # placements that its training and validation have scored in a site
 
     @property
     def seen_drops(self) -> SeenDrops | None:
@@ -92,7 +94,8 @@ def refuse_bare_model(name: str | os.PathLike[str]) -> None:
 
 def write_config(folder: Path, config: RunConfig) -> None:
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
-    evidence = {"behaviour": config.behaviour, "drop_keys": config.drop_keys}
+    evidence: dict[str, Any] = {"behaviour": config.behaviour, "drop_keys": config.drop_keys}
+    evidence |= {"learned_from": config.learned_from}
     write_json(folder / CONFIG, header | config.settings() | evidence)
 
 
@@ -107,6 +110,7 @@ def read_config(folder: Path) -> RunConfig:
             content.get("drops"),
             _checked_keys(content.get("drop_keys")),
             _checked_behaviour(content.get("behaviour", {})),
+            whole_number("learned_from", content.get("learned_from", 0), 0, 2**63),
         )
     except KeyError as error:
         raise ValueError(f"{folder / CONFIG} is damaged: it has no {error}") from None

@@ -1,5 +1,6 @@
 """A run's validations, checkpoints and learning curve."""
 
+import dataclasses
 import io
 import json
 import time
@@ -11,9 +12,9 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from agents.policy import load_network
-from agents.runs.curves import COLUMNS, CURVE, read_curve, save_curves
-from agents.runs.folder import CHECKPOINT, MODEL, RunConfig, read_parameters
-from agents.runs.validation import Validation
+from agents.runs.curves import CURVE, PLACEMENTS, columns_in, read_curve, save_curves
+from agents.runs.folder import CHECKPOINT, MODEL, RunConfig, read_parameters, write_config
+from agents.runs.validation import Validation, placements_in
 from pinch_env._support.storage import replacing
 from pinch_env.envs.tasks.own_drops import Drops
 
@@ -26,7 +27,8 @@ class History:
     def __init__(
         self, folder: Path, config: RunConfig, drops: Drops = None, stored_steps: int = 0
     ) -> None:
-        self._folder = folder
+        self._folder, self._config = folder, config
+        self._placements = config.learned_from  # scored so far; only a site's are stored
         self._validate = Validation(config, drops)
         self.rows: list[dict[str, float]] = []
         self.best = -float("inf")
@@ -35,6 +37,7 @@ class History:
         if (folder / MODEL).exists():
             # The stored model is validated anew, since the file may have been replaced.
             self.best = self._validate(load_network(folder, config))
+            self._placements += self._validate.placements
         if self._latest.exists():
             self.rows = recorded = self._checkpoint_rows()
         elif (folder / MODEL).exists():  # a shared run, which has no checkpoint
@@ -71,6 +74,10 @@ class History:
         weights = saved.getvalue()
         seconds = round(time.perf_counter() - self._origin, 1)
         row = {"steps": model.num_timesteps, "seconds": seconds, "validation": value}
+        before, now = (placements_in(self._config, n) for n in (self.steps, model.num_timesteps))
+        self._placements += now - before + self._validate.placements
+        if self._config.scenario.site:
+            row[PLACEMENTS] = self._placements
         if not self.rows or model.num_timesteps > self.steps:
             self.rows.append(row)
         with zipfile.ZipFile(saved, "a") as archive:
@@ -84,7 +91,13 @@ class History:
             self.best = value
         with replacing(self._folder / CURVE) as partial:
             pd.DataFrame(self.rows).to_csv(partial, index=False)
+        if self._config.scenario.site:
+            self.write_config()
         return value
+
+    def write_config(self) -> None:
+        count = self._placements if self._config.scenario.site else 0
+        write_config(self._folder, dataclasses.replace(self._config, learned_from=count))
 
     def plot(self) -> None:
         save_curves(self._folder, [pd.DataFrame(self.rows)])
@@ -93,7 +106,7 @@ class History:
         try:
             with zipfile.ZipFile(self._latest) as archive:
                 rows = pd.DataFrame(json.loads(archive.read(_ROWS)))
-            return rows[list(COLUMNS)].astype(COLUMNS).to_dict("records")
+            return columns_in(rows).to_dict("records")
         except Exception:  # zip, zlib, JSON and pandas each have their own errors
             raise ValueError(
                 f"{self._latest} is damaged: delete it to go on from {MODEL}"

@@ -39,6 +39,8 @@ def _needed_bytes(config: RunConfig) -> float:
     if training.network == "mlp":
         weights = 2 * width * (2 * size + 4 * width + outputs)
         units = size + 8 * width + outputs
+    elif training.network == "map":  # its rays and their values, for each pair and offset
+        weights, units = 2**16, 3 * outputs * scenario.num_devices
     else:
         weights = (40 if training.network == "wave" else 11) * width**2
         layers = 1.5 if training.network == "wave" else 1

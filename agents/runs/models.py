@@ -13,10 +13,12 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
 
 from agents.networks.equivariant import EquivariantPolicy
+from agents.networks.opacity_map import Geometry, MapPolicy
 from agents.networks.wave import WavePolicy
 from agents.ranges import SCENARIOS_PER_UPDATE, RangePPO, draw_scenario
 from agents.runs.folder import RunConfig
 from agents.sb3_env import SB3VecEnv
+from baselines.auto_align import AutoAlignVector, Offsets
 from pinch_env import Motion, Scenario
 from pinch_env.envs.factory import make_task, make_vector_env
 from pinch_env.envs.tasks.own_drops import Drops, DropSource
@@ -40,6 +42,9 @@ def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
     options: dict[str, Any] = {"log_std_init": -1.0} if training.algorithm == "ppo" else {}
     if training.network == "wave":
         return WavePolicy, {"width": training.width, "look_ahead": training.look_ahead}
+    if offsets := training._offsets:
+        geometry = Geometry.of(config.scenario.plan, offsets.reach)._asdict()
+        return MapPolicy, {"width": training.width, "geometry": geometry}
     if training.network == "equivariant":
         sizes = {"devices": config.scenario.num_devices, "width": training.width}
         return EquivariantPolicy, options | sizes
@@ -48,14 +53,20 @@ def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
 
 
 def spaces_of(config: RunConfig) -> tuple[Any, Any]:
-    return spaces_for(config.scenario, config.motion, config.training.passes)
+    return spaces_for(
+        config.scenario, config.motion, config.training.passes or config.training._offsets
+    )
 
 
-def spaces_for(scenario: Scenario, motion: Motion | None, passes: Passes | None) -> tuple[Any, Any]:
-    """What a network observes, and how it acts."""
-    if passes:
-        return pass_spaces(scenario, passes)
+def spaces_for(
+    scenario: Scenario, motion: Motion | None, behind: Passes | Offsets | None
+) -> tuple[Any, Any]:
+    """What a network observes, and how it acts, behind `PhaseAware`, `AutoAlign` or neither."""
+    if isinstance(behind, Passes):
+        return pass_spaces(scenario, behind)
     task = make_task(scenario, motion)
+    if behind:
+        return behind.spaces(task)
     return task.observation_space, task.action_space
 
 
@@ -68,6 +79,8 @@ def build_network(config: RunConfig) -> BasePolicy:
 
 def rollout_steps(config: RunConfig) -> int:
     """Steps in a rollout. The wave network learns from whole placements, or from several slots."""
+    if config.training.network == "map":
+        return 1
     if config.training.network != "wave" or not (passes := config.training.passes):
         return 8
     # early and late slots differ, so each update should see them all
@@ -121,23 +134,34 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
             env._use_shaping(ExpectedValueShaping)
         if _pays_improvements(config):
             env._use_shaping(BestSoFarShaping)
+    if offsets := config.training._offsets:
+        env = AutoAlignVector(env, offsets.reach, offsets.choices)
     # Rewards are normalised, so that one critic serves every size and power.
-    if config.training.network == "wave":
-        sample = DropSource(scenario, drops).draw(random_stream("train", 0), 32)
-        usual = abs(score(scenario, sample, above_devices(scenario, sample), ALIGNED).value).mean()
+    if config.training.network in ("wave", "map"):
+        sample, plan = (
+            DropSource(scenario, drops).draw(random_stream("train", 0), 32),
+            scenario.plan,
+        )
+        usual = abs(score(plan, sample, above_devices(plan, sample), ALIGNED).value).mean()
         scale = (10 if config.motion is None or _pays_improvements(config) else 1) / (usual or 1.0)
         env = TransformReward(env, functools.partial(np.multiply, scale))
     return SB3VecEnv(env)
 
 
 def _pays_expected_value(scenario: Scenario) -> bool:
-    """Whether rewards are averaged over realisations. An own fading is too slow for that."""
-    return hides_anything(scenario) and scenario.fading is None
+    """Whether rewards are averaged over realisations. An own fading is too slow for that.
+
+    Realisations of the plan would teach nothing of a site.
+    """
+    return hides_anything(scenario) and scenario.fading is None and scenario.site is None
 
 
 def _pays_improvements(config: RunConfig) -> bool:
-    """Whether a better placement keeps its gain, which needs standing devices and free moves."""
-    motion = config.motion
+    """Whether a better placement keeps its gain, which needs standing devices and free moves.
+
+    In a site it is not used, as it scores every pass in the true room.
+    """
+    motion = None if config.scenario.site else config.motion
     return bool(
         config.training.measured and motion and not (motion.max_device_speed or motion.move_cost)
     )
@@ -156,6 +180,7 @@ def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
             "n_epochs": 2,
             "gae_lambda": 0.9 if far_sighted else 0.6,
             "ent_coef": 0.005 if training.choices else 0.0,
+            "vf_coef": 0.1 if training.network == "map" else 0.5,  # its critic shares the map
         }
     options: dict[str, Any] = {"buffer_size": min(training.steps, BUFFER_SIZE)}
     options |= {"learning_starts": 1000, "gradient_steps": max(1, count // 8)}

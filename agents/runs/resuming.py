@@ -33,7 +33,7 @@ _DROPS_PER_BATCH = 32  # no more than any run asks of a sampler
 
 def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
     """Checksums of each function's outputs on fixed inputs; None where it fails or varies."""
-    scenario, outputs = config.scenario, {}
+    scenario, outputs = config.scenario.as_built, {}
     with global_seeds_kept():
         if callable(scenario.access):
             largest = largest_scenario(scenario, config.training)

@@ -16,12 +16,24 @@ _DROPS, _EPISODES = 2048, 32
 # with pilots episodes vary widely, and with fewer, chance would choose the model
 _MEASURED_EPISODES = 192
 _SCENARIOS = 16
+# In a site every scored placement counts, so validation takes only this share of those of training.
+_SITE_SHARE, _LEAST_IN_SITE = 0.04, 16
+
+
+def placements_in(config: RunConfig, steps: int) -> int:
+    """How many placements the env scores in so many steps of training, of which a pass is one."""
+    return steps // (passes.count if (passes := config.training.passes) else 1)
 
 
 class Validation:
     def __init__(self, config: RunConfig, drops: Drops) -> None:
         count = _DROPS if config.motion is None else _EPISODES
         count = _MEASURED_EPISODES if config.training.measured else count
+        slots = config.motion.episode_slots if config.motion else 1
+        if config.scenario.site:
+            training = config.training
+            budget = _SITE_SHARE * placements_in(config, training.steps) / training.validations
+            count = min(count, max(_LEAST_IN_SITE, int(budget / slots)))
         configs = [config]
         if config.training._has_ranges:
             rng, count = random_stream("validation", 0, 1), count // _SCENARIOS
@@ -30,6 +42,7 @@ class Validation:
             )
             configs = [dataclasses.replace(config, scenario=scenario) for scenario in drawn]
         self._cases = [(c, make_vector_env(c.scenario, c.motion, count, drops)) for c in configs]
+        self.placements = len(configs) * count * slots  # that one validation scores
 
     def __call__(self, network: BasePolicy) -> float:
         """The mean reward. Over ranges it is geometric, so low rates count as high ones do."""

@@ -46,6 +46,7 @@ def calls_of(act):
 def scores_and_mark(method, scenario, motion):
     """Whether it computes a rate, in tracking also after the first slot, and a table's mark."""
     [method] = (plan := make_plan(scenario, [method], None, 1, [0], motion)).methods
+    scenario = method.told(scenario)
     if motion is None:
         calls = calls_of(lambda: method.place([Problem(scenario, sample_drops(scenario, 1)[0], 0)]))
     else:

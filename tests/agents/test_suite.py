@@ -20,6 +20,7 @@ pytestmark = pytest.mark.usefixtures("no_figures", "quick_sca")
 
 def test_the_ids_are_the_documented_tasks():
     pillars = [(6, 2, 1), (12, -2, 1), (18, 2, 1), (24, -2, 1)]
+    sites = json.loads((oracle.DATA / "sites.json").read_text())
     beams = {"num_waveguides": 4, "access": "mmse"}
     fading = Scenario(4, 2, position_error_std=0.1, rician_k_db=10, **beams)
     downlink = Scenario(4, 4, objective="sum-rate", direction="downlink", **beams)
@@ -33,6 +34,7 @@ def test_the_ids_are_the_documented_tasks():
         "PinchingDownlink-v0": (downlink, None),
         "PinchingFading-v0": (fading, None),
         "PinchingPilots-v0": (fading, Motion(1, 32, 2, 0, 0, pilots=True)),
+        "PinchingSite-v0": (Scenario(site={"pillars": sites["site 0"]}), None),
     }
     assert set(TASKS) == set(standard_ids())
     assert gym.make("PinchingMIMO-v0", height=5).scenario.access == "mmse"

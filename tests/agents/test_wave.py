@@ -9,7 +9,8 @@ import torch
 from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark
-from agents.networks.wave import _Choices, _Scores
+from agents.networks.choices import _Choices
+from agents.networks.wave import _Scores
 from agents.policy import load
 from agents.runs.folder import find_run
 from agents.training import Training, train
