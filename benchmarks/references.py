@@ -55,7 +55,7 @@ def compared(
 def _takes(name: str, scenario: Scenario, motion: Motion | None) -> bool:
     method = find_controller(name) if motion else find_method(name)
     try:
-        method.check(scenario)
+        method.accept(scenario)
         if motion:
             method.check_motion(motion)
     except ValueError:
