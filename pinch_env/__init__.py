@@ -4,16 +4,28 @@ import importlib
 
 import gymnasium
 
+from pinch_env import objectives
 from pinch_env._support import moved
 from pinch_env.model.evaluation import Link, evaluate
 from pinch_env.model.geometry.drops import sample_drops
 from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.geometry.placement import project
 from pinch_env.model.geometry.sites import STANDARD_PILLARS, sample_site
+from pinch_env.model.objectives.hook import Objective
 from pinch_env.model.scenario import Scenario
 
 __version__ = "0.3.0"
-__all__ = ["Link", "Motion", "Scenario", "evaluate", "project", "sample_drops", "sample_site"]
+__all__ = [
+    "Link",
+    "Motion",
+    "Objective",
+    "Scenario",
+    "evaluate",
+    "objectives",
+    "project",
+    "sample_drops",
+    "sample_site",
+]
 
 importlib.import_module("pinch_env.envs")  # a parent of old names
 moved.add_old_names(__name__)

@@ -1,5 +1,6 @@
 """Input checks whose errors name the cause."""
 
+import ast
 import dataclasses
 import difflib
 import inspect
@@ -82,6 +83,17 @@ def field_names(cls: Any) -> list[str]:
 def known_keys(name: str, keys: Iterable[str], known: Collection[str]) -> None:
     for key in keys:
         one_of(name, key, known)
+
+
+def parse_option(setting: str, owner: str, example: str) -> tuple[str, Any]:
+    """One option=value of a method or an objective that is given as text."""
+    key, _, value = setting.partition("=")
+    try:
+        return key, ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        raise ValueError(
+            f"cannot read the {owner} option {setting!r}: write it like {example}"
+        ) from None
 
 
 class UnexpectedArgument(TypeError, ValueError):

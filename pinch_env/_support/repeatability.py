@@ -4,7 +4,10 @@ Resumed result folders, workers, resumed training runs and the checks of a user'
 compare by `gap`. They differ only in how much rounding can honestly do.
 """
 
+import abc
 import contextlib
+import dataclasses
+import functools
 import math
 import random
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +21,8 @@ from pinch_env._support.checks import Array
 ROUNDING = 1e-9  # the same computation again, on the same kind of processor
 SINGLE_PRECISION = 1e-5  # a user's function, which may sum in float32 and in any order
 OTHER_PROCESSOR = 1e-3  # a conic solver or a network, where rounding can change a choice
+
+_CALLS_PER_REPEAT, _REMEMBERED_CHECKS = 128, 32
 
 # Groups of numbers of one unit each, such as a drop's rates and its positions. None is no result.
 Numbers = Sequence[Any]
@@ -71,3 +76,47 @@ def global_seeds_kept() -> Iterator[None]:
     finally:
         np.random.set_state(of_numpy)  # noqa: NPY002
         random.setstate(of_python)
+
+
+@dataclasses.dataclass(unsafe_hash=True)
+class RepeatCheck(abc.ABC):
+    """Calls a user's function again on rows that it has had: first probes, then some real ones."""
+
+    key: tuple[int, int, int]  # the code's id, since it need not be hashable; and two sizes
+    code: Any = dataclasses.field(compare=False)
+    calls: int = dataclasses.field(default=0, compare=False)
+
+    @abc.abstractmethod
+    def outputs(self, *inputs: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def refusal(self) -> str: ...
+
+    @abc.abstractmethod
+    def first_check(self) -> None: ...
+
+    def compared(self, outputs: Array) -> Array:
+        return outputs
+
+    def count_call(self, outputs: Array, *inputs: Array) -> None:
+        if self.calls % _CALLS_PER_REPEAT == 0:
+            with global_seeds_kept():
+                self.repeat(outputs, *inputs)
+        self.calls += 1  # not reached after a refusal, so the next call is refused too
+
+    def repeat(self, outputs: Array | None, *inputs: Array) -> None:
+        if outputs is None or not len(outputs):
+            return
+        # Fewer rows in another order reveal a function that draws from a fixed seed, too.
+        again = probe(self.outputs, *(part[::-2] for part in inputs))
+        if again is not None and not behaves_alike(
+            [self.compared(outputs[::-2])], [self.compared(again)]
+        ):
+            raise ValueError(self.refusal())
+
+
+@functools.lru_cache(_REMEMBERED_CHECKS)
+def shared_check(check: RepeatCheck) -> RepeatCheck:
+    """A sweep may build a scenario for each drop. They share one check, which is probed once."""
+    check.first_check()
+    return check

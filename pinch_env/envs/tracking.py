@@ -47,7 +47,7 @@ class TrackingEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct 
     Where the room hides nothing, this is the whole state.
 
     ## Reward
-    The slot's objective in bit/s/Hz, less `move_cost` times the metres moved by all antennas.
+    The slot's objective, less `move_cost` times the metres moved by all antennas.
 
     ## Start
     As in `PinchingUplink-v0`, with the antennas above the devices.

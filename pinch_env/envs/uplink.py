@@ -26,7 +26,8 @@ class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct ba
     |-------|-----------------------------------------|-----|-----|
     | n     | antenna n at (a + 1)/2 · `area_length`  | −1  | 1   |
 
-    There are W·N antennas, waveguide by waveguide.
+    There are W·N antennas, waveguide by waveguide. With `power_control`, an entry follows for each
+    device (one in the downlink), which gives `tx_power_dbm` + 20 (a − 1).
     Finite values beyond the bounds are clipped. An infeasible placement is moved to the nearest
     feasible one.
 
@@ -37,7 +38,7 @@ class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct ba
     | 2m + 1 | reported y of device m: 2y/`area_width`      | −1  | 1   |
 
     ## Reward
-    The objective (by default the minimum rate) in bit/s/Hz, at the devices' true positions.
+    The objective (by default the minimum rate in bit/s/Hz), at the devices' true positions.
 
     ## Start
     A uniform drop, one of `drops`, or `options={"devices": xy}`

@@ -14,6 +14,7 @@ from pinch_env._support.checks import Array, finite_array, seed_number
 from pinch_env.model.geometry.drops import checked_devices
 from pinch_env.model.geometry.placement import is_feasible
 from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.powers import at_powers, checked_powers
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
 _OTHER_SEEDS = 2**63  # beyond every seed that a user can give
@@ -46,9 +47,9 @@ class Link:
         rates: (..., M) bit/s/Hz.
         shares: (..., M) parts of the time or band. They sum to 1 under `orthogonal` and `tdma`, and
             are each 1 under the other access rules.
-        snr: (..., M) linear SNR on the whole resource and power, summed over the waveguides.
+        snr: (..., M) linear SNR on the whole resource at the power in use, over all waveguides.
         feasible: (...) whether the placement keeps `min_spacing`, `position_step` and its segments.
-        value: (...) the scenario's objective, bit/s/Hz.
+        value: (...) the scenario's objective, in its unit.
         sum_rate: (...) bit/s/Hz.
         channel: (..., W, M) complex, scaled to unit noise.
 
@@ -71,11 +72,19 @@ class Link:
         scenario, truth, positions = vars(self)["_geometry"]
         # a Link that release 0.2.0 pickled holds the devices in place of a Truth
         truth = truth if isinstance(truth, Truth) else Truth(truth)
-        channel = truth.channel(scenario, positions)[0]
+        channel, snr = truth.channel(scenario, positions)
+        if (powers := vars(self).get("_powers")) is not None:
+            channel = at_powers(scenario, channel, snr, powers)[0]
         return channel.reshape(np.shape(self.min_rate) + channel.shape[1:])
 
 
-def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike, seed: int = 0) -> Link:
+def evaluate(
+    scenario: Scenario,
+    devices: ArrayLike,
+    positions: ArrayLike,
+    seed: int = 0,
+    powers_dbm: ArrayLike | None = None,
+) -> Link:
     """Computes the rates that a placement gives. docs/model.md has the equations.
 
     Args:
@@ -86,6 +95,8 @@ def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike, seed:
             whether that is allowed.
         seed: With the drop, it draws the fading, blockage and antenna error, whatever the
             positions.
+        powers_dbm: (..., M) under `power_control`, or (..., 1) in the downlink, within the 40 dB
+            below `tx_power_dbm`. Default: full power.
 
     Example:
         >>> link = evaluate(Scenario(1), devices=[[5, 0]], positions=[5])
@@ -101,19 +112,23 @@ def evaluate(scenario: Scenario, devices: ArrayLike, positions: ArrayLike, seed:
             f"antenna position {x[outside][0]:g} is outside the waveguide, "
             f"[0, {scenario.area_length:g}] m"
         )
+    powers = None if powers_dbm is None else checked_powers(scenario, powers_dbm)
     try:
-        batch = np.broadcast_shapes(xy.shape[:-2], x.shape[:-1])
+        batch = np.broadcast_shapes(xy.shape[:-2], x.shape[:-1], np.shape(powers)[:-1])  # type: ignore[arg-type]
     except ValueError:
+        more = "" if powers is None else f" and powers_dbm {powers.shape}"
         raise ValueError(
-            f"the batch shapes of devices {xy.shape} and positions {x.shape} do not match"
+            f"the batch shapes of devices {xy.shape} and positions {x.shape}{more} do not match"
         ) from None
+    if powers is not None:
+        powers = np.broadcast_to(powers, batch + powers.shape[-1:]).reshape(-1, powers.shape[-1])
     xy = np.broadcast_to(xy, batch + xy.shape[-2:]).copy().reshape(-1, *xy.shape[-2:])
     flat = np.broadcast_to(x, batch + x.shape[-1:]).copy().reshape(-1, x.shape[-1])
     truth = Truth.seeded(scenario, xy, realisation_seed(seed))
-    scored = truth.score(scenario, flat)
+    scored = truth.score(scenario, flat, powers=powers)
     value, min_rate, rates, shares, snr = (a.reshape(batch + a.shape[1:])[()] for a in scored)
     feasible = np.broadcast_to(is_feasible(scenario, x), batch)[()]
     link = Link(min_rate, rates, shares, snr, feasible, value.copy(), rates.sum(axis=-1))
     # few callers want the channel, so it is computed on demand
-    vars(link)["_geometry"] = scenario, truth, flat
+    vars(link).update(_geometry=(scenario, truth, flat), _powers=powers)
     return link

@@ -7,7 +7,7 @@ from pinch_env._support.checks import Array
 from pinch_env._support.spelling import spell_name
 
 PREFIX = "own:"
-FIELDS = ("access", "fading")  # the scenario fields that may hold a user's function
+FIELDS = ("access", "fading", "objective")  # the scenario fields that may hold a user's function
 
 
 def name_of(function: object) -> str:
@@ -33,7 +33,8 @@ class Absent:
     @property
     def advice(self) -> str:
         other = f"; or name a built-in rule with {spell_name('access')}" * (self.field == "access")
+        given = "your_objective" if self.field == "objective" else "your_function"
         return (
             f"{self.field} is {self.name!r}, whose code no folder holds: in Python, pass a "
-            f"scenario with {self.field}=your_function{other}"
+            f"scenario with {self.field}={given}{other}"
         )

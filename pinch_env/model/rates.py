@@ -8,6 +8,8 @@ from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.matrix import channel_matrix
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL, fill_rates
+from pinch_env.model.objectives.hook import values_of
+from pinch_env.model.powers import at_powers, watts
 from pinch_env.model.scenario import Scenario, layout_of
 
 _CHUNK_ELEMENTS = 2**15
@@ -21,8 +23,17 @@ class Score(NamedTuple):
     snr: Array  # (B, M)
 
 
-def score(scenario: Scenario, devices: Array, positions: Array, combining: int = COHERENT) -> Score:
-    """The model's rates, for checked devices (B, M, 2) and positions (B, W·N)."""
+def score(
+    scenario: Scenario,
+    devices: Array,
+    positions: Array,
+    combining: int = COHERENT,
+    powers: Array | None = None,
+) -> Score:
+    """The model's rates, for checked devices (B, M, 2) and positions (B, W·N).
+
+    Here and below, `powers` are (B, P) in dBm, and None is full power.
+    """
     physics = scenario._physics  # read directly, since this runs in every step of an env
     if scenario._is_papers:
         min_rate, details = np.empty(len(devices)), np.empty((3, *devices.shape[:2]))
@@ -34,28 +45,40 @@ def score(scenario: Scenario, devices: Array, positions: Array, combining: int =
         physics, layout = scenario._physics._replace(nepers_per_m=0.0), layout_of(scenario)
     aligned = combining == ALIGNED and not rule.own
     channel, snr = channel_matrix(physics, layout, devices, positions, aligned)
-    if aligned:  # with the phases left out, so is the interference
-        return _score(scenario, rule.phase_free_rates(scenario, snr), np.ones_like(snr), snr)
-    return serve(scenario, channel, snr)
+    return serve(scenario, None if aligned else channel, snr, powers)
 
 
-def serve(scenario: Scenario, channel: Array, snr: Array) -> Score:
-    """The rates that the scenario's access rule gives for H (B, W, M) and γ (M, B)."""
-    return _score(scenario, *rule_of(scenario).serve(scenario, channel, snr), snr)
+def serve(
+    scenario: Scenario, channel: Array | None, snr: Array, powers: Array | None = None
+) -> Score:
+    """The rates that the access rule gives for H (B, W, M) and γ (M, B), both at full power.
+
+    Without H, the phases are left out, and so is the interference.
+    """
+    rule = rule_of(scenario)
+    if powers is not None:
+        channel, snr = at_powers(scenario, channel, snr, powers)
+    if channel is None:
+        rates, shares = rule.phase_free_rates(scenario, snr), np.ones_like(snr)
+    else:
+        rates, shares = rule.serve(scenario, channel, snr)
+    return Score(objective(scenario, rates, powers), rates.min(axis=0), rates.T, shares.T, snr.T)
 
 
-def serve_measured(scenario: Scenario, measured: Array) -> Score:
+def serve_measured(scenario: Scenario, measured: Array, powers: Array | None = None) -> Score:
     """The rates if measured channels (B, W, M) were the true ones."""
-    return serve(scenario, measured, np.ascontiguousarray((abs(measured) ** 2).sum(axis=1).T))
+    snr = np.ascontiguousarray((abs(measured) ** 2).sum(axis=1).T)
+    return serve(scenario, measured, snr, powers)
 
 
-def _score(scenario: Scenario, rates: Array, shares: Array, snr: Array) -> Score:
-    return Score(objective(scenario, rates), rates.min(axis=0), rates.T, shares.T, snr.T)
-
-
-def objective(scenario: Scenario, rates: Array) -> Array:
-    """The scenario's objective (B,) for rates (M, B)."""
-    return rates.min(axis=0) if scenario.objective == "min-rate" else rates.sum(axis=0)
+def objective(scenario: Scenario, rates: Array, powers: Array | None = None) -> Array:
+    """The scenario's objective (...) for rates (M, ...)."""
+    if isinstance(aim := scenario.objective, str):
+        return rates.min(axis=0) if aim == "min-rate" else rates.sum(axis=0)
+    rows = rates.reshape(len(rates), -1).T
+    spent = watts(scenario._full_powers if powers is None else powers)
+    spent = np.broadcast_to(spent, (len(rows), spent.shape[-1]))
+    return values_of(aim, rows, spent).reshape(rates.shape[1:])
 
 
 def as_fixed_array(scenario: Scenario) -> Scenario:

@@ -26,6 +26,8 @@ from pinch_env.model.access import DIRECTIONS, RULES, rule_of
 from pinch_env.model.geometry.pillars import checked_pillars
 from pinch_env.model.geometry.segments import all_ends
 from pinch_env.model.hidden.own_fading import OwnFading
+from pinch_env.model.objectives.hook import RATE_UNIT, Objective, repeat_check
+from pinch_env.model.objectives.standard import NAMES, Standard, resolve_objective
 from pinch_env.model.physics import Hidden, Layout, Physics
 from pinch_env.model.site import PREFIX, Site, check_site_fields
 
@@ -89,7 +91,7 @@ class Scenario:
     num_waveguides: int = setting(1, "number of waveguides W, each with its own receiver")
     # A user's rule need not be hashable.
     access: str | Callable[[Array], Array] = setting("orthogonal", ", ".join(RULES), hash=False)
-    objective: str = setting("min-rate", "'min-rate' or 'sum-rate'")
+    objective: str | Objective = setting("min-rate", f"{', '.join(NAMES)}; options follow a colon")
     pillars: Sequence[Sequence[float]] = setting((), "x, y and radius of each pillar, m")
     pillar_loss_db: float = setting(30.0, "loss of a path that a pillar blocks, dB")
     direction: str = setting("uplink", "'uplink', or 'downlink' with tx_power_dbm as the total")
@@ -100,6 +102,7 @@ class Scenario:
     antenna_error_std: float = setting(0.0, "error with which an antenna lands, m")
     fading: Callable[..., Any] | None = setting(None, "your own factors of each path", hash=False)
     site: Mapping[str, Any] | None = setting(None, "fields that differ in the room as built")
+    power_control: bool = setting(False, "powers are part of the action, up to tx_power_dbm")
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
@@ -125,7 +128,8 @@ class Scenario:
         one_of("phase_convention", self.phase_convention, ("difference", "sum"))
         one_of("allocation", self.allocation, ("optimal", "equal"))
         whole_number("num_waveguides × num_antennas", antenna_count(self), 1, 4 * MAX_COUNT)
-        one_of("objective", self.objective, ("min-rate", "sum-rate"))
+        store("power_control", true_or_false("power_control", self.power_control))
+        store("objective", self._checked_objective())
         store("pillars", checked_pillars(self.pillars, self.area_length, self.area_width))
         if not callable(self.access):
             one_of("access", self.access, {n: 0 for rules in DIRECTIONS.values() for n in rules})
@@ -228,6 +232,25 @@ class Scenario:
         return Layout(np.array(lines), pillars, 10 ** (-self.pillar_loss_db / 20))
 
     @property
+    def _shares_for(self) -> str:
+        if isinstance(self.objective, str):
+            return self.objective
+        return "sum-rate" if self.objective.shares_for == "sum-rate" else "min-rate"
+
+    @property
+    def _equal_shares(self) -> bool:
+        return self.allocation == "equal" or getattr(self.objective, "shares_for", "") == "equal"
+
+    @functools.cached_property
+    def _full_powers(self) -> Array:
+        count = self.num_devices if self.direction == "uplink" else 1
+        return np.full(count, self.tx_power_dbm)
+
+    @functools.cached_property
+    def _at_full_power(self) -> "Scenario":
+        return self.replace(power_control=False)
+
+    @property
     def _peak_snr(self) -> float:
         """The SNR of the strongest device right under a waveguide, with all antennas in phase."""
         return float(self._physics.snr_scale.max()) * (self.num_antennas / self.height) ** 2
@@ -253,11 +276,24 @@ class Scenario:
 
     def _checked_site(self, site: Mapping[str, Any]) -> Site | None:
         check_site_fields(site, field_names(self))
+        if self.power_control and "tx_power_dbm" in site:
+            raise ValueError(
+                "site cannot hold tx_power_dbm under power_control, where it sets the range of the "
+                "actions; noise_dbm changes the SNR alike"
+            )
         try:
             built = self._as_built
         except ValueError as error:
             raise ValueError(f"site does not fit: {error}") from None
         return Site({name: getattr(built, name) for name in sorted(site)}) or None
+
+    def _checked_objective(self) -> str | Objective:
+        objective = resolve_objective(self.objective)
+        if isinstance(objective, Objective):
+            if isinstance(objective.function, Standard):
+                objective.function.check(self.num_devices)
+            repeat_check(objective, self.num_devices, len(self._full_powers))
+        return objective
 
     def _checked_power(self) -> float | tuple[float, ...]:
         power = self.tx_power_dbm
@@ -333,6 +369,19 @@ def fields_beyond(scenario: Scenario, honoured: Collection[str]) -> list[str]:
 def is_papers_system(scenario: Scenario) -> bool:
     """Whether the scenario is the paper's system, for which there are faster kernels."""
     return scenario._is_papers
+
+
+def at_full_power(scenario: Scenario) -> Scenario:
+    """The scenario without `power_control`."""
+    return scenario._at_full_power if scenario.power_control else scenario
+
+
+def name_and_unit(scenario: Scenario) -> tuple[str, str]:
+    """Of the objective by which the scenario is scored."""
+    objective = scenario.as_built.objective
+    if isinstance(objective, str):
+        return objective.replace("-", " "), RATE_UNIT
+    return objective.name, objective.unit
 
 
 def hidden_of(scenario: Scenario) -> Hidden:

@@ -9,7 +9,7 @@ PREFIX = "site."  # of a swept field, as in site.height
 # These set the spaces or the feasible placements, on which the plan and the room must agree.
 PLAN_ONLY_FIELDS = frozenset(
     {"num_devices", "num_antennas", "num_waveguides", "area_length", "area_width"}
-    | {"min_spacing", "position_step", "segmented", "site"}
+    | {"min_spacing", "position_step", "segmented", "site", "power_control"}
 )
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from pinch_env.model import own_code
+from pinch_env.model.objectives.hook import Objective
+from pinch_env.model.objectives.standard import text_of
 from pinch_env.model.scenario import Scenario
 
 
@@ -15,6 +17,15 @@ def to_stored(fields: Mapping[str, Any]) -> dict[str, Any]:
 def stored_value(value: Any) -> Any:
     if isinstance(value, Mapping):  # a site
         return to_stored(value)
+    if isinstance(value, Objective) and not text_of(value):
+        return {"name": value.name, "unit": value.unit, "shares_for": value.shares_for}
+    return shown_value(value)
+
+
+def shown_value(value: Any) -> Any:
+    """A field's value as a table shows it."""
+    if isinstance(value, Objective) and (text := text_of(value)):
+        return text
     return own_code.describe(value) if callable(value) else value
 
 
@@ -26,16 +37,27 @@ def _with_stand_ins(fields: dict[str, Any]) -> dict[str, Any]:
     fields = dict(fields)
     if isinstance(fields.get("site"), dict):
         fields["site"] = _with_stand_ins(fields["site"])
+    if isinstance(described := fields.get("objective"), dict):
+        absent = own_code.Absent(own_code.PREFIX + str(described.get("name")), "objective")
+        fields["objective"] = Objective(absent, **described)
     for name in own_code.FIELDS:
         if str(fields.get(name)).startswith(own_code.PREFIX):
             fields[name] = own_code.Absent(fields[name], name)
     return fields
 
 
+def own_function(value: Any) -> Any:
+    """The user's function in a field's value; None if it holds none."""
+    if isinstance(value, Objective):
+        return None if text_of(value) else value.function
+    return value if callable(value) else None
+
+
 def own_functions(scenario: Scenario) -> list[Any]:
     """The user's functions that scoring this scenario calls."""
     planned = (getattr(scenario, name) for name in own_code.FIELDS)
-    return list(filter(callable, (*planned, *(scenario.site or {}).values())))
+    found = map(own_function, (*planned, *(scenario.site or {}).values()))
+    return [function for function in found if function is not None]
 
 
 def require_code(scenario: Scenario) -> None:

@@ -26,7 +26,7 @@ def forwarded(name: str) -> property:
 class PhaseAware(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """Splits each step of an env into passes, whose observations show the phases.
 
-    The reward of a pass is what its move gains in the objective, in bit/s/Hz. So an episode's
+    The reward of a pass is what its move gains in the objective. So an episode's
     return is the env's, less a baseline that no action changes. The last pass carries the env's
     `info`.
 

@@ -29,6 +29,11 @@ class Shaping:
 
     def __init__(self, env: Any, passes: Passes) -> None:
         check_spaces(env, _NAME)
+        if env.unwrapped.scenario.power_control:
+            raise ValueError(
+                "PhaseAware cannot take power_control, since its passes only move antennas: use "
+                "baselines.AutoAlign, whose action has the powers"
+            )
         if passes.features == "look-ahead" and env.unwrapped.motion is None:
             raise ValueError("features 'look-ahead' need the tracking task")
         if passes.measured and not getattr(env.unwrapped.motion, "pilots", False):

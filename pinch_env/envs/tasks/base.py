@@ -15,6 +15,7 @@ from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.drops import add_error, checked_devices
 from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.hidden.truth import Truth, draw_seeds
+from pinch_env.model.powers import controlled_count, power_actions, powers_of
 from pinch_env.model.rates import Score, score
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
@@ -46,7 +47,9 @@ class Task(abc.ABC):
         self.count = count
         self.steps = 0  # that each env has scored
         self.observation_space = spaces.Box(-1.0, 1.0, (observation_size,), np.float32)
-        self.action_space = spaces.Box(-1.0, 1.0, (antenna_count(scenario),), np.float32)
+        action_size = antenna_count(scenario) + controlled_count(scenario)
+        self.action_space = spaces.Box(-1.0, 1.0, (action_size,), np.float32)
+        self.powers: Array | None = None  # of the latest step, under power control
         self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
         self.costs = np.zeros(count)  # of the latest step's moves
         # What was reported of the devices: now, and in the latest info.
@@ -72,17 +75,33 @@ class Task(abc.ABC):
     def view(self, observations: Array) -> View: ...
 
     @abc.abstractmethod
-    def actions_for(self, observations: Array, positions: Array) -> Array:
-        """The actions that move the antennas to `positions`, or toward them."""
+    def _moves_for(self, observations: Array, positions: Array) -> Array: ...
+
+    def actions_for(
+        self, observations: Array, positions: Array, powers: Array | None = None
+    ) -> Array:
+        """The actions that move the antennas to `positions`, or toward them, at these powers."""
+        moves, scenario = self._moves_for(observations, positions), self.scenario
+        if not scenario.power_control:
+            return moves
+        full = np.ones((len(moves), controlled_count(scenario)))
+        return np.hstack([moves, full if powers is None else power_actions(scenario, powers)])
+
+    def _take_powers(self, actions: Array) -> Array:
+        """Keeps the actions' powers for this step, and returns their moves."""
+        antennas = antenna_count(self.scenario)
+        self.powers = powers_of(self.scenario, actions[:, antennas:])
+        return actions[:, :antennas].copy()
 
     def reset_info(self) -> Info:
         return {"devices": self.truth.devices.copy()}
 
     def checked_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> Array:
-        """A (count, W·N) copy, clipped to [−1, 1]."""
+        """A (count, ·) copy, clipped to [−1, 1]."""
         array = real_array("action", actions)
         if array.shape != shape:
-            raise ValueError(f"action must have shape {shape}, got {array.shape}")
+            more = ": under power_control, powers follow the antennas" * self.scenario.power_control
+            raise ValueError(f"action must have shape {shape}, got {array.shape}{more}")
         array = array.reshape(self.count, -1)
         if not _clip_if_finite(array):
             raise ValueError("action must be finite, but holds NaN or infinity")
@@ -132,13 +151,15 @@ class Task(abc.ABC):
             "shares": scored.shares,
             "snr": scored.snr,
         }
-        if scenario.objective == "sum-rate":
-            info["sum_rate"] = scored.value.copy()
+        if scenario.objective != "min-rate":
+            info["sum_rate" if scenario.objective == "sum-rate" else "value"] = scored.value.copy()
+        if self.powers is not None:
+            info["powers_dbm"] = self.powers.copy()
         return info
 
     def observed_score(self) -> Score:
         """The latest step's rates, as far as the observations tell them."""
-        return score(self.scenario, self.shown, self.served)
+        return score(self.scenario, self.shown, self.served, powers=self.powers)
 
 
 def replace_rows(old: Any, new: Array, rows: Array | None) -> Array:

@@ -43,8 +43,11 @@ class UplinkTask(Task):
         self._observations = encode_devices(self.scenario, self.reported)
 
     def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
+        if self.scenario.power_control:
+            actions = self._take_powers(actions)
         place_actions(self.scenario, actions)
-        self.rewards, info = self._record(actions, self.truth.score(self.as_built, actions))
+        scored = self.truth.score(self.as_built, actions, powers=self.powers)
+        self.rewards, info = self._record(actions, scored)
         return self.rewards, self._ends.copy(), info
 
     def observe(self) -> Array:
@@ -53,5 +56,5 @@ class UplinkTask(Task):
     def view(self, observations: Array) -> View:
         return whole_waveguide(self.scenario, decode_devices(self.scenario, observations))
 
-    def actions_for(self, observations: Array, positions: Array) -> Array:
+    def _moves_for(self, observations: Array, positions: Array) -> Array:
         return 2 * positions / self.scenario.area_length - 1

@@ -71,6 +71,8 @@ class TrackingTask(Task):
         return super().reset_info() | {"positions": self._antennas.copy()}
 
     def step(self, rng: np.random.Generator, actions: Array) -> tuple[Array, Array, Info]:
+        if self.scenario.power_control:
+            actions = self._take_powers(actions)
         positions = self._antennas + actions * self.reach
         self._settle(positions)
         if self.truth.moves is not None:
@@ -79,9 +81,9 @@ class TrackingTask(Task):
         if self.motion.pilots:
             channel, snr = self.truth.channel(self.as_built, positions)
             self._pilots = pilots.encode(self.scenario, self._receiver.measure(channel))
-            scored = serve(self.as_built, channel, snr)
+            scored = serve(self.as_built, channel, snr, self.powers)
         else:
-            scored = self.truth.score(self.as_built, positions)
+            scored = self.truth.score(self.as_built, positions, powers=self.powers)
         value, info = self._record(positions, scored)
         self.costs = self.motion.move_cost * abs(positions - self._antennas).sum(axis=1)
         self.rewards, self._antennas = value - self.costs, positions
@@ -93,7 +95,7 @@ class TrackingTask(Task):
         if not self.motion.pilots:
             return super().observed_score()
         observed = self._pilots.astype(np.float32)
-        return serve_measured(self.scenario, pilots.decode(self.scenario, observed))
+        return serve_measured(self.scenario, pilots.decode(self.scenario, observed), self.powers)
 
     def observe(self) -> Array:
         parts = [
@@ -133,7 +135,7 @@ class TrackingTask(Task):
             ),
         )
 
-    def actions_for(self, observations: Array, positions: Array) -> Array:
+    def _moves_for(self, observations: Array, positions: Array) -> Array:
         return np.clip(
             (rising(self.scenario, positions) - self.antennas_in(observations)) / self.reach, -1, 1
         )

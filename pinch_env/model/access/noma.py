@@ -26,7 +26,7 @@ def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
     if (
         couples(scenario)
-        and scenario.objective == "min-rate"
+        and scenario._shares_for == "min-rate"
         and scenario.num_devices > MAX_DEVICES
     ):
         raise ValueError(
@@ -40,7 +40,7 @@ def couples(scenario: LinkSettings) -> bool:
 
 
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    rates, fair = np.empty_like(snr), scenario.objective == "min-rate"
+    rates, fair = np.empty_like(snr), scenario._shares_for == "min-rate"
     if fair and couples(scenario):
         _fill_least_over_sets(channel, rates)
     elif fair:  # one receiver: the k weakest devices are the tightest set of their size

@@ -10,12 +10,12 @@ from pinch_env.model.access.rule import LinkSettings, Rule
 
 
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    if scenario.objective == "sum-rate" and scenario.allocation == "optimal":
+    if scenario._shares_for == "sum-rate" and not scenario._equal_shares:
         total = snr.sum(axis=0)
         shares = (snr + 1e-300) / (total + 1e-300 * len(snr))
         return shares * bits(total), shares
     rates, shares = np.empty((2, *snr.shape))
-    _allocate_in_blocks(snr, scenario.allocation == "equal", shares, rates)
+    _allocate_in_blocks(snr, scenario._equal_shares, shares, rates)
     return rates, shares
 
 

@@ -4,22 +4,19 @@ A rule that gives other rates for the same channel is refused, since no result w
 """
 
 import dataclasses
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pinch_env._support.checks import Array, real_array
-from pinch_env._support.repeatability import behaves_alike, global_seeds_kept, probe
+from pinch_env._support.repeatability import RepeatCheck, global_seeds_kept, probe, shared_check
 from pinch_env.model.access.receivers import refuse_equal_shares
 from pinch_env.model.access.rule import LinkSettings, Rule, always
 from pinch_env.model.own_code import describe, name_of
 
 _LEAST_SNR_DB, _GREATEST_SNR_DB, _DEVICE_SPREAD_DB = -40, 70, 10  # of the probe channels
 _MAX_PROBE_ELEMENTS = 2**18
-_FIRST_PROBES, _CALLS_PER_REPEAT = 64, 128
-_REMEMBERED_RULES = 16
+_FIRST_PROBES = 64
 
 
 def check(scenario: LinkSettings) -> None:
@@ -31,7 +28,7 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
     rates = rates_of(scenario.access, channel)
     if not np.isfinite(rates).all():
         raise ValueError(f"{_subject(scenario.access)} must be finite, but hold NaN or infinity")
-    _repeat_check(scenario).count_call(channel, rates)
+    _repeat_check(scenario).count_call(rates, channel)
     return np.ascontiguousarray(rates.T), np.ones_like(snr)
 
 
@@ -61,44 +58,27 @@ def _subject(rule: object) -> str:
 
 
 @dataclasses.dataclass(unsafe_hash=True)
-class _RepeatCheck:
-    """Calls a rule again on channels that it has had: first the probes, then some real ones."""
+class _RuleCheck(RepeatCheck):
+    def outputs(self, *inputs: Array) -> Array:
+        return rates_of(self.code, *inputs)
 
-    key: tuple[int, int, int]  # the rule's id, since it need not be hashable; and W and M
-    rule: Callable[[Array], Array] = dataclasses.field(compare=False)
-    calls: int = dataclasses.field(default=0, compare=False)
+    def refusal(self) -> str:
+        return (
+            f"the access rule {name_of(self.code)!r} gave other rates for the same channel, so "
+            "no result would repeat: a rule must neither draw random numbers nor keep a "
+            "state, nor let one row of its batch depend on the others. A random channel "
+            "belongs in the scenario's `fading`"
+        )
 
-    def count_call(self, channel: Array, rates: Array) -> None:
-        if self.calls % _CALLS_PER_REPEAT == 0:
-            with global_seeds_kept():
-                self.repeat(channel, rates)
-        self.calls += 1  # not reached after a refusal, so the next call is refused too
-
-    def repeat(self, channel: Array, rates: Array | None) -> None:
-        # Fewer rows in another order reveal a rule that draws from a fixed seed, too.
-        again = None if rates is None else probe(rates_of, self.rule, channel[::-2])
-        if rates is not None and again is not None and not behaves_alike([rates[::-2]], [again]):
-            raise ValueError(
-                f"the access rule {name_of(self.rule)!r} gave other rates for the same channel, so "
-                "no result would repeat: a rule must neither draw random numbers nor keep a "
-                "state, nor let one row of its batch depend on the others. A random channel "
-                "belongs in the scenario's `fading`"
-            )
+    def first_check(self) -> None:
+        channel = probe_channels(*self.key[1:], _FIRST_PROBES)
+        with global_seeds_kept():
+            self.repeat(probe(self.outputs, channel), channel)
 
 
-def _repeat_check(scenario: LinkSettings) -> _RepeatCheck:
-    assert callable(scenario.access)
+def _repeat_check(scenario: LinkSettings) -> RepeatCheck:
     key = id(scenario.access), scenario.num_waveguides, scenario.num_devices
-    return _first_of_equal(_RepeatCheck(key, scenario.access))
-
-
-@functools.lru_cache(_REMEMBERED_RULES)
-def _first_of_equal(check: _RepeatCheck) -> _RepeatCheck:
-    """A sweep may build a scenario for each drop. They share one check, which is probed once."""
-    channel = probe_channels(*check.key[1:], _FIRST_PROBES)
-    with global_seeds_kept():
-        check.repeat(channel, probe(rates_of, check.rule, channel))
-    return check
+    return shared_check(_RuleCheck(key, scenario.access))
 
 
 RULE = Rule(serve, check, always, own=True)

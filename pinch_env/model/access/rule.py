@@ -20,7 +20,13 @@ class LinkSettings(Protocol):
     @property
     def access(self) -> str | Callable[[Array], Array]: ...
     @property
-    def objective(self) -> str: ...
+    def _shares_for(self) -> str:
+        """What the shares and the split of power maximise: "min-rate" or "sum-rate"."""
+
+    @property
+    def _equal_shares(self) -> bool:
+        """Whether a rule that can share equally must, by `allocation` or by the objective."""
+
     @property
     def allocation(self) -> str: ...
     @property

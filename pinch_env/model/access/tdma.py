@@ -9,9 +9,9 @@ from pinch_env.model.access.rule import LinkSettings, Rule
 
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
     full = bits(snr)
-    if scenario.allocation == "equal":
+    if scenario._equal_shares:
         shares = np.full_like(snr, 1 / len(snr))
-    elif scenario.objective == "sum-rate":
+    elif scenario._shares_for == "sum-rate":
         shares = (np.arange(len(snr))[:, None] == snr.argmax(axis=0)).astype(float)
     else:
         shares = 1 / np.maximum(full, 1e-200)

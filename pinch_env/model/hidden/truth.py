@@ -58,16 +58,22 @@ class Truth:
         seeds, moves = (None if part is None else part.repeat(count, axis=0) for part in parts)
         return Truth(self.devices.repeat(count, axis=0), seeds, moves)
 
-    def score(self, scenario: Scenario, positions: Array, combining: int = COHERENT) -> Score:
+    def score(
+        self,
+        scenario: Scenario,
+        positions: Array,
+        combining: int = COHERENT,
+        powers: Array | None = None,
+    ) -> Score:
         """The true rates. With ALIGNED, which only guides searches, those of the direct paths."""
         scenario = scenario.as_built
         if not scenario._hides_channel or combining == ALIGNED:
-            return score(scenario, self.devices, positions, combining)
+            return score(scenario, self.devices, positions, combining, powers)
         if combining == CONVENTIONAL:  # a fixed array has no antenna error and no waveguide
             lossless = scenario.replace(waveguide_loss_db_per_m=0.0)
             paths = self.paths(lossless, positions) * math.sqrt(scenario.num_antennas)
-            return serve(as_fixed_array(scenario), *summed(paths, paths.shape[1]))
-        return serve(scenario, *self.channel(scenario, positions))
+            return serve(as_fixed_array(scenario), *summed(paths, paths.shape[1]), powers)
+        return serve(scenario, *self.channel(scenario, positions), powers)
 
     def channel(self, scenario: Scenario, positions: Array) -> tuple[Array, Array]:
         """The true H (B, W, M) and γ (M, B)."""

@@ -34,7 +34,7 @@ def check(scenario: LinkSettings) -> None:
         )
     if (
         couples(scenario)
-        and scenario.objective == "sum-rate"
+        and scenario._shares_for == "sum-rate"
         and scenario.num_devices > MAX_DEVICES
     ):
         raise ValueError(
@@ -52,7 +52,7 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
     if couples(scenario):
         scaled = channel * np.sqrt(dual_powers(scenario, channel))[:, None]
         return bits(linear_sinr(scaled, 1.0)), shares
-    if scenario.objective == "sum-rate":
+    if scenario._shares_for == "sum-rate":
         return all_to_strongest(snr), shares
     # One waveguide cannot steer: SINR_m = p_m γ_m / (1 + (1 − p_m) γ_m).
     return bits(1 / (len(snr) - 1 + inverse(snr).sum(axis=0))) * shares, shares
@@ -60,7 +60,7 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
 
 def dual_powers(scenario: LinkSettings, channel: Array) -> Array:
     """The parts p, (B, M), for channels (B, W, M)."""
-    if scenario.objective == "min-rate":
+    if scenario._shares_for == "min-rate":
         return balanced_powers(channel)
     batch, guides, count = channel.shape
     if guides < count:

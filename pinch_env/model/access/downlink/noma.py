@@ -24,7 +24,7 @@ def check(scenario: LinkSettings) -> None:
 
 
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    if scenario.objective == "sum-rate":
+    if scenario._shares_for == "sum-rate":
         return all_to_strongest(snr), np.ones_like(snr)
     costs = np.sort(inverse(snr), axis=0)[::-1]
     return bits(common_sinr(costs)) * np.ones_like(snr), np.ones_like(snr)

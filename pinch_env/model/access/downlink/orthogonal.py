@@ -21,7 +21,7 @@ _MAX_STEPS, _TOLERANCE = 200, 1e-10
 
 
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    if scenario.objective == "sum-rate" or scenario.allocation == "equal":
+    if scenario._shares_for == "sum-rate" or scenario._equal_shares:
         return tdma.serve(scenario, channel, snr)
     rates, shares, _ = max_min_allocation(snr)
     return rates, shares

@@ -26,9 +26,9 @@ def water_filled(gains: Array) -> Array:
 
 def split_rates(scenario: LinkSettings, gains: Array) -> Array:
     """Rates (M, B) at the scenario's allocation, for the gains g at full power."""
-    if scenario.allocation == "equal":
+    if scenario._equal_shares:
         return bits(gains / len(gains))
-    if scenario.objective == "sum-rate":
+    if scenario._shares_for == "sum-rate":
         return bits(gains * water_filled(gains))
     return bits(1 / inverse(gains).sum(axis=0)) * np.ones((len(gains), 1))
 

@@ -1,0 +1,10 @@
+"""Four common objectives, each an `Objective` for a scenario's field `objective`."""
+
+from pinch_env.model.objectives.standard import (
+    energy_efficiency,
+    least_power,
+    proportional_fair,
+    weighted_sum,
+)
+
+__all__ = ["energy_efficiency", "least_power", "proportional_fair", "weighted_sum"]
