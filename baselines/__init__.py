@@ -9,6 +9,7 @@ from baselines.auto_align import AutoAlign, AutoAlignVector
 from baselines.bound import upper_bound
 from baselines.files.trace import read_trace
 from baselines.registry import METHODS
+from baselines.report.markup import save_summary
 from baselines.report.summary import summarize
 from baselines.runner.store import load_results
 from baselines.runner.sweep import sweep
@@ -33,6 +34,7 @@ __all__ = [
     "plot_site",
     "plot_sweep",
     "read_trace",
+    "save_summary",
     "solve",
     "solve_batch",
     "summarize",

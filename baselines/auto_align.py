@@ -19,6 +19,8 @@ from pinch_env.envs.tasks.base import Info, Task
 from pinch_env.envs.tasks.view import View
 from pinch_env.envs.vector import NativeVectorEnv
 from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.powers import RANGE_DB, controlled_count, powers_of
+from pinch_env.model.scenario import antenna_count
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
 from pinch_env.wrappers.pass_state import as_moves
 from pinch_env.wrappers.phase_aware import forwarded
@@ -41,16 +43,22 @@ class Offsets:
     def spaces(self, task: Task) -> tuple[spaces.Box, spaces.Space]:
         """The observation and action space of one env."""
         align.check(task.scenario)
-        [antennas], [size] = task.action_space.shape, task.observation_space.shape
-        observations = spaces.Box(-1.0, 1.0, (size + 2 * antennas,), np.float32)
+        [entries], [size] = task.action_space.shape, task.observation_space.shape
+        observations = spaces.Box(-1.0, 1.0, (size + 2 * antenna_count(task.scenario),), np.float32)
         if self.choices is None:
-            return observations, spaces.Box(-1.0, 1.0, (antennas,), np.float32)
-        return observations, spaces.MultiDiscrete([self.choices] * antennas)
+            return observations, spaces.Box(-1.0, 1.0, (entries,), np.float32)
+        return observations, spaces.MultiDiscrete([self.choices] * entries)
 
-    def place(self, scenario: Scenario, view: View, actions: Array) -> Array:
+    def place(self, scenario: Scenario, view: View, actions: Array) -> tuple[Array, Array | None]:
+        """Positions (B, W·N), and the powers under power control."""
         origins = above_devices(scenario, view.devices)
-        moves = as_moves(actions, origins.shape, self.choices, "AutoAlign(choices=...)")
-        return fine_passes(scenario, view, origins + self.reach * moves)
+        batch, antennas = origins.shape
+        shape = batch, antennas + controlled_count(scenario)
+        moves = as_moves(actions, shape, self.choices, "AutoAlign(choices=...)")
+        positions = fine_passes(scenario, view, origins + self.reach * moves[:, :antennas])
+        if not scenario.power_control:
+            return positions, None
+        return positions, powers_of(scenario, moves[:, antennas:])
 
 
 def with_origins(scenario: Scenario, observations: Array, devices: Array) -> Array:
@@ -89,8 +97,8 @@ class _Translator:
         if self._latest is None:
             raise ResetNeeded("call reset() before step()")
         task, observations, view = self._latest
-        self._sent = self._offsets.place(task.scenario, view, actions)
-        return task.actions_for(observations, self._sent)
+        self._sent, self._sent_powers = self._offsets.place(task.scenario, view, actions)
+        return task.actions_for(observations, self._sent, self._sent_powers)
 
     def check_served(self, info: Info) -> None:
         """Refuses an inner wrapper that changed the actions, in the envs that made a step."""
@@ -99,6 +107,9 @@ class _Translator:
             tolerance = _ROUNDING * task.scenario.area_length
             served, sent = task.served[rows], self._sent[rows]
             check_unchanged(self._env, "AutoAlign", "action", served, sent, tolerance)
+            if task.powers is not None and self._sent_powers is not None:
+                used, sent = task.powers[rows], self._sent_powers[rows]
+                check_unchanged(self._env, "AutoAlign", "action", used, sent, _ROUNDING * RANGE_DB)
 
 
 class AutoAlign(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
@@ -107,7 +118,8 @@ class AutoAlign(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     An action is each antenna's offset from where `above-devices` puts it, so an action of zero is
     `above-devices+align`. The passes read only the plan. Rewards and infos are the env's. The
     observation gains two entries for each antenna: the x from which its offset counts, and the y of
-    the device there, both scaled as the devices are.
+    the device there, both scaled as the devices are. Under `power_control` the powers follow the
+    offsets, as they follow the positions in the env: 1 is full power.
 
     Args:
         env: From `gym.make`, with no wrapper that changes observations or actions.

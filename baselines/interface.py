@@ -13,10 +13,23 @@ from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.model.evaluation import other_realisations
 from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.scenario import limits_of
+from pinch_env.model.scenario import at_full_power, limits_of
 
 BOUND, INFORMED, SURVEY = "bound", "informed", "survey"
 FIXED_RULE = "align"  # the rule that a policy is compared with, also where both use pilots
+_MOST_BITS, _TINY = 100, 1e-30
+
+
+class Surrogate(NamedTuple):
+    """A merit that stands in for the objective. solvers/powers/surrogate.py derives it."""
+
+    weights: Array  # (M,)
+    of_rates: bool  # it reads the rates, and not γ
+
+    def merits(self, measures: Array) -> Array:
+        """1 / Σ_m weights_m / s_m, for γ or rates (M, B). It is 1 where the weights were found."""
+        strengths = np.exp2(np.clip(measures, 0, _MOST_BITS)) - 1 if self.of_rates else measures
+        return 1 / (self.weights @ (1 / (strengths + _TINY)) + _TINY)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +41,7 @@ class Problem:
     seed: int
     reach: tuple[Array, Array] | None = None  # each antenna's least and greatest position
     truth: Truth | None = None  # for `informed` alone
+    surrogate: Surrogate | None = None  # for a search to maximise in place of the objective
 
     @property
     def limits(self) -> tuple[Array, Array]:
@@ -50,6 +64,7 @@ class Placement(NamedTuple):
     positions: Array
     status: str = "ok"
     message: str = ""
+    powers: Array | None = None  # (P,) dBm, if the method chose them
 
 
 def _any(setting: object) -> None:
@@ -79,6 +94,8 @@ class Method:
             which is a search too.
         informed: It is told the true channel, and so is a reference and no rival.
         learns: It is given the scenario with its site, to learn that from an env.
+        power_control: Under that field it "sets" the powers; or it "heeds" that they could be set,
+            in where it places; or it is "untold" of the field. The last two run at full power.
         learned_from: How many placements, scored in a site, it has learnt from; None if unknown.
         own: It runs a user's code, which may keep a state, and so gets no warm-up.
         chunk: How many drops make a sweep's unit of work.
@@ -93,6 +110,7 @@ class Method:
     compares_pilots: Callable[[Scenario, Motion], bool] = _never
     informed: bool = False
     learns: bool = False
+    power_control: str = "untold"
     learned_from: int | None = 0
     own: bool = False
     chunk: int = 100
@@ -105,6 +123,8 @@ class Method:
 
     def told(self, scenario: Scenario) -> Scenario:
         """What the method is given of a scenario: as a rule, only the plan."""
+        if self.power_control == "untold":
+            scenario = at_full_power(scenario)
         if self.informed:
             return scenario.as_built
         return scenario if self.learns else scenario.plan

@@ -1,6 +1,5 @@
-"""The built-in methods, and the text that selects one: NAME[:option=value...][+align][+search]."""
+"""The built-in methods, and the text that selects one: NAME[:option=value...][+SUFFIX...]."""
 
-import ast
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -10,7 +9,9 @@ from typing import Any
 from baselines.bound.upper import check as check_bound
 from baselines.controllers import align_setups, climb, locate, one_slot, plan
 from baselines.controllers.align import tries_placements
+from baselines.controllers.informed import check as check_informed
 from baselines.controllers.informed import strategies
+from baselines.controllers.powers import with_power_rule
 from baselines.controllers.robust import agent as robust_agent
 from baselines.interface import (
     BOUND,
@@ -24,15 +25,18 @@ from baselines.interface import (
 )
 from baselines.solvers import align, grid, informed, pso, robust, sca, search, survey
 from baselines.solvers.align.fine import ThenAligned
+from baselines.solvers.powers import rule as power_rule
 from baselines.solvers.simple import above_devices, centred, conventional, random, uniform
 from pinch_env import Scenario
-from pinch_env._support.checks import field_names, known_keys, one_of
+from pinch_env._support.checks import field_names, known_keys, one_of, parse_option
 
-SEARCH_SUFFIX, ALIGN_SUFFIX = "+search", "+align"
+ALIGN_SUFFIX, POWER_SUFFIX, SEARCH_SUFFIX = "+align", "+power", "+search"  # in this order
 
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
 _FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
-_INFORMED = {"uses_search": True, "informed": True, "check": informed.check}
+_JOINT = {"uses_search": True, "power_control": "sets"}
+_ALIGN = {"check": align.check, "power_control": "heeds"}
+_INFORMED = _JOINT | {"informed": True, "check": informed.check}
 _OPEN_LOOP: dict[str, Any] = {"uses_search": True, "for_pilots": True}
 _FEEDBACK = _OPEN_LOOP | {"check_motion": one_slot.check_pilots}
 _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
@@ -42,11 +46,11 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "above-devices": (above_devices, {}),
     "uniform": (uniform, {}),
     "random": (random, {}),
-    "search": (search, {"uses_search": True, "chunk": 50}),
-    "grid": (grid, {"uses_search": True, "chunk": 20}),
-    "pso": (pso, {"uses_search": True, "chunk": 20}),
-    "robust": (robust, {"uses_search": True, "chunk": 10}),
-    "align": (align, {"batched": True, "check": align.check, "prepare": align.setup_for}),
+    "search": (search, _JOINT | {"chunk": 50}),
+    "grid": (grid, _JOINT | {"chunk": 20}),
+    "pso": (pso, _JOINT | {"chunk": 20}),
+    "robust": (robust, _JOINT | {"chunk": 10}),
+    "align": (align, _ALIGN | {"batched": True, "prepare": align.setup_for}),
     "centred": (centred, _FIXED_ARRAY),
     INFORMED: (informed, _INFORMED | {"chunk": 10}),
     SURVEY: (survey, {"uses_search": True, "learns": True, "check": survey.check}),
@@ -59,7 +63,7 @@ _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]
     "align": (
         align_setups.agent,
         None,
-        {"check": align.check, "compares_pilots": tries_placements},
+        _ALIGN | {"compares_pilots": tries_placements},
     ),
     "sca": "sca",
     "search": "search",
@@ -68,7 +72,7 @@ _TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]
     "robust": (robust_agent, robust.Options, _OPEN_LOOP),
     "climb": (climb.agent, climb.Options, _FEEDBACK | {"check_motion": climb.check_standing}),
     "locate": (locate.agent, locate.Options, _FEEDBACK),
-    INFORMED: (strategies, search.Options, _INFORMED),
+    INFORMED: (strategies, search.Options, _INFORMED | {"check": check_informed}),
 }
 
 # A few words on each, for the tables that `pinch benchmark` prints.
@@ -106,7 +110,7 @@ def method_names(tracking: bool) -> tuple[str, ...]:
 
 def split_suffixes(text: str) -> tuple[str, str]:
     """The text before any suffixes, and those."""
-    name = text.removesuffix(SEARCH_SUFFIX).removesuffix(ALIGN_SUFFIX)
+    name = text.removesuffix(SEARCH_SUFFIX).removesuffix(POWER_SUFFIX).removesuffix(ALIGN_SUFFIX)
     return name, text.removeprefix(name)
 
 
@@ -121,7 +125,7 @@ def built_in_name(text: str) -> str:
 
 
 def with_suffixes(method: Method, suffixes: str) -> PlacementMethod:
-    """The method, followed by `align`'s fine passes, the local search, or both."""
+    """The method, followed by `align`'s fine passes, the power rule, or the local search."""
     if not (isinstance(method, PlacementMethod) and method.only_places):
         raise ValueError(f"{suffixes} cannot follow {method.name}")
     built_in = method.built_in and method.built_in + suffixes
@@ -132,7 +136,48 @@ def with_suffixes(method: Method, suffixes: str) -> PlacementMethod:
         changes["fingerprint"] = method.fingerprint and method.fingerprint + ", aligned"
     if SEARCH_SUFFIX in suffixes:
         changes |= {"refine": True, "uses_search": True}
-    return dataclasses.replace(method, **changes)
+    method = dataclasses.replace(method, **changes)
+    if POWER_SUFFIX not in suffixes:
+        return method
+    return dataclasses.replace(
+        method,
+        place=power_rule.ThenPowers(method.place, method.power_control == "untold"),
+        prepare=functools.partial(_prepare_with_powers, method),
+        design=None,
+        **_power_traits(method),
+    )
+
+
+def _power_traits(method: Method) -> dict[str, Any]:
+    return {
+        "power_control": "sets",
+        "check": functools.partial(_check_for_powers, method),
+        "fingerprint": method.fingerprint and method.fingerprint + ", powers",
+    }
+
+
+def _check_for_powers(method: Method, scenario: Scenario) -> None:
+    power_rule.check(scenario)
+    method.accept(scenario)
+    align.check(scenario)
+
+
+def _prepare_with_powers(method: PlacementMethod, scenario: Scenario) -> None:
+    method.prepare(method.told(scenario))
+    power_rule.rule_for(scenario.plan)
+
+
+def with_powers(method: Method) -> TrackingMethod:
+    """A controller or a tracking policy, followed by the power rule."""
+    if not isinstance(method, TrackingMethod) or method.informed:
+        raise ValueError(f"{POWER_SUFFIX} cannot follow {method.name}")
+    return dataclasses.replace(
+        method,
+        name=method.name + POWER_SUFFIX,
+        built_in=method.built_in and method.built_in + POWER_SUFFIX,
+        agent=functools.partial(with_power_rule, method),
+        **_power_traits(method),
+    )
 
 
 def _check_for_passes(check: Callable[[Scenario], object], scenario: Scenario) -> None:
@@ -157,6 +202,8 @@ def find_method(text: str, **options: Any) -> PlacementMethod:
 
 
 def find_controller(text: str) -> TrackingMethod:
+    if text.endswith(POWER_SUFFIX):
+        return with_powers(find_controller(text.removesuffix(POWER_SUFFIX)))
     suffix = ALIGN_SUFFIX * text.endswith(ALIGN_SUFFIX)
     name, *settings = text.removesuffix(suffix).split(":")
     if name == SURVEY:
@@ -178,6 +225,7 @@ def find_controller(text: str) -> TrackingMethod:
         agent=agent,
         check=method.check,
         uses_search=method.uses_search,
+        power_control=method.power_control,
     )
 
 
@@ -188,16 +236,6 @@ def find_bound(tracking: bool) -> Bound:
 def _options(
     name: str, cls: type | None, settings: list[str], given: dict[str, Any]
 ) -> tuple[Any, ...]:
-    options = dict(map(_parse_option, settings)) | given
+    options = dict(parse_option(s, "method", "search:effort=4") for s in settings) | given
     known_keys(f"option of {name}", options, field_names(cls) if cls else [])
     return (cls(**options),) if cls else ()
-
-
-def _parse_option(setting: str) -> tuple[str, Any]:
-    key, _, value = setting.partition("=")
-    try:
-        return key, ast.literal_eval(value)
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        raise ValueError(
-            f"cannot read the method option {setting!r}: write it like search:effort=4"
-        ) from None

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from pinch_env.model.evaluation import realisation_seed
 from pinch_env.model.geometry.drops import add_error
 from pinch_env.model.geometry.placement import is_feasible
 from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.powers import checked_powers, full_powers
 from pinch_env.model.scenario import is_papers_system
 
 _ERROR_STREAM = 1  # methods draw from stream 0
@@ -38,7 +40,9 @@ class Solution:
             best iterate after a failure.
         message: Details, such as the ε values that were softened.
         seconds: Time to find the placement, without compilation.
-        value: The scenario's objective, bit/s/Hz: the min rate or the sum rate.
+        value: The scenario's objective, in its unit.
+        powers_dbm: (M,) transmit powers, or (1,) in the downlink. They are `tx_power_dbm`, unless
+            the method chose them under `power_control`.
 
     Example:
         >>> solution = baselines.solve(Scenario(2), [[5, 1], [20, -2]], "above-devices")
@@ -57,6 +61,7 @@ class Solution:
     message: str
     seconds: float
     value: float = math.nan
+    powers_dbm: Any = None
 
 
 def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
@@ -88,11 +93,11 @@ def finish(
     method: PlacementMethod, problem: Problem, placement: Placement, seconds: float, truth: Truth
 ) -> Solution:
     """Refine the placement if the method says so, check it, and score it on `truth`."""
-    positions = placement.positions
+    positions, powers = placement.positions, placement.powers
     if method.refine:
         with Stopwatch() as watch:
             planned = _with_scenario(problem, problem.scenario.plan)
-            positions = search.refine(planned, positions).positions
+            positions, _, _, powers = search.refine(planned, positions)
         seconds += watch.seconds
     scenario = problem.scenario.as_built
     if method.conventional and scenario.segmented:
@@ -101,12 +106,14 @@ def finish(
         raise RuntimeError(f"{method.name} gave an infeasible placement: {positions}")
     if method.shares == "equal":
         scenario = scenario.replace(allocation="equal")
+    chosen = None if powers is None else checked_powers(scenario, powers[None])
     combining = CONVENTIONAL if method.conventional else COHERENT
-    scored = truth.score(scenario, np.array([positions]), combining)
+    scored = truth.score(scenario, np.array([positions]), combining, chosen)
     value, min_rate, rates, shares, snr = (part[0] for part in scored)
     if method.shares == "lambert" and is_papers_system(scenario) and scenario.allocation != "equal":
         shares = lambert_shares(snr)
-    outcome = placement.status, placement.message, seconds, float(value)
+    used = full_powers(scenario) if powers is None else powers
+    outcome = placement.status, placement.message, seconds, float(value), used
     devices = truth.devices[0]
     return Solution(method.name, positions, shares, rates, float(min_rate), snr, devices, *outcome)
 

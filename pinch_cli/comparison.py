@@ -11,6 +11,7 @@ import pandas as pd
 
 from baselines.files.export import write_csv, write_mat
 from baselines.files.given import GivenDrop
+from baselines.report.markup import save_summary
 from baselines.report.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
 from baselines.report.summary import by_point, checked_outage, summarize, swept_fields
 from baselines.runner.plan import Plan
@@ -39,7 +40,7 @@ def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
         help="default: 0",
     )
     add("--reference", metavar="METHOD", help="what the others are compared with (default: sca)")
-    text = "also give the share of drops below this rate, bit/s/Hz; a sweep draws it too"
+    text = "also give the share of drops whose objective is below this; a sweep draws it too"
     add("--outage", type=float, metavar="RATE", help=text)
     text = "results folder, from which a rerun resumes (default: results/, named by the settings)"
     add("--out", type=Path, metavar="FOLDER", help=text)
@@ -72,7 +73,8 @@ def run_comparison(
     table = run_plan(plan, out, args.jobs, args.scheduler, progress=True)
     summary = summarize(table, args.reference, args.outage)
     write_csv(table, out / "results.csv")
-    write_csv(summary, out / "summary.csv")
+    for suffix in (".csv", ".md", ".tex"):
+        save_summary(summary, out / f"summary{suffix}")
     if args.mat:
         write_mat(table, out / "results.mat")
     report_failures(table)

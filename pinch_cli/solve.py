@@ -17,6 +17,7 @@ from baselines.interface import PlacementMethod, Problem
 from baselines.registry import BOUND, METHODS
 from baselines.report.styles import literal
 from baselines.scoring import Solution, solve_problems
+from baselines.solvers.search import any_objective
 from pinch_cli.flags import add_scenario_flags
 from pinch_cli.methods import placement_method
 from pinch_cli.running import Parser, whole
@@ -27,7 +28,8 @@ from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
 from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.scenario import hides_channel
+from pinch_env.model.powers import full_powers
+from pinch_env.model.scenario import hides_channel, name_and_unit
 from pinch_env.model.stored import require_code
 
 _MAX_PANELS = 12
@@ -38,7 +40,7 @@ def make_parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add(
         "--method",
-        help=f"{', '.join(METHODS)}, or a policy (default: sca; search on several waveguides)",
+        help=f"{', '.join(METHODS)}, or a policy (default: sca; search where sca does not apply)",
     )
     add("--seed", type=whole, default=0, metavar="N", help="of the method and the position error")
     add("--json", action="store_true", help="print a JSON list with one object per drop")
@@ -57,7 +59,8 @@ def run(args: argparse.Namespace) -> None:
     scenario, drops = scenario_and_drops(args)
     assert drops is not None
     require_code(scenario)
-    name = args.method or ("sca" if scenario.num_waveguides == 1 else "search")
+    for_sca = scenario.num_waveguides == 1 and not any_objective.is_needed(scenario)
+    name = args.method or ("sca" if for_sca else "search")
     method = as_method(placement_method(args, name), None, False)
     assert isinstance(method, PlacementMethod)
     for drop in {len(drop.devices): drop for drop in drops}.values():
@@ -65,11 +68,11 @@ def run(args: argparse.Namespace) -> None:
     announce(args, drops)
     problems = [Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops]
     solutions = list(tqdm(solve_problems(method, problems), total=len(drops), unit="drop", delay=3))
-    records = [_record(*pair) for pair in zip(drops, solutions, strict=True)]
+    records = [_record(scenario, *pair) for pair in zip(drops, solutions, strict=True)]
     print(
         json.dumps(records, indent=2)
         if args.json
-        else "\n\n".join(_as_text(scenario, r) for r in records)
+        else "\n\n".join(_as_text(p.scenario, r) for p, r in zip(problems, records, strict=True))
     )
     if args.out:
         _save(records, args.out)
@@ -103,8 +106,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
             raise ValueError(f"{path} is the input file; writing to it would lose your devices")
 
 
-def _record(drop: GivenDrop, solution: Solution) -> dict[str, Any]:
-    arrays = ("positions", "shares", "rates", "snr")
+def _record(scenario: Scenario, drop: GivenDrop, solution: Solution) -> dict[str, Any]:
+    arrays = ("positions", "shares", "rates", "snr", "powers_dbm")
     return (
         {
             "drop": drop.label,
@@ -112,6 +115,7 @@ def _record(drop: GivenDrop, solution: Solution) -> dict[str, Any]:
             "min_rate": solution.min_rate,
             "value": solution.value,
         }
+        | dict(zip(("objective_name", "unit"), name_and_unit(scenario), strict=True))
         | {name: getattr(solution, name).tolist() for name in arrays}
         | {"devices": drop.devices.tolist(), "true_devices": solution.devices.tolist()}
         | {"status": solution.status, "message": solution.message, "format_version": FORMAT_VERSION}
@@ -119,6 +123,7 @@ def _record(drop: GivenDrop, solution: Solution) -> dict[str, Any]:
 
 
 def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
+    full = full_powers(scenario).tolist()
     table = pd.DataFrame(record["devices"], columns=["x (m)", "y (m)"])
     table.insert(0, "device", table.index + 1)
     table["share"], table["rate"] = record["shares"], record["rates"]
@@ -127,7 +132,12 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
         flag += ", in one sampled channel"
     elif record["true_devices"] != record["devices"]:
         flag += ", at one sampled position error"
-    measure = scenario.as_built.objective.replace("-", " ")
+    if scenario.power_control and record["powers_dbm"] == full:
+        flag += ", at full power"
+    if scenario.power_control and scenario.direction == "uplink":
+        table["power (dBm)"] = record["powers_dbm"]
+    elif scenario.power_control:
+        flag += f", with {record['powers_dbm'][0]:.4f} dBm in all"
     guides = np.reshape(record["positions"], (scenario.num_waveguides, -1))
     lines = [
         # The phase turns within millimetres, so positions need micrometres.
@@ -136,8 +146,8 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
         for number, positions in enumerate(guides, 1)
     ]
     return (
-        f"drop {record['drop']}: {measure} {record['value']:.4f} "
-        f"bit/s/Hz by {record['method']}{flag}\n"
+        f"drop {record['drop']}: {record['objective_name']} {record['value']:.4f} "
+        f"{record['unit']} by {record['method']}{flag}\n"
         + "".join(lines)
         + table.to_string(index=False, float_format="{:.4f}".format)
     )
@@ -163,7 +173,16 @@ def _plot(
         room = drop.scenario(scenario)
         truth = Truth.seeded(room, solution.devices[None], seed)
         opacity = method.opacity(method.told(room))
-        draw_room(axes, room, truth, drop.devices, solution.positions, solution.rates, opacity)
+        draw_room(
+            axes,
+            room,
+            truth,
+            drop.devices,
+            solution.positions,
+            solution.rates,
+            opacity,
+            solution.powers_dbm,
+        )
         title = f"drop {literal(drop.label)}: {axes.get_title('left')}"
         axes.set_title(title, loc="left", fontsize=11)
     return figure

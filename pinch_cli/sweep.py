@@ -70,7 +70,8 @@ def _parse_axis(text: str) -> tuple[str, list[Any]]:
     try:
         values = ast.literal_eval(f"[{listed}]")
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        values = [{"true": True, "false": False}.get(word, word) for word in listed.split(",")]
+        words = re.split(r",(?![^\[]*\])", listed)  # an objective's option may hold a list
+        values = [{"true": True, "false": False}.get(word, word) for word in words]
     return field.strip().replace("-", "_"), values
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from agents.benchmark import fitting_policies
-from baselines import solve, upper_bound
+from baselines import solve, sweep, upper_bound
 from baselines.solvers import sca
 from pinch_env import Scenario
 from pinch_env._support.checks import field_names
@@ -43,6 +43,7 @@ CHANGES = {
     "antenna_error_std": 0.0002,
     "fading": lambda devices, antennas, rng: np.full((len(antennas), len(devices)), 0.5),
     "site": {"height": 3.001},
+    "power_control": True,
 }
 NEEDS = {"pillar_loss_db": PILLAR, "area_width": {"num_waveguides": 2}}
 DEVICES = np.array([[2.0, 1.0], [9.0, 4.0], [21.0, -3.0]])
@@ -55,6 +56,11 @@ def env_reward(scenario):
 
 
 def solved(scenario):
+    def weak(devices):
+        return [5, 15, 25], 0
+
+    if scenario.power_control:
+        return sweep(scenario, weak, drops=[DEVICES], jobs=1, progress=False)["value"][0]
     return solve(scenario, DEVICES[: scenario.num_devices], "uniform").value
 
 

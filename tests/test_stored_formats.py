@@ -32,7 +32,7 @@ def test_a_sweep_opens(version):
     np.testing.assert_allclose(table[["value", "min_rate"]].T, [link.sum_rate, link.min_rate])
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_solve_still_writes_every_key(pinch, version):
     devices = oracle.DATA.parent.parent / "examples/devices.csv"
     records = json.loads(pinch("solve", devices, "--method=uniform", "--json")[1])

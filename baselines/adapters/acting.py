@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 
 from baselines.agent import Agent
+from baselines.controllers.powers import agent_of
 from baselines.interface import Problem
 from baselines.registry import find_controller, find_method
 from baselines.scoring import solve_problem
@@ -82,8 +83,8 @@ def _placer(name: str, task: Task, seed: int) -> Agent:
 
     def act(observation: Array) -> Array:
         devices = checked_drop(open_floor, task.view(observation[None]).devices[0])
-        positions = solve_problem(method, Problem(method.told(task.given), devices, seed)).positions
-        return task.actions_for(observation[None], positions[None])[0]
+        found = solve_problem(method, Problem(method.told(task.given), devices, seed))
+        return task.actions_for(observation[None], found.positions[None], found.powers_dbm[None])[0]
 
     return Agent(act)
 
@@ -93,6 +94,6 @@ def _controller(name: str, task: Task, seed: int) -> Agent:
     method = find_controller(name)
     if method.informed:
         raise ValueError(f"{name} cannot act in the env: it needs more than the observations")
-    method.check(task.scenario)
+    method.accept(task.scenario)
     method.check_motion(task.motion)
-    return method.agent(task.scenario, task.motion, seed)
+    return agent_of(method, task.scenario, task.motion, seed)

@@ -29,6 +29,7 @@ from pinch_env import Motion, Scenario, project
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.envs.uplink import UplinkEnv
 from pinch_env.model.own_code import name_of
+from pinch_env.model.powers import clipped, power_array
 from pinch_env.wrappers import PhaseAware
 
 MethodLike = str | Method | Agent | Callable[..., Any]
@@ -110,7 +111,8 @@ def _from_function(function: Callable[..., Any], tracking: bool) -> Method:
 
 
 def _traits(name: str, *functions: Any) -> dict[str, Any]:
-    return {"name": name, "own": True, "learned_from": None, "fingerprint": fingerprint(*functions)}
+    traits = {"name": name, "own": True, "learned_from": None, "power_control": "sets"}
+    return traits | {"fingerprint": fingerprint(*functions)}
 
 
 def _wants_scenario(function: Callable[..., Any]) -> bool:
@@ -122,18 +124,30 @@ def _wants_scenario(function: Callable[..., Any]) -> bool:
 
 def _place(problem: Problem, function: Callable[..., Any], wants_scenario: bool) -> Placement:
     named = {"scenario": problem.scenario} if wants_scenario else {}
-    wanted = function(problem.devices.copy(), **named)
+    wanted, asked = _positions_and_powers(function(problem.devices.copy(), **named))
     positions = project(problem.scenario, wanted)
     if positions.ndim != 1:
         raise ValueError(f"positions must be one placement, got shape {positions.shape}")
-    return Placement(positions, "ok" if np.array_equal(positions, wanted) else "projected")
+    powers, unchanged = None, np.array_equal(positions, wanted)
+    if asked is not None:
+        powers = clipped(problem.scenario, asked := power_array(problem.scenario, asked))
+        if powers.ndim != 1:
+            raise ValueError(f"powers_dbm must be for one placement, got shape {powers.shape}")
+        unchanged &= np.array_equal(powers, asked)
+    return Placement(positions, "ok" if unchanged else "projected", powers=powers)
+
+
+def _positions_and_powers(returned: Any) -> tuple[Any, Any]:
+    """A pair of two numbers is a placement of two antennas; any other pair ends with powers."""
+    is_pair = isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]) > 0
+    return returned if is_pair else (returned, None)
 
 
 def _place_by_agent(problem: Problem, agent: Agent) -> Placement:
     env = UplinkEnv(problem.scenario)
     env.task.reports_exactly = True  # a problem's devices are the reported ones already
     [step] = play(agent, env, problem.key, {"devices": problem.devices})
-    return Placement(step["positions"])
+    return Placement(step["positions"], powers=step.get("powers_dbm"))
 
 
 def _control(

@@ -19,6 +19,7 @@ class TrainedPolicy(Protocol):
 
     name: str
     motion: Motion | None
+    _sets_powers: bool
 
     def transfer(self, scenario: Scenario) -> Any: ...
 
@@ -39,6 +40,7 @@ def from_policy(policy: TrainedPolicy) -> PlacementMethod:
         fingerprint=policy._digest(),
         learned_from=policy._learned_from,
         opacity=policy._opacity,
+        power_control="sets" if policy._sets_powers else "untold",
         place=_Placer(policy),
         batched=True,
         chunk=_BATCH,
@@ -57,4 +59,8 @@ class _Placer:
         if bound is None or bound.scenario != scenario:
             bound = self._bound = self._policy.transfer(scenario)
         drops = np.array([problem.devices for problem in problems])
-        return [Placement(positions) for positions in bound._place_all(drops)]
+        positions, powers = bound._place_all(drops)
+        return [
+            Placement(x, powers=None if powers is None else powers[row])
+            for row, x in enumerate(positions)
+        ]

@@ -60,7 +60,13 @@ def check(scenario: Scenario) -> None:
     scenario = scenario.as_built
     if unproven := fields_beyond(scenario, _PROVEN_FIELDS):
         advice = ", which can take a drop past it" * (unproven[0] in HIDING_FIELDS)
+        advice += "; search is the reference there" * (unproven[0] == "power_control")
         raise ValueError(f"no bound is proven with {unproven[0]}{advice}")
+    if not isinstance(scenario.objective, str):
+        raise ValueError(
+            f"no bound is proven for the objective {scenario.objective.name!r}; search is the "
+            "reference there"
+        )
     if (rule := rule_of(scenario)) not in BOUNDS_BY_RULE:
         name = describe(scenario.access) if rule.own else scenario.access
         raise ValueError(f"no bound is proven for access {name!r}")

@@ -13,6 +13,7 @@ from baselines.solvers.align.per_task import best_of, is_tuned, remembered, vali
 from baselines.solvers.align.power_mean import PowerMean
 from baselines.solvers.align.setups import ByPowerMean, Setup, power_mean_for, setup_for
 from baselines.solvers.align.tuning import Route, route_for
+from baselines.solvers.powers.best import attainable_at
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.tracking import TrackingTask
@@ -104,8 +105,13 @@ def controller_for(scenario: Scenario, motion: Motion) -> NewController:
         place, earned = new_controller(scenario), []
         for _ in range(short.episode_slots):
             observations = task.observe()
-            actions = task.actions_for(observations, place(task.view(observations)))
-            earned.append(task.step(rng, actions)[0])
+            positions = place(task.view(observations))
+            # at full power, an objective such as the least power would not tell placements apart
+            best = (
+                attainable_at(scenario, task.truth, positions) if scenario.power_control else None
+            )
+            reward = task.step(rng, task.actions_for(observations, positions))[0]
+            earned.append(reward if best is None else best - task.costs)
         return np.array(earned)
 
     return best_of(_choices(scenario, motion), rewards)

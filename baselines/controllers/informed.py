@@ -28,6 +28,15 @@ _NEARLY_STANDING = 2.0  # heights that devices walk in an episode, at most
 _LEAST_GAIN = 1e-4  # relative gain below which the search among standing devices ends
 
 
+def check(scenario: Scenario) -> None:
+    informed.check(scenario)
+    if scenario.power_control:
+        raise ValueError(
+            "informed cannot take power_control in tracking, where it chooses no powers and would "
+            "be no ceiling: use search"
+        )
+
+
 def strategies(
     options: search.Options, scenario: Scenario, motion: Motion, seed: int
 ) -> list[Strategy]:

@@ -23,9 +23,14 @@ def stay_put(scenario: Scenario, motion: Motion, seed: int) -> Agent:
 
 def each_slot(method: PlacementMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     """Solve every slot anew. The method is told each antenna's reach, and is held to it."""
-    return toward(
-        scenario, motion, lambda v: method.place([slot_problem(scenario, v, seed)])[0].positions
-    )
+    task = TrackingTask(scenario, motion)
+
+    def act(observation: Array) -> Array:
+        [found] = method.place([slot_problem(scenario, task.view(observation[None]), seed)])
+        powers = None if found.powers is None else found.powers[None]
+        return task.actions_for(observation[None], found.positions[None], powers)[0]
+
+    return Agent(act)
 
 
 def search_cost(options: search.Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:

@@ -11,7 +11,7 @@ from scipy.io import savemat
 from pinch_env import __version__
 from pinch_env._support.storage import replacing
 
-FORMAT_VERSION = 2  # 1 had no `value`
+FORMAT_VERSION = 3  # 1 had no `value`; 2 no powers, and no name or unit of the objective
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -6,9 +6,9 @@ from collections.abc import Collection
 import pandas as pd
 
 from baselines.interface import BOUND, FIXED_RULE, INFORMED, SURVEY
-from baselines.registry import ABOUT, ALIGN_SUFFIX, SEARCH_SUFFIX
+from baselines.registry import ABOUT, ALIGN_SUFFIX, POWER_SUFFIX, SEARCH_SUFFIX
 from baselines.report.notes import FIXED_ARRAYS
-from baselines.report.summary import paired
+from baselines.report.summary import paired, unit_of
 from baselines.report.text import format_summary
 
 _NO_RIVALS = (BOUND, INFORMED)
@@ -42,7 +42,8 @@ def result_line(table: pd.DataFrame, summary: pd.DataFrame) -> str:
         return f"Result: {kind} `{method}` has no mean, as every drop had a failure."
     rivals = [rival for rival in _rivals(summary) if rival != method]
     marked = " (with search)" * bool(subject["uses_search"] and "search" not in method)
-    head = f"Result: {kind} `{method}`{marked} has {subject['mean']:#.4g} bit/s/Hz"
+    marked += " (at full power)" * bool(subject.get("full_power"))
+    head = f"Result: {kind} `{method}`{marked} has {subject['mean']:#.4g} {unit_of(table)}"
     failed = summary.loc[summary["method"].isin([method, *rivals]), "failed"].sum()
     caveat = f"; the drops of {failed} failures are left out" if failed else ""
     return ", ".join([head, *(_verdict(table, method, rival) for rival in rivals)]) + caveat + "."
@@ -55,6 +56,8 @@ def _best_first(summary: pd.DataFrame) -> pd.DataFrame:
 def _about(built_in: str, label: str) -> str:
     if (built_in or label).endswith(SEARCH_SUFFIX):
         return "a local search from " + (built_in.removesuffix(SEARCH_SUFFIX) or "a policy")
+    if (built_in or label).endswith(POWER_SUFFIX):
+        return "a power rule after " + (built_in.removesuffix(POWER_SUFFIX) or "a policy")
     if (built_in or label).endswith(ALIGN_SUFFIX):
         return "fine passes from " + (built_in.removesuffix(ALIGN_SUFFIX) or "a policy")
     return ABOUT[built_in] if built_in else "a trained policy"
@@ -75,14 +78,14 @@ def _rivals(summary: pd.DataFrame) -> list[str]:
 
 
 def _verdict(table: pd.DataFrame, method: str, rival: str) -> str:
-    compared = paired(table, method, rival)
+    compared, unit = paired(table, method, rival), unit_of(table)
     lead, half = compared["difference"], compared["difference_ci"]
     if math.isnan(half):
         return f"too few drops to compare with `{rival}`"
     if abs(lead) <= half:
         return f"not clearly apart from `{rival}`"
-    size = f"{abs(lead):.3g} bit/s/Hz"
-    if not math.isnan(compared["ratio"]):
+    size = f"{abs(lead):.3g} {unit.replace('dBm', 'dB')}"
+    if not math.isnan(compared["ratio"]) and "dB" not in unit:
         percent = 100 * abs(compared["ratio"] - 1)
         size = f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%"
     return f"{size} {'above' if lead > 0 else 'below'} `{rival}`"

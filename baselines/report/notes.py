@@ -9,6 +9,7 @@ from baselines.interface import BOUND, FIXED_RULE, INFORMED
 
 FIXED_ARRAYS = ("conventional", "centred")
 OTHER_HARDWARE = "other hardware: a fixed array, with a receiver for each antenna"
+FULL_POWER = "at full power: it only places antennas"
 _STAY_PUT = "stay-put"
 # What each of these references should not lose to, beside `stay-put`.
 _SIMPLER: dict[str, tuple[str, ...]] = dict.fromkeys(
@@ -47,6 +48,11 @@ def note_on(
     if own == FIXED_RULE and (ahead := [label for label in searches if loses_to(label, _FAR)]):
         return f"weak here: it is over {_FAR:.0%} behind {ahead[0]}, so a better rule may exist"
     return ""
+
+
+def runs_at_full_power(rows: pd.DataFrame) -> bool:
+    """Whether one method chose no powers where it could, by its rows of a table or a summary."""
+    return "full_power" in rows and bool(rows["full_power"].eq(True).any())
 
 
 def note_on_runs(values: pd.DataFrame) -> str:

@@ -1,6 +1,5 @@
 """Figures of a sweep's table, and of a site."""
 
-import functools
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,8 +19,10 @@ from baselines.report.styles import (
     rate_label,
     underlay,
     visible_styles,
+    with_unit,
 )
 from baselines.report.summary import (
+    SEVERAL_UNITS,
     by_point,
     checked_outage,
     completed,
@@ -29,6 +30,7 @@ from baselines.report.summary import (
     scored_values,
     summarize,
     swept_fields,
+    unit_of,
 )
 from baselines.report.ticks import log_scale, tidy_numbers
 from baselines.solving import Chosen, placement_method
@@ -56,31 +58,39 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
     Args:
         table: From `sweep`, `benchmark` or `load_results`.
         x: The swept field for the horizontal axis. Default: the first.
-        outage: A rate, bit/s/Hz. It then draws the share of drops below that, in place of the mean.
+        outage: A value, in the objective's unit. It then draws the share of drops below that.
 
     Example:
         >>> over = {"height": [3, 4]}
         >>> table = baselines.sweep(methods=["uniform"], over=over, drops=5, jobs=1)
         >>> plot_sweep(table).savefig("height.pdf")
     """
-    table, fields, label = completed(table), swept_fields(table), rate_label(measure_of(table))
+    table, fields, measure = completed(table), swept_fields(table), measure_of(table)
     if x is not None:
         one_of("swept field", x, fields)
     if checked_outage(outage) is not None:
         if not fields:
             raise ValueError("outage is drawn against a swept field, and this table has none")
-        label = f"outage: share below {outage:g} bit/s/Hz"
         below = table["value"].lt(outage).where(table["value"].notna())
         table = table.assign(value=below.astype(float))
     if not fields:
-        return plot_ranking(summarize(table), measure_of(table))
+        return plot_ranking(summarize(table), measure)
     along = x or fields[0]
-    draw = functools.partial(draw_curves, x=along, label=label, are_shares=outage is not None)
+
+    def draw(axes: Axes, panel: pd.DataFrame) -> None:
+        unit = unit_of(panel)
+        label = rate_label(measure_of(panel) if "unit" in panel else measure, unit)
+        if outage is not None:
+            label = literal(f"outage: share below {outage:g} {unit}")
+        elif unit == SEVERAL_UNITS:
+            panel = panel.assign(**{along: panel[along].map(str) + " (" + panel["unit"] + ")"})
+        draw_curves(axes, panel, along, label, are_shares=outage is not None)
+
     return _in_panels(summarize(table), [field for field in fields if field != along], draw)
 
 
 def plot_cdf(table: pd.DataFrame) -> Figure:
-    """Draws, for each method, the share of drops whose objective is below each rate.
+    """Draws, for each method, the share of drops whose objective is below each value.
 
     Each point of a sweep makes a panel, up to 24. Training runs are pooled, and failed drops left
     out.
@@ -176,7 +186,11 @@ def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
         axes.step(rates, shares, where="post", markevery=marked, label=label, **looks[method])
         if thin := underlay(looks[method]):
             axes.step(rates, shares, where="post", **thin)
-    axes.set(xlabel=f"{measure_of(point)} (bit/s/Hz)", ylabel="share of drops below", ylim=(0, 1))
+    axes.set(
+        xlabel=with_unit(measure_of(point), unit_of(point)),
+        ylabel="share of drops below",
+        ylim=(0, 1),
+    )
     tidy_numbers(axes.xaxis)
     axes.grid(alpha=0.3)
 

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from baselines.interface import BOUND
 from baselines.report.styles import method_label, rate_label, style
+from baselines.report.summary import unit_of
 from baselines.report.ticks import log_scale, tidy_numbers
 from pinch_env._support.figures import PortableFigure
 
@@ -48,7 +49,7 @@ def plot_ranking(summary: pd.DataFrame, measure: str) -> Figure:
     rates.margins(x=0.22)  # leaves space for the numbers
     rates.set_ylim(-0.6, len(ranked) - 0.4)
     tidy_numbers(rates.xaxis)
-    rates.set_xlabel(rate_label(measure) + ", with 95% interval")
+    rates.set_xlabel(rate_label(measure, unit_of(summary)) + ", with 95% interval")
     times.set_xlabel("time per placement (ms)")
     if not ranked["seconds_alone"].equals(ranked["seconds"]):
         key: dict[str, Any] = {"color": "0.3", "marker": "o", "linestyle": ""}

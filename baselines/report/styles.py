@@ -9,7 +9,9 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from baselines.interface import BOUND, is_informed
+from baselines.report.notes import runs_at_full_power
 from pinch_env._support.checks import Array
+from pinch_env.model.objectives.hook import RATE_UNIT
 from pinch_env.model.site import PREFIX
 
 _LOOKS = {
@@ -119,7 +121,8 @@ def method_label(rows: pd.DataFrame) -> str:
     method = rows["method"].iloc[0]
     if is_informed(method):
         return literal(method) + " (knows the channel)"
-    return literal(marked_for_search(method, rows["uses_search"].iloc[0]))
+    marked = marked_for_search(method, rows["uses_search"].iloc[0])
+    return literal(marked) + " (full power)" * runs_at_full_power(rows)
 
 
 def marked_for_search(method: str, uses_search: bool) -> str:
@@ -132,8 +135,12 @@ def field_label(field: str) -> str:
     return FIELD_LABELS.get(field, field.replace("_", " "))
 
 
-def rate_label(measure: str = "min rate") -> str:
-    return f"mean {measure} (bit/s/Hz)"
+def rate_label(measure: str = "min rate", unit: str = RATE_UNIT) -> str:
+    return "mean " + with_unit(measure, unit)
+
+
+def with_unit(measure: str, unit: str) -> str:
+    return literal(f"{measure} ({unit})" if unit else measure)
 
 
 def literal(text: Any) -> str:

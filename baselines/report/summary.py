@@ -10,8 +10,17 @@ import pandas as pd
 from baselines.interface import BOUND
 from baselines.registry import built_in_name
 from baselines.report.intervals import half_width_of_sum
-from baselines.report.notes import is_clear_loss, note_on, note_on_runs
+from baselines.report.notes import (
+    FULL_POWER,
+    is_clear_loss,
+    note_on,
+    note_on_runs,
+    runs_at_full_power,
+)
 from pinch_env._support.checks import one_of, real_number
+from pinch_env.model.objectives.hook import RATE_UNIT
+
+SEVERAL_UNITS = "each in its own unit"
 
 
 def swept_fields(table: pd.DataFrame) -> list[str]:
@@ -35,12 +44,26 @@ def by_point(table: pd.DataFrame, fields: list[str]) -> list[tuple[Any, pd.DataF
 
 
 def measure_of(table: pd.DataFrame) -> str:
-    """What `value` is, in words."""
+    """What `value` is, in words. A summary tells that only of an `Objective`."""
+    if "objective_name" in table:
+        return _common(table["objective_name"], "objective")
+    if "min_rate" not in table:
+        return "rate"
     scored = completed(table).dropna(subset="value")
     fair = scored["value"] == scored["min_rate"]
     if "objective" in table:
         fair = scored["objective"] == "min-rate"
     return "min rate" if fair.all() else "objective" if fair.any() else "sum rate"
+
+
+def unit_of(table: pd.DataFrame) -> str:
+    return _common(table["unit"], SEVERAL_UNITS) if "unit" in table else RATE_UNIT
+
+
+def _common(column: pd.Series, several: str) -> str:
+    # pandas reads an empty cell of a CSV file as missing
+    distinct = column.astype(object).fillna("").unique()
+    return str(distinct[0]) if len(distinct) == 1 else several
 
 
 def checked_outage(outage: float | None) -> float | None:
@@ -59,7 +82,7 @@ def summarize(
         table: From `sweep`, `benchmark` or `load_results`.
         reference: The label that the others are compared with, drop by drop. Default: `sca`, if it
             was run.
-        outage: A rate, bit/s/Hz. It adds a column with the share of drops whose value is below it.
+        outage: A value, in the objective's unit. It adds a column with the share of drops below it.
 
     Returns:
         A row for each point and method. docs/summaries.md lists the columns.
@@ -88,6 +111,8 @@ def summarize(
             row |= {"method": method} | _describe(rows, rates[method], scored)
             if reference in rates:
                 row |= {"reference": reference} | _compare(rates[method], rates[reference])
+                if "dB" in unit_of(rows):  # a ratio of levels depends on where their zero is
+                    row |= {"ratio": math.nan, "ratio_ci": math.nan}
             if BOUND in rates:
                 row["bound_share"] = _compare(rates[method], rates[BOUND])["ratio"]
             row["runs"] = rates[method].shape[1]
@@ -96,6 +121,10 @@ def summarize(
             row["note"] = note_on_runs(rates[method]) or note_on(
                 method, built_in, functools.partial(_loses, rates, method)
             )
+            row |= {name: rows[name].iloc[0] for name in ("objective_name", "unit") if name in rows}
+            if "full_power" in rows:
+                row["full_power"] = runs_at_full_power(rows)
+                row["note"] = "; ".join(filter(None, [FULL_POWER * row["full_power"], row["note"]]))
             if "learned_from" in rows:  # the most that any one run has used
                 row["learned_from"] = rows["learned_from"].max(skipna=False)
             summary.append(row | {"built_in": built_in[method]})

@@ -5,15 +5,24 @@ import math
 import pandas as pd
 
 from baselines.interface import is_informed
-from baselines.report.summary import swept_fields
+from baselines.report.notes import FULL_POWER
+from baselines.report.summary import SEVERAL_UNITS, swept_fields, unit_of
 
 
 def format_summary(
     summary: pd.DataFrame, per: str = "drop", measure: str = "min rate", brief: bool = False
 ) -> str:
     """The summary as text for a terminal. `brief` leaves out the less needed columns."""
+    shown, notes = shown_summary(summary, per, measure, brief)
+    return "\n".join([*map(str.rstrip, shown.to_string(index=False).splitlines()), *notes])
+
+
+def shown_summary(
+    summary: pd.DataFrame, per: str | None, measure: str, brief: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """The cells to show, and the notes beneath them. Times are for each `per`, if that is given."""
     # At low power, three decimals would round every rate to zero.
-    least = min((mean for mean in summary["mean"] if mean > 0), default=1.0)
+    least = min((abs(mean) for mean in summary["mean"] if abs(mean) > 0), default=1.0)
     decimals = 2 - math.floor(math.log10(least))  # for three significant digits
     rate_spec = f".{min(max(decimals, 3), 12)}f"
 
@@ -35,8 +44,12 @@ def format_summary(
         shown["runs"] = summary["runs"]
     if "learned_from" in summary:
         shown["learned from"] = [_number(count, ".0f") for count in summary["learned_from"]]
-    heading = f"mean {measure}" if measure in shown else measure  # `objective` is a field too
+    unit, heading = unit_of(summary), measure
+    if measure in shown or "unit" in summary or per is None:  # a name may be another column's too
+        heading = f"mean {measure}" + f" ({unit})" * (unit not in ("", SEVERAL_UNITS))
     shown[heading] = interval("mean", rate_spec)
+    if unit == SEVERAL_UNITS:
+        shown["unit"] = summary["unit"]
     if not brief:
         shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
     if "outage" in summary:
@@ -53,7 +66,7 @@ def format_summary(
         shown["ms alone"] = milliseconds("seconds_alone")
         if not brief:
             shown["ms in batch"] = milliseconds("seconds")
-    else:  # a controller always acts on one observation
+    elif per:  # a controller always acts on one observation
         shown[f"ms/{per}"] = milliseconds("seconds")
     for column in ("failed", "flagged"):
         if summary[column].any():
@@ -61,7 +74,8 @@ def format_summary(
     if "about" in summary:  # padded, since pandas aligns text to the right
         width = summary["about"].str.len().max()
         shown["what it is".ljust(width)] = summary["about"].str.ljust(width)
-    note = f"bit/s/Hz; ± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
+    note = f"± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
+    note = note if "unit" in summary or per is None else f"{unit}; {note}"
     if per == "drop":
         note += "\nms: to place one drop alone" + ", and for each drop of a batch" * (not brief)
     if several_runs:
@@ -77,13 +91,17 @@ def format_summary(
             "\nflagged: drops that count, though a solver failed or ended infeasible, or a "
             "placement was projected; see `status` in results.csv"
         )
-    lines = map(str.rstrip, shown.to_string(index=False).splitlines())
-    return "\n".join([*lines, note, *_notes(summary)])
+    return shown, [*note.splitlines(), *_notes(summary)]
 
 
 def _notes(summary: pd.DataFrame) -> list[str]:
     """A line for each note, which names the points at which it holds, unless those are all."""
     lines, fields = [], swept_fields(summary)
+    if "full_power" in summary and summary["full_power"].any():
+        placing = summary.loc[summary["full_power"], "method"].unique()
+        lines.append(f"At full power, as they only place antennas: {', '.join(placing)}")
+        rest = summary["note"].str.removeprefix(FULL_POWER).str.removeprefix("; ")
+        summary = summary.assign(note=rest)
     for (method, note), rows in summary[summary["note"] != ""].groupby(
         ["method", "note"], sort=False
     ):

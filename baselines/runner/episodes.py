@@ -1,13 +1,13 @@
 """Scores a controller, or the bound, on one held-out episode of the tracking task."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from baselines.agent import Agent, play
 from baselines.bound import upper_bound
 from baselines.controllers.one_slot import stay_put
+from baselines.controllers.powers import agent_of
 from baselines.interface import Method, Problem, TrackingMethod
 from baselines.runner.warm_up import warm_up
 from pinch_env import Motion
@@ -28,8 +28,9 @@ def episode_steps(
     )
 
     def players() -> list[tuple[Agent, TrackingEnv]]:
-        build = method.agent if isinstance(method, TrackingMethod) else stay_put
-        built: Any = build(method.told(scenario), motion, problem.seed)
+        if not isinstance(method, TrackingMethod):
+            return [(stay_put(scenario, motion, problem.seed), make())]
+        built = agent_of(method, scenario, motion, problem.seed)
         if not method.informed:
             return [(built, make())]
         return [(strategy((env := make()).task), env) for strategy in built]
@@ -47,13 +48,18 @@ def episode_steps(
 def run_episode(
     method: Method, problem: Problem, motion: Motion, index: int, walk: Array | None = None
 ) -> tuple[float | None, float, float]:
-    """Means per slot: the min rate and the objective, each less the cost of moving, and seconds."""
+    """Means per slot: the min rate and the objective, each less the cost of moving, and seconds.
+
+    Under an `Objective` that cost has another unit, and the min rate is left without it.
+    """
     steps, seconds = episode_steps(method, problem, motion, index, walk)
     scenario = problem.scenario
     if isinstance(method, TrackingMethod):
         value = float(np.mean([step["reward"] for step in steps]))
         excess = [step.get("sum_rate", step["min_rate"]) - step["min_rate"] for step in steps]
         min_rate: float | None = value - float(np.mean(excess))
+        if not isinstance(scenario.as_built.objective, str):
+            min_rate = float(np.mean([step["min_rate"] for step in steps]))
     else:  # the bound needs only the devices, which walk alike whatever the antennas do
         with Stopwatch() as watch:
             value = float(np.mean([upper_bound(scenario, step["devices"]) for step in steps]))

@@ -14,14 +14,21 @@ from baselines.adapters.fingerprint import fingerprint
 from baselines.adapters.training_runs import labels_by_name
 from baselines.files.given import GivenDrop
 from baselines.interface import Method, PlacementMethod
-from pinch_env import Motion, Scenario
+from pinch_env import Motion, Objective, Scenario
 from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
 from pinch_env.model import own_code
 from pinch_env.model.geometry.drops import checked_devices
-from pinch_env.model.scenario import with_fields
+from pinch_env.model.scenario import name_and_unit, with_fields
 from pinch_env.model.site import PREFIX
-from pinch_env.model.stored import own_functions, require_code, stored_value, to_stored
+from pinch_env.model.stored import (
+    own_function,
+    own_functions,
+    require_code,
+    shown_value,
+    stored_value,
+    to_stored,
+)
 
 MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point
@@ -165,12 +172,15 @@ class Plan:
             digest.update(b"" if drop.walk is None else drop.walk.tobytes())
         own_rules = self._own_functions()
         in_site = any(scenario.site for scenario in self.scenarios)
+        own_objective = any(not isinstance(s.as_built.objective, str) for s in self.scenarios)
         rules = f", under {fingerprint(*own_rules)}" if own_rules else ""
         # the manifest shows only a value's name, so the value goes into the fingerprint
         for axis in self.over.values():
             if isinstance(axis, Mapping):
                 named = [stored_value(value) for value in axis.values() if not callable(value)]
                 rules += f", as {named}"
+            if aims := [stored_value(v) for v in values_of(axis) if isinstance(v, Objective)]:
+                rules += f", for {aims}"
         return {
             "scenario": to_stored(self.scenario.to_dict()),
             "motion": self.motion and dataclasses.asdict(self.motion),
@@ -180,6 +190,8 @@ class Plan:
             "uses_search": [method.name for method in self.methods if self._searches(method)],
             "built_in": {m.name: m.built_in for m in self.methods if m.built_in},
             "learned_from": {m.name: m.learned_from for m in self.methods} if in_site else None,
+            "objectives": list(map(name_and_unit, self.scenarios)) if own_objective else None,
+            "power_control": any(scenario.power_control for scenario in self.scenarios),
             "method_fingerprints": [method.recipe + rules for method in self.methods],
             "seeds": list(self.seeds),
             "drops": self.count,
@@ -195,15 +207,13 @@ class Plan:
     def _own_functions(self) -> list[Any]:
         given = (self.over.get(name, [getattr(self.scenario, name)]) for name in own_code.FIELDS)
         in_sites = {id(f): f for s in self.scenarios if s.site for f in own_functions(s.as_built)}
-        return [*filter(callable, itertools.chain(*map(values_of, given))), *in_sites.values()]
+        found = map(own_function, itertools.chain(*map(values_of, given)))
+        return [*(function for function in found if function is not None), *in_sites.values()]
 
     @property
     def _shown_axes(self) -> dict[str, list[Any]]:
         """The swept values as the table shows them: by the user's names, or a function's own."""
-        return {
-            field: [own_code.describe(value) if callable(value) else value for value in axis]
-            for field, axis in self.over.items()
-        }
+        return {field: list(map(shown_value, axis)) for field, axis in self.over.items()}
 
     def _check_given(self, given: Sequence[GivenDrop]) -> None:
         if "num_devices" in self.over:

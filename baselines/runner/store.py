@@ -36,11 +36,14 @@ _REVIEWED: tuple[str, ...] = (
     "uses_search",
     "runs",
 )
-_REVIEWED += ("built_in", "learned_from")
+_REVIEWED += ("built_in", "learned_from", "objectives", "power_control")
+_POWER_COLUMNS = "powers_dbm", "full_power"
 _DERIVED = (
     "results.csv",
     "results.mat",
     "summary.csv",
+    "summary.md",
+    "summary.tex",
     "plot.png",
     "plot.pdf",
     "cdf.png",
@@ -196,6 +199,8 @@ def _upgrade(row: Row) -> None:
         row.append(row[COLUMNS.index("min_rate")])
     if len(row) == COLUMNS.index("seconds_alone"):  # formats 1 and 2 did not measure it
         row.append(None)
+    if len(row) == COLUMNS.index("powers_dbm"):  # formats 1 to 3 had no power control
+        row += [None] * len(_POWER_COLUMNS)
 
 
 def _rows_of(results: list[Result]) -> list[Row]:
@@ -233,13 +238,18 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     table["source"] = "given" if labels else "sampled"
     table["seed"] = rows["seed"]
     table["drop"] = rows["drop"].map(labels.__getitem__) if labels else rows["drop"]
-    for column in Outcome._fields:
+    for column in Outcome._fields[: -len(_POWER_COLUMNS)]:
         table[column] = rows[column]
     table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
     built_in = _built_in_names(manifest)
     table["built_in"] = rows["method"].map(lambda name: built_in.get(name, "")).astype(str)
     if counts := manifest.get("learned_from"):  # only in a site
         table["learned_from"] = rows["method"].map(counts).astype(float)
+    if objectives := manifest.get("objectives"):  # only with an `Objective`
+        for place, column in enumerate(("objective_name", "unit")):
+            table[column] = [objectives[point][place] for point in rows["point"]]
+    if manifest.get("power_control"):
+        table["powers_dbm"], table["full_power"] = rows["powers_dbm"], rows["full_power"].eq(True)
     return table.astype(
         {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float, "run": int}
     )

@@ -29,6 +29,8 @@ class Outcome(NamedTuple):
     positions: list[float]
     value: float | None
     seconds_alone: float | None
+    powers_dbm: list[float] | None = None  # this and the next only under power control
+    full_power: bool | None = None  # the method chose no powers
 
 
 COLUMNS = ("point", "seed", "drop", "method", *Outcome._fields)
@@ -61,7 +63,7 @@ def outcome_of(row: Row) -> Outcome:
 def numbers_of(row: Row) -> Numbers:
     """What must come out the same when a row is computed again."""
     outcome = outcome_of(row)
-    return [[outcome.value, outcome.min_rate], outcome.positions]
+    return [[outcome.value, outcome.min_rate], outcome.positions, outcome.powers_dbm]
 
 
 def replay(group: Group, unit: Unit) -> Numbers:
@@ -70,7 +72,9 @@ def replay(group: Group, unit: Unit) -> Numbers:
     A user's code runs at both ends of the sweep and in between, since it may act otherwise there.
     """
     scenarios = group.scenarios
-    rules = {(rule_of(s.as_built), *map(id, own_functions(s))): s for s in scenarios}
+    rules = {
+        (rule_of(s.as_built), s.power_control, *map(id, own_functions(s))): s for s in scenarios
+    }
     tried = list(rules.values())
     if group.methods[0].own or any(map(own_functions, tried)):
         tried += scenarios[: -1 : -(-len(scenarios) // _REPLAYED_POINTS)]
@@ -158,9 +162,13 @@ def _solve(
         [(_, placing_alone)] = method.timed_placements([as_seen(method, problem)])
         alone = placing_alone + (found.seconds - placing)  # with any search that follows
     positions = found.positions.tolist()
-    return Outcome(
+    outcome = Outcome(
         found.min_rate, found.seconds, found.status, found.message, positions, found.value, alone
     )
+    if not problem.scenario.power_control:
+        return outcome
+    chose = placement.powers is not None or method.refine
+    return outcome._replace(powers_dbm=found.powers_dbm.tolist(), full_power=not chose)
 
 
 def _bound(problem: Problem) -> Outcome:
@@ -172,4 +180,5 @@ def _bound(problem: Problem) -> Outcome:
 
 def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:
     min_rate, value, seconds = run_episode(method, problem, motion, index, walk)
-    return Outcome(min_rate, seconds, "ok", "", [], value, seconds)
+    full_power = method.power_control != "sets" if problem.scenario.power_control else None
+    return Outcome(min_rate, seconds, "ok", "", [], value, seconds, None, full_power)

@@ -1,8 +1,11 @@
 """`informed`: `search` on the true channel. It is a reference, and no rival."""
 
+import dataclasses
+
 from baselines.interface import Placement, Problem
 from baselines.solvers import search
 from baselines.solvers.elementwise.descent import MovePenalty
+from baselines.solvers.powers.joint import rate_scenario
 from baselines.solvers.search import Options, any_system
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -32,5 +35,10 @@ def place(
         if penalty:
             return Placement(any_system.search(in_clear_room, options.effort, start, penalty))
         return search.place(in_clear_room, options)
+    if search.any_objective.is_needed(problem.scenario) and start is None:
+        of_rate = dataclasses.replace(problem, scenario=rate_scenario(problem.scenario))
+        return search.any_objective.search(
+            problem, options.effort, place(of_rate, options).positions
+        )
     start = search.place(in_clear_room, options).positions if start is None else start
     return Placement(any_system.search(problem, options.effort, start, penalty))

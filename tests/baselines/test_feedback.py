@@ -10,7 +10,7 @@ from agents.benchmark import benchmark
 from agents.policy import load
 from agents.training import Training
 from baselines import summarize
-from baselines.controllers import posterior
+from baselines.controllers.locate import posterior
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.envs.tracking import TrackingEnv

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from baselines.agent import Agent
-from baselines.controllers import posterior
+from baselines.controllers.locate import posterior
 from baselines.controllers.move_cost import narrowed, too_short_to_try, trial_radius, worth_its_cost
 from baselines.controllers.one_slot import slot_problem, toward
 from baselines.controllers.robust import OpenLoop

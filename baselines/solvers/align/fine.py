@@ -7,9 +7,8 @@ import numpy as np
 
 from baselines.interface import Placement, Problem
 from baselines.solvers.align.passes import make_passes
-from baselines.solvers.align.per_task import remembered
 from baselines.solvers.align.setups import NARROW, spread_for_passes
-from baselines.solvers.align.tuning import Weights, weights_for
+from baselines.solvers.align.tuning import weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
@@ -26,13 +25,8 @@ def fine_passes(scenario: Scenario, view: View, rough: Array) -> Array:
     state = WavePassState(scenario, passes, view)
     start = within(scenario, rough, view.lower, view.upper)
     state.move_to(spread_for_passes(scenario, start, gap))
-    return make_passes(state, _weights(scenario), 0.0)
-
-
-@remembered
-def _weights(scenario: Scenario) -> Weights:
-    # those for position error were tuned for clusters, which a rough placement need not be
-    return weights_for(scenario.replace(position_error_std=0.0))
+    # the weights for position error were tuned for clusters, which a rough placement need not be
+    return make_passes(state, weights_for(scenario, exact_reports=True), 0.0)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -41,7 +41,9 @@ def aligned(
         return within(scenario, beams(scenario, view.devices), view.lower, view.upper)
     if schedules_devices(scenario) and view.incumbent is None:
         few = scenario.replace(
-            num_devices=scenario.num_waveguides, num_antennas=scenario.num_antennas
+            num_devices=scenario.num_waveguides,
+            num_antennas=scenario.num_antennas,
+            objective="sum-rate",
         )
         served = nearest_devices(scenario, view.devices)[..., None]
         scenario, view = few, view._replace(devices=np.take_along_axis(view.devices, served, 1))

@@ -11,7 +11,7 @@ from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.model.geometry.placement import above_devices
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import antenna_count
-from pinch_env.model.stored import own_functions
+from pinch_env.model.stored import own_function, own_functions
 
 Choice = TypeVar("Choice")
 
@@ -28,14 +28,14 @@ class _Key:
 
 
 def _key(scenario: Scenario) -> _Key:
-    """A user's function may be unhashable, or read a changing value, so its rates are the key."""
+    """A user's function may be unhashable, or read a changing value, so its results are the key."""
     if not own_functions(scenario):
         return _Key((scenario,), scenario)
     values = (*scenario.plan.to_dict().values(), *scenario.as_built.to_dict().values())
-    fields = [id(value) if callable(value) else value for value in values]
+    fields = [value if own_function(value) is None else id(value) for value in values]
     drops = sample_drops(scenario, _PROBED_DROPS, 0, "validation")
-    rates = Truth.seeded(scenario, drops, 0).score(scenario, above_devices(scenario, drops)).rates
-    return _Key((*fields, rates.tobytes()), scenario)
+    scored = Truth.seeded(scenario, drops, 0).score(scenario, above_devices(scenario, drops))
+    return _Key((*fields, scored.rates.tobytes(), scored.value.tobytes()), scenario)
 
 
 def remembered(function: Callable[..., Choice]) -> Callable[..., Choice]:

@@ -12,14 +12,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from baselines.solvers.powers.best import attainable
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
+from pinch_env._support.repeatability import behaves_alike, probe
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.paths import fill_paths
 from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.objectives.hook import probe_inputs
 from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.rates import serve
+from pinch_env.model.powers import full_powers
 from pinch_env.model.scenario import layout_of, limits_of, physics_of
 
 # of the candidate positions from each device, in heights
@@ -29,6 +32,7 @@ _SWEEPS = 2  # over all antennas
 _EXPONENTS = (1.0, 0.4, 0.15, 0.03, -0.15, -0.5, -1.2, -3.0, -10.0)
 _FLOORS = (1e-6, 0.01, 0.1, 1.0)  # candidates for γ₀, as shares of a typical SNR
 _WEIGHT_STEPS = (1.0, 1.0, 0.5, 0.25)  # nepers, in each round of the fit
+_PROBES = 16
 _TINY = 1e-300
 
 
@@ -119,18 +123,26 @@ def fitted(scenario: Scenario, drops: Array, rng: np.random.Generator) -> PowerM
         if mean not in values:
             channel = places.channel(places.best_for(mean))
             snr = (channel**2).sum(axis=0)
-            values[mean] = serve(scenario, channel.transpose(2, 0, 1) * phases, snr).value.mean()
+            values[mean] = attainable(scenario, channel.transpose(2, 0, 1) * phases, snr).mean()
         return values[mean]
 
     usual = scenario._peak_snr * guides / max(scenario.num_devices, 2) ** 2
     best = PowerMean(-0.5, _FLOORS[0] * usual, (0.0,) * scenario.num_devices)
-    # Only an own rule is fitted weights, since the built-in ones treat all devices alike.
-    for step in _WEIGHT_STEPS if rule_of(scenario).own else [0.0]:
+    for step in [0.0] if treats_devices_alike(scenario) else _WEIGHT_STEPS:
         best = max((dataclasses.replace(best, exponent=p) for p in _EXPONENTS), key=value)
         best = max((dataclasses.replace(best, floor=f * usual) for f in _FLOORS), key=value)
         for device in range(scenario.num_devices if step else 0):
             best = max(_reweighted(best, device, step), key=value)
     return best
+
+
+def treats_devices_alike(scenario: Scenario) -> bool:
+    """Built-in rules do. An objective does if it gives the same for devices in another order."""
+    if rule_of(scenario).own or isinstance(aim := scenario.objective, str):
+        return not rule_of(scenario).own
+    inputs = probe_inputs(scenario.num_devices, len(full_powers(scenario)), _PROBES)
+    first, second = (probe(aim, *(np.roll(part, n, axis=1) for part in inputs)) for n in (0, 1))
+    return first is not None and behaves_alike([first], [second])
 
 
 def _reweighted(mean: PowerMean, device: int, step: float) -> Iterator[PowerMean]:

@@ -13,9 +13,10 @@ import numpy as np
 from baselines.solvers.align.on_step import OnStep
 from baselines.solvers.align.passes import aligned, make_passes
 from baselines.solvers.align.per_task import best_of, is_tuned, remembered, validation_drops
-from baselines.solvers.align.power_mean import PowerMean, fitted
+from baselines.solvers.align.power_mean import PowerMean, fitted, treats_devices_alike
 from baselines.solvers.align.start import nearest_devices
 from baselines.solvers.align.tuning import Weights, separate_weights, weights_for
+from baselines.solvers.powers.best import attainable_at
 from baselines.solvers.search.regime import is_overloaded
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -33,6 +34,7 @@ Setup = Callable[[Scenario, View], Array]
 _UNWANTED_EXPONENTS = {"sum-rate": 0.15, "min-rate": -0.5}
 _DRAWS = 8  # realisations for each validation drop, where the scenario hides anything
 _POWER_STEP_DB = 3.0
+_FITTED_WITH_POWERS = 32  # drops, of which each needs a search of its powers
 _STEP_REACHES = 0.1, 0.3, 1.0  # heights
 _WIDEST_GAP = 1 / 8  # heights
 # Each set-up has a gap between antennas at the start, in wavelengths, and fine passes that fit it.
@@ -105,20 +107,21 @@ def _on_step(first: Setup, rule: OnStep, scenario: Scenario, view: View) -> Arra
 
 @remembered
 def power_mean_for(scenario: Scenario) -> PowerMean:
-    return fitted(scenario, validation_drops(scenario), random_stream("validation", 0, 2))
+    drops = validation_drops(scenario)[: _FITTED_WITH_POWERS if scenario.power_control else None]
+    return fitted(scenario, drops, random_stream("validation", 0, 2))
 
 
 def _against_each(scenario: Scenario, mean: PowerMean) -> Iterator[PowerMean]:
     """Power means that each null one device, for an own rule such as a secrecy rate."""
     even = (0.0,) * scenario.num_devices
-    exponent = _UNWANTED_EXPONENTS[scenario.objective]
+    exponent = _UNWANTED_EXPONENTS[scenario._shares_for]
     for device in range(scenario.num_devices):
         yield PowerMean(exponent, mean.floor, even, unwanted=device)
 
 
 def setup_for(scenario: Scenario) -> Setup:
     """The set-up for a scenario. Powers are rounded, so that drops of a file can share a choice."""
-    if isinstance(scenario.tx_power_dbm, tuple) and not callable(scenario.access):
+    if isinstance(scenario.tx_power_dbm, tuple) and treats_devices_alike(scenario):
         steps = np.trunc(np.sort(scenario.tx_power_dbm) / _POWER_STEP_DB)
         scenario = scenario.replace(tx_power_dbm=_POWER_STEP_DB * steps)
     return _best_setup(scenario)
@@ -133,12 +136,12 @@ def _best_setup(scenario: Scenario) -> Setup:
     truth = sample_realisations(scenario, view.devices, draws, random_stream("validation", 0, 1))
 
     def values(setup: Setup) -> Array:
-        return truth.score(scenario, setup(scenario, view).repeat(draws, axis=0)).value
+        return attainable_at(scenario, truth, setup(scenario, view).repeat(draws, axis=0))
 
     setups: list[Setup] = [aligned, _above_devices, _at_far_end]
     mean = power_mean_for(scenario)
     setups += [ByPowerMean(mean, *passes) for passes in (_WIDE, NARROW)]
-    if callable(scenario.access) and scenario.num_devices > 1:
+    if not treats_devices_alike(scenario) and scenario.num_devices > 1:
         setups += [ByPowerMean(against, *_WIDE) for against in _against_each(scenario, mean)]
     if scenario.num_devices > scenario.num_antennas:
         damped = dataclasses.replace(mean, steepest=_DAMPED_STEEPEST)

@@ -69,12 +69,12 @@ class Route:
     move_penalty: float = 0.0  # times `move_cost`, for each metre by which fine passes deviate
 
 
-def kind_of(scenario: Scenario) -> str:
+def kind_of(scenario: Scenario, exact_reports: bool = False) -> str:
     """The key in tuned.json. There, "separate" means that devices do not interfere."""
-    rule, fair = rule_of(scenario), scenario.objective == "min-rate"
+    rule, fair = rule_of(scenario), scenario._shares_for == "min-rate"
     if serves_one_device(scenario):
         return "one device"
-    if has_phase_error(scenario):
+    if has_phase_error(scenario) and not exact_reports:
         if scenario.num_waveguides == 1:
             return "phase error"
         if is_overloaded(scenario):
@@ -86,7 +86,7 @@ def kind_of(scenario: Scenario) -> str:
         return "separate min-rate" if fair else "separate sum-rate"
     words = ["precoded"] * rule.splits_power + ["cancelling"] * rule.cancels
     words.append("overloaded" if is_overloaded(scenario) else "interfering")
-    return " ".join([*words, scenario.objective])
+    return " ".join([*words, scenario._shares_for])
 
 
 def route_kind_of(scenario: Scenario, motion: Motion) -> str:
@@ -98,7 +98,7 @@ def route_kind_of(scenario: Scenario, motion: Motion) -> str:
 def serves_one_device(scenario: Scenario) -> bool:
     """Whether the objective gains most by serving the best-placed device alone."""
     rule = rule_of(scenario)
-    if scenario.objective == "min-rate" or scenario.allocation == "equal":
+    if scenario._shares_for == "min-rate" or scenario._equal_shares:
         return False
     if not rule.couples(scenario):
         return True
@@ -110,12 +110,12 @@ def serves_one_device(scenario: Scenario) -> bool:
 
 def schedules_devices(scenario: Scenario) -> bool:
     """Whether the precoder leaves out all but one device for each waveguide."""
-    chooses = rule_of(scenario).splits_power and scenario.objective == "sum-rate"
+    chooses = rule_of(scenario).splits_power and scenario._shares_for == "sum-rate"
     return chooses and is_overloaded(scenario) and not serves_one_device(scenario)
 
 
-def weights_for(scenario: Scenario) -> Weights:
-    return Weights(**_tuned().get(kind_of(scenario), {}))
+def weights_for(scenario: Scenario, exact_reports: bool = False) -> Weights:
+    return Weights(**_tuned().get(kind_of(scenario, exact_reports), {}))
 
 
 def separate_weights() -> Weights:

@@ -77,7 +77,7 @@ def descend(
     settled = 0
     for turn in range(sweeps * antennas):
         n = turn % antennas
-        merits = scan(scenario, moves[n], aligned, sharpness)
+        merits = scan(scenario, moves[n], aligned, sharpness, problem.surrogate)
         rules = scenario.min_spacing, price, origins[n], between
         jumps = _move(points[n], moves[n].table, merits, n, rules, positions, paths, rest)
         settled = 1 if jumps else settled + 1
@@ -189,5 +189,5 @@ def _fill_peaks(merit: Array, peaks: Array) -> None:
     for k in range(len(inner)):
         fall, rise = middle[k] - left[k], middle[k] - right[k]
         height = (fall - rise) ** 2 / (8 * (fall + rise))
-        smooth = (fall > 0) & (rise > 0) & (fall + rise < 0.1 * middle[k])
+        smooth = (fall > 0) & (rise > 0) & (fall + rise < 0.1 * abs(middle[k]))
         inner[k] = middle[k] + height if smooth else middle[k]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.interface import Problem, Surrogate
 from baselines.solvers.elementwise.rank_one import capacities, linear_receiver
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -15,7 +16,9 @@ from pinch_env.model.access import downlink, mmse, noma, rule_of, zf
 from pinch_env.model.access.downlink.mmse import dual_powers
 from pinch_env.model.access.downlink.powers import inverse, split_rates
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.rates import objective
+from pinch_env.model.channel.papers_system import COHERENT
+from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.rates import objective, score
 
 _LEAST_POWER = 1e-20
 _UNEVEN = 0.5  # of an equal share: a device with less power is about to be dropped
@@ -44,7 +47,7 @@ def _best_precoder(scenario: Scenario, move: Move) -> Array:
     """The objective of the downlink's MMSE precoder, with the present dual powers held fixed."""
     channels = move.channels()
     powers = np.maximum(dual_powers(scenario, channels), _LEAST_POWER)
-    if scenario.objective == "sum-rate":
+    if scenario._shares_for == "sum-rate":
         return _sum_rates(move, powers)[None]
     # Rank by the power that the beams need, which is smooth. The least SINR has a kink.
     sinr = linear_receiver(*move[:3], powers, 1.0, False).reshape(
@@ -76,21 +79,51 @@ def _beam_powers(channels: Array, powers: Array) -> Array:
     return beams / beams.sum(axis=1, keepdims=True)
 
 
-def scan(scenario: Scenario, move: Move, aligned: bool, sharpness: float) -> Array:
-    """Merits (P, K), in bit/s/Hz.
+def scan(
+    scenario: Scenario,
+    move: Move,
+    aligned: bool,
+    sharpness: float,
+    surrogate: Surrogate | None = None,
+) -> Array:
+    """Merits (P, K): the objective, or else the surrogate.
 
     Args:
         aligned: The paths have no phase, so interference is left out.
         sharpness: A minimum is softened over 1 / (64 · sharpness) of its value; 0 leaves it exact.
     """
     rule, points = rule_of(scenario), move.table.shape[-1]
+    if surrogate and not surrogate.of_rates:
+        return surrogate.merits(_snr(*move[:3])).reshape(-1, points)
     if aligned or not rule.couples(scenario):
         rates = rule.phase_free_rates(scenario, _snr(*move[:3]))
-    else:
+    elif isinstance(scenario.objective, str) or scans_each_device(scenario):
         rates = _COUPLED.get(rule, _by_channels)(scenario, move)
+    else:
+        rates = _by_channels(scenario, move)
+    if surrogate:
+        return surrogate.merits(rates).reshape(-1, points)
     if sharpness and scenario.objective == "min-rate" and len(rates) > 1:
         return _soft_minimum(rates, sharpness).reshape(-1, points)
     return objective(scenario, rates).astype(float, copy=False).reshape(-1, points)
+
+
+def scans_each_device(scenario: Scenario) -> bool:
+    """Whether the quick scan of this rule gives every device's rate, and not one row for all."""
+    rule = rule_of(scenario)
+    return not rule.couples(scenario) or _COUPLED.get(rule) not in (_noma, _best_precoder)
+
+
+def merits_of(problem: Problem, placements: Array, combining: int = COHERENT) -> Array:
+    """What `scan` gives, for whole placements (Q, A), and in double precision."""
+    truth = (problem.truth or Truth(problem.devices[None])).repeated(len(placements))
+    if problem.truth is None:
+        scored = score(problem.scenario, truth.devices, placements, combining)
+    else:
+        scored = truth.score(problem.scenario, placements, combining)
+    if surrogate := problem.surrogate:
+        return surrogate.merits((scored.rates if surrogate.of_rates else scored.snr).T)
+    return scored.value
 
 
 def _by_channels(scenario: Scenario, move: Move) -> Array:
@@ -117,7 +150,7 @@ def _zf(scenario: Scenario, move: Move) -> Array:
 
 
 def _noma(scenario: Scenario, move: Move) -> Array:
-    return capacities(*move[:3], scenario.objective == "min-rate")[None]
+    return capacities(*move[:3], scenario._shares_for == "min-rate")[None]
 
 
 # Quicker scans for rules that couple. Each gives rates (M, P·K), or the objective as one row.

@@ -5,10 +5,13 @@ import math
 
 from baselines.interface import Placement, Problem
 from baselines.solvers.grid import any_system, papers_system
+from baselines.solvers.powers.joint import Alternation
 from pinch_env import project
-from pinch_env._support.checks import real_number, whole_number
+from pinch_env._support.checks import Array, real_number, whole_number
 from pinch_env.model.geometry.placement import above_devices, rising
 from pinch_env.model.scenario import is_papers_system, physics_of
+
+_TURNS = 6  # with the choice of powers, at most
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,14 +25,24 @@ class Options:
 
 
 def place(problem: Problem, options: Options) -> Placement:
-    scenario = problem.scenario
+    start = above_devices(problem.scenario, problem.devices)
+    if not problem.scenario.power_control:
+        return Placement(_swept(problem, start, options))
+    turns = Alternation(problem)
+    [point] = turns.points(start[None])
+    best = turns.ascended(point, lambda fixed, x: _swept(fixed, x, options), _TURNS)
+    return turns.finished(best)
+
+
+def _swept(problem: Problem, start: Array, options: Options) -> Array:
+    scenario, x = problem.scenario, start.copy()
     physics = physics_of(scenario)
     pitch = scenario.wavelength / options.points_per_wavelength
     if physics.step:
         pitch = physics.step * max(1, math.floor(pitch / physics.step))
-    x = above_devices(scenario, problem.devices)
-    move = (papers_system if is_papers_system(scenario) else any_system).move
+    is_papers = is_papers_system(scenario) and not problem.surrogate
+    move = (papers_system if is_papers else any_system).move
     for _ in range(options.sweeps):
         if not sum(move(problem, x, n, pitch) for n in range(len(x))):
             break
-    return Placement(project(scenario, rising(scenario, x)))
+    return project(scenario, rising(scenario, x))

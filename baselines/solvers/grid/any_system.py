@@ -4,10 +4,9 @@ import numpy as np
 
 from baselines.interface import Problem
 from baselines.solvers.elementwise.descent import tabulate
-from baselines.solvers.elementwise.scans import Move, scan
+from baselines.solvers.elementwise.scans import Move, merits_of, scan
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.placement import by_waveguide
-from pinch_env.model.rates import mean_values
 from pinch_env.model.scenario import limits_of, physics_of
 
 _BLOCK = 2048
@@ -28,12 +27,14 @@ def move(problem: Problem, x: Array, n: int, pitch: float) -> bool:
     for first in range(0, count, _BLOCK):
         points = np.minimum(lower + np.arange(first, min(count, first + _BLOCK)) * pitch, last)
         candidates = tabulate(problem, points[None, None], False, n)[0]
-        [values] = scan(scenario, Move(rest, guide, candidates, present), False, 0)
+        [values] = scan(
+            scenario, Move(rest, guide, candidates, present), False, 0, problem.surrogate
+        )
         for other in others:
             values[abs(points - other) < scenario.min_spacing * (1 - 1e-9)] = -np.inf
         if values[best := values.argmax()] > top:
             trial[n], top = points[best], values[best]
-    before, after = mean_values(scenario, problem.devices[None], np.array([x, trial]))
+    before, after = merits_of(problem, np.array([x, trial]))
     if gains := after > before + 1e-10 * abs(before):
         x[n] = trial[n]
     return bool(gains)

@@ -12,6 +12,8 @@ import numpy as np
 
 from baselines.interface import Placement, Problem
 from baselines.solvers import search
+from baselines.solvers.powers.best import Channels, searched
+from baselines.solvers.powers.joint import rate_scenario
 from baselines.solvers.robust.descent import clustered, refined
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, real_number
@@ -19,7 +21,7 @@ from pinch_env.model.geometry.beams import beams, has_beams
 from pinch_env.model.geometry.placement import within
 from pinch_env.model.hidden.draws import CELL_M
 from pinch_env.model.hidden.truth import expected_values, sample_realisations
-from pinch_env.model.scenario import hides_anything
+from pinch_env.model.scenario import at_full_power, hides_anything
 
 _SCREENING_SAMPLES, _FINAL_SAMPLES, _FINALISTS = 128, 768, 3
 _OWN_FADING_SHARE = 1 / 4  # of the usual samples, since a user's function is called once for each
@@ -27,6 +29,7 @@ _OWN_FADING_SHARE = 1 / 4  # of the usual samples, since a user's function is ca
 # second.
 _CLUSTERS_FROM, _SPREAD_UNTIL = 0.1, 4.0
 _MOST_GROUPS = 4
+_POWER_SAMPLES = 128
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,6 +44,8 @@ def place(problem: Problem, options: Options) -> Placement:
     scenario, rng = problem.scenario, problem.method_rng()
     if not hides_anything(scenario):
         return search.place(problem, search.Options(options.effort))
+    if scenario.power_control:
+        return _with_powers(problem, options, rng)
     # The number of samples and the number of starts each grow with the root of the effort.
     sample_factor = math.sqrt(options.effort) * (
         1 if scenario.fading is None else _OWN_FADING_SHARE
@@ -53,6 +58,26 @@ def place(problem: Problem, options: Options) -> Placement:
     for count, kept in ((_SCREENING_SAMPLES, _FINALISTS), (_FINAL_SAMPLES, 1)):
         placements = _best(problem, placements, math.ceil(count * sample_factor), rng)[:kept]
     return Placement(placements[0])
+
+
+def _with_powers(problem: Problem, options: Options, rng: np.random.Generator) -> Placement:
+    """The best of a few placements, each with the powers of the greatest expected objective."""
+    scenario = problem.scenario
+    fixed = rate_scenario(scenario), at_full_power(scenario)
+    found = [place(dataclasses.replace(problem, scenario=s), options).positions for s in fixed]
+    found.append(search.place(problem, search.Options(options.effort)).positions)
+    count = math.ceil(_POWER_SAMPLES * math.sqrt(options.effort))
+    realisations = sample_realisations(scenario, problem.devices[None], count, rng)
+    tiled = np.tile(found, (count, 1))
+    channels = Channels(*realisations.repeated(len(found)).channel(scenario, tiled))
+
+    def means(powers: Array) -> Array:
+        values = channels.values(scenario, np.tile(powers, (count, 1, 1)))
+        return values.reshape(count, *powers.shape[:2]).mean(axis=0)
+
+    snr = channels.snr.reshape(-1, count, len(found)).mean(axis=1)
+    powers, values = searched(scenario, means, snr, rng, 1.0)
+    return Placement(found[values.argmax()], powers=powers[values.argmax()])
 
 
 def _candidates(

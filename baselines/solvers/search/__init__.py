@@ -6,7 +6,8 @@ docs/algorithms.md describes both engines.
 import dataclasses
 
 from baselines.interface import Placement, Problem
-from baselines.solvers.search import any_system, enumeration, papers_system
+from baselines.solvers.powers.joint import rate_scenario
+from baselines.solvers.search import any_objective, any_system, enumeration, papers_system
 from baselines.solvers.search.regime import needs_wide_search
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.geometry.placement import rising
@@ -22,18 +23,27 @@ class Options:
 
 
 def place(problem: Problem, options: Options) -> Placement:
+    if not any_objective.is_needed(problem.scenario):
+        return Placement(_for_rate(problem, options.effort))
+    of_rate = dataclasses.replace(problem, scenario=rate_scenario(problem.scenario), truth=None)
+    return any_objective.search(problem, options.effort, _for_rate(of_rate, options.effort))
+
+
+def _for_rate(problem: Problem, effort: float) -> Array:
     scenario = problem.scenario
     if problem.reach is None and enumeration.is_small(scenario):
-        return Placement(enumeration.best(scenario, problem.devices))
+        return enumeration.best(scenario, problem.devices)
     if not is_papers_system(scenario):
-        return Placement(any_system.search(problem, options.effort))
-    found = papers_system.search(problem, options.effort)
+        return any_system.search(problem, effort)
+    found = papers_system.search(problem, effort)
     if needs_wide_search(scenario):
-        found = papers_system.refine(problem, any_system.search(problem, 2 * options.effort, found))
-    return Placement(found)
+        found = papers_system.refine(problem, any_system.search(problem, 2 * effort, found))
+    return found
 
 
 def refine(problem: Problem, start: Array) -> Placement:
     """A local search from another method's placement: no antenna jumps to another device."""
+    if problem.scenario.power_control:
+        return any_objective.refine(problem, rising(problem.scenario, start))
     engine = papers_system if is_papers_system(problem.scenario) else any_system
     return Placement(engine.refine(problem, rising(problem.scenario, start)))

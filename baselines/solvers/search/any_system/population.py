@@ -7,11 +7,11 @@ import numpy as np
 
 from baselines.interface import Problem
 from baselines.solvers.elementwise.descent import MovePenalty, descend
+from baselines.solvers.elementwise.scans import merits_of
 from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.placement import within
-from pinch_env.model.rates import score
 from pinch_env.model.scenario import physics_of
 
 _MAX_TABLE_NUMBERS = 2**25  # 128 MB
@@ -84,13 +84,7 @@ class Population:
         return within(self._scenario, placements, self._lower, self._upper)
 
     def rank(self, placements: Array, aligned: bool = False) -> Array:
-        combining = ALIGNED if aligned else COHERENT
-        if self.problem.truth is None:
-            drops = self.problem.devices[None].repeat(len(placements), axis=0)
-            values = score(self._scenario, drops, placements, combining).value
-        else:
-            realisations = self.problem.truth.repeated(len(placements))
-            values = realisations.score(self._scenario, placements, combining).value
+        values = merits_of(self.problem, placements, ALIGNED if aligned else COHERENT)
         if self._penalty:
             values = values - self._penalty.price * abs(placements - self._penalty.origins).sum(
                 axis=1

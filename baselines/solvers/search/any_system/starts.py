@@ -8,7 +8,7 @@ from baselines.solvers.search.any_system.population import Population
 from baselines.solvers.search.regime import is_lossy, needs_wide_search
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.papers_system import ALIGNED
-from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.geometry.placement import above_devices, within
 from pinch_env.model.rates import score
 from pinch_env.model.scenario import antenna_count
 
@@ -31,7 +31,7 @@ def starts(population: Population, count: int, given: Array | None) -> Array:
     placements[:2] = above_devices(scenario, problem.devices)
     if given is not None:
         placements[0] = given
-    if scenario.objective == "sum-rate" and needs_wide_search(
+    if scenario._shares_for == "sum-rate" and needs_wide_search(
         scenario
     ):  # the best sum rate may come from serving one device alone
         at_one_device = places[guide_of].T[_by_strength(problem, places[guide_of].T)][: count // 4]
@@ -39,6 +39,13 @@ def starts(population: Population, count: int, given: Array | None) -> Array:
     if is_lossy(scenario):
         placements[-1] = 0.0
     return population.feasible(placements)
+
+
+def at_each_device(problem: Problem) -> Array:
+    """(M, A): all antennas where one device's path is strongest."""
+    scenario = problem.scenario
+    places = _places(problem).repeat(scenario.num_antennas, axis=0).T
+    return within(scenario, places, *problem.limits)
 
 
 def _by_strength(problem: Problem, at_one_device: Array) -> Array:

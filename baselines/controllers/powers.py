@@ -1,0 +1,41 @@
+"""Gives a controller that only moves antennas the powers that `power_control` asks for."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.agent import Agent
+from baselines.interface import TrackingMethod
+from baselines.solvers.powers.rule import rule_for
+from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.tracking import TrackingTask
+from pinch_env.model.geometry.placement import within
+from pinch_env.model.powers import controlled_count, power_actions
+from pinch_env.model.scenario import antenna_count
+
+
+def agent_of(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: int) -> Any:
+    """What `method.agent` gives, for an env of this scenario."""
+    agent = method.agent(method.told(scenario), motion, seed)
+    if not scenario.power_control or method.power_control != "untold":
+        return agent
+    full = np.ones(controlled_count(scenario))
+    return Agent(lambda observation: np.r_[agent.act(observation), full], reset=agent.reset)
+
+
+def with_power_rule(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
+    """The controller, with powers by the rule of `+power` for where its move ends."""
+    agent, task = agent_of(method, scenario, motion, seed), TrackingTask(scenario, motion)
+    rule = rule_for(scenario)
+
+    def act(observation: Array) -> Array:
+        moves, view = (
+            agent.act(observation)[: antenna_count(scenario)],
+            task.view(observation[None]),
+        )
+        assert view.tracking is not None
+        ends = within(scenario, view.tracking.antennas + moves * task.reach, view.lower, view.upper)
+        return np.r_[moves, power_actions(scenario, rule(scenario, view.devices, ends))[0]]
+
+    return Agent(act, reset=agent.reset)
