@@ -15,6 +15,7 @@ from baselines.registry import (
     BOUND,
     CONTROLLERS,
     INFORMED,
+    POWER_SUFFIX,
     SEARCH_SUFFIX,
     SURVEY,
     find_controller,
@@ -135,6 +136,8 @@ def standard_methods(
         names += [n + SEARCH_SUFFIX for n in (*policies, "above-devices") if SEARCH_SUFFIX not in n]
         names += ["pso", "grid", "search"] + ["robust"] * any(map(hides_anything, scenarios))
         names += ["above-devices" + ALIGN_SUFFIX, SURVEY] * in_site
+    if all(scenario.power_control for scenario in scenarios):
+        names += [name + POWER_SUFFIX for name in names if name.endswith("align")]
     names += [INFORMED] * (in_site or any(map(hides_channel, scenarios)))
     kept = []
     for name in dict.fromkeys([*names, BOUND]):

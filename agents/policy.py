@@ -21,7 +21,8 @@ from pinch_env.envs.factory import make_task
 from pinch_env.envs.tasks.placement import place_actions
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import checked_devices, encode_devices
-from pinch_env.model.scenario import antenna_count, physics_of
+from pinch_env.model.powers import powers_of
+from pinch_env.model.scenario import antenna_count, at_full_power, physics_of
 from pinch_env.wrappers.memory import Memory
 from pinch_env.wrappers.passes import Passes, pass_spaces
 from pinch_env.wrappers.wave.pass_state import start_passes
@@ -51,13 +52,20 @@ class Policy:
         13
     """
 
-    def __init__(self, config: RunConfig, network: BasePolicy, name: str = "policy") -> None:
+    def __init__(
+        self,
+        config: RunConfig,
+        network: BasePolicy,
+        name: str = "policy",
+        sets_powers: bool | None = None,
+    ) -> None:
         self.name = name
         self.scenario = config.scenario
         self.motion = config.motion
         self._config, self._training = config, config.training
         self.passes = config.training.passes
         self._network = network
+        self._sets_powers = config.scenario.power_control if sets_powers is None else sets_powers
         self._plan, self._offsets = config.scenario.plan, config.training._offsets
         self._task = make_task(self._plan, config.motion)
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
@@ -66,7 +74,9 @@ class Policy:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from another release holds that release's private state, so it is built anew.
-        Policy.__init__(self, state["_config"], state["_network"], state["name"])
+        Policy.__init__(
+            self, state["_config"], state["_network"], state["name"], state.get("_sets_powers")
+        )
         if self._memory and hasattr(state["_memory"], "_incumbent"):  # an episode goes on
             self._memory = state["_memory"]
 
@@ -77,7 +87,7 @@ class Policy:
             devices: (..., M, 2) reported positions, m.
 
         Returns:
-            (..., W·N) feasible positions, m.
+            (..., W·N) feasible positions, m. `baselines.solve` also gives a policy's powers.
 
         Example:
             >>> load("any").place([[5, 1], [12, 3], [20, -2]]).shape
@@ -86,7 +96,7 @@ class Policy:
         if self.motion is not None:
             raise ValueError("this policy is for PinchingUplinkTracking-v0: call act(observation)")
         xy = checked_devices(self.scenario, devices)
-        positions = self._place_all(xy.reshape(-1, *xy.shape[-2:]))
+        positions = self._place_all(xy.reshape(-1, *xy.shape[-2:]))[0]
         return positions.reshape(*xy.shape[:-2], positions.shape[1])
 
     def act(self, observation: ArrayLike) -> Array:
@@ -99,7 +109,8 @@ class Policy:
             observation: (..., D), as the env returns it.
 
         Returns:
-            (..., W·N) actions in [−1, 1].
+            (..., W·N) actions in [−1, 1]. Under `power_control` the powers follow, which are full
+            unless it was trained to set them.
 
         Example:
             >>> observation, _ = gymnasium.make("PinchingUplink-v0").reset(seed=0)
@@ -108,7 +119,7 @@ class Policy:
         """
         array = finite_array("observation", observation, self._task.observation_space.shape)
         batch = array.reshape(-1, array.shape[-1]).astype(np.float32)
-        actions = np.empty((len(batch), antenna_count(self.scenario)))
+        actions = np.empty((len(batch), *self._task.action_space.shape))
         size = max(1, len(batch)) if self._memory else self._chunk
         for start in range(0, len(batch), size):
             actions[start : start + size] = self._act(batch[start : start + size])
@@ -126,12 +137,14 @@ class Policy:
             10
         """
         check_serves(self.name, self._config, scenario)
+        for field in ("power_control", "direction") if self._sets_powers else ():
+            _check_same(self.name, self.scenario, scenario, field)
         if motion is not None and self.motion is None:
             raise ValueError(f"policy {self.name!r} was not trained for the tracking task")
         if motion is not None:
             check_motion(self.name, self._config, motion)
         config = dataclasses.replace(self._config, scenario=scenario, motion=motion or self.motion)
-        return Policy(config, self._network, self.name)
+        return Policy(config, self._network, self.name, self._sets_powers)
 
     def _digest(self) -> str:
         return weights_digest(self._network, self.passes or self._offsets)
@@ -142,32 +155,44 @@ class Policy:
 
     def _opacity(self, scenario: Scenario) -> Array | None:
         network: Any = self._network
-        return network.mlp_extractor.opacity().detach().numpy() if self._offsets else None
+        return (
+            network.mlp_extractor.opacity().detach().numpy()
+            if self._training.network == "map"
+            else None
+        )
 
-    def _place_all(self, drops: Array) -> Array:
-        positions = np.empty((len(drops), antenna_count(self.scenario)))
-        for start in range(0, len(drops), self._chunk):
-            positions[start : start + self._chunk] = self._place(drops[start : start + self._chunk])
-        return positions
+    def _place_all(self, drops: Array) -> tuple[Array, Array | None]:
+        """Positions (B, W·N), and the powers if it sets them."""
+        if not len(drops):
+            return np.empty((0, antenna_count(self.scenario))), None
+        starts = range(0, len(drops), self._chunk)
+        parts = zip(*(self._place(drops[s : s + self._chunk]) for s in starts), strict=True)
+        positions, powers = (None if part[0] is None else np.vstack(part) for part in parts)
+        assert positions is not None
+        return positions, powers
 
     def _act(self, observations: Array) -> Array:
         if self._training.plain:
-            return self._predict(observations)
+            actions, [size] = self._predict(observations), self._task.action_space.shape
+            return np.hstack([actions, np.ones((len(actions), size - actions.shape[1]))])
         view = self._task.view(observations)
         view = self._memory.with_incumbent(view) if self._memory else view
-        return self._task.actions_for(observations, self._refine(view))
+        return self._task.actions_for(observations, *self._refine(view, observations))
 
-    def _place(self, drops: Array) -> Array:
+    def _place(self, drops: Array) -> tuple[Array, Array | None]:
         if not self._training.plain:
             return self._refine(whole_waveguide(self._plan, drops))
-        positions = self._predict(encode_devices(self.scenario, drops)).astype(np.float64)
+        actions = self._predict(encode_devices(self.scenario, drops)).astype(np.float64)
+        positions, rest = map(np.array, np.split(actions, [antenna_count(self.scenario)], axis=1))
         place_actions(self.scenario, positions)
-        return positions
+        return positions, powers_of(self.scenario, rest) if self._sets_powers else None
 
-    def _refine(self, view: View) -> Array:
+    def _refine(self, view: View, observations: Array | None = None) -> tuple[Array, Array | None]:
         if self._offsets:
-            seen = with_origins(self._plan, encode_devices(self._plan, view.devices), view.devices)
-            return self._offsets.place(self._plan, view, self._predict(seen))
+            plan = self._plan if self._sets_powers else at_full_power(self._plan)
+            bare = encode_devices(plan, view.devices) if observations is None else observations
+            actions = self._predict(with_origins(plan, bare, view.devices))
+            return self._offsets.place(plan, view, actions)
         assert self.passes is not None
         state = start_passes(self._plan, self.passes, view)
         while not state.finished:
@@ -177,7 +202,7 @@ class Policy:
                 else self._gumbel(view.incumbent.slot, state.passes_done)
             )
             state.move(self._predict(state.observe(), noise))
-        return state.positions
+        return state.positions, None
 
     def _gumbel(self, slots: Array, done: int) -> Array:
         """Seeded Gumbel noise. It turns the greedy choice into a sample, which makes the trials."""
@@ -213,19 +238,21 @@ def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:
     if training.network == "map":  # its weights are a map of this floor
         fixed += ["area_length", "area_width", "waveguide_y", "pillars"]
     for field in fixed:
-        own, wanted = getattr(config.scenario, field), getattr(scenario, field)
-        if own != wanted:
-            raise ValueError(
-                f"policy {name!r} was trained for {field}={own}, "
-                f"but the scenario has {field}={wanted}"
-            )
+        _check_same(name, config.scenario, scenario, field)
     if training.passes is not None:
         pass_spaces(scenario, training.passes)
 
 
+def _check_same(name: str, trained: Scenario, scenario: Scenario, field: str) -> None:
+    if (own := getattr(trained, field)) != (wanted := getattr(scenario, field)):
+        raise ValueError(
+            f"policy {name!r} was trained for {field}={own}, but the scenario has {field}={wanted}"
+        )
+
+
 def check_motion(name: str, config: RunConfig, motion: Motion) -> None:
     assert config.motion is not None
-    reads_pilots = config.training.measured or config.training.plain
+    reads_pilots = config.training.measured or config.training.passes is None
     if reads_pilots and motion.pilots != config.motion.pilots:
         raise ValueError(
             f"policy {name!r} was trained for pilots={config.motion.pilots}, "

@@ -36,6 +36,9 @@ _RANGES = ("device_range", "antenna_range", "power_range", "height_range")
 _AHEAD_PASSES = Passes(1.0, (4, 2, 1, 0.3), 65)
 _MAP_DEFAULTS = {"steps": 100_000, "learning_rate": 0.1, "num_envs": 128, "width": 32}
 _MAP_DEFAULTS |= {"coarse_m": 8.0, "choices": 129}
+_NO_PASSES = {"start": "devices", "reach_wavelengths": ()}
+_AUTO_ALIGN_DEFAULTS = {"steps": 300_000, "learning_rate": 2e-3, "num_envs": 256, "width": 64}
+_AUTO_ALIGN_DEFAULTS |= {"coarse_m": 6.0, "choices": 0}
 
 
 @with_documented_fields
@@ -49,7 +52,9 @@ class Training:
     """
 
     algorithm: str = setting("ppo", "ppo, sac or td3")
-    steps: AutoInt = setting(None, "steps to train (default: 1000000; 100000 for map, sac and td3)")
+    steps: AutoInt = setting(
+        None, "steps to train (default: 1000000; fewer but for phase-aware ppo)"
+    )
     seed: int = setting(0, "seed of the network, the exploration and the training drops")
     plain: bool = setting(False, "train on the env as it is, with no phase-aware wrapper")
     network: str | None = setting(
@@ -66,7 +71,7 @@ class Training:
         None, "parallel envs (default: 512; 128 for map; 64 if measured; 16 for sac and td3)"
     )
     coarse_m: float | Sequence[float] | None = setting(
-        None, "reach of each coarse pass, m; 0 for none; for map, the reach of AutoAlign"
+        None, "reach of each coarse pass, m; 0 for none; behind AutoAlign, its reach"
     )
     reach_wavelengths: Sequence[float] | None = setting(
         None, "reach of each further pass, wavelengths"
@@ -81,6 +86,7 @@ class Training:
     power_range: Sequence[float] | None = setting(None, "least and greatest power to train on, dBm")
     height_range: Sequence[float] | None = setting(None, "least and greatest height to train on, m")
     measured: bool = setting(False, "observe the measured channel (the default with --pilots)")
+    auto_align: bool = setting(False, "train an mlp behind AutoAlign (the default with powers)")
 
     def __post_init__(self) -> None:
         def store(name: str, value: Any) -> None:
@@ -119,7 +125,12 @@ class Training:
         passes = self._passes()
         store("coarse_m", passes.coarse_m)
         store("reach_wavelengths", passes.reach_wavelengths)
-        if self.network == "map" and not self._suits_map:
+        if self.auto_align and (self.plain or self.network != "mlp" or not self._has_one_pass):
+            raise ValueError(
+                "auto_align trains the network mlp with one coarse_m, and takes neither plain, "
+                "reach_wavelengths nor start"
+            )
+        if self.network == "map" and not (self._has_one_pass and self.choices):
             raise ValueError(
                 "the map network acts behind AutoAlign: it needs choices and one coarse_m, and "
                 "takes neither reach_wavelengths nor start"
@@ -127,17 +138,19 @@ class Training:
 
     @property
     def passes(self) -> Passes | None:
-        return None if self.plain or self.network == "map" else self._passes()
+        return None if self.plain or self._offsets else self._passes()
 
     @property
     def _offsets(self) -> Offsets | None:
         """The settings of `AutoAlign`, if the network acts behind it."""
-        return Offsets(self._passes().coarse[0], self.choices) if self.network == "map" else None
+        if self.network != "map" and not self.auto_align:
+            return None
+        return Offsets(self._passes().coarse[0], self.choices or None)
 
     @property
-    def _suits_map(self) -> bool:
+    def _has_one_pass(self) -> bool:
         one_pass = len(self._passes().coarse) == 1 and not self.reach_wavelengths
-        return bool(one_pass and self.choices and self.start == "devices")
+        return one_pass and self.start == "devices"
 
     @property
     def _has_ranges(self) -> bool:
@@ -146,9 +159,14 @@ class Training:
     def _defaults(self) -> dict[str, Any]:
         on_policy = self.algorithm == "ppo"
         pairwise = on_policy and not self.plain
+        if self.auto_align:
+            off_policy = (
+                {} if on_policy else {"steps": 100_000, "learning_rate": 1e-3, "num_envs": 16}
+            )
+            return _AUTO_ALIGN_DEFAULTS | _NO_PASSES | {"network": "mlp"} | off_policy
         network = self.network or (self._pairwise_network() if pairwise else "mlp")
         if network == "map":
-            return _MAP_DEFAULTS | {"network": network, "start": "devices", "reach_wavelengths": ()}
+            return _MAP_DEFAULTS | _NO_PASSES | {"network": network}
         wave = network == "wave"
         passes = {"clusters": CLUSTER_PASSES, "beams": BEAM_PASSES}.get(
             str(self.start), WAVE_PASSES
@@ -179,12 +197,16 @@ class Training:
         )
 
     def _suited_to(self, scenario: Scenario, motion: Motion | None = None) -> "Training":
-        """These settings for a task with pilots, a site or position error.
+        """These settings for a task with power control, pilots, a site or position error.
 
         The last two change them only if the user left all the passes at None.
         """
         left_open = vars(self)["_derived"]
         passes_open = {"start", "coarse_m", "reach_wavelengths"} <= left_open
+        if self.auto_align:
+            return self
+        if scenario.power_control and not self.plain:
+            return self._with_powers()
         if motion is not None and motion.pilots and not self.plain:
             if self.network != "wave":
                 raise ValueError(
@@ -202,6 +224,16 @@ class Training:
             return self
         return self._with(**suited)
 
+    def _with_powers(self) -> "Training":
+        try:
+            return self._with(auto_align=True)
+        except ValueError:
+            raise ValueError(
+                "power_control needs the network mlp, behind AutoAlign or plain, since the other "
+                "networks and the passes only move antennas. Leave out network and the settings "
+                "of passes and ranges; or train without power_control, and benchmark RUN+power"
+            ) from None
+
     @property
     def _leaves_network_open(self) -> bool:
         fields = {"network", "start", "coarse_m", "reach_wavelengths"}
@@ -218,7 +250,8 @@ class Training:
         if (self.algorithm, self.plain) != (stored.algorithm, stored.plain):
             return self
         left_open = {name: getattr(stored, name) for name in vars(self)["_derived"]}
-        return dataclasses.replace(self, **left_open, measured=self.measured or stored.measured)
+        suited = {n: getattr(self, n) or getattr(stored, n) for n in ("measured", "auto_align")}
+        return dataclasses.replace(self, **left_open, **suited)
 
     def _passes(self) -> Passes:
         features = (

@@ -44,6 +44,7 @@ from pinch_env._support.spelling import either, spell_name, spell_tracking, spel
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.envs.tasks.own_drops import Drops, DropSource, Walks
 from pinch_env.model.geometry.drops import derive_seed
+from pinch_env.model.scenario import name_and_unit
 from pinch_env.model.stored import require_code
 
 __all__ = ["Training", "train"]
@@ -99,7 +100,7 @@ def train(
             `sampler(rng, count)`.
         trace: Recorded walks, for tracking: a file, a DataFrame, or what `read_trace` returns.
         resume: Continue the run in `out`, if there is one. Its settings must stay, but for `steps`,
-            and so must the behaviour of an own rule or sampler.
+            and so must the behaviour of an own rule, objective or sampler.
         tensorboard: Also log to the run's `tensorboard` folder.
         progress: Show a progress bar on standard error.
 
@@ -117,7 +118,7 @@ def train(
         folder, scenario, training, **options, tensorboard=tensorboard, progress=progress
     )
     if progress:
-        _tell(f"Best validation rate: {run.best:.3f} bit/s/Hz{advice(folder, run)}")
+        _tell(best_validation(run.config.scenario, [run.best]) + advice(folder, run))
     return load(folder, run.config.scenario)
 
 
@@ -220,6 +221,13 @@ def _remedy_for_content(folder: Path, resume: bool) -> str:
 
 def _tell(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def best_validation(scenario: Scenario, values: list[float]) -> str:
+    name, unit = name_and_unit(scenario)
+    if isinstance(scenario.as_built.objective, str):
+        name = "rates" if len(values) > 1 else "rate"
+    return f"Best validation {name}: {', '.join(f'{value:.3f}' for value in values)} {unit}"
 
 
 def advice(folder: Path, run: Trained) -> str:

@@ -14,7 +14,7 @@ import pytest
 import baselines
 import pinch_env
 
-MODULES = ["pinch_env", "pinch_env.wrappers", "baselines"]
+MODULES = ["pinch_env", "pinch_env.objectives", "pinch_env.wrappers", "baselines"]
 MODULES += [f"agents.{name}" for name in ("benchmark", "suite", "training", "policy", "sb3_env")]
 EXPORTED = [getattr(m, name) for m in map(importlib.import_module, MODULES) for name in m.__all__]
 PUBLIC = {thing.__qualname__: thing for thing in EXPORTED if callable(thing)}

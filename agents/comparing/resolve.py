@@ -21,7 +21,14 @@ from baselines.adapters.policy import from_policy
 from baselines.adapters.training_runs import is_run_list, members, run_name
 from baselines.agent import is_predict
 from baselines.interface import Method, TrackingMethod
-from baselines.registry import is_built_in, method_names, split_suffixes, with_suffixes
+from baselines.registry import (
+    POWER_SUFFIX,
+    is_built_in,
+    method_names,
+    split_suffixes,
+    with_powers,
+    with_suffixes,
+)
 from baselines.runner.plan import Plan
 from baselines.runner.sweep import make_plan
 from pinch_env import Motion, Scenario
@@ -131,6 +138,8 @@ def resolve(entry: Any, tracking: bool) -> Any:
     if not Path(name).is_dir():
         one_of("method or run folder", name, [*method_names(tracking), *shipped_names()])
     method = _as_method(load(name if isinstance(entry, str) else entry), tracking)
+    if tracking and suffixes == POWER_SUFFIX:
+        return with_powers(method)
     return with_suffixes(method, suffixes) if suffixes else method
 
 
@@ -153,6 +162,7 @@ def _as_method(policy: Policy, tracking: bool) -> Method:
         fingerprint=policy._digest(),
         learned_from=policy._learned_from,
         agent=functools.partial(_control, policy),
+        power_control="sets" if policy._sets_powers else "untold",
         check_motion=functools.partial(check_motion, policy.name, policy._config),
         compares_pilots=functools.partial(_keeps_best_measured, policy._config),
     )

@@ -1,12 +1,12 @@
 """The suite's results as text, Markdown and LaTeX. Users' labels stay text in each."""
 
 import math
-import re
 from typing import Any
 
 import pandas as pd
 
 from baselines.interface import is_informed
+from baselines.report.markup import as_latex, as_markdown
 from baselines.report.notes import FIXED_ARRAYS, OTHER_HARDWARE
 
 _RIVALS = {"classical": "Best classical", "rule": "Best fixed rule", "bound": "Bound"}
@@ -73,28 +73,8 @@ def to_text(table: pd.DataFrame) -> str:
 
 
 def to_markdown(table: pd.DataFrame) -> str:
-    header, *lines = (
-        [re.sub(r"[\\`*_|<>\[\]$&~]", r"\\\g<0>", c) for c in line] for line in _cells(table)
-    )
-    rows = [f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *lines)]
-    return "\n".join([*rows, "", _NOTE, ""])
+    return as_markdown(_cells(table), [_NOTE])
 
 
 def to_latex(table: pd.DataFrame) -> str:
-    signs = {sign: "\\" + sign for sign in "&%$#_{}"}
-    names = {
-        "\\": "backslash",
-        "~": "asciitilde",
-        "^": "asciicircum",
-        "<": "less",
-        ">": "greater",
-        "|": "bar",
-    }
-    signs |= {sign: f"\\text{name}{{}}" for sign, name in names.items()}
-    escapes = str.maketrans(signs | {"±": r"$\pm$", "†": r"$\dagger$", "‡": r"$\ddagger$"})
-    header, *lines = (
-        " & ".join(c.translate(escapes) for c in line) + r" \\" for line in _cells(table)
-    )
-    begin = rf"\begin{{tabular}}{{{'l' * len(_HEADER)}}}"
-    rows = [begin, r"\hline", header, r"\hline", *lines, r"\hline", r"\end{tabular}"]
-    return "\n".join([f"% {_NOTE.translate(escapes)}", *rows, ""])
+    return as_latex(_cells(table), [_NOTE])

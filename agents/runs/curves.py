@@ -10,9 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from baselines.report.intervals import half_width
+from baselines.report.styles import rate_label
 from baselines.report.ticks import tidy_numbers
+from pinch_env import Scenario
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
+from pinch_env.model.scenario import name_and_unit
 
 CURVE = "curve.csv"
 COLUMNS = {"steps": int, "seconds": float, "validation": float}
@@ -46,7 +49,7 @@ def over_seeds(curves: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return band
 
 
-def plot_curves(curves: Sequence[pd.DataFrame]) -> Figure:
+def plot_curves(curves: Sequence[pd.DataFrame], scenario: Scenario) -> Figure:
     figure = PortableFigure(figsize=(6, 4), layout="constrained")
     axes = figure.subplots()
     band = over_seeds(curves)
@@ -63,12 +66,14 @@ def plot_curves(curves: Sequence[pd.DataFrame]) -> Figure:
     used = (
         "training steps" if along == "steps" else "placements scored in the site, with validation"
     )
-    axes.set(xlabel=used, ylabel="mean validation reward (bit/s/Hz)")
+    name, unit = name_and_unit(scenario)
+    name = "reward" if isinstance(scenario.as_built.objective, str) else name
+    axes.set(xlabel=used, ylabel=rate_label(f"validation {name}", unit))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     tidy_numbers(axes.yaxis)
     axes.grid(alpha=0.3)
     return figure
 
 
-def save_curves(folder: Path, curves: Sequence[pd.DataFrame]) -> None:
-    save_figure(plot_curves(curves), folder / "curve.png", folder / "curve.pdf")
+def save_curves(folder: Path, curves: Sequence[pd.DataFrame], scenario: Scenario) -> None:
+    save_figure(plot_curves(curves, scenario), folder / "curve.png", folder / "curve.pdf")

@@ -100,7 +100,7 @@ class History:
         write_config(self._folder, dataclasses.replace(self._config, learned_from=count))
 
     def plot(self) -> None:
-        save_curves(self._folder, [pd.DataFrame(self.rows)])
+        save_curves(self._folder, [pd.DataFrame(self.rows)], self._config.scenario)
 
     def _checkpoint_rows(self) -> list[dict[str, float]]:
         try:

@@ -1,6 +1,7 @@
 """Builds the SB3 model, or only its network, that a run's configuration describes."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,14 @@ from agents.runs.folder import RunConfig
 from agents.sb3_env import SB3VecEnv
 from baselines.auto_align import AutoAlignVector, Offsets
 from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
 from pinch_env.envs.factory import make_task, make_vector_env
 from pinch_env.envs.tasks.own_drops import Drops, DropSource
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.papers_system import ALIGNED
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.powers import controlled_count, powers_of
 from pinch_env.model.rates import score
 from pinch_env.model.scenario import hides_anything
 from pinch_env.wrappers import Passes, PhaseAwareVector
@@ -33,6 +36,7 @@ from pinch_env.wrappers.passes import pass_spaces
 from pinch_env.wrappers.shaping import BestSoFarShaping, ExpectedValueShaping
 
 MINIBATCH, BUFFER_SIZE = 512, 200_000
+_SAMPLED_REWARDS = 32
 _ROLLOUT_SLOTS, _MEASURED_ROLLOUT_SLOTS = 10, 64
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 
@@ -42,7 +46,7 @@ def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
     options: dict[str, Any] = {"log_std_init": -1.0} if training.algorithm == "ppo" else {}
     if training.network == "wave":
         return WavePolicy, {"width": training.width, "look_ahead": training.look_ahead}
-    if offsets := training._offsets:
+    if training.network == "map" and (offsets := training._offsets):
         geometry = Geometry.of(config.scenario.plan, offsets.reach)._asdict()
         return MapPolicy, {"width": training.width, "geometry": geometry}
     if training.network == "equivariant":
@@ -81,6 +85,8 @@ def rollout_steps(config: RunConfig) -> int:
     """Steps in a rollout. The wave network learns from whole placements, or from several slots."""
     if config.training.network == "map":
         return 1
+    if config.training.auto_align and config.motion is None:
+        return 4
     if config.training.network != "wave" or not (passes := config.training.passes):
         return 8
     # early and late slots differ, so each update should see them all
@@ -145,7 +151,20 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
         usual = abs(score(plan, sample, above_devices(plan, sample), ALIGNED).value).mean()
         scale = (10 if config.motion is None or _pays_improvements(config) else 1) / (usual or 1.0)
         env = TransformReward(env, functools.partial(np.multiply, scale))
+    elif scenario.power_control or not isinstance(scenario.objective, str):
+        env = TransformReward(env, _standardising(scenario, drops, by_pass=bool(passes)))
     return SB3VecEnv(env)
+
+
+def _standardising(scenario: Scenario, drops: Drops, by_pass: bool) -> Callable[[Array], Array]:
+    """An objective may have any size, and a critic learns best if rewards are near 1."""
+    plan, rng = scenario.plan, random_stream("train", 0)
+    sample = DropSource(scenario, drops).draw(rng, _SAMPLED_REWARDS)
+    actions = rng.uniform(-1, 1, (len(sample), controlled_count(plan)))
+    powers = powers_of(plan, actions) if plan.power_control else None
+    values = score(plan, sample, above_devices(plan, sample), powers=powers).value
+    middle, spread = 0.0 if by_pass else values.mean(), values.std() or 1.0
+    return lambda rewards: (rewards - middle) / spread
 
 
 def _pays_expected_value(scenario: Scenario) -> bool:
@@ -177,7 +196,7 @@ def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
         return {
             "n_steps": steps,
             "batch_size": size,
-            "n_epochs": 2,
+            "n_epochs": 10 if training.auto_align else 2,
             "gae_lambda": 0.9 if far_sighted else 0.6,
             "ent_coef": 0.005 if training.choices else 0.0,
             "vf_coef": 0.1 if training.network == "map" else 0.5,  # its critic shares the map

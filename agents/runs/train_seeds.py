@@ -8,7 +8,7 @@ from typing import Any
 from agents.runs.curves import CURVE, over_seeds, read_curve, save_curves
 from agents.runs.folder import CONFIG, seed_folder, seed_folders
 from agents.settings import Training
-from agents.training import advice, train_run
+from agents.training import advice, best_validation, train_run
 from baselines.files.export import write_csv
 from pinch_env import Scenario
 from pinch_env._support.spelling import spell_name, spell_values
@@ -38,13 +38,12 @@ def train_seeds(
         print(run, file=sys.stderr)
         sibling = next((other for other in seed_folders(folder) if other != run), None)
         trained = train_run(run, scenario, own, sibling=sibling, **options)
-        rates.append(f"{trained.best:.3f}")
-        _save_band(folder)
-    text = f"Best validation rates: {', '.join(rates)} bit/s/Hz{advice(folder, trained)}"
-    print(text, file=sys.stderr)
+        rates.append(trained.best)
+        _save_band(folder, scenario)
+    print(best_validation(scenario, rates) + advice(folder, trained), file=sys.stderr)
 
 
-def _save_band(folder: Path) -> None:
+def _save_band(folder: Path, scenario: Scenario) -> None:
     if curves := [curve for curve in map(read_curve, seed_folders(folder)) if len(curve)]:
         write_csv(over_seeds(curves), folder / CURVE)
-        save_curves(folder, curves)
+        save_curves(folder, curves, scenario)

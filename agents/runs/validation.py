@@ -48,6 +48,6 @@ class Validation:
         """The mean reward. Over ranges it is geometric, so low rates count as high ones do."""
         seed = derive_seed("validation", 0)
         means = [mean_rewards(env, Policy(c, network).act, seed).mean() for c, env in self._cases]
-        return float(
-            means[0] if len(means) == 1 else np.exp(np.log(np.maximum(means, 1e-300)).mean())
-        )
+        if len(means) == 1 or not isinstance(self._cases[0][0].scenario.objective, str):
+            return float(np.mean(means))  # an `Objective` may be negative
+        return float(np.exp(np.log(np.maximum(means, 1e-300)).mean()))
