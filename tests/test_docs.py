@@ -36,7 +36,7 @@ def shrink_code(code):
     code = re.sub(r"total_timesteps=[\d_]+", "256", code).replace('suite")', 'suite", drops=1)')
     code = code.replace("seed in range(100)", "seed in range(1)")
     code = re.sub(r"\bdrops=[\d_]+", "drops=2, jobs=1", code)
-    return re.sub(r"\bsteps=[\d_]+", "steps=256, num_envs=16, validations=1", code)
+    return re.sub(r"(?<=\()steps=[\d_]+", "steps=256, num_envs=16, validations=1", code)
 
 
 def anchors_of(page):

@@ -27,8 +27,8 @@ QUIET = {"jobs": 1, "progress": False}
 @pytest.fixture
 def batches(monkeypatch):
     """The size of each call of a policy, which takes 9 ms and 1 ms a drop on a made-up clock."""
-    sizes, real, start = [], Policy.place, time.perf_counter()
-    monkeypatch.setattr(Policy, "place", lambda p, d: sizes.append(len(d)) or real(p, d))
+    sizes, real, start = [], Policy._place_all, time.perf_counter()
+    monkeypatch.setattr(Policy, "_place_all", lambda p, d: sizes.append(len(d)) or real(p, d))
     clock = types.SimpleNamespace(perf_counter=lambda: start + (9 * len(sizes) + sum(sizes)) / 1e3)
     monkeypatch.setattr(timing, "time", clock)
     return sizes

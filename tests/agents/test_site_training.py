@@ -52,9 +52,9 @@ def test_default_training_in_a_site_learns_a_map_that_beats_the_rule(tmp_path):
 def test_every_placement_that_the_site_scored_is_counted(tmp_path, monkeypatch, settings):
     scored, score = [], Truth.score
 
-    def counted(truth, scenario, positions, *more):
+    def counted(truth, scenario, positions, *more, **named):
         scored.append(len(positions) * bool(scenario.as_built.pillars))
-        return score(truth, scenario, positions, *more)
+        return score(truth, scenario, positions, *more, **named)
 
     monkeypatch.setattr(Truth, "score", counted)
     for steps in (128, 256):
