@@ -3,16 +3,16 @@
 import dataclasses
 import hashlib
 import os
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
-from stable_baselines3.common.policies import BasePolicy
 
-from agents.runs.folder import MODEL, RunConfig, find_run, read_config, read_parameters
-from agents.runs.models import build_network
+from agents.actors.stored import actor_of, shapes_of, stored_weights
+from agents.actors.wave import WaveActor
+from agents.actors.weights import Weights, check_weights
+from agents.runs.folder import RunConfig, find_run, read_config
 from baselines.auto_align import Offsets, with_origins
 from pinch_env import Motion, Scenario
 from pinch_env._support import moved
@@ -24,21 +24,22 @@ from pinch_env.model.geometry.drops import checked_devices, encode_devices
 from pinch_env.model.powers import powers_of
 from pinch_env.model.scenario import antenna_count, at_full_power, physics_of
 from pinch_env.wrappers.memory import Memory
+from pinch_env.wrappers.pass_state import PassState
 from pinch_env.wrappers.passes import Passes, pass_spaces
-from pinch_env.wrappers.wave.pass_state import start_passes
+from pinch_env.wrappers.wave.pass_state import WavePassState
 
 __all__ = ["Policy", "load"]
 
 moved.add_old_names("agents")
 
-_CHUNK_PAIRS = 12288  # enough to hide the overhead of torch, and to bound the memory
+_CHUNK_PAIRS = 12288  # enough to hide the overhead of NumPy, and to bound the memory
 
 
 class Policy:
     """A trained network that is bound to a scenario. Get one from `load` or `train`.
 
-    It runs its network once for each pass, 16 times at most. Without pilots it never computes a
-    rate.
+    It needs no torch. It runs its network once for each pass, 16 times at most. Without pilots it
+    never computes a rate.
 
     Attributes:
         name: The name or folder that it was loaded from.
@@ -52,21 +53,18 @@ class Policy:
         13
     """
 
-    def __init__(
-        self,
-        config: RunConfig,
-        network: BasePolicy,
-        name: str = "policy",
-        sets_powers: bool | None = None,
-    ) -> None:
-        self.name = name
-        self.scenario = config.scenario
-        self.motion = config.motion
+    def __init__(self, config: RunConfig, network: Any, name: str = "policy") -> None:
+        self.name, self._network = name, _weights_of(network, config, name)
+        self._actor = actor_of(config, self._network)
+        self._sets_powers = config.scenario.power_control
+        self._bind(config)
+
+    def _bind(self, config: RunConfig) -> None:
+        """Sets all that depends on the scenario and the motion, which `transfer` changes."""
+        self.scenario, self.motion = config.scenario, config.motion
         self._config, self._training = config, config.training
-        self.passes = config.training.passes
-        self._network = network
-        self._sets_powers = config.scenario.power_control if sets_powers is None else sets_powers
-        self._plan, self._offsets = config.scenario.plan, config.training._offsets
+        self.passes, self._offsets = config.training.passes, config.training._offsets
+        self._plan = config.scenario.plan
         self._task = make_task(self._plan, config.motion)
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
         self._chunk = max(1, min(768, _CHUNK_PAIRS // pairs))
@@ -74,9 +72,8 @@ class Policy:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from another release holds that release's private state, so it is built anew.
-        Policy.__init__(
-            self, state["_config"], state["_network"], state["name"], state.get("_sets_powers")
-        )
+        Policy.__init__(self, state["_config"], state["_network"], state["name"])
+        vars(self).update({key: state[key] for key in ("_actor", "_sets_powers") if key in state})
         if self._memory and hasattr(state["_memory"], "_incumbent"):  # an episode goes on
             self._memory = state["_memory"]
 
@@ -144,27 +141,27 @@ class Policy:
         if motion is not None:
             check_motion(self.name, self._config, motion)
         config = dataclasses.replace(self._config, scenario=scenario, motion=motion or self.motion)
-        return Policy(config, self._network, self.name, self._sets_powers)
+        other = object.__new__(Policy)  # it shares the actor
+        vars(other).update(vars(self))
+        other._bind(config)
+        return other
 
     def _digest(self) -> str:
-        return weights_digest(self._network, self.passes or self._offsets)
+        return weights_digest(self._network.values(), self.passes or self._offsets)
 
     @property
     def _learned_from(self) -> int:
         return self._config.learned_from
 
     def _opacity(self, scenario: Scenario) -> Array | None:
-        network: Any = self._network
-        return (
-            network.mlp_extractor.opacity().detach().numpy()
-            if self._training.network == "map"
-            else None
-        )
+        return self._network.get("opacity")
 
     def _place_all(self, drops: Array) -> tuple[Array, Array | None]:
         """Positions (B, W·N), and the powers if it sets them."""
         if not len(drops):
             return np.empty((0, antenna_count(self.scenario))), None
+        if len(drops) <= self._chunk:
+            return self._place(drops)
         starts = range(0, len(drops), self._chunk)
         parts = zip(*(self._place(drops[s : s + self._chunk]) for s in starts), strict=True)
         positions, powers = (None if part[0] is None else np.vstack(part) for part in parts)
@@ -194,40 +191,29 @@ class Policy:
             actions = self._predict(with_origins(plan, bare, view.devices))
             return self._offsets.place(plan, view, actions)
         assert self.passes is not None
-        state = start_passes(self._plan, self.passes, view)
+        if isinstance(self._actor, WaveActor):
+            return self._actor.decide(WavePassState(self._plan, self.passes, view)), None
+        state = PassState(self._plan, self.passes, view)
         while not state.finished:
-            noise = (
-                0.0
-                if view.incumbent is None
-                else self._gumbel(view.incumbent.slot, state.passes_done)
-            )
-            state.move(self._predict(state.observe(), noise))
+            state.move(self._predict(state.observe()))
         return state.positions, None
 
-    def _gumbel(self, slots: Array, done: int) -> Array:
-        """Seeded Gumbel noise. It turns the greedy choice into a sample, which makes the trials."""
-        assert self.passes is not None and self.passes.choices is not None
-        shape = antenna_count(self.scenario), self.passes.choices
-        distinct, rows = np.unique(slots, return_inverse=True)
-        draws = [np.random.RandomState([slot, done]).gumbel(size=shape) for slot in distinct]
-        return np.array(draws)[rows] * (slots > 0)[:, None, None]
-
-    def _predict(self, observations: Array, noise: Array | float = 0.0) -> Array:
-        if not (choices := self._training.choices):
-            return self._network.predict(observations, deterministic=True)[0]
-        with torch.inference_mode():  # the likeliest choice, without building SB3's distributions
-            network: Any = self._network
-            if self._training.network in ("wave", "map"):
-                scores = network.mlp_extractor(torch.from_numpy(observations), False)[0].numpy()
-                return (scores + noise if np.ndim(noise) else scores).argmax(2)
-            latent = network.mlp_extractor.forward_actor(torch.from_numpy(observations))
-            logits = network.action_net(latent).numpy()
-        return logits.reshape(len(observations), -1, choices).argmax(axis=2)
+    def _predict(self, observations: Array) -> Array:
+        assert not isinstance(self._actor, WaveActor)
+        return self._actor(observations)
 
 
-def weights_digest(network: BasePolicy, passes: Passes | Offsets | None, *more: Array) -> str:
-    arrays = [*(tensor.cpu().numpy() for tensor in network.state_dict().values()), *more]
-    return hashlib.sha256(repr(passes).encode() + b"".join(a.tobytes() for a in arrays)).hexdigest()
+def weights_digest(arrays: Iterable[Array], behind: Passes | Offsets | None) -> str:
+    return hashlib.sha256(repr(behind).encode() + b"".join(a.tobytes() for a in arrays)).hexdigest()
+
+
+def _weights_of(network: Any, config: RunConfig, name: str) -> Weights:
+    if isinstance(network, dict):
+        return network
+    from agents.networks.export import actor_weights  # torch is loaded, since this is its network
+
+    check_weights(name, weights := actor_weights(network), shapes_of(config))
+    return weights
 
 
 def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:
@@ -273,18 +259,5 @@ def load(name: str | os.PathLike[str], scenario: Scenario | None = None) -> Poli
     """
     folder = find_run(name)
     config = read_config(folder)
-    policy = Policy(config, load_network(folder, config), str(name))
+    policy = Policy(config, stored_weights(folder, config), str(name))
     return policy if scenario is None else policy.transfer(scenario)
-
-
-def load_network(folder: Path, config: RunConfig) -> BasePolicy:
-    weights = read_parameters(folder / MODEL)["policy"]
-    mismatch = ValueError(f"{folder / MODEL} does not match the config beside it")
-    if config.training.width**2 > sum(tensor.numel() for tensor in weights.values()):
-        raise mismatch  # a damaged config could ask for a network that does not fit in memory
-    network = build_network(config)
-    try:
-        network.load_state_dict(weights)
-    except RuntimeError:
-        raise mismatch from None
-    return network

@@ -196,6 +196,7 @@ def train_run(
             history = History(folder, config, drops, stored.training.steps if stored else 0)
             if stored is not None:
                 check_by_validation(folder, stored, config, history)
+            history.write_actor()
             if history.steps < config.training.steps or not (folder / MODEL).exists():
                 _learn(folder, config, drops, history, tensorboard, progress)
             else:

@@ -11,6 +11,7 @@ import numpy as np
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
+from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.evaluation import other_realisations
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import at_full_power, limits_of
@@ -58,6 +59,14 @@ class Problem:
 
     def method_rng(self) -> np.random.Generator:
         return np.random.default_rng([self.key, 0])
+
+
+def view_of(problems: Sequence[Problem]) -> View:
+    """Problems of one scenario as a batch."""
+    devices = np.array([problem.devices for problem in problems])
+    if not any(problem.reach for problem in problems):
+        return whole_waveguide(problems[0].scenario, devices)
+    return View(devices, *np.stack([problem.limits for problem in problems], axis=1))
 
 
 class Placement(NamedTuple):

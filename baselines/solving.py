@@ -66,7 +66,7 @@ def solve_batch(
     """`solve` for many drops, on several cores, with the same results.
 
     `align` and policies place many drops at once, and `seconds` is then a drop's share of that
-    time. A policy runs in this process, on torch's threads.
+    time. A policy runs in this process.
 
     Args:
         scenario: The room and the link.

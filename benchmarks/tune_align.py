@@ -176,3 +176,4 @@ if __name__ == "__main__":
         chosen = dataclasses.asdict(jobs()[kind]())
         write_json(tuning.TUNED, json.loads(tuning.TUNED.read_text("utf-8")) | {kind: chosen})
         tuning._tuned.cache_clear()
+        tuning._weights_of.cache_clear()

@@ -14,7 +14,7 @@ _COMMANDS = {
     "sweep": "run methods over values of scenario fields",
     "reproduce": "draw the paper's figures and test its claims",
 }
-INSTALL_AGENTS = "the extra `agents`: run pip install '.[agents]' in the pinch-env checkout"
+_INSTALL_AGENTS = "the extra `agents`: run pip install '.[agents]' in the pinch-env checkout"
 
 
 def _has_agents() -> bool:
@@ -34,13 +34,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in _COMMANDS.items():
         commands.add_parser(name, help=summary)
     name = parser.parse_args(argv[:1]).command
-    if name in ("benchmark", "train") and not _has_agents():
-        print(f"pinch {name}: error: this command needs {INSTALL_AGENTS}", file=sys.stderr)
+    if name == "train" and not _has_agents():
+        print(f"pinch {name}: error: this command needs {_INSTALL_AGENTS}", file=sys.stderr)
         return 2
 
     from pinch_cli.running import run_command
 
     module = importlib.import_module(f"pinch_cli.{name}")
-    command = module.make_parser()
-    command.set_defaults(has_agents=_has_agents())
-    return run_command(command, module.run, argv[1:])
+    return run_command(module.make_parser(), module.run, argv[1:])

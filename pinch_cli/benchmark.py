@@ -72,7 +72,6 @@ def run(args: argparse.Namespace) -> None:
 
 def _run_suite(args: argparse.Namespace) -> None:
     defaults = vars(make_parser().parse_args([]))
-    defaults["has_agents"] = args.has_agents
     for name, value in vars(args).items():
         if name not in _SUITE_FLAGS and (name not in defaults or value != defaults[name]):
             flag = "a file" if name == "file" else "--" + name.replace("_", "-")

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from agents.comparing.resolve import resolve
 from baselines.files.export import write_csv
 from baselines.paper import HEIGHTS, POWERS_DBM, SCHEMES, SIZES, claims, figures
 from baselines.registry import BOUND
 from baselines.report.summary import summarize
 from baselines.runner.sweep import sweep
 from pinch_cli.comparison import add_runner_flags, report_failures
-from pinch_cli.methods import placement_method
 from pinch_cli.running import Parser, whole
 from pinch_env import Scenario
 from pinch_env._support.storage import save_figure
@@ -32,8 +32,6 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def run(args: argparse.Namespace) -> None:
-    if not args.has_agents:
-        print("Without the extra `agents`, the companion figure has no policies.", file=sys.stderr)
     table = pd.concat([_run_size(args, size) for size in SIZES], ignore_index=True)
     report_failures(table)
     summary = summarize(table)
@@ -54,9 +52,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
     methods = {name: name for name in (*SCHEMES, "centred", "search", "align", BOUND)}
-    if args.has_agents:
-        methods["any"] = placement_method(args, "any")
-        methods["policy"] = placement_method(args, f"m{size}n{size}")
+    methods["any"] = resolve("any", tracking=False)
+    methods["policy"] = resolve(f"m{size}n{size}", tracking=False)
     return sweep(
         Scenario(),
         methods,

@@ -10,8 +10,6 @@ from pathlib import Path
 
 import pytest
 
-import pinch_cli
-
 ROOT = Path(__file__).parent.parent
 
 
@@ -27,7 +25,7 @@ def python(code, **options):
         ("pinch_cli", {"numpy"}),
         ("pinch_env.wrappers, pinch_env.envs.factory", {"cvxpy", "matplotlib", "torch"}),
         ("baselines", {"cvxpy", "matplotlib"}),
-        ("pinch_cli.reproduce, pinch_cli.solve", {"torch", "agents"}),
+        ("pinch_cli.reproduce, pinch_cli.solve, pinch_cli.benchmark", {"torch", "psutil"}),
     ],
 )
 def test_imports_stay_light(module, unwanted):
@@ -86,15 +84,6 @@ def test_no_folder_has_over_ten_modules():
     counts = collections.Counter(name.rpartition(".")[0] for name in modules)
     del counts["pinch_env.model.access"]  # it has a module for each rule
     assert max(counts.values()) <= 10, counts.most_common(3)
-
-
-def test_without_the_extra_solve_works_and_train_names_it(pinch, tmp_path, monkeypatch):
-    monkeypatch.setattr(pinch_cli, "_has_agents", lambda: False)
-    (tmp_path / "d.csv").write_text("1,2\n")
-    assert pinch("solve", "d.csv", "--method=uniform")[0] == 0
-    for words in (["train"], ["solve", "d.csv", "--method=m3n3"]):
-        status, _, err = pinch(*words)
-        assert status == 2 and "[agents]" in err
 
 
 def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees(tmp_path):

@@ -11,7 +11,7 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.policy import weights_digest
-from agents.runs.models import spaces_for
+from agents.runs.folder import spaces_for
 from agents.sb3_env import SB3VecEnv
 from baselines import Agent
 from baselines.adapters.own import from_agent
@@ -56,6 +56,7 @@ def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
     normalizers, behind = _read_wrappers(model.get_env())
     # The actor is a copy, so that further training and the benchmark cannot affect each other.
     actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
+    weights = [tensor.cpu().numpy() for tensor in actor.network.state_dict().values()]
     statistics = [np.array(part) for normalizer in normalizers for part in normalizer]
     return dataclasses.replace(
         from_agent(
@@ -64,7 +65,7 @@ def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
         ),
         name=type(model).__name__.lower(),
         check=functools.partial(_check, actor.network, behind, tracking),
-        fingerprint=weights_digest(actor.network, behind, *statistics),
+        fingerprint=weights_digest([*weights, *statistics], behind),
     )
 
 

@@ -1,9 +1,8 @@
 """Says so when a benchmark tests a policy on drops that it was trained on."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
-
-from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.runs.seen_drops import SeenDrops, pack_keys
 from baselines.runner.plan import Plan
@@ -24,9 +23,15 @@ def overlap_notes(trained: dict[str, SeenDrops], plan: Plan) -> Iterator[str]:
             )
 
 
+def is_live_model(entry: Any) -> bool:
+    """Whether it is an SB3 model. None can exist unless SB3 is loaded, so this never loads it."""
+    module = sys.modules.get("stable_baselines3.common.base_class")
+    return module is not None and isinstance(entry, module.BaseAlgorithm)
+
+
 def seen_by_live_model(entry: Any) -> SeenDrops | None:
     """The drops that an SB3 model's envs pick from, if they were given an array."""
-    if not isinstance(entry, BaseAlgorithm) or entry.env is None:
+    if not is_live_model(entry) or entry.env is None:
         return None
     arrays = {id(a): a for a in entry.env.get_attr("_listed_drops") if a is not None}
     drops = (drop for array in arrays.values() for drop in array)

@@ -7,10 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from stable_baselines3.common.base_class import BaseAlgorithm
-
-from agents.comparing.live_models import model_method
-from agents.comparing.overlap import overlap_notes, seen_by_live_model
+from agents.comparing.overlap import is_live_model, overlap_notes, seen_by_live_model
 from agents.policy import Policy, check_motion, load
 from agents.runs.folder import RunConfig, find_run, read_config, refuse_bare_model, shipped_names
 from agents.runs.seeds import notes_on_seeds, runs_in
@@ -129,7 +126,9 @@ def resolve(entry: Any, tracking: bool) -> Any:
     entry = unless_predict(entry)
     if isinstance(entry, Policy):
         return _as_method(entry, tracking)
-    if isinstance(entry, BaseAlgorithm):
+    if is_live_model(entry):
+        from agents.comparing.live_models import model_method  # it imports torch
+
         return model_method(entry, tracking)
     if not isinstance(entry, str | os.PathLike) or (isinstance(entry, str) and is_built_in(entry)):
         return entry
@@ -148,7 +147,7 @@ def unless_predict(entry: Any) -> Any:
     if not is_predict(entry):
         return entry
     owner = getattr(entry, "__self__", None)
-    return owner if isinstance(owner, BaseAlgorithm) else Agent(entry)
+    return owner if is_live_model(owner) else Agent(entry)
 
 
 def _as_method(policy: Policy, tracking: bool) -> Method:

@@ -12,15 +12,15 @@ and both rest on the rewards alone.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from agents.actors.opacity_map import GUESS_SHARPNESS, LEAST_AMPLITUDE, Geometry
 from agents.networks.choices import ChoicePolicy, layers
-from pinch_env import Scenario
 from pinch_env.model.geometry.opacity import (
     FloorGrid,
     opacity_gradient,
@@ -28,35 +28,12 @@ from pinch_env.model.geometry.opacity import (
     rays_between,
     unsoftened,
 )
-from pinch_env.model.scenario import layout_of, physics_of
 
 _LEVELS = (16, 8, 4, 2, 1)  # the map is a sum of grids, whose cells are this many of its own
 _FIRST_OPACITY = 0.1  # 1/m, outside the plan's pillars
 _FIRST_SHARPNESS = 6.0  # β
-_GUESS_SHARPNESS = 6.0
-_LEAST_AMPLITUDE = 0.1  # of a path straight down: what a device is taken to have in any case
 _SLOW = 0.3  # a factor on the learning rate of β
 _IMPOSSIBLE = -1e9
-
-
-class Geometry(NamedTuple):
-    """What the network knows of the plan, as plain numbers that an SB3 model file can hold."""
-
-    length: float
-    width: float
-    height: float
-    nepers_per_m: float
-    antenna_y: list[float]
-    pillars: list[list[float]]
-    devices: int
-    reach: float
-
-    @classmethod
-    def of(cls, plan: Scenario, reach: float) -> "Geometry":
-        layout, loss = layout_of(plan), 0.0 if plan.segmented else physics_of(plan).nepers_per_m
-        lines, pillars = layout.guide_y.repeat(plan.num_antennas).tolist(), layout.pillars.tolist()
-        floor = plan.area_length, plan.area_width
-        return cls(*floor, plan.height, loss, lines, pillars, plan.num_devices, reach)
 
 
 class _Depths(torch.autograd.Function):
@@ -104,11 +81,11 @@ class MapNetwork(nn.Module):
         expected = (clear * amplitudes).detach()
         own = (devices[:, None, :, 0] - origins[..., None]).abs().argmin(2)
         to_own = expected.gather(2, own[..., None, None].expand(-1, -1, 1, x.shape[2]))[:, :, 0]
-        guess = (_GUESS_SHARPNESS * (to_own + _LEAST_AMPLITUDE).log()).masked_fill(
+        guess = (GUESS_SHARPNESS * (to_own + LEAST_AMPLITUDE).log()).masked_fill(
             beyond, _IMPOSSIBLE
         )
         brought = (expected @ guess.softmax(2)[..., None])[..., 0]
-        others = brought.sum(1, keepdim=True) - brought + _LEAST_AMPLITUDE
+        others = brought.sum(1, keepdim=True) - brought + LEAST_AMPLITUDE
         gains = (clear * (amplitudes / others[..., None]).log1p()).sum(2)
         sharpness = _FIRST_SHARPNESS * (_SLOW * self.log_sharpness).exp()
         logits = (sharpness * gains).masked_fill(beyond, _IMPOSSIBLE)
@@ -136,7 +113,7 @@ class MapNetwork(nn.Module):
     def _critic_features(self, expected: Tensor, amplitudes: Tensor, logits: Tensor) -> Tensor:
         """The critic reads each device's amplitude, with the map and without, weakest first."""
         chances = logits.detach().softmax(2)[..., None]
-        sums = [(part @ chances).sum((1, 3)) + _LEAST_AMPLITUDE for part in (expected, amplitudes)]
+        sums = [(part @ chances).sum((1, 3)) + LEAST_AMPLITUDE for part in (expected, amplitudes)]
         order = sums[0].argsort(1)
         return self.critic(torch.cat([part.gather(1, order).log() for part in sums], 1))
 

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from agents.actors.wave import FIRST_INPUT
 from agents.networks.choices import ChoicePolicy, layers
 from agents.networks.wave_head import FILTER_OUTPUT, KEEP_PHASE_OUTPUT, ByAntenna, ByPair, head
 from pinch_env.wrappers.wave import scores as wave_scores
@@ -19,7 +20,6 @@ from pinch_env.wrappers.wave.layout import (
 )
 
 _NO_MOVE_BIAS = 8.0
-_FIRST_INPUT = Pair.OTHERS_COSINE  # the Taylor terms before this feature go to the head alone
 
 
 class _Scores(torch.autograd.Function):
@@ -61,7 +61,7 @@ class WaveNetwork(nn.Module):
         super().__init__()
         self.choices, self._look_ahead, self._own_sizes = choices, look_ahead, own_sizes
         self.latent_dim_pi = self.latent_dim_vf = 2 * width
-        self.pair = layers(pair_size(look_ahead) - _FIRST_INPUT, width, width)
+        self.pair = layers(pair_size(look_ahead) - FIRST_INPUT, width, width)
         self.device = layers(width, width)
         self.room = layers(2 * width + len(Header), 2 * width)
         self.own = nn.Linear(width + len(Antenna), 2 * width)
@@ -99,7 +99,7 @@ class WaveNetwork(nn.Module):
         batch, size, count, _ = pairs.shape
         part = pairs[..., Pair.PART]
         # Flat matrices keep the in-place activations off views, which autograd would copy.
-        read = self.pair(pairs[..., _FIRST_INPUT:].flatten(0, 2)).view(batch, size, count, -1)
+        read = self.pair(pairs[..., FIRST_INPUT:].flatten(0, 2)).view(batch, size, count, -1)
         devices = self.device((read * part[..., None]).sum(1).flatten(0, 1)).view(batch, count, -1)
         pooled = self.room(torch.cat([devices.mean(1), devices.amax(1), header], 1))
         own = self.own(torch.cat([read.sum(2) / count, antennas], 2))

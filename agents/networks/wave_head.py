@@ -1,29 +1,26 @@
-"""Turns the wave network's outputs into the phase weights and the trend that score each move.
-
-A move t ∈ [−1, 1] scores Σ_m Re(c_m e^(jθ_m(t))) + α t − β t² − ρ |t − origin|, as in
-pinch_env/wrappers/wave/scores.py. With all outputs at zero the head is a fixed rule, so training
-starts from useful placements.
-"""
+"""The head of the wave network, with gradients. agents/actors/wave_head.py describes it."""
 
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from agents.actors.wave_head import (
+    FIRST_MIX,
+    FIRST_SHARPNESS,
+    GRADIENT_WEIGHT,
+    MOST_LOG_SHARPNESS,
+    MOST_LOG_WEIGHT,
+    SMALL,
+    SPREAD,
+    STEP_HEIGHTS,
+    STEP_SIZE,
+)
 from pinch_env.wrappers.wave.layout import Header, Pair, unsquash
 
-# A path's phase against four references: the other paths, the device's sum, the device's MMSE
-# filter, and the gradient of the others' rates.
 _PHASORS = slice(Pair.OTHERS_COSINE, Pair.LEAK_SINE + 1)
-_FIRST_MIX = (0.3, 0.7, 0.0, 0.0)
-KEEP_PHASE_OUTPUT = len(_FIRST_MIX)
+KEEP_PHASE_OUTPUT = len(FIRST_MIX)
 FILTER_OUTPUT = 2  # index of the pair output that weighs the MMSE filter's phasor
-_FIRST_SHARPNESS = 40.0  # the inverse temperature of the scores, before training
-_SMALL = 0.1  # scales the outputs that should only make small corrections
-_GRADIENT_WEIGHT = 0.5  # of the path-loss gradient, in a fine pass
-_STEP_HEIGHTS = 0.25  # the unit of a coarse move, unless the reach is far longer
-_STEP_SIZE = 4  # such units for each unit of the path-loss gradient
-_SPREAD = 16  # a coarse move's variance, in squared units, is this over twice the sharpness
 
 
 class ByPair(NamedTuple):
@@ -38,11 +35,11 @@ class ByPair(NamedTuple):
 
     @classmethod
     def size(cls) -> int:
-        return len(_FIRST_MIX) + len(cls._fields) - 1
+        return len(FIRST_MIX) + len(cls._fields) - 1
 
     @classmethod
     def of(cls, outputs: Tensor) -> "ByPair":
-        mixed = len(_FIRST_MIX)
+        mixed = len(FIRST_MIX)
         return cls(outputs[..., :mixed], *outputs[..., mixed:].unbind(3))
 
 
@@ -65,11 +62,9 @@ def head(
     """Each pair's weight c, (B, A, M, 2), and each antenna's α, β and ρ, (B, A, 3)."""
     coarse = header[:, Header.COARSE, None]
     reach = unsquash(header[:, Header.REACH, None])  # in heights
-    device_weights = pairs[..., Pair.PART] * _bounded_exp(2 * by_pair.log_weight, 8)
+    device_weights = pairs[..., Pair.PART] * _bounded_exp(2 * by_pair.log_weight, MOST_LOG_WEIGHT)
     device_weights = device_weights / (device_weights.sum(2, keepdim=True) + 1e-20)
-    gradient = (device_weights * (pairs[..., Pair.GRADIENT] + by_pair.gradient_bias * _SMALL)).sum(
-        2
-    )
+    gradient = (device_weights * (pairs[..., Pair.GRADIENT] + by_pair.gradient_bias * SMALL)).sum(2)
     price = header[:, Header.MOVE_COST, None] * by_antenna.kink
     weights, trends = (
         gradient.new_zeros((*device_weights.shape, 2)),
@@ -80,13 +75,13 @@ def head(
         weights = (
             _phase_weights(pairs, by_pair) * (device_weights * fine_sharpness[..., None])[..., None]
         )
-        bias = _GRADIENT_WEIGHT * gradient * reach + _SMALL * by_antenna.linear
-        biases = torch.stack([bias, _SMALL * by_antenna.square, _SMALL * price], 2)
+        bias = GRADIENT_WEIGHT * gradient * reach + SMALL * by_antenna.linear
+        biases = torch.stack([bias, SMALL * by_antenna.square, SMALL * price], 2)
         trends = fine_sharpness[..., None] * biases
     if coarse.any():  # a coarse pass draws from a Gaussian
-        unit = torch.maximum(reach.clamp(max=_STEP_HEIGHTS), reach / 10)
+        unit = torch.maximum(reach.clamp(max=STEP_HEIGHTS), reach / 10)
         centre = _coarse_centre(pairs, by_pair, by_antenna, gradient, reach, unit)
-        precision = _sharpness(by_antenna.coarse_sharpness) * coarse * (reach / unit) ** 2 / _SPREAD
+        precision = _sharpness(by_antenna.coarse_sharpness) * coarse * (reach / unit) ** 2 / SPREAD
         gaussian = torch.stack([2 * centre, torch.ones_like(centre), price], 2)
         trends = trends + precision[..., None] * gaussian
     return weights, trends
@@ -94,9 +89,9 @@ def head(
 
 def _phase_weights(pairs: Tensor, by_pair: ByPair) -> Tensor:
     """The phasors, mixed and turned: (B, A, M, 2)."""
-    mix = by_pair.mix + by_pair.mix.new_tensor(_FIRST_MIX)
+    mix = by_pair.mix + by_pair.mix.new_tensor(FIRST_MIX)
     mixed = mix.repeat_interleave(2, 3) * pairs[..., _PHASORS]
-    real, imaginary = (mixed @ torch.eye(2).to(mixed).repeat(len(_FIRST_MIX), 1)).unbind(3)
+    real, imaginary = (mixed @ torch.eye(2).to(mixed).repeat(len(FIRST_MIX), 1)).unbind(3)
     rotation = by_pair.rotation
     return torch.stack(
         [real - rotation * imaginary + by_pair.keep_phase, imaginary + rotation * real], 3
@@ -114,12 +109,12 @@ def _coarse_centre(
     """The likeliest move, as a part of the reach: up the gradient, and toward a weak device."""
     attention = (4 * by_pair.jump_logit + 2 * pairs[..., Pair.ALIGNED_WEAKNESS]).softmax(2)
     way = -(attention * unsquash(pairs[..., Pair.OFFSET])).sum(2)
-    step = gradient * (1 + by_antenna.step_scale) * _STEP_SIZE * reach.clamp(max=_STEP_HEIGHTS)
+    step = gradient * (1 + by_antenna.step_scale) * STEP_SIZE * reach.clamp(max=STEP_HEIGHTS)
     return (step + by_antenna.shift * unit) / reach + by_antenna.jump * (way / reach).clamp(-1, 1)
 
 
 def _sharpness(output: Tensor) -> Tensor:
-    return _FIRST_SHARPNESS * _bounded_exp(2 * output, 7)
+    return FIRST_SHARPNESS * _bounded_exp(2 * output, MOST_LOG_SHARPNESS)
 
 
 def _bounded_exp(value: Tensor, bound: float) -> Tensor:

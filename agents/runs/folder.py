@@ -6,17 +6,18 @@ import os
 from pathlib import Path
 from typing import Any
 
-from stable_baselines3.common.save_util import load_from_zip_file
-
 from agents.runs.seen_drops import SeenDrops
 from agents.settings import Training
+from baselines.auto_align import Offsets
 from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.checks import whole_number
 from pinch_env._support.storage import differences, read_json, write_json
+from pinch_env.envs.factory import make_task
 from pinch_env.model.stored import from_stored, to_stored
+from pinch_env.wrappers.passes import Passes, pass_spaces
 
 FORMAT, FORMAT_VERSION = "pinch-env run", 4
-CONFIG, MODEL, CHECKPOINT = "config.json", "model.zip", "checkpoint.zip"
+CONFIG, ACTOR, MODEL, CHECKPOINT = "config.json", "actor.npz", "model.zip", "checkpoint.zip"
 _SHIPPED = Path(__file__).parent.parent / "shipped"
 
 Behaviour = dict[str, list[float | None]]
@@ -49,6 +50,24 @@ class RunConfig:
         old, new = self.settings(), other.settings()
         old["training"] |= {name: new["training"][name] for name in ignored}
         return "; ".join(differences(old, new))
+
+
+def spaces_of(config: RunConfig) -> tuple[Any, Any]:
+    return spaces_for(
+        config.scenario, config.motion, config.training.passes or config.training._offsets
+    )
+
+
+def spaces_for(
+    scenario: Scenario, motion: Motion | None, behind: Passes | Offsets | None
+) -> tuple[Any, Any]:
+    """What a network observes, and how it acts, behind `PhaseAware`, `AutoAlign` or neither."""
+    if isinstance(behind, Passes):
+        return pass_spaces(scenario, behind)
+    task = make_task(scenario, motion)
+    if behind:
+        return behind.spaces(task)
+    return task.observation_space, task.action_space
 
 
 def shipped_names() -> list[str]:
@@ -129,18 +148,3 @@ def _checked_behaviour(stored: Any) -> Behaviour:
         name: [None if checksum is None else float(checksum) for checksum in checksums]
         for name, checksums in dict(stored).items()
     }
-
-
-def read_parameters(path: Path) -> dict[str, Any]:
-    """The tensors of an SB3 model file. Its pickled Python objects are never opened."""
-    if not path.is_file():
-        raise ValueError(f"the run folder {path.parent} is damaged: it has no {path.name}")
-    try:
-        with path.open("rb") as file:
-            _, parameters, variables = load_from_zip_file(file, load_data=False, device="cpu")
-        finite = all(tensor.isfinite().all() for tensor in parameters["policy"].values())
-    except Exception as error:  # zip, zlib and torch each have their own errors for a bad file
-        raise ValueError(f"{path} is damaged: it is not an SB3 model of plain tensors") from error
-    if not finite:
-        raise ValueError(f"{path} is damaged: its weights hold NaN or infinity")
-    return parameters | {"variables": variables or {}}

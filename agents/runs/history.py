@@ -11,9 +11,11 @@ import pandas as pd
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
-from agents.policy import load_network
+from agents.actors.weights import Weights, write_weights
+from agents.networks.export import actor_weights
 from agents.runs.curves import CURVE, PLACEMENTS, columns_in, read_curve, save_curves
-from agents.runs.folder import CHECKPOINT, MODEL, RunConfig, read_parameters, write_config
+from agents.runs.folder import ACTOR, CHECKPOINT, MODEL, RunConfig, write_config
+from agents.runs.models import load_network, read_parameters
 from agents.runs.validation import Validation, placements_in
 from pinch_env._support.storage import replacing
 from pinch_env.envs.tasks.own_drops import Drops
@@ -33,10 +35,14 @@ class History:
         self.rows: list[dict[str, float]] = []
         self.best = -float("inf")
         self._latest = folder / CHECKPOINT
+        self._stored_actor: Weights | None = None
         recorded = []
+        if (folder / ACTOR).exists() and not (folder / MODEL).exists():
+            raise ValueError(f"cannot resume {folder}: it has no {MODEL}, and {ACTOR} can only act")
         if (folder / MODEL).exists():
             # The stored model is validated anew, since the file may have been replaced.
-            self.best = self._validate(load_network(folder, config))
+            self.best = self._validate(network := load_network(folder, config))
+            self._stored_actor = actor_weights(network)
             self._placements += self._validate.placements
         if self._latest.exists():
             self.rows = recorded = self._checkpoint_rows()
@@ -67,6 +73,12 @@ class History:
         if isinstance(model, OffPolicyAlgorithm):  # its replay buffer starts empty again
             model.learning_starts += self.steps
 
+    def write_actor(self) -> None:
+        """Gives a stored model its actor.npz, which an older or interrupted run may lack."""
+        if self._stored_actor is not None:
+            model = (self._folder / MODEL).read_bytes()
+            write_weights(self._folder / ACTOR, self._stored_actor, model)
+
     def record(self, model: BaseAlgorithm) -> float:
         value = self._validate(model.policy)
         saved = io.BytesIO()
@@ -88,6 +100,7 @@ class History:
         if value > self.best:
             with replacing(self._folder / MODEL) as partial:
                 partial.write_bytes(weights)
+            write_weights(self._folder / ACTOR, actor_weights(model.policy), weights)
             self.best = value
         with replacing(self._folder / CURVE) as partial:
             pd.DataFrame(self.rows).to_csv(partial, index=False)

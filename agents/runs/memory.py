@@ -6,8 +6,8 @@ import dataclasses
 import psutil
 
 from agents.ranges import largest_scenario
-from agents.runs.folder import RunConfig
-from agents.runs.models import BUFFER_SIZE, MINIBATCH, rollout_steps, spaces_of
+from agents.runs.folder import RunConfig, spaces_of
+from agents.runs.models import BUFFER_SIZE, MINIBATCH, rollout_steps
 from pinch_env._support.spelling import either
 
 

@@ -1,7 +1,8 @@
-"""Builds the SB3 model, or only its network, that a run's configuration describes."""
+"""Builds the SB3 model that a run's configuration describes, or its network, and reads its file."""
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,20 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
 
+from agents.actors.opacity_map import Geometry
 from agents.networks.equivariant import EquivariantPolicy
-from agents.networks.opacity_map import Geometry, MapPolicy
+from agents.networks.opacity_map import MapPolicy
 from agents.networks.wave import WavePolicy
 from agents.ranges import SCENARIOS_PER_UPDATE, RangePPO, draw_scenario
-from agents.runs.folder import RunConfig
+from agents.runs.folder import MODEL, RunConfig, spaces_of
 from agents.sb3_env import SB3VecEnv
-from baselines.auto_align import AutoAlignVector, Offsets
-from pinch_env import Motion, Scenario
+from baselines.auto_align import AutoAlignVector
+from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.envs.factory import make_task, make_vector_env
+from pinch_env.envs.factory import make_vector_env
 from pinch_env.envs.tasks.own_drops import Drops, DropSource
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.papers_system import ALIGNED
@@ -31,8 +34,7 @@ from pinch_env.model.geometry.placement import above_devices
 from pinch_env.model.powers import controlled_count, powers_of
 from pinch_env.model.rates import score
 from pinch_env.model.scenario import hides_anything
-from pinch_env.wrappers import Passes, PhaseAwareVector
-from pinch_env.wrappers.passes import pass_spaces
+from pinch_env.wrappers import PhaseAwareVector
 from pinch_env.wrappers.shaping import BestSoFarShaping, ExpectedValueShaping
 
 MINIBATCH, BUFFER_SIZE = 512, 200_000
@@ -56,29 +58,39 @@ def _architecture(config: RunConfig) -> tuple[Any, dict[str, Any]]:
     return _ALGORITHMS[training.algorithm].policy_aliases["MlpPolicy"], options | layers
 
 
-def spaces_of(config: RunConfig) -> tuple[Any, Any]:
-    return spaces_for(
-        config.scenario, config.motion, config.training.passes or config.training._offsets
-    )
-
-
-def spaces_for(
-    scenario: Scenario, motion: Motion | None, behind: Passes | Offsets | None
-) -> tuple[Any, Any]:
-    """What a network observes, and how it acts, behind `PhaseAware`, `AutoAlign` or neither."""
-    if isinstance(behind, Passes):
-        return pass_spaces(scenario, behind)
-    task = make_task(scenario, motion)
-    if behind:
-        return behind.spaces(task)
-    return task.observation_space, task.action_space
-
-
 def build_network(config: RunConfig) -> BasePolicy:
     observations, actions = spaces_of(config)
     policy_class, options = _architecture(config)
     with torch.random.fork_rng(devices=[]):  # loading a policy must not disturb the user's seed
         return policy_class(observations, actions, ConstantSchedule(0.0), **options)
+
+
+def load_network(folder: Path, config: RunConfig) -> BasePolicy:
+    weights = read_parameters(folder / MODEL)["policy"]
+    mismatch = ValueError(f"{folder / MODEL} does not match the config beside it")
+    if config.training.width**2 > sum(tensor.numel() for tensor in weights.values()):
+        raise mismatch  # a damaged config could ask for a network that does not fit in memory
+    network = build_network(config)
+    try:
+        network.load_state_dict(weights)
+    except RuntimeError:
+        raise mismatch from None
+    return network
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    """The tensors of an SB3 model file. Its pickled Python objects are never opened."""
+    if not path.is_file():
+        raise ValueError(f"the run folder {path.parent} is damaged: it has no {path.name}")
+    try:
+        with path.open("rb") as file:
+            _, parameters, variables = load_from_zip_file(file, load_data=False, device="cpu")
+        finite = all(tensor.isfinite().all() for tensor in parameters["policy"].values())
+    except Exception as error:  # zip, zlib and torch each have their own errors for a bad file
+        raise ValueError(f"{path} is damaged: it is not an SB3 model of plain tensors") from error
+    if not finite:
+        raise ValueError(f"{path} is damaged: its weights hold NaN or infinity")
+    return parameters | {"variables": variables or {}}
 
 
 def rollout_steps(config: RunConfig) -> int:

@@ -1,4 +1,4 @@
-"""A trained policy as a placement method. A Protocol describes it, to avoid importing torch."""
+"""A trained policy as a placement method. A Protocol describes it, as `agents` imports this."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
@@ -56,7 +56,7 @@ class _Placer:
 
     def __call__(self, problems: Sequence[Problem]) -> list[Placement]:
         scenario, bound = problems[0].scenario, self._bound
-        if bound is None or bound.scenario != scenario:
+        if bound is None or (bound.scenario is not scenario and bound.scenario != scenario):
             bound = self._bound = self._policy.transfer(scenario)
         drops = np.array([problem.devices for problem in problems])
         positions, powers = bound._place_all(drops)

@@ -38,14 +38,15 @@ def as_moves(
 
 
 class PassState:
-    def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
+    def __init__(
+        self, scenario: Scenario, passes: Passes, view: View, start: Array | None = None
+    ) -> None:
         self.scenario, self._physics = scenario, physics_of(scenario)
         self.passes, self.view = passes, view
-        self._reach = [*passes.coarse, *(scenario.wavelength * r for r in passes.reach_wavelengths)]
         self.passes_done = 0
-        self.move_to(self._start())
+        self.move_to(self._start() if start is None else start)
         # Devices are sorted, so that no policy depends on the order in which they were listed.
-        power = np.broadcast_to(self._physics.snr_scale, view.devices.shape[:2])
+        power = self._physics.snr_scale[None].repeat(len(view.devices), axis=0)
         self.order = np.lexsort((power, view.devices[..., 1], view.devices[..., 0]))
 
     @property
@@ -78,13 +79,16 @@ class PassState:
 
     def move(self, actions: ArrayLike) -> None:
         """Make the next pass with actions (B, W·N)."""
-        moves = as_moves(actions, self.positions.shape, self.passes.choices, "Passes(choices=...)")
+        shape, choices = self.positions.shape, self.passes.choices
+        self._make_pass(as_moves(actions, shape, choices, "Passes(choices=...)"))
+        self.passes_done += 1
+
+    def _make_pass(self, moves: Array) -> None:
         if self.passes.start != "devices" and self.passes_done < len(self.passes.coarse):
             means = by_waveguide(self.scenario, moves).mean(axis=2)
             moves = means.repeat(self.scenario.num_antennas, axis=1)
-        reach = self._reach[self.passes_done]
-        self.passes_done += 1
-        self.move_to(self.positions + moves * reach)
+        fine = (self.scenario.wavelength * reach for reach in self.passes.reach_wavelengths)
+        self.move_to(self.positions + moves * [*self.passes.coarse, *fine][self.passes_done])
 
     def _start(self) -> Array:
         if self.passes.start == "devices":

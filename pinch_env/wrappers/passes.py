@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -79,7 +80,8 @@ class Passes:
 
     @property
     def coarse(self) -> tuple[float, ...]:
-        return tuple(reach for reach in np.atleast_1d(self.coarse_m).tolist() if reach)
+        reaches: Any = self.coarse_m if isinstance(self.coarse_m, tuple) else [self.coarse_m]
+        return tuple(filter(None, reaches))
 
     @property
     def count(self) -> int:

@@ -26,7 +26,8 @@ def test_shipped_policies_near_search(size, target):
 @pytest.mark.parametrize("size", [2, 3, 4])
 def test_a_policy_makes_eight_passes(size):
     policy, calls = load(f"m{size}n{size}"), []
-    policy._network.action_net.register_forward_hook(lambda *_: calls.append(1))
+    actor = policy._actor
+    policy._actor = lambda observations: calls.append(1) or actor(observations)
     positions = policy.place(sample_drops(Scenario(size), 6).reshape(2, 3, size, 2))
     assert len(calls) == 8 and positions.shape == (2, 3, size)
 

@@ -13,9 +13,9 @@ import pytest
 import agents.benchmark
 from agents import training
 from agents.policy import load
-from agents.runs.folder import find_run, read_config, read_parameters
+from agents.runs.folder import find_run, read_config
 from agents.runs.history import History
-from agents.runs.models import build_model
+from agents.runs.models import build_model, read_parameters
 from agents.training import Training, train
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from baselines.interface import Placement, Problem
+from baselines.interface import Placement, Problem, view_of
 from baselines.solvers.align.passes import make_passes
 from baselines.solvers.align.setups import NARROW, spread_for_passes
 from baselines.solvers.align.tuning import weights_for
@@ -22,9 +22,8 @@ def fine_passes(scenario: Scenario, view: View, rough: Array) -> Array:
     The passes are short, since longer ones would cross the edges of shadows that the plan lacks.
     """
     gap, passes = NARROW
-    state = WavePassState(scenario, passes, view)
     start = within(scenario, rough, view.lower, view.upper)
-    state.move_to(spread_for_passes(scenario, start, gap))
+    state = WavePassState(scenario, passes, view, spread_for_passes(scenario, start, gap))
     # the weights for position error were tuned for clusters, which a rough placement need not be
     return make_passes(state, weights_for(scenario, exact_reports=True), 0.0)
 
@@ -37,8 +36,6 @@ class ThenAligned:
 
     def __call__(self, problems: Sequence[Problem]) -> list[Placement]:
         found = self.place(problems)
-        lower, upper = np.swapaxes([problem.limits for problem in problems], 0, 1)
-        view = View(np.array([problem.devices for problem in problems]), lower, upper)
         rough = np.array([placement.positions for placement in found])
-        aligned = fine_passes(problems[0].scenario.plan, view, rough)
+        aligned = fine_passes(problems[0].scenario.plan, view_of(problems), rough)
         return [old._replace(positions=new) for old, new in zip(found, aligned, strict=True)]

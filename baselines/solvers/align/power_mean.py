@@ -33,7 +33,6 @@ _EXPONENTS = (1.0, 0.4, 0.15, 0.03, -0.15, -0.5, -1.2, -3.0, -10.0)
 _FLOORS = (1e-6, 0.01, 0.1, 1.0)  # candidates for γ₀, as shares of a typical SNR
 _WEIGHT_STEPS = (1.0, 1.0, 0.5, 0.25)  # nepers, in each round of the fit
 _PROBES = 16
-_TINY = 1e-300
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,10 +51,10 @@ class PowerMean:
         mean = (greatest + np.log(np.exp(terms - greatest).sum(axis=0))) / self.exponent
         return mean if self.unwanted is None else mean - np.log(self.floor + snr[self.unwanted])
 
-    def log_priority(self, snr: Array, order: Array) -> Array:
-        """ln of each device's part in the gradient, for SNRs (B, M) of the devices in `order`."""
-        slope = np.log(snr + _TINY) + (self.exponent - 1) * np.log(self.floor + snr)
-        return (self._log_weights[order] + slope) * min(1, self.steepest / abs(self.exponent))
+    def for_kernels(self, order: Array) -> tuple[float, float, float, Array]:
+        """The fields of `KernelMean`, for devices in `order` (B, M)."""
+        flattening = min(1.0, self.steepest / abs(self.exponent))
+        return float(self.exponent), float(self.floor), flattening, self._log_weights[order]
 
     def start(self, scenario: Scenario, devices: Array) -> Array:
         """Positions (B, W·N), at which antennas may coincide."""

@@ -69,8 +69,7 @@ class ByPowerMean:
 
     def refined(self, scenario: Scenario, view: View, start: Array, penalty: float = 0) -> Array:
         """Fine passes from `start`, which heed each device's own SNR and no interference."""
-        state = WavePassState(_without_interference(scenario), self.passes, view)
-        state.move_to(start)
+        state = WavePassState(_without_interference(scenario), self.passes, view, start)
         return make_passes(state, self.weights, penalty, self.mean)
 
 
@@ -96,8 +95,7 @@ def _beams_at_nearest(scenario: Scenario, view: View) -> Array:
 
 
 def _passes_from_beams(scenario: Scenario, view: View) -> Array:
-    state = WavePassState(scenario, _WIDE[1], view)
-    state.move_to(_beams_at_nearest(scenario, view))
+    state = WavePassState(scenario, _WIDE[1], view, _beams_at_nearest(scenario, view))
     return make_passes(state, weights_for(scenario), 0.0)
 
 

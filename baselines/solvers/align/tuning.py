@@ -115,11 +115,16 @@ def schedules_devices(scenario: Scenario) -> bool:
 
 
 def weights_for(scenario: Scenario, exact_reports: bool = False) -> Weights:
-    return Weights(**_tuned().get(kind_of(scenario, exact_reports), {}))
+    return _weights_of(kind_of(scenario, exact_reports))
 
 
 def separate_weights() -> Weights:
-    return Weights(**_tuned().get("separate min-rate", {}))
+    return _weights_of("separate min-rate")
+
+
+@functools.cache
+def _weights_of(kind: str) -> Weights:
+    return Weights(**_tuned().get(kind, {}))
 
 
 def tuned_trials() -> Trials:

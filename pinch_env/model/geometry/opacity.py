@@ -80,27 +80,45 @@ def _in_cells(position: float, side: float, cells: int) -> float:
     return min(max(position / side * cells, 0.0), cells - 1e-3)
 
 
+@inline_kernel
+def _walk(
+    fields: tuple, cell: float, from_x: float, from_y: float, to_x: float, to_y: float
+) -> tuple[float, float, float, float, int, float]:
+    """A ray's first point and its step, in cells; the number of its points; and its length, m."""
+    length, width, rows, columns = fields
+    x, last_x = _in_cells(from_x, length, columns), _in_cells(to_x, length, columns)
+    y, last_y = _in_cells(from_y + width / 2, width, rows), _in_cells(to_y + width / 2, width, rows)
+    metres = math.sqrt((to_x - from_x) ** 2 + (to_y - from_y) ** 2)
+    steps = int(metres / (_CELLS_PER_STEP * cell)) + 1
+    step_x, step_y = (last_x - x) / steps, (last_y - y) / steps
+    return x + step_x / 2, y + step_y / 2, step_x, step_y, steps, metres
+
+
+@inline_kernel
+def optical_depth(
+    fields: tuple, cell: float, cells: Array, from_x: float, from_y: float, to_x: float, to_y: float
+) -> float:
+    """The depth of one ray, in the flat map `cells` of the grid with these fields."""
+    x, y, step_x, step_y, steps, metres = _walk(fields, cell, from_x, from_y, to_x, to_y)
+    total = np.float32(0)
+    for _ in range(steps):
+        total += cells[np.uint32(np.int32(y) * fields[3] + np.int32(x))]
+        x, y = x + step_x, y + step_y
+    return float(total * metres / steps)
+
+
 @kernel
 def _integrate(
     fields: tuple, cell: float, cells: Array, rays: Array, by_ray: Array, adjoint: bool
 ) -> None:
     """Sums `cells` along each ray into `by_ray`; or, if `adjoint`, spreads that over the cells."""
-    length, width, rows, columns = fields
     for k in range(len(rays)):
-        x, to_x = _in_cells(rays[k, 0], length, columns), _in_cells(rays[k, 2], length, columns)
-        y = _in_cells(rays[k, 1] + width / 2, width, rows)
-        to_y = _in_cells(rays[k, 3] + width / 2, width, rows)
-        metres = math.sqrt((rays[k, 2] - rays[k, 0]) ** 2 + (rays[k, 3] - rays[k, 1]) ** 2)
-        steps = int(metres / (_CELLS_PER_STEP * cell)) + 1
-        step_x, step_y = (to_x - x) / steps, (to_y - y) / steps
-        x, y = x + step_x / 2, y + step_y / 2
-        total = np.float32(by_ray[k] * metres / steps if adjoint else 0.0)
-        for _ in range(steps):
-            index = np.uint32(np.int32(y) * columns + np.int32(x))
-            if adjoint:
-                cells[index] += total
-            else:
-                total += cells[index]
-            x, y = x + step_x, y + step_y
+        ray = rays[k, 0], rays[k, 1], rays[k, 2], rays[k, 3]
         if not adjoint:
-            by_ray[k] = total * metres / steps
+            by_ray[k] = optical_depth(fields, cell, cells, *ray)
+            continue
+        x, y, step_x, step_y, steps, metres = _walk(fields, cell, *ray)
+        share = np.float32(by_ray[k] * metres / steps)
+        for _ in range(steps):
+            cells[np.uint32(np.int32(y) * fields[3] + np.int32(x))] += share
+            x, y = x + step_x, y + step_y

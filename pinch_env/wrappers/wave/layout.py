@@ -6,6 +6,10 @@ An observation is the header, then a row for each antenna, then one for each ant
 import enum
 from typing import Any
 
+import numpy as np
+
+from pinch_env._support.kernels.jit import inline_kernel
+
 MAX_TURNS = 256.0  # the unit of a pair's SLOPE, QUADRATIC and CUBIC, in turns of the phase
 LEVEL_NEPERS = 14.0  # LEVEL is the logarithm of the aligned SNR, in units of this
 
@@ -58,3 +62,9 @@ def split(observations: Any, sizes: tuple[int, int] | None = None) -> tuple[Any,
 def unsquash(value: Any) -> Any:
     """Restores a length v, in heights, that REACH or OFFSET stores as v / (1 + |v|)."""
     return value / (1.000001 - abs(value))
+
+
+@inline_kernel
+def unsquashed(value: np.float32) -> float:
+    """`unsquash` for kernels. It rounds as that does, which shows for a long reach."""
+    return float(value / (np.float32(1.000001) - abs(value)))

@@ -1,53 +1,31 @@
 """Passes with "wave" observations, which serve every size and system alike."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from pinch_env._support.checks import Array
+from pinch_env._support.kernels.jit import kernel
 from pinch_env.envs.tasks.view import Incumbent, View
 from pinch_env.model.access import rule_of
+from pinch_env.model.channel.matrix import separate_paths
+from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.geometry.placement import by_waveguide, spread_out
-from pinch_env.model.scenario import Scenario, layout_of
+from pinch_env.model.physics import Layout, Physics
+from pinch_env.model.scenario import Scenario, layout_of, physics_of
 from pinch_env.wrappers.pass_state import PassState
 from pinch_env.wrappers.passes import Passes
-from pinch_env.wrappers.wave.features import fill_interference, fill_paths, fill_sums
-from pinch_env.wrappers.wave.layout import Antenna, Header, Pair, observation_size, split
+from pinch_env.wrappers.wave.features import observe_drop
+from pinch_env.wrappers.wave.layout import Antenna, Header, pair_size
 from pinch_env.wrappers.wave.look_ahead import look_ahead
+from pinch_env.wrappers.wave.state import Drops, Schedule, move_drop
 
-_TINY = 1e-200
-_COHERENCE = 0.5  # wavelengths of movement over which scattering decorrelates
+_TINY = 1e-100
 _EXTRAPOLATION = 0.2  # in heights: the longest move over which three Taylor terms hold the phase
-_GOLDEN_RATIO, _SLOT_STRIDE = (1 + math.sqrt(5)) / 2, 31  # for a sequence that looks random
-
-
-class Correction:
-    """Corrects the model's paths by a measured channel.
-
-    Each device's sum is rotated to its measured phase. The rest of the measurement is added too,
-    and fades as the antennas move.
-
-    Args:
-        paths: (B, A, M) the model's, at `positions`.
-        measured: (B, W, M). An env whose measurement is all zeros keeps the model's paths.
-    """
-
-    def __init__(self, scenario: Scenario, positions: Array, paths: Array, measured: Array) -> None:
-        self._scenario, self._positions = scenario, positions
-        expected = self.summed(paths)
-        measured = np.where(measured.any(axis=(1, 2), keepdims=True), measured, expected)
-        turn = np.exp(1j * np.angle(measured * expected.conj()))
-        left_over = (measured - turn * expected) / scenario.num_antennas
-        self._turn = turn.repeat(scenario.num_antennas, axis=1)
-        self._left_over = left_over.repeat(scenario.num_antennas, axis=1) / (paths + _TINY)
-
-    def applied(self, positions: Array, paths: Array) -> Array:
-        moved = abs(positions - self._positions) / (_COHERENCE * self._scenario.wavelength)
-        return paths * (self._turn + np.maximum(1 - moved, 0)[..., None] * self._left_over)
-
-    def summed(self, paths: Array) -> Array:
-        by_guide = by_waveguide(self._scenario, paths.swapaxes(1, 2))
-        return np.ascontiguousarray(by_guide.sum(axis=3).swapaxes(1, 2))
+_NO_ORIGINS, _NO_LOOK_AHEAD = np.empty((0, 0)), np.empty((0, 0, 0, 0), np.float32)
+_NO_INCUMBENT = np.empty(0, np.int64), np.empty(0, bool), np.empty((0, 0, 0, 0), complex)
 
 
 def start_passes(scenario: Scenario, passes: Passes, view: View) -> PassState:
@@ -55,144 +33,51 @@ def start_passes(scenario: Scenario, passes: Passes, view: View) -> PassState:
 
 
 class WavePassState(PassState):
-    def __init__(self, scenario: Scenario, passes: Passes, view: View) -> None:
-        super().__init__(scenario, passes, view)
-        self._devices = np.take_along_axis(view.devices, self.order[..., None], 1)
-        self._amplitudes = np.sqrt(self._physics.snr_scale)[self.order]
-        self._ahead = None
+    def __init__(
+        self, scenario: Scenario, passes: Passes, view: View, start: Array | None = None
+    ) -> None:
+        super().__init__(scenario, passes, view, start)
+        tracking, incumbent = view.tracking, view.incumbent
+        motion = tracking.motion if tracking else None
+        rule = rule_of(scenario)
+        part = math.sqrt(1 / scenario.num_devices) if rule.splits_power else 1.0
+        self._schedule = _schedule(
+            passes, _scales(scenario), motion, part if rule.couples(scenario) else 0.0
+        )
+        origins, ahead, measured = _NO_ORIGINS, _NO_LOOK_AHEAD, _NO_INCUMBENT
+        if tracking is not None:
+            origins = np.ascontiguousarray(incumbent.positions if incumbent else tracking.antennas)
         if passes.features == "look-ahead":
-            assert view.tracking is not None
-            self._ahead = look_ahead(scenario, view.tracking, view.devices, self.order)
-        self._limits = [self._limit(index) for index in range(passes.count)]
-        self._reach = [self._on_step(limit) for limit in self._limits]
-        self._correction = self._corrected_by(view.incumbent) if view.incumbent else None
+            assert tracking is not None
+            ahead = look_ahead(scenario, tracking, view.devices, self.order)
+        if incumbent is not None:
+            assert tracking is not None
+            holds = (incumbent.slot > 0) & ~tracking.speeds.any(axis=1)
+            factors = corrections(scenario, view.devices, incumbent)
+            factors = np.take_along_axis(factors, self.order[:, None, None], 3)
+            measured = incumbent.slot.astype(np.int64), holds, np.ascontiguousarray(factors)
+        self.devices = view.devices[np.arange(len(self.order))[:, None], self.order]
+        amplitudes = np.sqrt(self._physics.snr_scale)[self.order]
+        limits = np.ascontiguousarray(view.lower), np.ascontiguousarray(view.upper)
+        self._fixed = (self.devices, amplitudes, *limits), (origins, ahead, *measured)
+
+    @property
+    def for_kernels(self) -> tuple[tuple[Any, ...], ...]:
+        """The fields of `Physics`, `Layout`, `Schedule` and `Drops`: numba takes those faster."""
+        drops = (*self._fixed[0], self.positions, *self._fixed[1])
+        return tuple(self._physics), tuple(layout_of(self.scenario)), self._schedule, drops
 
     def observe(self) -> Array:
-        scenario, tracking, (batch, size) = self.scenario, self.view.tracking, self.positions.shape
-        shape = batch, observation_size(scenario.num_devices, size, self._ahead is not None)
-        observations = np.zeros(shape, np.float32)
-        observations[:, Header.PER_DEVICE] = 1 / scenario.num_devices
-        observations[:, Header.PER_ANTENNA] = 1 / size
-        header, antennas, pairs = split(observations)
-        reach, coarse = self._reach[self.passes_done], self.passes_done < len(self.passes.coarse)
-        header[:, Header.COARSE] = coarse
-        header[:, Header.PROGRESS] = 2 * self.passes_done / self.passes.count - 1
-        header[:, Header.REACH] = reach / (scenario.height + reach)
-        if tracking is not None:
-            header[:, Header.MOVE_COST] = math.tanh(tracking.motion.move_cost)
-            antennas[..., Antenna.ORIGIN] = np.clip(
-                (tracking.antennas - self.positions) / reach, -1, 1
-            )
-        self._fill_clearance(antennas, reach, coarse)
-        if incumbent := self.view.incumbent:
-            self._fill_incumbent(header, antennas, incumbent, coarse)
-        geometry = self._physics, layout_of(scenario), self._devices, self._amplitudes
-        paths, channel, aligned = fill_paths(*geometry, self.positions, reach, coarse, pairs)
-        sinr_share = np.ones_like(self._amplitudes)
-        if self._correction and not coarse:
-            paths = self._correction.applied(self.positions, paths)
-            channel = self._correction.summed(paths)
-        if (rule := rule_of(scenario)).couples(scenario) and not coarse:
-            part = math.sqrt(1 / scenario.num_devices) if rule.splits_power else 1.0
-            sinr_share = fill_interference(paths * part, channel * part, pairs)
-        fill_sums(paths, channel, aligned, sinr_share, pairs)
-        if self._ahead is not None:
-            pairs[..., len(Pair) :] = self._ahead
-        return observations
+        (batch, size), count = self.positions.shape, self.scenario.num_devices
+        features = pair_size(self.passes.features == "look-ahead")
+        shapes = (len(Header),), (size, len(Antenna)), (size, count, features)
+        parts = [np.empty((batch, *shape), np.float32) for shape in shapes]
+        _observe(self.for_kernels, self.passes_done, *parts)
+        return np.concatenate([part.reshape(batch, -1) for part in parts], axis=1)
 
-    def move_to(self, target: Array) -> None:
-        """Ignores coarse moves once a channel is measured, as they would void the measurement."""
-        if (incumbent := self.view.incumbent) and 0 < self.passes_done <= len(self.passes.coarse):
-            target = np.where(self._holds(incumbent)[:, None], self.positions, target)
-        super().move_to(target)
-
-    def _holds(self, incumbent: Incumbent) -> Array:
-        assert self.view.tracking is not None
-        return (incumbent.slot > 0) & ~self.view.tracking.speeds.any(axis=1)
-
-    def _corrected_by(self, incumbent: Incumbent) -> Correction:
-        geometry = self._physics, layout_of(self.scenario), self._devices, self._amplitudes
-        unused = np.empty((*self.positions.shape, self.order.shape[1], len(Pair)), np.float32)
-        paths = fill_paths(*geometry, incumbent.positions, 1.0, False, unused)[0]
-        measured = np.take_along_axis(incumbent.channel, self.order[:, None], 2)
-        return Correction(self.scenario, incumbent.positions, paths, measured)
-
-    def _fill_incumbent(
-        self, header: Array, antennas: Array, incumbent: Incumbent, coarse: bool
-    ) -> None:
-        """Fills the features of measured passes. The episode's progress replaces the move cost."""
-        assert self.view.tracking is not None
-        slots, reach = self.view.tracking.motion.episode_slots, self._reach[self.passes_done]
-        header[:, Header.MOVE_COST] = np.where(
-            incumbent.slot, np.minimum(incumbent.slot / slots, 1), -1
-        )
-        antennas[..., Antenna.ORIGIN] = np.clip(
-            (incumbent.positions - self.positions) / reach, -1, 1
-        )
-        # A pseudo-random feature makes trials from the same incumbent differ between slots.
-        count = (
-            np.arange(antennas.shape[1]) + incumbent.slot[:, None] * _SLOT_STRIDE + self.passes_done
-        )
-        antennas[..., Antenna.TURN] = count**2 * _GOLDEN_RATIO % 1
-        if coarse:
-            antennas[
-                self._holds(incumbent), :, Antenna.CLEARANCE_LEFT : Antenna.CLEARANCE_RIGHT + 1
-            ] = 0
-
-    def _fill_clearance(self, antennas: Array, reach: float, coarse: bool) -> None:
-        """Fills how far each antenna may move to either side.
-
-        In a fine pass an antenna keeps to its half of each gap, so that none can collide. In
-        clusters, neighbours move in alternate passes instead, so that each sees the gap that it
-        would make.
-        """
-        turn = (np.arange(antennas.shape[1]) + self.passes_done) % 2
-        takes_turns: Array | bool = self.passes.start in ("clusters", "beams")
-        # With a measured channel all antennas move at once, which can rotate a cluster's sum.
-        if self.view.incumbent is not None:
-            takes_turns = takes_turns & (self.view.incumbent.slot == 0)[:, None]
-        scenario, x, view = self.scenario, self.positions, self.view
-        gaps = np.full((len(x), scenario.num_waveguides, scenario.num_antennas + 1), np.inf)
-        gaps[..., 1:-1] = np.maximum(np.diff(by_waveguide(scenario, x)) - self._physics.pitch, 0)
-        for clearance, gap, way, side in (
-            (
-                Antenna.CLEARANCE_LEFT,
-                Antenna.GAP_LEFT,
-                x - view.lower,
-                gaps[..., :-1].reshape(x.shape),
-            ),
-            (
-                Antenna.CLEARANCE_RIGHT,
-                Antenna.GAP_RIGHT,
-                view.upper - x,
-                gaps[..., 1:].reshape(x.shape),
-            ),
-        ):
-            if not coarse:
-                way = np.where(takes_turns, np.minimum(way, side) * turn, np.minimum(way, side / 2))
-            antennas[..., clearance] = (
-                np.clip(way, 0, min(reach, self._limits[self.passes_done])) / reach
-            )
-            antennas[..., gap] = 2 / (1 + 4 * side / scenario.height) - 1
-        antennas[..., Antenna.TURN] = turn
-
-    def _limit(self, index: int) -> float:
-        """How far a pass may move an antenna."""
-        scenario, reach = self.scenario, self._reach[index]
-        if index >= len(self.passes.coarse):
-            # keeps the choices per turn of the phase as at n_e = 1.4
-            reach *= min(1.0, 2.4 / (1 + scenario.refractive_index))
-            reach = min(reach, _EXTRAPOLATION * scenario.height)
-        if tracking := self.view.tracking:
-            reach = min(reach, tracking.motion.antenna_speed * tracking.motion.slot_seconds)
-        return reach
-
-    def _on_step(self, reach: float) -> float:
-        """The reach at which every choice is a whole number of steps."""
-        if not (step := self._physics.step) or not self.passes.choices:
-            return reach
-        half = (self.passes.choices - 1) / 2
-        return half * step * max(1, round(reach / half / step))
+    def _make_pass(self, moves: Array) -> None:
+        self.positions = self.positions.copy()  # a caller may hold the earlier ones
+        _move(self.for_kernels, self.passes_done, moves)
 
     def _start(self) -> Array:
         # In the first slot, antennas start one guided wavelength apart, and so in phase.
@@ -208,3 +93,58 @@ class WavePassState(PassState):
         # Antennas above one device are spread out, so that they have clearance to move.
         widest = scenario.wavelength * max(self.passes.reach_wavelengths, default=0)
         return spread_out(scenario, start, min(widest, scenario.height / 8))
+
+
+def corrections(scenario: Scenario, devices: Array, incumbent: Incumbent) -> Array:
+    """Factors (B, 2, A, M) that correct the model's paths by a measured channel.
+
+    The first rotates each device's sum to its measured phase. The second adds the rest of the
+    measurement, and fades as the antennas move. A measurement of all zeros changes nothing.
+    """
+    geometry, per_guide = (physics_of(scenario), layout_of(scenario)), scenario.num_antennas
+    by_guide = enumerate(by_waveguide(scenario, incumbent.positions).swapaxes(0, 1))
+    paths = np.stack([separate_paths(*geometry, w, devices, x.copy()) for w, x in by_guide], axis=1)
+    expected, measured = paths.sum(axis=2), incumbent.channel
+    measured = np.where(measured.any(axis=(1, 2), keepdims=True), measured, expected)
+    turn = np.exp(1j * np.angle(measured * expected.conj()))
+    left_over = (measured - turn * expected)[:, :, None] / per_guide / (paths + _TINY)
+    shape = len(paths), -1, scenario.num_devices
+    return np.stack([turn.repeat(per_guide, axis=1), left_over.reshape(shape)], axis=1)
+
+
+def _scales(scenario: Scenario) -> tuple[float, float, float, float]:
+    step = scenario.position_step or 0.0
+    return scenario.wavelength, scenario.refractive_index, scenario.height, step
+
+
+@functools.lru_cache(maxsize=64)
+def _schedule(
+    passes: Passes, scales: tuple[float, ...], motion: Motion | None, interfering: float
+) -> tuple[Any, ...]:
+    wavelength, index, height, step = scales
+    # keeps the choices per turn of the phase as at n_e = 1.4
+    fine = wavelength * np.array(passes.reach_wavelengths) * min(1.0, 2.4 / (1 + index))
+    limits = reaches = np.r_[passes.coarse, np.minimum(fine, _EXTRAPOLATION * height)]
+    if motion:
+        limits = reaches = np.minimum(limits, motion.antenna_speed * motion.slot_seconds)
+    if step and passes.choices:  # every choice is then a whole number of steps
+        half = (passes.choices - 1) / 2
+        reaches = half * step * np.maximum(1, np.rint(limits / half / step))
+    starts = passes.start != "devices", passes.start in ("clusters", "beams")
+    task = (float(motion.move_cost), motion.episode_slots) if motion else (0.0, 0)
+    return tuple(Schedule(reaches, limits, len(passes.coarse), *starts, interfering, *task))
+
+
+@kernel
+def _observe(state: tuple, index: int, headers: Array, antennas: Array, pairs: Array) -> None:
+    physics, layout = Physics(*state[0]), Layout(*state[1])
+    schedule, drops = Schedule(*state[2]), Drops(*state[3])
+    for b in range(len(pairs)):
+        observe_drop(physics, layout, schedule, drops, b, index, headers[b], antennas[b], pairs[b])
+
+
+@kernel
+def _move(state: tuple, index: int, moves: Array) -> None:
+    physics, schedule, drops = Physics(*state[0]), Schedule(*state[2]), Drops(*state[3])
+    for b in range(len(moves)):
+        move_drop(physics, schedule, drops, b, index, moves[b], len(Layout(*state[1]).guide_y))
