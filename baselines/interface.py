@@ -103,8 +103,8 @@ class Method:
             which is a search too.
         informed: It is told the true channel, and so is a reference and no rival.
         learns: It is given the scenario with its site, to learn that from an env.
-        power_control: Under that field it "sets" the powers; or it "heeds" that they could be set,
-            in where it places; or it is "untold" of the field. The last two run at full power.
+        power_control: Under that field it "sets" the powers; or it runs at full power, "untold" of
+            the field. One that "heeds" it is told only if `+power` follows, and places to suit.
         learned_from: How many placements, scored in a site, it has learnt from; None if unknown.
         own: It runs a user's code, which may keep a state, and so gets no warm-up.
         chunk: How many drops make a sweep's unit of work.
@@ -132,7 +132,7 @@ class Method:
 
     def told(self, scenario: Scenario) -> Scenario:
         """What the method is given of a scenario: as a rule, only the plan."""
-        if self.power_control == "untold":
+        if self.power_control != "sets":
             scenario = at_full_power(scenario)
         if self.informed:
             return scenario.as_built

@@ -73,13 +73,12 @@ def quality(first: int = 0, count: int = 100) -> None:
     rows: list[dict[str, Any]] = []
     for seed in range(first, first + count):
         kind, scenario, drop = drawn(seed)
-        methods = "search", "search:effort=10", "pso", "grid", "align+power"
+        methods = "search", "search:effort=10", "pso"
         values = {method: solve(scenario, drop, method).value for method in methods}
         values["evolution"] = by_differential_evolution(scenario, drop)
         best = max(values.values())
         rows.append({"kind": kind} | {m: share(kind, v, best) for m, v in values.items()})
-        if rows[-1]["search"] < 0.99:
-            print(seed, rows[-1], scenario.direction, scenario.access, flush=True)
+        print(seed, kind, scenario.direction, scenario.access, rows[-1]["search"], flush=True)
     table = pd.DataFrame(rows).set_index("kind")
     print(table.groupby("kind").mean().round(4), table.agg(["mean", "min"]).round(4), sep="\n")
 

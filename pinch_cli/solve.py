@@ -132,6 +132,8 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
         flag += ", in one sampled channel"
     elif record["true_devices"] != record["devices"]:
         flag += ", at one sampled position error"
+    if not isinstance(scenario.as_built.objective, str):
+        flag += f", with a min rate of {record['min_rate']:.4f}"
     if scenario.power_control and record["powers_dbm"] == full:
         flag += ", at full power"
     if scenario.power_control and scenario.direction == "uplink":

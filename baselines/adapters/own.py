@@ -139,8 +139,8 @@ def _place(problem: Problem, function: Callable[..., Any], wants_scenario: bool)
 
 def _positions_and_powers(returned: Any) -> tuple[Any, Any]:
     """A pair of two numbers is a placement of two antennas; any other pair ends with powers."""
-    is_pair = isinstance(returned, tuple) and len(returned) == 2 and np.ndim(returned[0]) > 0
-    return returned if is_pair else (returned, None)
+    is_pair = isinstance(returned, tuple | list) and len(returned) == 2 and np.ndim(returned[0]) > 0
+    return (returned[0], returned[1]) if is_pair else (returned, None)
 
 
 def _place_by_agent(problem: Problem, agent: Agent) -> Placement:

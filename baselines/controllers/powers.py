@@ -18,7 +18,7 @@ from pinch_env.model.scenario import antenna_count
 def agent_of(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: int) -> Any:
     """What `method.agent` gives, for an env of this scenario."""
     agent = method.agent(method.told(scenario), motion, seed)
-    if not scenario.power_control or method.power_control != "untold":
+    if not scenario.power_control or method.power_control == "sets":
         return agent
     full = np.ones(controlled_count(scenario))
     return Agent(lambda observation: np.r_[agent.act(observation), full], reset=agent.reset)
@@ -26,7 +26,8 @@ def agent_of(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: i
 
 def with_power_rule(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     """The controller, with powers by the rule of `+power` for where its move ends."""
-    agent, task = agent_of(method, scenario, motion, seed), TrackingTask(scenario, motion)
+    told = scenario if method.power_control == "heeds" else method.told(scenario)
+    agent, task = method.agent(told, motion, seed), TrackingTask(scenario, motion)
     rule = rule_for(scenario)
 
     def act(observation: Array) -> Array:

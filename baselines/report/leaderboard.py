@@ -43,7 +43,8 @@ def result_line(table: pd.DataFrame, summary: pd.DataFrame) -> str:
     rivals = [rival for rival in _rivals(summary) if rival != method]
     marked = " (with search)" * bool(subject["uses_search"] and "search" not in method)
     marked += " (at full power)" * bool(subject.get("full_power"))
-    head = f"Result: {kind} `{method}`{marked} has {subject['mean']:#.4g} {unit_of(table)}"
+    named = f"{subject['objective_name']} " if "objective_name" in subject else ""
+    head = f"Result: {kind} `{method}`{marked} has {named}{subject['mean']:#.4g} {unit_of(table)}"
     failed = summary.loc[summary["method"].isin([method, *rivals]), "failed"].sum()
     caveat = f"; the drops of {failed} failures are left out" if failed else ""
     return ", ".join([head, *(_verdict(table, method, rival) for rival in rivals)]) + caveat + "."

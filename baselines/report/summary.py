@@ -119,9 +119,11 @@ def summarize(
             if outage is not None:
                 row |= {"outage": scored.lt(outage).mean(), "outage_rate": outage}
             row["note"] = note_on_runs(rates[method]) or note_on(
-                method, built_in, functools.partial(_loses, rates, method)
+                method, built_in, functools.partial(_loses, rates, method, "dB" in unit_of(rows))
             )
             row |= {name: rows[name].iloc[0] for name in ("objective_name", "unit") if name in rows}
+            if "unit" in rows:
+                row["mean_min_rate"] = rows["min_rate"].mean()
             if "full_power" in rows:
                 row["full_power"] = runs_at_full_power(rows)
                 row["note"] = "; ".join(filter(None, [FULL_POWER * row["full_power"], row["note"]]))
@@ -168,11 +170,12 @@ def _drops_by_runs(rows: pd.DataFrame) -> pd.DataFrame:
     return means.unstack("run").dropna()
 
 
-def _loses(rates: dict[str, pd.DataFrame], method: str, rival: str, share: float) -> bool:
+def _loses(
+    rates: dict[str, pd.DataFrame], method: str, in_db: bool, rival: str, share: float
+) -> bool:
     compared, mean = _compare(rates[method], rates[rival]), rates[rival].mean(axis=None)
-    return is_clear_loss(
-        compared["difference"] + share * abs(mean), compared["difference_ci"], mean
-    )
+    margin = 10 * math.log10(1 + share) if in_db else share * abs(mean)
+    return is_clear_loss(compared["difference"] + margin, compared["difference_ci"], mean)
 
 
 def _compare(rates: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float]:

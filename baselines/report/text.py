@@ -50,6 +50,8 @@ def shown_summary(
     shown[heading] = interval("mean", rate_spec)
     if unit == SEVERAL_UNITS:
         shown["unit"] = summary["unit"]
+    if "mean_min_rate" in summary:
+        shown["min rate"] = [_number(rate, "#.4g") for rate in summary["mean_min_rate"]]
     if not brief:
         shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
     if "outage" in summary:

@@ -15,6 +15,7 @@ from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.geometry.drops import derive_seed
+from pinch_env.model.powers import watts
 
 
 def episode_steps(
@@ -47,8 +48,9 @@ def episode_steps(
 
 def run_episode(
     method: Method, problem: Problem, motion: Motion, index: int, walk: Array | None = None
-) -> tuple[float | None, float, float]:
-    """Means per slot: the min rate and the objective, each less the cost of moving, and seconds.
+) -> tuple[float | None, float, float, list[float] | None]:
+    """Means per slot: the min rate and the objective, each less the cost of moving, seconds, and
+    any powers, in dBm of their mean watts.
 
     Under an `Objective` that cost has another unit, and the min rate is left without it.
     """
@@ -65,4 +67,8 @@ def run_episode(
             value = float(np.mean([upper_bound(scenario, step["devices"]) for step in steps]))
         seconds += watch.seconds
         min_rate = value if scenario.as_built.objective == "min-rate" else None
-    return min_rate, value, seconds / len(steps)
+    powers = None
+    if scenario.power_control:
+        spent = np.mean([watts(step["powers_dbm"]) for step in steps], axis=0)
+        powers = (10 * np.log10(1e3 * spent)).tolist()
+    return min_rate, value, seconds / len(steps), powers

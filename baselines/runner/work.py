@@ -179,6 +179,6 @@ def _bound(problem: Problem) -> Outcome:
 
 
 def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:
-    min_rate, value, seconds = run_episode(method, problem, motion, index, walk)
+    min_rate, value, seconds, powers = run_episode(method, problem, motion, index, walk)
     full_power = method.power_control != "sets" if problem.scenario.power_control else None
-    return Outcome(min_rate, seconds, "ok", "", [], value, seconds, None, full_power)
+    return Outcome(min_rate, seconds, "ok", "", [], value, seconds, powers, full_power)

@@ -276,11 +276,11 @@ class Scenario:
 
     def _checked_site(self, site: Mapping[str, Any]) -> Site | None:
         check_site_fields(site, field_names(self))
-        if self.power_control and "tx_power_dbm" in site:
-            raise ValueError(
-                "site cannot hold tx_power_dbm under power_control, where it sets the range of the "
-                "actions; noise_dbm changes the SNR alike"
-            )
+        for name in ("tx_power_dbm", "direction") if self.power_control else ():
+            if name in site:
+                raise ValueError(
+                    f"site cannot hold {name} under power_control, where it sets the actions"
+                )
         try:
             built = self._as_built
         except ValueError as error:

@@ -129,6 +129,7 @@ def test_in_tracking_controllers_that_set_powers_lead():
     table = sweep(FAIR, methods, motion=Motion(episode_slots=2), drops=1)
     assert table["full_power"].tolist() == [False, False, True, True]
     assert table["value"][0] > table["value"][1] > 5 * table["value"][2]
+    np.testing.assert_allclose(table["powers_dbm"][3], 30)
     assert table["value"][3] == pytest.approx(3 * table["min_rate"][3] / 3.1)
 
 
@@ -212,3 +213,33 @@ def test_solve_takes_an_objective_from_toml_and_prints_powers(pinch, tmp_path):
         total = 10 * np.log10(np.sum(10 ** (np.array(record["powers_dbm"]) / 10)))
         assert record["value"] == pytest.approx(-total) and record["min_rate"] >= 1
     assert "at full power" in pinch(*words, "--method=uniform")[1]
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        objectives.weighted_sum([5, 1, 1]),
+        Objective(lambda r, w: r[:, 0] - r[:, 1:].max(axis=1), "secrecy", "", "equal"),
+        Objective(lambda r, w: (r > 3.6).sum(axis=1) - w.sum(axis=1), "served", "", "equal"),
+    ],
+    ids=lambda objective: objective.name,
+)
+def test_power_control_never_makes_search_worse(objective):
+    fixed = Scenario(objective=objective, direction="downlink", access="tdma")
+    for drop in sample_drops(fixed, 12)[-2:]:
+        chosen = solve(fixed.replace(power_control=True), drop, "search").value
+        assert chosen >= solve(fixed, drop, "search").value - 1e-9
+
+
+def test_align_at_full_power_places_as_without_power_control():
+    fixed = Scenario(objective=objectives.weighted_sum([5, 1, 1]), access="noma")
+    table = sweep(fixed, "align", over={"power_control": [False, True]}, drops=1)
+    assert table["positions"][0] == table["positions"][1]
+
+
+def test_the_power_rule_needs_little_more_than_the_closed_form_of_noma():
+    table = sweep(LEAST.replace(access="noma"), "align+power", drops=20)
+    snr = evaluate(Scenario(), sample_drops(LEAST, 20), table["positions"].tolist()).snr
+    sinr = 2**1.5 - 1  # the k-th weakest device is decoded over the k weaker ones
+    milliwatts = 10 * (sinr * (1 + sinr) ** np.arange(3) / np.sort(snr)).sum(axis=1)
+    assert table["value"].mean() > -10 * np.log10(milliwatts).mean() - 0.3
