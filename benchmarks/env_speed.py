@@ -28,10 +28,10 @@ def single() -> None:
         [lambda: (ours.reset(), ours.step(action)), lambda: pendulum.step(torque)], 3000
     )
     print(f"reset + step: {episode * 1e6:.1f} µs; Pendulum-v1 step: {step * 1e6:.1f} µs")
-    print(f"  cost: {episode / step:.2f} Pendulum steps (target: at most 2)")
+    print(f"  speed: {step / episode:.2f} of Pendulum")
 
 
-def vector(env_id: str, target: float) -> None:
+def vector(env_id: str) -> None:
     ours, cartpole = gym.make_vec(env_id, NUM_ENVS), gym.make_vec("CartPole-v1", NUM_ENVS)
     ours.reset(seed=0)
     cartpole.reset(seed=0)
@@ -40,7 +40,7 @@ def vector(env_id: str, target: float) -> None:
     print(
         f"{NUM_ENVS} of {env_id}: {NUM_ENVS / own:.3g} steps/s; CartPole-v1: {NUM_ENVS / other:.3g}"
     )
-    print(f"  speed: {other / own:.3f} of CartPole (target: at least {target})")
+    print(f"  speed: {other / own:.3f} of CartPole")
 
 
 def memory() -> None:
@@ -57,7 +57,7 @@ def memory() -> None:
 if __name__ == "__main__":
     single()
     memory()
-    vector(ENV_ID, 0.3)
-    vector("PinchingMIMO-v0", 0.1)
-    vector("PinchingDownlink-v0", 0.01)
-    vector("PinchingFading-v0", 0.02)
+    vector(ENV_ID)
+    vector("PinchingMIMO-v0")
+    vector("PinchingDownlink-v0")
+    vector("PinchingFading-v0")

@@ -31,13 +31,13 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
         if options:
             known_keys("reset option", options, ["devices"])
             devices = self.task.checked_drops(options["devices"])
-        super().reset(seed=seed)
+        if seed is not None:
+            super().reset(seed=seed)
         self.task.reset(self.np_random, devices, None)
         self._started = True
         info = self.task.reset_info()
-        self._renderer.update(info, self.task)
-        if self.render_mode == "human":
-            self.render()
+        if self.render_mode is not None:
+            self._show(info)
         return self.task.observe()[0], {key: value[0] for key, value in info.items()}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
@@ -45,9 +45,8 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
             raise ResetNeeded("call reset() before step()")
         task = self.task
         rewards, ends, info = self._advance(task.checked_actions(action, self._action_shape))
-        self._renderer.update(info, self.task)
-        if self.render_mode == "human":
-            self.render()
+        if self.render_mode is not None:
+            self._show(info)
         ended = ends.item()
         return (
             task.observe()[0],
@@ -62,6 +61,11 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
 
     def close(self) -> None:
         self._renderer.close()
+
+    def _show(self, info: Info) -> None:
+        self._renderer.update(info, self.task)
+        if self.render_mode == "human":
+            self.render()
 
     def _advance(self, actions: Array) -> tuple[Array, Array, Info]:
         return self.task.step(self.np_random, actions)

@@ -23,7 +23,10 @@ def checked_num_envs(scenario: Scenario, num_envs: int) -> int:
 
 def _masked(info: Info, mask: Array) -> Info:
     """Gymnasium's vector layout: `_key` marks the envs for which `key` holds a value."""
-    return info | {"_" + key: mask.copy() for key in info}
+    masked = info.copy()
+    for key in info:
+        masked["_" + key] = mask.copy()
+    return masked
 
 
 class NativeVectorEnv(Settings, VectorEnv):
@@ -83,9 +86,9 @@ class NativeVectorEnv(Settings, VectorEnv):
         self._show(info)
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._waiting = ends.copy()
-        elif ends.any():
+        elif ended := np.count_nonzero(ends):  # several times quicker than `any`
             final = _masked({"final_obs": task.observe(), "final_info": info}, ends)
-            if ends.all():
+            if ended == self.num_envs:
                 info = self._restart(ends) | final
             else:
                 going = {key: value for key, value in info.items() if key[0] != "_"}
@@ -104,12 +107,13 @@ class NativeVectorEnv(Settings, VectorEnv):
             self._renderer.close()
 
     def _restart(self, rows: Array, devices: Array | None = None) -> Info:
-        if everyone := rows.all():
+        if everyone := np.count_nonzero(rows) == self.num_envs:
             self._apply_settings()
         elif self._next_task is not None:
             raise ResetNeeded("a new scenario or motion needs all envs to restart: call reset()")
         self.task.reset(self.np_random, devices, None if everyone else rows)
-        self._waiting = self._waiting & ~rows
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
+            self._waiting = self._waiting & ~rows
         return _masked(self.task.reset_info(), rows)
 
     def _step_and_restart(self, actions: Array, waiting: Array) -> tuple[Array, Array, Info]:

@@ -36,7 +36,8 @@ def score(
     """
     physics = scenario._physics  # read directly, since this runs in every step of an env
     if scenario._is_papers:
-        min_rate, details = np.empty(len(devices)), np.empty((3, *devices.shape[:2]))
+        batch, count, _ = devices.shape
+        min_rate, details = np.empty(batch), np.empty((3, batch, count))
         fill_rates(tuple(physics), devices, positions, combining, min_rate, details)
         return Score(min_rate, min_rate, details[0], details[1], details[2])
     layout, rule = layout_of(scenario), rule_of(scenario)

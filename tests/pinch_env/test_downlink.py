@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, special
 
 from pinch_env import Scenario, evaluate, sample_drops
+from pinch_env.model.access.downlink import minors
 
 DOWNLINK = Scenario(4, 2, num_waveguides=4, direction="downlink", access="mmse")
 
@@ -159,3 +160,23 @@ def test_figures_5a_and_10b_of_ding_schober_and_poor(power, alone, forced):
 def test_what_has_no_meaning_is_refused_by_name(fields, named):
     with pytest.raises(ValueError, match=named):
         DOWNLINK.replace(**fields)
+
+
+@pytest.mark.parametrize(("guides", "count"), [(4, 4), (2, 4), (4, 3), (2, 2)])
+def test_principal_minors_give_what_the_inverse_gives(guides, count):
+    rng = np.random.default_rng(guides + count)
+    (table, complements), (powers, sinr, harm) = minors.new_tables(), np.zeros((3, minors.FEW))
+    for scale in np.logspace(-1, 2, 20):
+        channel = scale * rng.normal(size=(guides, count, 2)) @ [1, 1j]
+        gram, powers[:count] = channel.conj().T @ channel, rng.dirichlet(np.ones(count))
+        minors.fill_minors(gram, table, complements)
+        minors.measure_by_minors(table, powers, sinr, harm)
+        roots = np.sqrt(powers[:count])
+        errors = np.linalg.inv(np.eye(count) + gram * np.outer(roots, roots))
+        own = errors.diagonal().real
+        np.testing.assert_allclose(sinr[:count], 1 / own - 1, 1e-8)
+        expected = (abs(errors) ** 2 / own[:, None]).sum(axis=0) - own
+        np.testing.assert_allclose(harm[:count], expected, 1e-8, 1e-12)
+        minors.fill_equal_power_nats(table)
+        equal = np.linalg.inv(np.eye(count) + gram / count).diagonal().real
+        assert table[minors.NATS, 2**count - 1] == pytest.approx(-np.log(equal).sum())

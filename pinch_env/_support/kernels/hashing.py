@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinch_env._support.kernels.jit import inline_kernel
-from pinch_env._support.kernels.simd_math import log1p
+from pinch_env._support.kernels.simd_math import log, one_plus_fraction
 
 
 @inline_kernel
@@ -24,10 +24,10 @@ def keyed(state: np.uint64, key: int) -> np.uint64:
 def uniform_at(bits: np.uint64, first: int, count: int) -> float:
     """A uniform number in (0, 1), from `count` (at most 31) of the bits from `first` on."""
     field = (bits >> np.uint64(first)) & np.uint64((1 << count) - 1)
-    return (np.int32(field) + 0.5) * (1 / (1 << count))
+    return one_plus_fraction(field, count) - (1 - 0.5 / (1 << count))
 
 
 @inline_kernel
 def exponential(uniform: float) -> float:
     """−ln u, in a form that vectorises."""
-    return log1p(1 / uniform - 1)
+    return -log(uniform)

@@ -4,46 +4,88 @@ A call into the C maths library stops a loop from vectorising; these polynomials
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from pinch_env._support.kernels.jit import inline_kernel
 
-# Taylor coefficients, highest power first.
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(9, -1, -1))
-_ATANH = tuple(1 / (2 * k + 1) for k in range(9, -1, -1))
+_TERMS, _TAYLOR_TERMS = 8, 14
 
+
+def _economised(coefficient: Callable[[int], float], end: float) -> tuple[float, ...]:
+    """A power series on [0, end] in fewer terms, by Chebyshev economisation; lowest power first."""
+    taylor = Polynomial([coefficient(k) for k in range(_TAYLOR_TERMS)])
+    excess = Polynomial([0.0] * _TERMS + [*taylor.coef[_TERMS:]])
+    in_fewer = excess.convert([0, end], Chebyshev).truncate(_TERMS).convert(kind=Polynomial)
+    return tuple(np.add(taylor.coef[:_TERMS], in_fewer.coef).tolist())
+
+
+# Series in the square of the argument, for sin(πh)/h, cos(πh) and atanh(r)/r.
+_SINE = _economised(lambda k: math.pi * (-(math.pi**2)) ** k / math.factorial(2 * k + 1), 1 / 4)
+_COSINE = _economised(lambda k: (-(math.pi**2)) ** k / math.factorial(2 * k), 1 / 4)
+_ATANH = _economised(lambda k: 1 / (2 * k + 1), (3 - math.sqrt(8)) ** 2)
+
+_FRACTION_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
+_ONE_BITS = _EXPONENT_BIAS << _FRACTION_BITS
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SINGLE_ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
 @inline_kernel
 def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """By Estrin's scheme, whose operations wait least for each other."""
     x2 = x * x
-    odd = (((c[0] * x2 + c[2]) * x2 + c[4]) * x2 + c[6]) * x2 + c[8]
-    even = (((c[1] * x2 + c[3]) * x2 + c[5]) * x2 + c[7]) * x2 + c[9]
-    return odd * x + even
+    low = (c[3] * x + c[2]) * x2 + (c[1] * x + c[0])
+    high = (c[7] * x + c[6]) * x2 + (c[5] * x + c[4])
+    return high * (x2 * x2) + low
 
 
 @inline_kernel
 def unit_phasor(turns: float) -> tuple[float, float]:
-    """Cosine and sine of 2π · turns."""
-    half_angle = math.pi * (turns - np.floor(turns + 0.5))
-    square = half_angle * half_angle
-    sine = half_angle * _polynomial(_SINE, square)
-    return 1.0 - 2.0 * sine * sine, 2.0 * sine * _polynomial(_COSINE, square)
+    """Cosine and sine of 2π · turns, from those of half the angle."""
+    rest = turns - np.rint(turns)
+    sine = rest * _polynomial(_SINE, rest * rest)
+    return 1.0 - 2.0 * sine * sine, 2.0 * sine * _polynomial(_COSINE, rest * rest)
+
+
+@inline_kernel
+def one_plus_fraction(field: np.uint64, width: int) -> float:
+    """1 + field / 2^width, without a conversion from 64 bits, for which AVX2 has no instruction."""
+    bits = field << np.uint64(_FRACTION_BITS - width) | np.uint64(_ONE_BITS)
+    return float(np.uint64(bits).view(np.float64))
+
+
+@inline_kernel
+def _exponent_and_mantissa(x: float) -> tuple[float, float]:
+    """e and m with x = 2^e · m, and m between √½ and √2."""
+    bits = np.float64(x).view(np.uint64) + np.uint64(_ONE_BITS - _ROOT_HALF_BITS)
+    biased = one_plus_fraction(bits >> np.uint64(_FRACTION_BITS), _FRACTION_BITS)
+    mantissa = (bits & np.uint64(2**_FRACTION_BITS - 1)) + np.uint64(_ROOT_HALF_BITS)
+    exponent = biased * 2.0**_FRACTION_BITS - (2.0**_FRACTION_BITS + _EXPONENT_BIAS)
+    return exponent, float(np.uint64(mantissa).view(np.float64))
+
+
+@inline_kernel
+def _log_of_parts(exponent: float, excess: float) -> float:
+    """ln(2^exponent · (1 + excess))."""
+    ratio = excess / (2.0 + excess)
+    return exponent * math.log(2.0) + 2 * ratio * _polynomial(_ATANH, ratio**2)
+
+
+@inline_kernel
+def log(x: float) -> float:
+    """ln x for a finite x of at least 1e-300."""
+    exponent, mantissa = _exponent_and_mantissa(x)
+    return _log_of_parts(exponent, mantissa - 1.0)
 
 
 @inline_kernel
 def log1p(x: float) -> float:
     """ln(1 + x) for finite x ≥ 0."""
-    bits = np.float64(1.0 + x).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
-    excess = x if exponent == 0 else mantissa - 1.0
-    ratio = excess / (2.0 + excess)
-    return float(np.int32(exponent) * math.log(2.0) + 2 * ratio * _polynomial(_ATANH, ratio**2))
+    exponent, mantissa = _exponent_and_mantissa(1.0 + x)
+    return _log_of_parts(exponent, x if exponent == 0 else mantissa - 1.0)
 
 
 @inline_kernel

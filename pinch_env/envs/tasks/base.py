@@ -125,9 +125,11 @@ class Task(abc.ABC):
         if devices is None:
             devices = self.source.draw(rng, self.count)
         reported = devices if self.reports_exactly else add_error(self._reporting, rng, devices)
-        self.reported = replace_rows(self.reported, reported, rows)
-        self.truth.devices = replace_rows(self.truth.devices, devices, rows)
-        self.shown = self.reported
+        if rows is not None:
+            reported = replace_rows(self.reported, reported, rows)
+            devices = replace_rows(self.truth.devices, devices, rows)
+        self.shown = self.reported = reported
+        self.truth.devices = devices
         # The seeds come from a spawned stream, so that hidden fields change no drop.
         if self.as_built._hides_channel:
             seeds = draw_seeds(rng.spawn(1)[0], self.count)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.model.access.receivers import bits, linear_sinr, refuse_equal_shares
+from pinch_env.model.access.receivers import linear_rates, refuse_equal_shares
 from pinch_env.model.access.rule import LinkSettings, Rule, always
 
 
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    return bits(linear_sinr(channel, 1.0)), np.ones_like(snr)
+    return linear_rates(channel, 1.0), np.ones_like(snr)
 
 
 RULE = Rule(serve, refuse_equal_shares, always)

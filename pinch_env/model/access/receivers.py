@@ -11,6 +11,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
+from pinch_env._support.kernels.simd_math import log1p
 
 _SINGULAR = 1e-22  # the part of a column's power below which it lies in the others' span
 
@@ -62,6 +63,20 @@ def normalise(basis: Array, slot: int, power: float) -> None:
     scale = 1 / math.sqrt(power)
     for i in range(basis.shape[1]):
         basis[slot, i] = complex(basis[slot, i].real * scale, basis[slot, i].imag * scale)
+
+
+def linear_rates(channel: Array, noise: float) -> Array:
+    """The rates (M, B) of `linear_sinr`."""
+    rates = linear_sinr(channel, noise)
+    _to_bits(rates.reshape(-1))
+    return rates
+
+
+@kernel
+def _to_bits(sinr: Array) -> None:
+    """`bits` in place, and several times quicker."""
+    for i in range(len(sinr)):
+        sinr[i] = log1p(sinr[i]) * (1 / math.log(2.0))
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.model.access.receivers import bits, linear_sinr, refuse_equal_shares
+from pinch_env.model.access.receivers import linear_rates, refuse_equal_shares
 from pinch_env.model.access.rule import LinkSettings, Rule, always
 
 
@@ -21,7 +21,7 @@ def require_waveguides(scenario: LinkSettings) -> None:
 
 
 def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    return bits(linear_sinr(channel, 0.0)), np.ones_like(snr)
+    return linear_rates(channel, 0.0), np.ones_like(snr)
 
 
 RULE = Rule(serve, check, always)

@@ -8,7 +8,7 @@ from pinch_env.model.access.allocation import allocate, allocation_workspace
 from pinch_env.model.channel.paths import guide_amplitude, path
 from pinch_env.model.physics import Physics
 
-_LANES = 64  # drops that one vectorised loop handles
+_LANES = 128  # drops that one vectorised loop handles
 
 # How the antennas' signals combine.
 COHERENT = 0  # on the waveguide, with their phases
@@ -68,11 +68,12 @@ def fill_rates(
                 else:
                     snr[m, i] = scale * (sums[0, m, i] ** 2 + sums[1, m, i] ** 2)
         allocate(snr, physics.equal_shares, shares, rates, work)
+        least, by_drop = min_rate[start:], details.reshape(3, -1)
         for i in range(lanes):
-            row, least = np.uint64(start + i), np.inf  # unsigned: no check for negative indices
-            for m in range(count):
-                least = min(least, rates[m, i])
-                details[0, row, m] = rates[m, i]
-                details[1, row, m] = shares[m, i]
-                details[2, row, m] = snr[m, i]
-            min_rate[row] = least
+            least[i] = rates[0, i]
+        for m in range(count):
+            for i in range(lanes):
+                least[i] = np.fmin(least[i], rates[m, i])
+            for i in range(lanes):
+                k = np.uint64((start + i) * count + m)  # unsigned: no check for negative indices
+                by_drop[0, k], by_drop[1, k], by_drop[2, k] = rates[m, i], shares[m, i], snr[m, i]

@@ -69,7 +69,8 @@ def add_error(scenario: Scenario, rng: np.random.Generator, devices: Array) -> A
     """Devices moved by the scenario's position error, and kept where a device can stand."""
     if not scenario.position_error_std:
         return devices
-    moved = clip_to_room(scenario, rng.normal(devices, scenario.position_error_std))
+    errors = scenario.position_error_std * rng.standard_normal(devices.shape)
+    moved = clip_to_room(scenario, devices + errors)
     return _off_pillars(scenario, moved, devices) if scenario.pillars else moved
 
 
@@ -81,8 +82,11 @@ def _off_pillars(scenario: Scenario, points: Array, otherwise: Array) -> Array:
 
 
 def clip_to_room(scenario: Scenario, devices: Array) -> Array:
-    half_width = scenario.area_width / 2
-    return np.clip(devices, (0.0, -half_width), (scenario.area_length, half_width))
+    half_width, clipped = scenario.area_width / 2, np.array(devices, float)
+    x, y = clipped[..., 0], clipped[..., 1]  # NumPy is slow on a last axis of two
+    x.clip(0.0, scenario.area_length, out=x)
+    y.clip(-half_width, half_width, out=y)
+    return clipped
 
 
 def checked_devices(scenario: Scenario, devices: ArrayLike, name: str = "devices") -> Array:

@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array
-from pinch_env._support.kernels.jit import inline_kernel, kernel
+from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.geometry.segments import ROUNDING, segment_ends
 from pinch_env.model.physics import Physics
 from pinch_env.model.scenario import Scenario, antenna_count, layout_of, limits_of, physics_of
 
+_MOST_UNSORTED = 16  # antennas, up to which comparing all pairs is quicker than sorting
 _GRID_TOLERANCE = 1e-9  # metres; most multiples of a step have no exact float
 
 
@@ -168,17 +169,24 @@ def _remove_rounding(physics: Physics, x: Array) -> None:
                 x[n] = np.nextafter(x[n], -np.inf)
 
 
-@inline_kernel
-def _plainly_feasible(physics: Physics, rows: Array, row: int) -> bool:
-    """A quick test of feasibility without sorting. It says False for a step or many antennas."""
-    if physics.step or rows.shape[1] > 16:
-        return False
-    feasible = True
-    for n in range(rows.shape[1]):
-        feasible &= (rows[row, n] >= 0) & (rows[row, n] <= physics.length)
+@kernel
+def _doubtful_rows(physics: Physics, rows: Array) -> Array:
+    """The rows that a quick test cannot show to be feasible: all, with segments or a step."""
+    count = rows.shape[1]
+    is_plain = physics.segments == 1 and not physics.step and count <= _MOST_UNSORTED
+    doubtful, found = np.empty(len(rows), np.int64), 0
+    doubtful.fill(not is_plain)  # flags at first, and then the rows' numbers
+    for n in range(count if is_plain else 0):
+        for row in range(len(rows)):
+            doubtful[row] |= not 0 <= rows[row, n] <= physics.length
         for other in range(n):
-            feasible &= abs(rows[row, n] - rows[row, other]) >= physics.spacing
-    return feasible
+            for row in range(len(rows)):
+                doubtful[row] |= abs(rows[row, n] - rows[row, other]) < physics.spacing
+    for row in range(len(rows)):
+        if doubtful[row]:
+            doubtful[found] = row
+            found += 1
+    return doubtful[:found]
 
 
 @kernel
@@ -198,10 +206,10 @@ def rising_order(values: Array) -> Array:
 def project_rows(physics: Physics, rows: Array) -> None:
     """`project` in place, for finite rows of shape (B, N)."""
     ordered = np.empty(rows.shape[1])
-    for row in range(len(rows)):
+    for row in _doubtful_rows(physics, rows):
         if physics.segments > 1:  # an antenna's index gives its segment, so there is no sorting
             settle(physics, rows[row])
-        elif not _plainly_feasible(physics, rows, row):
+        else:
             order = rising_order(rows[row])
             for n in range(len(order)):
                 ordered[n] = rows[row, order[n]]

@@ -27,7 +27,7 @@ from pinch_env.model.physics import Hidden, Layout, Physics
 
 RAYS = 16
 CELL_M = 1.0  # side of the cells of waveguide and floor, within which paths are blocked alike
-_LANES = 128
+_LANES = 256
 # Append only: these keys are part of every seeded realisation.
 _RAY, _BLOCKAGE, _ANTENNA_ERROR = range(3)
 
@@ -47,20 +47,6 @@ def _by_chance(hidden: Hidden, stream: np.uint64, x: float, px: float, py: float
     """Whether chance blocks a direct path, which is clear with probability exp(−φ r)."""
     bits = keyed(keyed(keyed(stream, _cell(x)), _cell(px)), _cell(py))
     return exponential(uniform_at(bits, 0, 31)) < hidden.blockage_per_m * r
-
-
-@inline_kernel
-def _ray(physics: Physics, stream: np.uint64, px: float, py: float) -> tuple[float, float, float]:
-    """|g|, the turns of g exp(j k d·p), and the turns for each metre along the waveguide."""
-    first = scrambled(stream)
-    second = scrambled(first)
-    size = math.sqrt(exponential(uniform_at(first, 0, 31)) / RAYS)
-    along = 2 * uniform_at(first, 32, 31) - 1
-    rise = 2 * uniform_at(second, 0, 21) - 1
-    east, north = unit_phasor(uniform_at(second, 21, 21))
-    way = math.sqrt(1 - rise * rise) * (east * px + north * py)
-    turns = uniform_at(second, 42, 22) + way * physics.air_turns_per_m
-    return size, turns, along * physics.air_turns_per_m
 
 
 @kernel
@@ -105,12 +91,8 @@ def true_paths(
     paths, lanes = np.empty((batch, x.shape[1], count), np.complex128), min(batch, _LANES)
     places, left = np.empty((per_guide, lanes)), np.empty((per_guide, lanes))
     real, imaginary = np.empty((per_guide, lanes)), np.empty((per_guide, lanes))
-    px, py, amplitude, rays = (
-        np.empty(lanes),
-        np.empty(lanes),
-        np.empty(lanes),
-        np.empty((3, lanes)),
-    )
+    px, py, amplitude = np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    work = np.empty((4, lanes)), np.empty((2, lanes), np.uint64)
     for start in range(0, batch, _LANES):
         size, streams = min(lanes, batch - start), seeds[start:]
         for first in range(0, x.shape[1], per_guide):
@@ -126,7 +108,7 @@ def true_paths(
                 imaginary.fill(0.0)
                 for s in range(RAYS if hidden.scattered else 0):
                     key = _key(_RAY, w, m, s)
-                    _add_ray(physics, streams, key, px, py, places, size, rays, real, imaginary)
+                    _add_ray(physics, streams, key, px, py, places, size, work, real, imaginary)
                 scale, guide_y = math.sqrt(physics.snr_scale[m]), layout.guide_y[w]
                 key = _key(_BLOCKAGE, w, m, 0)
                 for n in range(per_guide):
@@ -157,19 +139,37 @@ def _add_ray(
     py: Array,
     places: Array,
     size: int,
-    rays: Array,
+    work: tuple[Array, Array],
     real: Array,
     imaginary: Array,
 ) -> None:
-    """Adds one scattered ray of each lane's realisation, with the waveguide's phase."""
-    gains, offsets, slopes = rays[0], rays[1], rays[2]
+    """Adds one scattered ray of each lane's realisation, with the waveguide's phase.
+
+    The loops are short on purpose: a processor overlaps more rounds of a short one.
+    """
+    rays, words = work
+    gains, offsets, turns, first, second = rays[0], rays[1], rays[2], words[0], words[1]
+    slopes = rays[3]  # turns for each metre along the waveguide
     for i in range(size):
-        gains[i], offsets[i], slopes[i] = _ray(physics, seeds[i] + key, px[i], py[i])
+        first[i] = scrambled(seeds[i] + key)
+    for i in range(size):
+        second[i] = scrambled(first[i])
+    for i in range(size):
+        gains[i] = exponential(uniform_at(first[i], 0, 31)) / RAYS
+    for i in range(size):
+        east, north = unit_phasor(uniform_at(second[i], 21, 21))
+        offsets[i], gains[i] = east * px[i] + north * py[i], math.sqrt(gains[i])
+    for i in range(size):
+        rise = 2 * uniform_at(second[i], 0, 21) - 1
+        way = math.sqrt(1 - rise * rise) * offsets[i]
+        offsets[i] = uniform_at(second[i], 42, 22) + way * physics.air_turns_per_m
+        slopes[i] = (2 * uniform_at(first[i], 32, 31) - 1) * physics.air_turns_per_m
     for n in range(len(places)):
         x, cosines, sines = places[n], real[n], imaginary[n]
         for i in range(size):
-            turns = offsets[i] + slopes[i] * x[i] + phase_turns(physics, 0.0, x[i])
-            cosine, sine = unit_phasor(turns)
+            turns[i] = offsets[i] + slopes[i] * x[i] + phase_turns(physics, 0.0, x[i])
+        for i in range(size):
+            cosine, sine = unit_phasor(turns[i])
             cosines[i] += gains[i] * cosine
             sines[i] += gains[i] * sine
 
@@ -180,12 +180,13 @@ def summed(paths: Array, guides: int) -> tuple[Array, Array]:
     batch, antennas, count = paths.shape
     channel, snr = np.empty((batch, guides, count), np.complex128), np.zeros((count, batch))
     per_guide = antennas // guides
+    by_guide = paths.reshape(batch, guides, per_guide, count)
     for b in range(batch):
         for w in range(guides):
             for m in range(count):
                 total = 0j
-                for n in range(w * per_guide, (w + 1) * per_guide):
-                    total += paths[b, n, m]
+                for n in range(per_guide):
+                    total += by_guide[b, w, n, m]
                 channel[b, w, m] = total
                 snr[m, b] += total.real**2 + total.imag**2
     return channel, snr

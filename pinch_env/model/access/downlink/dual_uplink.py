@@ -12,7 +12,7 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 
 _LOADING = 1e-12  # diagonal loading, relative to a device's power; keeps the matrix invertible
-_LEAST_SINR = 1e-250
+LEAST_SINR = 1e-250
 
 
 class Dual(NamedTuple):
@@ -97,4 +97,4 @@ def measure(gram: Array, powers: Array, errors: Array, roots: Array, sinr: Array
             signal = 0.0
             for j in range(count):
                 signal += (gram[m, j] * errors[j, m]).real * roots[m] * roots[j]
-        sinr[m] = max(signal / errors[m, m].real, _LEAST_SINR)
+        sinr[m] = max(signal / errors[m, m].real, LEAST_SINR)

@@ -18,7 +18,7 @@ from pinch_env.model.access.downlink.powers import (
     water_filled,
 )
 from pinch_env.model.access.downlink.served_sets import MAX_DEVICES, sum_rate_powers
-from pinch_env.model.access.receivers import bits, linear_sinr, refuse_equal_shares
+from pinch_env.model.access.receivers import bits, linear_rates, linear_sinr, refuse_equal_shares
 from pinch_env.model.access.rule import LinkSettings, Rule
 
 _MAX_PEAK_DB = 110
@@ -51,7 +51,7 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
     shares = np.ones_like(snr)
     if couples(scenario):
         scaled = channel * np.sqrt(dual_powers(scenario, channel))[:, None]
-        return bits(linear_sinr(scaled, 1.0)), shares
+        return linear_rates(scaled, 1.0), shares
     if scenario._shares_for == "sum-rate":
         return all_to_strongest(snr), shares
     # One waveguide cannot steer: SINR_m = p_m γ_m / (1 + (1 − p_m) γ_m).

@@ -1,7 +1,7 @@
 """Dual powers with a high sum rate. Its local optima differ in which devices they serve.
 
-A beam search finds the best sets of devices at equal powers; up to four devices it tries all.
-Beyond that, swaps improve the best set. Iterative water-filling with interference pricing then
+Up to four devices, every set is scored at equal powers. Beyond that, a beam search finds good
+sets, and swaps improve the best. Iterative water-filling with interference pricing then
 starts from those sets, and from a given start if that is better.
 """
 
@@ -11,7 +11,9 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
+from pinch_env._support.kernels.simd_math import log1p
 from pinch_env.model.access.downlink.dual_uplink import (
+    Dual,
     fill_gram,
     invert_with_noise,
     measure,
@@ -19,13 +21,22 @@ from pinch_env.model.access.downlink.dual_uplink import (
     scaled,
     squared,
 )
+from pinch_env.model.access.downlink.minors import (
+    FEW,
+    NATS,
+    SIZES,
+    fill_equal_power_nats,
+    fill_minors,
+    measure_by_minors,
+    new_tables,
+)
 
 MAX_DEVICES = 60  # a set is the bits of one integer
 _BEAM_BUDGET, _WIDEST_BEAM = 4096, 24  # the budget is about width · M · (the largest set)²
-_ALL_SETS_UP_TO = 4  # devices
 _FINALISTS = 3
 _CONTENDER = 0.9  # share of the best set's score from which another set is optimised too
 _UNSERVED = 1e-40  # a power that interferes with no one, but keeps the device's gain known
+_GREATEST_PRODUCT = 1e150
 _MAX_STEPS, _TOLERANCE, _SHORTEST_STEP = 40, 1e-7, 0.1
 
 
@@ -34,7 +45,7 @@ def sum_rate_powers(channels: Array, starts: Array) -> Array:
     """Powers (B, M) for channels (B, W, M), no worse than `starts` or the strongest alone."""
     batch, guides, count = channels.shape
     result, dual = np.empty((batch, count)), new_dual(count)
-    gram, errors, roots, sinr = dual
+    gram, errors = dual.gram, dual.errors
     largest = min(count, guides)
     width = max(
         1, min(_WIDEST_BEAM, count * (count - 1) // 2, _BEAM_BUDGET // (count * largest**2))
@@ -43,11 +54,15 @@ def sum_rate_powers(channels: Array, starts: Array) -> Array:
         np.empty((3, max(width, _FINALISTS)), np.int64),
         np.empty((3, max(width, _FINALISTS))),
     )
-    members, powers, work = np.empty(count, np.int64), np.empty(count), np.empty((4, count))
+    members, work = np.empty(count, np.int64), np.zeros((7, max(count, FEW)))
+    powers, (table, complements) = work[_POWER], new_tables()
     for b in range(batch):
         fill_gram(channels, b, gram)
-        _find_sets(gram, largest, width, sets, scores, members, errors)
-        if count > _ALL_SETS_UP_TO:
+        if count <= FEW:
+            fill_minors(gram, table, complements)
+            _rank_all_sets(table, count, largest, sets, scores)
+        else:
+            _find_sets(gram, largest, width, sets, scores, members, errors)
             _swap(gram, sets, scores, members, errors)
         best = -1.0
         for rank in range(_FINALISTS + 1):
@@ -56,13 +71,14 @@ def sum_rate_powers(channels: Array, starts: Array) -> Array:
                     powers[m] = max(starts[b, m], _UNSERVED)
             elif scores[_FINAL, rank] >= _CONTENDER * scores[_FINAL, 0]:
                 size = _list_members(sets[_FINAL, rank], members)
-                powers.fill(_UNSERVED)
+                for m in range(count):
+                    powers[m] = _UNSERVED
                 for i in range(size):
                     powers[members[i]] = 1 / size
             else:
                 continue
             least_start = best if rank == _FINALISTS else -1.0
-            value = _ascend(gram, errors, roots, sinr, powers, least_start, work)
+            value = _ascend(dual, table, least_start, work)
             if value > best:
                 best = value
                 for m in range(count):
@@ -106,9 +122,22 @@ def _equal_power_nats(gram: Array, members: Array, size: int, errors: Array) -> 
     nats, product = 0.0, 1.0
     for i in range(size):
         product *= errors[i, i].real
-        if product < 1e-150 or i == size - 1:
+        if product < 1 / _GREATEST_PRODUCT or i == size - 1:
             nats, product = nats - math.log(product), 1.0
     return nats
+
+
+@inline_kernel
+def _rank_all_sets(table: Array, count: int, largest: int, sets: Array, scores: Array) -> None:
+    fill_equal_power_nats(table)
+    for rank in range(_FINALISTS):
+        scores[_FINAL, rank] = -1.0
+    best = 0.0
+    for chosen in range(1, 1 << count):
+        best = max(best, table[NATS, chosen] if SIZES[chosen] <= largest else 0.0)
+    for chosen in range(1, 1 << count):
+        if table[NATS, chosen] >= _CONTENDER * best and SIZES[chosen] <= largest:
+            _enter(sets, scores, _FINAL, _FINALISTS, chosen, table[NATS, chosen])
 
 
 @kernel
@@ -153,26 +182,43 @@ def _swap(gram: Array, sets: Array, scores: Array, members: Array, errors: Array
                     _enter(sets, scores, _FINAL, _FINALISTS, chosen, score)
 
 
-_KEPT, _TARGET, _PRICE, _FLOOR = range(4)  # rows of the workspace of `_ascend`
+# Rows of the workspace of `_ascend`.
+_POWER, _SINR, _HARM, _KEPT, _TARGET, _PRICE, _FLOOR = range(7)
 
 
 @kernel
-def _ascend(
-    gram: Array,
-    errors: Array,
-    roots: Array,
-    sinr: Array,
-    powers: Array,
-    least_start: float,
-    work: Array,
-) -> float:
+def _measure_by_inverse(dual: Dual, work: Array) -> None:
+    gram, errors, roots, _ = dual
+    measure(gram, work[_POWER], errors, roots, work[_SINR])
+    for k in range(len(gram)):
+        harm = 0.0
+        for m in range(len(gram)):
+            harm += squared(errors[m, k]) / errors[m, m].real if m != k else 0.0
+        work[_HARM, k] = harm
+
+
+@inline_kernel
+def _sum_nats(work: Array, count: int) -> float:
+    """Σ ln(1 + SINR), with one logarithm for as many factors as a float64 holds."""
+    nats = excess = 0.0
+    for m in range(count):
+        excess += work[_SINR, m] * (1 + excess)
+        if excess > _GREATEST_PRODUCT or m == count - 1:
+            nats, excess = nats + log1p(excess), 0.0
+    return nats
+
+
+@kernel
+def _ascend(dual: Dual, table: Array, least_start: float, work: Array) -> float:
     """Raise the sum rate, in place, unless it starts at `least_start` or less. Returns its nats."""
-    count, best, step = len(powers), -1.0, 1.0
+    count, best, step = len(dual.gram), -1.0, 1.0
+    powers, sinr, harm = work[_POWER], work[_SINR], work[_HARM]
     for _ in range(_MAX_STEPS):
-        measure(gram, powers, errors, roots, sinr)
-        value = 0.0
-        for m in range(count):
-            value += math.log1p(sinr[m]) if sinr[m] > 1e-9 else sinr[m]
+        if count <= FEW:
+            measure_by_minors(table, powers, sinr, harm)
+        else:
+            _measure_by_inverse(dual, work)
+        value = _sum_nats(work, count)
         gain = value - best
         if gain > 0:
             best = value
@@ -182,7 +228,7 @@ def _ascend(
             step /= 2
         if abs(gain) <= _TOLERANCE * best or best <= least_start or step < _SHORTEST_STEP:
             break
-        if gain > 0 and not _fill_target(errors, sinr, powers, work):
+        if gain > 0 and not _fill_target(count, work):
             break
         for m in range(count):
             powers[m] = (1 - step) * work[_KEPT, m] + step * work[_TARGET, m]
@@ -192,17 +238,15 @@ def _ascend(
 
 
 @inline_kernel
-def _fill_target(errors: Array, sinr: Array, powers: Array, work: Array) -> bool:
+def _fill_target(count: int, work: Array) -> bool:
     """Fills p_k = max(0, 1 / (ν + price_k) − p_k / SINR_k), with Σ p = 1.
 
     Returns whether that differs from the present powers.
     """
-    count, level = len(powers), -np.inf
+    level = -np.inf
     for k in range(count):
-        harm = 0.0
-        for m in range(count):
-            harm += squared(errors[m, k]) / errors[m, m].real if m != k else 0.0
-        work[_PRICE, k], work[_FLOOR, k] = harm / powers[k], powers[k] / sinr[k]
+        power = work[_POWER, k]
+        work[_PRICE, k], work[_FLOOR, k] = work[_HARM, k] / power, power / work[_SINR, k]
         level = max(level, 1 / (1 + work[_FLOOR, k]) - work[_PRICE, k])
     for _ in range(_MAX_STEPS):  # the sum is convex in ν, so Newton's steps rise to the root
         total = fall = 0.0
@@ -219,5 +263,5 @@ def _fill_target(errors: Array, sinr: Array, powers: Array, work: Array) -> bool
     moved = 0.0
     for k in range(count):
         work[_TARGET, k] = max(work[_TARGET, k] / total, _UNSERVED)
-        moved += (work[_TARGET, k] - powers[k]) ** 2
+        moved += (work[_TARGET, k] - work[_POWER, k]) ** 2
     return moved > _TOLERANCE
