@@ -2,12 +2,15 @@
 
 import functools
 import itertools
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 
 from baselines.runner.plan import Group, Plan, Unit
 from baselines.runner.work import Result, replay, run_unit
-from baselines.runner.workers import Job, Payload, Reply, run_locally, run_on_worker
-from pinch_env._support.repeatability import OTHER_PROCESSOR, ROUNDING
+from baselines.runner.workers import Job, Payload, Reply, fill_cache, run_locally, run_on_worker
+from pinch_env._support.kernels.jit import has_missed_cache
+from pinch_env._support.repeatability import OTHER_PROCESSOR, ROUNDING, Numbers
+from pinch_env.model.geometry.drops import held_out_slice
+from pinch_env.model.stored import own_functions
 
 Results = Generator[Result, None, None]
 
@@ -35,19 +38,29 @@ class Executor:
 
     @functools.cached_property
     def _jobs(self) -> dict[str, Job]:
-        jobs = ((group, self._job(group)) for group in self._plan.groups)
-        return {label: job for group, job in jobs for label in group.labels}
+        """Each job replays a drop here. If that compiles, the workers compile the rest at once."""
+        jobs: dict[str, Job] = {}
+        groups, may_share = list(self._plan.groups), not self._scheduler
+        held_out_slice(groups[0].scenarios[0], 0, 0, 1)  # a small kernel, to show an empty cache
+        for index, group in enumerate(groups):
+            if may_share and has_missed_cache():
+                may_share, rest = False, list(filter(_is_built_in, groups[index:]))
+                if len(rest) > 1:
+                    fill_cache(map(self._replay, rest), self._workers)
+            work, name = functools.partial(run_unit, group), ", ".join(group.labels)
+            job = Job(name, work, self._replay(group), may_vary=group.methods[0].own)
+            jobs |= dict.fromkeys(group.labels, job)
+        return jobs
 
-    def _job(self, group: Group) -> Job:
+    def _replay(self, group: Group) -> Callable[[], Numbers]:
         # A state that a user's method carries between drops shows only if several are replayed.
         count = min(self._plan.count, _REPLAYED_OWN_DROPS if group.methods[0].own else 1)
         first_drops = self._plan.unit(group.labels, self._plan.seeds[0], 0, count)
-        return Job(
-            ", ".join(group.labels),
-            functools.partial(run_unit, group),
-            functools.partial(replay, group, first_drops),
-            may_vary=group.methods[0].own,
-        )
+        return functools.partial(replay, group, first_drops)
+
+
+def _is_built_in(group: Group) -> bool:
+    return not group.methods[0].own and not any(map(own_functions, group.scenarios))
 
 
 def _run_on_dask(jobs: Sequence[Job], items: Iterator[tuple[Job, Unit]], address: str) -> Results:

@@ -4,6 +4,7 @@ A worker can hold other code than its caller: it outlives an edit, and never see
 So the user's code is sent by value, and each worker first replays drops that the caller has run.
 """
 
+import contextlib
 import functools
 import math
 import os
@@ -117,21 +118,30 @@ def run_locally(
 ) -> Generator[Any, None, None]:
     """Each item's result, from local processes. What they decline is done in this process."""
     by_id = {job.payload.job_id: job for job in jobs}
-    pool = joblib.Parallel(
-        workers,
-        return_as="generator" if ordered else "generator_unordered",
-        batch_size=1,
-        initializer=_start_worker,
-        initargs=(os.getpid(), jit.announcing, files_stamp()),
-    )
     calls = (joblib.delayed(run_on_worker)(job.payload, item, ROUNDING) for job, item in items)
-    for reply in pool(calls):
+    for reply in _pool(workers, ordered)(calls):
         if reply.done:
             yield reply.content
             continue
         job = by_id[reply.job_id]
         job.note_once("differs", f"runs in this process, not on workers: {reply.difference.cause}.")
         yield job.work(reply.content)
+
+
+def fill_cache(calls: Iterable[Callable[[], object]], workers: int) -> None:
+    """Makes the calls side by side in local processes, only so that they compile their kernels."""
+    with contextlib.suppress(Exception):  # a fault comes again in the real run, which reports it
+        list(_pool(workers, ordered=False)(joblib.delayed(call)() for call in calls))
+
+
+def _pool(workers: int, ordered: bool) -> joblib.Parallel:
+    return joblib.Parallel(
+        workers,
+        return_as="generator" if ordered else "generator_unordered",
+        batch_size=1,
+        initializer=_start_worker,
+        initargs=(os.getpid(), jit.announcing, files_stamp()),
+    )
 
 
 def run_on_worker(payload: Payload, item: Any, tolerance: float) -> Reply:

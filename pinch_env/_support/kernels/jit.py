@@ -19,6 +19,7 @@ TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 announcing = False  # a command sets it, to say once that it is compiling
+_has_missed = False
 
 
 @functools.cache
@@ -33,8 +34,16 @@ def _internals() -> ModuleType | None:
     return numba_internals
 
 
-def _announce_compilation() -> None:
-    global announcing
+def has_missed_cache() -> bool:
+    """Whether this process has had to compile a kernel, since this was last asked."""
+    global _has_missed
+    missed, _has_missed = _has_missed, False
+    return missed
+
+
+def _on_cache_miss() -> None:
+    global announcing, _has_missed
+    _has_missed = True
     if announcing:
         announcing = False
         print("\rCompiling, for up to a minute; later runs use the cache.", file=sys.stderr)
@@ -52,7 +61,7 @@ def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     if internals := _internals():
-        compiled = internals.cached_kernel(function, _OPTIONS | options, _announce_compilation)
+        compiled = internals.cached_kernel(function, _OPTIONS | options, _on_cache_miss)
     else:  # numba's own cache would miss a change in a callee or a constant of another file
         compiled = numba.njit(**_OPTIONS | options)(function)
     compile_signature = compiled.compile

@@ -8,7 +8,7 @@ from pinch_env.envs.tasks.base import Info, Task
 from pinch_env.envs.tasks.own_drops import Drops
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import decode_devices, encode_devices
-from pinch_env.model.geometry.placement import project_rows
+from pinch_env.model.geometry.placement import doubtful_rows, project_rows
 from pinch_env.model.physics import Physics
 from pinch_env.model.scenario import Scenario
 
@@ -16,16 +16,26 @@ from pinch_env.model.scenario import Scenario
 def place_actions(scenario: Scenario, actions: Array) -> None:
     """Turn contiguous clipped actions (B, W·N) into feasible positions, in place."""
     rows = actions if scenario.num_waveguides == 1 else actions.reshape(-1, scenario.num_antennas)
-    _place_actions(tuple(scenario._physics), rows)  # numba takes a plain tuple much faster
+    fields = tuple(scenario._physics)  # numba takes a plain tuple much faster
+    first, stop = _to_metres(fields, rows)
+    if stop:  # rare, so a first step need not compile the projection
+        _project(fields, rows[first:stop])
 
 
 @kernel
-def _place_actions(fields: tuple, actions: Array) -> None:
+def _project(fields: tuple, rows: Array) -> None:
+    project_rows(Physics(*fields), rows)
+
+
+@kernel
+def _to_metres(fields: tuple, actions: Array) -> tuple[int, int]:
+    """Scales in place, and returns a range of rows outside which all are feasible."""
     physics = Physics(*fields)
     flat = actions.reshape(-1)
     for i in range(len(flat)):
         flat[i] = (flat[i] + 1) / 2 * physics.length
-    project_rows(physics, actions)
+    rows = doubtful_rows(physics, actions)
+    return (rows[0], rows[-1] + 1) if len(rows) else (0, 0)
 
 
 class UplinkTask(Task):

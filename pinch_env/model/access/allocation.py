@@ -51,9 +51,11 @@ def allocate(snr: Array, equal: bool, shares: Array, rates: Array, work: Array) 
     rows = work[2 * count :]
     moving, common, top, level, moment, mass = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
     efficiency = rates  # in nats, until the end
-    shares.fill(1.0 / count)
-    moving.fill(1.0)
-    common.fill(0.0)
+    for i in range(lanes):
+        moving[i], common[i] = 1.0, 0.0
+    for m in range(count):
+        for i in range(lanes):
+            shares[m, i] = 1.0 / count
     for _ in range(_MAX_STEPS):
         for m in range(count):
             for i in range(lanes):

@@ -170,12 +170,13 @@ def _remove_rounding(physics: Physics, x: Array) -> None:
 
 
 @kernel
-def _doubtful_rows(physics: Physics, rows: Array) -> Array:
+def doubtful_rows(physics: Physics, rows: Array) -> Array:
     """The rows that a quick test cannot show to be feasible: all, with segments or a step."""
     count = rows.shape[1]
     is_plain = physics.segments == 1 and not physics.step and count <= _MOST_UNSORTED
     doubtful, found = np.empty(len(rows), np.int64), 0
-    doubtful.fill(not is_plain)  # flags at first, and then the rows' numbers
+    for row in range(len(rows)):  # flags at first, and then the rows' numbers
+        doubtful[row] = not is_plain
     for n in range(count if is_plain else 0):
         for row in range(len(rows)):
             doubtful[row] |= not 0 <= rows[row, n] <= physics.length
@@ -206,7 +207,7 @@ def rising_order(values: Array) -> Array:
 def project_rows(physics: Physics, rows: Array) -> None:
     """`project` in place, for finite rows of shape (B, N)."""
     ordered = np.empty(rows.shape[1])
-    for row in _doubtful_rows(physics, rows):
+    for row in doubtful_rows(physics, rows):
         if physics.segments > 1:  # an antenna's index gives its segment, so there is no sorting
             settle(physics, rows[row])
         else:
