@@ -47,6 +47,7 @@ def memory() -> None:
     ours = gym.make_vec(ENV_ID, NUM_ENVS)
     ours.reset(seed=0)
     actions = ours.action_space.sample()
+    ours.step(0 * actions)  # crowded antennas, so that the projection is loaded too
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     for _ in range(10_000_000 // NUM_ENVS + 1):
         ours.step(actions)

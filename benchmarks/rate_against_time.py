@@ -10,7 +10,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import torch
 from matplotlib.axes import Axes
 
 from agents.comparing.resolve import resolve
@@ -54,7 +53,7 @@ def compare(axes: Axes, scenario: Scenario, policy: str) -> None:
     shares = {name: values.mean() / reference.mean() for name, (values, *_) in results.items()}
     for name, (values, alone, batched) in results.items():
         interval = half_width(values - shares[name] * reference) / reference.mean()
-        print(f"  {name:20}{shares[name]:.4f} ± {interval:.4f}{alone:8.2f}{batched:8.2f} ms")
+        print(f"  {name:20}{shares[name]:.4f} ± {interval:.4f}{alone:8.3f}{batched:8.3f} ms")
     times, heights = [results[name][1] for name in searches], [shares[name] for name in searches]
     axes.plot(times, heights, label="search †, at efforts 0.01, 0.1, 1 and 3", **style("search"))
     for name, label, look in ((policy, "policy", style("any")), ("align", "align", style("align"))):
@@ -68,7 +67,6 @@ def compare(axes: Axes, scenario: Scenario, policy: str) -> None:
 
 
 if __name__ == "__main__":
-    torch.set_num_threads(1)
     figure = PortableFigure(figsize=(12, 3.6), layout="constrained")
     panels = figure.subplots(1, len(TASKS))
     for axes, (title, (scenario, policy)) in zip(panels, TASKS.items(), strict=True):

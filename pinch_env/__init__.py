@@ -14,7 +14,7 @@ from pinch_env.model.geometry.sites import STANDARD_PILLARS, sample_site
 from pinch_env.model.objectives.hook import Objective
 from pinch_env.model.scenario import Scenario
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Link",
     "Motion",

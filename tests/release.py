@@ -16,10 +16,12 @@ import oracle
 
 NAMES = {
     "pinch_env": "Link Motion Scenario Scenario.replace Scenario.to_dict evaluate project "
-    "sample_drops",
+    "sample_drops sample_site Objective",
+    "pinch_env.objectives": "energy_efficiency least_power proportional_fair weighted_sum",
     "pinch_env.wrappers": "Passes PhaseAware PhaseAwareVector",
     "baselines": "Agent Solution as_agent load_results plot_cdf plot_sweep read_trace solve "
-    "solve_batch summarize sweep upper_bound",
+    "solve_batch summarize sweep upper_bound AutoAlign AutoAlignVector fit_site plot_site "
+    "save_summary",
     "agents.suite": "suite",
     "agents.benchmark": "benchmark",
     "agents.policy": "load Policy.place Policy.act Policy.transfer",
@@ -61,6 +63,9 @@ NAMES = {
     "baselines.acting": "as_agent",
     "baselines.bound.upper": "upper_bound",
     "pinch_env.model.evaluation": "Link evaluate",
+    "agents.networks.equivariant": "EquivariantPolicy",
+    "agents.networks.opacity_map": "MapPolicy",
+    "agents.networks.wave": "WavePolicy",
 }
 COMMANDS = ("solve", "benchmark", "train", "sweep", "reproduce")
 UPLINK, TRACKING = "pinch_env:PinchingUplink-v0", "pinch_env:PinchingUplinkTracking-v0"
@@ -74,6 +79,13 @@ ODD = {
 FIXED_METHODS = ("sca", "sca-equal", "conventional", "above-devices", "uniform", "random", "grid")
 WIDE = {"num_waveguides": 3, "num_antennas": 2, "pillars": [(9, 1, 1)], "tx_power_dbm": (0, 10, 5)}
 HIDDEN = {"rician_k_db": 6, "blockage_per_m": 0.05, "antenna_error_std": 1e-3}
+OBJECTIVES = (
+    "energy-efficiency:circuit_watts=0.1",
+    "energy-efficiency:circuit_watts=0.1:fair=True",
+    "least-power:rate=1",
+    "proportional-fair",
+    "weighted-sum:weights=[2,1,1]",
+)
 PILOTS = "pinch_env:PinchingPilots-v0"
 
 
@@ -145,6 +157,7 @@ def seeded():
     options = {"motion": Motion(episode_slots=4), "drops": 2, "jobs": 1, "progress": False}
     values["controllers"] = benchmark(methods=controllers, **options)["min_rate"]
     values |= _wider_systems() | _standard_tasks() | _downlink_and_hidden_fields() | _pilots()
+    values |= _sites_and_powers()
     return {name: np.ravel(value).tolist() for name, value in values.items()}
 
 
@@ -232,6 +245,22 @@ def _pilots():
     }
 
 
+def _sites_and_powers():
+    from agents.policy import load
+    from pinch_env import Scenario, evaluate, sample_drops, sample_site
+
+    policy = load("site")
+    values = {"site": policy.place(sample_drops(policy.scenario, 2))}
+    values["drawn site"] = sample_site(Scenario(), seed=1)["pillars"]
+    for objective in OBJECTIVES:
+        scenario = Scenario(objective=objective, power_control=True)
+        link = evaluate(scenario, sample_drops(scenario, 2), [4, 15, 21], powers_dbm=[0, 10, 5])
+        values[objective] = link.value
+    values["powers"] = rollout(gym.make(UPLINK, power_control=True), 3)
+    values["powers, tracking"] = rollout(gym.make(TRACKING, power_control=True), 3)
+    return values
+
+
 def bounds():
     """Later releases may tighten them."""
     from baselines import upper_bound
@@ -270,6 +299,9 @@ def searched():
     for method in ("search", "align"):
         values[f"MIMO {method}"] = mean(standard_task("PinchingMIMO-v0")[0], method)
     values["downlink align"] = mean(standard_task("PinchingDownlink-v0")[0], "align")
+    values["fair efficiency"] = mean(
+        Scenario(objective=OBJECTIVES[1], power_control=True), "search"
+    )
     return values
 
 

@@ -14,7 +14,7 @@ import release
 
 import baselines
 
-VERSIONS = ("0.1.0", "0.2.0", "0.3.0")
+VERSIONS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
 RELEASES = [json.loads((oracle.DATA / f"release_{v}.json").read_text()) for v in VERSIONS]
 
 

@@ -69,6 +69,8 @@ def test_a_run_of_version_4_places_as_it_did_and_resumes(tmp_path):
     run = shutil.copytree(oracle.DATA / "run_v4", tmp_path / "run")
     expected = json.loads((run / "expected.json").read_text())
     np.testing.assert_allclose(load(run).place(expected["devices"]), expected["positions"], 1e-5)
+    shared = shutil.copytree(run, tmp_path / "shared", ignore=shutil.ignore_patterns("*.zip"))
+    np.testing.assert_allclose(load(shared).place(expected["devices"]), expected["positions"], 1e-5)
     before = load(run)._learned_from
     assert (
         train(run, None, Training(steps=64, validations=1), resume=True)._learned_from > before > 0
