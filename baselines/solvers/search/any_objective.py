@@ -52,7 +52,7 @@ def search(problem: Problem, effort: float, for_rate: Array) -> Placement:
         for other in _with_other_devices(others, best)[: math.ceil(_RESTARTS * effort**0.25)]:
             best = max(best, turns.ascended(other, step, count), key=_value)
     if interferes or (full_powers(scenario) - best.powers).max() > _NEARLY_FULL_DB:
-        best = turns.with_held_powers(best, step)
+        best = turns.with_held_powers(best, step if interferes else any_system.refine)
     return turns.finished(best)
 
 

@@ -59,7 +59,9 @@ class Objective:
 
     def __call__(self, rates: ArrayLike, watts: ArrayLike) -> Array:
         """The function's values (B,), for copies of the arguments, checked to be finite."""
-        rates, watts = real_array("rates", rates), real_array("watts", watts)
+        return self._finite_values(real_array("rates", rates), real_array("watts", watts))
+
+    def _finite_values(self, rates: Array, watts: Array) -> Array:
         values = _values(self, rates, watts)
         if not (finite := np.isfinite(values)).all():
             row = finite.argmin()
@@ -85,7 +87,9 @@ def _check_text(field: str, text: Any) -> None:
 
 
 def _values(objective: Objective, rates: Array, watts: Array) -> Array:
-    return _checked_shape(objective, objective.function(rates.copy(), watts.copy()), len(rates))
+    # Column by column, since NumPy sums slowly along a short axis that is contiguous.
+    copies = (array.astype(np.float64, order="F") for array in (rates, watts))
+    return _checked_shape(objective, objective.function(*copies), len(rates))
 
 
 def _checked_shape(objective: Objective, output: ArrayLike, batch: int) -> Array:
@@ -100,7 +104,7 @@ def _checked_shape(objective: Objective, output: ArrayLike, batch: int) -> Array
 
 def values_of(objective: Objective, rates: Array, watts: Array) -> Array:
     """The objective's values, of which some are computed twice, to see that they repeat."""
-    values = objective(rates, watts)
+    values = objective._finite_values(rates, watts)
     repeat_check(objective, rates.shape[1], watts.shape[1]).count_call(values, rates, watts)
     return values
 

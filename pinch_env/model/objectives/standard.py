@@ -50,8 +50,8 @@ class _EnergyEfficiency(Standard):
     fair: bool
 
     def __call__(self, rates: Array, watts: Array) -> Array:
-        total = rates.shape[1] * _by_device(rates).min(axis=0) if self.fair else _sum(rates)
-        return total / (_sum(watts) + self.circuit_watts)
+        total = rates.shape[1] * rates.min(axis=1) if self.fair else rates.sum(axis=1)
+        return total / (watts.sum(axis=1) + self.circuit_watts)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,17 +59,17 @@ class _LeastPower(Standard):
     rate: float
 
     def __call__(self, rates: Array, watts: Array) -> Array:
-        shortfall = _sum(np.maximum(1 + _ROUNDING - rates / self.rate, 0))
-        missed = _by_device(rates).min(axis=0) < self.rate * (1 - _ROUNDING)
+        shortfall = np.maximum(1 + _ROUNDING - rates / self.rate, 0).sum(axis=1)
+        missed = rates.min(axis=1) < self.rate * (1 - _ROUNDING)
         price = _SHORTFALL_DB * shortfall + _ANY_SHORTFALL_DB * missed
-        return -10 * np.log10(1e3 * _sum(watts)) - price
+        return -10 * np.log10(1e3 * watts.sum(axis=1)) - price
 
 
 @dataclasses.dataclass(frozen=True)
 class _ProportionalFair(Standard):
     def __call__(self, rates: Array, watts: Array) -> Array:
         with np.errstate(divide="ignore"):
-            return np.exp(_sum(np.log(np.maximum(rates, 0))) / rates.shape[1])
+            return np.exp(np.log(np.maximum(rates, 0)).mean(axis=1))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,22 +78,13 @@ class _WeightedSum(Standard):
 
     def __call__(self, rates: Array, watts: Array) -> Array:
         self.check(rates.shape[1])
-        return _sum(rates * self.weights)
+        return (rates * self.weights).sum(axis=1)
 
     def check(self, num_devices: int) -> None:
         if len(self.weights) != num_devices:
             raise ValueError(
                 f"objective weighted-sum has {len(self.weights)} weights for {num_devices} devices"
             )
-
-
-def _by_device(values: Array) -> Array:
-    """(M, B), along whose first axis NumPy reduces several times faster than along short rows."""
-    return np.ascontiguousarray(values.T)
-
-
-def _sum(values: Array) -> Array:
-    return _by_device(values).sum(axis=0)
 
 
 def energy_efficiency(circuit_watts: float, fair: bool = False) -> Objective:
