@@ -58,6 +58,7 @@ class Policy:
         self._actor = actor_of(config, self._network)
         self._sets_powers = config.scenario.power_control
         self._bind(config)
+        self._fingerprint = weights_digest(self._network.values(), self.passes or self._offsets)
 
     def _bind(self, config: RunConfig) -> None:
         """Sets all that depends on the scenario and the motion, which `transfer` changes."""
@@ -69,6 +70,7 @@ class Policy:
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
         self._chunk = max(1, min(768, _CHUNK_PAIRS // pairs))
         self._memory = Memory(self._plan) if self._training.measured else None
+        self._last_bound: Policy | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from another release holds that release's private state, so it is built anew.
@@ -146,8 +148,16 @@ class Policy:
         other._bind(config)
         return other
 
+    def _bound_to(self, scenario: Scenario) -> "Policy":
+        """`transfer` for placing. It keeps its last result, as binding outlasts a decision."""
+        for known in (self, self._last_bound):
+            if known and (known.scenario is scenario or known.scenario == scenario):
+                return known
+        bound = self._last_bound = self.transfer(scenario)
+        return bound
+
     def _digest(self) -> str:
-        return weights_digest(self._network.values(), self.passes or self._offsets)
+        return self._fingerprint
 
     @property
     def _learned_from(self) -> int:

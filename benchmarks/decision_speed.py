@@ -1,12 +1,18 @@
 """How long each task's policy, `align` and the default solver take to place, side by side.
 
+`difference` is a method's mean rate less the policy's.
+
 Run: python benchmarks/decision_speed.py
 """
 
 import time
 from collections.abc import Callable, Sequence
 
+import pandas as pd
+
+from agents.benchmark import benchmark
 from agents.comparing.resolve import resolve
+from baselines import summarize
 from baselines.adapters.own import as_method
 from baselines.interface import PlacementMethod, Problem
 from pinch_env import sample_drops
@@ -20,6 +26,7 @@ TASKS = {
     "Fading": ("fading", "robust"),
     "Site": ("site", "search"),
 }
+LEAST_EFFORT = {"search": 0.01, "robust": 0.05}
 ALONE, BATCH, ROUNDS = 20, 200, 5
 
 
@@ -44,14 +51,20 @@ def best_milliseconds(calls: Sequence[tuple[Callable[[], object], int]]) -> list
     return best
 
 
+def compare(task: str, policy: str, solver: str) -> pd.DataFrame:
+    env_id, names = (
+        f"Pinching{task}-v0",
+        [solver, f"{solver}:effort={LEAST_EFFORT[solver]}", policy, "align"],
+    )
+    calls = [placing(name, env_id, False) for name in names]
+    times = best_milliseconds(calls + [placing(name, env_id, True) for name in names[2:]])
+    rows = benchmark(standard_task(env_id)[0], names, drops=BATCH, jobs=1, progress=False)
+    table = summarize(rows, policy).set_index("method").loc[names]
+    table["ms alone"], table["ms in a batch"] = times[:4], [None, None, *times[4:]]
+    table["time ÷ policy's"] = table["ms alone"] / times[2]
+    return table[["ms alone", "ms in a batch", "time ÷ policy's", "difference", "difference_ci"]]
+
+
 if __name__ == "__main__":
-    print("ms a drop    solver  policy   align  in a batch: policy   align  solver ÷ policy")
     for task, (policy, solver) in TASKS.items():
-        env_id = f"Pinching{task}-v0"
-        calls = [placing(name, env_id, False) for name in (solver, policy, "align")]
-        calls += [placing(name, env_id, True) for name in (policy, "align")]
-        slow, alone, rule, batched, rule_batched = best_milliseconds(calls)
-        print(
-            f"{task:11}{slow:8.2f}{alone:8.3f}{rule:8.3f}{batched:20.3f}{rule_batched:8.3f}"
-            f"{slow / alone:17.1f}"
-        )
+        print(task, compare(task, policy, solver).to_string(), sep="\n", flush=True)

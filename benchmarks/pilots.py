@@ -60,7 +60,7 @@ def draw(results: dict[str, tuple[Array, float]]) -> None:
     for name, (table, _) in results.items():
         slots, mean = np.arange(1, table.shape[1] + 1), table.mean(axis=0)
         if name == "informed":
-            axes.axhline(table.mean(), color="black", ls="--", label="informed (knows the room)")
+            axes.axhline(table.mean(), color="black", ls="--", label="informed (knows the channel)")
             continue
         half = pd.DataFrame(table).apply(half_width)
         axes.plot(

@@ -6,6 +6,7 @@ import importlib.metadata
 import importlib.util
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 _COMMANDS = {
     "solve": "place antennas for the devices in a file",
@@ -19,6 +20,15 @@ _INSTALL_AGENTS = "the extra `agents`: run pip install '.[agents]' in the pinch-
 
 def _has_agents() -> bool:
     return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3"))
+
+
+def why_no_policies() -> str:
+    """Empty, unless another module or package named `agents` hides ours."""
+    spec = importlib.util.find_spec("agents")
+    folders = (spec and spec.submodule_search_locations) or ()
+    if spec is None or any(Path(folder, "shipped").is_dir() for folder in folders):
+        return ""
+    return f"policies need pinch-env's package `agents`, which {spec.origin} hides"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,6 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     name = parser.parse_args(argv[:1]).command
     if name == "train" and not _has_agents():
         print(f"pinch {name}: error: this command needs {_INSTALL_AGENTS}", file=sys.stderr)
+        return 2
+    if name in ("benchmark", "train") and (cause := why_no_policies()):
+        print(f"pinch {name}: error: {cause}", file=sys.stderr)
         return 2
 
     from pinch_cli.running import run_command

@@ -1,9 +1,28 @@
-"""The policies that a command names."""
+"""The policies that a command names. `agents` is imported only for them, as it may be hidden."""
 
 import argparse
+from typing import Any
 
-from agents.comparing.resolve import first_config
+from baselines.registry import is_built_in, method_names
+from pinch_cli import why_no_policies
 from pinch_env import Motion, Scenario
+
+
+def names_a_policy(words: list[str], tracking: bool) -> bool:
+    """Whether any word is no built-in method. Where policies are hidden, that is an error."""
+    others = [word for word in words if not is_built_in(word)]
+    if others and (cause := why_no_policies()):
+        known = ", ".join(method_names(tracking))
+        raise ValueError(f"{others[0]!r} is none of the methods {known}; and {cause}")
+    return bool(others)
+
+
+def placement_method(word: str) -> Any:
+    if not names_a_policy([word], tracking=False):
+        return word
+    from agents.comparing.resolve import resolve
+
+    return resolve(word, tracking=False)
 
 
 def add_policy_flag(parser: argparse.ArgumentParser, default: str) -> None:
@@ -20,5 +39,9 @@ def task_of_first_policy(args: argparse.Namespace) -> tuple[Scenario | None, Mot
         raise ValueError(f"{args.file} is a folder; a run folder goes after --policy")
     if not args.policy:
         return None, None
+    if cause := why_no_policies():
+        raise ValueError(cause)
+    from agents.comparing.resolve import first_config
+
     config = first_config(args.policy[0])
     return config.scenario, config.motion

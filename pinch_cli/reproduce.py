@@ -6,13 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from agents.comparing.resolve import resolve
 from baselines.files.export import write_csv
 from baselines.paper import HEIGHTS, POWERS_DBM, SCHEMES, SIZES, claims, figures
 from baselines.registry import BOUND
 from baselines.report.summary import summarize
 from baselines.runner.sweep import sweep
+from pinch_cli import why_no_policies
 from pinch_cli.comparison import add_runner_flags, report_failures
+from pinch_cli.methods import placement_method
 from pinch_cli.running import Parser, whole
 from pinch_env import Scenario
 from pinch_env._support.storage import save_figure
@@ -32,6 +33,8 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def run(args: argparse.Namespace) -> None:
+    if cause := why_no_policies():
+        print(f"The companion figure has no policies: {cause}.", file=sys.stderr)
     table = pd.concat([_run_size(args, size) for size in SIZES], ignore_index=True)
     report_failures(table)
     summary = summarize(table)
@@ -52,8 +55,9 @@ def run(args: argparse.Namespace) -> None:
 
 def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
     methods = {name: name for name in (*SCHEMES, "centred", "search", "align", BOUND)}
-    methods["any"] = resolve("any", tracking=False)
-    methods["policy"] = resolve(f"m{size}n{size}", tracking=False)
+    if not why_no_policies():
+        methods["any"] = placement_method("any")
+        methods["policy"] = placement_method(f"m{size}n{size}")
     return sweep(
         Scenario(),
         methods,

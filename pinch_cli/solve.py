@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from agents.comparing.resolve import resolve
 from baselines.adapters.own import as_method
 from baselines.files.export import FORMAT_VERSION, write_csv, write_mat
 from baselines.files.given import GivenDrop
@@ -20,6 +19,7 @@ from baselines.report.styles import literal
 from baselines.scoring import Solution, solve_problems
 from baselines.solvers.search import any_objective
 from pinch_cli.flags import add_scenario_flags
+from pinch_cli.methods import placement_method
 from pinch_cli.running import Parser, whole
 from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops
 from pinch_env import Scenario
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
     require_code(scenario)
     for_sca = scenario.num_waveguides == 1 and not any_objective.is_needed(scenario)
     name = args.method or ("sca" if for_sca else "search")
-    method = as_method(resolve(name, tracking=False), None, False)
+    method = as_method(placement_method(name), None, False)
     assert isinstance(method, PlacementMethod)
     for drop in {len(drop.devices): drop for drop in drops}.values():
         method.accept(drop.scenario(scenario))

@@ -25,7 +25,7 @@ def python(code, **options):
         ("pinch_cli", {"numpy"}),
         ("pinch_env.wrappers, pinch_env.envs.factory", {"cvxpy", "matplotlib", "torch"}),
         ("baselines", {"cvxpy", "matplotlib"}),
-        ("pinch_cli.reproduce, pinch_cli.solve, pinch_cli.benchmark", {"torch", "psutil"}),
+        ("pinch_cli.reproduce, pinch_cli.solve, pinch_cli.benchmark", {"torch"}),
     ],
 )
 def test_imports_stay_light(module, unwanted):

@@ -1,5 +1,6 @@
 """A trained policy as a placement method. A Protocol describes it, as `agents` imports this."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
 
@@ -21,7 +22,7 @@ class TrainedPolicy(Protocol):
     motion: Motion | None
     _sets_powers: bool
 
-    def transfer(self, scenario: Scenario) -> Any: ...
+    def _bound_to(self, scenario: Scenario) -> Any: ...
 
     def _digest(self) -> str: ...
 
@@ -36,31 +37,21 @@ def from_policy(policy: TrainedPolicy) -> PlacementMethod:
         raise ValueError(f"policy {policy.name!r} is for the tracking task ({spell_tracking()})")
     return PlacementMethod(
         name=policy.name,
-        check=policy.transfer,
+        check=policy._bound_to,
         fingerprint=policy._digest(),
         learned_from=policy._learned_from,
         opacity=policy._opacity,
         power_control="sets" if policy._sets_powers else "untold",
-        place=_Placer(policy),
+        place=functools.partial(_place, policy),
         batched=True,
         chunk=_BATCH,
     )
 
 
-class _Placer:
-    """Keeps the policy bound to the last scenario, so that binding it is not timed again."""
-
-    def __init__(self, policy: TrainedPolicy) -> None:
-        self._policy = policy
-        self._bound: Any = None
-
-    def __call__(self, problems: Sequence[Problem]) -> list[Placement]:
-        scenario, bound = problems[0].scenario, self._bound
-        if bound is None or (bound.scenario is not scenario and bound.scenario != scenario):
-            bound = self._bound = self._policy.transfer(scenario)
-        drops = np.array([problem.devices for problem in problems])
-        positions, powers = bound._place_all(drops)
-        return [
-            Placement(x, powers=None if powers is None else powers[row])
-            for row, x in enumerate(positions)
-        ]
+def _place(policy: TrainedPolicy, problems: Sequence[Problem]) -> list[Placement]:
+    drops = np.array([problem.devices for problem in problems])
+    positions, powers = policy._bound_to(problems[0].scenario)._place_all(drops)
+    return [
+        Placement(x, powers=None if powers is None else powers[row])
+        for row, x in enumerate(positions)
+    ]

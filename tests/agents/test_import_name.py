@@ -1,5 +1,7 @@
 """`agents` is also the import name of openai-agents, and both install into one folder."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 AGENTS = Path(__file__).parents[2] / "agents"
@@ -18,3 +20,17 @@ OPENAI_AGENTS = """
 def test_agents_can_share_its_folder_with_openai_agents():
     ours = {path.name.partition(".")[0].lower() for path in AGENTS.iterdir()}
     assert "training" in ours and not ours & set(OPENAI_AGENTS.split())
+
+
+def test_another_agents_stops_only_what_needs_policies(tmp_path):
+    (tmp_path / "agents.py").write_text("raise SystemExit('imported')")
+    script = f"""
+from pinch_cli import main
+devices = {str(AGENTS.parent / "examples/devices.csv")!r}
+assert main(["solve", devices, "--method=uniform"]) == 0
+assert main(["sweep", "--over=height=3", "--methods=uniform", "--drops=2", "--jobs=1"]) == 0
+assert main(["solve", devices, "--method=any"]) == main(["benchmark"]) == 2
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count(b"agents.py hides") == 2

@@ -94,7 +94,7 @@ def run(tmp_path):
         ("config.json", lambda old: old.replace(b'version": 1', b'version": 9'), "upgrade"),
         ("config.json", lambda old: old.replace(b'"training"', b'"other"'), "no 'training'"),
         ("config.json", lambda old: old.replace(b'"width": 8', b'"width": 9'), "does not match"),
-        ("model.zip", None, "has no model.zip"),
+        ("model.zip", None, "has no actor.npz and no model.zip"),
         ("model.zip", lambda old: old[:999], "model.zip is damaged"),
     ],
 )

@@ -195,3 +195,13 @@ def test_what_cannot_take_powers_says_what_can():
             env.scenario = env.scenario.replace(**change)
     with pytest.raises(ValueError, match="site cannot hold tx_power_dbm"):
         env.scenario.replace(site={"tx_power_dbm": 0})
+
+
+def test_an_own_objective_gets_its_rows_in_c_order():
+    def capped(rates, watts):
+        assert rates.flags.c_contiguous and watts.flags.c_contiguous
+        return np.minimum(rates, 2).sum(axis=1)
+
+    scenario = Scenario(objective=Objective(capped, "capped", "bit/s/Hz"))
+    link = evaluate(scenario, sample_drops(scenario, 5), [5, 15, 25])
+    np.testing.assert_allclose(link.value, np.minimum(link.rates, 2).sum(axis=1))

@@ -87,8 +87,8 @@ def _check_text(field: str, text: Any) -> None:
 
 
 def _values(objective: Objective, rates: Array, watts: Array) -> Array:
-    # Column by column, since NumPy sums slowly along a short axis that is contiguous.
-    copies = (array.astype(np.float64, order="F") for array in (rates, watts))
+    order: Any = getattr(objective.function, "_memory_order", "C")
+    copies = (array.astype(np.float64, order=order) for array in (rates, watts))
     return _checked_shape(objective, objective.function(*copies), len(rates))
 
 

@@ -30,6 +30,8 @@ _REMEMBERED_TEXTS = 64
 class Standard:
     """The function of a standard objective. Its fields are its options, so that text names it."""
 
+    _memory_order = "F"  # of its arguments: NumPy sums slowly along a short axis that is contiguous
+
     @property
     def text(self) -> str:
         name = next(name for name, (_, kind) in _BY_NAME.items() if type(self) is kind)
