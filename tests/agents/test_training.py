@@ -47,6 +47,10 @@ def test_a_loaded_policy_is_the_trained_sb3_model(tmp_path, algorithm, plain):
     policy = train(tmp_path, scenario, Training(algorithm, plain=plain, **TINY), progress=False)
     oracle.assert_feasible(scenario, policy.place(sample_drops(scenario, 20)))
     model = getattr(stable_baselines3, algorithm.upper()).load(tmp_path / "model.zip")
+    if policy._training.network == "wave":  # it acts in one kernel, which test_actors.py checks
+        for name, weight in policy._network.items():
+            assert (model.policy.mlp_extractor.state_dict()[name].numpy() == weight).all()
+        return
     observations = np.float32([model.observation_space.sample() for _ in range(5)])
     expected = model.predict(observations, deterministic=True)[0]
     np.testing.assert_allclose(policy._predict(observations), expected, atol=1e-6)

@@ -123,7 +123,7 @@ def test_any_sweeps_sizes_and_its_memory_does_not_grow():
         policy.place(drops)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]
+    assert peaks[1] - peaks[0] < 2 * drops.nbytes  # a copy of the drops, and the placements
 
 
 def test_the_shipped_model_opens_in_sb3():
