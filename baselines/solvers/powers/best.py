@@ -21,7 +21,8 @@ _LEVELS_DB = np.linspace(0, RANGE_DB, 9)  # below full power
 _RANDOM_STARTS = 48
 _FIRST_SPREAD_DB = 4.0
 _LEAST_SAMPLES, _SAMPLES_PER_POWER = 16, 10
-_LEAST_GENERATIONS, _GENERATIONS_PER_POWER = 8, 3
+_LEAST_GENERATIONS = 8
+_GENERATIONS_PER_POWER = 3, 6  # least and most; more powers make narrower ridges
 _ROUGH = 0.4  # the effort of `attainable`
 _TINY = 1e-100
 
@@ -75,7 +76,8 @@ def improved(
 ) -> tuple[Array, Array]:
     """A local search from the powers `start` (Q, P)."""
     full = full_powers(scenario)
-    generations = math.ceil(effort * (_LEAST_GENERATIONS + _GENERATIONS_PER_POWER * len(full)))
+    per_power = np.clip(2 * len(full) - 3, *_GENERATIONS_PER_POWER)
+    generations = math.ceil(effort * (_LEAST_GENERATIONS + per_power * len(full)))
     samples = _LEAST_SAMPLES + _SAMPLES_PER_POWER * len(full)
     return maximise(values, start, spread_db, (full - RANGE_DB, full), rng, generations, samples)
 
