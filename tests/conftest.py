@@ -39,6 +39,14 @@ def quick_validation(monkeypatch):
         monkeypatch.setattr(f"agents.runs.validation.{name}", count)
 
 
+@pytest.fixture(autouse=True)
+def no_learning_curves(request, monkeypatch):
+    """Drawing its curve is most of a tiny run's time, so only a marked test does it."""
+    history = sys.modules.get("agents.runs.history")
+    if history and not request.node.get_closest_marker("draws_curves"):
+        monkeypatch.setattr(history.History, "plot", lambda self: None)
+
+
 @pytest.fixture
 def quick_sca(monkeypatch):
     """For a test that runs `sca` and does not judge its rate: one convex problem, and not fifty."""

@@ -11,7 +11,6 @@ from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark
 from agents.policy import load
-from agents.runs.history import History
 from agents.training import Training, train
 from pinch_env import Scenario, sample_drops
 
@@ -46,11 +45,6 @@ def contents(run):
 
 def steps_of(run):
     return int((run / "curve.csv").read_text().splitlines()[-1].split(",")[0])
-
-
-@pytest.fixture(autouse=True)
-def no_plots(monkeypatch):
-    monkeypatch.setattr(History, "plot", lambda self: None)  # most of a tiny run's time
 
 
 @pytest.fixture

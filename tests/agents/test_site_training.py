@@ -10,7 +10,6 @@ from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark, fitting_policies
 from agents.policy import load
-from agents.runs.history import History
 from agents.sb3_env import SB3VecEnv
 from agents.training import Training, train
 from baselines import AutoAlign, AutoAlignVector, summarize
@@ -20,11 +19,6 @@ from pinch_env.model.hidden.truth import Truth
 STANDARD = gym.make("PinchingSite-v0").scenario
 SMALL = Scenario(area_length=12.0, site={"pillars": [(3, 2, 1), (6, -2, 1), (9, 2, 1)]})
 QUIET = {"jobs": 1, "progress": False}
-
-
-@pytest.fixture(autouse=True)
-def no_plots(monkeypatch):
-    monkeypatch.setattr(History, "plot", lambda self: None)
 
 
 def test_the_shipped_policy_leads_the_rule_by_far():

@@ -22,6 +22,7 @@ from pinch_env import Motion, Scenario, evaluate, sample_drops
 TINY = {"steps": 1200, "num_envs": 16, "width": 8, "validations": 2}
 
 
+@pytest.mark.draws_curves
 def test_ppo_learns_phase_and_keeps_the_best_model(tmp_path):
     scenario = Scenario(2, 3)
     policy = train(

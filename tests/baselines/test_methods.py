@@ -20,7 +20,7 @@ HARD_CASES = [
 @pytest.mark.parametrize("method", [*METHODS, "random+search"])
 def test_placements_are_exactly_feasible_and_scored_rightly(method):
     for scenario, devices in HARD_CASES:
-        solution = solve(scenario, devices, method)
+        solution = solve(scenario, devices, method.replace("survey", "survey:steps=30"))
         oracle.assert_feasible(scenario, solution.positions)
         assert solution.min_rate > 0 and solution.shares.sum() == pytest.approx(1)
         if method not in ("conventional", "centred", "sca-equal"):

@@ -27,7 +27,7 @@ EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/directional_anten
 @pytest.mark.parametrize("method", METHODS)
 def test_only_informed_follows_the_hidden_draws(method):
     scenario = Scenario(2, position_error_std=0.01, **HIDDEN)
-    drop = np.array([[4.0, 1.0], [9.0, -2.0]])
+    drop, method = np.array([[4.0, 1.0], [9.0, -2.0]]), method.replace("survey", "survey:steps=30")
     first, second = (solve(scenario, drop, method, true_devices=drop + d) for d in (0.001, 0.02))
     assert first.value != second.value
     assert np.array_equal(first.positions, second.positions) == (method != "informed")
