@@ -1,7 +1,8 @@
-"""The MLP and the equivariant network in NumPy. They give an action for each observation."""
+"""The MLP and the equivariant network with compiled layers. They give an action for each observation."""
 
 import numpy as np
 
+from agents.actors.dense import TILE_ROWS, dense, packed
 from agents.actors.weights import Shapes, Weights, layer_shapes
 from pinch_env._support.checks import Array
 from pinch_env.wrappers.basic_features import ANTENNA_FEATURES, PAIR_FEATURES
@@ -33,6 +34,8 @@ class BasicActor:
     def __init__(self, weights: Weights, devices: int, choices: int, squash: bool) -> None:
         self._weights, self._devices = weights, devices
         self._choices, self._squash = choices, squash
+        names = (name.removesuffix(".bias") for name in weights if name.endswith(".bias"))
+        self._layers = {n: packed(weights[f"{n}.weight"], weights[f"{n}.bias"]) for n in names}
 
     def __call__(self, observations: Array) -> Array:
         hidden = self._mlp if "first.bias" in self._weights else self._equivariant
@@ -41,13 +44,19 @@ class BasicActor:
             return outputs.reshape(len(outputs), -1, self._choices).argmax(axis=2)
         return np.tanh(outputs) if self._squash else outputs.clip(-1, 1)
 
-    def _layer(self, name: str, inputs: Array) -> Array:
-        # One product for each drop, so that its rounding does not depend on the batch.
-        rows = inputs.reshape(len(inputs), -1, inputs.shape[-1])
-        return rows @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
+    def _layer(self, name: str, inputs: Array, rectified: bool = False) -> Array:
+        layer, width = self._layers[name], len(self._weights[f"{name}.bias"])
+        rows = inputs.reshape(-1, inputs.shape[-1])
+        assert rows.shape[1] == len(layer) - 1, "the kernel checks no shape"
+        count = len(rows)
+        if spare := -count % TILE_ROWS:
+            rows = np.concatenate([rows, np.zeros((spare, rows.shape[1]), np.float32)])
+        outputs = np.empty((len(rows), layer.shape[1]), np.float32)
+        dense(layer, np.ascontiguousarray(rows, np.float32), outputs, rectified)
+        return outputs[:count, :width].reshape(len(inputs), -1, width)
 
     def _rectified(self, name: str, inputs: Array) -> Array:
-        return np.maximum(self._layer(name, inputs), 0)
+        return self._layer(name, inputs, rectified=True)
 
     def _mlp(self, observations: Array) -> Array:
         return self._rectified("second", self._rectified("first", observations))
