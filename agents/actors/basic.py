@@ -1,4 +1,4 @@
-"""The MLP and the equivariant network with compiled layers. They give an action for each observation."""
+"""The MLP and the equivariant network with compiled layers: observations to actions."""
 
 import numpy as np
 
