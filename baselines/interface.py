@@ -130,6 +130,10 @@ class Method:
         """The fingerprint, with whatever else was set that changes the results."""
         return self.fingerprint
 
+    def told_before_power_rule(self, scenario: Scenario) -> Scenario:
+        """What the method is given where `+power` follows it."""
+        return scenario if self.power_control == "heeds" else self.told(scenario)
+
     def told(self, scenario: Scenario) -> Scenario:
         """What the method is given of a scenario: as a rule, only the plan."""
         if self.power_control != "sets":

@@ -163,7 +163,7 @@ def _check_for_powers(method: Method, scenario: Scenario) -> None:
 
 
 def _prepare_with_powers(method: PlacementMethod, scenario: Scenario) -> None:
-    method.prepare(scenario if method.power_control == "heeds" else method.told(scenario))
+    method.prepare(method.told_before_power_rule(scenario))
     power_rule.rule_for(scenario.plan)
 
 

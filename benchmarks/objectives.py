@@ -13,14 +13,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import differential_evolution
 
 from baselines import solve, solve_batch
 from baselines.report.intervals import half_width
-from pinch_env import Objective, Scenario, evaluate, objectives, project, sample_drops
+from benchmarks.evolution import by_differential_evolution
+from pinch_env import Objective, Scenario, objectives, sample_drops
 from pinch_env._support.checks import Array
-from pinch_env.model.powers import RANGE_DB, full_powers, watts
-from pinch_env.model.scenario import antenna_count
+from pinch_env.model.powers import watts
 
 KINDS = "energy efficiency", "least power", "proportional fair", "weighted sum"
 _RATE_SHARES = 0.3, 0.8  # of the greatest min rate, which the least power must meet
@@ -48,20 +47,6 @@ def drawn(seed: int) -> tuple[str, Scenario, Array]:
         objectives.weighted_sum(rng.uniform(0.2, 2, devices).tolist()),
     ]
     return kind, scenario.replace(objective=choices[KINDS.index(kind)], power_control=True), drop
-
-
-def by_differential_evolution(scenario: Scenario, devices: Array) -> float:
-    """Vectorised, and with a tolerance that does not stop it while it still gains."""
-    antennas = antenna_count(scenario)
-
-    def loss(population: Array) -> Array:
-        positions, powers = np.split(population.T, [antennas], axis=1)
-        return -evaluate(scenario, devices, project(scenario, positions), powers_dbm=powers).value
-
-    bounds = [(0.0, scenario.area_length)] * antennas
-    bounds += [(full - RANGE_DB, full) for full in full_powers(scenario)]
-    options = {"tol": 1e-4, "vectorized": True, "updating": "deferred", "polish": False, "rng": 0}
-    return float(-differential_evolution(loss, bounds, **options).fun)
 
 
 def share(kind: str, value: float, best: float) -> float:

@@ -1,6 +1,6 @@
 """Rate and time of the solvers and the bound, side by side on one core.
 
-Run: python benchmarks/solver_speed.py
+Run: python -m benchmarks.solver_speed
 """
 
 import functools
@@ -8,25 +8,14 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import differential_evolution
 
 from baselines import solve, upper_bound
-from pinch_env import Scenario, evaluate, project, sample_drops
+from benchmarks.evolution import by_differential_evolution
+from pinch_env import Scenario, sample_drops
 from pinch_env._support.checks import Array
 from pinch_env.envs.factory import standard_task
 
 DROPS = 40
-
-
-def by_differential_evolution(scenario: Scenario, devices: Array) -> float:
-    """Vectorised, and with a tolerance that does not stop it while it still gains."""
-
-    def loss(population: Array) -> Array:
-        return -evaluate(scenario, devices, project(scenario, population.T)).min_rate
-
-    bounds = [(0, scenario.area_length)] * scenario.num_antennas
-    options = {"tol": 1e-4, "vectorized": True, "updating": "deferred", "polish": False, "rng": 0}
-    return float(-differential_evolution(loss, bounds, **options).fun)
 
 
 def by_method(scenario: Scenario, method: str, devices: Array) -> float:

@@ -26,7 +26,7 @@ def agent_of(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: i
 
 def with_power_rule(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     """The controller, with powers by the rule of `+power` for where its move ends."""
-    told = scenario if method.power_control == "heeds" else method.told(scenario)
+    told = method.told_before_power_rule(scenario)
     agent, task = method.agent(told, motion, seed), TrackingTask(scenario, motion)
     rule = rule_for(scenario)
 
