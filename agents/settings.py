@@ -20,6 +20,7 @@ from pinch_env._support.checks import (
     with_documented_fields,
 )
 from pinch_env.model.geometry.beams import has_beams
+from pinch_env.model.symmetry import unlike_treatment
 from pinch_env.wrappers.passes import (
     BEAM_PASSES,
     CLUSTER_PASSES,
@@ -86,7 +87,9 @@ class Training:
     power_range: Sequence[float] | None = setting(None, "least and greatest power to train on, dBm")
     height_range: Sequence[float] | None = setting(None, "least and greatest height to train on, m")
     measured: bool = setting(False, "observe the measured channel (the default with --pilots)")
-    auto_align: bool = setting(False, "train an mlp behind AutoAlign (the default with powers)")
+    auto_align: bool = setting(
+        False, "train an mlp behind AutoAlign (default with powers or weights)"
+    )
 
     def __post_init__(self) -> None:
         def store(name: str, value: Any) -> None:
@@ -197,7 +200,7 @@ class Training:
         )
 
     def _suited_to(self, scenario: Scenario, motion: Motion | None = None) -> "Training":
-        """These settings for a task with power control, pilots, a site or position error.
+        """These settings for a task with powers, unlike devices, pilots, a site or position error.
 
         The last two change them only if the user left all the passes at None.
         """
@@ -207,6 +210,8 @@ class Training:
             return self
         if scenario.power_control and not self.plain:
             return self._with_powers()
+        if self.passes and self._leaves_network_open and unlike_treatment(scenario):
+            return self._with(auto_align=True)
         if motion is not None and motion.pilots and not self.plain:
             if self.network != "wave":
                 raise ValueError(

@@ -54,7 +54,7 @@ TASKS = {
     "PinchingSite-v0": _Task("site", (*_PLACEMENT, "above-devices+align", SURVEY), 200),
 }
 _KEPT = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]
-_FURTHER = ["runs", "outage", "outage_rate", "learned_from"]
+_FURTHER = ["objective_name", "runs", "outage", "outage_rate", "learned_from"]
 _LONGEST_LABEL = 150  # characters, in the name of a folder
 _FILES = ("suite.csv", "suite.md", "suite.tex", "cdf.png", "cdf.pdf")
 
@@ -76,7 +76,8 @@ def suite(
         out: A folder from which a rerun resumes. It gets `suite.csv`, `suite.md`, `suite.tex`,
             `cdf.png` and `cdf.pdf`, of the tasks that this call ran.
         drops: Drops or episodes for every task, in place of the standard numbers.
-        outage: A rate, bit/s/Hz. It adds the share of drops below it, as in `baselines.summarize`.
+        outage: A rate, bit/s/Hz. It adds the share of drops whose min rate is below it, as in
+            `baselines.summarize`.
         options: `seeds`, `jobs`, `scheduler` and `progress`, as for `baselines.sweep`.
 
     Returns:

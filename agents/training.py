@@ -28,6 +28,7 @@ from agents.runs.folder import (
 from agents.runs.history import History
 from agents.runs.memory import check_memory
 from agents.runs.models import build_model
+from agents.runs.power_range import needed_range_db
 from agents.runs.resuming import (
     behaviour_of,
     check_by_validation,
@@ -44,8 +45,9 @@ from pinch_env._support.spelling import either, spell_name, spell_tracking, spel
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.envs.tasks.own_drops import Drops, DropSource, Walks
 from pinch_env.model.geometry.drops import derive_seed
-from pinch_env.model.scenario import name_and_unit
+from pinch_env.model.scenario import is_constrained, name_and_unit
 from pinch_env.model.stored import require_code
+from pinch_env.model.symmetry import unlike_treatment
 
 __all__ = ["Training", "train"]
 
@@ -187,6 +189,12 @@ def train_run(
     if stored is not None:
         check_same_behaviour(folder, stored, config)
         config = dataclasses.replace(config, learned_from=stored.learned_from)
+    range_db = stored.power_range_db if stored else needed_range_db(config.scenario, drops)
+    config = dataclasses.replace(config, power_range_db=range_db)
+    if progress and range_db != config.scenario.power_range_db:
+        _tell(
+            f"The policy's powers reach {range_db:g} dB below full power, to hold those of search."
+        )
     threads = torch.get_num_threads()
     with exclusive(folder):
         if stored is None and has_content(folder):
@@ -226,9 +234,13 @@ def _tell(text: str) -> None:
 
 def best_validation(scenario: Scenario, values: list[float]) -> str:
     name, unit = name_and_unit(scenario)
-    if isinstance(scenario.as_built.objective, str):
+    if is_constrained(scenario):  # a miss has its price in it, so it is no value of the objective
+        name, unit = "rewards" if len(values) > 1 else "reward", ""
+    elif isinstance(scenario.as_built.objective, str):
         name = "rates" if len(values) > 1 else "rate"
-    return f"Best validation {name}: {', '.join(f'{value:.3f}' for value in values)} {unit}"
+    return (
+        f"Best validation {name}: {', '.join(f'{value:.3f}' for value in values)} {unit}".rstrip()
+    )
 
 
 def advice(folder: Path, run: Trained) -> str:
@@ -270,6 +282,12 @@ def _with_evidence(config: RunConfig, drops: Drops) -> RunConfig:
 
 def _check_task(config: RunConfig) -> None:
     require_code(config.scenario)
+    if config.training.passes and (cause := unlike_treatment(config.scenario)):
+        raise ValueError(
+            f"the passes sort the devices by x, so a network could not tell them apart, as it must "
+            f"under {cause}. Leave out network and the settings of passes and ranges, which "
+            "trains an MLP behind AutoAlign"
+        )
     if config.training.look_ahead and config.motion is None:
         raise ValueError(f"look_ahead needs the tracking task ({spell_tracking()})")
     if config.training.measured and not (config.motion and config.motion.pilots):

@@ -19,7 +19,7 @@ from pinch_env.envs.tasks.base import Info, Task
 from pinch_env.envs.tasks.view import View
 from pinch_env.envs.vector import NativeVectorEnv
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.powers import RANGE_DB, controlled_count, powers_of
+from pinch_env.model.powers import controlled_count, powers_of
 from pinch_env.model.scenario import antenna_count
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
 from pinch_env.wrappers.pass_state import as_moves
@@ -109,7 +109,8 @@ class _Translator:
             check_unchanged(self._env, "AutoAlign", "action", served, sent, tolerance)
             if task.powers is not None and self._sent_powers is not None:
                 used, sent = task.powers[rows], self._sent_powers[rows]
-                check_unchanged(self._env, "AutoAlign", "action", used, sent, _ROUNDING * RANGE_DB)
+                tolerance = _ROUNDING * task.scenario.power_range_db
+                check_unchanged(self._env, "AutoAlign", "action", used, sent, tolerance)
 
 
 class AutoAlign(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.restating import for_placing_alone
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.evaluation import other_realisations
 from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.scenario import at_full_power, limits_of
+from pinch_env.model.scenario import limits_of
 
 BOUND, INFORMED, SURVEY = "bound", "informed", "survey"
 FIXED_RULE = "align"  # the rule that a policy is compared with, also where both use pilots
@@ -130,14 +131,14 @@ class Method:
         """The fingerprint, with whatever else was set that changes the results."""
         return self.fingerprint
 
-    def told_before_power_rule(self, scenario: Scenario) -> Scenario:
+    def told_before_powers(self, scenario: Scenario) -> Scenario:
         """What the method is given where `+power` follows it."""
-        return scenario if self.power_control == "heeds" else self.told(scenario)
+        return scenario.plan if self.power_control == "heeds" else self.told(scenario)
 
     def told(self, scenario: Scenario) -> Scenario:
         """What the method is given of a scenario: as a rule, only the plan."""
         if self.power_control != "sets":
-            scenario = at_full_power(scenario)
+            scenario = for_placing_alone(scenario)
         if self.informed:
             return scenario.as_built
         return scenario if self.learns else scenario.plan
@@ -159,6 +160,7 @@ class PlacementMethod(Method):
         shares: "scenario" follows the scenario; "lambert" too, by the paper's closed form;
             "equal" always shares equally.
         conventional: Its antennas are a fixed array, with no waveguide.
+        has_own_model: It searches on a channel that it has fitted, and not on the plan.
         refine: The local search runs after it.
         opacity: Gives the map of blockage that it has learnt for a scenario, if it has one.
     """
@@ -169,6 +171,7 @@ class PlacementMethod(Method):
     design: Callable[[Scenario], Scenario] | None = None
     shares: str = "scenario"
     conventional: bool = False
+    has_own_model: bool = False
     refine: bool = False
     opacity: Callable[[Scenario], Array | None] = _any
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -11,7 +11,7 @@ from baselines.controllers import align_setups, climb, locate, one_slot, plan
 from baselines.controllers.align import tries_placements
 from baselines.controllers.informed import check as check_informed
 from baselines.controllers.informed import strategies
-from baselines.controllers.powers import with_power_rule
+from baselines.controllers.powers import with_best_powers
 from baselines.controllers.robust import agent as robust_agent
 from baselines.interface import (
     BOUND,
@@ -25,15 +25,22 @@ from baselines.interface import (
 )
 from baselines.solvers import align, grid, informed, pso, robust, sca, search, survey
 from baselines.solvers.align.fine import ThenAligned
-from baselines.solvers.powers import rule as power_rule
+from baselines.solvers.powers import placed
 from baselines.solvers.simple import above_devices, centred, conventional, random, uniform
-from pinch_env import Scenario
+from pinch_env import Motion, Scenario
 from pinch_env._support.checks import field_names, known_keys, one_of, parse_option
+from pinch_env.model.scenario import PAPERS_FIELDS, fields_beyond, hides_anything, is_constrained
 
 ALIGN_SUFFIX, POWER_SUFFIX, SEARCH_SUFFIX = "+align", "+power", "+search"  # in this order
 
+_FIELDS_OF_THE_PAPER = PAPERS_FIELDS - {
+    "waveguide_loss_db_per_m",
+    "position_error_std",
+    "position_step",
+}
 _SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
 _FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
+_FIXED_ARRAY |= {"power_control": "sets"}
 _JOINT = {"uses_search": True, "power_control": "sets"}
 _ALIGN = {"check": align.check, "power_control": "heeds"}
 _INFORMED = _JOINT | {"informed": True, "check": informed.check}
@@ -53,7 +60,7 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "align": (align, _ALIGN | {"batched": True, "prepare": align.setup_for}),
     "centred": (centred, _FIXED_ARRAY),
     INFORMED: (informed, _INFORMED | {"chunk": 10}),
-    SURVEY: (survey, {"uses_search": True, "learns": True, "check": survey.check}),
+    SURVEY: (survey, _JOINT | {"learns": True, "has_own_model": True, "check": survey.check}),
 }
 # Each controller is a placement method that runs in every slot, or a tuple of the function that
 # builds its agent, the class of its options, and its traits.
@@ -108,6 +115,23 @@ def method_names(tracking: bool) -> tuple[str, ...]:
     return (*(CONTROLLERS if tracking else METHODS), BOUND)
 
 
+def references(scenarios: Sequence[Scenario], motion: Motion | None = None) -> list[str]:
+    """The methods that may stand as the reference for these scenarios, the most fitting first.
+
+    `sca` was made for the paper's system. Elsewhere it is often no better than `above-devices`.
+    """
+    if motion is None and not any(fields_beyond(s, _FIELDS_OF_THE_PAPER) for s in scenarios):
+        return ["sca"]
+    searches = ["search", "grid", "pso"]
+    if motion is not None:
+        searches = ["search"] if scenarios[0].power_control else ["plan", "search-cost", "search"]
+    if any(hides_anything(scenario.plan) for scenario in scenarios):
+        searches.insert(0, "robust")
+    if motion is None and any(scenario.site for scenario in scenarios):
+        searches.insert(0, SURVEY)
+    return ["locate", *searches] if motion and motion.pilots else searches
+
+
 def split_suffixes(text: str) -> tuple[str, str]:
     """The text before any suffixes, and those."""
     name = text.removesuffix(SEARCH_SUFFIX).removesuffix(POWER_SUFFIX).removesuffix(ALIGN_SUFFIX)
@@ -125,9 +149,16 @@ def built_in_name(text: str) -> str:
 
 
 def with_suffixes(method: Method, suffixes: str) -> PlacementMethod:
-    """The method, followed by `align`'s fine passes, the power rule, or the local search."""
-    if not (isinstance(method, PlacementMethod) and method.only_places):
+    """The method, followed by `align`'s fine passes, the best powers, or the local search."""
+    if not isinstance(method, PlacementMethod) or not (
+        method.only_places or (method.conventional and suffixes == POWER_SUFFIX)
+    ):
         raise ValueError(f"{suffixes} cannot follow {method.name}")
+    if method.has_own_model and suffixes != POWER_SUFFIX:
+        raise ValueError(
+            f"{suffixes} cannot follow {method.name}: it reads the plan, and would undo the search "
+            "that has already run on the fitted site"
+        )
     built_in = method.built_in and method.built_in + suffixes
     changes: dict[str, Any] = {"name": method.name + suffixes, "built_in": built_in}
     if ALIGN_SUFFIX in suffixes:
@@ -139,9 +170,11 @@ def with_suffixes(method: Method, suffixes: str) -> PlacementMethod:
     method = dataclasses.replace(method, **changes)
     if POWER_SUFFIX not in suffixes:
         return method
+    if method.conventional or method.has_own_model:  # it chooses its powers anyway
+        return dataclasses.replace(method, **_power_traits(method))
     return dataclasses.replace(
         method,
-        place=power_rule.ThenPowers(method.place, method.power_control == "untold"),
+        place=placed.ThenPowers(method.place, method.told_before_powers),
         prepare=functools.partial(_prepare_with_powers, method),
         design=None,
         **_power_traits(method),
@@ -157,25 +190,29 @@ def _power_traits(method: Method) -> dict[str, Any]:
 
 
 def _check_for_powers(method: Method, scenario: Scenario) -> None:
-    power_rule.check(scenario)
+    placed.check(scenario)
+    has_own_model = isinstance(method, PlacementMethod) and method.has_own_model
+    if method.learned_from and not has_own_model and is_constrained(scenario):
+        raise ValueError(
+            f"{POWER_SUFFIX} cannot follow {method.name} under constraints: it would set the "
+            "powers for the plan, and miss them in the site that was learnt. Train with power_control"
+        )
     method.accept(scenario)
-    align.check(scenario)
 
 
 def _prepare_with_powers(method: PlacementMethod, scenario: Scenario) -> None:
-    method.prepare(method.told_before_power_rule(scenario))
-    power_rule.rule_for(scenario.plan)
+    method.prepare(method.told_before_powers(scenario))
 
 
 def with_powers(method: Method) -> TrackingMethod:
-    """A controller or a tracking policy, followed by the power rule."""
+    """A controller or a tracking policy, followed by the best powers."""
     if not isinstance(method, TrackingMethod) or method.informed:
         raise ValueError(f"{POWER_SUFFIX} cannot follow {method.name}")
     return dataclasses.replace(
         method,
         name=method.name + POWER_SUFFIX,
         built_in=method.built_in and method.built_in + POWER_SUFFIX,
-        agent=functools.partial(with_power_rule, method),
+        agent=functools.partial(with_best_powers, method),
         **_power_traits(method),
     )
 

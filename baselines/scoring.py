@@ -10,18 +10,20 @@ import numpy as np
 from baselines.interface import Placement, PlacementMethod, Problem
 from baselines.solvers import search
 from baselines.solvers.lambert import lambert_shares
+from baselines.solvers.simple.conventional import without_waveguide
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.model.channel.papers_system import COHERENT, CONVENTIONAL
 from pinch_env.model.evaluation import realisation_seed
 from pinch_env.model.geometry.drops import add_error
-from pinch_env.model.geometry.placement import is_feasible
+from pinch_env.model.geometry.placement import is_feasible, rising
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.powers import checked_powers, full_powers
 from pinch_env.model.scenario import is_papers_system
 
 _ERROR_STREAM = 1  # methods draw from stream 0
+_LEEWAY_WAVELENGTHS = 3.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,9 +42,10 @@ class Solution:
             best iterate after a failure.
         message: Details, such as the ε values that were softened.
         seconds: Time to find the placement, without compilation.
-        value: The scenario's objective, in its unit.
+        value: The scenario's objective, in its unit, whether or not the constraints are met.
         powers_dbm: (M,) transmit powers, or (1,) in the downlink. They are `tx_power_dbm`, unless
             the method chose them under `power_control`.
+        met: Whether every constraint is met.
 
     Example:
         >>> solution = baselines.solve(Scenario(2), [[5, 1], [20, -2]], "above-devices")
@@ -62,6 +65,7 @@ class Solution:
     seconds: float
     value: float = math.nan
     powers_dbm: Any = None
+    met: bool = True
 
 
 def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
@@ -89,6 +93,16 @@ def _with_scenario(problem: Problem, scenario: Scenario) -> Problem:
     return problem if same else dataclasses.replace(problem, scenario=scenario)
 
 
+def _held_near(problem: Problem, positions: Array) -> Problem:
+    """For a search on the plan, after a learner that has avoided shadows which the plan lacks."""
+    scenario, (lower, upper) = problem.scenario, problem.limits
+    start, leeway = rising(scenario, positions), _LEEWAY_WAVELENGTHS * scenario.wavelength
+    if step := scenario.position_step:
+        leeway = step * math.floor(leeway / step)
+    reach = np.maximum(start - leeway, lower), np.minimum(start + leeway, upper)
+    return dataclasses.replace(problem, reach=reach)
+
+
 def finish(
     method: PlacementMethod, problem: Problem, placement: Placement, seconds: float, truth: Truth
 ) -> Solution:
@@ -97,11 +111,13 @@ def finish(
     if method.refine:
         with Stopwatch() as watch:
             planned = _with_scenario(problem, problem.scenario.plan)
+            if method.learned_from:
+                planned = _held_near(planned, positions)
             positions, _, _, powers = search.refine(planned, positions)
         seconds += watch.seconds
     scenario = problem.scenario.as_built
-    if method.conventional and scenario.segmented:
-        scenario = scenario.replace(segmented=False)
+    if method.conventional:
+        scenario = without_waveguide(scenario)
     if not is_feasible(scenario, positions):
         raise RuntimeError(f"{method.name} gave an infeasible placement: {positions}")
     if method.shares == "equal":
@@ -109,11 +125,11 @@ def finish(
     chosen = None if powers is None else checked_powers(scenario, powers[None])
     combining = CONVENTIONAL if method.conventional else COHERENT
     scored = truth.score(scenario, np.array([positions]), combining, chosen)
-    value, min_rate, rates, shares, snr = (part[0] for part in scored)
+    value, min_rate, rates, shares, snr = (part[0] for part in scored[:-1])
     if method.shares == "lambert" and is_papers_system(scenario) and scenario.allocation != "equal":
         shares = lambert_shares(snr)
     used = full_powers(scenario) if powers is None else powers
-    outcome = placement.status, placement.message, seconds, float(value), used
+    outcome = placement.status, placement.message, seconds, float(value), used, bool(scored.met[0])
     devices = truth.devices[0]
     return Solution(method.name, positions, shares, rates, float(min_rate), snr, devices, *outcome)
 

@@ -30,9 +30,13 @@ def measure(rate_of: Callable[[Array], float], drops: Array) -> tuple[float, flo
 
 
 def compare(scenario: Scenario, methods: tuple[str, ...]) -> None:
-    calls = {m: functools.partial(by_method, scenario, m) for m in ("search", *methods)}
+    calls: dict[str, Callable[[Array], float]] = {
+        name: functools.partial(by_method, scenario, name) for name in ("search", *methods)
+    }
     if scenario.num_devices <= 4 and "sca" in methods:
-        calls["differential_evolution"] = functools.partial(by_differential_evolution, scenario)
+        calls["differential_evolution"] = lambda drop: (
+            by_differential_evolution(scenario, drop).value
+        )
     calls["upper_bound"] = functools.partial(upper_bound, scenario)
     drops = sample_drops(scenario, DROPS)
     results = {name: measure(call, drops) for name, call in calls.items()}

@@ -9,7 +9,6 @@ from agents.comparing.resolve import entry_of, plan_with_policies
 from agents.comparing.suite_table import to_text
 from agents.suite import TASKS, suite
 from baselines.report.leaderboard import format_ranking, main_methods, result_line
-from baselines.report.summary import measure_of
 from pinch_cli.comparison import add_comparison_flags, chosen_drops, run_comparison, save_figures
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
 from pinch_cli.methods import add_policy_flag, task_of_first_policy
@@ -60,7 +59,6 @@ def run(args: argparse.Namespace) -> None:
         format_ranking(
             shown,
             "slot" if motion else "drop",
-            measure_of(table),
             in_full=args.all or bool(args.methods),
         )
     )

@@ -39,9 +39,12 @@ def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="default: 0",
     )
-    add("--reference", metavar="METHOD", help="what the others are compared with (default: sca)")
-    text = "also give the share of drops whose objective is below this; a sweep draws it too"
+    text = "what the others are compared with (default: sca in the paper's system, else a search)"
+    add("--reference", metavar="METHOD", help=text)
+    text = "also give the share of drops whose min rate is below this; a sweep draws it too"
     add("--outage", type=float, metavar="RATE", help=text)
+    text = "count a drop that misses a constraint as this value (default: leave it out of the mean)"
+    add("--unmet", type=float, metavar="VALUE", help=text)
     text = "results folder, from which a rerun resumes (default: results/, named by the settings)"
     add("--out", type=Path, metavar="FOLDER", help=text)
     add("--mat", action="store_true", help="also write results.mat")
@@ -71,7 +74,7 @@ def run_comparison(
     announce(args, list(plan.given or ()) if args.file else None)
     print(f"Results go to {out}; a rerun reuses what is there.", file=sys.stderr)
     table = run_plan(plan, out, args.jobs, args.scheduler, progress=True)
-    summary = summarize(table, args.reference, args.outage)
+    summary = summarize(table, args.reference, args.outage, args.unmet)
     write_csv(table, out / "results.csv")
     for suffix in (".csv", ".md", ".tex"):
         save_summary(summary, out / f"summary{suffix}")

@@ -33,11 +33,15 @@ def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
             # the command line takes the pillars' numbers as one flat list
             if field.name == "pillars":
                 kinds = (Sequence[float],)
+            elif field.name == "constraints":
+                kinds = (str,)
             kinds += tuple(inner for kind in kinds for inner in typing.get_args(kind))
             kind = next(kind for kind in kinds if kind in (int, float, str))
             options = {"metavar": {int: "N", float: "X", str: "NAME"}[kind]}
             reader = whole if kind is int else kind
-            if Sequence[kind] in kinds:  # type: ignore[valid-type]
+            if field.name == "constraints":
+                options |= {"nargs": "+", "action": "extend"}
+            elif Sequence[kind] in kinds:  # type: ignore[valid-type]
                 options |= {"action": NumberList, "kind": reader}
             else:
                 options["type"] = reader

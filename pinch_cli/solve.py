@@ -29,7 +29,7 @@ from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.powers import full_powers
-from pinch_env.model.scenario import hides_channel, name_and_unit
+from pinch_env.model.scenario import hides_channel, in_words, is_plain_rate, name_and_unit
 from pinch_env.model.stored import require_code
 
 _MAX_PANELS = 12
@@ -114,6 +114,7 @@ def _record(scenario: Scenario, drop: GivenDrop, solution: Solution) -> dict[str
             "method": solution.method,
             "min_rate": solution.min_rate,
             "value": solution.value,
+            "met": solution.met,
         }
         | dict(zip(("objective_name", "unit"), name_and_unit(scenario), strict=True))
         | {name: getattr(solution, name).tolist() for name in arrays}
@@ -132,7 +133,7 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
         flag += ", in one sampled channel"
     elif record["true_devices"] != record["devices"]:
         flag += ", at one sampled position error"
-    if not isinstance(scenario.as_built.objective, str):
+    if not is_plain_rate(scenario.as_built):
         flag += f", with a min rate of {record['min_rate']:.4f}"
     if scenario.power_control and record["powers_dbm"] == full:
         flag += ", at full power"
@@ -148,8 +149,8 @@ def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
         for number, positions in enumerate(guides, 1)
     ]
     return (
-        f"drop {record['drop']}: {record['objective_name']} {record['value']:.4f} "
-        f"{record['unit']} by {record['method']}{flag}\n"
+        f"drop {record['drop']}: {in_words(scenario, record['value'], record['met'], 4)} "
+        f"by {record['method']}{flag}\n"
         + "".join(lines)
         + table.to_string(index=False, float_format="{:.4f}".format)
     )
@@ -183,7 +184,7 @@ def _plot(
             solution.positions,
             solution.rates,
             opacity,
-            solution.powers_dbm,
+            in_words(room, solution.value, solution.met, 2),
         )
         title = f"drop {literal(drop.label)}: {axes.get_title('left')}"
         axes.set_title(title, loc="left", fontsize=11)

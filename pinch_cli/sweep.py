@@ -6,7 +6,6 @@ import decimal
 import re
 from typing import Any
 
-from baselines.report.summary import measure_of
 from baselines.report.text import format_summary
 from baselines.runner.plan import MAX_POINTS
 from baselines.runner.sweep import make_plan
@@ -57,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         plan = make_plan(scenario, args.methods, **options)
     table, summary, out = run_comparison(plan, args, "sweep")
-    print(format_summary(summary, "slot" if motion else "drop", measure_of(table)))
+    print(format_summary(summary, "slot" if motion else "drop"))
     save_figures(table, args, out)
 
 

@@ -4,22 +4,25 @@ import importlib
 
 import gymnasium
 
-from pinch_env import objectives
+from pinch_env import constraints, objectives
 from pinch_env._support import moved
-from pinch_env.model.evaluation import Link, evaluate
+from pinch_env.model.evaluation import evaluate
 from pinch_env.model.geometry.drops import sample_drops
 from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.geometry.placement import project
 from pinch_env.model.geometry.sites import STANDARD_PILLARS, sample_site
-from pinch_env.model.objectives.hook import Objective
+from pinch_env.model.objectives.hook import Constraint, Objective
+from pinch_env.model.objectives.link import Link
 from pinch_env.model.scenario import Scenario
 
 __version__ = "0.4.0"
 __all__ = [
+    "Constraint",
     "Link",
     "Motion",
     "Objective",
     "Scenario",
+    "constraints",
     "evaluate",
     "objectives",
     "project",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from agents.benchmark import fitting_policies
-from baselines import solve, sweep, upper_bound
+from baselines import Agent, solve, sweep, upper_bound
 from baselines.solvers import sca
 from pinch_env import Scenario
 from pinch_env._support.checks import field_names
@@ -44,8 +44,11 @@ CHANGES = {
     "fading": lambda devices, antennas, rng: np.full((len(antennas), len(devices)), 0.5),
     "site": {"height": 3.001},
     "power_control": True,
+    "constraints": "min-rate:rate=1,1,9",
+    "power_range_db": 20.0,
 }
 NEEDS = {"pillar_loss_db": PILLAR, "area_width": {"num_waveguides": 2}}
+NEEDS["power_range_db"] = {"power_control": True}
 DEVICES = np.array([[2.0, 1.0], [9.0, 4.0], [21.0, -3.0]])
 
 
@@ -59,6 +62,10 @@ def solved(scenario):
     def weak(devices):
         return [5, 15, 25], 0
 
+    if scenario.power_range_db != Scenario.power_range_db and scenario.power_control:
+        weak = Agent(
+            lambda observation: np.r_[-2 / 3, 0, 2 / 3, [0.5] * 3]
+        )  # only an action has it
     if scenario.power_control:
         return sweep(scenario, weak, drops=[DEVICES], jobs=1, progress=False)["value"][0]
     return solve(scenario, DEVICES[: scenario.num_devices], "uniform").value
@@ -79,7 +86,7 @@ def test_the_bound_follows_every_field_or_refuses_it(field):
     try:
         bound = upper_bound(scenario, found.devices)
     except ValueError as error:
-        assert field in str(error)
+        assert field.replace("power_range_db", "power_control") in str(error)
     else:
         assert 0.75 * bound <= found.value <= bound
 

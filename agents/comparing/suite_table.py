@@ -12,8 +12,8 @@ from baselines.report.notes import FIXED_ARRAYS, OTHER_HARDWARE
 _RIVALS = {"classical": "Best classical", "rule": "Best fixed rule", "bound": "Bound"}
 _HEADER = ["Task", *_RIVALS.values(), "Agent", "Lead over the rule", "Lead over classical"]
 _NOTE = (
-    "Mean objective in bit/s/Hz (per slot in tracking) with its 95% interval, and the time to "
-    "place one drop alone (in brackets, for each drop of a batch, where that differs). "
+    "Mean of each task's objective in bit/s/Hz (per slot in tracking) with its 95% interval, and "
+    "the time to place one drop alone (in brackets, for each drop of a batch, where that differs). "
     "A task's first agent is the shipped policy. Leads are paired by drop. "
     f"† searches, by the model or by pilots. ‡ is {OTHER_HARDWARE}."
 )
@@ -28,11 +28,11 @@ def _times(alone: float, in_batch: float) -> str:
 
 
 def _result(row: Any) -> str:
-    rate = f"{row.mean:.3f} ± {row.mean_ci:.3f}"
+    rate = "no mean" if row.failed else f"{row.mean:.3f} ± {row.mean_ci:.3f}"
     rate += f", {row.runs} runs" * (row.runs > 1) + f", {row.failed} failed" * bool(row.failed)
     if (placements := getattr(row, "learned_from", 0)) > 0:
         rate += f", learned from {placements:.0f} placements"
-    if hasattr(row, "outage"):
+    if not math.isnan(getattr(row, "outage", math.nan)):
         rate += f", outage {row.outage:.3g} below {row.outage_rate:g}"
     if is_informed(row.method):
         return f"{rate} (informed: knows the channel)"
@@ -45,7 +45,7 @@ def _result(row: Any) -> str:
 def _lead(row: Any, rival: str) -> str:
     value, half = getattr(row, f"over_{rival}"), getattr(row, f"over_{rival}_ci")
     if math.isnan(half):
-        return "too many failures" if row.failed else "too few drops"
+        return "no mean" if row.failed else "too few drops"
     verdict = "wins" if value > half else "loses" if value < -half else "ties"
     return f"{verdict}, {value:+.3f} ± {half:.3f}"
 
@@ -55,7 +55,10 @@ def _cells(table: pd.DataFrame) -> list[list[str]]:
     lines = [_HEADER]
     for env_id, group in table.groupby("env", sort=False):
         rivals = {row.role: _result(row) for row in group.itertuples() if row.role in _RIVALS}
-        shared = [env_id, *(rivals[role] for role in _RIVALS)]
+        shared = [
+            f"{env_id} ({group['objective_name'].iloc[0]})",
+            *(rivals[role] for role in _RIVALS),
+        ]
         for agent in group[~group["role"].isin(_RIVALS)].itertuples():
             lines.append([*shared, _result(agent), _lead(agent, "rule"), _lead(agent, "classical")])
             shared = [""] * len(shared)

@@ -15,7 +15,7 @@ from baselines.report.ticks import tidy_numbers
 from pinch_env import Scenario
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
-from pinch_env.model.scenario import name_and_unit
+from pinch_env.model.scenario import is_constrained, name_and_unit
 
 CURVE = "curve.csv"
 COLUMNS = {"steps": int, "seconds": float, "validation": float}
@@ -67,7 +67,8 @@ def plot_curves(curves: Sequence[pd.DataFrame], scenario: Scenario) -> Figure:
         "training steps" if along == "steps" else "placements scored in the site, with validation"
     )
     name, unit = name_and_unit(scenario)
-    name = "reward" if isinstance(scenario.as_built.objective, str) else name
+    if is_constrained(scenario):  # a miss has its price in it, so it is no value of the objective
+        name, unit = "reward", ""
     axes.set(xlabel=used, ylabel=rate_label(f"validation {name}", unit))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     tidy_numbers(axes.yaxis)

@@ -16,7 +16,7 @@ from pinch_env.envs.factory import make_task
 from pinch_env.model.stored import from_stored, to_stored
 from pinch_env.wrappers.passes import Passes, pass_spaces
 
-FORMAT, FORMAT_VERSION = "pinch-env run", 4
+FORMAT, FORMAT_VERSION = "pinch-env run", 5
 CONFIG, ACTOR, MODEL, CHECKPOINT = "config.json", "actor.npz", "model.zip", "checkpoint.zip"
 _SHIPPED = Path(__file__).parent.parent / "shipped"
 
@@ -32,6 +32,14 @@ class RunConfig:
     drop_keys: str | None = None  # hashes of those drops, if they are an array; see seen_drops.py
     behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see resuming.py
     learned_from: int = 0  # placements that its training and validation have scored in a site
+    power_range_db: float = Scenario.power_range_db  # of the network's actions; see power_range.py
+
+    @property
+    def network_scenario(self) -> Scenario:
+        """The scenario in which the network's actions are the env's."""
+        if self.power_range_db == self.scenario.power_range_db:
+            return self.scenario
+        return self.scenario.replace(power_range_db=self.power_range_db)
 
     @property
     def seen_drops(self) -> SeenDrops | None:
@@ -114,7 +122,7 @@ def refuse_bare_model(name: str | os.PathLike[str]) -> None:
 def write_config(folder: Path, config: RunConfig) -> None:
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
     evidence: dict[str, Any] = {"behaviour": config.behaviour, "drop_keys": config.drop_keys}
-    evidence |= {"learned_from": config.learned_from}
+    evidence |= {"learned_from": config.learned_from, "power_range_db": config.power_range_db}
     write_json(folder / CONFIG, header | config.settings() | evidence)
 
 
@@ -130,11 +138,16 @@ def read_config(folder: Path) -> RunConfig:
             _checked_keys(content.get("drop_keys")),
             _checked_behaviour(content.get("behaviour", {})),
             whole_number("learned_from", content.get("learned_from", 0), 0, 2**63),
+            _checked_range(content.get("power_range_db", Scenario.power_range_db)),
         )
     except KeyError as error:
         raise ValueError(f"{folder / CONFIG} is damaged: it has no {error}") from None
     except (TypeError, ValueError, RecursionError) as error:
         raise ValueError(f"{folder / CONFIG} is damaged: {error}") from None
+
+
+def _checked_range(range_db: Any) -> float:
+    return Scenario(power_range_db=range_db).power_range_db
 
 
 def _checked_keys(keys: Any) -> str | None:

@@ -33,7 +33,8 @@ from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.geometry.placement import above_devices
 from pinch_env.model.powers import controlled_count, powers_of
 from pinch_env.model.rates import score
-from pinch_env.model.scenario import hides_anything
+from pinch_env.model.rewards import reward
+from pinch_env.model.scenario import hides_anything, is_plain_rate
 from pinch_env.wrappers import PhaseAwareVector
 from pinch_env.wrappers.shaping import BestSoFarShaping, ExpectedValueShaping
 
@@ -115,7 +116,7 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
     policy_class, policy_options = _architecture(config)
     model = (RangePPO if training._has_ranges else _ALGORITHMS[training.algorithm])(
         policy_class,
-        _make_env(config, config.scenario, count, drops),
+        _make_env(config, config.network_scenario, count, drops),
         learning_rate=LinearSchedule(training.learning_rate, 0.0, 1.0),
         gamma=training.discount,
         policy_kwargs=policy_options,
@@ -163,7 +164,7 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
         usual = abs(score(plan, sample, above_devices(plan, sample), ALIGNED).value).mean()
         scale = (10 if config.motion is None or _pays_improvements(config) else 1) / (usual or 1.0)
         env = TransformReward(env, functools.partial(np.multiply, scale))
-    elif scenario.power_control or not isinstance(scenario.objective, str):
+    elif scenario.power_control or not is_plain_rate(scenario):
         env = TransformReward(env, _standardising(scenario, drops, by_pass=bool(passes)))
     return SB3VecEnv(env)
 
@@ -174,7 +175,7 @@ def _standardising(scenario: Scenario, drops: Drops, by_pass: bool) -> Callable[
     sample = DropSource(scenario, drops).draw(rng, _SAMPLED_REWARDS)
     actions = rng.uniform(-1, 1, (len(sample), controlled_count(plan)))
     powers = powers_of(plan, actions) if plan.power_control else None
-    values = score(plan, sample, above_devices(plan, sample), powers=powers).value
+    values = reward(plan, score(plan, sample, above_devices(plan, sample), powers=powers))
     middle, spread = 0.0 if by_pass else values.mean(), values.std() or 1.0
     return lambda rewards: (rewards - middle) / spread
 

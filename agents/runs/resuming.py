@@ -24,10 +24,8 @@ from pinch_env._support.repeatability import (
 from pinch_env.envs.tasks.own_drops import Drops, DropSource
 from pinch_env.model.access.own import probe_channels, rates_of
 from pinch_env.model.geometry.drops import random_stream
-from pinch_env.model.objectives.hook import probe_inputs
-from pinch_env.model.powers import full_powers
+from pinch_env.model.objectives.hook import Constraint, probes_for, raw_output
 from pinch_env.model.scenario import own_fading_of
-from pinch_env.model.stored import own_function
 
 _RULE, _FADING, _SAMPLER = "access rule", "fading", "sampler of drops"  # keys of config.json
 _OBJECTIVE = "objective"
@@ -44,10 +42,15 @@ def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
             channels = probe_channels(largest.num_waveguides, largest.num_devices, _PROBES)
             batches = np.array_split(channels, min(_BATCHES, len(channels)))
             outputs[_RULE] = [probe(rates_of, scenario.access, batch) for batch in batches]
-        if own_function(scenario.objective) is not None and callable(aim := scenario.objective):
-            inputs = probe_inputs(scenario.num_devices, len(full_powers(scenario)), _PROBES)
+        for number, hook in enumerate(scenario._criteria.own_hooks):
+            name = (
+                f"constraint {hook.name!r} ({number})"
+                if isinstance(hook, Constraint)
+                else _OBJECTIVE
+            )
+            inputs = probes_for(hook, scenario._criteria.sizes, _PROBES)
             parts = (np.array_split(part, _BATCHES) for part in inputs)
-            outputs[_OBJECTIVE] = [probe(aim, *batch) for batch in zip(*parts, strict=True)]
+            outputs[name] = [probe(raw_output, hook, *batch) for batch in zip(*parts, strict=True)]
         if scenario.fading is not None:
             outputs[_FADING] = own_fading_of(scenario).probed()
         if callable(drops):

@@ -11,6 +11,7 @@ from agents.runs.folder import RunConfig
 from pinch_env.envs.factory import make_vector_env, mean_rewards
 from pinch_env.envs.tasks.own_drops import Drops
 from pinch_env.model.geometry.drops import derive_seed, random_stream
+from pinch_env.model.scenario import is_plain_rate
 
 _DROPS, _EPISODES = 2048, 32
 # with pilots episodes vary widely, and with fewer, chance would choose the model
@@ -41,6 +42,7 @@ class Validation:
                 draw_scenario(config.scenario, config.training, rng) for _ in range(_SCENARIOS)
             )
             configs = [dataclasses.replace(config, scenario=scenario) for scenario in drawn]
+        configs = [dataclasses.replace(c, scenario=c.network_scenario) for c in configs]
         self._cases = [(c, make_vector_env(c.scenario, c.motion, count, drops)) for c in configs]
         self.placements = len(configs) * count * slots  # that one validation scores
 
@@ -48,6 +50,6 @@ class Validation:
         """The mean reward. Over ranges it is geometric, so low rates count as high ones do."""
         seed = derive_seed("validation", 0)
         means = [mean_rewards(env, Policy(c, network).act, seed).mean() for c, env in self._cases]
-        if len(means) == 1 or not isinstance(self._cases[0][0].scenario.objective, str):
-            return float(np.mean(means))  # an `Objective` may be negative
+        if len(means) == 1 or not is_plain_rate(self._cases[0][0].scenario):
+            return float(np.mean(means))  # other rewards may be negative
         return float(np.exp(np.log(np.maximum(means, 1e-300)).mean()))

@@ -9,6 +9,7 @@ from baselines.agent import Agent
 from baselines.controllers.powers import agent_of
 from baselines.interface import Problem
 from baselines.registry import find_controller, find_method
+from baselines.restating import for_actions
 from baselines.scoring import solve_problem
 from pinch_env._support.checks import Array, finite_array, seed_number
 from pinch_env.envs.single import SingleEnv
@@ -78,12 +79,14 @@ def _placer(name: str, task: Task, seed: int) -> Agent:
     if not method.only_places:
         raise ValueError(f"{name} cannot act in the env: it needs more than a placement's action")
     method.accept(task.given)
+    told = method.told(task.given)
+    told = for_actions(told) if method.power_control == "sets" else told
     # float32 can round a reported position into a pillar
     open_floor = task.scenario.replace(pillars=())
 
     def act(observation: Array) -> Array:
         devices = checked_drop(open_floor, task.view(observation[None]).devices[0])
-        found = solve_problem(method, Problem(method.told(task.given), devices, seed))
+        found = solve_problem(method, Problem(told, devices, seed))
         return task.actions_for(observation[None], found.positions[None], found.powers_dbm[None])[0]
 
     return Agent(act)

@@ -7,7 +7,7 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.rates import mean_values, objective
+from pinch_env.model.rates import mean_merits, objective
 from pinch_env.model.scenario import layout_of, physics_of
 
 _GAP = 4e-4
@@ -21,7 +21,7 @@ def one_antenna_bound(scenario: Scenario, devices: Array) -> float:
     closed = reached = 0.0
     for _ in range(_LEVELS):
         bounds = _cell_bounds(scenario, devices, cells)
-        reached = max(reached, mean_values(scenario, devices[None], cells[:, :1].copy()).max())
+        reached = max(reached, mean_merits(scenario, devices[None], cells[:, :1].copy()).max())
         bound, promising = max(closed, bounds.max()), bounds > reached * (1 + _GAP)
         if not 0 < promising.sum() * _PARTS * len(devices) <= _MAX_TABLE_ENTRIES:
             break

@@ -99,7 +99,7 @@ class _Greedy:
         truth = dataclasses.replace(self._task.truth)
         if truth.moves is not None:
             truth.moves = truth.moves + (positions != now)
-        return float(truth.score(self._scenario, positions[None]).value[0])
+        return truth.score(self._scenario, positions[None]).merit(self._scenario).item()
 
 
 class _Travelling(_Greedy):

@@ -15,6 +15,7 @@ from pinch_env.envs.tasks.view import TrackingView, View
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.hidden.truth import Truth, sample_realisations
+from pinch_env.model.rewards import reward
 
 _REALISATIONS = 256
 _STANDARD_ERRORS = 2.0  # a gain is lowered by this many, since it is estimated from a sample
@@ -78,7 +79,7 @@ def _sure_gains(
 ) -> Array:
     """(P,): each placement's mean gain over the first, less the error of that estimate."""
     values = [
-        realisations.score(scenario, np.tile(x, (_REALISATIONS, 1)), combining).value
+        reward(scenario, realisations.score(scenario, np.tile(x, (_REALISATIONS, 1)), combining))
         for x in candidates
     ]
     gains = np.column_stack(values) - values[0][:, None]

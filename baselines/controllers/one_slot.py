@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.agent import Agent
 from baselines.interface import PlacementMethod, Problem
+from baselines.restating import for_actions
 from baselines.solvers import search
 from baselines.solvers.elementwise.descent import MovePenalty
 from baselines.solvers.search import any_system
@@ -51,7 +52,7 @@ def slot_problem(
 ) -> Problem:
     """The problem within this slot's reach, for the reported devices unless others are given."""
     devices = view.devices[0] if devices is None else devices
-    return Problem(scenario, devices, seed, (view.lower[0], view.upper[0]))
+    return Problem(for_actions(scenario), devices, seed, (view.lower[0], view.upper[0]))
 
 
 def slots_left(motion: Motion) -> Iterator[int]:

@@ -17,11 +17,11 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, real_number
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.envs.tasks.view import View
-from pinch_env.model.access import rule_of
 from pinch_env.model.channel.paths import fill_paths
 from pinch_env.model.geometry.placement import above_devices, within
 from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.rates import objective
+from pinch_env.model.rates import serve
+from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import antenna_count, hides_anything, layout_of, limits_of, physics_of
 
 _STAGES = 24
@@ -130,12 +130,11 @@ def _improve(
     scenario: Scenario, table: Array, routes: Array, weights: Array, prices: Array
 ) -> tuple[float, Array]:
     """Optimises each antenna's route in turn. Returns the value, and routes (A, T) of nodes."""
-    rule, routes, gain, settled = rule_of(scenario), np.ascontiguousarray(routes), 0.0, 0
+    routes, gain, settled = np.ascontiguousarray(routes), 0.0, 0
     for turn in range(_SWEEPS * len(routes)):
         n, before = turn % len(routes), routes.copy()
         snr = _snr(table, routes, n, scenario.num_antennas)
-        rates = rule.phase_free_rates(scenario, snr)
-        gain = _best_route(objective(scenario, rates), weights, prices, routes[n])
+        gain = _best_route(reward(scenario, serve(scenario, None, snr)), weights, prices, routes[n])
         settled = settled + 1 if (before == routes).all() else 1
         if settled == len(routes):
             break

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from baselines.agent import Agent
-from baselines.interface import TrackingMethod
-from baselines.solvers.powers.rule import rule_for
+from baselines.interface import Problem, TrackingMethod
+from baselines.restating import for_actions
+from baselines.solvers.powers.placed import powers_for
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.tracking import TrackingTask
@@ -24,11 +25,12 @@ def agent_of(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: i
     return Agent(lambda observation: np.r_[agent.act(observation), full], reset=agent.reset)
 
 
-def with_power_rule(method: TrackingMethod, scenario: Scenario, motion: Motion, seed: int) -> Agent:
-    """The controller, with powers by the rule of `+power` for where its move ends."""
-    told = method.told_before_power_rule(scenario)
+def with_best_powers(
+    method: TrackingMethod, scenario: Scenario, motion: Motion, seed: int
+) -> Agent:
+    """The controller, with the best powers for where its move ends."""
+    told = method.told_before_powers(scenario)
     agent, task = method.agent(told, motion, seed), TrackingTask(scenario, motion)
-    rule = rule_for(scenario)
 
     def act(observation: Array) -> Array:
         moves, view = (
@@ -37,6 +39,7 @@ def with_power_rule(method: TrackingMethod, scenario: Scenario, motion: Motion, 
         )
         assert view.tracking is not None
         ends = within(scenario, view.tracking.antennas + moves * task.reach, view.lower, view.upper)
-        return np.r_[moves, power_actions(scenario, rule(scenario, view.devices, ends))[0]]
+        powers = powers_for([Problem(for_actions(scenario), view.devices[0], seed)], ends)
+        return np.r_[moves, power_actions(scenario, powers)[0]]
 
     return Agent(act, reset=agent.reset)

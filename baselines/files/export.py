@@ -11,7 +11,7 @@ from scipy.io import savemat
 from pinch_env import __version__
 from pinch_env._support.storage import replacing
 
-FORMAT_VERSION = 3  # 1 had no `value`; 2 no powers, and no name or unit of the objective
+FORMAT_VERSION = 4  # 1 had no `value`; 2 no powers, name or unit of the objective; 3 no `met`
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -39,11 +39,13 @@ def half_width_of_sum(*methods: Array) -> float:
     spreads = [_run_spread(table) for table in methods if table.shape[1] > 1]
     by_run = sum(spread.between for spread in spreads)
     quantile = _student(drops - 1)
+    of_drops_alone = quantile * math.sqrt(by_drop)
     if not by_run:
-        return quantile * math.sqrt(by_drop)
+        return of_drops_alone
     variance = by_run + max(0.0, by_drop - sum(spread.shared for spread in spreads))
     quantile += (_run_quantile(spreads, by_run) - quantile) * (by_run / variance) ** _BLEND_POWER
-    return quantile * math.sqrt(variance)
+    # The estimate of the shared part is noisy, and must not cancel what the drops alone show.
+    return max(quantile * math.sqrt(variance), of_drops_alone)
 
 
 def share_interval(shares: Array, counts: Array) -> Array:

@@ -8,25 +8,25 @@ import pandas as pd
 from baselines.interface import BOUND, FIXED_RULE, INFORMED, SURVEY
 from baselines.registry import ABOUT, ALIGN_SUFFIX, POWER_SUFFIX, SEARCH_SUFFIX
 from baselines.report.notes import FIXED_ARRAYS
-from baselines.report.summary import paired, unit_of
+from baselines.report.summary import best_first, paired, unit_of
 from baselines.report.text import format_summary
 
 _NO_RIVALS = (BOUND, INFORMED)
 
 
-def format_ranking(summary: pd.DataFrame, per: str, measure: str, in_full: bool) -> str:
-    ranked = _best_first(summary)
+def format_ranking(summary: pd.DataFrame, per: str, in_full: bool) -> str:
+    ranked = best_first(summary)
     about = list(map(_about, ranked["built_in"], ranked["method"]))
-    return format_summary(ranked.assign(about=about), per, measure, brief=not in_full)
+    return format_summary(ranked.assign(about=about), per, brief=not in_full)
 
 
 def main_methods(summary: pd.DataFrame, named: Collection[str]) -> list[str]:
     """The labels that a first look needs: those `named`, or the best policy, and their rivals."""
-    rule = summary.loc[summary["built_in"] == FIXED_RULE, "mean"].max()
-    better_array = summary["built_in"].isin(FIXED_ARRAYS) & (summary["mean"] > rule)
-    always = summary[summary["built_in"].isin([FIXED_RULE, SURVEY, *_NO_RIVALS]) | better_array]
+    kinds = best_first(summary)["built_in"]
+    better_array = kinds.isin(FIXED_ARRAYS) & ~(kinds == FIXED_RULE).cummax()
+    always = summary[kinds.isin([FIXED_RULE, SURVEY, *_NO_RIVALS]).sort_index() | better_array]
     policies = summary[(summary["built_in"] == "") & ~summary["method"].str.endswith(SEARCH_SUFFIX)]
-    chosen = named or [*policies["method"][:1], *_best_first(policies)["method"][:1]]
+    chosen = named or [*policies["method"][:1], *best_first(policies)["method"][:1]]
     return [*chosen, *_rivals(summary), *always["method"]]
 
 
@@ -36,29 +36,31 @@ def result_line(table: pd.DataFrame, summary: pd.DataFrame) -> str:
     if placing.empty:
         return "Result: no method to rank."
     policies = placing[placing["built_in"] == ""]
-    subject = (_best_first(placing) if policies.empty else policies).iloc[0]
+    subject = (best_first(placing) if policies.empty else policies).iloc[0]
     method, kind = subject["method"], "the method" if policies.empty else "the policy"
     if math.isnan(subject["mean"]):
-        return f"Result: {kind} `{method}` has no mean, as every drop had a failure."
+        cause = "it failed on some drops" if subject["failed"] else "it met no drop's constraints"
+        return f"Result: {kind} `{method}` has no mean, as {cause}."
     rivals = [rival for rival in _rivals(summary) if rival != method]
     marked = " (with search)" * bool(subject["uses_search"] and "search" not in method)
     marked += " (at full power)" * bool(subject.get("full_power"))
-    named = f"{subject['objective_name']} " if "objective_name" in subject else ""
+    named = f"{subject['objective_name']} " if "objective_name" in table else ""
     head = f"Result: {kind} `{method}`{marked} has {named}{subject['mean']:#.4g} {unit_of(table)}"
-    failed = summary.loc[summary["method"].isin([method, *rivals]), "failed"].sum()
-    caveat = f"; the drops of {failed} failures are left out" if failed else ""
-    return ", ".join([head, *(_verdict(table, method, rival) for rival in rivals)]) + caveat + "."
-
-
-def _best_first(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary.sort_values("mean", ascending=False, kind="stable")
+    met = summary.set_index("method").get("met")
+    if met is not None:
+        head += f" on the {met[method]:.1%} of drops that it meets"
+    verdicts = [
+        _verdict(table, method, rival) + ("" if met is None else f" (which meets {met[rival]:.1%})")
+        for rival in rivals
+    ]
+    return ", ".join([head, *verdicts]) + "."
 
 
 def _about(built_in: str, label: str) -> str:
     if (built_in or label).endswith(SEARCH_SUFFIX):
         return "a local search from " + (built_in.removesuffix(SEARCH_SUFFIX) or "a policy")
     if (built_in or label).endswith(POWER_SUFFIX):
-        return "a power rule after " + (built_in.removesuffix(POWER_SUFFIX) or "a policy")
+        return "the best powers after " + (built_in.removesuffix(POWER_SUFFIX) or "a policy")
     if (built_in or label).endswith(ALIGN_SUFFIX):
         return "fine passes from " + (built_in.removesuffix(ALIGN_SUFFIX) or "a policy")
     return ABOUT[built_in] if built_in else "a trained policy"
@@ -66,7 +68,7 @@ def _about(built_in: str, label: str) -> str:
 
 def _rivals(summary: pd.DataFrame) -> list[str]:
     """The reference, the best fixed rule on the waveguide, and the best search."""
-    solvers = _best_first(
+    solvers = best_first(
         summary[~summary["built_in"].isin(["", *_NO_RIVALS, *FIXED_ARRAYS])].dropna(subset="mean")
     )
     is_rule = ~solvers["uses_search"] | (solvers["built_in"] == FIXED_RULE)

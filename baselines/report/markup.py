@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 
 from baselines.files.export import write_csv
-from baselines.report.summary import measure_of
 from baselines.report.text import shown_summary
 from pinch_env._support.checks import one_of
 from pinch_env._support.storage import replacing
@@ -59,7 +58,7 @@ def save_summary(summary: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         raise ValueError("save_summary takes what summarize returns: pass summarize(table)")
     if suffix == ".csv":
         return write_csv(summary, path)
-    shown, notes = shown_summary(summary, None, measure_of(summary), brief=True)
+    shown, notes = shown_summary(summary, None, brief=True)
     cells = [list(shown.columns), *shown.map(str).to_numpy().tolist()]
     with replacing(path) as partial:
         partial.write_text((as_markdown if suffix == ".md" else as_latex)(cells, notes), "utf-8")

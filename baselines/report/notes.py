@@ -60,7 +60,7 @@ def note_on_runs(values: pd.DataFrame) -> str:
 
     Two functions around one network pass for two runs, until their results are seen.
     """
-    if len(values) > 1 and values.T.duplicated().any():
+    if values.any(axis=1).sum() > 1 and values.T.duplicated().any():
         return "less certain than its intervals say: two of its runs agree on every drop"
     return ""
 

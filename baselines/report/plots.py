@@ -26,8 +26,11 @@ from baselines.report.summary import (
     by_point,
     checked_outage,
     completed,
+    in_outage,
+    is_power,
     measure_of,
-    scored_values,
+    plain_values,
+    shares_met,
     summarize,
     swept_fields,
     unit_of,
@@ -35,9 +38,10 @@ from baselines.report.summary import (
 from baselines.report.ticks import log_scale, tidy_numbers
 from baselines.solving import Chosen, placement_method
 from pinch_env import Scenario
-from pinch_env._support.checks import one_of
+from pinch_env._support.checks import Array, one_of
 from pinch_env._support.figures import PortableFigure
 from pinch_env.envs.rendering import draw_floor
+from pinch_env.model.objectives.hook import RATE_UNIT
 from pinch_env.model.scenario import physics_of
 
 MAX_CDF_PANELS = 24
@@ -54,46 +58,52 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
     """Draws each method's mean, with its 95% interval, against a swept field.
 
     Further swept fields make panels. With no swept field, it ranks the methods beside their times.
+    Under constraints each mean is over the drops that are met, whose share is drawn beside it.
 
     Args:
         table: From `sweep`, `benchmark` or `load_results`.
         x: The swept field for the horizontal axis. Default: the first.
-        outage: A value, in the objective's unit. It then draws the share of drops below that.
+        outage: A rate, bit/s/Hz. It then draws the share of drops whose min rate is below that.
 
     Example:
         >>> over = {"height": [3, 4]}
         >>> table = baselines.sweep(methods=["uniform"], over=over, drops=5, jobs=1)
         >>> plot_sweep(table).savefig("height.pdf")
     """
-    table, fields, measure = completed(table), swept_fields(table), measure_of(table)
+    table, fields = completed(table), swept_fields(table)
     if x is not None:
         one_of("swept field", x, fields)
-    if checked_outage(outage) is not None:
+    if (outage := checked_outage(outage)) is not None:
         if not fields:
             raise ValueError("outage is drawn against a swept field, and this table has none")
-        below = table["value"].lt(outage).where(table["value"].notna())
-        table = table.assign(value=below.astype(float))
+        shares = {"value": in_outage(table, outage), "status": "ok", "objective_name": "outage"}
+        table = table.assign(**shares, unit="").drop(columns="met", errors="ignore")
     if not fields:
-        return plot_ranking(summarize(table), measure)
+        return plot_ranking(summarize(table))
     along = x or fields[0]
 
     def draw(axes: Axes, panel: pd.DataFrame) -> None:
-        unit = unit_of(panel)
-        label = rate_label(measure_of(panel) if "unit" in panel else measure, unit)
+        label = rate_label(measure_of(panel), unit := unit_of(panel))
         if outage is not None:
-            label = literal(f"outage: share below {outage:g} {unit}")
+            label = f"outage: share with a min rate below {outage:g} {RATE_UNIT}"
         elif unit == SEVERAL_UNITS:
             panel = panel.assign(**{along: panel[along].map(str) + " (" + panel["unit"] + ")"})
         draw_curves(axes, panel, along, label, are_shares=outage is not None)
 
-    return _in_panels(summarize(table), [field for field in fields if field != along], draw)
+    def draw_met(axes: Axes, panel: pd.DataFrame) -> None:
+        shares = panel.assign(mean=panel["met"], mean_ci=0.0)
+        draw_curves(axes, shares, along, "share of drops met", are_shares=True)
+
+    summary = summarize(table)
+    drawings = [draw, draw_met] if "met" in summary else [draw]
+    return _in_panels(summary, [field for field in fields if field != along], drawings)
 
 
 def plot_cdf(table: pd.DataFrame) -> Figure:
     """Draws, for each method, the share of drops whose objective is below each value.
 
-    Each point of a sweep makes a panel, up to 24. Training runs are pooled, and failed drops left
-    out.
+    Each point of a sweep makes a panel, up to 24. Training runs are pooled. A drop that fails or
+    misses a constraint counts as worse than any value.
 
     Args:
         table: From `sweep`, `benchmark` or `load_results`.
@@ -108,7 +118,7 @@ def plot_cdf(table: pd.DataFrame) -> Figure:
             f"plot_cdf draws up to {MAX_CDF_PANELS} points, and this table has {count}: "
             "pass the rows of fewer"
         )
-    return _in_panels(table, fields, _draw_distributions)
+    return _in_panels(table, fields, [_draw_distributions])
 
 
 def plot_site(scenario: Scenario, learner: Chosen | None = None) -> Figure:
@@ -137,17 +147,18 @@ def plot_site(scenario: Scenario, learner: Chosen | None = None) -> Figure:
 
 
 def _in_panels(
-    table: pd.DataFrame, fields: list[str], draw: Callable[[Axes, pd.DataFrame], None]
+    table: pd.DataFrame, fields: list[str], drawings: Sequence[Callable[[Axes, pd.DataFrame], None]]
 ) -> Figure:
+    """Each point of `fields` gets the drawings side by side."""
     if table.empty:
         raise ValueError("the table has no rows to plot")
-    panels = by_point(table, fields)
-    columns = min(_PANELS_IN_A_ROW, len(panels))
+    panels = [(*point, draw) for point in by_point(table, fields) for draw in drawings]
+    columns = len(drawings) if len(drawings) > 1 else min(_PANELS_IN_A_ROW, len(panels))
     rows = -(-len(panels) // columns)
     figure = PortableFigure(figsize=(4.5 * columns + 2.5, 4.2 * rows), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     key: dict[str, Any] = {}
-    for axes, (values, panel) in zip(grid, panels, strict=False):
+    for axes, (values, panel, draw) in zip(grid, panels, strict=False):
         draw(axes, panel)
         titles = (f"{field_label(k)}: {_text(v)}" for k, v in zip(fields, values, strict=True))
         axes.set_title("\n".join(textwrap.fill(title, _TITLE_WIDTH) for title in titles), size=10)
@@ -170,16 +181,18 @@ def _text(value: Any) -> str:
 
 def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
     by_method = dict(list(point.groupby("method", sort=False)))
-    scored = {method: np.sort(scored_values(rows)) for method, rows in by_method.items()}
-    best_first = sorted((m for m in scored if len(scored[m])), key=lambda m: -scored[m].mean())
+    steps = {method: _distribution(rows) for method, rows in by_method.items()}
+    sign = 1 if is_power(point) else -1
+    drawn = (method for method in steps if len(steps[method][0]))
+    best_first = sorted(
+        drawn, key=lambda m: (-np.ptp(steps[m][1]).round(9), sign * steps[m][0].mean())
+    )
     quantiles = np.linspace(0, 1, _COMPARED_QUANTILES)
     looks = visible_styles(
-        {method: np.quantile(scored[method], quantiles) for method in best_first}
+        {m: np.interp(quantiles, *steps[m][::-1], np.nan, np.nan) for m in best_first}
     )
     for method in best_first:
-        values = scored[method]
-        ranks = np.unique(np.linspace(0, len(values) - 1, _CDF_STEPS).round().astype(int))
-        rates, shares = np.r_[values[0], values[ranks]], np.r_[0, (ranks + 1) / len(values)]
+        rates, shares = steps[method]
         # Markers are staggered, so that those of similar methods do not hide each other.
         marked = (best_first.index(method) / len(best_first) * _MARKER_GAP, _MARKER_GAP)
         label = method_label(by_method[method])
@@ -193,6 +206,19 @@ def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
     )
     tidy_numbers(axes.xaxis)
     axes.grid(alpha=0.3)
+
+
+def _distribution(rows: pd.DataFrame) -> tuple[Array, Array]:
+    """The corners of one method's curve: values, and the shares of its drops up to each."""
+    weights, values = shares_met(rows).to_numpy(), plain_values(rows).to_numpy()
+    order = np.argsort(values)
+    order = order[weights[order] > 0]
+    if not len(order):
+        return np.empty(0), np.empty(0)
+    missed = 0.0 if is_power(rows) else 1 - weights[order].sum() / len(rows)
+    shares = missed + weights[order].cumsum() / len(rows)
+    ranks = np.unique(np.linspace(0, len(order) - 1, _CDF_STEPS).round().astype(int))
+    return values[order[np.r_[0, ranks]]], np.r_[missed, shares[ranks]]
 
 
 def draw_curves(
@@ -211,7 +237,7 @@ def draw_curves(
         places, mean = curve[x] if numeric else curve[x].map(_text), curve["mean"].to_numpy()
         ends = mean + np.outer([-1, 1], curve["mean_ci"])
         if are_shares:  # the wider of the two, since only the mean's covers training runs
-            counts = np.maximum(curve["drops"] - curve["failed"], 1).to_numpy()
+            counts = curve["drops"].to_numpy()
             lower, upper = share_interval(mean, counts)
             ends = np.clip([np.fmin(ends[0], lower), np.fmax(ends[1], upper)], 0, 1)
         axes.errorbar(places, mean, abs(ends - mean), label=method_label(curve), **looks[method])

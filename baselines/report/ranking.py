@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from baselines.interface import BOUND
 from baselines.report.styles import method_label, rate_label, style
-from baselines.report.summary import unit_of
+from baselines.report.summary import best_first, measure_of, unit_of
 from baselines.report.ticks import log_scale, tidy_numbers
 from pinch_env._support.figures import PortableFigure
 
@@ -26,9 +26,9 @@ def _draw_times(axes: Axes, line: int, alone: float, batch: float, look: dict[st
     axes.plot(alone * 1e3, line, "o", color=color)
 
 
-def plot_ranking(summary: pd.DataFrame, measure: str) -> Figure:
+def plot_ranking(summary: pd.DataFrame) -> Figure:
     """A line for each method, best on top, so that none hides another."""
-    ranked = summary[summary["method"] != BOUND].sort_values("mean", na_position="first")
+    ranked = best_first(summary[summary["method"] != BOUND])[::-1]
     figure = PortableFigure(figsize=(8.5, 1.1 + 0.3 * max(3, len(ranked))), layout="constrained")
     rates, times = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     for line, row in enumerate(ranked.itertuples()):
@@ -43,13 +43,16 @@ def plot_ranking(summary: pd.DataFrame, measure: str) -> Figure:
     for bound in summary.loc[summary["method"] == BOUND, "mean"]:
         rates.axvline(bound, label=f"upper bound, {bound:#.4g}", **style(BOUND))
         rates.legend(loc="lower right", fontsize=8, framealpha=1)
-    rates.set_yticks(
-        range(len(ranked)), [method_label(ranked[line : line + 1]) for line in range(len(ranked))]
-    )
+    labels = [method_label(ranked[line : line + 1]) for line in range(len(ranked))]
+    if "met" in ranked:
+        labels = [
+            f"{label}, {met:.0%} met" for label, met in zip(labels, ranked["met"], strict=True)
+        ]
+    rates.set_yticks(range(len(ranked)), labels)
     rates.margins(x=0.22)  # leaves space for the numbers
     rates.set_ylim(-0.6, len(ranked) - 0.4)
     tidy_numbers(rates.xaxis)
-    rates.set_xlabel(rate_label(measure, unit_of(summary)) + ", with 95% interval")
+    rates.set_xlabel(rate_label(measure_of(summary), unit_of(summary)) + ", with 95% interval")
     times.set_xlabel("time per placement (ms)")
     if not ranked["seconds_alone"].equals(ranked["seconds"]):
         key: dict[str, Any] = {"color": "0.3", "marker": "o", "linestyle": ""}

@@ -6,19 +6,17 @@ import pandas as pd
 
 from baselines.interface import is_informed
 from baselines.report.notes import FULL_POWER
-from baselines.report.summary import SEVERAL_UNITS, swept_fields, unit_of
+from baselines.report.summary import PLAIN_RATES, SEVERAL_UNITS, measure_of, swept_fields, unit_of
 
 
-def format_summary(
-    summary: pd.DataFrame, per: str = "drop", measure: str = "min rate", brief: bool = False
-) -> str:
+def format_summary(summary: pd.DataFrame, per: str = "drop", brief: bool = False) -> str:
     """The summary as text for a terminal. `brief` leaves out the less needed columns."""
-    shown, notes = shown_summary(summary, per, measure, brief)
+    shown, notes = shown_summary(summary, per, brief)
     return "\n".join([*map(str.rstrip, shown.to_string(index=False).splitlines()), *notes])
 
 
 def shown_summary(
-    summary: pd.DataFrame, per: str | None, measure: str, brief: bool
+    summary: pd.DataFrame, per: str | None, brief: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """The cells to show, and the notes beneath them. Times are for each `per`, if that is given."""
     # At low power, three decimals would round every rate to zero.
@@ -44,23 +42,30 @@ def shown_summary(
         shown["runs"] = summary["runs"]
     if "learned_from" in summary:
         shown["learned from"] = [_number(count, ".0f") for count in summary["learned_from"]]
-    unit, heading = unit_of(summary), measure
-    if measure in shown or "unit" in summary or per is None:  # a name may be another column's too
+    if "met" in summary:
+        ends = summary[["met", "met_low", "met_high"]].to_numpy()
+        shown["share met"] = [_share(*row) for row in ends]
+    unit, heading = unit_of(summary), (measure := measure_of(summary))
+    unit_in_heading = per is None or measure not in PLAIN_RATES or "met" in summary
+    if unit_in_heading:
         heading = f"mean {measure}" + f" ({unit})" * (unit not in ("", SEVERAL_UNITS))
     shown[heading] = interval("mean", rate_spec)
+    if summary["objective_name"].nunique() > 1:
+        shown["measure"] = summary["objective_name"]
     if unit == SEVERAL_UNITS:
         shown["unit"] = summary["unit"]
     if "mean_min_rate" in summary:
         shown["min rate"] = [_number(rate, "#.4g") for rate in summary["mean_min_rate"]]
     if not brief:
-        shown["5th pct"] = [format(value, rate_spec) for value in summary["p5"]]
+        shown["5th pct"] = [_number(value, rate_spec) for value in summary["p5"]]
     if "outage" in summary:
         rate = summary["outage_rate"].iloc[0]
-        shown[f"outage <{rate:g}"] = summary["outage"].map("{:.3g}".format)
+        shown[f"outage <{rate:g}"] = [_number(share, ".3g") for share in summary["outage"]]
     if "reference" in summary:
         reference = summary["reference"].dropna().iloc[0]
-        shown[f"÷ {reference}"] = interval("ratio", ".3f")
-        if not brief or summary["ratio"].isna().all():
+        if has_ratios := summary["ratio"].notna().any():
+            shown[f"÷ {reference}"] = interval("ratio", ".3f")
+        if not (brief and has_ratios):
             shown[f"− {reference}"] = interval("difference", rate_spec, "+")
     if "bound_share" in summary:
         shown["÷ bound"] = [_number(share, ".4f") for share in summary["bound_share"]]
@@ -77,7 +82,13 @@ def shown_summary(
         width = summary["about"].str.len().max()
         shown["what it is".ljust(width)] = summary["about"].str.ljust(width)
     note = f"± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
-    note = note if "unit" in summary or per is None else f"{unit}; {note}"
+    note = note if unit_in_heading else f"{unit}; {note}"
+    if "unmet" in summary:
+        note += f"\nA drop that misses a constraint counts as {summary['unmet'].max():g}"
+    elif "met" in summary:
+        note += "\nMeans are over the drops that are met, and comparisons over those that both meet"
+    if "outage" in summary:
+        note += "\noutage: the share of drops whose min rate is below that"
     if per == "drop":
         note += "\nms: to place one drop alone" + ", and for each drop of a batch" * (not brief)
     if several_runs:
@@ -87,7 +98,7 @@ def shown_summary(
     if informed.any():
         note += "\nknows channel: a reference that is told the true channel, and no rival"
     if "failed" in shown:
-        note += "\nfailed: drops on which the method raised an error; they are left out"
+        note += "\nfailed: drops on which the method raised an error, so that it has no mean"
     if "flagged" in shown:
         note += (
             "\nflagged: drops that count, though a solver failed or ended infeasible, or a "
@@ -113,6 +124,10 @@ def _notes(summary: pd.DataFrame) -> list[str]:
             where = f" at {'; '.join(points)}"
         lines.append(f"{method}{where} is {note}")
     return lines
+
+
+def _share(share: float, lower: float, upper: float) -> str:
+    return "n/a" if math.isnan(share) else f"{share:.3f} ({lower:.3f} to {upper:.3f})"
 
 
 def _number(value: float, spec: str) -> str:

@@ -1,8 +1,10 @@
 """Scores a controller, or the bound, on one held-out episode of the tracking task."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from baselines.agent import Agent, play
 from baselines.bound import upper_bound
@@ -10,12 +12,13 @@ from baselines.controllers.one_slot import stay_put
 from baselines.controllers.powers import agent_of
 from baselines.interface import Method, Problem, TrackingMethod
 from baselines.runner.warm_up import warm_up
-from pinch_env import Motion
+from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.geometry.drops import derive_seed
-from pinch_env.model.powers import watts
+from pinch_env.model.powers import dbm, watts
+from pinch_env.model.scenario import MAX_POWER_RANGE_DB, is_constrained, is_plain_rate
 
 
 def episode_steps(
@@ -23,6 +26,8 @@ def episode_steps(
 ) -> tuple[list[dict[str, Array]], float]:
     """Plays an episode. Returns each slot's info with its `reward`, and the seconds of all."""
     scenario, seed = problem.scenario, derive_seed("test", problem.seed, index)
+    if scenario.power_control and not method.own:  # a method's powers have no floor
+        scenario = scenario.replace(power_range_db=MAX_POWER_RANGE_DB)
     options = {"devices": problem.devices} if walk is None else {}
     make = functools.partial(
         TrackingEnv, scenario, motion, walks=None if walk is None else walk[None]
@@ -46,29 +51,40 @@ def episode_steps(
     return max(played, key=lambda steps: sum(step["reward"] for step in steps)), watch.seconds
 
 
+class Means(NamedTuple):
+    """An episode's means for each slot. Under constraints, the value is over the slots met."""
+
+    min_rate: float | None  # less the cost of moving, if the objective is a plain rate
+    value: float  # less the cost of moving
+    seconds: float
+    powers_dbm: list[float] | None  # of each transmitter's mean watts
+    met: float | None  # the share of slots
+
+
 def run_episode(
     method: Method, problem: Problem, motion: Motion, index: int, walk: Array | None = None
-) -> tuple[float | None, float, float, list[float] | None]:
-    """Means per slot: the min rate and the objective, each less the cost of moving, seconds, and
-    any powers, in dBm of their mean watts.
-
-    Under an `Objective` that cost has another unit, and the min rate is left without it.
-    """
+) -> Means:
     steps, seconds = episode_steps(method, problem, motion, index, walk)
-    scenario = problem.scenario
-    if isinstance(method, TrackingMethod):
-        value = float(np.mean([step["reward"] for step in steps]))
-        excess = [step.get("sum_rate", step["min_rate"]) - step["min_rate"] for step in steps]
-        min_rate: float | None = value - float(np.mean(excess))
-        if not isinstance(scenario.as_built.objective, str):
-            min_rate = float(np.mean([step["min_rate"] for step in steps]))
-    else:  # the bound needs only the devices, which walk alike whatever the antennas do
-        with Stopwatch() as watch:
-            value = float(np.mean([upper_bound(scenario, step["devices"]) for step in steps]))
-        seconds += watch.seconds
-        min_rate = value if scenario.as_built.objective == "min-rate" else None
-    powers = None
+    scenario, slots = problem.scenario.as_built, pd.DataFrame(steps)
+    powers = met = None
     if scenario.power_control:
-        spent = np.mean([watts(step["powers_dbm"]) for step in steps], axis=0)
-        powers = (10 * np.log10(1e3 * spent)).tolist()
-    return min_rate, value, seconds / len(steps), powers
+        powers = dbm(watts(np.stack(slots["powers_dbm"])).mean(axis=0)).tolist()
+    if not isinstance(method, TrackingMethod):
+        with Stopwatch() as watch:  # the devices walk alike whatever the antennas do
+            value = float(np.mean([upper_bound(scenario, drop) for drop in slots["devices"]]))
+        min_rate = value if scenario.objective == "min-rate" else None
+        return Means(min_rate, value, (seconds + watch.seconds) / len(steps), powers, met)
+    min_rate, value = slots["min_rate"].mean(), slots["reward"].mean()
+    if is_constrained(scenario):
+        value, met = _value_where_met(scenario, slots), float(slots["met"].mean())
+    elif is_plain_rate(scenario):
+        min_rate = value - (slots.get("sum_rate", slots["min_rate"]) - slots["min_rate"]).mean()
+    return Means(float(min_rate), float(value), seconds / len(steps), powers, met)
+
+
+def _value_where_met(scenario: Scenario, slots: pd.DataFrame) -> float:
+    """Where the constraints are met, a reward holds no price. If none is, the objective alone."""
+    values = slots["reward"][slots["met"]] if slots["met"].any() else slots["value"]
+    if scenario._criteria.is_least_power:
+        return -float(dbm(watts(-values).mean()))
+    return values.mean()

@@ -14,15 +14,16 @@ from baselines.adapters.fingerprint import fingerprint
 from baselines.adapters.training_runs import labels_by_name
 from baselines.files.given import GivenDrop
 from baselines.interface import Method, PlacementMethod
+from baselines.registry import references
 from pinch_env import Motion, Objective, Scenario
 from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
 from pinch_env.model import own_code
 from pinch_env.model.geometry.drops import checked_devices
-from pinch_env.model.scenario import name_and_unit, with_fields
+from pinch_env.model.scenario import is_constrained, name_and_unit, with_fields
 from pinch_env.model.site import PREFIX
 from pinch_env.model.stored import (
-    own_function,
+    functions_in,
     own_functions,
     require_code,
     shown_value,
@@ -172,7 +173,10 @@ class Plan:
             digest.update(b"" if drop.walk is None else drop.walk.tobytes())
         own_rules = self._own_functions()
         in_site = any(scenario.site for scenario in self.scenarios)
-        own_objective = any(not isinstance(s.as_built.objective, str) for s in self.scenarios)
+        constrained = any(map(is_constrained, self.scenarios))
+        own_objective = constrained or any(
+            s.as_built.objective != "min-rate" for s in self.scenarios
+        )
         rules = f", under {fingerprint(*own_rules)}" if own_rules else ""
         # the manifest shows only a value's name, so the value goes into the fingerprint
         for axis in self.over.values():
@@ -192,12 +196,22 @@ class Plan:
             "learned_from": {m.name: m.learned_from for m in self.methods} if in_site else None,
             "objectives": list(map(name_and_unit, self.scenarios)) if own_objective else None,
             "power_control": any(scenario.power_control for scenario in self.scenarios),
+            "constrained": constrained,
+            "reference": self._reference(),
             "method_fingerprints": [method.recipe + rules for method in self.methods],
             "seeds": list(self.seeds),
             "drops": self.count,
             "given_drops_sha256": self.given and digest.hexdigest(),
             "drop_labels": self.given and [drop.label for drop in self.given],
         }
+
+    def _reference(self) -> str | None:
+        """The label that summaries compare the others with, unless the user names one."""
+        label_of = labels_by_name(self.runs)
+        for name in references(self.scenarios, self.motion):
+            if found := [method.name for method in self.methods if method.built_in == name]:
+                return name if name in found else label_of.get(found[0], found[0])
+        return None
 
     def _searches(self, method: Method) -> bool:
         if method.uses_search or not (self.motion and self.motion.pilots):
@@ -207,13 +221,15 @@ class Plan:
     def _own_functions(self) -> list[Any]:
         given = (self.over.get(name, [getattr(self.scenario, name)]) for name in own_code.FIELDS)
         in_sites = {id(f): f for s in self.scenarios if s.site for f in own_functions(s.as_built)}
-        found = map(own_function, itertools.chain(*map(values_of, given)))
-        return [*(function for function in found if function is not None), *in_sites.values()]
+        return [*functions_in(*itertools.chain(*map(values_of, given))), *in_sites.values()]
 
     @property
     def _shown_axes(self) -> dict[str, list[Any]]:
         """The swept values as the table shows them: by the user's names, or a function's own."""
-        return {field: list(map(shown_value, axis)) for field, axis in self.over.items()}
+        return {
+            field: [shown_value(field, value) for value in axis]
+            for field, axis in self.over.items()
+        }
 
     def _check_given(self, given: Sequence[GivenDrop]) -> None:
         if "num_devices" in self.over:

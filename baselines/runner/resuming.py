@@ -20,6 +20,7 @@ from pinch_env._support.repeatability import ROUNDING, gap
 
 _LEAST_REPLAYS, _REPLAYED_SHARE = 5, 0.1
 _METHOD, _SECONDS, _ALONE = map(COLUMNS.index, ("method", "seconds", "seconds_alone"))
+_MET = COLUMNS.index("met")
 
 Key = tuple[Any, ...]  # point, seed, drop, label
 Manifest = dict[str, Any]
@@ -55,8 +56,10 @@ def still_valid(
             old = rows[_key(new)]
             if not _agree(new, old):
                 doubts.setdefault(new[_METHOD], differs)
-            # a row of format 1 or 2 lacks this time
-            elif old[_ALONE] is None and new[_METHOD] not in doubts:
+            if new[_METHOD] in doubts:
+                continue
+            old[_MET] = new[_MET]  # a row of format 4 lacks this
+            if old[_ALONE] is None:  # and one of format 1 or 2 this time
                 old[_ALONE] = new[_ALONE] if _is_batched(methods[new[_METHOD]]) else old[_SECONDS]
 
     failed = {row[_METHOD] for row in found if _has_failed(row)}
@@ -124,7 +127,11 @@ def _has_failed(row: Row) -> bool:
 
 def _agree(new: Row, old: Row) -> bool:
     same_status = outcome_of(new).status == outcome_of(old).status
-    return same_status and gap(numbers_of(new), numbers_of(old)) <= ROUNDING
+    return (
+        same_status
+        and old[_MET] in (None, new[_MET])
+        and gap(numbers_of(new), numbers_of(old)) <= ROUNDING
+    )
 
 
 def _tell(text: str) -> None:

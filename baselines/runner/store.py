@@ -25,8 +25,10 @@ from pinch_env._support.storage import (
     replacing,
     write_json,
 )
+from pinch_env.model.objectives.standard import NEGATIVE_POWER
+from pinch_env.model.powers import dbm, watts
 
-FORMAT, FORMAT_VERSION = "pinch-env sweep", 4
+FORMAT, FORMAT_VERSION = "pinch-env sweep", 5
 MANIFEST, ROWS, SUPERSEDED = "sweep.json", "rows.jsonl", "superseded.jsonl"
 # A difference in these keys does not refuse a folder: its rows are reviewed label by label.
 _REVIEWED: tuple[str, ...] = (
@@ -36,8 +38,9 @@ _REVIEWED: tuple[str, ...] = (
     "uses_search",
     "runs",
 )
-_REVIEWED += ("built_in", "learned_from", "objectives", "power_control")
-_POWER_COLUMNS = "powers_dbm", "full_power"
+_REVIEWED += ("built_in", "learned_from", "objectives", "power_control", "constrained", "reference")
+_OPTIONAL_COLUMNS = "powers_dbm", "full_power", "met"
+_LEAST_PRICE_DB = 0.05  # up to format 4, a miss cost the least power twice this or more
 _DERIVED = (
     "results.csv",
     "results.mat",
@@ -200,7 +203,9 @@ def _upgrade(row: Row) -> None:
     if len(row) == COLUMNS.index("seconds_alone"):  # formats 1 and 2 did not measure it
         row.append(None)
     if len(row) == COLUMNS.index("powers_dbm"):  # formats 1 to 3 had no power control
-        row += [None] * len(_POWER_COLUMNS)
+        row += [None, None]
+    if len(row) == COLUMNS.index("met"):  # formats 1 to 4 had no constraints
+        row.append(None)
 
 
 def _rows_of(results: list[Result]) -> list[Row]:
@@ -217,6 +222,15 @@ def _built_in_names(manifest: dict[str, Any]) -> dict[str, str]:
         return manifest["built_in"]
     stored = zip(manifest["methods"], manifest.get("method_fingerprints", ()), strict=False)
     return {label: built_in_name(fingerprint.split(", ")[0]) for label, fingerprint in stored}
+
+
+def _met_by_price(row: pd.Series) -> float:
+    """Format 4 tells a miss only by the price in its value. NaN where that cannot be told."""
+    if row["objective_name"] != NEGATIVE_POWER:
+        return 1.0
+    if not (row["positions"] and row.get("powers_dbm")):
+        return np.nan
+    return float(row["value"] > -dbm(watts(np.array(row["powers_dbm"])).sum()) - _LEAST_PRICE_DB)
 
 
 def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
@@ -238,18 +252,24 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     table["source"] = "given" if labels else "sampled"
     table["seed"] = rows["seed"]
     table["drop"] = rows["drop"].map(labels.__getitem__) if labels else rows["drop"]
-    for column in Outcome._fields[: -len(_POWER_COLUMNS)]:
+    for column in Outcome._fields[: -len(_OPTIONAL_COLUMNS)]:
         table[column] = rows[column]
     table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
     built_in = _built_in_names(manifest)
     table["built_in"] = rows["method"].map(lambda name: built_in.get(name, "")).astype(str)
+    table["is_reference"] = table["method"] == manifest.get("reference", "sca")
     if counts := manifest.get("learned_from"):  # only in a site
         table["learned_from"] = rows["method"].map(counts).astype(float)
-    if objectives := manifest.get("objectives"):  # only with an `Objective`
+    if objectives := manifest.get("objectives"):  # unless all is the plain min rate
         for place, column in enumerate(("objective_name", "unit")):
             table[column] = [objectives[point][place] for point in rows["point"]]
     if manifest.get("power_control"):
         table["powers_dbm"], table["full_power"] = rows["powers_dbm"], rows["full_power"].eq(True)
+    if manifest.get("constrained"):  # a point without constraints meets them
+        met = rows["met"].where(rows["met"].notna(), rows["status"] != "failed")
+        table["met"] = met.astype(float if manifest["motion"] else bool)
+    elif NEGATIVE_POWER in list(table.get("objective_name", ())):
+        table["met"] = [_met_by_price(row) for _, row in table.iterrows()]
     return table.astype(
         {"min_rate": float, "seconds": float, "value": float, "seconds_alone": float, "run": int}
     )

@@ -62,8 +62,8 @@ def sweep(
             `power_control` it may return the pair (positions, powers_dbm). Default:
             `sca` and `search`, with `align` for `sca` if that refuses any point.
         over: Scenario fields and their values. `site.height` and the like change the site alone.
-            `access`, `fading`, `objective` and `site` also take a dict of values, by the names or
-            numbers that the table is to show.
+            `access`, `fading`, `objective`, `constraints` and `site` also take a dict of values, by
+            the names or numbers that the table is to show.
         drops: The number of test drops for each seed (default: 100); or drops (B, M, 2) in metres;
             or a file of them.
         seeds: Each gives its own drops, hidden draws and solver randomness.
@@ -190,7 +190,8 @@ def _axis(field: str, listed: Any) -> Axis:
         return dict(enumerate(values)) if field == "site" else values
     if plain_field(field) not in (*own_code.FIELDS, "site"):
         raise ValueError(
-            f"{field} needs a list of values: only access, fading, objective and site take a dict"
+            f"{field} needs a list of values: only {', '.join(own_code.FIELDS)} and site take a "
+            "dict"
         )
     for name in values:
         if not (isinstance(name, str) or (isinstance(name, numbers.Real) and math.isfinite(name))):

@@ -18,6 +18,7 @@ from pinch_env._support.repeatability import Numbers
 from pinch_env._support.timing import Stopwatch
 from pinch_env.model.access import rule_of
 from pinch_env.model.geometry.drops import held_out_slice
+from pinch_env.model.scenario import is_constrained
 from pinch_env.model.stored import own_functions
 
 
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     seconds_alone: float | None
     powers_dbm: list[float] | None = None  # this and the next only under power control
     full_power: bool | None = None  # the method chose no powers
+    met: float | None = None  # only under constraints: True or False; in tracking a share of slots
 
 
 COLUMNS = ("point", "seed", "drop", "method", *Outcome._fields)
@@ -165,6 +167,8 @@ def _solve(
     outcome = Outcome(
         found.min_rate, found.seconds, found.status, found.message, positions, found.value, alone
     )
+    if is_constrained(problem.scenario):
+        outcome = outcome._replace(met=found.met)
     if not problem.scenario.power_control:
         return outcome
     chose = placement.powers is not None or method.refine
@@ -179,6 +183,6 @@ def _bound(problem: Problem) -> Outcome:
 
 
 def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:
-    min_rate, value, seconds, powers = run_episode(method, problem, motion, index, walk)
+    min_rate, value, seconds, powers, met = run_episode(method, problem, motion, index, walk)
     full_power = method.power_control != "sets" if problem.scenario.power_control else None
-    return Outcome(min_rate, seconds, "ok", "", [], value, seconds, powers, full_power)
+    return Outcome(min_rate, seconds, "ok", "", [], value, seconds, powers, full_power, met)

@@ -1,17 +1,19 @@
 """`pso`: a particle swarm with Clerc and Kennedy's constriction coefficients."""
 
 import dataclasses
+import math
 
 import numpy as np
 
 from baselines.interface import Placement, Problem
 from pinch_env._support.checks import Array, whole_number
 from pinch_env.model.geometry.placement import above_devices, project_rows, rising
-from pinch_env.model.powers import RANGE_DB, clipped, controlled_count, full_powers
-from pinch_env.model.rates import mean_values, score
+from pinch_env.model.powers import clipped, controlled_count, full_powers
+from pinch_env.model.rates import mean_merits, score
 from pinch_env.model.scenario import limits_of, physics_of
 
 _INERTIA, _PULL = 0.7298, 1.4962
+_LEAST_DEPTH_DB = 40.0  # the first powers go this far down, or until the peak SNR is 0 dB
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +33,8 @@ def place(problem: Problem, options: Options) -> Placement:
     x = rising(scenario, rng.uniform(lower, upper, (options.particles, len(lower))))
     x[0], antennas = above_devices(scenario, problem.devices), len(lower)
     if scenario.power_control:  # a particle's powers follow its positions
-        backoffs = rng.uniform(0, RANGE_DB, (len(x), controlled_count(scenario)))
+        depth_db = max(10 * math.log10(scenario._peak_snr), _LEAST_DEPTH_DB)
+        backoffs = rng.uniform(0, depth_db, (len(x), controlled_count(scenario)))
         backoffs[0] = 0
         x = np.hstack([x, full_powers(scenario) - backoffs])
     velocity, own_best, own_rate = np.zeros_like(x), x.copy(), np.full(len(x), -np.inf)
@@ -48,11 +51,11 @@ def place(problem: Problem, options: Options) -> Placement:
 
 
 def _project_and_score(problem: Problem, particles: Array, antennas: int) -> Array:
-    """Makes the particles feasible, in place, and returns their objective."""
+    """Makes the particles feasible, in place, and returns their merits."""
     scenario, positions = problem.scenario, np.ascontiguousarray(particles[:, :antennas])
     project_rows(physics_of(scenario), positions.reshape(-1, scenario.num_antennas))
     if not scenario.power_control:
-        return mean_values(scenario, problem.devices[None], positions)
+        return mean_merits(scenario, problem.devices[None], positions)
     particles[:] = np.hstack([positions, powers := clipped(scenario, particles[:, antennas:])])
     drops = problem.devices[None].repeat(len(positions), axis=0)
-    return score(scenario, drops, positions, powers=powers).value
+    return score(scenario, drops, positions, powers=powers).merit(scenario)

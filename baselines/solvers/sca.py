@@ -16,7 +16,7 @@ from pinch_env._support.checks import Array, real_number, true_or_false, whole_n
 from pinch_env._support.repeatability import global_seeds_kept
 from pinch_env.model.channel.paths import distance, phase_turns, slope
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.rates import mean_values
+from pinch_env.model.rates import mean_merits
 from pinch_env.model.scenario import layout_of, physics_of
 
 MAX_PAIRS = 1600  # cvxpy's parametrised problem grows with the square of M·N
@@ -209,6 +209,6 @@ def place(problem: Problem, options: Options) -> Placement:
         ]
     status = "solver-failed" if "failed" in endings else "ok" if "ok" in endings else "infeasible"
     best = candidates[
-        int(np.argmax(mean_values(ideal, problem.devices[None], np.array(candidates))))
+        int(np.argmax(mean_merits(ideal, problem.devices[None], np.array(candidates))))
     ]
     return Placement(project(problem.scenario, best), status, "; ".join(notes))

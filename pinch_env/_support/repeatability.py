@@ -50,7 +50,7 @@ def _gap_in_group(first: ArrayLike | None, second: ArrayLike | None) -> float:
     return float((abs(pair[0] - pair[1]).max(axis=-1, initial=0) / scale).max(initial=0))
 
 
-def probe(function: Callable[..., Array], *arguments: Any) -> Array | None:
+def probe(function: Callable[..., Any], *arguments: Any) -> Any:
     """The output of a user's function on a fixed input, or None if it fails there.
 
     A failure is no fault: the user's own scenarios may never give such an input.
@@ -82,7 +82,7 @@ def global_seeds_kept() -> Iterator[None]:
 class RepeatCheck(abc.ABC):
     """Calls a user's function again on rows that it has had: first probes, then some real ones."""
 
-    key: tuple[int, int, int]  # the code's id, since it need not be hashable; and two sizes
+    key: tuple[int, ...]  # the code's id, since it need not be hashable; and the sizes
     code: Any = dataclasses.field(compare=False)
     calls: int = dataclasses.field(default=0, compare=False)
 

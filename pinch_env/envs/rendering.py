@@ -11,8 +11,7 @@ from pinch_env._support.checks import Array, one_of
 from pinch_env.envs.tasks.base import Task
 from pinch_env.model.geometry.placement import by_waveguide
 from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.rates import objective
-from pinch_env.model.scenario import Scenario, layout_of, limits_of, name_and_unit
+from pinch_env.model.scenario import Scenario, in_words, layout_of, limits_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +29,7 @@ def draw_room(
     positions: Array | None,
     rates: Array | None,
     opacity: Array | None = None,
-    powers: Array | None = None,
+    title: str = "",
 ) -> None:
     """Draws the room as built, with its antennas, its devices and their rates."""
     draw_floor(axes, scenario, opacity)
@@ -43,8 +42,7 @@ def draw_room(
         if scenario.pillars or scenario.blockage_per_m:
             _draw_paths(axes, scenario, truth, positions)
     if rates is not None:
-        value, (name, unit) = objective(scenario, rates, powers), name_and_unit(scenario)
-        title = f"{name} {value:.2f} {unit}".replace("$", r"\$")  # or it is read as mathematics
+        title = title.replace("$", r"\$")  # or it is read as mathematics
         if scenario.direction == "downlink":
             title = "downlink " + title
         axes.set_title(title, loc="left", fontsize=11)
@@ -166,7 +164,9 @@ class Renderer:
         shown = {key: value[row] for key, value in self._info.items()}
         truth = Truth(shown["devices"][None], shown["seeds"][None] if "seeds" in shown else None)
         served = shown.get("positions"), shown.get("rates")
-        draw_room(axes, scenario, truth, shown["reported"], *served, powers=shown.get("powers_dbm"))
+        value = shown.get("value", shown.get("sum_rate", shown.get("min_rate")))
+        title = "" if value is None else in_words(scenario, value, shown.get("met", True), 2)
+        draw_room(axes, scenario, truth, shown["reported"], *served, title=title)
         canvas = self._figure.canvas
         canvas.draw()
         if self._mode == "rgb_array":

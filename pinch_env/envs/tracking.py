@@ -47,7 +47,7 @@ class TrackingEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct 
     Where the room hides nothing, this is the whole state.
 
     ## Reward
-    The slot's objective, less `move_cost` times the metres moved by all antennas.
+    That of `PinchingUplink-v0` for the slot, less `move_cost` times the metres that antennas moved.
 
     ## Start
     As in `PinchingUplink-v0`, with the antennas above the devices.
@@ -57,7 +57,7 @@ class TrackingEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct 
 
     ## Info
     `devices` (true positions) and `positions`; after a step these are of the slot just served,
-    with its `min_rate`, `rates`, `shares` and `snr`.
+    with its rates and any `cost`, as in `PinchingUplink-v0`.
 
     ## Arguments
     `scenario`, `motion`, any field of either, `drops`, and `render_mode` ("rgb_array" or "human").

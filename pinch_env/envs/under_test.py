@@ -7,6 +7,7 @@ import numpy as np
 from pinch_env._support.checks import Array, field_names, known_keys
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.tasks.base import Info, Task
+from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import Scenario, hides_anything, resolve_scenario
 
 _WRAPPER_STREAM = 1
@@ -106,7 +107,7 @@ class UnderTestEnv(SingleEnv):
         if not self.withholds_truth:
             return rewards, ends, info
         task, scored = self.task, self.task.observed_score()
-        task.rewards = scored.value - task.costs
+        task.rewards = reward(task.scenario, scored) - task.costs
         return task.rewards, ends, task.step_info(task.scenario, task.shown, task.served, scored)
 
     def _check_settings(self) -> None:

@@ -27,7 +27,7 @@ class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct ba
     | n     | antenna n at (a + 1)/2 · `area_length`  | −1  | 1   |
 
     There are W·N antennas, waveguide by waveguide. With `power_control`, an entry follows for each
-    device (one in the downlink), which gives `tx_power_dbm` + 20 (a − 1).
+    device (one in the downlink), which gives `tx_power_dbm` + (a − 1)/2 · `power_range_db`.
     Finite values beyond the bounds are clipped. An infeasible placement is moved to the nearest
     feasible one.
 
@@ -39,6 +39,7 @@ class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct ba
 
     ## Reward
     The objective (by default the minimum rate in bit/s/Hz), at the devices' true positions.
+    Where a constraint is missed the reward is less, and falls as the `cost` grows.
 
     ## Start
     A uniform drop, one of `drops`, or `options={"devices": xy}`
@@ -49,7 +50,8 @@ class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct ba
 
     ## Info
     `devices` (true positions); after a step also `positions`, `min_rate`,
-    `rates`, `shares` and `snr`.
+    `rates`, `shares` and `snr`. Under constraints it has the objective's `value`, whether they are
+    `met`, and their summed shortfall as `cost`.
 
     ## Arguments
     `scenario`, any of its fields, `drops` (an array (B, M, 2) to pick from, or

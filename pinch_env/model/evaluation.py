@@ -2,19 +2,17 @@
 
 import contextlib
 import contextvars
-import dataclasses
-import functools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env._support.checks import Array, finite_array, seed_number
+from pinch_env._support.checks import finite_array, seed_number
 from pinch_env.model.geometry.drops import checked_devices
 from pinch_env.model.geometry.placement import is_feasible
 from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.powers import at_powers, checked_powers
+from pinch_env.model.objectives.link import Link
+from pinch_env.model.powers import checked_powers, full_powers
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
 _OTHER_SEEDS = 2**63  # beyond every seed that a user can give
@@ -38,46 +36,6 @@ def other_realisations() -> Iterator[None]:
         _seed_offset.reset(token)
 
 
-@dataclasses.dataclass(frozen=True)
-class Link:
-    """What `evaluate` returns. Leading axes (...) are those of its inputs.
-
-    Attributes:
-        min_rate: (...) the least of the devices' rates, bit/s/Hz.
-        rates: (..., M) bit/s/Hz.
-        shares: (..., M) parts of the time or band. They sum to 1 under `orthogonal` and `tdma`, and
-            are each 1 under the other access rules.
-        snr: (..., M) linear SNR on the whole resource at the power in use, over all waveguides.
-        feasible: (...) whether the placement keeps `min_spacing`, `position_step` and its segments.
-        value: (...) the scenario's objective, in its unit.
-        sum_rate: (...) bit/s/Hz.
-        channel: (..., W, M) complex, scaled to unit noise.
-
-    Example:
-        >>> link = evaluate(Scenario(2), devices=[[5, 1], [20, -2]], positions=[5, 20])
-        >>> link.rates.shape, link.channel.shape, bool(link.feasible)
-        ((2,), (1, 2), True)
-    """
-
-    min_rate: Array
-    rates: Array
-    shares: Array
-    snr: Array
-    feasible: Array
-    value: Any = None
-    sum_rate: Any = None
-
-    @functools.cached_property
-    def channel(self) -> Array:
-        scenario, truth, positions = vars(self)["_geometry"]
-        # a Link that release 0.2.0 pickled holds the devices in place of a Truth
-        truth = truth if isinstance(truth, Truth) else Truth(truth)
-        channel, snr = truth.channel(scenario, positions)
-        if (powers := vars(self).get("_powers")) is not None:
-            channel = at_powers(scenario, channel, snr, powers)[0]
-        return channel.reshape(np.shape(self.min_rate) + channel.shape[1:])
-
-
 def evaluate(
     scenario: Scenario,
     devices: ArrayLike,
@@ -95,8 +53,8 @@ def evaluate(
             whether that is allowed.
         seed: With the drop, it draws the fading, blockage and antenna error, whatever the
             positions.
-        powers_dbm: (..., M) under `power_control`, or (..., 1) in the downlink, within the 40 dB
-            below `tx_power_dbm`. Default: full power.
+        powers_dbm: (..., M) under `power_control`, or (..., 1) in the downlink, up to
+            `tx_power_dbm`. Default: full power.
 
     Example:
         >>> link = evaluate(Scenario(1), devices=[[5, 0]], positions=[5])
@@ -126,9 +84,18 @@ def evaluate(
     flat = np.broadcast_to(x, batch + x.shape[-1:]).copy().reshape(-1, x.shape[-1])
     truth = Truth.seeded(scenario, xy, realisation_seed(seed))
     scored = truth.score(scenario, flat, powers=powers)
-    value, min_rate, rates, shares, snr = (a.reshape(batch + a.shape[1:])[()] for a in scored)
-    feasible = np.broadcast_to(is_feasible(scenario, x), batch)[()]
-    link = Link(min_rate, rates, shares, snr, feasible, value.copy(), rates.sum(axis=-1))
+    full = full_powers(scenario.as_built)
+    used = np.tile(full, (len(flat), 1)) if powers is None else powers.copy()
+    arrays = scored._asdict() | {
+        "value": scored.value.copy(),
+        "sum_rate": scored.rates.sum(axis=1),
+        "met": scored.met,
+        "slack": np.empty((len(flat), 0)) if scored.slack is None else scored.slack,
+        "powers_dbm": used,
+    }
+    shaped = {name: array.reshape(batch + array.shape[1:])[()] for name, array in arrays.items()}
+    link = Link(feasible=np.broadcast_to(is_feasible(scenario, x), batch)[()], **shaped)
     # few callers want the channel, so it is computed on demand
-    vars(link).update(_geometry=(scenario, truth, flat), _powers=powers)
+    amplitudes = 10 ** ((used - full)[:, None] / 20)
+    vars(link).update(_geometry=(scenario, truth, flat), _amplitudes=amplitudes)
     return link

@@ -7,7 +7,8 @@ from pinch_env._support.checks import Array
 from pinch_env._support.spelling import spell_name
 
 PREFIX = "own:"
-FIELDS = ("access", "fading", "objective")  # the scenario fields that may hold a user's function
+# The scenario fields that may hold a user's functions.
+FIELDS = ("access", "fading", "objective", "constraints")
 
 
 def name_of(function: object) -> str:
@@ -33,7 +34,7 @@ class Absent:
     @property
     def advice(self) -> str:
         other = f"; or name a built-in rule with {spell_name('access')}" * (self.field == "access")
-        given = "your_objective" if self.field == "objective" else "your_function"
+        given = "your_function" if self.field in ("access", "fading") else f"your_{self.field}"
         return (
             f"{self.field} is {self.name!r}, whose code no folder holds: in Python, pass a "
             f"scenario with {self.field}={given}{other}"

@@ -1,4 +1,4 @@
-"""Transmit powers under `power_control`: their range, and their entries in an action.
+"""Transmit powers under `power_control`: their limit, and their entries in an action.
 
 Powers are in dBm, with shape (B, P). P is M in the uplink, and 1 in the downlink.
 """
@@ -6,10 +6,10 @@ Powers are in dBm, with shape (B, P). P is M in the uplink, and 1 in the downlin
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env._support.checks import Array, finite_array
+from pinch_env._support.checks import Array, finite_array, real_array
 from pinch_env.model.scenario import Scenario
 
-RANGE_DB = 40.0  # below `tx_power_dbm`
+_LEAST_DBM = -1000.0  # as good as silent, and still a positive number of watts
 _ROUNDING_DB = 1e-9
 
 
@@ -24,19 +24,23 @@ def controlled_count(scenario: Scenario) -> int:
 
 
 def powers_of(scenario: Scenario, actions: Array) -> Array:
-    return scenario._full_powers + RANGE_DB / 2 * (actions - 1)
+    return scenario._full_powers + scenario.power_range_db / 2 * (actions - 1)
 
 
 def power_actions(scenario: Scenario, powers: Array) -> Array:
-    return 1 + (powers - scenario._full_powers) * 2 / RANGE_DB
+    return np.maximum(1 + (powers - scenario._full_powers) * 2 / scenario.power_range_db, -1)
 
 
 def clipped(scenario: Scenario, powers: Array) -> Array:
-    return np.clip(powers, scenario._full_powers - RANGE_DB, scenario._full_powers)
+    return np.clip(powers, _LEAST_DBM, scenario._full_powers)
 
 
 def watts(powers: Array) -> Array:
     return 10 ** (powers / 10 - 3)
+
+
+def dbm(spent: Array) -> Array:
+    return 10 * np.log10(1e3 * spent)
 
 
 def at_powers(
@@ -49,22 +53,21 @@ def at_powers(
 
 
 def power_array(scenario: Scenario, powers: ArrayLike) -> Array:
-    """A user's powers as (..., P), perhaps out of range. One number serves every device."""
+    """A user's powers as (..., P), perhaps too great. One number serves all; −∞ is silence."""
     if not scenario.power_control:
         raise ValueError(
             "powers_dbm needs a scenario with power_control=True; tx_power_dbm sets fixed powers"
         )
     shape = scenario._full_powers.shape
-    return finite_array(
-        "powers_dbm", np.full(shape, powers) if np.isscalar(powers) else powers, shape
-    )
+    given = real_array("powers_dbm", np.full(shape, powers) if np.isscalar(powers) else powers)
+    return finite_array("powers_dbm", np.maximum(given, _LEAST_DBM), shape)
 
 
 def checked_powers(scenario: Scenario, powers: ArrayLike) -> Array:
     array = power_array(scenario, powers)
-    if (outside := abs(array - clipped(scenario, array)) > _ROUNDING_DB).any():
+    if (excess := array - scenario._full_powers > _ROUNDING_DB).any():
         raise ValueError(
-            f"powers_dbm must lie within the {RANGE_DB:g} dB below tx_power_dbm="
-            f"{scenario.tx_power_dbm}, got {array[outside][0]:g}"
+            f"powers_dbm must not exceed tx_power_dbm={scenario.tx_power_dbm}, "
+            f"got {array[excess][0]:g}"
         )
     return array

@@ -8,19 +8,51 @@ from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.matrix import channel_matrix
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL, fill_rates
-from pinch_env.model.objectives.hook import values_of
+from pinch_env.model.objectives.constraints import MinRate
+from pinch_env.model.objectives.hook import checked_output
+from pinch_env.model.objectives.link import Rows
 from pinch_env.model.powers import at_powers, watts
 from pinch_env.model.scenario import Scenario, layout_of
 
+TOLERANCE = 1e-6  # a constraint is met down to this much negative slack
+_SEARCH_TOLERANCE = 1e-13  # searches do not spend the tolerance, and forgive rounding alone
+UNMET = -1e30  # every merit at or below this misses a constraint
 _CHUNK_ELEMENTS = 2**15
 
 
 class Score(NamedTuple):
-    value: Array  # (B,)
+    value: Array  # (B,) the objective alone
     min_rate: Array  # (B,)
     rates: Array  # (B, M)
     shares: Array  # (B, M)
     snr: Array  # (B, M)
+    slack: Array | None = None  # (B, K); None without constraints
+
+    @property
+    def met(self) -> Array:
+        if self.slack is None:
+            return np.ones(len(self.value), bool)
+        return self.slack.min(axis=1) >= -TOLERANCE
+
+    @property
+    def cost(self) -> Array:
+        """The summed shortfall, which is zero where the constraints are met."""
+        return self._shortfall(TOLERANCE)
+
+    def merit(self, scenario: Scenario) -> Array:
+        """What searches maximise. It ranks by the shortfall first, and then by the value."""
+        if self.slack is None:
+            return self.value
+        shortfall, value = self._shortfall(_SEARCH_TOLERANCE), self.value
+        if scenario._criteria.is_least_power and not scenario.power_control:
+            floors = scenario._aim.floors  # the power is fixed, so only the margin can gain
+            value = (self.rates[:, floors > 0] / floors[floors > 0]).min(axis=1)
+        return np.where(shortfall > 0, UNMET * (1 + shortfall), value)
+
+    def _shortfall(self, tolerance: float) -> Array:
+        if self.slack is None:
+            return np.zeros(len(self.value))
+        return np.where(self.slack < -tolerance, -self.slack, 0.0).sum(axis=1)
 
 
 def score(
@@ -40,12 +72,13 @@ def score(
         min_rate, details = np.empty(batch), np.empty((3, batch, count))
         fill_rates(tuple(physics), devices, positions, combining, min_rate, details)
         return Score(min_rate, min_rate, details[0], details[1], details[2])
-    layout, rule = layout_of(scenario), rule_of(scenario)
     if combining == CONVENTIONAL:
-        scenario = as_fixed_array(scenario)
-        physics, layout = scenario._physics._replace(nepers_per_m=0.0), layout_of(scenario)
-    aligned = combining == ALIGNED and not rule.own
-    channel, snr = channel_matrix(physics, layout, devices, positions, aligned)
+        array = as_fixed_array(scenario)
+        return serve(
+            array, *channel_matrix(array._physics, array._layout, devices, positions), powers
+        )
+    aligned = combining == ALIGNED and not rule_of(scenario).own
+    channel, snr = channel_matrix(physics, layout_of(scenario), devices, positions, aligned)
     return serve(scenario, None if aligned else channel, snr, powers)
 
 
@@ -56,14 +89,13 @@ def serve(
 
     Without H, the phases are left out, and so is the interference.
     """
-    rule = rule_of(scenario)
     if powers is not None:
         channel, snr = at_powers(scenario, channel, snr, powers)
-    if channel is None:
-        rates, shares = rule.phase_free_rates(scenario, snr), np.ones_like(snr)
-    else:
-        rates, shares = rule.serve(scenario, channel, snr)
-    return Score(objective(scenario, rates, powers), rates.min(axis=0), rates.T, shares.T, snr.T)
+    spent = None
+    if scenario._aim.circuit_watts is not None:
+        spent = np.atleast_2d(watts(scenario._full_powers if powers is None else powers)).T
+    rates, shares = rule_of(scenario).rates_and_shares(scenario, channel, snr, spent)
+    return judge(scenario, rates, shares, snr, channel, powers)
 
 
 def serve_measured(scenario: Scenario, measured: Array, powers: Array | None = None) -> Score:
@@ -72,29 +104,65 @@ def serve_measured(scenario: Scenario, measured: Array, powers: Array | None = N
     return serve(scenario, measured, snr, powers)
 
 
-def objective(scenario: Scenario, rates: Array, powers: Array | None = None) -> Array:
-    """The scenario's objective (...) for rates (M, ...)."""
-    if isinstance(aim := scenario.objective, str):
-        return rates.min(axis=0) if aim == "min-rate" else rates.sum(axis=0)
-    rows = rates.reshape(len(rates), -1).T
-    spent = watts(scenario._full_powers if powers is None else powers)
-    spent = np.broadcast_to(spent, (len(rows), spent.shape[-1]))
-    return values_of(aim, rows, spent).reshape(rates.shape[1:])
+def judge(
+    scenario: Scenario,
+    rates: Array,
+    shares: Array,
+    snr: Array,
+    channel: Array | None = None,
+    powers: Array | None = None,
+) -> Score:
+    """Adds the objective and the constraints' slack to rates, shares and γ, each (M, B)."""
+    criteria, objective, least = scenario._criteria, scenario.objective, rates.min(axis=0)
+    if isinstance(objective, str):
+        value = least.copy() if objective == "min-rate" else rates.sum(axis=0)
+        if not criteria.constraints:
+            return Score(value, least, rates.T, shares.T, snr.T)
+    levels = scenario._full_powers if powers is None else powers
+    shape = len(least), criteria.sizes.transmitters
+    if criteria.reads_link:
+        channel = _without_phases(scenario, snr) if channel is None else channel
+        rows = Rows(rates.T, shares.T, snr.T, np.broadcast_to(levels, shape), channel, least)
+    if not isinstance(objective, str):
+        spent = np.broadcast_to(watts(levels), shape)
+        if criteria.standard:
+            value = criteria.standard(rates.T, spent * shares.T if criteria.charges_time else spent)
+        else:
+            inputs = rows if objective.of == "link" else (rates.T, spent)
+            value = checked_output(objective, criteria.sizes, *inputs)
+    slacks = [
+        constraint.function.slack(rates.T).T
+        if isinstance(constraint.function, MinRate)
+        else checked_output(constraint, criteria.sizes, *rows._replace(value=value)).T
+        for constraint in criteria.constraints
+    ]
+    return Score(value, least, rates.T, shares.T, snr.T, np.vstack(slacks).T if slacks else None)
+
+
+def objective(scenario: Scenario, rates: Array) -> Array:
+    """The min rate or the sum rate (...) of rates (M, ...), for a scenario that asks for one."""
+    return rates.min(axis=0) if scenario.objective == "min-rate" else rates.sum(axis=0)
+
+
+def _without_phases(scenario: Scenario, snr: Array) -> Array:
+    """A channel with these SNRs, for a user's function while a search leaves the phases out."""
+    guides = scenario.num_waveguides
+    return np.sqrt(snr.T / guides)[:, None].repeat(guides, axis=1).astype(complex)
 
 
 def as_fixed_array(scenario: Scenario) -> Scenario:
     """The conventional system as its access rule sees it: a receiver for every antenna."""
     lines = layout_of(scenario).guide_y.repeat(scenario.num_antennas)
     fields = {"num_waveguides": len(lines), "num_antennas": 1, "waveguide_y": lines}
-    return scenario.replace(**fields, segmented=False, fading=None)
+    return scenario.replace(**fields, segmented=False, fading=None, waveguide_loss_db_per_m=0.0)
 
 
-def mean_values(scenario: Scenario, drops: Array, placements: Array) -> Array:
+def mean_merits(scenario: Scenario, drops: Array, placements: Array) -> Array:
     """Each of the placements (P, W·N) scored on all the drops (S, M, 2), and averaged: (P,)."""
     means = np.empty(len(placements))
     size = max(1, _CHUNK_ELEMENTS // (len(drops) * (drops.shape[1] + placements.shape[1])))
     for start in range(0, len(placements), size):
         chunk = placements[start : start + size]
-        values = score(scenario, np.tile(drops, (len(chunk), 1, 1)), chunk.repeat(len(drops), 0))
-        means[start : start + size] = values.value.reshape(len(chunk), -1).mean(axis=1)
+        scored = score(scenario, np.tile(drops, (len(chunk), 1, 1)), chunk.repeat(len(drops), 0))
+        means[start : start + size] = scored.merit(scenario).reshape(len(chunk), -1).mean(axis=1)
     return means

@@ -23,23 +23,28 @@ from pinch_env._support.checks import (
     with_documented_fields,
 )
 from pinch_env.model.access import DIRECTIONS, RULES, rule_of
+from pinch_env.model.access.aim import Aim, Goal
 from pinch_env.model.geometry.pillars import checked_pillars
 from pinch_env.model.geometry.segments import all_ends
 from pinch_env.model.hidden.own_fading import OwnFading
-from pinch_env.model.objectives.hook import RATE_UNIT, Objective, repeat_check
-from pinch_env.model.objectives.standard import NAMES, Standard, resolve_objective
+from pinch_env.model.objectives.constraints import resolve_constraints
+from pinch_env.model.objectives.criteria import Criteria
+from pinch_env.model.objectives.hook import RATE_UNIT, Constraint, Objective
+from pinch_env.model.objectives.link import Sizes
+from pinch_env.model.objectives.standard import NAMES, NEGATIVE_POWER, POWER, resolve_objective
 from pinch_env.model.physics import Hidden, Layout, Physics
 from pinch_env.model.site import PREFIX, Site, check_site_fields
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
+MAX_POWER_RANGE_DB = 400.0
 
 # The fields that the kernels of the paper's system honour. They need all others at their defaults.
 PAPERS_FIELDS = frozenset(
     {"num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"}
     | {"refractive_index", "min_spacing", "noise_dbm", "tx_power_dbm", "phase_convention"}
     | {"allocation", "waveguide_loss_db_per_m", "position_error_std", "position_step"}
-    | {"pillar_loss_db"}  # this field does nothing without pillars
+    | {"pillar_loss_db", "power_range_db"}  # these do nothing without pillars or power control
 )
 # The fields that hide the channel. Only `Truth` applies them; the model has direct paths alone.
 HIDING_FIELDS = frozenset({"rician_k_db", "blockage_per_m", "antenna_error_std", "fading"})
@@ -56,6 +61,7 @@ _RANGES = {
     "pillar_loss_db": (0.0, 1e3),
     "blockage_per_m": (0.0, 1e3),
     "antenna_error_std": (0.0, 1e3),
+    "power_range_db": (1e-3, MAX_POWER_RANGE_DB),
 }
 
 
@@ -103,6 +109,8 @@ class Scenario:
     fading: Callable[..., Any] | None = setting(None, "your own factors of each path", hash=False)
     site: Mapping[str, Any] | None = setting(None, "fields that differ in the room as built")
     power_control: bool = setting(False, "powers are part of the action, up to tx_power_dbm")
+    constraints: Sequence[str | Constraint] = setting((), "such as min-rate:rate=1; or none")
+    power_range_db: float = setting(40.0, "how far below tx_power_dbm an action's powers go, dB")
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
@@ -129,12 +137,14 @@ class Scenario:
         one_of("allocation", self.allocation, ("optimal", "equal"))
         whole_number("num_waveguides × num_antennas", antenna_count(self), 1, 4 * MAX_COUNT)
         store("power_control", true_or_false("power_control", self.power_control))
-        store("objective", self._checked_objective())
+        store("objective", resolve_objective(self.objective))
+        store("constraints", resolve_constraints(self.constraints))
         store("pillars", checked_pillars(self.pillars, self.area_length, self.area_width))
         if not callable(self.access):
             one_of("access", self.access, {n: 0 for rules in DIRECTIONS.values() for n in rules})
             if self.access not in DIRECTIONS[self.direction]:
                 raise ValueError(f"access {self.access!r} does not serve the {self.direction}")
+        self._criteria.check()
         rule_of(self).check(self)
         self._check_fit()
         if self.fading is not None:
@@ -231,15 +241,30 @@ class Scenario:
         lines = middles * self.area_width if self.waveguide_y is None else self.waveguide_y
         return Layout(np.array(lines), pillars, 10 ** (-self.pillar_loss_db / 20))
 
-    @property
-    def _shares_for(self) -> str:
-        if isinstance(self.objective, str):
-            return self.objective
-        return "sum-rate" if self.objective.shares_for == "sum-rate" else "min-rate"
+    @functools.cached_property
+    def _criteria(self) -> Criteria:
+        sizes = Sizes(self.num_devices, self.num_waveguides, len(self._full_powers))
+        takes_turns = rule_of(self).takes_turns and self.direction == "uplink"
+        return Criteria(self.objective, resolve_constraints(self.constraints), sizes, takes_turns)
 
-    @property
+    @functools.cached_property
+    def _aim(self) -> Aim:
+        return self._criteria.aim
+
+    @functools.cached_property
+    def _shares_for(self) -> str:
+        serves_all = self._aim.goal != Goal.SUM or self._aim.floors.any()
+        return "min-rate" if serves_all else "sum-rate"
+
+    @functools.cached_property
     def _equal_shares(self) -> bool:
-        return self.allocation == "equal" or getattr(self.objective, "shares_for", "") == "equal"
+        asked = self.allocation == "equal" or getattr(self.objective, "shares_for", "") == "equal"
+        return asked and rule_of(self).can_share_equally
+
+    @functools.cached_property
+    def _divides_for_aim(self) -> bool:
+        has_choice = rule_of(self).serve_for is not None and not self._equal_shares
+        return has_choice and self._aim.plain_rate is None
 
     @functools.cached_property
     def _full_powers(self) -> Array:
@@ -286,14 +311,6 @@ class Scenario:
         except ValueError as error:
             raise ValueError(f"site does not fit: {error}") from None
         return Site({name: getattr(built, name) for name in sorted(site)}) or None
-
-    def _checked_objective(self) -> str | Objective:
-        objective = resolve_objective(self.objective)
-        if isinstance(objective, Objective):
-            if isinstance(objective.function, Standard):
-                objective.function.check(self.num_devices)
-            repeat_check(objective, self.num_devices, len(self._full_powers))
-        return objective
 
     def _checked_power(self) -> float | tuple[float, ...]:
         power = self.tx_power_dbm
@@ -376,12 +393,29 @@ def at_full_power(scenario: Scenario) -> Scenario:
     return scenario._at_full_power if scenario.power_control else scenario
 
 
+def is_constrained(scenario: Scenario) -> bool:
+    return bool(scenario.as_built._criteria.constraints)
+
+
+def is_plain_rate(scenario: Scenario) -> bool:
+    """Whether it asks for the min rate or the sum rate, and nothing more."""
+    return isinstance(scenario.objective, str) and not scenario.constraints
+
+
 def name_and_unit(scenario: Scenario) -> tuple[str, str]:
     """Of the objective by which the scenario is scored."""
     objective = scenario.as_built.objective
     if isinstance(objective, str):
         return objective.replace("-", " "), RATE_UNIT
     return objective.name, objective.unit
+
+
+def in_words(scenario: Scenario, value: float, met: bool, decimals: int) -> str:
+    """A value with its objective's name and unit. A power gets its plain sign."""
+    name, unit = name_and_unit(scenario)
+    if name == NEGATIVE_POWER:
+        name, value = POWER, -value
+    return f"{name} {value:.{decimals}f} {unit}" + ("" if met else " (constraints not met)")
 
 
 def hidden_of(scenario: Scenario) -> Hidden:

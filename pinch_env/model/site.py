@@ -10,6 +10,7 @@ PREFIX = "site."  # of a swept field, as in site.height
 PLAN_ONLY_FIELDS = frozenset(
     {"num_devices", "num_antennas", "num_waveguides", "area_length", "area_width"}
     | {"min_spacing", "position_step", "segmented", "site", "power_control"}
+    | {"constraints", "power_range_db"}
 )
 
 

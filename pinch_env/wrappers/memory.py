@@ -8,6 +8,7 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import Incumbent, View
 from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.rates import serve_measured
+from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import Scenario
 
 
@@ -58,7 +59,8 @@ class Memory:
         self.reports.update(view, fresh)
         values = np.full(len(fresh), -np.inf)
         if not fresh.all():
-            values[~fresh] = serve_measured(self._scenario, tracking.pilots[~fresh]).value
+            measured = serve_measured(self._scenario, tracking.pilots[~fresh])
+            values[~fresh] = reward(self._scenario, measured)
         incumbent = Incumbent(tracking.antennas, tracking.pilots, values, 1 - fresh.astype(int))
         if (old := self._incumbent) is not None and len(old.value) == len(fresh):
             # The incumbent is dropped if the devices walk, or if its placement was measured anew.

@@ -11,7 +11,9 @@ from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.placement import above_devices
 from pinch_env.model.hidden.truth import sample_realisations
 from pinch_env.model.rates import score
+from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import Scenario
+from pinch_env.model.symmetry import unlike_treatment
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
 from pinch_env.wrappers.memory import Memory
 from pinch_env.wrappers.pass_state import PassState
@@ -24,16 +26,25 @@ _FIRST_SLOT_SHARE = 0.4  # of the first placement's gain: the part that outlasts
 _GAIN_SCALE = 8
 
 
+def _check_scenario(scenario: Scenario) -> None:
+    if scenario.power_control:
+        raise ValueError(
+            "PhaseAware cannot take power_control, since its passes only move antennas: use "
+            "baselines.AutoAlign, whose action has the powers"
+        )
+    if cause := unlike_treatment(scenario):
+        raise ValueError(
+            "PhaseAware sorts the devices by x, so its agent could not tell them apart, as it "
+            f"must under {cause}: use baselines.AutoAlign, which keeps them in their order"
+        )
+
+
 class Shaping:
     """Runs the passes of one env step, and rewards each with its gain in the objective."""
 
     def __init__(self, env: Any, passes: Passes) -> None:
         check_spaces(env, _NAME)
-        if env.unwrapped.scenario.power_control:
-            raise ValueError(
-                "PhaseAware cannot take power_control, since its passes only move antennas: use "
-                "baselines.AutoAlign, whose action has the powers"
-            )
+        _check_scenario(env.unwrapped.scenario)
         if passes.features == "look-ahead" and env.unwrapped.motion is None:
             raise ValueError("features 'look-ahead' need the tracking task")
         if passes.measured and not getattr(env.unwrapped.motion, "pilots", False):
@@ -41,11 +52,14 @@ class Shaping:
         self._env, self._base, self._passes = env, env.unwrapped, passes
         self._wrapped = env is not env.unwrapped
         self._under_test = isinstance(self._base, UnderTestEnv) and self._base.withholds_truth
+        self._task = self._base.task
         self._open_room: tuple[Any, Any] = None, None
         self.state: PassState | None = None
         self._memory: tuple[Any, Any] = None, None  # a task, and what its episode has shown
 
     def begin(self, observations: Array) -> Array:
+        if self._task is not self._base.task:
+            _check_scenario(self._base.task.scenario)
         self._task = self._base.task
         # A site is learnt from the env's rewards alone, so the plan scores all earlier passes.
         self._by_reports = self._under_test or self._task.given.site is not None
@@ -117,8 +131,8 @@ class Shaping:
     def _value(self, scenario: Scenario, positions: Array, combining: int) -> Array:
         """The true objective; or the model's, where each pass would else be a free trial."""
         if self._by_reports:
-            return score(scenario, self._task.reported, positions, combining).value
-        return self._task.truth.score(scenario, positions, combining).value
+            return reward(scenario, score(scenario, self._task.reported, positions, combining))
+        return reward(scenario, self._task.truth.score(scenario, positions, combining))
 
 
 class ExpectedValueShaping(Shaping):
@@ -134,8 +148,8 @@ class ExpectedValueShaping(Shaping):
     def _rate(self, state: PassState) -> Array:
         combining = ALIGNED if state.ignores_phase else COHERENT
         positions = state.positions.repeat(_REALISATIONS, axis=0)
-        values = self._realisations.score(self._task.scenario, positions, combining).value
-        return values.reshape(-1, _REALISATIONS).mean(axis=1)
+        scored = self._realisations.score(self._task.scenario, positions, combining)
+        return reward(self._task.scenario, scored).reshape(-1, _REALISATIONS).mean(axis=1)
 
     def _last_level(self, state: PassState, rewards: Any) -> Array:
         return self._rate(state)
@@ -145,13 +159,15 @@ class BestSoFarShaping(Shaping):
     """With pilots: rewards at once what a new best placement brings in the rest of the episode."""
 
     def _baseline(self, state: PassState) -> Array:
-        self._best = self._task.truth.score(self._task.scenario, state.positions).value
+        self._best = self._true_reward(state)
         return np.zeros_like(self._best)
 
     def _rate(self, state: PassState) -> Array:
-        return self._lasting_gain(
-            state, self._task.truth.score(self._task.scenario, state.positions).value
-        )
+        return self._lasting_gain(state, self._true_reward(state))
+
+    def _true_reward(self, state: PassState) -> Array:
+        scenario = self._task.scenario
+        return reward(scenario, self._task.truth.score(scenario, state.positions))
 
     def _last_level(self, state: PassState, rewards: Any) -> Array:
         # the env may have reset by now, so its truth cannot be used

@@ -65,8 +65,9 @@ def test_search_is_no_worse_than_brute_force(objective, fields):
     [drop] = sample_drops(scenario, 1, seed=3)
     count = 1 if "direction" in fields else 2
     powers = np.array(list(itertools.product(np.linspace(-30, 10, 21), repeat=count)))
-    tried = evaluate(scenario, drop, np.linspace(0, 30, 61)[:, None, None], powers_dbm=powers).value
-    found = solve(scenario, drop, "search")
+    tried = evaluate(scenario, drop, np.linspace(0, 30, 61)[:, None, None], powers_dbm=powers)
+    found, tried = solve(scenario, drop, "search"), tried.value[tried.met]
+    assert found.met
     assert found.value >= tried.max() - 1e-3 * abs(tried.max())
     assert (
         found.value == evaluate(scenario, drop, found.positions, powers_dbm=found.powers_dbm).value
@@ -85,13 +86,13 @@ def test_the_rule_lies_between_the_simple_methods_and_search(scenario):
 
 def test_a_method_that_only_places_runs_at_full_power_and_the_table_says_so():
     def both(devices):
-        return [5, 15, 25], [0, -50, 5]
+        return [5, 15, 25], [0, -50, 15]
 
     table = sweep(LEAST, ["uniform", "uniform+search", both, lambda devices: (5, 15, 25)], drops=1)
     assert table["full_power"].tolist() == [True, False, False, True]
-    assert table["powers_dbm"][[0, 2, 3]].tolist() == [[10] * 3, [0, -30, 5], [10] * 3]
+    assert table["powers_dbm"][[0, 2, 3]].tolist() == [[10] * 3, [0, -50, 10], [10] * 3]
     assert table["status"][2] == "projected"
-    text = format_summary(summarize(table, "uniform"), measure="negative total power")
+    text = format_summary(summarize(table, "uniform"))
     assert "they only place antennas: uniform, <lambda>" in text and "power (dBm)" in text
     assert "uniform (full power)" in [
         t.get_text() for t in baselines.plot_cdf(table).legends[0].texts
@@ -101,7 +102,7 @@ def test_a_method_that_only_places_runs_at_full_power_and_the_table_says_so():
 def test_levels_in_db_have_no_ratio():
     quiet = LEAST.replace(tx_power_dbm=-10, noise_dbm=-130)
     summary = summarize(sweep(quiet, ["uniform", "random"]), "uniform")
-    assert summary["mean"].gt(0).all() and summary["ratio"].isna().all()
+    assert summary["difference"].notna().all() and summary["ratio"].isna().all()
 
 
 def test_powers_without_power_control_fail_the_row():
@@ -136,11 +137,8 @@ def test_in_tracking_controllers_that_set_powers_lead():
 def test_robust_keeps_a_margin_and_informed_needs_none():
     table = sweep(LEAST.replace(rician_k_db=8), ["search", "robust", "informed"], drops=4)
     by_method = table.groupby("method")
-    assert by_method["value"].mean().sort_values().index.tolist() == [
-        "search",
-        "robust",
-        "informed",
-    ]
+    assert by_method["met"].all().to_dict() == {"search": False, "robust": True, "informed": True}
+    assert by_method["value"].mean().idxmin() == "robust"
     assert by_method["min_rate"].min()["informed"] >= 1.5
 
 
@@ -153,7 +151,7 @@ def test_robust_keeps_a_margin_and_informed_needs_none():
         ),
         (lambda: upper_bound(Scenario(power_control=True), np.ones((3, 2))), "power_control"),
         (lambda: sweep(Scenario(), "align+power"), "needs a scenario with power_control"),
-        (lambda: sweep(FAIR, "centred+power"), "cannot follow"),
+        (lambda: sweep(FAIR, "centred+search"), "cannot follow"),
         (lambda: sweep(FAIR, "informed", motion=Motion()), "power_control in tracking"),
     ],
 )
@@ -208,7 +206,7 @@ def test_solve_takes_an_objective_from_toml_and_prints_powers(pinch, tmp_path):
     (tmp_path / "s.toml").write_text('objective = "least-power:rate=1"\npower_control = true\n')
     words = "solve", oracle.DATA.parent.parent / "examples/devices.csv", "--scenario=s.toml"
     text = pinch(*words, "--out=found.json")[1]
-    assert "negative total power" in text and "dBm by search" in text and "power (dBm)" in text
+    assert "office: total power -8.2" in text and "dBm by search" in text and "power (dBm)" in text
     for record in json.loads((tmp_path / "found.json").read_text()):
         total = 10 * np.log10(np.sum(10 ** (np.array(record["powers_dbm"]) / 10)))
         assert record["value"] == pytest.approx(-total) and record["min_rate"] >= 1

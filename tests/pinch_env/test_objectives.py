@@ -65,11 +65,7 @@ def test_each_objective_follows_its_formula():
     formulas = [
         lambda rates: rates.sum(1) / (watts + 0.1),
         lambda rates: 3 * rates.min(1) / (watts + 0.1),
-        lambda rates: (
-            -10 * np.log10(11.1)
-            - 200 * np.maximum(1 - rates / 2, 0).sum(1)
-            - 0.1 * (rates.min(1) < 2)
-        ),
+        lambda rates: -10 * np.log10(11.1),
         lambda rates: rates.prod(1) ** (1 / 3),
         lambda rates: rates @ [1, 2, 3],
     ]
@@ -147,8 +143,8 @@ def test_an_objective_cannot_change_the_rates():
     ("fields", "powers", "cause"),
     [
         ({}, 0, "power_control=True"),
-        ({"power_control": True}, 10.1, "within the 40 dB"),
-        ({"power_control": True}, -31, "within the 40 dB"),
+        ({"power_control": True}, 10.1, "must not exceed tx_power_dbm"),
+        ({"power_control": True}, np.nan, "finite"),
         ({"power_control": True}, [0, 0], "shape"),
         ({"power_control": True, "direction": "downlink"}, [0, 0, 0], "shape"),
     ],
@@ -174,7 +170,9 @@ def test_the_action_ends_with_the_powers(task, direction):
     _, reward, _, _, info = env.step(action)
     np.testing.assert_allclose(info["powers_dbm"], 10 + 20 * (entries - 1))
     link = evaluate(scenario, devices, info["positions"], powers_dbm=info["powers_dbm"])
-    np.testing.assert_allclose([reward, info["value"], *envs.step([action] * 2)[1]], link.value)
+    price = 0.1 * ~link.met + 200 * np.maximum(1 - link.rates, 0).sum()
+    assert price > 0 and info["value"] == pytest.approx(link.value)
+    np.testing.assert_allclose([reward, *envs.step([action] * 2)[1]], link.value - price)
 
 
 def test_the_env_passes_gymnasiums_check_and_draws_the_name_as_text():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.interface import Placement, Problem, view_of
+from baselines.solvers.align.on_step import OnStep
 from baselines.solvers.align.passes import make_passes
 from baselines.solvers.align.setups import NARROW, spread_for_passes
 from baselines.solvers.align.tuning import weights_for
@@ -15,6 +16,8 @@ from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.placement import within
 from pinch_env.wrappers.wave.pass_state import WavePassState
 
+_STEP_REACH = 0.1  # heights
+
 
 def fine_passes(scenario: Scenario, view: View, rough: Array) -> Array:
     """Placements (B, W·N) near the `rough` ones, with phases aligned on the plan.
@@ -23,6 +26,8 @@ def fine_passes(scenario: Scenario, view: View, rough: Array) -> Array:
     """
     gap, passes = NARROW
     start = within(scenario, rough, view.lower, view.upper)
+    if (scenario.position_step or 0) > scenario.wavelength:  # the passes would reach few points
+        return OnStep(_STEP_REACH).refined(scenario, view, start)
     state = WavePassState(scenario, passes, view, spread_for_passes(scenario, start, gap))
     # the weights for position error were tuned for clusters, which a rough placement need not be
     return make_passes(state, weights_for(scenario, exact_reports=True), 0.0)

@@ -38,6 +38,7 @@ def aligned(
             num_devices=scenario.num_waveguides,
             num_antennas=scenario.num_antennas,
             objective="sum-rate",
+            constraints=(),
         )
         served = nearest_devices(scenario, view.devices)[..., None]
         scenario, view = few, view._replace(devices=np.take_along_axis(view.devices, served, 1))

@@ -11,7 +11,7 @@ from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.model.geometry.placement import above_devices
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.scenario import antenna_count
-from pinch_env.model.stored import own_function, own_functions
+from pinch_env.model.stored import functions_in, own_functions
 
 Choice = TypeVar("Choice")
 
@@ -32,10 +32,12 @@ def _key(scenario: Scenario) -> _Key:
     if not own_functions(scenario):
         return _Key((scenario,), scenario)
     values = (*scenario.plan.to_dict().values(), *scenario.as_built.to_dict().values())
-    fields = [value if own_function(value) is None else id(value) for value in values]
+    fields = [tuple(map(id, functions_in(value))) or value for value in values]
     drops = sample_drops(scenario, _PROBED_DROPS, 0, "validation")
     scored = Truth.seeded(scenario, drops, 0).score(scenario, above_devices(scenario, drops))
-    return _Key((*fields, scored.rates.tobytes(), scored.value.tobytes()), scenario)
+    return _Key(
+        (*fields, scored.rates.tobytes(), scored.value.tobytes(), scored.cost.tobytes()), scenario
+    )
 
 
 def remembered(function: Callable[..., Choice]) -> Callable[..., Choice]:

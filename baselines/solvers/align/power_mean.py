@@ -16,14 +16,12 @@ from baselines.solvers.powers.best import attainable
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env._support.repeatability import behaves_alike, probe
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.paths import fill_paths
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.objectives.hook import probe_inputs
 from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.powers import full_powers
 from pinch_env.model.scenario import layout_of, limits_of, physics_of
+from pinch_env.model.symmetry import unlike_treatment
 
 # of the candidate positions from each device, in heights
 _OFFSETS = np.array([0.0, -0.2, 0.2, -0.5, 0.5])
@@ -136,12 +134,8 @@ def fitted(scenario: Scenario, drops: Array, rng: np.random.Generator) -> PowerM
 
 
 def treats_devices_alike(scenario: Scenario) -> bool:
-    """Built-in rules do. An objective does if it gives the same for devices in another order."""
-    if rule_of(scenario).own or isinstance(aim := scenario.objective, str):
-        return not rule_of(scenario).own
-    inputs = probe_inputs(scenario.num_devices, len(full_powers(scenario)), _PROBES)
-    first, second = (probe(aim, *(np.roll(part, n, axis=1) for part in inputs)) for n in (0, 1))
-    return first is not None and behaves_alike([first], [second])
+    """An own rule is taken not to, since it may favour a device only on rare channels."""
+    return not (rule_of(scenario).own or unlike_treatment(scenario))
 
 
 def _reweighted(mean: PowerMean, device: int, step: float) -> Iterator[PowerMean]:

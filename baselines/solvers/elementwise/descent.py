@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines.interface import Problem
 from baselines.solvers.elementwise.scans import Move, scan
+from baselines.solvers.elementwise.shortcuts import shortcut
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.channel.paths import fill_paths
@@ -77,7 +78,12 @@ def descend(
     settled = 0
     for turn in range(sweeps * antennas):
         n = turn % antennas
-        merits = scan(scenario, moves[n], aligned, sharpness, problem.surrogate)
+        if not n:
+            quick_scan = shortcut(scenario, moves[n], aligned)
+        if quick_scan:
+            merits = quick_scan(moves[n])
+        else:
+            merits = scan(scenario, moves[n], aligned, sharpness, problem.surrogate)
         rules = scenario.min_spacing, price, origins[n], between
         jumps = _move(points[n], moves[n].table, merits, n, rules, positions, paths, rest)
         settled = 1 if jumps else settled + 1

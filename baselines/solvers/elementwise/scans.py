@@ -18,7 +18,8 @@ from pinch_env.model.access.downlink.powers import inverse, split_rates
 from pinch_env.model.access.receivers import bits
 from pinch_env.model.channel.papers_system import COHERENT
 from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.rates import objective, score
+from pinch_env.model.rates import Score, judge, objective, score, serve
+from pinch_env.model.scenario import is_plain_rate
 
 _LEAST_POWER = 1e-20
 _UNEVEN = 0.5  # of an equal share: a device with less power is about to be dropped
@@ -39,8 +40,7 @@ class Move(NamedTuple):
 
 def _zf_precoder(scenario: Scenario, move: Move) -> Array:
     """The exact rates of the downlink's zero forcing."""
-    gains = linear_receiver(*move[:3], np.ones(move.present.shape), 0.0, False)
-    return split_rates(scenario, gains)
+    return split_rates(scenario, gains_of(scenario, move, False))
 
 
 def _best_precoder(scenario: Scenario, move: Move) -> Array:
@@ -86,7 +86,7 @@ def scan(
     sharpness: float,
     surrogate: Surrogate | None = None,
 ) -> Array:
-    """Merits (P, K): the objective, or else the surrogate.
+    """Merits (P, K): those of `Score.merit`, or else the surrogate's.
 
     Args:
         aligned: The paths have no phase, so interference is left out.
@@ -94,18 +94,63 @@ def scan(
     """
     rule, points = rule_of(scenario), move.table.shape[-1]
     if surrogate and not surrogate.of_rates:
-        return surrogate.merits(_snr(*move[:3])).reshape(-1, points)
+        return surrogate.merits(snr_of(*move[:3])).reshape(-1, points)
+    softens = sharpness and scenario.objective == "min-rate"
+    if not is_plain_rate(scenario):
+        scored = _scored(scenario, move, aligned)
+        if softens:
+            soft = _soft_minimum(np.ascontiguousarray(scored.rates.T), sharpness)
+            scored = scored._replace(value=soft)
+        return scored.merit(scenario).reshape(-1, points)
     if aligned or not rule.couples(scenario):
-        rates = rule.phase_free_rates(scenario, _snr(*move[:3]))
-    elif isinstance(scenario.objective, str) or scans_each_device(scenario):
-        rates = _COUPLED.get(rule, _by_channels)(scenario, move)
+        rates = rule.phase_free_rates(scenario, snr_of(*move[:3]))
+    elif rule in _COUPLED:
+        rates = _COUPLED[rule](scenario, move)
     else:
-        rates = _by_channels(scenario, move)
+        rates = rule.serve(scenario, channels_of(move), snr_of(*move[:3]))[0]
     if surrogate:
         return surrogate.merits(rates).reshape(-1, points)
-    if sharpness and scenario.objective == "min-rate" and len(rates) > 1:
+    if softens and len(rates) > 1:
         return _soft_minimum(rates, sharpness).reshape(-1, points)
     return objective(scenario, rates).astype(float, copy=False).reshape(-1, points)
+
+
+def _scored(scenario: Scenario, move: Move, aligned: bool) -> Score:
+    """All P·K points under any objective and constraints, by the quickest way that serves them."""
+    rule, snr = rule_of(scenario), snr_of(*move[:3])
+    channel = channels_of(move) if scenario._criteria.reads_link and not aligned else None
+    if aligned or not rule.couples(scenario):
+        return serve(scenario, channel, snr)
+    if scenario._divides_for_aim and has_gains(scenario):
+        rates = rule.phase_free_rates(scenario, gains_of(scenario, move, aligned))
+    elif rule in _COUPLED and (
+        scans_each_device(scenario) or scenario._aim.plain_rate == "min-rate"
+    ):
+        rates = np.broadcast_to(_COUPLED[rule](scenario, move), snr.shape).astype(float)
+    else:
+        return serve(scenario, channels_of(move) if channel is None else channel, snr)
+    return judge(scenario, rates, np.ones_like(snr), snr, channel)
+
+
+def has_gains(scenario: Scenario) -> bool:
+    return rule_of(scenario).splits_power or not rule_of(scenario).couples(scenario)
+
+
+def gains_of(scenario: Scenario, move: Move, aligned: bool) -> Array:
+    """(M, P·K): SNRs that give the rule's rates without interference, if it `has_gains`.
+
+    Under the downlink's `mmse` they do so to first order, around the present dual powers.
+    """
+    rule = rule_of(scenario)
+    if aligned or not rule.couples(scenario):
+        return snr_of(*move[:3])
+    if rule is downlink.zf.RULE:
+        return linear_receiver(*move[:3], _full_powers(move.present.shape), 0.0, False)
+    channels = move.channels()
+    powers = np.maximum(dual_powers(scenario, channels), _LEAST_POWER)
+    sinr = linear_receiver(*move[:3], powers, 1.0, False)
+    beams = np.maximum(_beam_powers(channels, powers), _LEAST_POWER)
+    return sinr / beams.T.repeat(move.table.shape[-1], axis=1)
 
 
 def scans_each_device(scenario: Scenario) -> bool:
@@ -123,17 +168,16 @@ def merits_of(problem: Problem, placements: Array, combining: int = COHERENT) ->
         scored = truth.score(problem.scenario, placements, combining)
     if surrogate := problem.surrogate:
         return surrogate.merits((scored.rates if surrogate.of_rates else scored.snr).T)
-    return scored.value
+    return scored.merit(problem.scenario)
 
 
-def _by_channels(scenario: Scenario, move: Move) -> Array:
-    """Rates from whole channel matrices, which works for any rule but is slow."""
+def channels_of(move: Move) -> Array:
+    """Whole channel matrices (P·K, W, M), which serve any rule but are slow."""
     rest, guide, table, _ = move
     channel = rest[:, None].repeat(table.shape[-1], axis=1)
     paths = (table[:, :, 0] + 1j * table[:, :, 1]).swapaxes(1, 2)
     channel[:, :, guide] += paths.repeat(len(rest) // len(table), axis=0)
-    flat = channel.reshape(-1, *rest.shape[1:])
-    return rule_of(scenario).serve(scenario, flat, _snr(rest, guide, table))[0]
+    return channel.reshape(-1, *rest.shape[1:])
 
 
 @functools.lru_cache(maxsize=16)
@@ -187,7 +231,7 @@ def _soft_minimum(rates: Array, sharpness: float) -> Array:
 
 
 @kernel
-def _snr(rest: Array, guide: int, table: Array) -> Array:
+def snr_of(rest: Array, guide: int, table: Array) -> Array:
     snr = np.empty((rest.shape[2], len(rest) * table.shape[3]))
     points, share = table.shape[3], len(rest) // len(table)
     for p in range(len(rest)):

@@ -1,26 +1,32 @@
-"""The transmit powers at which given channels give the greatest objective."""
+"""The transmit powers at which given channels give the greatest merit."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solvers.powers.evolution import maximise
+from baselines.solvers.powers import duality
+from baselines.solvers.powers.evolution import maximise, maximise_on_line
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.access import rule_of
+from pinch_env.model.access import mmse, rule_of
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.powers import RANGE_DB, clipped, full_powers
+from pinch_env.model.powers import at_powers, full_powers
 from pinch_env.model.rates import serve
 
-Values = Callable[[Array], Array]  # powers (Q, K, P) -> values (Q, K)
+Merits = Callable[[Array], Array]  # powers (Q, K, P) -> merits (Q, K)
 
-_LEVELS_DB = np.linspace(0, RANGE_DB, 9)  # below full power
-_RANDOM_STARTS = 48
-_FIRST_SPREAD_DB = 4.0
-_LEAST_SAMPLES, _SAMPLES_PER_POWER = 16, 10
+# Powers are sought from the limit down to where a device's SNR is this low, whatever the limit is.
+_SILENT_SNR_DB, _LEAST_DEPTH_DB = -110.0, 40.0
+_FAINT_SNR_DB = -10.0  # the lowest level of the starts
+_TOTAL_HEADROOM_DB = 20.0  # a split of more than the limits allow brings all devices to theirs
+_LEVELS, _RANDOM_STARTS, _SILENT_CHANCE = 9, 48, 0.4
+_QUIET_DB = 40.0  # how far a start keeps the devices that it leaves out below the others
+_FIRST_SPREAD_DB, _LAST_SPREAD_DB, _LAST_EFFORT = 4.0, 0.2, 1.5
+_LEAST_SAMPLES, _SAMPLES_PER_POWER, _MOST_SAMPLES = 16, 10, 96
 _LEAST_GENERATIONS = 8
 _GENERATIONS_PER_POWER = 3, 6  # least and most; more powers make narrower ridges
 _ROUGH = 0.4  # the effort of `attainable`
@@ -33,42 +39,66 @@ class Channels(NamedTuple):
     matrix: Array | None  # H (Q, W, M); None leaves out the phases and the interference
     snr: Array  # γ (M, Q)
 
-    def values(self, scenario: Scenario, powers: Array) -> Array:
-        """The objective (Q, K) at powers (Q, K, P)."""
+    def merits(self, scenario: Scenario, powers: Array) -> Array:
+        """(Q, K), at powers (Q, K, P)."""
         matrix, snr = self.repeated(scenario, powers.shape[1])
         flat = powers.reshape(-1, powers.shape[2])
-        return serve(scenario, matrix, snr, flat).value.reshape(powers.shape[:2])
+        return serve(scenario, matrix, snr, flat).merit(scenario).reshape(powers.shape[:2])
 
     def repeated(self, scenario: Scenario, count: int) -> "Channels":
-        """Each channel `count` times in a row, without H if the rule does not read it."""
-        reads = self.matrix is not None and rule_of(scenario).couples(scenario)
-        matrix = self.matrix.repeat(count, axis=0) if reads else None  # type: ignore[union-attr]
+        """Each channel `count` times in a row, without H if nothing reads it."""
+        is_read = rule_of(scenario).couples(scenario) or scenario._criteria.reads_link
+        matrix = self.matrix.repeat(count, axis=0) if is_read and self.matrix is not None else None
         return Channels(matrix, self.snr.repeat(count, axis=1))
 
 
+def full_power_is_best(scenario: Scenario) -> bool:
+    """Whether power is free, and no device's power can harm another device."""
+    rule, criteria = rule_of(scenario), scenario._criteria
+    return not (criteria.own_hooks or criteria.counts_power or rule.own or rule is mmse.RULE)
+
+
 def best_powers(
-    scenario: Scenario, channels: Channels, rng: np.random.Generator, effort: float = 1.0
+    scenario: Scenario,
+    channels: Channels,
+    rng: np.random.Generator,
+    effort: float = 1.0,
+    merits: Merits | None = None,
 ) -> tuple[Array, Array]:
-    """Powers (Q, P) and values (Q,), by a search of the whole range."""
+    """Powers (Q, P) and their merits (Q,). With other `merits`, the channels only give starts."""
+    has_own_merits = merits is not None
+    merits = merits or functools.partial(channels.merits, scenario)
+    full = np.tile(full_powers(scenario), (channels.snr.shape[1], 1))
+    if full_power_is_best(scenario):
+        return full, merits(full[:, None])[:, 0]
+    powers, found = _best_total(scenario, channels, merits)
+    unsure = _may_not_be_best(scenario, powers) | has_own_merits
+    if full.shape[1] == 1 or not unsure.any():
+        return powers, found
+    starts = np.concatenate([powers[:, None], _starts(scenario, channels, rng)], axis=1)
+    first = starts[np.arange(len(starts)), merits(starts).argmax(axis=1)]
+    evolved = improved(scenario, channels, merits, first, _FIRST_SPREAD_DB, rng, effort)
+    return np.where(unsure[:, None], evolved[0], powers), np.where(unsure, evolved[1], found)
 
-    def values(powers: Array) -> Array:
-        return channels.values(scenario, powers)
 
-    return searched(scenario, values, channels.snr, rng, effort)
-
-
-def searched(
-    scenario: Scenario, values: Values, snr: Array, rng: np.random.Generator, effort: float
-) -> tuple[Array, Array]:
-    """`best_powers` for any values. The SNRs (M, Q) only suggest starts."""
-    starts = _starts(scenario, snr, rng)
-    first = starts[np.arange(len(starts)), values(starts).argmax(axis=1)]
-    return improved(scenario, values, first, _FIRST_SPREAD_DB, rng, effort)
+def polished(
+    scenario: Scenario, channels: Channels, powers: Array, rng: np.random.Generator, effort: float
+) -> Array:
+    """The result (Q, P) of `best_powers`, refined further where it was not exact."""
+    unsure = _may_not_be_best(scenario, powers)
+    if full_power_is_best(scenario) or powers.shape[1] == 1 or not unsure.any():
+        return powers
+    merits = functools.partial(channels.merits, scenario)
+    refined = improved(
+        scenario, channels, merits, powers, _LAST_SPREAD_DB, rng, _LAST_EFFORT * effort
+    )
+    return np.where(unsure[:, None], refined[0], powers)
 
 
 def improved(
     scenario: Scenario,
-    values: Values,
+    channels: Channels,
+    merits: Merits,
     start: Array,
     spread_db: float,
     rng: np.random.Generator,
@@ -78,14 +108,15 @@ def improved(
     full = full_powers(scenario)
     per_power = np.clip(2 * len(full) - 3, *_GENERATIONS_PER_POWER)
     generations = math.ceil(effort * (_LEAST_GENERATIONS + per_power * len(full)))
-    samples = _LEAST_SAMPLES + _SAMPLES_PER_POWER * len(full)
-    return maximise(values, start, spread_db, (full - RANGE_DB, full), rng, generations, samples)
+    samples = min(_LEAST_SAMPLES + _SAMPLES_PER_POWER * len(full), _MOST_SAMPLES)
+    bounds = _at_snr(scenario, channels, _SILENT_SNR_DB)[:, None], full
+    return maximise(merits, start, spread_db, bounds, rng, generations, samples)
 
 
 def attainable(scenario: Scenario, channel: Array, snr: Array) -> Array:
-    """The objective (B,) of channels, at roughly their best powers if those can be chosen."""
+    """The merits (B,) of channels, at roughly their best powers if those can be chosen."""
     if not scenario.power_control:
-        return serve(scenario, channel, snr).value
+        return serve(scenario, channel, snr).merit(scenario)
     rng = random_stream("validation", 0, 4)
     return best_powers(scenario, Channels(channel, snr), rng, _ROUGH)[1]
 
@@ -93,24 +124,54 @@ def attainable(scenario: Scenario, channel: Array, snr: Array) -> Array:
 def attainable_at(scenario: Scenario, truth: Truth, positions: Array) -> Array:
     """The same for placements (B, W·N) in sampled realisations."""
     if not scenario.power_control:
-        return truth.score(scenario, positions).value
+        return truth.score(scenario, positions).merit(scenario)
     return attainable(scenario, *truth.channel(scenario, positions))
 
 
-def _starts(scenario: Scenario, snr: Array, rng: np.random.Generator) -> Array:
+def _may_not_be_best(scenario: Scenario, powers: Array) -> Array:
+    """(Q,), for powers (Q, P) that `_best_total` has found."""
+    at_limit = np.any(powers >= full_powers(scenario), axis=1)
+    return np.logical_or(at_limit, not duality.is_exact(scenario))
+
+
+def _at_snr(scenario: Scenario, channels: Channels, snr_db: float) -> Array:
+    """(Q, P): powers that bring the strongest device down to this SNR, or lower."""
+    strongest_db = 10 * np.log10(channels.snr.max(axis=0)[:, None] + _TINY)
+    return full_powers(scenario) - np.maximum(strongest_db - snr_db, _LEAST_DEPTH_DB)
+
+
+def _best_total(scenario: Scenario, channels: Channels, merits: Merits) -> tuple[Array, Array]:
+    """Searches the total power, which `duality` splits if each device has a power of its own."""
+    full, lowest = full_powers(scenario), _at_snr(scenario, channels, _SILENT_SNR_DB)
+
+    def split(totals: Array) -> Array:
+        if len(full) == 1:
+            return totals[..., None]
+        whole = at_powers(
+            scenario, *channels.repeated(scenario, totals.shape[1]), totals.reshape(-1, 1)
+        )
+        parts = duality.parts_of_total(scenario, *whole).T.reshape(*totals.shape, -1)
+        return np.clip(totals[..., None] + 10 * np.log10(parts + _TINY), lowest[:, None], full)
+
+    most = full.max() + (_TOTAL_HEADROOM_DB + 10 * math.log10(len(full)) if len(full) > 1 else 0)
+    ends = lowest.min(axis=1), np.full(len(lowest), most)
+    totals = maximise_on_line(lambda totals: merits(split(totals)), *ends)[0]
+    powers = split(totals[:, None])
+    return powers[:, 0], merits(powers)[:, 0]
+
+
+def _starts(scenario: Scenario, channels: Channels, rng: np.random.Generator) -> Array:
     """(Q, K, P): equal powers, equal SNRs and each device alone at each level; and random ones."""
-    full, count = full_powers(scenario), snr.shape[1]
-    if len(full) == 1:
-        return np.tile(np.linspace(full, full - RANGE_DB, _RANDOM_STARTS), (count, 1, 1))
-    alone = RANGE_DB * (np.eye(len(full)) - 1)
+    full, count = full_powers(scenario), channels.snr.shape[1]
+    depth = (full - _at_snr(scenario, channels, _FAINT_SNR_DB))[:, None, :1]
+    alone = _QUIET_DB * (np.eye(len(full)) - 1)
     fixed = np.broadcast_to(np.vstack([0 * full, alone]), (count, len(full) + 1, len(full)))
-    weakness = -10 * np.log10(snr.T + _TINY)
+    weakness = -10 * np.log10(channels.snr.T + _TINY)
     inverted = (weakness - weakness.max(axis=1, keepdims=True))[:, None]
     patterns = np.concatenate([fixed, inverted, inverted / 2], axis=1)
-    levelled = (patterns[:, None] - _LEVELS_DB[:, None, None]).reshape(count, -1, len(full))
+    levels = depth * np.linspace(0, 1, _LEVELS)[:, None]
+    levelled = (patterns[:, None] - levels[:, :, None]).reshape(count, -1, len(full))
     # in the random starts a device is either all but silent, or near a common level
-    drawn = -RANGE_DB * np.maximum(
-        rng.random((_RANDOM_STARTS, 1)) ** 2, rng.random((_RANDOM_STARTS, len(full))) < 0.4
-    )
-    drawn = np.broadcast_to(drawn, (count, *drawn.shape))
-    return clipped(scenario, full + np.concatenate([levelled, drawn], axis=1))
+    silent = rng.random((_RANDOM_STARTS, len(full))) < _SILENT_CHANCE
+    drawn = -depth * rng.random((_RANDOM_STARTS, 1)) ** 2 - _QUIET_DB * silent
+    return full + np.concatenate([levelled, drawn], axis=1)

@@ -1,7 +1,6 @@
-"""An evolution strategy with covariance adaptation, for many small problems in one batch.
+"""Searches without gradients, for many small problems in one batch.
 
-It needs no gradient, and follows the ridges that a minimum or a constraint makes. Libraries solve
-one problem at a time, and spend longer on a generation than this spends on the objective.
+Libraries solve one problem at a time, and spend longer on a step than these spend on the objective.
 """
 
 import functools
@@ -11,6 +10,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 
+_GRIDS = 5
 _PARENT_SHARE = 1 / 5
 _LEAST_VARIANCE = 1e-14  # keeps the covariance definite where a variable rests on its bound
 
@@ -25,6 +25,9 @@ def maximise(
     samples: int,
 ) -> tuple[Array, Array]:
     """The best points (Q, D) and their values (Q,), which are no worse than those of `start`.
+
+    It is an evolution strategy with covariance adaptation, which follows the ridges that a minimum
+    or a constraint makes.
 
     Args:
         function: Points (Q, K, D) of the Q problems -> values (Q, K).
@@ -53,6 +56,22 @@ def maximise(
         covariance = covariance + learning_rate * (seen - covariance)
         mean = weights @ parents
     return best, best_values
+
+
+def maximise_on_line(
+    function: Callable[[Array], Array], low: Array, high: Array, points: int = 41
+) -> tuple[Array, Array]:
+    """The best numbers (Q,) between `low` and `high`, and their values, by ever finer grids.
+
+    `function` takes numbers (Q, K) to values (Q, K). Of equal values the greatest number wins.
+    """
+    rows, upper, lower = np.arange(len(low)), high, low
+    for _ in range(_GRIDS):
+        grid = upper[:, None] + (lower - upper)[:, None] * (np.arange(points) / (points - 1))
+        values = function(grid)
+        best = values.argmax(axis=1)
+        upper, lower = (grid[rows, np.clip(best + side, 0, points - 1)] for side in (-1, 1))
+    return grid[rows, best], values[rows, best]
 
 
 @functools.cache

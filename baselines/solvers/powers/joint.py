@@ -1,8 +1,6 @@
 """Positions and powers together: a search of positions takes turns with the choice of powers."""
 
-import contextlib
 import dataclasses
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,34 +9,38 @@ import numpy as np
 
 from baselines.interface import Placement, Problem
 from baselines.solvers.elementwise.scans import scans_each_device
-from baselines.solvers.powers.best import Channels, best_powers, improved
+from baselines.solvers.powers.best import Channels, best_powers, polished
 from baselines.solvers.powers.surrogate import sensitivities, surrogate_at
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.matrix import channel_matrix
+from pinch_env.model.rates import UNMET
 from pinch_env.model.scenario import layout_of, physics_of
 
 # A problem at fixed powers, and a placement to start from -> a better placement
 Step = Callable[[Problem, Array], Array]
 
 _LEAST_GAIN = 2e-4  # of the weights' sum: a turn that gains less ends the turns
-_LAST_SPREAD_DB, _LAST_EFFORT = 0.2, 1.5
+_FIRST_CUT_DB, _LEAST_CUT_DB, _CUT_SHRINK = 0.4, 0.02, 3
+_FOR_SNRS_ALONE = {"objective": "min-rate", "power_control": False, "constraints": ()} | {
+    "access": "tdma",
+    "allocation": "optimal",
+}
 
 
 class Point(NamedTuple):
     positions: Array
     powers: Array
-    value: float
+    merit: float
     channel: Channels
 
 
 def rate_scenario(scenario: Scenario, powers: Array | None = None) -> Scenario:
-    """The scenario at fixed powers, with the rate that its shares are for as the objective."""
-    fields = {"objective": scenario._shares_for, "power_control": False}
+    """The scenario at fixed powers, with the rate nearest its aim as objective, and no more."""
+    fields = {"objective": scenario._shares_for, "power_control": False, "constraints": ()}
     if scenario._equal_shares:
-        with contextlib.suppress(ValueError):  # the rule has no equal shares
-            scenario = scenario.replace(allocation="equal")
+        fields["allocation"] = "equal"
     return at_fixed_powers(scenario.replace(**fields), powers)
 
 
@@ -59,9 +61,9 @@ class Alternation:
     def points(self, placements: Array, aligned: bool = False) -> list[Point]:
         """The placements (Q, A), each with its best powers. `aligned` leaves the phases out."""
         matrix, snr = self._channels(placements, aligned)
-        powers, values = best_powers(self._scenario, Channels(matrix, snr), self._rng, self._effort)
+        powers, merits = best_powers(self._scenario, Channels(matrix, snr), self._rng, self._effort)
         return [
-            Point(x, powers[q], values[q], Channels(None if aligned else matrix[[q]], snr[:, [q]]))
+            Point(x, powers[q], merits[q], Channels(None if aligned else matrix[[q]], snr[:, [q]]))
             for q, x in enumerate(placements)
         ]
 
@@ -69,19 +71,18 @@ class Alternation:
         """The best point of up to so many turns. A start without phases is never returned."""
         best = point = start
         if start.channel.matrix is None:
-            best = start._replace(value=-math.inf)
+            best = start._replace(merit=-math.inf)
         weights = None
         for turn in range(turns):
-            fresh = sensitivities(
-                self._scenario, point.channel, point.powers, self._rng, self._effort
-            )
+            fresh = sensitivities(self._scenario, point.channel, point.powers)
+            fresh = fresh / (scale := abs(fresh).sum() or 1.0)
             # After a turn that lost, the weights had overshot a kink, and the mean lies nearer.
             weights = fresh if point is best or weights is None else (weights + fresh) / 2
             found = step(self._at_fixed_powers(point, weights, turn), best.positions)
             [point] = self.points(found[None])
-            gain = point.value - best.value
+            gain = point.merit - best.merit
             best = point if gain > 0 else best
-            if turn and abs(gain) <= _LEAST_GAIN * abs(weights).sum():
+            if turn and abs(gain) <= _LEAST_GAIN * scale:
                 break
         return best
 
@@ -90,29 +91,44 @@ class Alternation:
         fixed = at_fixed_powers(self._scenario, point.powers)
         found = step(dataclasses.replace(self._problem, scenario=fixed), point.positions)
         [moved] = self.points(found[None])
-        return moved if moved.value > point.value else point
+        return moved if moved.merit > point.merit else point
+
+    def squeezed(self, point: Point, step: Step, turns: int) -> Point:
+        """Holds the powers too low for a binding constraint, and seeks a placement that meets it.
+
+        That moves along a kink at which several constraints bind, where weights would stall.
+        """
+        cut_db = _FIRST_CUT_DB
+        for _ in range(turns):
+            short = point.channel.merits(self._scenario, point.powers[None, None] - _LEAST_CUT_DB)
+            if point.merit <= UNMET or short > UNMET or cut_db < _LEAST_CUT_DB:
+                break
+            moved = self.with_held_powers(point._replace(powers=point.powers - cut_db), step)
+            saved_db = (point.powers - moved.powers).mean() if moved.merit > point.merit else 0.0
+            point = moved if moved.merit > point.merit else point
+            cut_db = 2 * saved_db if saved_db >= cut_db else cut_db / _CUT_SHRINK
+        return point
 
     def finished(self, point: Point) -> Placement:
         """The point's placement, with its powers refined further."""
-        values = functools.partial(point.channel.values, self._scenario)
-        powers, effort = point.powers[None], _LAST_EFFORT * self._effort
-        powers = improved(self._scenario, values, powers, _LAST_SPREAD_DB, self._rng, effort)[0]
+        powers = polished(
+            self._scenario, point.channel, point.powers[None], self._rng, self._effort
+        )
         return Placement(point.positions, powers=powers[0])
 
     def _at_fixed_powers(self, point: Point, weights: Array, turn: int) -> Problem:
         scenario, rule = self._scenario, rule_of(self._scenario)
-        surrogate = surrogate_at(scenario, point.channel, point.powers, weights)
         if not rule.couples(scenario):  # the surrogate reads γ alone, whatever the rule
-            fixed = scenario.replace(
-                objective="min-rate", power_control=False, access="tdma", allocation="optimal"
-            )
+            fixed = scenario.replace(**_FOR_SNRS_ALONE)
+        elif scenario._divides_for_aim:
+            fixed = at_fixed_powers(scenario, point.powers)
         else:
             fixed = rate_scenario(scenario, point.powers)
-        usable = scans_each_device(fixed)
+        surrogate = None
+        if scans_each_device(fixed) and not fixed._divides_for_aim:
+            surrogate = surrogate_at(scenario, point.channel, point.powers, weights)
         seed = (self._problem.seed + turn + 1) % 2**63  # each turn tries other restarts
-        return dataclasses.replace(
-            self._problem, scenario=fixed, seed=seed, surrogate=surrogate if usable else None
-        )
+        return dataclasses.replace(self._problem, scenario=fixed, seed=seed, surrogate=surrogate)
 
     def _channels(self, placements: Array, aligned: bool) -> tuple[Array, Array]:
         problem, scenario = self._problem, self._scenario

@@ -12,52 +12,73 @@ import math
 import numpy as np
 
 from baselines.interface import Surrogate
-from baselines.solvers.powers.best import Channels, improved
+from baselines.solvers.powers.best import Channels
+from baselines.solvers.powers.evolution import maximise_on_line
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
-from pinch_env.model.access.receivers import bits
-from pinch_env.model.powers import at_powers
-from pinch_env.model.rates import objective
+from pinch_env.model.powers import full_powers
+from pinch_env.model.rates import UNMET, serve
 
-_STEP = 0.1  # nepers of strength, to either side
-_SPREAD_DB = 0.7
+_STEP = 0.1  # nepers of a device's SNR, to either side
+_STEP_DB = 10 * _STEP / math.log(10)
+_REACH_DB = 3.0  # of the common change by which the powers follow
 _LEAST_WEIGHT = 1e-4  # of the greatest, so that no device is left in a null for nothing
+_TINY = 1e-30
 
 
-def sensitivities(
-    scenario: Scenario, channel: Channels, powers: Array, rng: np.random.Generator, effort: float
-) -> Array:
-    """The weights (M,) at one channel and its best powers (P,), by central differences."""
-    count = scenario.num_devices
-    factors = np.exp(_STEP * np.hstack([np.eye(count), -np.eye(count)]))  # (M, 2M)
-    interferes = rule_of(scenario).couples(scenario)
+def sensitivities(scenario: Scenario, channel: Channels, powers: Array) -> Array:
+    """The gain (M,) in merit for each neper of a device's SNR, at the channel's best powers (P,).
 
-    def values(tried: Array) -> Array:
-        flat, scale = tried.reshape(-1, tried.shape[2]), factors.repeat(tried.shape[1], axis=1)
-        matrix, snr = channel.repeated(scenario, len(flat))
-        rates = _rates(scenario, Channels(matrix, snr if interferes else snr * scale), flat)
-        if interferes:
-            rates = np.where(rates > 0, bits(sinr_of(rates) * scale), rates)
-        return objective(scenario, rates, flat).reshape(tried.shape[:2])
+    To first order, any change of the powers will do that keeps the binding constraints. A device
+    below its limit undoes the step by itself. Otherwise the powers that are free move as one.
+    """
+    count, full = scenario.num_devices, full_powers(scenario)
+    stepped, free = _stepped(scenario, channel), powers + _STEP_DB <= full
+    starts = np.tile(powers, (2 * count, 1))
+    if scenario.direction == "uplink":
+        starts -= _STEP_DB * _signs(count).T * free
+    else:
+        free = np.ones(1, bool)
 
-    found = improved(scenario, values, np.tile(powers, (2 * count, 1)), _SPREAD_DB, rng, effort)[1]
-    return (found[:count] - found[count:]) / (2 * _STEP)
+    def merits(changes: Array) -> Array:
+        return stepped.merits(
+            scenario, np.minimum(starts[:, None] + changes[..., None] * free, full)
+        )
+
+    if scenario.direction == "uplink" and free.all() == free.any():
+        found = merits(np.zeros((2 * count, 1)))[:, 0]
+    else:
+        reach = np.full(2 * count, _REACH_DB)
+        found = maximise_on_line(merits, -reach, reach, points=9)[1]
+    (stronger, weaker), present = np.split(found, 2), channel.merits(scenario, powers[None, None])
+    falls_off = (weaker <= UNMET) & (present.item() > UNMET)  # a miss says nothing of the slope
+    return np.where(falls_off, stronger - present.item(), (stronger - weaker) / 2) / _STEP
 
 
 def surrogate_at(scenario: Scenario, channel: Channels, powers: Array, weights: Array) -> Surrogate:
-    interferes = rule_of(scenario).couples(scenario)
-    present = sinr_of(_rates(scenario, channel, powers[None])) if interferes else channel.snr
+    interferes, present = rule_of(scenario).couples(scenario), channel.snr[:, 0]
+    weights = weights / (abs(weights).max() or 1.0)
+    if interferes:  # a device's SNR moves every SINR, so the chain rule gives the SINRs' weights
+        present = _sinr(scenario, channel, powers)[0]
+        stronger, weaker = np.split(np.log(_sinr(scenario, _stepped(scenario, channel), powers)), 2)
+        weights = np.linalg.lstsq((stronger - weaker) / (2 * _STEP), weights, rcond=1e-3)[0]
     shares = np.maximum(weights / (abs(weights).max() or 1.0), _LEAST_WEIGHT)
-    return Surrogate(shares / shares.sum() * present[:, 0], interferes)
+    return Surrogate(shares / shares.sum() * present, interferes)
 
 
-def sinr_of(rates: Array) -> Array:
-    return np.expm1(np.clip(rates, 0, 100) * math.log(2.0))
+def _signs(count: int) -> Array:
+    return np.hstack([np.eye(count), -np.eye(count)])
 
 
-def _rates(scenario: Scenario, channels: Channels, powers: Array) -> Array:
-    rule, (matrix, snr) = rule_of(scenario), at_powers(scenario, *channels, powers)
-    if matrix is None:
-        return rule.phase_free_rates(scenario, snr)
-    return rule.serve(scenario, matrix, snr)[0]
+def _stepped(scenario: Scenario, channel: Channels) -> Channels:
+    """2M channels: with each device a step stronger, and then with each a step weaker."""
+    factors = np.exp(_STEP * _signs(scenario.num_devices))
+    matrix, snr = channel.repeated(scenario, factors.shape[1])
+    return Channels(None if matrix is None else matrix * np.sqrt(factors.T)[:, None], snr * factors)
+
+
+def _sinr(scenario: Scenario, channels: Channels, powers: Array) -> Array:
+    """(Q, M), for the same powers (P,) on every channel."""
+    rates = serve(scenario, *channels, np.tile(powers, (channels.snr.shape[1], 1))).rates
+    return np.expm1(np.clip(rates, _TINY, 100) * math.log(2.0))

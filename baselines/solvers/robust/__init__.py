@@ -12,15 +12,15 @@ import numpy as np
 
 from baselines.interface import Placement, Problem
 from baselines.solvers import search
-from baselines.solvers.powers.best import Channels, searched
 from baselines.solvers.powers.joint import rate_scenario
+from baselines.solvers.powers.placed import best_in_samples
 from baselines.solvers.robust.descent import clustered, refined
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.geometry.beams import beams, has_beams
 from pinch_env.model.geometry.placement import within
 from pinch_env.model.hidden.draws import CELL_M
-from pinch_env.model.hidden.truth import expected_values, sample_realisations
+from pinch_env.model.hidden.truth import expected_merits, sample_realisations
 from pinch_env.model.scenario import at_full_power, hides_anything
 
 _SCREENING_SAMPLES, _FINAL_SAMPLES, _FINALISTS = 128, 768, 3
@@ -29,7 +29,6 @@ _OWN_FADING_SHARE = 1 / 4  # of the usual samples, since a user's function is ca
 # second.
 _CLUSTERS_FROM, _SPREAD_UNTIL = 0.1, 4.0
 _MOST_GROUPS = 4
-_POWER_SAMPLES = 128
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,23 +60,13 @@ def place(problem: Problem, options: Options) -> Placement:
 
 
 def _with_powers(problem: Problem, options: Options, rng: np.random.Generator) -> Placement:
-    """The best of a few placements, each with the powers of the greatest expected objective."""
+    """The best of a few placements, each with the powers of the greatest expected merit."""
     scenario = problem.scenario
     fixed = rate_scenario(scenario), at_full_power(scenario)
     found = [place(dataclasses.replace(problem, scenario=s), options).positions for s in fixed]
     found.append(search.place(problem, search.Options(options.effort)).positions)
-    count = math.ceil(_POWER_SAMPLES * math.sqrt(options.effort))
-    realisations = sample_realisations(scenario, problem.devices[None], count, rng)
-    tiled = np.tile(found, (count, 1))
-    channels = Channels(*realisations.repeated(len(found)).channel(scenario, tiled))
-
-    def means(powers: Array) -> Array:
-        values = channels.values(scenario, np.tile(powers, (count, 1, 1)))
-        return values.reshape(count, *powers.shape[:2]).mean(axis=0)
-
-    snr = channels.snr.reshape(-1, count, len(found)).mean(axis=1)
-    powers, values = searched(scenario, means, snr, rng, 1.0)
-    return Placement(found[values.argmax()], powers=powers[values.argmax()])
+    powers, merits = best_in_samples(problem, np.array(found), rng, options.effort)
+    return Placement(found[merits.argmax()], powers=powers[merits.argmax()])
 
 
 def _candidates(
@@ -128,5 +117,5 @@ def _groupings(scenario: Scenario) -> list[int]:
 def _best(problem: Problem, placements: Array, count: int, rng: np.random.Generator) -> Array:
     realisations = sample_realisations(problem.scenario, problem.devices[None], count, rng)
     return placements[
-        np.argsort(-expected_values(problem.scenario, realisations, placements), kind="stable")
+        np.argsort(-expected_merits(problem.scenario, realisations, placements), kind="stable")
     ]

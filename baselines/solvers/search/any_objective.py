@@ -1,4 +1,4 @@
-"""`search` under an `Objective` or `power_control`, around the engine for any system."""
+"""`search` under an `Objective`, constraints or `power_control`."""
 
 import dataclasses
 import math
@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.interface import Placement, Problem
 from baselines.solvers.elementwise.scans import merits_of
+from baselines.solvers.powers.best import full_power_is_best
 from baselines.solvers.powers.joint import Alternation, Point
 from baselines.solvers.search import any_system, enumeration
 from baselines.solvers.search.any_system.population import Population
@@ -16,49 +17,69 @@ from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
 from pinch_env.model.channel.papers_system import ALIGNED
 from pinch_env.model.powers import full_powers
-from pinch_env.model.scenario import at_full_power
+from pinch_env.model.rates import UNMET
+from pinch_env.model.scenario import at_full_power, is_plain_rate
 
-_TURNS, _STARTS, _RESTARTS = 4, 32, 2
+_TURNS, _STARTS, _RESTARTS, _CLUSTERS, _SQUEEZES = 4, 32, 2, 3, 8
 _INTERFERENCE_EFFORT = 4  # watts, unlike rates, follow every loss of SINR in proportion
 _NEARLY_FULL_DB = 0.1
 _SILENT_DB = 15.0  # below the strongest transmitter
 
 
 def is_needed(scenario: Scenario) -> bool:
-    return scenario.power_control or not isinstance(scenario.objective, str)
+    return scenario.power_control or not is_plain_rate(scenario)
 
 
 def search(problem: Problem, effort: float, for_rate: Array) -> Placement:
     """`for_rate` is the best placement for the rate that the shares are for, at full power."""
     scenario, clusters = problem.scenario, at_each_device(problem)
     fixed = dataclasses.replace(problem, scenario=at_full_power(scenario))
-    at_full = _at_fixed_powers(fixed, effort, for_rate, clusters)
     if not scenario.power_control:
-        return Placement(at_full)
+        return Placement(_at_fixed_powers(fixed, effort, for_rate, clusters))
+    if full_power_is_best(scenario):
+        at_full = _at_fixed_powers(fixed, effort, for_rate, clusters)
+        return Placement(at_full, powers=full_powers(scenario))
+    firsts = [for_rate]
+    # The turns assume that a stronger device does no harm, and need a start that can be met.
+    if not _only_saves_power(scenario) or merits_of(fixed, for_rate[None]) <= UNMET:
+        firsts.append(_at_fixed_powers(fixed, effort, for_rate, clusters))
     turns, interferes = Alternation(problem, effort), rule_of(scenario).couples(scenario)
 
     def step(fixed: Problem, start: Array) -> Array:
-        return any_system.search(fixed, effort * (_INTERFERENCE_EFFORT if interferes else 1), start)
+        is_quick = interferes and not fixed.scenario._divides_for_aim
+        return any_system.search(fixed, effort * (_INTERFERENCE_EFFORT if is_quick else 1), start)
 
     count = math.ceil(_TURNS * effort**0.25)
-    # The turns assume that a stronger device does no harm. Where one does, `at_full` may win.
-    best = turns.ascended(max(turns.points(np.array([for_rate, at_full])), key=_value), step, count)
-    others = sorted(turns.points(clusters, aligned=True), key=_value, reverse=True)
-    for cluster in others:
-        if cluster.value > best.value:
-            best = max(best, turns.ascended(cluster, step, count), key=_value)
+    best = turns.ascended(max(turns.points(np.array(firsts)), key=_merit), step, count)
+    others = sorted(turns.points(clusters, aligned=True), key=_merit, reverse=True)
+    for cluster in others[: math.ceil(_CLUSTERS * effort**0.25)]:
+        if cluster.merit > best.merit:
+            best = max(best, turns.ascended(cluster, step, count), key=_merit)
     if interferes:  # it then matters which devices transmit, and which waveguide serves each
         others = turns.points(starts(Population(problem), math.ceil(_STARTS * effort**0.5), None))
         for other in _with_other_devices(others, best)[: math.ceil(_RESTARTS * effort**0.25)]:
-            best = max(best, turns.ascended(other, step, count), key=_value)
+            best = max(best, turns.ascended(other, step, count), key=_merit)
     if interferes or (full_powers(scenario) - best.powers).max() > _NEARLY_FULL_DB:
         best = turns.with_held_powers(best, step if interferes else any_system.refine)
+    if _has_kinks(scenario):
+        best = turns.squeezed(best, step, math.ceil(_SQUEEZES * effort**0.25))
     return turns.finished(best)
+
+
+def _has_kinks(scenario: Scenario) -> bool:
+    """Whether several constraints can bind that neither shares nor own powers can trade."""
+    one_power = scenario.direction == "downlink"
+    return bool(scenario._criteria.own_hooks) or (one_power and scenario._equal_shares)
+
+
+def _only_saves_power(scenario: Scenario) -> bool:
+    """Whether the objective is the least power or an energy efficiency, under floors at most."""
+    return scenario._criteria.counts_power and not scenario._criteria.own_hooks
 
 
 def _at_fixed_powers(problem: Problem, effort: float, for_rate: Array, clusters: Array) -> Array:
     scenario = problem.scenario
-    if isinstance(scenario.objective, str):
+    if _ranks_as_its_rate(scenario) and merits_of(problem, for_rate[None]) > UNMET:
         return for_rate
     if problem.reach is None and problem.truth is None and enumeration.is_small(scenario):
         return enumeration.best(scenario, problem.devices)
@@ -67,10 +88,17 @@ def _at_fixed_powers(problem: Problem, effort: float, for_rate: Array, clusters:
     return found[merits_of(problem, found).argmax()]
 
 
+def _ranks_as_its_rate(scenario: Scenario) -> bool:
+    """Whether, at fixed powers, the best placement for the rate is best if it meets the floors."""
+    criteria = scenario._criteria
+    is_rate = isinstance(scenario.objective, str) or criteria.is_least_power
+    return is_rate and bool(scenario._aim.plain_rate) and not criteria.own_hooks
+
+
 def _with_other_devices(points: list[Point], known: Point) -> list[Point]:
     """The best point for each further set of devices that transmit, best first."""
     by_set: dict[bytes, Point] = {}
-    for point in [known, *sorted(points, key=_value, reverse=True)]:
+    for point in [known, *sorted(points, key=_merit, reverse=True)]:
         by_set.setdefault((point.powers > point.powers.max() - _SILENT_DB).tobytes(), point)
     return list(by_set.values())[1:]
 
@@ -82,5 +110,5 @@ def refine(problem: Problem, start: Array) -> Placement:
     return turns.finished(best)
 
 
-def _value(point: Point) -> float:
-    return point.value
+def _merit(point: Point) -> float:
+    return point.merit

@@ -9,7 +9,7 @@ import numpy as np
 
 from pinch_env import Scenario, project
 from pinch_env._support.checks import Array
-from pinch_env.model.rates import mean_values
+from pinch_env.model.rates import mean_merits
 from pinch_env.model.scenario import antenna_count, limits_of, physics_of
 
 _MAX_PLACEMENTS = 250_000
@@ -23,8 +23,8 @@ def is_small(scenario: Scenario) -> bool:
 def best(scenario: Scenario, devices: Array) -> Array:
     fits = _count(scenario) * antenna_count(scenario) <= _BLOCK_NUMBERS
     blocks: Iterable[Array] = _kept_blocks(scenario) if fits else _blocks(scenario)
-    winners = np.array([b[mean_values(scenario, devices[None], b).argmax()].copy() for b in blocks])
-    return winners[mean_values(scenario, devices[None], winners).argmax()]
+    winners = np.array([b[mean_merits(scenario, devices[None], b).argmax()].copy() for b in blocks])
+    return winners[mean_merits(scenario, devices[None], winners).argmax()]
 
 
 def _slots(scenario: Scenario) -> tuple[int, int]:

@@ -5,4 +5,4 @@ from baselines.solvers.simple.conventional import array_at
 
 
 def place(problem: Problem) -> Placement:
-    return array_at(problem.scenario, problem.scenario.area_length / 2)
+    return array_at(problem, problem.scenario.area_length / 2)

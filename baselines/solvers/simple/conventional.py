@@ -6,6 +6,7 @@ Every antenna has a receiver of its own. The access rule and the pillars are the
 import numpy as np
 
 from baselines.interface import Placement, Problem
+from baselines.solvers.powers.placed import powers_for
 from pinch_env import Scenario, project
 from pinch_env.model.access import rule_of
 from pinch_env.model.rates import as_fixed_array
@@ -22,10 +23,20 @@ def check(scenario: Scenario) -> None:
 
 
 def place(problem: Problem) -> Placement:
-    return array_at(problem.scenario, 0.0)
+    return array_at(problem, 0.0)
 
 
-def array_at(scenario: Scenario, x: float) -> Placement:
-    """A fixed array around x. It has no waveguide, and so no segments."""
-    whole = scenario.replace(segmented=False) if scenario.segmented else scenario
-    return Placement(project(whole, np.full(antenna_count(scenario), x)))
+def array_at(problem: Problem, x: float) -> Placement:
+    """A fixed array around x, with its best powers if those can be chosen."""
+    scenario = problem.scenario
+    positions = project(without_waveguide(scenario), np.full(antenna_count(scenario), x))
+    if not scenario.power_control:
+        return Placement(positions)
+    return Placement(positions, powers=powers_for([problem], positions[None], fixed_array=True)[0])
+
+
+def without_waveguide(scenario: Scenario) -> Scenario:
+    """The scenario without the limits that a waveguide puts on positions."""
+    if scenario.segmented or scenario.position_step:
+        return scenario.replace(segmented=False, position_step=None)
+    return scenario

@@ -23,7 +23,7 @@ from pinch_env._support.checks import Array, finite_array, seed_number, whole_nu
 from pinch_env.envs.uplink import UplinkVectorEnv
 from pinch_env.model.geometry.drops import checked_devices, derive_seed, random_stream
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.scenario import at_full_power, physics_of
 
 MAX_ANTENNAS = 6  # each SNR is explained by one of the 2^N sets of clear paths
 _MOST_STEPS, _MOST_CASES = 100_000, 2**24
@@ -74,7 +74,7 @@ def place(problem: Problem, options: Options) -> Placement:
 
 
 def _place(problem: Problem, model: SiteModel) -> Placement:
-    return Placement(best_placement(model, problem))
+    return best_placement(model, problem)
 
 
 def _check_size(placements: int, scenario: Scenario) -> None:
@@ -94,7 +94,7 @@ def _opacity_for(options: Options, scenario: Scenario) -> Array:
 @remembered
 def _surveyed(scenario: Scenario, options: Options) -> SiteModel:
     """Tries placements in the env, of which it reads the observations and the SNRs alone."""
-    plan, env = scenario.plan, UplinkVectorEnv(options.steps, scenario)
+    plan, env = scenario.plan, UplinkVectorEnv(options.steps, at_full_power(scenario))
     observations, _ = env.reset(seed=derive_seed("train", options.seed, 2))
     devices = env.task.view(observations).devices
     offsets = random_stream("train", options.seed, 3).normal(
@@ -160,6 +160,8 @@ def fit_site(
         check=functools.partial(_check_same_hall, plan),
         opacity=functools.partial(_opacity_of, model),
         uses_search=True,
+        power_control="sets",
+        has_own_model=True,
         learned_from=len(log.snr),
         fingerprint=digest.hexdigest(),
         refractive_index=built.refractive_index,

@@ -28,6 +28,7 @@ _FIRST_OPACITY = 0.08  # 1/m
 _OUTLIERS = 1e-4  # the weight of an SNR that no case explains
 _MOST_PHASE_ERROR = 0.8  # rad; beyond this the phases count as unknown
 _LOBE, _SAME_PEAK = 2, 4.5  # grid steps: to the foot of a peak, and beyond any refinement of it
+_SAME_PLACE = 10.0  # wavelengths
 _CLEAR_QUANTILE = 0.7
 _ITERATIONS = 40
 _TINY = 1e-12
@@ -111,6 +112,7 @@ def log_priors(depths: Array) -> Array:
 
 
 def calibrate(plan: Scenario, log: Log) -> Calibration:
+    log = _distinct_rows(plan, log)
     rows = max(1, _MOST_CASES // (plan.num_devices * 2**plan.num_antennas))
     log = Log(*(np.ascontiguousarray(part[:: -(-len(part) // rows)]) for part in log))
     first = Calibration(gain=first_gain(plan, log))
@@ -124,6 +126,14 @@ def calibrate(plan: Scenario, log: Log) -> Calibration:
     if _best_rival(plan, log, found, second_peak) > its_evidence - _EVIDENCE:
         return dataclasses.replace(blind, doubt=_AMBIGUOUS)
     return found
+
+
+def _distinct_rows(plan: Scenario, log: Log) -> Log:
+    """Rows that repeat a geometry would count as fresh evidence for whatever fits it by chance."""
+    geometry = np.hstack([log.devices.reshape(len(log.snr), -1), log.positions])
+    cells = np.floor(geometry / (_SAME_PLACE * plan.wavelength) + 1 / math.pi)  # no round edges
+    first = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+    return Log(*(part[first] for part in log))
 
 
 def _best_rival(plan: Scenario, log: Log, found: Calibration, second_peak: Calibration) -> float:

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.interface import Problem
+from baselines.interface import Placement, Problem
+from baselines.restating import for_placing_alone, with_margin
 from baselines.solvers import search
+from baselines.solvers.powers.best import Channels
+from baselines.solvers.powers.placed import best_on_average
 from baselines.solvers.survey.calibration import Calibration, clear_paths
 from pinch_env._support.checks import Array
-from pinch_env.model.access import rule_of
 from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.geometry.opacity import FloorGrid, optical_depths, rays_between
 from pinch_env.model.geometry.placement import above_devices, spread_out, within
-from pinch_env.model.rates import objective, serve
+from pinch_env.model.rates import serve
 from pinch_env.model.scenario import layout_of
 
 _CAUTION = 1.5  # a factor on optical depths, since a lost path costs more than its mean amplitude
@@ -24,6 +26,8 @@ _WINDOWS = (24.0, 24.0, 12.0, 1.0)  # wavelengths to either side, in each sweep 
 _CLUSTER_WINDOWS = (3.0, 3.0, 1.0)
 _LEAST_ERROR = 5.0  # wavelengths of position error that stand for unknown phases
 _SAMPLES, _FINAL_SAMPLES = 24, 256  # of the true positions, where the phases are unknown
+_POWER_SAMPLES = 32
+_MARGIN = 0.01  # of slack in every constraint, for the errors of the fit
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,7 +36,20 @@ class SiteModel:
     opacity: Array  # (rows, columns), 1/m
 
 
-def best_placement(model: SiteModel, problem: Problem) -> Array:
+def best_placement(model: SiteModel, problem: Problem) -> Placement:
+    scenario = with_margin(problem.scenario.plan, _MARGIN)
+    positions = _best_positions(
+        model, dataclasses.replace(problem, scenario=for_placing_alone(scenario))
+    )
+    if not scenario.power_control:
+        return Placement(positions)
+    samples = _Drop(model, problem).sampled_channels(positions)
+    return Placement(
+        positions, powers=best_on_average(scenario, samples, 1, problem.method_rng())[0][0]
+    )
+
+
+def _best_positions(model: SiteModel, problem: Problem) -> Array:
     drop = _Drop(model, problem)
     if drop.coherent:
         clear = dataclasses.replace(problem, scenario=model.calibration.applied(drop.plan))
@@ -86,8 +103,8 @@ class _Drop:
             own = turn % len(sizes)
             others = np.delete(table[:, chosen] * weights, own, axis=2).sum(axis=2)
             snr = (others[..., None] + weights[own] * table[:, None]) ** (2 / power)
-            rates = rule_of(plan).phase_free_rates(plan, snr.reshape(len(snr), -1))
-            values = objective(plan, rates).reshape(len(chosen), -1)
+            scored = serve(plan, None, snr.reshape(len(snr), -1))
+            values = scored.merit(plan).reshape(len(chosen), -1)
             beyond = abs(points.clip(lower[firsts[own]], upper[firsts[own]]) - points)
             values[:, beyond > points[1]] = -np.inf  # outside the antenna's segment
             chosen[:, own], best = values.argmax(axis=1), values.max(axis=1)
@@ -121,16 +138,30 @@ class _Drop:
     def value(self, x: Array, devices: Array) -> float:
         return self._values(self._paths(devices, x).sum(axis=2, keepdims=True)).item()
 
+    def sampled_channels(self, x: Array) -> Channels:
+        """Channels that this placement may have, with each path clear if that is likelier."""
+        devices = self._problem.devices[None]
+        if self.plan.position_error_std or not self.coherent:
+            devices = self.likely_devices(_POWER_SAMPLES)
+        is_clear = np.exp(-self._depths(x)) > 0.5
+        sums = self._paths(devices, x, is_clear).sum(axis=2)
+        return Channels(sums[:, None], np.ascontiguousarray(abs(sums.T) ** 2))
+
     def _values(self, sums: Array) -> Array:
-        """The mean objective (K,) of the channels (S, M, K)."""
+        """The mean merit (K,) of the channels (S, M, K)."""
         channel = np.ascontiguousarray(sums.swapaxes(1, 2)).reshape(-1, 1, sums.shape[1])
         snr = np.ascontiguousarray(abs(channel[:, 0].T) ** 2)
-        return serve(self.plan, channel, snr).value.reshape(len(sums), -1).mean(axis=0)
+        return serve(self.plan, channel, snr).merit(self.plan).reshape(len(sums), -1).mean(axis=0)
 
-    def _paths(self, devices: Array, points: Array) -> Array:
-        """(S, M, K), with the blockage of the reported positions."""
-        calibration, line = self._model.calibration, layout_of(self.plan).guide_y[0]
-        rays = rays_between(self._problem.devices[:, None], points, line)
-        clear = np.exp(-_CAUTION * optical_depths(self._grid, self._model.opacity, rays))
+    def _paths(self, devices: Array, points: Array, clear: Array | None = None) -> Array:
+        """(S, M, K). By default each is `clear` by its chance at the reported positions."""
+        calibration = self._model.calibration
+        clear = np.exp(-_CAUTION * self._depths(points)) if clear is None else clear
         paths = clear_paths(self.plan, devices, np.tile(points, (len(devices), 1)), calibration)
         return paths * (clear + (1 - clear) * calibration.blocked_amplitude)
+
+    def _depths(self, points: Array) -> Array:
+        """(M, K): the optical depths of the paths from the reported positions."""
+        line = layout_of(self.plan).guide_y[0]
+        rays = rays_between(self._problem.devices[:, None], points, line)
+        return optical_depths(self._grid, self._model.opacity, rays)

@@ -17,6 +17,7 @@ from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.hidden.truth import Truth, draw_seeds
 from pinch_env.model.powers import controlled_count, power_actions, powers_of
 from pinch_env.model.rates import Score, score
+from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
 
 Info = dict[str, Any]
@@ -137,10 +138,11 @@ class Task(abc.ABC):
             self.truth.seeds = replace_rows(old, seeds, rows)
 
     def _record(self, positions: Array, scored: Score) -> tuple[Array, Info]:
-        """Keeps a step's placement and its true score. Returns the objective and the info."""
+        """Keeps a step's placement and its true score. Returns the reward and the info."""
         self.served, self.shown = positions, self.reported
         self.steps += 1
-        return scored.value, self.step_info(self.as_built, self.truth.devices, positions, scored)
+        info = self.step_info(self.as_built, self.truth.devices, positions, scored)
+        return reward(self.as_built, scored), info
 
     def step_info(
         self, scenario: Scenario, devices: Array, positions: Array, scored: Score
@@ -155,6 +157,8 @@ class Task(abc.ABC):
         }
         if scenario.objective != "min-rate":
             info["sum_rate" if scenario.objective == "sum-rate" else "value"] = scored.value.copy()
+        if scored.slack is not None:
+            info |= {"value": scored.value.copy(), "met": scored.met, "cost": scored.cost}
         if self.powers is not None:
             info["powers_dbm"] = self.powers.copy()
         return info

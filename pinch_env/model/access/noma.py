@@ -4,19 +4,13 @@ With G = HᴴH, the min rate is the least log2 det(I + G_S) / |S| over sets S of
 device gets it. The sum rate is log2 det(I + G), with the rates of decoding the strongest first.
 """
 
-import math
-
 import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.access.receivers import (
-    bits,
-    load_column,
-    normalise,
-    orthogonalise,
-    refuse_equal_shares,
-)
+from pinch_env.model.access.aim import Aim, Goal
+from pinch_env.model.access.capacity_region import best_rates
+from pinch_env.model.access.receivers import bits, push_device, refuse_equal_shares
 from pinch_env.model.access.rule import LinkSettings, Rule
 
 MAX_DEVICES = 10
@@ -24,15 +18,16 @@ MAX_DEVICES = 10
 
 def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
-    if (
-        couples(scenario)
-        and scenario._shares_for == "min-rate"
-        and scenario.num_devices > MAX_DEVICES
-    ):
+    if couples(scenario) and _reads_all_sets(scenario._aim) and scenario.num_devices > MAX_DEVICES:
         raise ValueError(
-            f"access 'noma' with several receivers takes its min rate over 2^M sets of devices, "
-            f"and so takes up to {MAX_DEVICES} devices, got {scenario.num_devices}"
+            "access 'noma' with several receivers reads all 2^M sets of devices for a min rate, a "
+            f"floor or proportional fairness, and so takes up to {MAX_DEVICES} devices, got "
+            f"{scenario.num_devices}"
         )
+
+
+def _reads_all_sets(aim: Aim) -> bool:
+    return aim.goal != Goal.SUM or bool(aim.floors.any())
 
 
 def couples(scenario: LinkSettings) -> bool:
@@ -56,13 +51,14 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
     return rates, np.ones_like(snr)
 
 
-@kernel
-def _push(channel: Array, device: int, depth: int, basis: Array) -> float:
-    """Add a device to the first `depth` of the basis. Returns the rise of log2 det(I + G_S)."""
-    load_column(channel, device, depth, basis)
-    sinr = orthogonalise(basis, depth, len(channel), 1.0)
-    normalise(basis, depth, 1.0 + sinr)
-    return math.log1p(sinr) / math.log(2.0)
+def serve_for(aim: Aim, channel: Array | None, snr: Array) -> tuple[Array, Array]:
+    # The greatest weight is decoded last, and so served first. Ties go as for the sum rate.
+    weights = np.broadcast_to(aim.weights[:, None], snr.shape)
+    order = np.ascontiguousarray(np.lexsort((snr, -weights), axis=0))
+    if channel is None or _reads_all_sets(aim):
+        return best_rates(aim, channel, snr, order), np.ones_like(snr)
+    _fill_successive(channel, order, rates := np.empty_like(snr))
+    return rates, np.ones_like(snr)
 
 
 @kernel
@@ -71,7 +67,7 @@ def _fill_successive(channel: Array, order: Array, rates: Array) -> None:
     basis = np.empty((count, rows + count), np.complex128)
     for b in range(batch):
         for depth in range(count):
-            rates[order[depth, b], b] = _push(channel[b], order[depth, b], depth, basis)
+            rates[order[depth, b], b] = push_device(channel[b], order[depth, b], depth, basis)
 
 
 @kernel
@@ -86,11 +82,13 @@ def _fill_least_over_sets(channel: Array, rates: Array) -> None:
                 depth -= 1
                 members[max(depth, 0)] += 1
                 continue
-            capacity[depth + 1] = capacity[depth] + _push(channel[b], members[depth], depth, basis)
+            capacity[depth + 1] = capacity[depth] + push_device(
+                channel[b], members[depth], depth, basis
+            )
             depth += 1
             least, members[depth] = min(least, capacity[depth] / depth), members[depth - 1] + 1
         for m in range(count):
             rates[m, b] = least
 
 
-RULE = Rule(serve, check, couples, cancels=True)
+RULE = Rule(serve, check, couples, serve_for=serve_for, cancels=True)

@@ -4,7 +4,9 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
+from pinch_env.model.access.aim import Aim
 from pinch_env.model.access.allocation import allocate, allocation_workspace
+from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.receivers import bits
 from pinch_env.model.access.rule import LinkSettings, Rule
 
@@ -38,4 +40,8 @@ def _allocate_in_blocks(snr: Array, equal: bool, shares: Array, rates: Array) ->
                 share_row[i], rate_row[i] = own_shares[m, i], own_rates[m, i]
 
 
-RULE = Rule(serve)
+def serve_for(aim: Aim, channel: Array | None, snr: Array) -> tuple[Array, Array]:
+    return divide(Budget.BAND, aim, snr)
+
+
+RULE = Rule(serve, serve_for=serve_for, can_share_equally=True)

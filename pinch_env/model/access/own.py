@@ -71,7 +71,7 @@ class _RuleCheck(RepeatCheck):
         )
 
     def first_check(self) -> None:
-        channel = probe_channels(*self.key[1:], _FIRST_PROBES)
+        channel = probe_channels(self.key[1], self.key[2], _FIRST_PROBES)
         with global_seeds_kept():
             self.repeat(probe(self.outputs, channel), channel)
 

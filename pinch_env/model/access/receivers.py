@@ -65,6 +65,15 @@ def normalise(basis: Array, slot: int, power: float) -> None:
         basis[slot, i] = complex(basis[slot, i].real * scale, basis[slot, i].imag * scale)
 
 
+@kernel
+def push_device(channel: Array, device: int, depth: int, basis: Array) -> float:
+    """Adds a device to the first `depth` of the basis. Returns the rise of log2 det(I + G_S)."""
+    load_column(channel, device, depth, basis)
+    sinr = orthogonalise(basis, depth, len(channel), 1.0)
+    normalise(basis, depth, 1.0 + sinr)
+    return math.log1p(sinr) / math.log(2.0)
+
+
 def linear_rates(channel: Array, noise: float) -> Array:
     """The rates (M, B) of `linear_sinr`."""
     rates = linear_sinr(channel, noise)

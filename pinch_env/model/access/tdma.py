@@ -3,6 +3,9 @@
 import numpy as np
 
 from pinch_env._support.checks import Array
+from pinch_env.model.access.aim import Aim
+from pinch_env.model.access.allocation import SNR_FLOOR
+from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.receivers import bits
 from pinch_env.model.access.rule import LinkSettings, Rule
 
@@ -19,4 +22,19 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
     return shares * full, shares
 
 
-RULE = Rule(serve)
+def serve_for(aim: Aim, channel: Array | None, snr: Array) -> tuple[Array, Array]:
+    if aim.watts is not None:
+        aim = aim._replace(weights=_efficiency_weights(aim, aim.watts, snr))
+    return divide(Budget.TIME, aim, snr)
+
+
+def _efficiency_weights(aim: Aim, watts: Array, snr: Array) -> Array:
+    """Weights (M, B) that give the spare time to the device that is most efficient with it."""
+    full = bits(np.maximum(snr, SNR_FLOOR))
+    needed = aim.floors[:, None] / full
+    spare = np.maximum(1 - needed.sum(axis=0), 0)
+    spent = (needed * watts).sum(axis=0) + spare * watts + aim.circuit_watts
+    return (aim.floors.sum() + spare * full) / spent / full
+
+
+RULE = Rule(serve, serve_for=serve_for, can_share_equally=True, takes_turns=True)

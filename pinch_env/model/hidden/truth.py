@@ -69,10 +69,8 @@ class Truth:
         scenario = scenario.as_built
         if not scenario._hides_channel or combining == ALIGNED:
             return score(scenario, self.devices, positions, combining, powers)
-        if combining == CONVENTIONAL:  # a fixed array has no antenna error and no waveguide
-            lossless = scenario.replace(waveguide_loss_db_per_m=0.0)
-            paths = self.paths(lossless, positions) * math.sqrt(scenario.num_antennas)
-            return serve(as_fixed_array(scenario), *summed(paths, paths.shape[1]), powers)
+        if combining == CONVENTIONAL:
+            return serve(as_fixed_array(scenario), *self.array_channel(scenario, positions), powers)
         return serve(scenario, *self.channel(scenario, positions), powers)
 
     def channel(self, scenario: Scenario, positions: Array) -> tuple[Array, Array]:
@@ -84,6 +82,14 @@ class Truth:
             )
         paths = self.paths(scenario, self.with_antenna_error(scenario, positions))
         return summed(paths, scenario.num_waveguides)
+
+    def array_channel(self, scenario: Scenario, positions: Array) -> tuple[Array, Array]:
+        """H (B, W·N, M) and γ of a fixed array, which has no antenna error and no waveguide."""
+        if not hides_channel(scenario := scenario.as_built):
+            return self.channel(as_fixed_array(scenario), positions)
+        lossless = scenario.replace(waveguide_loss_db_per_m=0.0)
+        paths = self.paths(lossless, positions) * math.sqrt(scenario.num_antennas)
+        return summed(paths, paths.shape[1])
 
     def with_antenna_error(self, scenario: Scenario, positions: Array) -> Array:
         if not (std := scenario.antenna_error_std):
@@ -127,13 +133,13 @@ def sample_realisations(
     return Truth(devices, draw_seeds(rng, len(devices)) if hides_channel(scenario) else None)
 
 
-def expected_values(scenario: Scenario, realisations: Truth, placements: Array) -> Array:
-    """The mean objective (P,) of each of the placements (P, W·N) over the realisations."""
+def expected_merits(scenario: Scenario, realisations: Truth, placements: Array) -> Array:
+    """The mean merit (P,) of each of the placements (P, W·N) over the realisations."""
     count = len(realisations.devices)
     size = max(1, _CHUNK_PATHS // (count * scenario.num_devices * placements.shape[1]))
     means = []
     for start in range(0, len(placements), size):
         chunk = placements[start : start + size]
-        values = realisations.repeated(len(chunk)).score(scenario, np.tile(chunk, (count, 1))).value
-        means.append(values.reshape(count, -1).mean(axis=0))
+        scored = realisations.repeated(len(chunk)).score(scenario, np.tile(chunk, (count, 1)))
+        means.append(scored.merit(scenario).reshape(count, -1).mean(axis=0))
     return np.concatenate(means)

@@ -1,1 +1,1 @@
-"""Objectives beyond the min rate and the sum rate: the hook for a user's own, and four on it."""
+"""What a scenario asks for: its objective and its constraints, built in or a user's own."""

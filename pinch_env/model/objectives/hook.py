@@ -1,4 +1,4 @@
-"""`Objective`, a function of rates and powers, with the checks of what it returns."""
+"""`Objective` and `Constraint`, the hooks for users' functions, and the checks of their output."""
 
 import dataclasses
 import unicodedata
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, one_of, real_array
 from pinch_env._support.repeatability import RepeatCheck, global_seeds_kept, probe, shared_check
+from pinch_env.model.objectives.link import Link, Rows, Sizes, probe_inputs, probe_rows
 from pinch_env.model.own_code import Absent
 
 RATE_OBJECTIVES = ("min-rate", "sum-rate")
@@ -17,7 +18,7 @@ RATE_UNIT = "bit/s/Hz"
 
 _MAX_CHARACTERS = 100
 _FIRST_PROBES = 64
-_PROBE_RATES, _PROBE_WATTS = (0.05, 12.0), (1e-5, 1.0)
+_MAX_PROBE_ELEMENTS = 2**20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Objective:
         unit: Its unit, which they show too.
         shares_for: What the access rule picks its shares for: "sum-rate", "min-rate", or "equal"
             for equal ones. A rule that has no equal shares then takes those of "min-rate".
+        of: "rates" for the function above; or "link" for `function(link) -> (B,)`, which gets a
+            `Link` with the shares, the SNRs and the channel too.
 
     Example:
         >>> def spread(rates, watts):
@@ -41,40 +44,71 @@ class Objective:
         'mean less spread'
     """
 
-    function: Callable[[Array, Array], ArrayLike] = dataclasses.field(hash=False)
+    function: Callable[..., ArrayLike] = dataclasses.field(hash=False)
     name: str
     unit: str
     shares_for: str = "sum-rate"
+    of: str = "rates"
 
     def __post_init__(self) -> None:
-        if not callable(self.function):
-            raise ValueError(
-                f"function must be a Python function of rates and watts, got {self.function!r:.40}"
-            )
-        _check_text("name", self.name)
+        _check_function_and_name(self)
         _check_text("unit", self.unit)
-        if not self.name.strip():
-            raise ValueError("name must not be empty: tables show it")
         one_of("shares_for", self.shares_for, (*RATE_OBJECTIVES, "equal"))
+        one_of("of", self.of, ("rates", "link"))
 
     def __call__(self, rates: ArrayLike, watts: ArrayLike) -> Array:
         """The function's values (B,), for copies of the arguments, checked to be finite."""
-        return self._finite_values(real_array("rates", rates), real_array("watts", watts))
-
-    def _finite_values(self, rates: Array, watts: Array) -> Array:
-        values = _values(self, rates, watts)
-        if not (finite := np.isfinite(values)).all():
-            row = finite.argmin()
-            raise ValueError(
-                f"the objective {self.name!r} must be finite, but gave {values[row]} for the rates "
-                f"{rates[row]} and the watts {watts[row]}. A rate can be zero; and to rule a "
-                "placement out, give it a finite price"
-            )
-        return values
+        if self.of == "link":
+            raise ValueError(f"the objective {self.name!r} reads a link: call its function on one")
+        inputs = real_array("rates", rates), real_array("watts", watts)
+        return _finite(self, raw_output(self, *inputs), inputs[0])
 
     @property
     def __name__(self) -> str:
         return self.name
+
+
+@dataclasses.dataclass(frozen=True)
+class Constraint:
+    """Your own condition, as one of a scenario's `constraints`.
+
+    Args:
+        function: `function(link) -> slack`, for a `Link` of B rows. The slack is finite, and has
+            shape (B,), or (B, K) for K conditions. It is zero or more where a condition is met, and
+            −0.01 where it is 1% short. It must be the same for the same row, whatever the batch.
+        name: What tables and messages call it.
+
+    Example:
+        >>> def audible(link):  # every SNR is at least 100
+        ...     return link.snr / 100 - 1
+        >>> scenario = Scenario(1, constraints=[Constraint(audible, "SNR of 20 dB")])
+        >>> bool(pinch_env.evaluate(scenario, devices=[[5, 0]], positions=[5]).met)
+        True
+    """
+
+    function: Callable[[Link], ArrayLike] = dataclasses.field(hash=False)
+    name: str
+
+    def __post_init__(self) -> None:
+        _check_function_and_name(self)
+
+    def __call__(self, link: Link) -> ArrayLike:
+        return self.function(link)
+
+    @property
+    def __name__(self) -> str:
+        return self.name
+
+
+Hook = Objective | Constraint
+
+
+def _check_function_and_name(hook: Hook) -> None:
+    if not callable(hook.function):
+        raise ValueError(f"function must be a Python function, got {hook.function!r:.40}")
+    _check_text("name", hook.name)
+    if not hook.name.strip():
+        raise ValueError("name must not be empty: tables show it")
 
 
 def _check_text(field: str, text: Any) -> None:
@@ -86,70 +120,98 @@ def _check_text(field: str, text: Any) -> None:
         )
 
 
-def _values(objective: Objective, rates: Array, watts: Array) -> Array:
-    order: Any = getattr(objective.function, "_memory_order", "C")
-    copies = (array.astype(np.float64, order=order) for array in (rates, watts))
-    return _checked_shape(objective, objective.function(*copies), len(rates))
+def reads_link(hook: Hook) -> bool:
+    return isinstance(hook, Constraint) or hook.of == "link"
 
 
-def _checked_shape(objective: Objective, output: ArrayLike, batch: int) -> Array:
-    subject = f"the values of the objective {objective.name!r}"
-    values = real_array(subject, output)
-    if values.shape != (batch,):
+def title(hook: Hook) -> str:
+    kind = "constraint" if isinstance(hook, Constraint) else "objective"
+    return f"the {kind} {hook.name!r}"
+
+
+def _call(hook: Hook, *inputs: Array) -> Any:
+    """The inputs are rates and watts; or, for a hook that reads a link, the fields of `Rows`."""
+    if reads_link(hook):
+        return hook.function(Rows(*inputs).link(with_value=isinstance(hook, Constraint)))
+    function: Callable[..., ArrayLike] = hook.function
+    return function(*(np.array(part, np.float64, order="C") for part in inputs))
+
+
+def raw_output(hook: Hook, *inputs: Array) -> Array:
+    """Values (B,) or slacks (B, K), which may not be finite."""
+    return _shaped(hook, _call(hook, *inputs), len(inputs[0]))
+
+
+def _shaped(hook: Hook, output: ArrayLike, batch: int) -> Array:
+    if isinstance(hook, Objective):
+        values = real_array(subject := f"the values of {title(hook)}", output)
+        if values.shape != (batch,):
+            raise ValueError(
+                f"{subject} must have shape (B,) = {(batch,)}, one for each row, got {values.shape}"
+            )
+        return values
+    slack = real_array(subject := f"the slack of {title(hook)}", output)
+    if slack.shape[:1] != (batch,) or slack.ndim > 2 or 0 in slack.shape[1:]:
         raise ValueError(
-            f"{subject} must have shape (B,) = {(batch,)}, one for each row, got {values.shape}"
+            f"{subject} must have shape (B,) or (B, K), with a row for each of the link's "
+            f"B = {batch}, got {slack.shape}"
         )
-    return values
+    return slack if slack.ndim == 2 else slack[:, None]
 
 
-def values_of(objective: Objective, rates: Array, watts: Array) -> Array:
-    """The objective's values, of which some are computed twice, to see that they repeat."""
-    values = objective._finite_values(rates, watts)
-    repeat_check(objective, rates.shape[1], watts.shape[1]).count_call(values, rates, watts)
-    return values
+def _finite(hook: Hook, output: Array, rates: Array) -> Array:
+    if not (finite := np.isfinite(output)).all():
+        row = np.argwhere(~finite)[0, 0]
+        raise ValueError(
+            f"{title(hook)} must be finite, but gave {output[row]} for the rates {rates[row]}. A "
+            "rate, a share or an SNR can be zero, so guard a logarithm or a division"
+        )
+    return output
 
 
-def probe_inputs(devices: int, transmitters: int, count: int) -> tuple[Array, Array]:
-    """Rates and watts. Run folders hold checksums of the values on these, so they must stay."""
-    rng = np.random.RandomState(0)  # RandomState's stream is frozen across NumPy releases
+def checked_output(hook: Hook, sizes: Sizes, *inputs: Array) -> Array:
+    """The finite output, of which some is computed twice, to see that it repeats."""
+    output = _finite(hook, raw_output(hook, *inputs), inputs[0])
+    repeat_check(hook, sizes).count_call(output, *inputs)
+    return output
 
-    def log_uniform(low: float, high: float, size: int) -> Array:
-        return low * (high / low) ** rng.random_sample((count, size))
 
-    return log_uniform(*_PROBE_RATES, devices), log_uniform(*_PROBE_WATTS, transmitters)
+def probes_for(hook: Hook, sizes: Sizes, count: int) -> tuple[Array, ...]:
+    if not reads_link(hook):
+        return probe_inputs(sizes, count)
+    return probe_rows(sizes, max(2, min(count, _MAX_PROBE_ELEMENTS // np.prod(sizes[:2]))))
 
 
 @dataclasses.dataclass(unsafe_hash=True)
-class _ObjectiveCheck(RepeatCheck):
+class _HookCheck(RepeatCheck):
     def outputs(self, *inputs: Array) -> Array:
-        return _values(self.code, *inputs)
+        return raw_output(self.code, *inputs)
 
     def compared(self, outputs: Array) -> Array:
-        # Each value is held to its own size; one near zero, where rounding shows, to the median.
-        return np.column_stack([outputs, np.full(len(outputs), np.median(abs(outputs)))])
+        # Each row is held to its own size; one near zero, where rounding shows, to a usual size.
+        usual = 1.0 if isinstance(self.code, Constraint) else np.median(abs(outputs))
+        return np.column_stack([outputs, np.full(len(outputs), usual)])
 
     def refusal(self) -> str:
         return (
-            f"the objective {self.code.name!r} gave other values for the same rates and watts, so "
-            "no result would repeat: it must neither draw random numbers nor keep a state, nor "
-            "let one row of its batch depend on the others"
+            f"{title(self.code)} gave other values for the same input, so no result would repeat: "
+            "it must neither draw random numbers nor keep a state, nor let one row of its batch "
+            "depend on the others"
         )
 
     def first_check(self) -> None:
-        """An objective that fails on every plausible input is refused before anything is run."""
+        """A function that fails on every plausible input is refused before anything is run."""
         if isinstance(self.code.function, Absent):
             return
-        _, devices, transmitters = self.key
-        inputs = probe_inputs(devices, transmitters, _FIRST_PROBES)
+        inputs = probes_for(self.code, Sizes(*self.key[1:]), _FIRST_PROBES)
         with global_seeds_kept():
-            output = probe(self.code.function, *(part.copy() for part in inputs))
-            if output is not None:
-                values = _checked_shape(self.code, output, _FIRST_PROBES)
-                if not np.isfinite(values).any():
-                    with np.errstate(all="ignore"):
-                        self.code(*inputs)
-                self.repeat(values, *inputs)
+            returned = probe(lambda: [_call(self.code, *inputs)])
+            if returned is not None:
+                output = _shaped(self.code, returned[0], len(inputs[0]))
+                if not np.isfinite(output).any(axis=0).all():
+                    _finite(self.code, output, inputs[0])
+                self.repeat(output, *inputs)
 
 
-def repeat_check(objective: Objective, devices: int, transmitters: int) -> RepeatCheck:
-    return shared_check(_ObjectiveCheck((id(objective), devices, transmitters), objective))
+def repeat_check(hook: Hook, sizes: Sizes) -> RepeatCheck:
+    return shared_check(_HookCheck((id(hook), *sizes), hook))

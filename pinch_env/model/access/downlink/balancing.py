@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env._support.kernels.jit import kernel
+from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env.model.access.downlink.dual_uplink import fill_gram, measure, new_dual, squared
 
 _MAX_STEPS, _TOLERANCE = 100, 1e-10
@@ -20,8 +20,8 @@ _RIDGE = 1e-11
 
 
 @kernel
-def balanced_powers(channels: Array) -> Array:
-    """The dual powers (B, M), for channels (B, W, M)."""
+def balanced_powers(channels: Array, ratios: Array) -> Array:
+    """The dual powers (B, M), for channels (B, W, M), with SINRs in the given ratios (M,)."""
     batch, _, count = channels.shape
     result, (gram, errors, roots, sinr) = np.empty((batch, count)), new_dual(count)
     powers, best_sinr, step = np.empty(count), np.empty(count), np.empty(count)
@@ -32,6 +32,9 @@ def balanced_powers(channels: Array) -> Array:
         best, least_spread, radius, on_trial = result[b], np.inf, _LONGEST_STEP, False
         for turn in range(_MAX_STEPS):
             measure(gram, powers, errors, roots, sinr)
+            fill_jacobian(errors, sinr, system)
+            for m in range(count):
+                sinr[m] /= ratios[m]
             spread = sinr.max() / sinr.min()
             failed = on_trial and not spread < least_spread
             if not failed:
@@ -42,7 +45,9 @@ def balanced_powers(channels: Array) -> Array:
                 break
             on_trial = turn > 0 and not failed
             if on_trial:
-                _newton_step(errors, sinr, best, radius, system, step)
+                for m in range(count):
+                    system[m, count], system[m, count + 1] = math.log(sinr[0] / sinr[m]), 1.0
+                newton_step(best, radius, system, step)
             else:
                 radius *= 0.25 if failed else 1.0
                 weakest = best_sinr.min()
@@ -57,29 +62,42 @@ def balanced_powers(channels: Array) -> Array:
     return result
 
 
-@kernel
-def _newton_step(
-    errors: Array, sinr: Array, powers: Array, radius: float, system: Array, step: Array
-) -> None:
-    """The change of ln p that makes ln SINR equal to first order, and keeps Σ p."""
-    count = len(sinr)
-    level, common = count, count + 1  # columns: the wanted change, and a rise of all SINRs
-    for m in range(count):
-        for k in range(count):  # ∂ ln SINR_m / ∂ ln p_k
+@inline_kernel
+def fill_jacobian(errors: Array, sinr: Array, system: Array) -> None:
+    """J_mk = ∂ ln SINR_m / ∂ ln p_k, in the first M columns of the system."""
+    for m in range(len(sinr)):
+        for k in range(len(sinr)):
             system[m, k] = -squared(errors[m, k]) / (errors[m, m].real ** 2 * sinr[m])
         system[m, m] = 1 + _RIDGE
-        system[m, level], system[m, common] = math.log(sinr[0] / sinr[m]), 1.0
-    for k in range(count):  # Gauss–Jordan; the system is diagonally dominant, so it needs no pivots
+
+
+@inline_kernel
+def eliminate(system: Array) -> None:
+    """Gauss–Jordan, which leaves the diagonal. That is dominant, so it needs no pivots."""
+    count = len(system)
+    for k in range(count):
         for m in range(count):
             factor = system[m, k] / system[k, k] if m != k else 0.0
             for j in range(k + 1, count + 2):
                 system[m, j] -= factor * system[k, j]
+
+
+@kernel
+def newton_step(powers: Array, radius: float, system: Array, step: Array) -> float:
+    """Fills the change of ln p that keeps Σ p, and changes ln SINR by a + t b. Returns t.
+
+    The system's columns are J, a and b. No entry of the change exceeds the radius.
+    """
+    count = len(powers)
+    wanted, free = count, count + 1
+    eliminate(system)
     spent = cost = longest = 0.0
     for m in range(count):
-        spent += powers[m] * system[m, level] / system[m, m]
-        cost += powers[m] * system[m, common] / system[m, m]
+        spent += powers[m] * system[m, wanted] / system[m, m]
+        cost += powers[m] * system[m, free] / system[m, m]
     for m in range(count):
-        step[m] = (system[m, level] - spent / cost * system[m, common]) / system[m, m]
+        step[m] = (system[m, wanted] - spent / cost * system[m, free]) / system[m, m]
         longest = max(longest, abs(step[m]))
     for m in range(count):
         step[m] *= radius / max(longest, radius)
+    return min(max(-spent / cost * radius / max(longest, radius), -radius), radius)

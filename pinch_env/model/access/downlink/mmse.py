@@ -10,6 +10,9 @@ import math
 import numpy as np
 
 from pinch_env._support.checks import Array
+from pinch_env.model.access.aim import Aim, Goal
+from pinch_env.model.access.budget import Budget, divide
+from pinch_env.model.access.downlink.ascent import ascend
 from pinch_env.model.access.downlink.balancing import balanced_powers
 from pinch_env.model.access.downlink.powers import (
     all_to_strongest,
@@ -27,16 +30,13 @@ _MAX_PEAK_DB = 110
 def check(scenario: LinkSettings) -> None:
     refuse_equal_shares(scenario)
     peak_db = 10 * math.log10(scenario._peak_snr)
-    if couples(scenario) and peak_db > _MAX_PEAK_DB:
+    if (couples(scenario) or scenario._divides_for_aim) and peak_db > _MAX_PEAK_DB:
         raise ValueError(
             f"access 'mmse' in the downlink takes a peak SNR of up to {_MAX_PEAK_DB} dB, but "
             f"tx_power_dbm gives {peak_db:.0f} dB: rounding would hide the noise"
         )
-    if (
-        couples(scenario)
-        and scenario._shares_for == "sum-rate"
-        and scenario.num_devices > MAX_DEVICES
-    ):
+    chooses = couples(scenario) or scenario._divides_for_aim
+    if chooses and scenario._aim.goal == Goal.SUM and scenario.num_devices > MAX_DEVICES:
         raise ValueError(
             f"access 'mmse' in the downlink chooses whom to serve for the sum rate, and so takes "
             f"up to {MAX_DEVICES} devices, got {scenario.num_devices}"
@@ -60,8 +60,14 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
 
 def dual_powers(scenario: LinkSettings, channel: Array) -> Array:
     """The parts p, (B, M), for channels (B, W, M)."""
+    if scenario._divides_for_aim:
+        return powers_and_sinr(scenario._aim, channel)[0]
     if scenario._shares_for == "min-rate":
-        return balanced_powers(channel)
+        return balanced_powers(channel, np.ones(channel.shape[2]))
+    return _sum_rate_powers(channel)
+
+
+def _sum_rate_powers(channel: Array) -> Array:
     batch, guides, count = channel.shape
     if guides < count:
         return sum_rate_powers(channel, np.full((batch, count), 1 / count))
@@ -69,4 +75,37 @@ def dual_powers(scenario: LinkSettings, channel: Array) -> Array:
     return sum_rate_powers(channel, np.ascontiguousarray(water_filled(linear_sinr(channel, 0.0)).T))
 
 
-RULE = Rule(serve, check, couples, split_rates, splits_power=True)
+def serve_for(aim: Aim, channel: Array | None, snr: Array) -> tuple[Array, Array]:
+    if channel is None:  # at one waveguide, phases do not count
+        channel = np.ascontiguousarray(np.sqrt(snr.T)[:, None], complex)
+    return bits(powers_and_sinr(aim, channel)[1].T), np.ones_like(snr)
+
+
+def powers_and_sinr(aim: Aim, channel: Array) -> tuple[Array, Array]:
+    """Each (B, M). The ascent starts from the best of several kinds of split."""
+    batch, guides, count = channel.shape
+    starts = [np.empty((batch, 0, count))]
+    if aim.goal in (Goal.SUM, Goal.PRODUCT):
+        each_alone = np.eye(count) * (abs(channel) ** 2).sum(axis=1, keepdims=True)
+        starts.append(each_alone)
+    if aim.goal in (Goal.SUM, Goal.PRODUCT) and guides >= count:
+        zero_forcing = divide(Budget.POWER, aim, linear_sinr(channel, 0.0))[0]
+        starts.append(np.expm1(zero_forcing.T[:, None] * math.log(2.0)))
+    elif aim.goal == Goal.SUM and guides > 1:
+        starts.append(_pairs_with_best(aim, channel))
+    if aim.goal == Goal.SUM:
+        for_sum = channel * np.sqrt(_sum_rate_powers(channel))[:, None]
+        starts.append(linear_sinr(for_sum, 1.0).T[:, None])
+    return ascend(aim, channel, np.concatenate(starts, axis=1))
+
+
+def _pairs_with_best(aim: Aim, channel: Array) -> Array:
+    """SINRs (B, M, M), where each device in turn shares the power with the best one alone."""
+    count = channel.shape[2]
+    best = (aim.weights * np.log1p((abs(channel) ** 2).sum(axis=1))).argmax(axis=1)
+    parts = (np.eye(count) + np.eye(count)[best, None]) / 2
+    pairs = channel[:, None] * np.sqrt(parts)[:, :, None]
+    return linear_sinr(pairs.reshape(-1, *channel.shape[1:]), 1.0).T.reshape(parts.shape)
+
+
+RULE = Rule(serve, check, couples, split_rates, serve_for, splits_power=True)

@@ -7,6 +7,8 @@ The sum rate is greatest with all the power on the strongest.
 import numpy as np
 
 from pinch_env._support.checks import Array
+from pinch_env.model.access.aim import Aim
+from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.downlink.powers import all_to_strongest, inverse
 from pinch_env.model.access.receivers import bits, refuse_equal_shares
 from pinch_env.model.access.rule import LinkSettings, Rule
@@ -48,4 +50,12 @@ def common_sinr(costs: Array) -> Array:
     return sinr
 
 
-RULE = Rule(serve, check, cancels=True)
+def serve_for(aim: Aim, channel: Array | None, snr: Array) -> tuple[Array, Array]:
+    order, rates = np.argsort(snr, axis=0), np.empty_like(snr)
+    in_order = aim._replace(weights=aim.weights[order], floors=aim.floors[order])
+    layers = divide(Budget.LAYERS, in_order, np.take_along_axis(snr, order, axis=0))[0]
+    np.put_along_axis(rates, order, layers, axis=0)
+    return rates, np.ones_like(snr)
+
+
+RULE = Rule(serve, check, serve_for=serve_for, cancels=True)

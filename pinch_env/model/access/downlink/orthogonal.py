@@ -13,7 +13,9 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env._support.kernels.simd_math import log1p
 from pinch_env.model.access import tdma
+from pinch_env.model.access.aim import Aim
 from pinch_env.model.access.allocation import SNR_FLOOR
+from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.rule import LinkSettings, Rule
 
 _LANES = 64
@@ -96,4 +98,8 @@ def _level(snr: Array, parts: Array) -> None:
                 parts[1, m, column], parts[2, m, column] = share, share * s[m, i] / gains[m, i]
 
 
-RULE = Rule(serve)
+def serve_for(aim: Aim, channel: Array | None, snr: Array) -> tuple[Array, Array]:
+    return divide(Budget.BAND_AND_POWER, aim, snr)
+
+
+RULE = Rule(serve, serve_for=serve_for, can_share_equally=True)

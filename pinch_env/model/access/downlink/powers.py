@@ -4,6 +4,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env.model.access.allocation import SNR_FLOOR
+from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.receivers import bits
 from pinch_env.model.access.rule import LinkSettings
 
@@ -26,6 +27,8 @@ def water_filled(gains: Array) -> Array:
 
 def split_rates(scenario: LinkSettings, gains: Array) -> Array:
     """Rates (M, B) at the scenario's allocation, for the gains g at full power."""
+    if scenario._divides_for_aim:
+        return divide(Budget.POWER, scenario._aim, gains)[0]
     if scenario._equal_shares:
         return bits(gains / len(gains))
     if scenario._shares_for == "sum-rate":

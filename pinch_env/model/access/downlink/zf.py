@@ -3,6 +3,8 @@
 import numpy as np
 
 from pinch_env._support.checks import Array
+from pinch_env.model.access.aim import Aim
+from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.downlink.powers import split_rates
 from pinch_env.model.access.receivers import linear_sinr
 from pinch_env.model.access.rule import LinkSettings, Rule, always
@@ -13,4 +15,17 @@ def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Ar
     return split_rates(scenario, linear_sinr(channel, 0.0)), np.ones_like(snr)
 
 
-RULE = Rule(serve, require_waveguides, always, split_rates, splits_power=True)
+def serve_for(aim: Aim, channel: Array | None, snr: Array) -> tuple[Array, Array]:
+    assert channel is not None
+    return divide(Budget.POWER, aim, linear_sinr(channel, 0.0))
+
+
+RULE = Rule(
+    serve,
+    require_waveguides,
+    always,
+    split_rates,
+    serve_for,
+    can_share_equally=True,
+    splits_power=True,
+)

@@ -1,0 +1,62 @@
+"""The same problem in the form that a method needs it."""
+
+import functools
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from pinch_env import Constraint, Link, Scenario
+from pinch_env._support.checks import Array, real_array
+from pinch_env.constraints import min_rate
+from pinch_env.model.scenario import at_full_power
+
+# Observations are float32, which moves a rate by up to about a tenth of this.
+_ACTION_MARGIN = 1e-3
+
+
+def _kept(restate: Callable[[Scenario], Scenario]) -> Callable[[Scenario], Scenario]:
+    """Keeps the result on the scenario, since building one takes longer than a quick method."""
+
+    @functools.wraps(restate)
+    def kept(scenario: Scenario) -> Scenario:
+        if not scenario._criteria.constraints:
+            return restate(scenario)
+        if restate.__name__ not in vars(scenario):
+            vars(scenario)[restate.__name__] = restate(scenario)
+        return vars(scenario)[restate.__name__]
+
+    return kept
+
+
+@_kept
+def for_placing_alone(scenario: Scenario) -> Scenario:
+    """At full power. There the least power cannot tell placements apart, but the min rate can."""
+    if not scenario._criteria.is_least_power:
+        return at_full_power(scenario)
+    constraints = scenario._criteria.constraints
+    return scenario.replace(objective="min-rate", constraints=constraints, power_control=False)
+
+
+@_kept
+def for_actions(scenario: Scenario) -> Scenario:
+    """With a margin, for a method that reads observations and so knows the devices less exactly."""
+    return with_margin(scenario, _ACTION_MARGIN)
+
+
+def with_margin(scenario: Scenario, margin: float) -> Scenario:
+    """The scenario in which every constraint needs this much slack."""
+    criteria = scenario._criteria
+    if not criteria.constraints:
+        return scenario
+    tighter = [
+        Constraint(functools.partial(_less, hook, margin), hook.name)
+        for hook in criteria.own_hooks
+        if isinstance(hook, Constraint)
+    ]
+    if criteria.aim.floors.any():
+        tighter.append(min_rate((criteria.aim.floors * (1 + margin)).tolist()))
+    return scenario.replace(constraints=tighter)
+
+
+def _less(constraint: Callable[[Link], ArrayLike], margin: float, link: Link) -> Array:
+    return real_array("slack", constraint(link)) - margin

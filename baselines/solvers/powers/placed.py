@@ -1,0 +1,93 @@
+"""The best powers for finished placements: those of `+power`, the fixed arrays and `robust`."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from baselines.interface import Placement, Problem
+from baselines.solvers.powers.best import Channels, best_powers, polished
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.model.geometry.drops import random_stream
+from pinch_env.model.hidden.truth import Truth, sample_realisations
+from pinch_env.model.rates import as_fixed_array
+from pinch_env.model.scenario import hides_anything
+
+_SAMPLES = 128  # realisations, where the scenario hides anything
+
+
+def check(scenario: Scenario) -> None:
+    if not scenario.power_control:
+        raise ValueError("+power sets the powers, and so needs a scenario with power_control")
+
+
+def powers_for(problems: Sequence[Problem], positions: Array, fixed_array: bool = False) -> Array:
+    """Powers (B, P) for problems of one scenario and their placements (B, W·N), from the plan."""
+    plan = problems[0].scenario.plan
+    if hides_anything(plan):
+        found = (
+            best_in_samples(problem, x[None], problem.method_rng(), fixed_array=fixed_array)
+            for problem, x in zip(problems, positions, strict=True)
+        )
+        return np.vstack([powers for powers, _ in found])
+    truth = Truth(np.array([problem.devices for problem in problems]))
+    served, channels = _channels(plan, truth, positions, fixed_array)
+    # Each stage has its own stream, so that a drop's powers do not depend on its batch.
+    first, second = (random_stream("validation", stage, 5) for stage in range(2))
+    return polished(served, channels, best_powers(served, channels, first)[0], second, 1.0)
+
+
+def best_in_samples(
+    problem: Problem,
+    placements: Array,
+    rng: np.random.Generator,
+    effort: float = 1.0,
+    fixed_array: bool = False,
+) -> tuple[Array, Array]:
+    """For each placement (Q, W·N), the powers (Q, P) with the greatest mean merit, and that."""
+    plan, count = problem.scenario.plan, math.ceil(_SAMPLES * math.sqrt(effort))
+    samples = sample_realisations(plan, problem.devices[None], count, rng).repeated(len(placements))
+    served, channels = _channels(plan, samples, np.tile(placements, (count, 1)), fixed_array)
+    return best_on_average(served, channels, len(placements), rng)
+
+
+def best_on_average(
+    scenario: Scenario, samples: Channels, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The same for `count` placements, whose sampled channels take turns in `samples`."""
+    matrix, snr = samples
+    assert matrix is not None
+    usual = Channels(matrix[:count], snr.reshape(len(snr), -1, count).mean(axis=1))
+    return best_powers(scenario, usual, rng, merits=functools.partial(_mean, scenario, samples))
+
+
+def _mean(scenario: Scenario, channels: Channels, powers: Array) -> Array:
+    count = channels.snr.shape[1] // len(powers)
+    merits = channels.merits(scenario, np.tile(powers, (count, 1, 1)))
+    return merits.reshape(count, *powers.shape[:2]).mean(axis=0)
+
+
+def _channels(
+    plan: Scenario, truth: Truth, positions: Array, fixed_array: bool
+) -> tuple[Scenario, Channels]:
+    """The scenario as its access rule sees it, and the channels."""
+    if fixed_array:
+        return as_fixed_array(plan), Channels(*truth.array_channel(plan, positions))
+    return plan, Channels(*truth.channel(plan, positions))
+
+
+@dataclasses.dataclass(frozen=True)
+class ThenPowers:
+    """A method's `place`, for the scenario that `told` gives it, followed by the best powers."""
+
+    place: Callable[[Sequence[Problem]], list[Placement]]
+    told: Callable[[Scenario], Scenario]
+
+    def __call__(self, problems: Sequence[Problem]) -> list[Placement]:
+        told = self.told(problems[0].scenario)
+        found = self.place([dataclasses.replace(problem, scenario=told) for problem in problems])
+        powers = powers_for(problems, np.array([placement.positions for placement in found]))
+        return [old._replace(powers=new) for old, new in zip(found, powers, strict=True)]
