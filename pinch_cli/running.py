@@ -81,7 +81,6 @@ def run_command(
             warnings.showwarning = lambda text, *_: print(
                 f"{parser.prog}: warning: {text}", file=sys.stderr
             )  # type: ignore[assignment]
-            warnings.filterwarnings("always", module="baselines.files")
             run(args)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

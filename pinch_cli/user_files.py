@@ -27,11 +27,13 @@ def add_file_flags(parser: argparse.ArgumentParser, traces: bool = True) -> None
         )
         text = "seconds in one unit of a trace's time: 0.001 for ms, 1/25 for frames (default: 1)"
         add("--time-unit", type=_unit, metavar="SECONDS", help=text)
+        text = "the x and y that a trace has where there was no fix; such rows are left out"
+        add("--lost", action=NumberList, metavar="X", help=text)
     else:
         add("file", type=Path, metavar="FILE", help=FILE_HELP)
         # accepted here, so that it can be refused with its cause
         add("--time-unit", type=_unit, help=argparse.SUPPRESS)
-        parser.set_defaults(trace=None)
+        parser.set_defaults(trace=None, lost=None)
     text = "metres in one unit of the file's x and y: 0.01 for cm, 0.001 for mm (default: 1)"
     add("--length-unit", type=_unit, metavar="METRES", help=text)
     text = "the file's x and y of the point under the feed, midway across the room, in its unit"
@@ -69,6 +71,7 @@ def trace_of(args: argparse.Namespace) -> Trace | None:
         origin=args.origin,
         time_unit=args.time_unit,
         length_unit=args.length_unit,
+        lost=args.lost,
     )
 
 

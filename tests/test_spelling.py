@@ -73,19 +73,18 @@ def test_a_failed_command_leaves_the_python_spelling(pinch):
     assert pinch("solve", "missing.csv")[0] == 2 and not in_command()
 
 
-@pytest.mark.filterwarnings("error::baselines.files.hints.FileWarning")
 @pytest.mark.parametrize(
     ("name", "content", "advice"),
     [
-        ("d.csv", "1,2,3\n4,5,6\n", "the header x,y,_ or _,x,y"),
+        ("d.csv", "1,2,3\n4,5,6\n", "a header names the columns"),
         ("d.csv", "a,b\n1,2\n", "a header names the columns"),
-        ("d.csv", "x (cm),y (cm)\n1,2\n", "convert it and its header, or pass the drops as"),
-        ("d.csv", "-3,2\n40,1\n", r"subtracting \(-3, 0\) .* Scenario\(..., area_length=43\)"),
-        ("d.csv", "4500,1200\n24000,-3000\n", "convert them, and pass the drops as"),
+        ("d.csv", "x (cm),y (cm)\n1,2\n", "load it, and pass the drops as"),
+        ("d.csv", "-3,2\n40,1\n", "area_length= of Scenario.*in metres from the feed"),
+        ("d.csv", "1,2\n1,2.001\n", "load it, and pass the drops as"),
         ("d.npy", np.ones((2, 3)), "load it, and pass the drops as"),
-        ("d.npy", np.ones((2, 5)), "transpose it, and pass the drops as"),
-        ("d.npy", np.ones((3, 9, 2)), "transpose it, and pass the drops as"),
-        ("d.mat", {"a": np.ones((3, 2)), "b": 1}, "Save the positions as `devices`"),
+        ("d.npy", np.ones((2, 5)), "load it, and pass the drops as"),
+        ("d.npy", np.ones((3, 9, 2)), "load it, and pass the drops as"),
+        ("d.mat", {"a": np.ones((3, 2)), "b": 1}, "Save them as `devices`"),
     ],
     ids=range(9),
 )
@@ -93,14 +92,14 @@ def test_advice_on_a_file_of_drops_names_no_argument_that_sweep_lacks(
     tmp_path, name, content, advice
 ):
     {"d.csv": Path.write_text, "d.npy": np.save, "d.mat": savemat}[name](tmp_path / name, content)
-    with pytest.raises((ValueError, UserWarning), match=advice) as refusal:
+    with pytest.raises(ValueError, match=advice) as refusal:
         sweep(drops=tmp_path / name)
     assert not re.search("(columns|origin|length_unit|axes|variable)=", str(refusal.value))
 
 
 def test_advice_on_the_room_of_a_trace_names_the_owner_of_each_argument():
-    trace = read_trace(pd.DataFrame({"t": [0, 0], "id": [1, 2], "x": [-3, 40], "y": [2, 1]}))
-    advice = "read_trace(..., origin=(-3, 0)) with Scenario(..., area_length=43) fits"
+    trace = read_trace(pd.DataFrame({"t": [0, 1], "x": [-3, -2], "y": [2, 2]}))
+    advice = "area_length= of Scenario sizes the room; origin= of read_trace gives"
     with pytest.raises(ValueError, match=re.escape(advice)):
         trace.episodes(Scenario(1), Motion())
 

@@ -1,39 +1,39 @@
 """Drops from NumPy and MATLAB files. Neither reader unpickles."""
 
+import dataclasses
 import io
 import math
-import warnings
 
 import numpy as np
 
 from baselines.files.given import MAX_NUMBERS, GivenDrop
-from baselines.files.hints import FileWarning, Hints, scaled
+from baselines.files.hints import Hints
 from baselines.files.mat_process import NUMERIC_CLASSES, read_variables
-from baselines.files.room import warn_of_heights
-from baselines.files.tables.schema import AS_ARRAY
+from baselines.files.room import check_level
+from baselines.files.tables.columns import DROP, POWER, SKIP, X, Y, Z, column_of
+from baselines.files.tables.schema import DROPS
 from pinch_env._support.checks import Array, known_keys, one_of, real_array
-from pinch_env._support.spelling import either
+from pinch_env._support.spelling import spell_name, spell_values
 
-_POWER = "tx_power_dbm"
 _AXES = ("drops", "devices", "xy")
-_MANY_DEVICES = 8
 
 
 def read_npy(content: bytes, hints: Hints) -> list[GivenDrop]:
-    hints.refuse("a .npy file", "columns", "variable")
+    hints.refuse("a .npy file", "variable")
     try:
         array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
     except Exception as error:  # the header is parsed as Python, which has many errors
         raise ValueError(f"not a .npy file of plain numbers ({error})") from None
     if array.size > MAX_NUMBERS:
         raise ValueError(f"the array holds more than the limit of {MAX_NUMBERS} numbers")
-    return _split(real_array("the array", array), None, hints)
+    # NumPy's custom is to put the drops first, but few drops of many devices cast doubt on that.
+    is_doubtful = array.ndim == 3 and 1 < array.shape[0] < array.shape[1]
+    return _split(real_array("the array", array), None, hints, is_doubtful)
 
 
 def read_mat(content: bytes, hints: Hints) -> list[GivenDrop]:
     """Takes `devices`, or `x` and `y`, or the file's only matrix; and `tx_power_dbm` if there."""
-    hints.refuse("a .mat file", "columns")
-    wanted = ["devices", "x", "y", _POWER, (hints.variable or "").lower()]
+    wanted = ["devices", X, Y, Z, POWER, (hints.variable or "").lower()]
     listed, arrays = read_variables(content, wanted, MAX_NUMBERS)
 
     def find(wanted: str) -> str | None:
@@ -50,76 +50,84 @@ def read_mat(content: bytes, hints: Hints) -> list[GivenDrop]:
             raise ValueError(f"`{name}` holds more than the limit of {MAX_NUMBERS} numbers")
         return real_array(f"`{name}`", arrays[name])
 
-    power, x, y = find(_POWER), find("x"), find("y")
+    power, x, y = find(POWER), find(X), find(Y)
     others = [name for name in listed if name != power]
     if hints.variable is not None:
         one_of("variable", hints.variable, listed)
     if name := hints.variable or find("devices") or (others[0] if len(others) == 1 else None):
         devices = load(name)
     elif x and y:
-        xs, ys = load(x), load(y)
-        if xs.size != ys.size or any(sum(size > 1 for size in v.shape) > 1 for v in (xs, ys)):
+        vectors = [load(name).squeeze() for name in (x, y, find(Z)) if name]
+        if find(DROP) or vectors[0].ndim > 1 or vectors[0].shape != vectors[1].shape:
             raise ValueError(
-                f"`{x}` {xs.shape} and `{y}` {ys.shape} must be vectors of one length; for "
-                "several drops, save `devices` as drops × devices × 2"
+                f"`{x}` and `{y}` must be vectors of one length, and of one drop; for several, "
+                "save `devices` as drops × devices × 2"
             )
-        devices = np.column_stack([xs.ravel(), ys.ravel()])
+        devices = np.column_stack(np.broadcast_arrays(*vectors))
+        hints = dataclasses.replace(hints, axes=hints.axes or "devices")
     else:
-        likely = [n for n, (shape, _) in listed.items() if shape[-1] in (2, 3) and shape[0] > 1]
-        likely.sort(key=lambda n: -math.prod(listed[n][0]))
-        shown = [f"{n} ({' × '.join(map(str, listed[n][0]))})" for n in likely[:4]]
-        advice = either(
-            python=f"Save the positions as `devices`, or load them and {AS_ARRAY}",
-            command=f"Choose with --variable {' or --variable '.join(shown) or 'NAME'}",
-        )
+        found = [
+            f"{name} ({' × '.join(map(str, shape))})" if math.prod(shape) > 1 else name
+            for name, (shape, _) in listed.items()
+        ]
+        remedy = DROPS.remedy(f"{spell_name('variable')} chooses one", "Save them as `devices`")
         raise ValueError(
-            f"no variable `devices`, nor `x` and `y`; found: {', '.join(listed)}. {advice}"
+            f"the positions are in no variable `devices`, nor in `x` and `y`. {remedy}; "
+            f"found: {', '.join(found)}"
         )
-    return _split(devices, load(power) if power else None, hints)
+    # In MATLAB either order is usual, so only the files that we write have a certain one.
+    is_doubtful = devices.ndim == 3 and "package_version" not in listed
+    return _split(devices, load(power) if power else None, hints, is_doubtful)
 
 
-def _ordered(array: Array, hints: Hints) -> Array:
+def _ordered(array: Array, hints: Hints, is_doubtful: bool) -> Array:
     """The array as drops × devices × coordinates."""
     names = [name.lower() for name in hints.names("axes")]
     if not names:
-        if array.shape == (2, 3) and array[:, 2].any():
-            advice = either(
-                python=f"load it, and {AS_ARRAY}",
-                command="give --axes xy,devices for a row of x and a row of y, or --axes devices "
-                "for rows of x, y and z",
-            )
-            raise ValueError(f"an array of shape (2, 3) may hold three devices or two: {advice}")
+        if is_doubtful or (array.shape == (2, 3) and array[:, 2].any()):
+            raise ValueError(f"an array of shape {array.shape} has {_two_orders(array)}")
         names = ["drops", "devices"][-max(1, array.ndim - 1) :]
-        if array.ndim == 3 and array.shape[0] < array.shape[1] > _MANY_DEVICES:
-            text = f"the array {array.shape} is read as drops × devices; for MATLAB's usual order"
-            warnings.warn(f"{text} {_reordering('devices,drops')}", FileWarning, stacklevel=2)
     known_keys("axis", names, _AXES)
-    names += ["xy"] * ("xy" not in names)
+    if "xy" not in names:
+        names.append("xy")
     if hints.axes and (len(set(names)) < len(names) or len(names) != array.ndim):
         raise ValueError(f"the axes {', '.join(names)} do not describe an array of {array.shape}")
     if len(names) != array.ndim or array.shape[names.index("xy")] not in (2, 3) or not array.size:
-        first = (
-            f"; if x and y come first, {_reordering('xy,devices' + ',drops' * (array.ndim > 2))}"
-        )
+        remedy = DROPS.remedy(f"{spell_name('axes')} gives another order, from {', '.join(_AXES)}")
         raise ValueError(
-            "the positions must be devices × 2 or drops × devices × 2, with x and y along the "
-            f"last axis; got shape {array.shape}"
-            + first
-            * (array.ndim in (2, 3) and len(array) in (2, 3))
+            "the positions must be devices × 2 or drops × devices × 2, but have the shape "
+            f"{array.shape}; {remedy}"
         )
     names += [name for name in _AXES if name not in names]
     array = array.reshape(array.shape + (1,) * (3 - array.ndim))
     return array.transpose([names.index(name) for name in _AXES])
 
 
-def _reordering(axes: str) -> str:
-    return either(python=f"transpose it, and {AS_ARRAY}", command=f"give --axes {axes}")
+def _two_orders(array: Array) -> str:
+    orders = ("drops,devices", "devices,drops") if array.ndim == 3 else ("devices,xy", "xy,devices")
+    flags = " or ".join(spell_values(axes=order) for order in orders)
+    return f"no certain order of axes: {DROPS.remedy(f'give it, as in {flags}')}"
 
 
-def _split(array: Array, power: Array | None, hints: Hints) -> list[GivenDrop]:
-    array = _ordered(array, hints)
-    warn_of_heights(scaled(array[..., 2:], hints.length_unit))
-    drops = np.ascontiguousarray(array[..., :2])
+def _on_the_floor(array: Array, hints: Hints) -> Array:
+    """x and y, from drops × devices × coordinates."""
+    _, devices, width = array.shape
+    names = hints.names("columns") or [X, Y, Z][:width]
+    roles = [SKIP if name == SKIP else column_of(name) for name in names]
+    how_to_name = f"{spell_name('columns')} names the {width} coordinates in order; _ skips one"
+    if len(roles) != width or {*roles} - {Z, SKIP} != {X, Y} or len({*roles}) < width:
+        raise ValueError(f"an array needs one x and one y: {how_to_name}")
+    if Z in roles:
+        check_level(
+            array[..., roles.index(Z)].ravel(),
+            lambda index: f"drop {index // devices}, device {index % devices + 1}",
+            DROPS.remedy(how_to_name),
+        )
+    return np.ascontiguousarray(array[..., [roles.index(X), roles.index(Y)]])
+
+
+def _split(array: Array, power: Array | None, hints: Hints, is_doubtful: bool) -> list[GivenDrop]:
+    drops = _on_the_floor(_ordered(array, hints, is_doubtful), hints)
     axes = [name.lower() for name in hints.names("axes") if name.lower() != "xy"]
     if power is not None and axes == ["devices", "drops"] and power.shape == drops.shape[1::-1]:
         power = power.T
@@ -128,7 +136,7 @@ def _split(array: Array, power: Array | None, hints: Hints) -> list[GivenDrop]:
     if power.shape != drops.shape[:2]:
         if power.size not in (1, drops.shape[1]) or power.size != max(power.shape):
             raise ValueError(
-                f"`{_POWER}` must be one value, one for each device, or drops × devices; "
+                f"`{POWER}` must be one value, one for each device, or drops × devices; "
                 f"got shape {power.shape}"
             )
         power = np.broadcast_to(power.ravel(), drops.shape[:2])

@@ -3,45 +3,37 @@
 import contextlib
 import dataclasses
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from baselines.files.arrays import read_mat, read_npy
 from baselines.files.given import MAX_FILE_BYTES, GivenDrop
-from baselines.files.hints import FileWarning, Hints
-from baselines.files.room import check_finite, check_room, warn_if_constant
+from baselines.files.hints import Hints
+from baselines.files.room import check_room, check_scale, too_many_devices
+from baselines.files.tables.cells import Place
 from baselines.files.tables.columns import DROP, POWER, X, Y
-from baselines.files.tables.records import read_records
-from baselines.files.tables.schema import DROPS, Schema
+from baselines.files.tables.records import Records, read_records
+from baselines.files.tables.schema import DROPS
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env._support.spelling import either
 from pinch_env._support.text_files import read_unpacked
 from pinch_env.model.scenario import MAX_COUNT
 
-_SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "mean", "average")
 
-
-def read_table(content: bytes, hints: Hints) -> list[GivenDrop]:
-    records = read_records(content, hints, DROPS)
+def _drops_of(records: Records) -> list[GivenDrop]:
     values = records.values
     groups: dict[str, list[int]] = {}
     for row, label in enumerate(values.get(DROP, ["0"] * len(values[X]))):
         groups.setdefault(label, []).append(row)
-    *others, last = groups
-    if others and len(groups[last]) == 1 and last.casefold().rstrip(":") in _SUMMARY_LABELS:
-        text = f"{records.place(groups[last][0])} is read as a drop {last!r} of one device: "
-        warnings.warn(text + "delete it if it sums up the others", FileWarning, stacklevel=2)
     numbered = all(re.fullmatch(r"0|[1-9][0-9]{0,14}", label) for label in groups)
     points = np.column_stack([values[X], values[Y]])
     return [
         GivenDrop(
             int(label) if numbered else label,
             points[rows],
-            tuple(values[POWER][row] for row in rows) if POWER in values else None,
+            tuple(values[POWER][rows].tolist()) if POWER in values else None,
             tuple(map(records.place, rows)),
         )
         for label, rows in groups.items()
@@ -58,29 +50,24 @@ def naming(source: Path | str) -> Iterator[None]:
         raise ValueError(f"{source}{separator}{error}") from None
 
 
-def content_of(path: Path, schema: Schema) -> bytes:
-    content = read_unpacked(path, MAX_FILE_BYTES)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"this is a workbook or a zip archive: unpack it, or {schema.how_to_save}")
-    return content
-
-
 def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) -> list[GivenDrop]:
     """Reads a file's drops. If no room is given, `check_drops` must follow."""
     hints = hints or Hints()
-    hints.refuse("a file of drops, which has no time", "time_unit")
-    coordinates = hints.coordinates
+    hints.refuse("a file of drops, which has no time", "time_unit", "lost")
+    in_metres = hints.length_unit is not None
     with naming(path):
+        content = read_unpacked(path, MAX_FILE_BYTES)
         suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-        reader = {".npy": read_npy, ".mat": read_mat}.get(suffix, read_table)
-        drops = reader(content_of(path, DROPS), hints)
+        if read_array := {".npy": read_npy, ".mat": read_mat}.get(suffix):
+            drops = read_array(content, hints)
+        else:
+            records = read_records(content, hints, DROPS)
+            drops, in_metres = _drops_of(records), in_metres or X in records.stated
         for drop in drops:
             _check_limits(drop)
-        if coordinates.origin.any() or coordinates.unit:
-            drops = [dataclasses.replace(d, devices=coordinates.to_room(d.devices)) for d in drops]
-        check_finite(*_points(drops))
-    one_device = all(len(drop.devices) == 1 for drop in drops)
-    warn_if_constant(path, _points(drops)[0], coordinates, one_device)
+        if hints.origin is not None or hints.length_unit:
+            drops = [dataclasses.replace(d, devices=hints.to_room(d.devices)) for d in drops]
+        check_scale(*_points(drops), in_metres, DROPS)
     if room is not None:
         check_drops(path, drops, room, hints)
     return drops
@@ -89,7 +76,7 @@ def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) ->
 def check_drops(path: Path, drops: list[GivenDrop], room: Scenario, hints: Hints) -> None:
     points, place = _points(drops)
     with naming(path):
-        check_room(room, points, hints.coordinates, place, DROPS)
+        check_room(room, points, hints, place, DROPS)
 
 
 def describe(drops: list[GivenDrop]) -> str:
@@ -99,7 +86,7 @@ def describe(drops: list[GivenDrop]) -> str:
     return f"{len(drops)} drop{'s' * (len(drops) > 1)} of {devices}"
 
 
-def _points(drops: list[GivenDrop]) -> tuple[Array, Callable[[int], str]]:
+def _points(drops: list[GivenDrop]) -> tuple[Array, Place]:
     starts = np.cumsum([0, *(len(drop.devices) for drop in drops)])
 
     def place(index: int) -> str:
@@ -115,13 +102,7 @@ def _origin(drop: GivenDrop, device: int) -> str:
 
 def _check_limits(drop: GivenDrop) -> None:
     if len(drop.devices) > MAX_COUNT:
-        order = either(
-            python="an array's axes are drops, devices and xy", command="--axes orders an array"
-        )
-        raise ValueError(
-            f"{_origin(drop, MAX_COUNT)}: a drop can have up to {MAX_COUNT} devices; a `drop` "
-            f"column splits a table into several drops, and {order}"
-        )
+        raise too_many_devices(_origin(drop, MAX_COUNT))
     for device, power in enumerate(drop.tx_power_dbm or ()):
         if not abs(power) <= 200:
             raise ValueError(

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,19 +20,6 @@ def scaled(values: Any, unit: float | None) -> Any:
         return values * float(ratio.numerator) / float(ratio.denominator)
 
 
-class Coordinates(NamedTuple):
-    """Converts between the file's coordinates and the room's."""
-
-    origin: Array  # in the file's unit
-    unit: float | None  # m; None if the user gave none
-
-    def to_room(self, points: Array) -> Array:
-        return scaled(points - self.origin, self.unit)
-
-    def to_file(self, points: Array) -> Array:
-        return points / (self.unit or 1) + self.origin
-
-
 @dataclasses.dataclass(frozen=True)
 class Hints:
     origin: Sequence[float] | None = None  # the file's coordinates of the point under the feed
@@ -41,18 +28,25 @@ class Hints:
     axes: Sequence[str] | str | None = None
     time_unit: float | None = None  # s
     length_unit: float | None = None  # m
+    lost: Sequence[float] | None = None  # the file's coordinates in a row that has no fix
 
     def __post_init__(self) -> None:
         for hint in ("time_unit", "length_unit"):
             if (unit := getattr(self, hint)) is not None:
                 object.__setattr__(self, hint, real_number(hint, unit, _LEAST_UNIT, _GREATEST_UNIT))
 
-    @property
-    def coordinates(self) -> Coordinates:
-        offset = finite_array("origin", (0, 0) if self.origin is None else self.origin, (2,))
-        if offset.ndim != 1:
-            raise ValueError(f"origin must be one x and one y, got shape {offset.shape}")
-        return Coordinates(offset, self.length_unit)
+    def to_room(self, points: Array) -> Array:
+        return scaled(points - self.point("origin"), self.length_unit)
+
+    def to_file(self, points: Array) -> Array:
+        return points / (self.length_unit or 1) + self.point("origin")
+
+    def point(self, hint: str) -> Array:
+        given = getattr(self, hint)
+        point = finite_array(hint, (0, 0) if given is None else given, (2,))
+        if point.ndim != 1:
+            raise ValueError(f"{hint} must be one x and one y, got shape {point.shape}")
+        return point
 
     def names(self, hint: str) -> list[str]:
         if (listed := getattr(self, hint)) is None or len(listed) == 0:
@@ -65,7 +59,7 @@ class Hints:
         words = []
         for hint, value in vars(self).items():
             if value is not None:
-                if hint == "origin":
+                if hint in ("origin", "lost"):
                     # In full, since the parser would take -1e-05 for a flag.
                     values = [np.format_float_positional(float(v), trim="-") for v in value]
                 else:
@@ -77,7 +71,3 @@ class Hints:
         for hint in hints:
             if getattr(self, hint) is not None:
                 raise ValueError(f"{spell_name(hint)} does not apply to {kind}")
-
-
-class FileWarning(UserWarning):
-    """A file was read, but perhaps not as its author meant."""

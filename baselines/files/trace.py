@@ -4,32 +4,32 @@ import dataclasses
 import itertools
 import os
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from baselines.files.drops import content_of, naming
-from baselines.files.hints import Hints, scaled
-from baselines.files.pace import Pace
+from baselines.files.drops import naming
+from baselines.files.given import MAX_FILE_BYTES
+from baselines.files.hints import Hints
 from baselines.files.presence import Stays, Window
-from baselines.files.room import check_finite, check_room, warn_if_constant
-from baselines.files.tables.columns import ID, TIME, X, Y
+from baselines.files.room import check_room
+from baselines.files.samples import Pace, Samples
+from baselines.files.tables.cells import Place
 from baselines.files.tables.data_frame import read_data_frame
 from baselines.files.tables.records import read_records
 from baselines.files.tables.schema import WALKS
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, one_of
-from pinch_env._support.spelling import either, flag_of, spell_name, spell_tracking, spell_values
+from pinch_env._support.spelling import either, flag_of, spell_tracking, spell_values
+from pinch_env._support.text_files import read_unpacked
 from pinch_env.model.geometry.pillars import inside
 from pinch_env.model.scenario import layout_of
 
 SPLITS = ("train", "test")
-_LEAST_GAP_SECONDS, _GAP_SAMPLES = 1.0, 3.0  # a longer silence means that the person was away
 _MAX_NUMBERS = 2**26
-_MAX_SECONDS = 1e15
 _LEAST_COUNTED_POSITIONS = 100  # of an episode, since each has an overhead
 
 
@@ -40,7 +40,7 @@ class Trace:
     _source: str  # the file's path, or words for a DataFrame
     _stays: Stays
     _points: Array
-    _place: Callable[[int], str]  # where the user finds one of the points
+    _place: Place  # where the user finds one of the points
     _hints: Hints
     _pace: Pace
 
@@ -65,7 +65,7 @@ class Trace:
         one_of("split", split, SPLITS)
         people, slots = scenario.num_devices, motion.episode_slots
         with naming(self._source):
-            check_room(scenario, self._points, self._hints.coordinates, self._place, WALKS)
+            check_room(scenario, self._points, self._hints, self._place, WALKS)
             windows = self._windows(people, motion, split)
             if not windows:
                 cause = self._why_no_episode(people, motion, split)
@@ -101,7 +101,7 @@ class Trace:
         found = self._stays.presence(split).windows(people, slots, motion.slot_seconds)
         windows = list(itertools.islice(found, most + 1))
         if len(windows) > most:
-            unit = spell_name("time_unit", WALKS.reader)
+            unit = WALKS.flag("time_unit")
             raise ValueError(f"it gives too many slots: check {unit}. It {self._pace}")
         return windows
 
@@ -132,15 +132,17 @@ def read_trace(
     origin: Sequence[float] | None = None,
     time_unit: float | None = None,
     length_unit: float | None = None,
+    lost: Sequence[float] | None = None,
 ) -> Trace:
-    """Reads recorded walks: a table of time, id, x and y. Warns if people could not have walked it.
+    """Reads recorded walks: a table of time, id, x and y. What no one could walk is refused.
 
     Args:
-        path: A text file, or a DataFrame, whose times may also be datetimes or timedeltas.
+        path: A text file or a DataFrame. Its times are numbers, dates or timedeltas.
         columns: The columns in order, such as "time,id,x,y,_", where an underscore skips one.
         origin: The point under the feed, midway across the room, in the file's own numbers.
         time_unit: Seconds in one unit of the file's time, such as 1 / 25 for frames. Default: 1.
         length_unit: Metres in one unit of its x and y, such as 0.001 for mm. Default: 1.
+        lost: The x and y that the file has where there was no fix. Such rows are left out.
 
     Returns:
         A trace, for `trace=` of `sweep`, `benchmark` and `train`.
@@ -149,44 +151,15 @@ def read_trace(
         >>> trace, motion = read_trace("examples/walks.csv"), Motion(episode_slots=20)
         >>> table = baselines.sweep(Scenario(2), "stay-put", motion=motion, trace=trace, jobs=1)
     """
-    hints = Hints(origin, columns, time_unit=time_unit, length_unit=length_unit)
-    coordinates = hints.coordinates
+    hints = Hints(origin, columns, time_unit=time_unit, length_unit=length_unit, lost=lost)
     source = "the DataFrame" if isinstance(path, pd.DataFrame) else str(Path(path))
     with naming(source):
         if isinstance(path, pd.DataFrame):
-            records, hints = read_data_frame(path, hints)
+            records = read_data_frame(path, hints)
         else:
-            records = read_records(content_of(Path(path), WALKS), hints, WALKS)
-        # The trace keeps the places for later errors, and need not keep the values with them.
-        values, place = records.values, records._replace(values={}).place
-        times = np.array(values[TIME])
-        points = coordinates.to_room(np.column_stack([values[X], values[Y]]))
-        check_finite(points, place)
-        _check_times(scaled(times, hints.time_unit), place)
-        ids = np.unique(values[ID], return_inverse=True)[1]
-        order = np.lexsort((times, ids))
-        # Differences are scaled, and not the times, whose epoch would cost digits.
-        same, pauses = np.diff(ids[order]) == 0, scaled(np.diff(times[order]), hints.time_unit)
-        strides = np.hypot(*np.diff(points[order], axis=0).T)
-        if (twice := same & (pauses == 0) & (strides > 0)).any():
-            first, second = map(place, order[twice.argmax() :][:2])
-            raise ValueError(f"{second}: the same person is elsewhere at that time, in {first}")
-    warn_if_constant(source, points, coordinates, one_device=not ids.any())
-    elapsed = scaled(times[order] - times.min(), hints.time_unit)
-    pace = Pace.of(elapsed.max(), pauses[same], strides[same])
-    pace.warn_if_implausible(source, counted=hints.time_unit is None and not (times % 1).any())
-    breaks = ~same | (pauses > max(_LEAST_GAP_SECONDS, _GAP_SAMPLES * pace.interval))
-    return Trace(source, Stays(elapsed, points[order], breaks), points, place, hints, pace)
-
-
-def _check_times(seconds: Array, place: Callable[[int], str]) -> None:
-    if (broken := ~(abs(seconds) < _MAX_SECONDS)).any():
-        index = int(broken.argmax())
-        raise ValueError(
-            f"{place(index)}: the time {seconds[index]:g} s is too large; "
-            f"{spell_name('time_unit', WALKS.reader)} gives the seconds in one of its units, "
-            "such as 1e-9 for nanoseconds"
-        )
+            records = read_records(read_unpacked(Path(path), MAX_FILE_BYTES), hints, WALKS)
+        samples = Samples(records, hints)
+    return Trace(source, samples.stays(), samples.points, samples.place, hints, samples.pace)
 
 
 def as_trace(trace: TraceLike, motion: Motion | None) -> Trace:

@@ -7,10 +7,7 @@ import pandas as pd
 import pytest
 
 from baselines import read_trace, sweep
-from baselines.files.hints import FileWarning
 from pinch_env import Motion, Scenario
-
-pytestmark = pytest.mark.filterwarnings("error::baselines.files.hints.FileWarning")
 
 TASK = Scenario(2), Motion(0.5, 2)
 FIRST_EPISODE = [[[2, 1], [20, -2]], [[2.5, 1.125], [19.5, -2]]]
@@ -105,8 +102,8 @@ REFUSALS = {
     ", row 103: y must be a number, got 'inf'": lambda f: with_cell(f, "y", np.inf),
     ", row 100: y must be a number, got 'True'": lambda f: f.assign(y=True),
     ", row 100: x must be a number, got '2024": lambda f: f.assign(x=START),
-    ", row 103: x = 31 is outside the room": lambda f: with_cell(f, "x", 31),
-    ", row 103: the same person .* in row 101": lambda f: with_cell(f, "time", 0),
+    ", row 101: x = 31 is outside the room": lambda f: f.assign(x=f["x"] + 11),
+    ", row 103: the same person .* from row 101": lambda f: with_cell(f, "time", 0),
     r", row 'a' \(position 3\)": lambda f: with_cell(f, "x", None).set_axis(["a"] * len(f)),
     ", row 103: '1,5' and .* different decimal marks": lambda f: with_cell(f, "x", "1,5"),
     ": two columns are named x": lambda f: pd.concat([f, f["x"]], axis=1),
@@ -124,13 +121,8 @@ def test_refusals(frame, cause):
 
 
 def test_datetimes_take_no_time_unit(frame):
-    with pytest.raises(ValueError, match="has its own unit: leave out time_unit="):
+    with pytest.raises(ValueError, match="their own unit: leave out time_unit="):
         read_trace(FORMS["datetime"](frame), time_unit=0.001)
-
-
-def test_a_frame_gets_the_warnings_of_a_file(frame):
-    with pytest.warns(FileWarning, match="the DataFrame: every y is 0"):
-        read_trace(frame.assign(y=0))
 
 
 def test_a_sweep_takes_a_frame(frame):

@@ -37,11 +37,12 @@ def saved(save, *arguments):
     "content",
     [
         CLEAN,
-        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")),
         ("Büro – Süd\n" + CLEAN).encode("cp1252"),
         ("Комната\n" + CLEAN).encode("cp1251"),
         gzip.compress(CLEAN.encode("utf-16")),
         gzip.compress(CLEAN[:9].encode()) + gzip.compress(CLEAN[9:].encode()),
+        ("会議室\u3000\n" + CLEAN).encode("cp932"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", ";").replace(".", ","),
@@ -77,18 +78,18 @@ def test_files_as_people_save_them(tmp_path, content):
         ("x,y\n#N/A,#N/A\n1,2\n", "line 2: x must be a number"),
         ("x,y\n1_0,2\n", "line 2: x must be a number"),
         ("x,y\n1e999,2\n", "line 2: .* not finite"),
-        ("x,y\n\n31,2\n", "line 3: x = 31 is outside.*area_length=31"),
-        ("x,y\n3,8\n", r"line 2: .*from -5 to 5 m; Scenario\(..., area_width=16\)"),
+        ("x,y\n\n31,2\n", "line 3: x = 31 is outside.*area_length="),
+        ("x,y\n3,8\n", "line 2: y = 8 .*from -5 to 5;.*area_width="),
         ("x,y\n4,5,1,2\n", "line 2: 4 cells.*decimal commas"),
-        ("1,2,3\n", "line 1: 3 cells, but a file without a header"),
+        ("1,2,3\n", "line 1: 3 cells, but a table without a header"),
         ("five,2\n1,2\n", "line 1: x must be a number"),
         ("five 2\n1 2\n", "line 1: .*neither a header"),
         (",2\n1,2\n", "line 1: the cell for x is empty"),
         ("7\n1,2\n", "line 1"),
-        ("lat,lon\n1,2\n", "line 1: .*neither a header"),
+        ("1,4.5,0\n2,12,0\n", "line 1: 3 cells"),
         ("x (cm),y (cm)\n1,2\n", "line 1: .*in metres"),
         ("x,y,X\n1,2,3\n", "two columns are named x"),
-        ("x,y,power\n1,2,3\n", "name it tx_power_dbm"),
+        ("x,y,power\n1,2,3\n", "'power' would be ignored.*tx_power_dbm"),
         ("x;y\n1,5;2\n1.234;2\n", "line 3: .*different decimal marks"),
         ('x,y\n"1,234",2\n', "line 2: .*decimals or thousands"),
         ("id x y\n1 2\n", "line 2: 2 of 3 cells"),
@@ -97,7 +98,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ("x,y\n" + "1,2\n" * 1025, "line 1026: a drop can have up to 1024"),
         ("", "empty"),
         ("x,y\n", "no devices"),
-        (b"PK\x03\x04...", "workbook"),
+        (b"PK\x03\x04\x14\x00", "workbook"),
     ],
     ids=lambda value: repr(value)[:30],
 )
@@ -116,6 +117,12 @@ def test_a_label_is_the_same_however_its_accents_are_saved(tmp_path):
     assert drop.label == "B\u00fcro" and len(drop.devices) == 2
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("label", ["ÅÄÖ", "m²", "Raum – 1", "ÉTÉ"])
+def test_a_label_keeps_its_letters(tmp_path, label, encoding):
+    assert read(tmp_path, f"drop,x,y\n{label},1,2\n".encode(encoding))[0].label == label
+
+
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_huge_file_is_refused(tmp_path, pack):
     with pytest.raises(ValueError, match="limit of 64 MB"):
@@ -131,13 +138,14 @@ PACKED = gzip.compress(CLEAN.encode())
         (PACKED[:-9], "gzip file is damaged or cut short"),
         (PACKED[:-8] + bytes(8), "gzip file is damaged"),
         (PACKED[:10] + b"\xff" * 20, "gzip file is damaged"),
-        (gzip.compress(PACKED), "compressed with gzip"),
-        (bz2.compress(CLEAN.encode()), "compressed with bzip2"),
-        (lzma.compress(CLEAN.encode()), "compressed with xz"),
-        (gzip.compress(tarfile.TarInfo("drops.csv").tobuf()), "tar archive"),
+        (gzip.compress(PACKED), "unpack an archive"),
+        (bz2.compress(CLEAN.encode()), "unpack an archive"),
+        (lzma.compress(CLEAN.encode()), "unpack an archive"),
+        (gzip.compress(tarfile.TarInfo("drops.csv").tobuf()), "unpack an archive"),
+        (CLEAN.encode("utf-16-be"), "as UTF-8"),
         (b"\x01\x00\x00\xd8\x07", "not a text file"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_packed_and_binary_files_are_called_what_they_are(tmp_path, content, cause):
     with pytest.raises(ValueError, match=cause):
@@ -168,7 +176,7 @@ def test_arrays(tmp_path, name, content):
         ("a.npy", pickle.dumps(DEVICES), "plain numbers"),
         ("a.npy", saved(np.save, np.transpose(DEVICES)), r"shape \(2, 3\)"),
         ("a.npy", saved(np.save, [[1, 2], [np.nan, 1]]), "drop 0, device 2"),
-        ("a.mat", saved(savemat, {"a": DEVICES, "b": DEVICES}), "found: a, b"),
+        ("a.mat", saved(savemat, {"a": DEVICES, "b": DEVICES}), r"found: a \(3 × 2\), b"),
         ("a.mat", saved(savemat, {"devices": "text"}), "numeric matrix"),
         ("a.mat", b"junk" * 99, "not a MATLAB"),
     ],
@@ -231,8 +239,8 @@ def test_mistakes_get_one_line(pinch, tmp_path, words, toml, cause):
     assert (status, out) == (2, "") and cause in err and err.count("\n") == 1
 
 
-def test_a_label_in_two_encodings_is_one_drop(tmp_path):
+def test_a_label_in_two_encodings_is_not_two_drops(tmp_path):
     path = tmp_path / "d.csv"
     path.write_bytes("drop,x,y\nBüro,1,2\n".encode("utf-8-sig") + "Büro,3,4\n".encode("cp1252"))
-    (drop,) = read_drops(path, Scenario())
-    assert drop.label == "Büro" and drop.devices.tolist() == [[1, 2], [3, 4]]
+    with pytest.raises(ValueError, match="may be one or two"):
+        read_drops(path, Scenario())

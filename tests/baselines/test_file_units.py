@@ -10,12 +10,10 @@ import pytest
 from scipy.io import savemat
 
 from baselines import read_trace
-from baselines.files.hints import FileWarning
 from pinch_env import Motion, Scenario
 
 pytestmark = pytest.mark.usefixtures("no_figures", "quick_sca")
 
-pytestmark = pytest.mark.filterwarnings("error::baselines.files.hints.FileWarning")
 
 TASK = Scenario(2), Motion(episode_slots=20)
 BENCHMARK = "benchmark --tracking --num-devices=2 --episode-slots=20 --methods=stay-put --jobs=1"
@@ -59,8 +57,8 @@ def assert_true_walks(trace):
 def test_a_trace_in_other_units(tmp_path, layout, units, doubt):
     path = write_walks(tmp_path / "t.csv", *layout)
     assert_true_walks(read_trace(path, **units))
-    with pytest.warns(FileWarning, match=f"{doubt}.*time_unit=.*length_unit="):
-        read_trace(path)
+    with pytest.raises(ValueError, match=f"{doubt}.*time_unit=.*length_unit="):
+        read_trace(path, columns="time,id,x,y")
 
 
 def test_frames_and_milliseconds_give_identical_episodes(tmp_path):
@@ -72,11 +70,16 @@ def test_frames_and_milliseconds_give_identical_episodes(tmp_path):
         np.testing.assert_array_equal(walks, milliseconds.episodes(*TASK, split))
 
 
-def test_a_wrong_flag_and_a_stray_time_get_warnings(tmp_path):
-    with pytest.warns(FileWarning, match="fast"):
-        read_trace(write_walks(tmp_path / "t.csv", 10), time_unit=0.001)
-    with pytest.warns(FileWarning, match="over a week"):
-        read_trace(write_walks(tmp_path / "t.csv", 0.4, 1, 1.7e9, "0,3,1,1\n"))
+def test_a_fast_pace_needs_both_units(tmp_path):
+    path = write_walks(tmp_path / "t.csv", 0.1)
+    with pytest.raises(ValueError, match="fast for walking: give length_unit="):
+        read_trace(path, time_unit=1)
+    assert "is 5 m/s" in read_trace(path, time_unit=1, length_unit=1)._describe(*TASK)
+
+
+def test_a_stray_time_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"line 1 and line \d+ are 53\.9 years apart"):
+        read_trace(write_walks(tmp_path / "t.csv", 0.4, 1, 1.7e9, "0,3,1,1\n"), time_unit=1)
 
 
 def test_a_stroll_in_whole_seconds_is_believed_once_the_unit_is_given(tmp_path):
@@ -87,7 +90,7 @@ def test_a_stroll_in_whole_seconds_is_believed_once_the_unit_is_given(tmp_path):
 def test_nanoseconds_since_1970(tmp_path):
     path = write_walks(tmp_path / "t.csv", 4 * 10**8, 1, EPOCH_MS * 10**6)
     assert_true_walks(read_trace(path, time_unit=1e-9))
-    with pytest.raises(ValueError, match=r"line 1: .*too large; time_unit="):
+    with pytest.raises(ValueError, match=r"years apart.*time_unit="):
         read_trace(path)
 
 
@@ -139,7 +142,7 @@ def test_a_command_says_what_it_read(pinch):
     status, _, err = pinch(*words, "--time-unit", "1/30")
     assert status == 0 and "warning" not in err
     assert re.search(r"10 episodes.* lasts 20\.0 s, and the median speed is 1\.25 m/s", err)
-    assert re.search("warning: t.csv lasts 600.0 s.*--time-unit", pinch(*words, "--drops=1")[2])
+    assert re.search("error: t.csv: .* lasts 600.0 s.*--time-unit", pinch(*words, "--drops=1")[2])
 
 
 def solved(pinch, name, *flags):
@@ -149,14 +152,14 @@ def solved(pinch, name, *flags):
 
 @pytest.mark.parametrize("name", ["d.csv", "d.npy", "d.mat"])
 def test_drops_take_their_origin_in_the_files_unit(pinch, name):
-    stored = np.column_stack([DEVICES * 100 + (700, -300), [150] * 3])
+    stored = np.column_stack([DEVICES * 100 + (700, -300), [0] * 3])
     np.savetxt("d.csv", stored, delimiter=",", header="x (cm),y (cm),z", comments="")
     np.save("d.npy", stored)
     savemat("d.mat", {"devices": stored})
-    found, err = solved(pinch, name, "--length-unit=0.01", "--origin", "700", "-300")
-    assert found == DEVICES.tolist() and "z is 1.5 m" in err
+    found, _ = solved(pinch, name, "--length-unit=0.01", "--origin", "700", "-300")
+    assert found == DEVICES.tolist()
     err = solved(pinch, name, "--length-unit=0.01", "--origin", "700", "-400")[1]
-    assert "y = 200 is outside the room, which runs across from -900 to 100 in units of" in err
+    assert "y = 200 is outside the room, which runs from -900 to 100;" in err
 
 
 def test_a_device_on_the_wall_stays_inside(pinch):
@@ -164,30 +167,16 @@ def test_a_device_on_the_wall_stays_inside(pinch):
     assert solved(pinch, "d.csv", "--length-unit=0.1", "--area-length=2.9")[0] == [[2.9, 0]]
 
 
-@pytest.mark.parametrize("unit", [0.001, 0.01, 0.3048, 1000])
-@pytest.mark.parametrize("seed", range(4))
-def test_advice_on_the_room_works_in_any_unit(pinch, unit, seed):
-    rng = np.random.default_rng(seed)
-    points = rng.uniform(-1, 1, (5, 2)) * rng.choice([3, 40], 2) + rng.choice([-60, 8, 500], 2)
-    np.savetxt("d.csv", points / unit)
-    given = [f"--length-unit={unit}", "--origin", "3", "-2"]
-    advice = re.findall(r"(?:--[a-z-]+(?: -?[\d.]+)+ ?)+", solved(pinch, "d.csv", *given)[1])
-    assert advice
-    for flags in advice:
-        found = solved(pinch, "d.csv", *given, *flags.split())[0]
-        np.testing.assert_allclose(np.diff(found, axis=0), np.diff(points, axis=0))
-
-
 @pytest.mark.parametrize(
     ("content", "words", "cause"),
     [
-        ("450,120\n2400,-300\n", "solve d.csv", "if they are not in metres, --length-unit"),
-        ("4500,1200\n24000,-3000\n", "solve d.csv", "span 19500 m.*--length-unit"),
+        ("450,120\n2400,-300\n", "solve d.csv", "x runs from 450 to 2400.*--origin.*--length-unit"),
         ("x (cm),y (mm)\n1,2\n", "solve d.csv --length-unit=0.01", "must be in one unit"),
         ("x (m),y (m)\n1,2\n", "solve d.csv --length-unit=0.01", "contradicts --length-unit"),
-        ("x (deg),y (deg)\n1,2\n", "solve d.csv --length-unit=2", "must be in metres"),
+        ("x (deg),y (deg)\n1,2\n", "solve d.csv --length-unit=2", "is in degrees"),
         ("x,y,p_dBW\n1,2,3\n", "solve d.csv --columns=x,y,tx_power_dbm", "must be in dBm"),
         ("1,2\n", "solve d.csv --length-unit=0", "length_unit must be between"),
+        ("1,2\n", "benchmark d.csv --lost 0 0", "--lost does not apply"),
         ("1,2\n", "train d.csv --time-unit=1", "--time-unit does not apply"),
         ("1,2\n", "solve d.csv --time-unit=1", "--time-unit does not apply"),
         ("", "benchmark --suite --length-unit=1", "--length-unit cannot go with --suite"),
@@ -224,8 +213,9 @@ def test_the_command_that_training_proposes_reads_the_same_episodes(pinch, quick
     words += (
         " --num-envs=8 --columns=time,id,x,y --time-unit=1/30 --length-unit=0.01 --origin 100 -50"
     )
-    trained = pinch(*words.split(), "--trace=my walks.csv")[2]
+    trained = pinch(*words.split(), "--trace=my walks.csv", "--lost", "200", "100")[2]
     proposed = shlex.split(re.search("pinch (benchmark .*)", trained)[1])
     assert proposed[proposed.index("--origin") + 1 :][:2] == ["100", "-50"]
+    assert proposed[proposed.index("--lost") + 1 :][:2] == ["200", "100"]
     status, _, tested = pinch(*proposed, "--methods=stay-put", "--jobs=1")
-    assert status == 0 and re.search("Read my walks.csv: 10 episodes.*", trained)[0] in tested
+    assert status == 0 and re.search("Read my walks.csv: .*", trained)[0] in tested

@@ -46,11 +46,9 @@ def test_a_matlab_workspace_of_devices_by_drops(read):
     drops = np.random.default_rng(0).uniform(5, 10, (10, 4, 2))
     stored = np.dstack([drops, np.zeros((10, 4))]).swapaxes(0, 1)
     savemat("w.mat", {"K": 4, "loc_U": stored, "loc_W": np.ones((4, 3))})
-    assert "--variable loc_U (4 × 10 × 3)" in read(None, name="w.mat")[1]
+    assert "--variable chooses one; found: K, loc_U (4 × 10 × 3)" in read(None, name="w.mat")[1]
     flags = ["--variable=loc_U", "--origin", "0", "7.5"]
-    assert re.search(
-        "--axes devices,drops\n.*4 drops of 10 devices", read(None, *flags, name="w.mat")[1]
-    )
+    assert "--axes devices,drops" in read(None, *flags, name="w.mat")[1]
     found, err = read(None, *flags, "--axes=devices,drops", name="w.mat")
     np.testing.assert_allclose(found, drops - (0, 7.5))
     assert err == "Read w.mat: 10 drops of 4 devices.\n"
@@ -58,33 +56,10 @@ def test_a_matlab_workspace_of_devices_by_drops(read):
     assert read(None, "--axes=xy,devices", name="t.npy")[0] == [DEVICES]
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_advice_on_the_room_works(read, seed):
-    rng = np.random.default_rng(seed)
-    points = rng.uniform(-1, 1, (5, 2)) * rng.choice([3, 40], 2) + rng.choice([-60, 8, 500], 2)
-    err = read("".join(f"{x},{y}\n" for x, y in points))[1]
-    advice = re.findall(r"(?:--[a-z-]+(?: -?[\d.]+)+ ?)+", err)
-    assert advice and all(read(None, *flags.split())[0] for flags in advice)
-
-
-@pytest.mark.parametrize(
-    ("content", "warning"),
-    [
-        ("x,y,z\n1,2,1.5\n", "z is 1.5 m.*--height"),
-        ("drop,x,y\nRoom A,1,2\nroom-a,3,4\n", "'Room A' and 'room-a' differ only"),
-        ("drop,x,y\n1,1,2\n\uff11,3,4\n", "Unicode form, and are read as two"),
-        ("drop,x,y\nm2,1,2\nm\u00b2,3,4\n", "Unicode form, and are read as two"),
-    ],
-)
-def test_warnings(read, content, warning):
-    found, err = read(content)
-    assert found and re.search(f"warning: .*{warning}", err)
-
-
 @pytest.mark.parametrize(
     ("content", "flags", "cause"),
     [
-        (rows("1,{x},{y},4,5,6"), [], "--columns _,x,y,_,_,_ or --columns _,x,y,z,_,_ "),
+        (rows("1,{x},{y},4,5,6"), [], "6 cells.*--columns names the columns"),
         ('[{"x": 1, "y": 2}]', [], "this is JSON"),
         ("x,y\ncm,cm\n1,2\n", [], "line 2: .*in metres"),
         ("east (ft),north (ft)\n1,2\n", ["--columns=x,y"], "in metres"),

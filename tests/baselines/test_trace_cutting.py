@@ -9,8 +9,6 @@ import pytest
 from baselines import read_trace
 from pinch_env import Motion, Scenario
 
-pytestmark = pytest.mark.filterwarnings("ignore::baselines.files.hints.FileWarning")
-
 TICK = 0.125  # s; sums of these are exact
 SAMPLE_TICKS, AWAY_TICKS = 2, 10
 
@@ -23,7 +21,7 @@ def random_stays(rng):
         for visit in range(rng.integers(1, 4)):
             samples = 12 if (person, visit) == ("a", 0) else rng.choice([1, 2, 5, 12, 40])
             ticks = tick + SAMPLE_TICKS * np.arange(samples)
-            stays.append((person, ticks, rng.uniform(0, 5, (samples, 2))))
+            stays.append((person, ticks, rng.uniform(0, 0.5, (samples, 2))))
             tick = ticks[-1] + AWAY_TICKS + SAMPLE_TICKS * rng.integers(0, 9)
     return sorted(stays, key=lambda stay: (stay[1][0], stay[0]))
 
@@ -73,6 +71,8 @@ def test_episodes_and_advice_equal_brute_force(tmp_path, seed):
 
 
 def test_a_recording_of_too_many_slots_is_refused(tmp_path):
-    (tmp_path / "t.csv").write_text("0,a,1,1\n1e12,a,2,2\n")
+    (tmp_path / "t.csv").write_text("0,a,1,1\n1e8,a,2,2\n")
     with pytest.raises(ValueError, match="too many slots"):
-        read_trace(tmp_path / "t.csv").episodes(Scenario(1), Motion(episode_slots=10**5))
+        read_trace(tmp_path / "t.csv", time_unit=1).episodes(
+            Scenario(1), Motion(episode_slots=10**5)
+        )

@@ -1,65 +1,108 @@
-"""A table's cells as text, from a file or a DataFrame, before their meaning is known."""
+"""Reads a column's cells as numbers, labels or dates. What could be read in two ways is refused."""
 
 import contextlib
-import csv
-import io
-import itertools
 import re
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
 
-from baselines.files.tables import columns
+import numpy as np
+import pandas as pd
 
-Row = tuple[int, list[str]]  # number and cells
+from baselines.files.tables.columns import usual_form
+from pinch_env._support.checks import Array
 
+Place = Callable[[int], str]  # where the user finds a record, such as "line 7"
 
-def line_name(number: int) -> str:
-    return f"line {number}"
-
-
-class Cells(NamedTuple):
-    header: list[str] | None
-    rows: list[Row]
-    delimiter: str | None = None  # None for a DataFrame
-    header_line: int | None = None  # of the first row, if the file has no header
-    row_name: Callable[[int], str] = line_name
-    typed: frozenset[int] = frozenset()  # columns that were not text, so their marks are certain
-
-    @contextlib.contextmanager
-    def naming(self, number: int | None) -> Iterator[None]:
-        """Errors name the row with this number."""
-        try:
-            yield
-        except ValueError as error:
-            if number is None:
-                raise
-            raise ValueError(f"{self.row_name(number)}: {error}") from None
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+CLOCK = re.compile(r"\d\d?:\d\d:\d\d")
+_LONGEST_WITHOUT_ISO = pd.Timedelta(hours=12)
 
 
-def split_rows(text: str, delimiter: str, skip: int) -> list[Row]:
-    """The rows after the first `skip` lines, without empty rows and comments."""
-    lines: Iterator[str] = itertools.islice(io.StringIO(text), skip, None)
-    if delimiter == " ":
-        lines = (" ".join(line.split()) for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        return [
-            (skip + reader.line_num, cells)
-            for cells in reader
-            if any(cell.strip() for cell in cells) and not _is_comment(cells, delimiter)
-        ]
-    except csv.Error as error:
-        raise ValueError(f"line {skip + reader.line_num}: broken quoting ({error})") from None
+def plain(cell: str) -> str:
+    return cell.strip().replace("\u2212", "-")
 
 
-def numbers_in(rows: list[Row], index: int) -> Iterator[float]:
-    """A column's numbers, without its other cells."""
-    cells = (cells[index] for _, cells in rows if len(cells) > index)
-    return (columns.to_number("a cell", cell) for cell in cells if columns.is_number(cell))
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(plain(cell)) is not None
 
 
-def _is_comment(cells: list[str], delimiter: str) -> bool:
-    """Unlike "#3,1.5,2", a device named #3, and "#N/A,2", a broken one."""
-    if delimiter == " ":
-        return cells[0] in ("#", "%")
-    return bool(re.match(r"[#%]+\s+\S", cells[0])) and not any(map(columns.is_number, cells))
+def as_number(cell: str) -> float:
+    """NaN if the cell holds none."""
+    text = plain(cell)
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else np.nan
+
+
+def to_numbers(column: str, cells: Sequence[str], place: Place) -> Array:
+    numbers = np.fromiter(map(as_number, cells), float, len(cells))
+    if (broken := np.isnan(numbers)).any():
+        index = int(broken.argmax())
+        raise ValueError(f"{place(index)}: {column} must be a number, got {cells[index][:40]!r}")
+    return numbers
+
+
+def refuse_two_marks(columns: Sequence[Sequence[str]], place: Place) -> None:
+    comma, point = (min(_marked(columns, mark), default=None) for mark in ",.")
+    if comma and point:
+        (index, cell), (_, other) = max(comma, point), min(comma, point)
+        raise ValueError(f"{place(index)}: {cell!r} and {other!r} use different decimal marks")
+
+
+def refuse_thousands(columns: Sequence[Sequence[str]], marks: str, place: Place) -> None:
+    """One cell such as 0.250 or 1.5 shows that the mark is a decimal one."""
+    for mark in marks:
+        first = min(_marked(columns, mark), default=None)
+        if first and all(_GROUPED.fullmatch(plain(cell)) for _, cell in _marked(columns, mark)):
+            raise ValueError(
+                f"{place(first[0])}: the {'comma' if mark == ',' else 'point'} in {first[1]!r} may "
+                "mark decimals or thousands; write the numbers without thousands marks, or with a "
+                "fourth decimal"
+            )
+
+
+def _marked(columns: Sequence[Sequence[str]], mark: str) -> Iterable[tuple[int, str]]:
+    return ((index, cell) for cells in columns for index, cell in enumerate(cells) if mark in cell)
+
+
+def to_labels(column: str, cells: Sequence[str], place: Place) -> list[str]:
+    """Drops' or people's labels. Two that look alike could be one, so they are refused."""
+    labels = {cell: _label(cell) for cell in dict.fromkeys(cells)}
+    by_look: dict[str, str] = {}
+    for cell, label in labels.items():
+        if (other := by_look.setdefault(_look(label), label)) != label:
+            raise ValueError(
+                f"{place(cells.index(cell))}: the {column} labels {other!r} and {label!r} may be "
+                "one or two: spell them the same, or let them differ in a letter or a digit"
+            )
+    return [labels[cell] for cell in cells]
+
+
+def _label(cell: str) -> str:
+    # Programs that store every number as a float write 3 as 3.0.
+    if ("." in cell or "," in cell) and (number := as_number(cell)).is_integer():
+        return str(int(number))
+    return unicodedata.normalize("NFC", cell)  # ü may be saved as one character or two
+
+
+def _look(label: str) -> str:
+    """The label, apart from its case, its Unicode form and the way that its words are joined."""
+    with contextlib.suppress(UnicodeError):  # in a file that is only partly UTF-8, ü shows as Ã¼
+        label = label.encode("cp1252").decode()
+    return re.sub(r"(?<=[^\W\d_])[\s_-]+(?=\w)", "", plain(usual_form(label)).casefold())
+
+
+def to_seconds(cells: Sequence[str], place: Place) -> Array:
+    """Dates with times, or times of day, as seconds since the earliest."""
+    texts = pd.Series(cells).str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    texts = texts.where(texts.str.contains(CLOCK))
+    times = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+    is_iso = pd.notna(times[0])
+    if not is_iso:
+        times = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce")
+    remedy = "write each as in 2024-03-05 09:00:00.2"
+    if times.hasnans:
+        index = int(times.isna().argmax())
+        raise ValueError(f"{place(index)}: {cells[index][:40]!r} is no time: {remedy}")
+    if not is_iso and times.max() - times.min() > _LONGEST_WITHOUT_ISO:
+        raise ValueError(f"the times may pass midnight, and their days are not certain: {remedy}")
+    return (times - times.min()).dt.total_seconds().to_numpy()

@@ -1,209 +1,194 @@
 """Named columns from a table's cells. What could be read in two ways is refused."""
 
-import warnings
-from collections.abc import Callable, Sequence
+import collections
+import contextlib
+import dataclasses
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.files.hints import FileWarning, Hints, scaled
-from baselines.files.room import warn_of_heights
-from baselines.files.tables import columns, units
-from baselines.files.tables.cells import Cells, numbers_in, split_rows
-from baselines.files.tables.column_advice import header_advice, headerless_advice, how_to_name
-from baselines.files.tables.columns import DROP, ID, TIME, X, Y, Z
-from baselines.files.tables.layout import find_layout
-from baselines.files.tables.marks import check_marks
-from baselines.files.tables.schema import Schema
+from baselines.files.hints import Hints
+from baselines.files.room import check_level, too_many_devices
+from baselines.files.tables import cells, units
+from baselines.files.tables.cells import CLOCK, Place
+from baselines.files.tables.columns import DATE, DROP, ID, SKIP, TIME, X, Y, Z
+from baselines.files.tables.layout import Row, Table, split_table
+from baselines.files.tables.roles import Roles, roles_of
+from baselines.files.tables.schema import DROPS, Schema
+from pinch_env._support.checks import Array
 from pinch_env._support.spelling import spell_name
 from pinch_env._support.text_files import decode
+from pinch_env.model.scenario import MAX_COUNT
 
 _LABELS = (DROP, ID)
+_SMALL_UNIT = 0.1  # m or s; in smaller units, values in the thousands are usual
+_SUMMARY = re.compile(
+    r"(grand |sub)?totals?|sum(me)?|mean|average|avg|median|gesamt|mittelwert|moyenne",
+    re.IGNORECASE,
+)
+_SUMMARY_ROWS = 6  # at a table's end, as for mean, median, deviation, min and max
 
 
-class Located(NamedTuple):
-    where: dict[str, int]  # the index of each column that is read
-    heights: dict[int, str]  # the user's word for each column of heights, by index
-    width: int  # cells in a row
+@dataclasses.dataclass(frozen=True)
+class Places:
+    """A `Place` that can be pickled, and put in another order."""
+
+    row_name: Callable[[int], str]
+    row_numbers: Array
+
+    def __call__(self, record: int) -> str:
+        return self.row_name(self.row_numbers[record])
 
 
 class Records(NamedTuple):
-    values: dict[str, list[Any]]  # of each column that is there: labels as text, else numbers
-    row_numbers: list[int]
-    row_name: Callable[[int], str]
-
-    def place(self, record: int) -> str:
-        """Where the user finds a record, such as "line 7"."""
-        return self.row_name(self.row_numbers[record])
+    values: dict[str, Any]  # of each column that is there: a list of labels, or an array
+    place: Places
+    stated: set[str]  # the columns whose unit the table itself gives
+    has_header: bool
 
 
 def read_records(content: bytes, hints: Hints, schema: Schema) -> Records:
     """The records of a text file."""
     hints.refuse("a text file", "variable", "axes")
-    text = decode(content)
-    delimiter, skip, header = find_layout(text, schema, hints.columns is not None)
-    if not (rows := split_rows(text, delimiter, skip)):
-        raise ValueError("the file holds no devices, only a header")
-    table = Cells(header, rows, delimiter, skip if header else rows[0][0])
-    return parse(table, locate(table, hints, schema), hints, schema)
+    return parse(split_table(decode(content), schema, hints.columns is not None), hints, schema)
 
 
-def locate(table: Cells, hints: Hints, schema: Schema) -> Located:
-    header, (number, first) = table.header, table.rows[0]
-    filled = max(index for index, cell in enumerate(first, 1) if cell.strip())
-    width = len(header) if header else filled
-    names = hints.names("columns")
-    if names:
-        roles = _named_roles(names, header, schema.required, [*schema.known, Z])
-        if len(roles) > len(header or first):
-            raise ValueError(
-                f"{table.row_name(number)}: {width} cells, "
-                f"but {spell_name('columns')} names {len(roles)}"
-            )
-    elif header:
-        roles = [columns.column_of(cell) for cell in header]
-    else:
-        with table.naming(table.header_line):
-            roles = list(_usual_roles(table, width, schema))
-    with table.naming(table.header_line):
-        where = _indices(roles, header, schema.known, check_names=not names)
-        if missing := [column for column in schema.required if column not in where]:
-            advice = header_advice(header, table.rows, schema)
-            raise ValueError(f"no column is named {missing[0]}; {advice}")
-    heights = {
-        index: (header or names)[index].strip() for index, role in enumerate(roles) if role == Z
-    }
-    return Located(where, heights, max(width, len(roles)))
+def parse(table: Table, hints: Hints, schema: Schema) -> Records:
+    with _naming(table, table.header_line):
+        roles = roles_of(table, hints, schema)
+    where = {column: roles.index(column) for column in schema.known if column in roles}
+    header, (number, first) = table.header, table.first
+    has_units = header is not None and units.is_row_of_units(first, (where[X], where[Y]))
+    rows = table.rest if has_units else itertools.chain([table.first], table.rest)
+    if schema is DROPS:
+        rows = _counting_devices(rows, where.get(DROP), table)
+    texts, place = _by_column(rows, len(roles), table)
+    _refuse_other_rows(texts, place, has_header=bool(header))
+    _refuse_empty_cells({column: texts[index] for column, index in where.items()}, place, table)
+
+    values: dict[str, Any] = {}
+    if TIME in where and CLOCK.search(texts[where[TIME]][0]):
+        if hints.time_unit not in (None, 1):
+            raise ValueError(f"dates have their own unit: leave out {schema.flag('time_unit')}")
+        times = texts[where.pop(TIME)]
+        if DATE in roles and CLOCK.match(times[0]):
+            times = list(map("{} {}".format, texts[roles.index(DATE)], times))
+        values[TIME] = cells.to_seconds(times, place)
+    stated = set(values)
+    if header:
+        with _naming(table, table.header_line):
+            stated |= units.check_units(header, where, hints, schema)
+    if has_units:
+        with _naming(table, number):
+            stated |= units.check_units(units.as_header(first, len(roles)), where, hints, schema)
+    for column, index in where.items():
+        read = cells.to_labels if column in _LABELS else cells.to_numbers
+        values[column] = read(column, texts[index], place)
+    numeric = {column: texts[index] for column, index in where.items() if column not in _LABELS}
+    _check_marks(numeric, place, table, hints)
+    _check_unread(texts, roles, values, place, schema)
+    return Records(values, place, stated, bool(header))
 
 
-def parse(table: Cells, located: Located, hints: Hints, schema: Schema) -> Records:
-    where, heights, width = located
-    _check_header_units(table, where, hints, schema)
-    unit_row = _row_of_units(table, where, hints, schema)
-    table = table._replace(rows=table.rows[1:]) if unit_row else table
-    values: dict[str, list[Any]] = {column: [] for column in where}
-    for number, cells in table.rows:
-        try:
-            _check_width(cells, width, table)
-            cells += [""] * (width - len(cells))
-            for column, index in where.items():
-                values[column].append(_value(column, cells[index], table))
-        except ValueError as error:
-            raise ValueError(f"{table.row_name(number)}: {error}") from None
-    check_marks(table, {c: index for c, index in where.items() if c not in _LABELS}, hints)
-    for index, name in heights.items():
-        unit = units.as_unit(unit_row[index]) if index < len(unit_row) else None
-        metres = units.metres_in(unit or units.header_unit(Z, name), hints)
-        warn_of_heights(scaled(np.fromiter(numbers_in(table.rows, index), float), metres), name)
-    for column in _LABELS:
-        if pair := columns.look_alikes(dict.fromkeys(values.get(column, ()))):
-            text = f"the {column} labels {pair[0]!r} and {pair[1]!r} differ only in case, "
-            text += "punctuation or Unicode form, and are read as two"
-            warnings.warn(text, FileWarning, stacklevel=2)
-    return Records(values, [number for number, _ in table.rows], table.row_name)
+@contextlib.contextmanager
+def _naming(table: Table, number: int | None) -> Iterator[None]:
+    """Errors name the row with this number."""
+    try:
+        yield
+    except ValueError as error:
+        if number is None:
+            raise
+        raise ValueError(f"{table.row_name(number)}: {error}") from None
 
 
-def _value(column: str, cell: str, table: Cells) -> str | float:
-    if not cell.strip():
-        advice = " (NaN or None): leave such rows out, as dropna does" * (table.delimiter is None)
-        raise ValueError(f"the cell for {column} is empty{advice}")
-    return columns.to_label(cell) if column in _LABELS else columns.to_number(column, cell)
+def _counting_devices(rows: Iterable[Row], label: int | None, table: Table) -> Iterator[Row]:
+    """Stops at the first drop that is too large, and not after millions of further rows."""
+    sizes: dict[str, int] = collections.defaultdict(int)
+    for number, row in rows:
+        drop = row[label] if label is not None and label < len(row) else ""
+        sizes[drop] += 1
+        if sizes[drop] > MAX_COUNT and (drop or label is None):
+            raise too_many_devices(table.row_name(number))
+        yield number, row
 
 
-def _usual_roles(table: Cells, width: int, schema: Schema) -> Sequence[str]:
-    """The roles in a table whose columns neither a header nor the user names."""
-    rows, required = table.rows, schema.required
-    if max(len(cells) for _, cells in rows) < len(required):
-        raise ValueError(f"{width} cells, but it needs columns {schema.listing}")
-    if width <= len(required):
-        return required
-    last = list(numbers_in(rows, width - 1))
-    if width > len(required) + 1 or len(last) < len(rows) or any(last):
-        raise ValueError(
-            f"{width} cells, but a {'file' if table.delimiter else 'table'} without a header has "
-            f"{', '.join(required)}; {headerless_advice(rows, width, schema)}"
-        )
-    # The zeros could also be powers of 0 dBm, or each y after a first column of row numbers.
-    warnings.warn(
-        f"without a header, the columns are taken for {', '.join(required)} and a z of zero, "
-        f"which is not used; to be sure of them, {how_to_name(schema)}",
-        FileWarning,
-        stacklevel=2,
-    )
-    return required
+def _by_column(rows: Iterable[Row], width: int, table: Table) -> tuple[list[list[str]], Places]:
+    numbers, flat = [], []
+    for number, row in rows:
+        if len(row) != width:
+            with _naming(table, number):
+                _check_width(row, width, table)
+            row = (row + [""] * width)[:width]
+        numbers.append(number)
+        flat += row
+    if not numbers:
+        raise ValueError("it holds no devices, only a header")
+    places = Places(table.row_name, np.array(numbers))
+    return [flat[index::width] for index in range(width)], places
 
 
-def _named_roles(
-    names: list[str], header: list[str] | None, required: Sequence[str], known: list[str]
-) -> list[str | None]:
-    """`names` give each column's role in order, or the header's own words for the required.
+def _check_width(row: list[str], width: int, table: Table) -> None:
+    if any(row[width:]):
+        cause = f"{len(row)} cells, but the {'header' if table.header else 'first row'} has {width}"
+        if table.delimiter == "," and not any("." in cell for cell in row):
+            cause += "; decimal commas need semicolons between cells"
+        raise ValueError(cause)
+    if table.delimiter == " " and len(row) < width:
+        raise ValueError(f"{len(row)} of {width} cells: one is empty or missing")
 
-    A height in the header keeps its role, and so its warning, unless `names` give it another.
-    """
-    roles = [columns.column_of(name) for name in names]
-    unnamed = [Z if columns.column_of(cell) == Z else None for cell in header or ()]
-    words = [cell.strip().lstrip("#% ").casefold() for cell in header or ()]
-    wanted = [name.casefold() for name in names]
-    if len(names) == len(required) and set(wanted) <= set(words):
-        chosen = required if set(roles) != set(required) else roles
-        for name, role, taken_as in zip(names, roles, chosen, strict=True):
-            if role in (TIME, ID) and taken_as in (TIME, ID) and role != taken_as:
+
+def _refuse_other_rows(texts: list[list[str]], place: Place, has_header: bool) -> None:
+    """Rows of numbers that are no devices: a spreadsheet's summary, or pandas' header."""
+    for column in texts:
+        for index in range(max(1, len(column) - _SUMMARY_ROWS), len(column)):
+            word = column[index]
+            if _SUMMARY.fullmatch(word.rstrip(":")) and column.count(word) == 1:
                 raise ValueError(
-                    f"{spell_name('columns')} would take {name!r} as the {taken_as}: give the "
-                    f"header's words in the order {', '.join(required)}"
+                    f"{place(index)}: the row {word!r} may sum up the others: delete it, or give "
+                    "it another label if it is a device"
                 )
-        by_word = dict(zip(wanted, chosen, strict=True))
-        return [by_word.get(word, role) for word, role in zip(words, unnamed, strict=True)]
-    for name, role in zip(names, roles, strict=True):
-        if role not in known and (meant := columns.nearly_names(name)):
-            raise ValueError(
-                f"{spell_name('columns')} has {name!r}, which would be ignored: write {meant} or _"
-            )
-    return roles + unnamed[len(roles) :]
+    numbered = [column[0] for column in texts[-2:]] == ["0", "1"] and len(texts) <= 3
+    if not has_header and numbered and all("." in x for x in texts[-2][1:] or [""]):
+        raise ValueError(
+            f"{place(0)}: 0 and 1 may number the columns, as pandas does: put a header in their "
+            "place, or above them if they are a device"
+        )
 
 
-def _indices(
-    roles: list[str | None], header: list[str] | None, known: Sequence[str], check_names: bool
-) -> dict[str, int]:
-    where: dict[str, int] = {}
-    for index, column in enumerate(roles):
-        if column is not None and column in known and where.setdefault(column, index) != index:
-            raise ValueError(f"two columns are named {column}")
-    for cell in header if header and check_names else ():
-        if (meant := columns.nearly_names(cell)) in known and meant not in where:
-            raise ValueError(
-                f"the column {cell!r} would be ignored: name it {meant} to use it, "
-                "or something unlike that to pass over it"
-            )
-    return where
+def _refuse_empty_cells(columns: dict[str, list[str]], place: Place, table: Table) -> None:
+    for column, texts in columns.items():
+        if "" in texts:
+            cause = f"{place(texts.index(''))}: the cell for {column} is empty"
+            if table.delimiter is None:
+                cause += " (NaN or None): leave such rows out, as dropna does"
+            raise ValueError(cause)
 
 
-def _check_header_units(table: Cells, where: dict[str, int], hints: Hints, schema: Schema) -> None:
-    if table.header:
-        names = {column: table.header[index] for column, index in where.items()}
-        stated = {c: unit for c, name in names.items() if (unit := units.header_unit(c, name))}
-        with table.naming(table.header_line):
-            units.check_units(stated, names, hints, schema)
+def _check_marks(numeric: dict[str, list[str]], place: Place, table: Table, hints: Hints) -> None:
+    cells.refuse_two_marks(list(numeric.values()), place)
+    if table.delimiter == ",":
+        cells.refuse_thousands(list(numeric.values()), ",", place)
+    for unit, columns in ((hints.length_unit, (X, Y)), (hints.time_unit, (TIME,))):
+        if table.delimiter and unit is not None and unit < _SMALL_UNIT:
+            cells.refuse_thousands([numeric[c] for c in columns if c in numeric], ",.", place)
 
 
-def _row_of_units(table: Cells, where: dict[str, int], hints: Hints, schema: Schema) -> list[str]:
-    """The cells of the row under the header, if they are units; none if they are data."""
-    number, cells = table.rows[0]
-    found = {column: units.as_unit(cells[i]) for column, i in where.items() if i < len(cells)}
-    stated = {column: unit for column, unit in found.items() if unit}
-    if not table.header or len(table.rows) == 1 or X not in stated or Y not in stated:
-        return []
-    with table.naming(number):
-        names = {column: f"{column} ({unit})" for column, unit in stated.items()}
-        units.check_units(stated, names, hints, schema)
-    return cells
-
-
-def _check_width(cells: list[str], width: int, table: Cells) -> None:
-    if any(cell.strip() for cell in cells[width:]):
-        expected = f"the {'header' if table.header else 'first row'} has {width}"
-        hint = "; decimal commas need semicolons between cells"
-        split_numbers = table.delimiter == "," and not any("." in cell for cell in cells)
-        raise ValueError(f"{len(cells)} cells, but {expected}{hint * split_numbers}")
-    if table.delimiter == " " and len(cells) < width:
-        raise ValueError(f"{len(cells)} of {width} cells: one is empty or missing")
+def _check_unread(
+    texts: list[list[str]], roles: Roles, values: dict[str, Any], place: Place, schema: Schema
+) -> None:
+    """Refuses a height that would be lost, and one that stands in the place of x or y."""
+    constant = next((axis for axis in (X, Y) if (values[axis] == values[axis][0]).all()), None)
+    for index, role in enumerate(roles):
+        if role == Z or (role == SKIP and constant):
+            numbers = np.nan_to_num(np.fromiter(map(cells.as_number, texts[index]), float))
+            if role == Z:
+                check_level(numbers, place, schema.how_to_name)
+            elif (numbers != numbers[0]).any():
+                raise ValueError(
+                    f"{constant} is constant, as a height is, but the skipped column {index + 1} "
+                    f"varies: correct the order in {spell_name('columns')}, or confirm it by "
+                    "calling that column `other`"
+                )

@@ -1,36 +1,36 @@
-"""What a file of each kind must hold, so that advice suits what is being read."""
+"""What a file of each kind must hold, so that a refusal suits what is being read."""
 
 from typing import NamedTuple
 
 from baselines.files.tables.columns import DROP, ID, POWER, TIME, X, Y
-from pinch_env._support.spelling import in_command
+from pinch_env._support.spelling import in_command, spell_name
 
 
 class Schema(NamedTuple):
-    required: tuple[str, ...]  # in the order of a file without a header
-    optional: tuple[str, ...]
-    other_formats: str  # than text, as the end of a sentence
+    usual: tuple[str, ...]  # the columns of a file without a header, in order
+    required: tuple[str, ...]
+    known: tuple[str, ...]
     reader: str | None  # the public function that takes hints, such as `columns`, if there is one
-
-    @property
-    def takes_hints(self) -> bool:
-        """Whether the user can give hints. `sweep(drops="file.csv")` takes none."""
-        return in_command() or self.reader is not None
-
-    @property
-    def known(self) -> tuple[str, ...]:
-        return self.required + self.optional
 
     @property
     def listing(self) -> str:
         """Such as "x and y"."""
-        return f"{', '.join(self.required[:-1])} and {self.required[-1]}"
+        return f"{', '.join(self.usual[:-1])} and {self.usual[-1]}"
 
     @property
-    def how_to_save(self) -> str:
-        return f"save it as CSV with columns {self.listing}{self.other_formats}"
+    def how_to_name(self) -> str:
+        order = f"names the columns in order, from {', '.join(self.known)}, and _ skips one"
+        return self.remedy(f"{self.flag('columns')} {order}", python_drops=f"a header {order}")
+
+    def flag(self, hint: str) -> str:
+        return spell_name(hint, self.reader)
+
+    def remedy(self, with_hints: str, python_drops: str = "") -> str:
+        """What settles a refusal. `sweep(drops="file.csv")` takes no hints, and needs another."""
+        if in_command() or self.reader:
+            return with_hints
+        return python_drops or "load it, and pass the drops as an array (drops, devices, 2) in m"
 
 
-DROPS = Schema((X, Y), (DROP, POWER), ", or as .npy or .mat", None)
-WALKS = Schema((TIME, ID, X, Y), (), "", "read_trace")
-AS_ARRAY = "pass the drops as an array (drops, devices, 2) in metres"  # in place of hints
+DROPS = Schema((X, Y), (X, Y), (X, Y, DROP, POWER), None)
+WALKS = Schema((TIME, ID, X, Y), (TIME, X, Y), (TIME, ID, X, Y), "read_trace")
