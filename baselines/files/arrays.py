@@ -58,10 +58,11 @@ def read_mat(content: bytes, hints: Hints) -> list[GivenDrop]:
         devices = load(name)
     elif x and y:
         vectors = [load(name).squeeze() for name in (x, y, find(Z)) if name]
-        if find(DROP) or vectors[0].ndim > 1 or vectors[0].shape != vectors[1].shape:
+        shapes = {vector.shape for vector in vectors[:2]} | {z.shape for z in vectors[2:] if z.ndim}
+        if find(DROP) or vectors[0].ndim > 1 or len(shapes) > 1:
             raise ValueError(
-                f"`{x}` and `{y}` must be vectors of one length, and of one drop; for several, "
-                "save `devices` as drops × devices × 2"
+                f"`{x}`, `{y}` and any `z` must be vectors of one length, and of one drop; for "
+                "several, save `devices` as drops × devices × 2"
             )
         devices = np.column_stack(np.broadcast_arrays(*vectors))
         hints = dataclasses.replace(hints, axes=hints.axes or "devices")

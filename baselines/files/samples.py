@@ -76,7 +76,7 @@ class Samples:
         return Stays(self._elapsed[rows], self.points[rows], breaks[kept])
 
     def _check_duration(self, times: Array, hints: Hints) -> None:
-        duration = scaled(float(times.max()) - float(times.min()), hints.time_unit)
+        duration = scaled(np.ptp(times), hints.time_unit)
         if not duration < _LONGEST_DURATION:
             raise ValueError(
                 f"{self.place(int(times.argmin()))} and {self.place(int(times.argmax()))} are "

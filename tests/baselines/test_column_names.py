@@ -50,6 +50,7 @@ def test_naming_x_and_y_keeps_the_optional_columns(tmp_path, columns):
         ('[{"t": 0}]', None, "CSV with columns time, id, x and y$"),
         ("words\n", None, "columns time, id, x and y nor"),
         ("ped,t,px,py\n0,1,2,3\n", "ped,t,px,py", "would take 't' as the id"),
+        ("t,x,y\n09:00:00+01:00,1,1\n09:00:01,2,1\n", None, "line 3: .* unlike the first"),
         ("0,4.5,1,0\n1,5.5,1.5,0\n", None, "no one is seen at two times"),
     ],
 )

@@ -137,7 +137,9 @@ def test_devices_on_a_line(drops):
     assert drops("4,2\n9,2\n") == drops("4,2,1\n9,2,5\n", columns="x,y,other") == line
 
 
-@pytest.mark.parametrize("labels", [("Room A", "room-a"), ("1", "\uff11"), ("m2", "m\u00b2")])
+@pytest.mark.parametrize(
+    "labels", [("Room A", "room-a"), ("a", "a."), ("1", "\uff11"), ("m2", "m\u00b2")]
+)
 def test_labels_that_look_alike(tmp_path, labels):
     (tmp_path / "d.csv").write_text("drop,x,y\n{},1,2\n{},3,4\n".format(*labels), "utf-8")
     with pytest.raises(ValueError, match=r"line 3: .* may be one or two"):

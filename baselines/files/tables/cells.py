@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import string
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
@@ -15,7 +16,10 @@ Place = Callable[[int], str]  # where the user finds a record, such as "line 7"
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# A number, a sign as in -1 or A+, or any character that is neither punctuation nor invisible.
+_LABEL_PART = re.compile(rf"\d+|^-|[+-]$|[^\s{re.escape(string.punctuation)}\u200b-\u2015\ufeff]")
 CLOCK = re.compile(r"\d\d?:\d\d:\d\d")
+_LARGEST = 1e30  # far beyond any time or position, and far from an overflow
 _LONGEST_WITHOUT_ISO = pd.Timedelta(hours=12)
 
 
@@ -35,9 +39,10 @@ def as_number(cell: str) -> float:
 
 def to_numbers(column: str, cells: Sequence[str], place: Place) -> Array:
     numbers = np.fromiter(map(as_number, cells), float, len(cells))
-    if (broken := np.isnan(numbers)).any():
+    if (broken := ~(abs(numbers) < _LARGEST)).any():
         index = int(broken.argmax())
-        raise ValueError(f"{place(index)}: {column} must be a number, got {cells[index][:40]!r}")
+        wanted = "a number" if np.isnan(numbers[index]) else f"within ±{_LARGEST:g}"
+        raise ValueError(f"{place(index)}: {column} must be {wanted}, got {cells[index][:40]!r}")
     return numbers
 
 
@@ -85,24 +90,27 @@ def _label(cell: str) -> str:
 
 
 def _look(label: str) -> str:
-    """The label, apart from its case, its Unicode form and the way that its words are joined."""
+    """The label, apart from its case, its Unicode form, its spaces and its punctuation."""
     with contextlib.suppress(UnicodeError):  # in a file that is only partly UTF-8, ü shows as Ã¼
         label = label.encode("cp1252").decode()
-    return re.sub(r"(?<=[^\W\d_])[\s_-]+(?=\w)", "", plain(usual_form(label)).casefold())
+    return " ".join(_LABEL_PART.findall(plain(usual_form(label)).casefold()))
 
 
 def to_seconds(cells: Sequence[str], place: Place) -> Array:
     """Dates with times, or times of day, as seconds since the earliest."""
     texts = pd.Series(cells).str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
-    texts = texts.where(texts.str.contains(CLOCK))
+    has_zone = texts.str.contains(r"(?:Z|[+-]\d\d:?\d\d)$")
+    texts = texts.where(texts.str.contains(CLOCK) & (has_zone == has_zone[0]))
     times = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
     is_iso = pd.notna(times[0])
     if not is_iso:
         times = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce")
-    remedy = "write each as in 2024-03-05 09:00:00.2"
+    remedy = "write all in one form, as in 2024-03-05 09:00:00.2"
     if times.hasnans:
         index = int(times.isna().argmax())
-        raise ValueError(f"{place(index)}: {cells[index][:40]!r} is no time: {remedy}")
+        raise ValueError(
+            f"{place(index)}: {cells[index][:40]!r} is no time, or unlike the first: {remedy}"
+        )
     if not is_iso and times.max() - times.min() > _LONGEST_WITHOUT_ISO:
         raise ValueError(f"the times may pass midnight, and their days are not certain: {remedy}")
     return (times - times.min()).dt.total_seconds().to_numpy()

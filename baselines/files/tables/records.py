@@ -29,7 +29,7 @@ _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum(me)?|mean|average|avg|median|gesamt|mittelwert|moyenne",
     re.IGNORECASE,
 )
-_SUMMARY_ROWS = 6  # at a table's end, as for mean, median, deviation, min and max
+_SUMMARY_ROWS = 6  # at a table's end, for mean, median, deviation, min and max
 
 
 @dataclasses.dataclass(frozen=True)
@@ -143,9 +143,9 @@ def _check_width(row: list[str], width: int, table: Table) -> None:
 def _refuse_other_rows(texts: list[list[str]], place: Place, has_header: bool) -> None:
     """Rows of numbers that are no devices: a spreadsheet's summary, or pandas' header."""
     for column in texts:
-        for index in range(max(1, len(column) - _SUMMARY_ROWS), len(column)):
+        for index in (0, *range(len(column))[-_SUMMARY_ROWS:]):
             word = column[index]
-            if _SUMMARY.fullmatch(word.rstrip(":")) and column.count(word) == 1:
+            if _SUMMARY.fullmatch(word.rstrip(":")) and column.count(word) == 1 < len(column):
                 raise ValueError(
                     f"{place(index)}: the row {word!r} may sum up the others: delete it, or give "
                     "it another label if it is a device"
@@ -182,11 +182,12 @@ def _check_unread(
     """Refuses a height that would be lost, and one that stands in the place of x or y."""
     constant = next((axis for axis in (X, Y) if (values[axis] == values[axis][0]).all()), None)
     for index, role in enumerate(roles):
-        if role == Z or (role == SKIP and constant):
+        if role == Z:
+            given = [cell if re.search(r"\d", cell) else "0" for cell in texts[index]]
+            check_level(cells.to_numbers(Z, given, place), place, schema.how_to_name)
+        elif role == SKIP and constant:
             numbers = np.nan_to_num(np.fromiter(map(cells.as_number, texts[index]), float))
-            if role == Z:
-                check_level(numbers, place, schema.how_to_name)
-            elif (numbers != numbers[0]).any():
+            if (numbers != numbers[0]).any():
                 raise ValueError(
                     f"{constant} is constant, as a height is, but the skipped column {index + 1} "
                     f"varies: correct the order in {spell_name('columns')}, or confirm it by "
