@@ -15,7 +15,8 @@ from pinch_env.model.geometry.pillars import inside
 
 _CELL_M, _MOST_CELLS = 0.15, 40_000
 _PILLAR_OPACITY = 8.0  # 1/m
-_CELLS_PER_STEP = 1.5  # between the points at which a ray reads the map
+CELLS_PER_STEP = 1.5  # between the points at which a ray reads the map
+EDGE_CELLS = 1e-3  # a point on the far wall moves in by this much, to lie in the last cell
 
 
 class FloorGrid(NamedTuple):
@@ -77,7 +78,7 @@ def opacity_gradient(grid: FloorGrid, weights: Array, rays: Array) -> Array:
 
 @inline_kernel
 def _in_cells(position: float, side: float, cells: int) -> float:
-    return min(max(position / side * cells, 0.0), cells - 1e-3)
+    return min(max(position / side * cells, 0.0), cells - EDGE_CELLS)
 
 
 @inline_kernel
@@ -89,7 +90,7 @@ def _walk(
     x, last_x = _in_cells(from_x, length, columns), _in_cells(to_x, length, columns)
     y, last_y = _in_cells(from_y + width / 2, width, rows), _in_cells(to_y + width / 2, width, rows)
     metres = math.sqrt((to_x - from_x) ** 2 + (to_y - from_y) ** 2)
-    steps = int(metres / (_CELLS_PER_STEP * cell)) + 1
+    steps = int(metres / (CELLS_PER_STEP * cell)) + 1
     step_x, step_y = (last_x - x) / steps, (last_y - y) / steps
     return x + step_x / 2, y + step_y / 2, step_x, step_y, steps, metres
 

@@ -50,7 +50,7 @@ def sizes_in(observations: Any) -> tuple[int, int]:
 
 def split(observations: Any, sizes: tuple[int, int] | None = None) -> tuple[Any, Any, Any]:
     """Header (B, ·), antennas (B, A, ·) and pairs (B, A, M, ·), of NumPy or torch observations."""
-    batch, (devices, antennas) = len(observations), sizes or sizes_in(observations)
+    batch, (devices, antennas) = observations.shape[0], sizes or sizes_in(observations)
     first = len(Header) + antennas * len(Antenna)
     return (
         observations[:, : len(Header)],
