@@ -9,6 +9,11 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 
+def is_recorded() -> bool:
+    """Whether torch is tracing or exporting. It then sees no kernel, and no branch on a value."""
+    return torch.jit.is_tracing() or torch.compiler.is_exporting()
+
+
 def layers(*sizes: int) -> nn.Sequential:
     pairs = itertools.pairwise(sizes)
     return nn.Sequential(*(part for pair in pairs for part in (nn.Linear(*pair), nn.ReLU(True))))

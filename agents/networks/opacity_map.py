@@ -20,12 +20,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from agents.actors.opacity_map import GUESS_SHARPNESS, LEAST_AMPLITUDE, Geometry
-from agents.networks.choices import ChoicePolicy, layers
+from agents.networks.choices import ChoicePolicy, is_recorded, layers
 from pinch_env.model.geometry.opacity import (
+    CELLS_PER_STEP,
+    EDGE_CELLS,
     FloorGrid,
     opacity_gradient,
     optical_depths,
-    rays_between,
     unsoftened,
 )
 
@@ -40,13 +41,31 @@ class _Depths(torch.autograd.Function):
     """The optical depths of rays, by a kernel: torch would store every point of every ray."""
 
     @staticmethod
-    def forward(ctx: Any, opacity: Tensor, grid: FloorGrid, rays: np.ndarray) -> Tensor:
-        ctx.grid, ctx.rays = grid, rays
-        return torch.from_numpy(optical_depths(grid, opacity.detach().numpy(), rays))
+    def forward(ctx: Any, opacity: Tensor, grid: FloorGrid, rays: Tensor) -> Tensor:
+        ctx.grid, ctx.rays = grid, rays.numpy(force=True)
+        depths = optical_depths(grid, opacity.numpy(force=True), ctx.rays)
+        return torch.from_numpy(depths).to(opacity.device)
 
     @staticmethod
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
-        return torch.from_numpy(opacity_gradient(ctx.grid, upstream.numpy(), ctx.rays)), None, None
+        gradient = opacity_gradient(ctx.grid, upstream.numpy(force=True), ctx.rays)
+        return torch.from_numpy(gradient).to(upstream.device), None, None
+
+
+def _depths_in_torch(opacity: Tensor, grid: FloorGrid, rays: Tensor) -> Tensor:
+    """What `_Depths` gives, in operations that torch can record."""
+    ends, stride = rays.double().unflatten(-1, (2, 2)), CELLS_PER_STEP * grid.cell
+    metres = (ends[..., 1, :] - ends[..., 0, :]).square().sum(-1).sqrt()
+    counts = (metres / stride).floor() + 1
+    sides, cells = ends.new_tensor(grid[:2]), ends.new_tensor([grid.columns, grid.rows])
+    in_cells = (ends + ends.new_tensor([0, grid.width / 2])) / sides * cells
+    first, last = in_cells.clamp(min=0).minimum(cells - EDGE_CELLS).unbind(-2)
+    step, total = (last - first) / counts[..., None], torch.zeros_like(metres)
+    for point in range(int(math.hypot(grid.length, grid.width) / stride) + 1):
+        on_ray = point < counts
+        column, row = (first + (point + 0.5) * step * on_ray[..., None]).long().unbind(-1)
+        total = total + opacity[row, column] * on_ray
+    return (total * metres / counts).to(opacity.dtype)
 
 
 class MapNetwork(nn.Module):
@@ -104,8 +123,9 @@ class MapNetwork(nn.Module):
         """P and a, each (B, A, M, K). An amplitude of 1 is that of a path straight down."""
         geometry, ends = self.geometry, devices[:, None, :, None]
         lines = x.new_tensor(geometry.antenna_y)[:, None, None]
-        rays = rays_between(ends.numpy(), x[:, :, None].numpy(), lines.numpy())
-        clear = (-_Depths.apply(self.opacity(), self.grid, rays)).exp()
+        rays = torch.stack(torch.broadcast_tensors(*ends.unbind(4), x[:, :, None], lines), 4)
+        depths = _depths_in_torch if is_recorded() else _Depths.apply
+        clear = (-depths(self.opacity(), self.grid, rays)).exp()
         squares = (x[:, :, None] - ends[..., 0]) ** 2 + (ends[..., 1] - lines) ** 2
         left = geometry.height * (-geometry.nepers_per_m * x[:, :, None]).exp()
         return clear, left * (squares + geometry.height**2).rsqrt()

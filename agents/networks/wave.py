@@ -6,10 +6,11 @@ import torch
 from torch import Tensor, nn
 
 from agents.actors.wave import FIRST_INPUT
-from agents.networks.choices import ChoicePolicy, layers
+from agents.networks.choices import ChoicePolicy, is_recorded, layers
 from agents.networks.wave_head import FILTER_OUTPUT, KEEP_PHASE_OUTPUT, ByAntenna, ByPair, head
 from pinch_env.wrappers.wave import scores as wave_scores
 from pinch_env.wrappers.wave.layout import (
+    MAX_TURNS,
     Antenna,
     Header,
     Pair,
@@ -20,6 +21,7 @@ from pinch_env.wrappers.wave.layout import (
 )
 
 _NO_MOVE_BIAS = 8.0
+_CLEARANCE_SLACK = 1e-6  # as in `score_moves`
 
 
 class _Scores(torch.autograd.Function):
@@ -46,6 +48,22 @@ class _Scores(torch.autograd.Function):
             ctx.antennas, ctx.pairs, given, ctx.moves, weights.numpy(), trends.numpy()
         )
         return weights.to(upstream.device), trends.to(upstream.device), None, None, None
+
+
+def _scores_in_torch(
+    weights: Tensor, trends: Tensor, antennas: Tensor, pairs: Tensor, choices: int
+) -> Tensor:
+    """What `_Scores` gives, in operations that torch can record."""
+    t = weights.new_tensor(wave_scores.moves(choices))
+    turns = MAX_TURNS * pairs[..., : Pair.CUBIC + 1] @ torch.stack([t, t**2, t**3])
+    phases = 2 * torch.pi * (turns - turns.round())
+    scores = (weights[..., :1] * phases.cos() - weights[..., 1:] * phases.sin()).sum(2)
+    linear, square, kink = trends[..., None].unbind(2)
+    origin = antennas[..., Antenna.ORIGIN, None]
+    scores = scores + t * (linear - square * t) - kink * (t - origin).abs()
+    least = -antennas[..., Antenna.CLEARANCE_LEFT, None] - _CLEARANCE_SLACK
+    most = antennas[..., Antenna.CLEARANCE_RIGHT, None] + _CLEARANCE_SLACK
+    return scores.masked_fill((t < least) | (t > most), wave_scores.INFEASIBLE)
 
 
 class WaveNetwork(nn.Module):
@@ -92,7 +110,7 @@ class WaveNetwork(nn.Module):
 
     def forward(self, observations: Tensor, with_critic: bool = True) -> tuple[Tensor, Any]:
         """Logits (B, A, choices), and the critic's features."""
-        sizes = sizes_in(observations)
+        sizes = self._own_sizes if is_recorded() else sizes_in(observations)
         if observation_size(*sizes, self._look_ahead) != observations.shape[1]:
             sizes = self._own_sizes  # SB3's tools pass samples of the space, with no true header
         header, antennas, pairs = split(observations, sizes)
@@ -111,7 +129,8 @@ class WaveNetwork(nn.Module):
         by_pair = ByPair.of(self.pair_head(hidden))
         by_antenna = ByAntenna(*self.antenna_head(antenna).unbind(2))
         weights, trends = head(header, pairs, by_pair, by_antenna)
-        logits = _Scores.apply(weights, trends, antennas, pairs, self.choices)
+        score = _scores_in_torch if is_recorded() else _Scores.apply
+        logits = score(weights, trends, antennas, pairs, self.choices)
         return logits, self.critic(torch.cat([pooled, antenna.mean(1)], 1)) if with_critic else None
 
 

@@ -16,6 +16,7 @@ from agents.actors.wave_head import (
     STEP_HEIGHTS,
     STEP_SIZE,
 )
+from agents.networks.choices import is_recorded
 from pinch_env.wrappers.wave.layout import Header, Pair, unsquash
 
 _PHASORS = slice(Pair.OTHERS_COSINE, Pair.LEAK_SINE + 1)
@@ -70,7 +71,8 @@ def head(
         gradient.new_zeros((*device_weights.shape, 2)),
         gradient.new_zeros((*gradient.shape, 3)),
     )
-    if not coarse.all():  # a fine pass scores the phases, with a bias along the path-loss gradient
+    # A fine pass scores the phases, with a bias along the path-loss gradient.
+    if is_recorded() or not coarse.all():
         fine_sharpness = _sharpness(by_antenna.fine_sharpness) * (1 - coarse)
         weights = (
             _phase_weights(pairs, by_pair) * (device_weights * fine_sharpness[..., None])[..., None]
@@ -78,7 +80,7 @@ def head(
         bias = GRADIENT_WEIGHT * gradient * reach + SMALL * by_antenna.linear
         biases = torch.stack([bias, SMALL * by_antenna.square, SMALL * price], 2)
         trends = fine_sharpness[..., None] * biases
-    if coarse.any():  # a coarse pass draws from a Gaussian
+    if is_recorded() or coarse.any():  # a coarse pass draws from a Gaussian
         unit = torch.maximum(reach.clamp(max=STEP_HEIGHTS), reach / 10)
         centre = _coarse_centre(pairs, by_pair, by_antenna, gradient, reach, unit)
         precision = _sharpness(by_antenna.coarse_sharpness) * coarse * (reach / unit) ** 2 / SPREAD
