@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from stable_baselines3.common.vec_env import VecEnv
@@ -18,7 +17,8 @@ class SB3VecEnv(VecEnv):
     """Gives SB3 a native vector env, with each env's info and options.
 
     Seeds go through the training stream, so no run shares drops with another seed's run, or with
-    validation and test drops.
+    validation and test drops. `get_attr`, `set_attr` and `env_method` reach the outermost wrapper
+    that has the name, or else the env.
 
     Args:
         env: From `gym.make_vec`, wrapped or not, with the default autoreset in the same step.
@@ -70,23 +70,24 @@ class SB3VecEnv(VecEnv):
         return self.env.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.env.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        return [self._layers.get_wrapper_attr(attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self._whole(indices), attr_name, value)
+        self._check_all(indices)
+        self._layers.set_wrapper_attr(attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        owner: Any = self._whole(indices)
+        self._check_all(indices)
         if method_name in ("has_wrapper_attr", "get_wrapper_attr", "set_wrapper_attr"):
-            owner = _WrapperAttributes(self.env)
-        return [getattr(owner, method_name)(*args, **kwargs)] * self.num_envs
+            method = getattr(self._layers, method_name)
+        else:
+            method = self._layers.get_wrapper_attr(method_name)
+        return [method(*args, **kwargs)] * self.num_envs
 
-    def env_is_wrapped(
-        self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
-    ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [self._layers.has_wrapper(wrapper_class) for _ in self._get_indices(indices)]
 
     def _chosen_drops(self, drawn: Array) -> Array:
         """Each env's drop from its own options; one without keeps the drop that it drew."""
@@ -113,10 +114,13 @@ class SB3VecEnv(VecEnv):
                     own[key] = value
         return infos
 
-    def _whole(self, indices: VecEnvIndices) -> VectorEnv:
+    @property
+    def _layers(self) -> "_WrapperAttributes":
+        return _WrapperAttributes(self.env)
+
+    def _check_all(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
             raise ValueError("a native vector env is one object: indices cannot select from it")
-        return self.env.unwrapped
 
 
 class _WrapperAttributes:
@@ -126,6 +130,9 @@ class _WrapperAttributes:
         self._layers = [env]  # outermost first
         while isinstance(env, VectorWrapper):
             self._layers.append(env := env.env)
+
+    def has_wrapper(self, wrapper_class: type) -> bool:
+        return any(isinstance(layer, wrapper_class) for layer in self._layers[:-1])
 
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(self._holder(name), name)

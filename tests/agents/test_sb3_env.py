@@ -97,3 +97,27 @@ def test_the_curriculum_recipe_changes_the_rewards_from_the_next_episode_on(wrap
     assert envs.env_method("set_wrapper_attr", "scenari", louder, force=False) == [False, False]
     with pytest.raises(ValueError, match="indices"):
         envs.env_method("set_wrapper_attr", "scenario", louder, indices=0)
+
+
+class Curriculum(gym.vector.VectorRewardWrapper):
+    level = 1.0
+
+    def rewards(self, rewards):
+        return self.level * rewards
+
+    def advance(self, by):
+        self.level += by
+        return self.level
+
+
+def test_attributes_and_methods_reach_a_wrapper_beneath_another():
+    envs = SB3VecEnv(gym.wrappers.vector.ClipAction(Curriculum(gym.make_vec(UPLINK, 2))))
+    envs.set_attr("level", 3.0)
+    assert envs.env_method("advance", 2) == envs.get_attr("level") == [5, 5]
+    envs.set_attr("scenario", louder := Scenario(tx_power_dbm=30))
+    envs.reset()
+    devices = np.array([info["devices"] for info in envs.reset_infos])
+    rewards = envs.step(np.tile([-0.5, 0, 0.5], (2, 1)))[1]
+    np.testing.assert_allclose(rewards, 5 * oracle.min_rate(louder, devices, [7.5, 15, 22.5]), 1e-6)
+    assert envs.env_is_wrapped(Curriculum) == [True, True]
+    assert envs.env_is_wrapped(PhaseAwareVector) == [False, False]
