@@ -26,6 +26,17 @@ def is_predict(function: Any) -> bool:
     return inspect.signature(method).parameters.keys() >= _ARGUMENTS
 
 
+def has_lost_normalizer(model: Any) -> bool:
+    """Whether an SB3 model shows that it was trained behind a `VecNormalize`, and has none now."""
+    if model.get_vec_normalize_env() is not None or model._last_original_obs is None:
+        return False
+    if not hasattr(model, "replay_buffer"):
+        return True
+    # An off-policy model keeps that observation in any case, so only a normalised one tells.
+    seen = model._last_obs
+    return isinstance(seen, np.ndarray) and not all(map(model.observation_space.contains, seen))
+
+
 def without_model(predict: Callable[..., Any]) -> Callable[..., Any]:
     """The policy's own `predict`, since a model's envs and logs cannot go to a worker."""
     if isinstance(predict, functools.partial):
@@ -33,11 +44,12 @@ def without_model(predict: Callable[..., Any]) -> Callable[..., Any]:
     model: Any = getattr(predict, "__self__", None)
     if not hasattr(model, "get_vec_normalize_env"):
         return predict
-    if getattr(model.get_vec_normalize_env(), "norm_obs", False):
+    if getattr(model.get_vec_normalize_env(), "norm_obs", False) or has_lost_normalizer(model):
         raise ValueError(
-            "model.predict would miss the model's VecNormalize: give agents.benchmark.benchmark "
-            "the model itself; or, if your wrapper normalises, write Agent(model.policy.predict, "
-            "wrapper)"
+            "model.predict would miss the VecNormalize that the model was trained behind: give "
+            "agents.benchmark.benchmark the model itself, with that env; or, if your wrapper "
+            "normalises or only the rewards were normalised, write "
+            "Agent(model.policy.predict, wrapper)"
         )
     # A subclass's own `predict` may do more than ask its policy.
     is_stock = predict.__module__.startswith(("stable_baselines3.", "sb3_contrib."))

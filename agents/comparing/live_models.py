@@ -9,12 +9,14 @@ import cloudpickle
 import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from agents.policy import weights_digest
 from agents.runs.folder import spaces_for
 from agents.sb3_env import SB3VecEnv
 from baselines import Agent
 from baselines.adapters.own import from_agent
+from baselines.agent import has_lost_normalizer
 from baselines.auto_align import AutoAlign, Offsets
 from baselines.interface import Method
 from pinch_env import Motion, Scenario
@@ -54,6 +56,7 @@ class _Actor:
 
 def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
     normalizers, behind = _read_wrappers(model.get_env())
+    _check_normalizer(model)
     # The actor is a copy, so that further training and the benchmark cannot affect each other.
     actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
     weights = [tensor.cpu().numpy() for tensor in actor.network.state_dict().values()]
@@ -75,15 +78,44 @@ def _wrapper(behind: Behind) -> Any:
     return behind and functools.partial(PhaseAware, passes=behind)
 
 
-def _learned_from(model: BaseAlgorithm, behind: Behind) -> int:
-    """The placements scored in a site, by the model's envs or by its own count, if that is more.
-
-    Each call of `learn` resets the model's count, and a loaded model has new envs.
-    """
+def _learned_from(model: BaseAlgorithm, behind: Behind) -> int | None:
+    """The placements that were scored in a site for the model to learn; None if that is lost."""
     assert model.env is not None
+    scored = sum(model.env.get_attr("_steps_in_site"))
+    # A model keeps the very space of the envs that it was built on, and a loaded one has a copy.
+    if model.observation_space is model.env.observation_space or not model._n_updates:
+        return scored
+    passes = behind.count if isinstance(behind, Passes) else 1
+    steps = max(model.num_timesteps, scored * passes)
     in_site = any(scenario.site for scenario in model.env.get_attr("scenario"))
-    own = model.num_timesteps // (behind.count if isinstance(behind, Passes) else 1)
-    return max(own * in_site, sum(model.env.get_attr("_steps_in_site")))
+    return steps // passes if in_site and _explains_updates(model, steps) else None
+
+
+def _explains_updates(model: Any, steps: int) -> bool:
+    """Whether so many steps gave all its updates. `learn` resets its steps, and never those."""
+    starts = model._last_episode_starts  # one for each env that it last trained on
+    envs = model.n_envs if starts is None else len(starts)
+    if isinstance(model, OnPolicyAlgorithm):
+        rollouts, updates = steps // (envs * model.n_steps), getattr(model, "n_epochs", 1)
+    elif hasattr(model, "train_freq") and model.train_freq.unit.value == "step":
+        rollout = envs * model.train_freq.frequency
+        rollouts = steps // rollout - model.learning_starts // rollout
+        updates = rollout if model.gradient_steps < 0 else model.gradient_steps
+    else:
+        return False
+    stops_early = getattr(model, "target_kl", None) is not None
+    return not stops_early and model._n_updates <= rollouts * updates
+
+
+def _check_normalizer(model: BaseAlgorithm) -> None:
+    normalizer: Any = model.get_vec_normalize_env()
+    is_new = normalizer and normalizer.norm_obs and normalizer.obs_rms.count < 1
+    if has_lost_normalizer(model) or (is_new and model.num_timesteps):
+        raise ValueError(
+            "cannot benchmark this model without the statistics of the VecNormalize that it was "
+            "trained behind: load it with env=VecNormalize.load(path, envs). If that normalised "
+            "only the rewards, env=VecNormalize(envs, norm_obs=False) will do"
+        )
 
 
 def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Behind]:
@@ -109,11 +141,6 @@ def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Behind]:
     if not (ours := names.intersection(_SETTINGS)):
         return tuple(normalizers), None
     attribute = _SETTINGS[ours.pop()]
-    if isinstance(env, SB3VecEnv):
-        inner: Any = env.env
-        while not hasattr(inner, attribute):
-            inner = inner.env
-        return tuple(normalizers), getattr(inner, attribute)
     if len(settings := set(env.get_attr(attribute))) > 1:
         raise _refusal(f"its envs have different {attribute.capitalize()}")
     return tuple(normalizers), settings.pop()

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from sb3_contrib import RecurrentPPO
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
@@ -120,3 +120,29 @@ def test_unknown_wrappers_and_bare_files_are_refused(pinch):
     for flag in ("--policy", "--methods"):
         status, _, err = pinch("benchmark", flag, path)
         assert status == 2 and "PPO.load" in err
+
+
+def test_a_model_is_scored_only_with_the_statistics_that_it_was_trained_behind(tmp_path):
+    model = trained(normalizer := VecNormalize(make_vec_env(UPLINK, 2)))
+    model.save(path := tmp_path / "m")
+    normalizer.save(tmp_path / "n")
+    for env in (gym.make(UPLINK), VecNormalize(make_vec_env(UPLINK))):
+        with pytest.raises(ValueError, match=r"VecNormalize\.load"):
+            benchmark(methods=[PPO.load(path, env=env)], **QUIET)
+    for predict in (PPO.load(path).predict, functools.partial(PPO.load(path).predict)):
+        with pytest.raises(ValueError, match="VecNormalize"):
+            Agent(predict)
+    whole = PPO.load(path, env=VecNormalize.load(tmp_path / "n", make_vec_env(UPLINK)))
+    own = [own_rollout(model, gym.make(UPLINK), i) for i in range(3)]
+    np.testing.assert_allclose(benchmark(methods=[whole], **QUIET)["min_rate"], own)
+
+
+def test_an_off_policy_model_is_refused_only_if_it_saw_normalised_observations(tmp_path):
+    for name, wrap in (("plain", VecMonitor), ("normalised", VecNormalize)):
+        envs = wrap(SB3VecEnv(gym.make_vec(UPLINK, 2)))
+        SAC("MlpPolicy", envs, buffer_size=32, seed=0).learn(32).save(tmp_path / name)
+    methods = [SAC.load(tmp_path / "plain", env=gym.make(UPLINK))]
+    methods.append(Agent(SAC.load(tmp_path / "plain").predict))
+    assert benchmark(methods=methods, **QUIET)["value"].notna().all()
+    with pytest.raises(ValueError, match="VecNormalize"):
+        Agent(SAC.load(tmp_path / "normalised").predict)
