@@ -117,7 +117,7 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
     model = (RangePPO if training._has_ranges else _ALGORITHMS[training.algorithm])(
         policy_class,
         _make_env(config, config.network_scenario, count, drops),
-        learning_rate=LinearSchedule(training.learning_rate, 0.0, 1.0),
+        learning_rate=_schedule(config, count),
         gamma=training.discount,
         policy_kwargs=policy_options,
         seed=seed,
@@ -139,6 +139,15 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
 
         model.next_env = next_env
     return model
+
+
+def _schedule(config: RunConfig, count: int) -> LinearSchedule:
+    """SB3 moves a schedule on before each update, so one that ends at 0 would waste the last."""
+    training = config.training
+    per_env = rollout_steps(config) if training.algorithm == "ppo" else 1
+    per_update = per_env * count * (SCENARIOS_PER_UPDATE if training._has_ranges else 1)
+    updates = -(-training.steps // per_update)
+    return LinearSchedule(training.learning_rate, training.learning_rate / updates, 1.0)
 
 
 def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -> SB3VecEnv:
