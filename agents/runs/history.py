@@ -43,14 +43,17 @@ class History:
             # The stored model is validated anew, since the file may have been replaced.
             self.best = self._validate(network := load_network(folder, config))
             self._stored_actor = actor_weights(network)
-            self._placements += self._validate.placements
         if self._latest.exists():
             self.rows = recorded = self._checkpoint_rows()
+            # A kill can leave the config's count behind the checkpoint's.
+            self._placements = max(self._placements, int(self.rows[-1].get(PLACEMENTS, 0)))
         elif (folder / MODEL).exists():  # a shared run, which has no checkpoint
             self._latest = folder / MODEL
             finished = {"steps": stored_steps, "seconds": 0.0, "validation": self.best}
             recorded = read_curve(folder).to_dict("records")
             self.rows = recorded or [finished]
+        if self._stored_actor is not None:
+            self._placements += self._validate.placements
         # The stored model had the best validation; or the best before the last, if a kill came
         # between the two writes.
         values = [row["validation"] for row in recorded] if (folder / MODEL).exists() else []
@@ -63,6 +66,10 @@ class History:
 
     def restore(self, model: BaseAlgorithm) -> None:
         """Put the latest weights, optimiser state and step count into the model."""
+        if isinstance(model, OffPolicyAlgorithm):
+            # Its replay buffer starts empty, and filling that must not take up a short run.
+            left = self._config.training.steps - self.steps
+            model.learning_starts = self.steps + min(model.learning_starts, left // 2)
         if not self.rows:
             return
         parameters = read_parameters(self._latest)
@@ -70,8 +77,6 @@ class History:
             getattr(model, name).data.copy_(tensor)
         model.set_parameters(parameters)
         model.num_timesteps = self.steps
-        if isinstance(model, OffPolicyAlgorithm):  # its replay buffer starts empty again
-            model.learning_starts += self.steps
 
     def write_actor(self) -> None:
         """Gives a stored model its actor.npz, which an older or interrupted run may lack."""
@@ -94,7 +99,11 @@ class History:
             self.rows.append(row)
         with zipfile.ZipFile(saved, "a") as archive:
             archive.writestr(_ROWS, json.dumps(self.rows))
-        # The checkpoint is written first, since a model without one would pass for a finished run.
+        # The count comes before the weights, so that a kill never leaves it too low. A shared run
+        # waits for its first checkpoint, since only its old config holds its steps.
+        if self._config.scenario.site and (self._folder / CHECKPOINT).exists():
+            self.write_config()
+        # The checkpoint comes next, since a model without one would pass for a finished run.
         with replacing(self._folder / CHECKPOINT) as partial:
             partial.write_bytes(saved.getvalue())
         if value > self.best:
@@ -104,8 +113,6 @@ class History:
             self.best = value
         with replacing(self._folder / CURVE) as partial:
             pd.DataFrame(self.rows).to_csv(partial, index=False)
-        if self._config.scenario.site:
-            self.write_config()
         return value
 
     def write_config(self) -> None:

@@ -161,3 +161,26 @@ def test_the_call_that_training_on_a_frame_proposes_runs(quick_validation, tmp_p
     call = capsys.readouterr().err.splitlines()[-1].strip()
     names = {"agents": agents, "scenario": scenario, "motion": motion, "trace": trace}
     assert len(eval(call.removesuffix(")") + ", jobs=1)", names)) == 1
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"device_range": (2, 3)}, {"algorithm": "sac", "plain": True}], ids=str
+)
+def test_a_short_run_learns_and_so_does_its_short_sequel(quick_validation, tmp_path, settings):
+    def weights():
+        tensors = read_parameters(tmp_path / "checkpoint.zip")["policy"].values()
+        return np.concatenate([tensor.ravel() for tensor in tensors])
+
+    seen, record = [], History.record
+
+    def recorded(history, model):
+        value = record(history, model)
+        seen.append(weights())
+        return value
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(History, "record", recorded)
+        for steps in (40, 60 if "algorithm" in settings else 200):  # PPO has one rollout in each
+            short = Training(steps=steps, num_envs=8, width=4, validations=1, **settings)
+            train(tmp_path, training=short, resume=True, progress=False)
+            assert abs(seen[-1] - seen[-2]).max() > 1e-4
