@@ -8,7 +8,7 @@ import pandas as pd
 
 from agents.comparing.resolve import plan_with_policies
 from agents.policy import check_serves
-from agents.runs.folder import find_run, read_config, shipped_names
+from agents.runs.folder import SHIPPED, read_config, shipped_names
 from baselines.adapters.own import as_method
 from baselines.registry import (
     ALIGN_SUFFIX,
@@ -76,7 +76,7 @@ def benchmark(
 def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[str]:
     """The shipped policies that were made for all these scenarios. A site's own comes first."""
 
-    configs = {name: read_config(find_run(name)) for name in shipped_names()}
+    configs = {name: read_config(SHIPPED / name) for name in shipped_names()}
 
     def fits(name: str, scenario: Scenario) -> bool:
         config = configs[name]

@@ -39,6 +39,7 @@ from agents.runs.seeds import check_alike
 from agents.runs.seen_drops import describe_array, digest_of, pack_keys
 from agents.settings import Training
 from baselines.files.trace import Trace, TraceLike, as_trace
+from baselines.registry import is_built_in
 from pinch_env import Motion, Scenario
 from pinch_env._support.repeatability import global_seeds_kept
 from pinch_env._support.spelling import either, spell_name, spell_tracking, spell_values
@@ -246,7 +247,8 @@ def best_validation(scenario: Scenario, values: list[float]) -> str:
 def advice(folder: Path, run: Trained) -> str:
     """The text after a validation rate: what that was measured on, and how to test the run."""
     config, drops, _ = run
-    name = f"./{folder}" if str(folder) in shipped_names() else str(folder)
+    is_taken = str(folder) in shipped_names() or is_built_in(str(folder))
+    name = f"./{folder}" if is_taken else str(folder)
     measured_on, test_on, words, arguments = "", "held-out drops", "", ""
     if isinstance(drops, Trace | Walks):
         measured_on, test_on = ", on the walks that it trained on", "the trace's second half"

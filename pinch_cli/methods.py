@@ -43,5 +43,5 @@ def task_of_first_policy(args: argparse.Namespace) -> tuple[Scenario | None, Mot
         raise ValueError(cause)
     from agents.comparing.resolve import first_config
 
-    config = first_config(args.policy[0])
+    config, *_ = map(first_config, args.policy)  # each word must name a policy
     return config.scenario, config.motion

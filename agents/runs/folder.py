@@ -18,7 +18,7 @@ from pinch_env.wrappers.passes import Passes, pass_spaces
 
 FORMAT, FORMAT_VERSION = "pinch-env run", 5
 CONFIG, ACTOR, MODEL, CHECKPOINT = "config.json", "actor.npz", "model.zip", "checkpoint.zip"
-_SHIPPED = Path(__file__).parent.parent / "shipped"
+SHIPPED = Path(__file__).parent.parent / "shipped"
 
 Behaviour = dict[str, list[float | None]]
 
@@ -79,13 +79,19 @@ def spaces_for(
 
 
 def shipped_names() -> list[str]:
-    return sorted(path.parent.name for path in _SHIPPED.glob(f"*/{CONFIG}"))
+    return sorted(path.parent.name for path in SHIPPED.glob(f"*/{CONFIG}"))
 
 
 def find_run(name: str | os.PathLike[str]) -> Path:
     """A shipped policy's folder, or else the folder `name`; "./m3n3" is never the shipped one."""
     if name in shipped_names():
-        return _SHIPPED / name
+        own = Path(name)
+        if ((own / CONFIG).exists() or seed_folders(own)) and not own.samefile(SHIPPED / name):
+            raise ValueError(
+                f"{name} is both a shipped policy and a run folder here: write ./{name} for the "
+                "folder, or rename it to use the shipped policy"
+            )
+        return SHIPPED / name
     refuse_bare_model(name)
     if not Path(name).is_dir():
         raise ValueError(
