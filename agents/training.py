@@ -34,6 +34,7 @@ from agents.runs.resuming import (
     check_by_validation,
     check_same_behaviour,
     check_same_settings,
+    sampled_drops,
 )
 from agents.runs.seeds import check_alike
 from agents.runs.seen_drops import describe_array, digest_of, pack_keys
@@ -278,6 +279,7 @@ def _describe(drops: Drops) -> str | None:
 def _with_evidence(config: RunConfig, drops: Drops) -> RunConfig:
     """Adds checksums that later reveal a changed rule or sampler, or a test on training drops."""
     listed = None if isinstance(drops, Walks) else DropSource(config.scenario, drops).array
+    listed = sampled_drops(config.scenario, drops) if callable(drops) else listed
     keys = None if listed is None else pack_keys(listed)
     return dataclasses.replace(config, drop_keys=keys, behaviour=behaviour_of(config, drops))
 

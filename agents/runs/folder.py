@@ -29,7 +29,7 @@ class RunConfig:
     motion: Motion | None
     training: Training
     drops: str | None = None  # describes the user's own drops, which the folder does not hold
-    drop_keys: str | None = None  # hashes of those drops, if they are an array; see seen_drops.py
+    drop_keys: str | None = None  # hashes of those drops; see seen_drops.py
     behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see resuming.py
     learned_from: int = 0  # placements that its training and validation have scored in a site
     power_range_db: float = Scenario.power_range_db  # of the network's actions; see power_range.py

@@ -5,6 +5,7 @@ A run folder holds no code. Of a user's functions it holds checksums of their ou
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,13 @@ def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
     return {name: list(map(_checksum, arrays)) for name, arrays in outputs.items()}
 
 
-def _sample(scenario: Scenario, sampler: Drops) -> list[Array | None]:
+def sampled_drops(scenario: Scenario, sampler: Drops) -> Array:
+    """Some of a sampler's drops, (B, M, 2), by which a test on its stock of drops shows."""
+    with global_seeds_kept():
+        return np.concatenate(_sample(scenario.as_built, sampler))
+
+
+def _sample(scenario: Scenario, sampler: Drops) -> list[Any]:
     source, rng = DropSource(scenario, sampler), random_stream("validation", 0)
     return [source.draw(rng, _DROPS_PER_BATCH) for _ in range(_BATCHES)]
 
