@@ -56,7 +56,7 @@ class Policy:
     def __init__(self, config: RunConfig, network: Any, name: str = "policy") -> None:
         self.name, self._network = name, _weights_of(network, config, name)
         self._actor = actor_of(config, self._network)
-        self._sets_powers = config.scenario.power_control
+        self._sets_powers, self._trained_in = config.scenario.power_control, config.scenario
         self._bind(config)
         self._fingerprint = weights_digest(self._network.values(), self.passes or self._offsets)
 
@@ -75,7 +75,8 @@ class Policy:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle from another release holds that release's private state, so it is built anew.
         Policy.__init__(self, state["_config"], state["_network"], state["name"])
-        vars(self).update({key: state[key] for key in ("_actor", "_sets_powers") if key in state})
+        kept = "_actor", "_sets_powers", "_trained_in"
+        vars(self).update({key: state[key] for key in kept if key in state})
         if self._memory and hasattr(state["_memory"], "_incumbent"):  # an episode goes on
             self._memory = state["_memory"]
 

@@ -3,15 +3,15 @@
 import functools
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.comparing.overlap import is_live_model, overlap_notes, seen_by_live_model
+from agents.comparing.halls import refuse_other_hall
+from agents.comparing.overlap import is_live_model, refuse_overlap, seen_by_live_model
 from agents.policy import Policy, check_motion, load
 from agents.runs.folder import RunConfig, find_run, read_config, refuse_bare_model, shipped_names
 from agents.runs.seeds import notes_on_seeds, runs_in
-from agents.runs.seen_drops import SeenDrops
 from baselines import Agent
 from baselines.adapters.own import Entry, labelled
 from baselines.adapters.policy import from_policy
@@ -56,8 +56,13 @@ def entry_of(word: str) -> Entry:
 
 def first_config(word: str) -> RunConfig:
     """The config of the first run that a word of the command line names. It refuses a solver."""
-    first = members(entry_of(word).method)[0]
-    return config_of(first) or read_config(find_run(first))
+    runs = members(entry_of(word).method)
+    if solver := next((run for run in runs if is_built_in(run)), None):
+        raise ValueError(
+            f"{solver} is a built-in method and no policy: list it among the methods, or write "
+            f"./{solver} for a run folder of that name"
+        )
+    return read_config(find_run(split_suffixes(runs[0])[0]))
 
 
 def plan_with_policies(
@@ -69,7 +74,7 @@ def plan_with_policies(
 ) -> Plan:
     """`make_plan`, whose methods may also be policies, SB3 models, shipped names and run folders.
 
-    It notes on standard error what makes a comparison of these less sound than it looks.
+    It refuses a test on a policy's training drops, or in another hall than the one it has learnt.
     """
     entries = [
         with_seeds(entry) for entry in (*beside, *labelled([] if methods is None else methods))
@@ -77,9 +82,15 @@ def plan_with_policies(
     resolved = [_resolve_entry(entry, motion is not None) for entry in entries]
     extra, listed = resolved[: len(beside)], None if methods is None else resolved[len(beside) :]
     plan = make_plan(scenario, listed, motion=motion, beside=extra, **options)
-    notes = [note for entry in entries for note in _notes_on_runs(entry)]
+    trained = {}
+    for name, member in _members_by_name(entries, resolved):
+        refuse_other_hall(name, _trained_in(member), plan)
+        config = config_of(member)
+        if seen := config.seen_drops if config else seen_by_live_model(member):
+            trained[name] = seen
     if options.get("trace") is None:  # a trace keeps its own test half
-        notes += overlap_notes(_trained_on_own_drops(entries, resolved), plan)
+        refuse_overlap(trained, plan)
+    notes = [note for entry in entries for note in _notes_on_runs(entry)]
     for note in dict.fromkeys(notes):
         print(f"Note: {note}", file=sys.stderr)
     return plan
@@ -97,15 +108,20 @@ def _notes_on_runs(entry: Entry) -> list[str]:
     return notes_on_seeds(label, configs, folders)
 
 
-def _trained_on_own_drops(given: list[Entry], resolved: list[Entry]) -> dict[str, SeenDrops]:
-    """By name, for those methods and runs that trained on a file or an array of drops."""
-    trained = {}
+def _members_by_name(given: list[Entry], resolved: list[Entry]) -> Iterator[tuple[str, Any]]:
+    """Each method and training run as the user gave it, with its name in the plan."""
     for (label, entry), (_, method) in zip(given, resolved, strict=True):
         for run, member in enumerate(map(unless_predict, members(entry))):
-            config = config_of(member)
-            if seen := config.seen_drops if config else seen_by_live_model(member):
-                trained[run_name(label, run) if is_run_list(entry) else label or method.name] = seen
-    return trained
+            alone = label or getattr(method, "name", "")
+            yield run_name(label, run) if is_run_list(entry) else alone, member
+
+
+def _trained_in(entry: Any) -> list[Scenario]:
+    if is_live_model(entry):
+        return list(set(entry.env.get_attr("scenario")))
+    if isinstance(entry, Policy):
+        return [entry._trained_in]
+    return [config.scenario] if (config := config_of(entry)) else []
 
 
 def _folder_of(entry: Any) -> Path | None:

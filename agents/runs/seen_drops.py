@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from pinch_env._support.checks import Array, real_array
 
 _KEY_BYTES = 6
-_MAX_KEYS = 2**16
-_RESOLUTION_M = 1e-3  # so that a copy with fewer digits is recognised too
+_MAX_KEYS = 2**22  # 34 MB of a config, which may have 134 MB
+RESOLUTION_M = 1e-3  # so that a copy with fewer digits is recognised too
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +26,11 @@ class SeenDrops:
 
     description: str | None
     keys: str | None
+
+    @property
+    def known(self) -> int:
+        """How many drops it knows one by one."""
+        return len(base64.b64decode(self.keys or "")) // _KEY_BYTES
 
     def count_in(self, drops: Sequence[Array]) -> int:
         """How many of `drops` the run is known to have trained on."""
@@ -52,5 +57,5 @@ def pack_keys(drops: Iterable[Array]) -> str:
 
 def _key(drop: Array) -> bytes:
     """A drop's hash, which is the same in any order of its devices."""
-    points = sorted(np.rint(drop / _RESOLUTION_M).astype(np.int64).tolist())
+    points = sorted(np.rint(drop / RESOLUTION_M).astype(np.int64).tolist())
     return hashlib.blake2b(repr(points).encode(), digest_size=_KEY_BYTES).digest()

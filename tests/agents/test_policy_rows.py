@@ -13,9 +13,10 @@ import pandas as pd
 import pytest
 from stable_baselines3 import PPO
 
-from agents.benchmark import benchmark
+from agents.benchmark import benchmark, fitting_policies
 from agents.comparing.suite_table import to_text
 from agents.policy import Policy, load
+from agents.runs.folder import find_run
 from baselines import Agent, load_results, plot_sweep, solve_batch, summarize, sweep
 from baselines.report.text import format_summary
 from pinch_env import Scenario, evaluate, sample_drops
@@ -114,3 +115,25 @@ def test_the_result_line_sets_a_policy_beside_align_and_no_other_hardware(pinch)
     words = ["--drops=4", "--jobs=1", "--waveguide-loss-db-per-m=0.5", "--policy=any"]
     out = pinch("benchmark", *words, "--methods", "align", "centred")[1]
     assert "`align`" in out.splitlines()[-1] and "centred" not in out.splitlines()[-1]
+
+
+@pytest.mark.parametrize("run", ["any", "any/seed0"])
+def test_a_name_that_is_shipped_and_a_run_folder_is_refused(pinch, run):
+    words = ["--methods=uniform", "--drops=2", "--jobs=1", "--out=r"]
+    Path("any").mkdir()
+    assert load("any").passes.count == 13  # a folder that holds no run is no rival
+    shutil.copytree(find_run("m2n2"), run, dirs_exist_ok=True)
+    status, _, err = pinch("benchmark", "--policy=any", *words)
+    assert status == 2 and "write ./any" in err
+    with pytest.raises(ValueError, match="both"):
+        load("any")
+    assert pinch("benchmark", "--policy=./any", *words)[0] == 0
+    assert len(load_results("r")["positions"][0]) == 2
+    assert fitting_policies([Scenario()], None)
+
+
+def test_a_run_folder_with_the_name_of_a_solver_is_not_replaced_by_it(pinch):
+    shutil.copytree(find_run("m3n3"), "robust")
+    for policies in (["robust"], ["m3n3", "robust"], ["mine=m3n3,robust"]):
+        status, _, err = pinch("benchmark", "--methods=uniform", "--policy", *policies)
+        assert status == 2 and "write ./robust" in err

@@ -108,21 +108,40 @@ def test_damaged_evidence_is_named(run, damage):
         load(run)
 
 
-def test_a_test_on_training_drops_gets_a_note(run, capsys):
-    def note(entry, drops):
-        table = benchmark(Scenario(2), {"mine": entry}, drops=drops, seeds=iter([0]), **QUIET)
-        assert len(table) == (drops if isinstance(drops, int) else len(drops))
-        return capsys.readouterr().err
+def test_a_test_on_training_drops_is_refused(run):
+    def refusal(entry, drops):
+        try:
+            benchmark(Scenario(2), {"mine": entry}, drops=drops, seeds=iter([0]), **QUIET)
+        except ValueError as error:
+            return str(error)
+        return ""
 
     unseen = sample_drops(Scenario(2), 3, seed=1)
     live = PPO("MlpPolicy", gym.make("pinch_env:PinchingUplink-v0", num_devices=2, drops=DROPS))
-    for entry in (run, str(run), load(run, Scenario(2)), live):
-        assert "mine was trained on all of these 6 drops" in note(entry, DROPS)
-        assert "trained on" not in note(entry, unseen)
-    assert "at least 2 of these 5" in note(run, [*unseen, *DROPS[:2, ::-1].round(6)])
-    assert "at least 6 of these 10" in note(run, 10)  # the array was of the test split
+    for entry in (run, f"{run}+search", [run], load(run, Scenario(2)), live, live.predict):
+        assert "was trained on all of these 6 drops" in refusal(entry, DROPS)
+        assert not refusal(entry, unseen)
+    assert "at least 2 of these 5" in refusal(run, [*unseen, *DROPS[:2, ::-1].round(6)])
+    assert "at least 6 of these 10" in refusal(run, 10)  # the array was of the test split
     as_version_2(run)
-    assert "all of these 6" in note(run, DROPS) and "trained on" not in note(run, unseen)
+    assert "all of these 6" in refusal(run, DROPS) and not refusal(run, unseen)
+
+
+def test_a_test_on_the_drops_that_a_sampler_picks_from_is_refused(quick_validation, tmp_path):
+    settings = Training(plain=True, width=4, steps=8, num_envs=1, validations=1)
+    train(tmp_path, Scenario(2), settings, drops=lambda rng, count: rng.choice(DROPS, count))
+    with pytest.raises(ValueError, match="trained on all of these 6"):
+        benchmark(Scenario(2), [tmp_path], drops=DROPS, **QUIET)
+
+
+def test_many_training_drops_are_all_known_and_chance_is_no_overlap():
+    scenario = Scenario(1, area_length=2.0, area_width=2.0)
+    own, fresh = sample_drops(scenario, 100_000, split="train"), sample_drops(scenario, 200)
+    assert set(map(bytes, own.round(3))) & set(map(bytes, fresh.round(3)))
+    live = PPO("MlpPolicy", gym.make("pinch_env:PinchingUplink-v0", scenario=scenario, drops=own))
+    assert len(benchmark(scenario, [live], drops=fresh, **QUIET)) == 200
+    with pytest.raises(ValueError, match="all of these 20"):
+        benchmark(scenario, [live], drops=own[:20], **QUIET)
 
 
 def test_the_commands_tell_a_training_file_from_a_test_file(pinch):
@@ -134,4 +153,4 @@ def test_the_commands_tell_a_training_file_from_a_test_file(pinch):
     for file in ("seen.npy", "unseen.npy"):
         words = advice.splitlines()[-1].replace("OTHER_FILE", file).split()[1:]
         status, _, err = pinch(*words, "--methods=uniform", "--jobs=1")
-        assert status == 0 and ("r was trained on all" in err) == (file == "seen.npy")
+        assert (status == 2) == ("r was trained on all" in err) == (file == "seen.npy")

@@ -6,13 +6,14 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 
 from agents.benchmark import benchmark, fitting_policies
 from agents.policy import load
+from agents.runs import history
 from agents.sb3_env import SB3VecEnv
 from agents.training import Training, train
-from baselines import AutoAlign, AutoAlignVector, summarize
+from baselines import Agent, AutoAlign, AutoAlignVector, summarize
 from pinch_env import Motion, Scenario, evaluate, sample_drops, sample_site
 from pinch_env.model.hidden.truth import Truth
 
@@ -121,3 +122,85 @@ def test_the_seeded_drop_and_its_shipped_placement_stay():
     np.testing.assert_allclose(
         load("site").place(devices), [1.267433, 27.904883, 28.464403], atol=1e-5
     )
+
+
+def site_envs(count=2, env_id="PinchingSite-v0"):
+    return SB3VecEnv(gym.make_vec(env_id, count))
+
+
+def learned_from(method, scenario=STANDARD):
+    return benchmark(scenario, [method], drops=1, **QUIET)["learned_from"][0]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options"),
+    [(PPO, {"n_steps": 4, "batch_size": 8, "n_epochs": 2}), (SAC, {"learning_starts": 4})],
+)
+def test_a_loaded_model_has_its_whole_count_or_none(tmp_path, algorithm, options):
+    def loaded(envs):
+        return algorithm.load(tmp_path / "m", env=envs)
+
+    model = algorithm("MlpPolicy", site_envs(), policy_kwargs={"net_arch": [4]}, **options)
+    model.learn(32).save(tmp_path / "m")
+    assert learned_from(loaded(site_envs(1))) == 32
+    assert learned_from(loaded(site_envs()).learn(8, reset_num_timesteps=False)) == 40
+    assert np.isnan(learned_from(loaded(site_envs()).learn(8)))
+    assert np.isnan(learned_from(loaded(site_envs(env_id="PinchingUplink-v0"))))
+    model.learn(16).save(tmp_path / "m")
+    assert learned_from(model) == 48 and np.isnan(learned_from(loaded(site_envs(1))))
+    model.set_env(site_envs())
+    assert np.isnan(learned_from(model.learn(8)))
+
+
+def test_steps_on_the_plan_are_not_counted():
+    envs = site_envs(env_id="PinchingUplink-v0")
+    model = PPO("MlpPolicy", envs, n_steps=4, batch_size=8, n_epochs=1).learn(16)
+    assert learned_from(model) == 0
+    envs.set_attr("scenario", STANDARD)
+    envs.reset()
+    assert learned_from(model.learn(8, reset_num_timesteps=False)) == 8
+
+
+def test_a_kill_just_after_a_checkpoint_loses_none_of_the_count(tmp_path, monkeypatch):
+    scored, score, replacing = [], Truth.score, history.replacing
+
+    def counted(truth, scenario, positions, *more, **named):
+        scored.append(len(positions) * bool(scenario.as_built.pillars))
+        return score(truth, scenario, positions, *more, **named)
+
+    def killed(path):
+        if path.name != "checkpoint.zip" and sum(scored) > 64:
+            raise SystemExit
+        return replacing(path)
+
+    monkeypatch.setattr(Truth, "score", counted)
+    monkeypatch.setattr(history, "replacing", killed)
+    with pytest.raises(SystemExit):
+        train(tmp_path, SMALL, Training(steps=128, num_envs=8, validations=2, width=4))
+    assert load(tmp_path)._learned_from == sum(scored)
+    monkeypatch.setattr(history, "replacing", replacing)
+    config = json.loads((tmp_path / "config.json").read_text())
+    (tmp_path / "config.json").write_text(json.dumps(config | {"learned_from": 16}))  # as in 0.4.0
+    assert train(tmp_path, resume=True)._learned_from == sum(scored)
+
+
+def test_a_table_of_another_hall_refuses_what_has_learnt_a_site():
+    other = Scenario(site=sample_site(seed=1))
+    live = PPO("MlpPolicy", site_envs(), n_steps=4, batch_size=8).learn(8)
+    for method in ("site", "site+search", load("site", other), live):
+        for where in ({"scenario": other}, {}, {"over": {"site": [STANDARD.site, other.site]}}):
+            with pytest.raises(ValueError, match=r"another hall.*pillars.*Agent"):
+                benchmark(methods=[method], drops=2, **where, **QUIET)
+    table = benchmark(other, [Agent(load("site", other).act)], drops=2, **QUIET)
+    placed = load("site", other).place(sample_drops(other, 2))
+    np.testing.assert_allclose(table["positions"].tolist(), placed, atol=1e-4)
+
+
+def test_its_own_hall_may_have_another_link_or_a_swept_error():
+    reordered = Scenario(tx_power_dbm=0, site={"pillars": STANDARD.site["pillars"][::-1]})
+    assert learned_from("site", reordered) == learned_from("site") > 0
+    hall = Scenario(site={"height": 3.01})
+    live = PPO("MlpPolicy", gym.make("PinchingUplink-v0", scenario=hall))
+    assert len(benchmark(hall, [live], over={"site.height": [3, 3.02]}, drops=1, **QUIET)) == 2
+    with pytest.raises(ValueError, match=r"height was 3\.01, now 3\.02"):
+        learned_from(live, Scenario(site={"height": 3.02}))
