@@ -47,7 +47,7 @@ def benchmark(
 ) -> pd.DataFrame:
     """`baselines.sweep`, whose methods may also be policies and SB3 models.
 
-    A policy that was trained on some of the test drops gets a note on standard error.
+    It refuses a policy that was trained on some of the test drops, or has learnt another hall.
 
     Args:
         scenario: The room and the link. Default: the paper's.

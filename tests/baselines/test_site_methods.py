@@ -27,7 +27,7 @@ def test_only_learners_and_informed_place_otherwise_in_a_site():
         "function": lambda devices, scenario: devices[:, 0] * 0.9 + scenario.as_built.height / 3,
         "agent": Agent(lambda observation: observation[::2]),
     }
-    names = [*METHODS, "uniform+search", "uniform+align", "any", "site", "m3n3"]
+    names = [*METHODS, "uniform+search", "uniform+align", "any", "m3n3"]
     names = {name: name.replace("survey", "survey:steps=30") for name in names}
     table = benchmark(None, names | own, over={"site": [None, SITE]}, drops=DROP, **QUIET)
     assert (table["status"] != "failed").all()
