@@ -96,7 +96,7 @@ def solve_batch(
     work = functools.partial(_solve_drops, chosen, scenario, problems[0].seed)
     items = [array[start : start + size] for start in starts]
     if method.partition(":")[0] in _THREADED:
-        chunks = joblib.Parallel(workers, require="sharedmem")(map(joblib.delayed(work), items))
+        chunks = joblib.Parallel(workers, backend="threading")(map(joblib.delayed(work), items))
     else:
         job = Job(method, work, functools.partial(_replay, chosen, problems[0]), False)
         chunks = run_locally([job], ((job, i) for i in items), workers, ordered=True)
