@@ -135,8 +135,12 @@ def fill_cache(calls: Iterable[Callable[[], object]], workers: int) -> None:
 
 
 def _pool(workers: int, ordered: bool) -> joblib.Parallel:
+    # A caller's `parallel_config` is for its own work, and may name a backend that cannot do ours.
+    # But inside one of its workers, joblib's choice of threads keeps processes from multiplying.
+    is_nested = joblib.parallel.get_active_backend()[0].nesting_level
     return joblib.Parallel(
         workers,
+        backend=None if is_nested else "loky",
         return_as="generator" if ordered else "generator_unordered",
         batch_size=1,
         initializer=_start_worker,

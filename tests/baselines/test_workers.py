@@ -5,6 +5,7 @@ import os
 import sys
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -178,3 +179,15 @@ def test_a_state_from_the_drop_before_is_named(dask, capsys):
 
     quiet(warm_started, **dask)
     assert "gives other results each time" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("config", [{"backend": "multiprocessing"}, {"prefer": "processes"}])
+def test_a_callers_joblib_config_changes_no_result(config):
+    def values(jobs):
+        table = sweep(methods=["uniform"], drops=4, jobs=jobs, progress=False)
+        drops = sample_drops(Scenario(), 4)
+        batches = (solve_batch(Scenario(), drops, m, jobs=jobs) for m in ("uniform", "search"))
+        return [*table["value"], *(solution.min_rate for batch in batches for solution in batch)]
+
+    with joblib.parallel_config(**config):
+        assert values(2) == values(1)
