@@ -1,6 +1,7 @@
 """What run folders and result folders share: atomic writes, versioned JSON, and a lock."""
 
 import contextlib
+import errno
 import json
 import os
 from collections.abc import Iterator
@@ -17,11 +18,23 @@ _PARTIAL = ".partial-"
 
 
 @contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Names the file in the error of a write, such as that of a full disk, which has no name."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and not error.filename:
+            error.filename = str(path)
+        raise
+
+
+@contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write to, which replaces `path` only once the write has succeeded."""
     partial = path.with_name(_PARTIAL + path.name)
     try:
-        yield partial
+        with writing(path):
+            yield partial
         os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
@@ -35,7 +48,17 @@ def exclusive(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise ValueError(f"{folder} is in use by another process") from None
+        raise ValueError(
+            f"{folder} is in use by another process. If none is running, its file system has no "
+            f"locks and keeps an old mark: delete {folder / LOCK_FILE}"
+        ) from None
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP):
+            raise
+        raise ValueError(
+            f"{folder} is on a file system without locks ({error.strerror}), where two processes "
+            "could write to it at once: choose a folder on another"
+        ) from None
     try:
         yield
     finally:
