@@ -24,6 +24,7 @@ from pinch_env._support.storage import (
     read_json,
     replacing,
     write_json,
+    writing,
 )
 from pinch_env.model.objectives.standard import NEGATIVE_POWER
 from pinch_env.model.powers import dbm, watts
@@ -81,13 +82,12 @@ def open_folder(
         # written last, so that a kill never leaves old rows under a new manifest
         if stored != manifest:
             write_json(folder / MANIFEST, manifest)
-        with (folder / ROWS).open("ab") as file:
 
-            def append(result: Result) -> None:
+        def append(result: Result) -> None:
+            with writing(folder / ROWS), (folder / ROWS).open("ab") as file:
                 file.write(_line(result))
-                file.flush()
 
-            yield rows, append
+        yield rows, append
 
 
 def check_folder(folder: Path, manifest: dict[str, Any]) -> None:
@@ -136,7 +136,7 @@ def _keep_only(folder: Path, stored: dict[str, Any], found: list[Result], kept: 
                 yield _line(result | {"rows": rows} | more)
 
     if dropped := b"".join(lines(False, package_version=stored["package_version"])):
-        with (folder / SUPERSEDED).open("ab+") as aside:
+        with writing(folder / SUPERSEDED), (folder / SUPERSEDED).open("ab+") as aside:
             aside.seek(max(0, aside.tell() - 1))
             torn = aside.read() not in (b"", b"\n")  # a kill left the last line unfinished
             aside.write(b"\n" * torn + dropped)
