@@ -1,7 +1,9 @@
 """Gymnasium's `VectorEnv` protocol, in all three autoreset modes, around a batched task."""
 
+import inspect
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -14,6 +16,12 @@ from pinch_env.envs.tasks.base import Info, Task
 from pinch_env.model.scenario import Scenario
 
 _MAX_ELEMENTS = 2**24
+# By release of Gymnasium: its vector wrappers that drop the first step of an episode under
+# `SAME_STEP`, as if that step only reset the env.
+_NEXT_STEP_ONLY = {
+    "1.2": ("RecordEpisodeStatistics",),
+    "1.3": ("RecordEpisodeStatistics", "NormalizeReward"),
+}
 
 
 def checked_num_envs(scenario: Scenario, num_envs: int) -> int:
@@ -27,6 +35,23 @@ def _masked(info: Info, mask: Array) -> Info:
     for key in info:
         masked["_" + key] = mask.copy()
     return masked
+
+
+def _refuse_next_step_wrappers(env: VectorEnv) -> None:
+    """An env holds no link to its wrappers, so they are sought among the callers of its `reset`."""
+    release = ".".join(gymnasium.__version__.split(".")[:2])
+    names = _NEXT_STEP_ONLY.get(release, ())
+    faulty = tuple(getattr(gymnasium.wrappers.vector, name) for name in names)
+    frame = inspect.currentframe() if faulty else None
+    while frame := frame and frame.f_back:
+        caller: Any = frame.f_locals.get("self") if frame.f_code.co_name == "reset" else None
+        if isinstance(caller, faulty) and caller.unwrapped is env:
+            raise ValueError(
+                f"in Gymnasium {release}, the vector wrapper {type(caller).__name__} misses the "
+                "first reward of each episode under this env's autoreset mode: install "
+                "gymnasium>=1.4, or give gym.make_vec autoreset_mode='NextStep'. In SB3, use "
+                "VecMonitor or VecNormalize"
+            )
 
 
 class NativeVectorEnv(Settings, VectorEnv):
@@ -55,6 +80,8 @@ class NativeVectorEnv(Settings, VectorEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, Info]:
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            _refuse_next_step_wrappers(self)
         options = options or {}
         known_keys("reset option", options, ["devices", "reset_mask"])
         devices = (self._next_task or self.task).checked_drops(options.get("devices"))
