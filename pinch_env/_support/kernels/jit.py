@@ -17,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
 # "contract" allows fused multiply-add, and no other departure from IEEE arithmetic.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_NO_CACHE = "so will every run, until NUMBA_CACHE_DIR names a folder that can be written"
 
 announcing = False  # a command sets it, to say once that it is compiling
 _has_missed = False
@@ -41,12 +42,13 @@ def has_missed_cache() -> bool:
     return missed
 
 
-def _on_cache_miss() -> None:
+def _on_cache_miss(can_save: bool) -> None:
     global announcing, _has_missed
     _has_missed = True
     if announcing:
         announcing = False
-        print("\rCompiling, for up to a minute; later runs use the cache.", file=sys.stderr)
+        later = "later runs use the cache" if can_save else _NO_CACHE
+        print(f"\rCompiling, for up to a minute; {later}.", file=sys.stderr)
 
 
 @functools.cache

@@ -20,9 +20,9 @@ from pinch_env._support.kernels.digest import kernel_digest
 
 
 def cached_kernel(
-    function: Callable[..., Any], options: dict[str, Any], on_miss: Callable[[], None]
+    function: Callable[..., Any], options: dict[str, Any], on_miss: Callable[[bool], None]
 ) -> Any:
-    """`numba.njit`, kept on disk. `on_miss` is called before each compilation."""
+    """`numba.njit`, kept on disk. `on_miss(can_save)` is called before each compilation."""
     options = options | {"no_cfunc_wrapper": True}  # no kernel is passed as a value
     compiled = numba.njit(**options)(function)
     compiled._cache = _ForgivingCache(compiled, on_miss)
@@ -33,7 +33,7 @@ def cached_kernel(
 class _ForgivingCache:
     """A cache whose faults only cost time: it compiles what it cannot read, and skips writes."""
 
-    def __init__(self, compiled: Any, on_miss: Callable[[], None]) -> None:
+    def __init__(self, compiled: Any, on_miss: Callable[[bool], None]) -> None:
         self._compiled, self._on_miss = compiled, on_miss
 
     @functools.cached_property
@@ -59,7 +59,7 @@ class _ForgivingCache:
             self._forget()
             loaded = None
         if loaded is None:
-            self._on_miss()
+            self._on_miss(not isinstance(cache, NullCache))
         return loaded
 
     def save_overload(self, signature: Any, code: Any) -> None:

@@ -19,6 +19,7 @@ from pinch_env.model.geometry.drops import clear_of_pillars, draw_devices
 from pinch_env.model.scenario import Scenario
 
 WAYPOINT, SPEED = slice(0, 2), 2  # columns of a leg: one straight part of a device's walk
+_MAX_SLOTS = 10**6  # a comparison holds every slot of an episode in memory
 
 
 @with_documented_fields
@@ -41,7 +42,7 @@ class Motion:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pilots", true_or_false("pilots", self.pilots))
-        slots = whole_number("episode_slots", self.episode_slots, 1, 10**9)
+        slots = whole_number("episode_slots", self.episode_slots, 1, _MAX_SLOTS)
         object.__setattr__(self, "episode_slots", slots)
         for name, low in (
             ("slot_seconds", 1e-6),
