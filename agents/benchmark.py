@@ -136,6 +136,8 @@ def standard_methods(
         names += [n + SEARCH_SUFFIX for n in (*policies, "above-devices") if SEARCH_SUFFIX not in n]
         names += ["pso", "grid", "search"] + ["robust"] * any(map(hides_anything, scenarios))
         names += ["above-devices" + ALIGN_SUFFIX, SURVEY] * in_site
+        if any("pillars" in (scenario.site or ()) for scenario in scenarios):
+            names += ["shifted", "free-floor"]
     if all(scenario.power_control for scenario in scenarios):
         names += [name + POWER_SUFFIX for name in names if name.endswith("align")]
     names += [INFORMED] * (in_site or any(map(hides_channel, scenarios)))

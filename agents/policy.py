@@ -21,7 +21,7 @@ from pinch_env.envs.factory import make_task
 from pinch_env.envs.tasks.placement import place_actions
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import checked_devices, encode_devices
-from pinch_env.model.powers import powers_of
+from pinch_env.model.powers import power_actions, powers_of
 from pinch_env.model.scenario import antenna_count, at_full_power, physics_of
 from pinch_env.wrappers.memory import Memory
 from pinch_env.wrappers.pass_state import PassState
@@ -67,6 +67,7 @@ class Policy:
         self.passes, self._offsets = config.training.passes, config.training._offsets
         self._plan = config.scenario.plan
         self._task = make_task(self._plan, config.motion)
+        self._network_plan = config.network_scenario.plan
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
         self._chunk = max(1, min(768, _CHUNK_PAIRS // pairs))
         self._memory = Memory(self._plan) if self._training.measured else None
@@ -182,7 +183,12 @@ class Policy:
     def _act(self, observations: Array) -> Array:
         if self._training.plain:
             actions, [size] = self._predict(observations), self._task.action_space.shape
-            return np.hstack([actions, np.ones((len(actions), size - actions.shape[1]))])
+            moves, entries = np.split(actions, [antenna_count(self.scenario)], axis=1)
+            if not self._sets_powers:
+                return np.hstack([moves, np.ones((len(moves), size - moves.shape[1]))])
+            return np.hstack(
+                [moves, power_actions(self._plan, powers_of(self._network_plan, entries))]
+            )
         view = self._task.view(observations)
         view = self._memory.with_incumbent(view) if self._memory else view
         return self._task.actions_for(observations, *self._refine(view, observations))
@@ -193,11 +199,11 @@ class Policy:
         actions = self._predict(encode_devices(self.scenario, drops)).astype(np.float64)
         positions, rest = map(np.array, np.split(actions, [antenna_count(self.scenario)], axis=1))
         place_actions(self.scenario, positions)
-        return positions, powers_of(self.scenario, rest) if self._sets_powers else None
+        return positions, powers_of(self._network_plan, rest) if self._sets_powers else None
 
     def _refine(self, view: View, observations: Array | None = None) -> tuple[Array, Array | None]:
         if self._offsets:
-            plan = self._plan if self._sets_powers else at_full_power(self._plan)
+            plan = self._network_plan if self._sets_powers else at_full_power(self._plan)
             bare = encode_devices(plan, view.devices) if observations is None else observations
             actions = self._predict(with_origins(plan, bare, view.devices))
             return self._offsets.place(plan, view, actions)

@@ -39,7 +39,7 @@ class SB3VecEnv(VecEnv):
         seed = None if self._seeds[0] is None else derive_seed("train", self._seeds[0])
         observations, info = self.env.reset(seed=seed)
         if any(self._options):
-            options = {"devices": self._chosen_drops(info["devices"])}
+            options = {"devices": self._chosen_drops(info["true_devices"])}
             observations, info = self.env.reset(seed=seed, options=options)
         self.reset_infos = self._split(info)
         self._reset_seeds()

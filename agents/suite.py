@@ -40,6 +40,7 @@ class _Task(NamedTuple):
 
 # Beyond the paper's task, rivals that are slow and lose are left to `pinch benchmark --env`.
 _PLACEMENT = ("search", "align", "conventional", "centred", "above-devices")
+_FOR_SITES = ("above-devices+align", SURVEY, "shifted", "free-floor")
 _TRACKING = ("align", "follow-devices", "stay-put")
 TASKS = {
     "PinchingUplink-v0": _Task("any", (*_PLACEMENT, "grid", "pso", "sca"), 200),
@@ -51,7 +52,7 @@ TASKS = {
     "PinchingUplinkTracking-v0": _Task("tracking", ("search", "plan", *_TRACKING), 100),
     "PinchingWarehouse-v0": _Task("warehouse", ("plan", *_TRACKING), 100),
     "PinchingPilots-v0": _Task("pilots", ("locate", "align"), 200, INFORMED),
-    "PinchingSite-v0": _Task("site", (*_PLACEMENT, "above-devices+align", SURVEY), 200),
+    "PinchingSite-v0": _Task("site", (*_PLACEMENT, *_FOR_SITES), 200),
 }
 _KEPT = ["uses_search", "drops", "failed", "mean", "mean_ci", "seconds", "seconds_alone"]
 _FURTHER = ["objective_name", "runs", "outage", "outage_rate", "learned_from"]
@@ -114,7 +115,7 @@ def suite(
 
 def _save(folder: Path, table: pd.DataFrame, results: pd.DataFrame) -> None:
     csv, markdown, latex, *figures = (folder / name for name in _FILES)
-    if csv.exists() and not _still_holds(csv, table):
+    if not (csv.exists() and _still_holds(csv, table)):
         store.set_aside(folder, _FILES)
     write_csv(table, csv)
     for path, text in ((markdown, to_markdown(table)), (latex, to_latex(table))):

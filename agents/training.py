@@ -42,6 +42,7 @@ from agents.settings import Training
 from baselines.files.trace import Trace, TraceLike, as_trace
 from baselines.registry import is_built_in
 from pinch_env import Motion, Scenario
+from pinch_env._support.progress import progress_bar
 from pinch_env._support.repeatability import global_seeds_kept
 from pinch_env._support.spelling import either, spell_name, spell_tracking, spell_values
 from pinch_env._support.storage import exclusive, has_content
@@ -73,7 +74,9 @@ class _Progress(BaseCallback):
 
     def _validate(self) -> None:
         value = self._history.record(self.model)
-        self._bar.set_postfix(validation=f"{value:.3f}", best=f"{self._history.best:.3f}")
+        self._bar.set_postfix(
+            validation=f"{value:.3f}", best=f"{self._history.best:.3f}", refresh=False
+        )
         self.logger.record("validation/mean_reward", value)
         self.logger.dump(self.model.num_timesteps)
 
@@ -320,7 +323,9 @@ def _learn(
     model.set_logger(
         configure(str(folder / "tensorboard"), ["tensorboard"]) if tensorboard else Logger(None, [])
     )
-    bar = tqdm(total=training.steps, initial=history.steps, unit="step", disable=not progress)
+    bar = progress_bar(
+        total=training.steps, initial=history.steps, unit="step", disable=not progress
+    )
     callback = _Progress(history, bar, max(1, training.steps // training.validations))
     if not history.rows:
         write_config(folder, config)

@@ -84,7 +84,8 @@ class Agent:
         wrapper: `wrapper(env) -> env`: all that stood between the agent and `gym.make`.
         reset: `reset()` is called before each episode, to clear what `act` remembers.
         uses_search: Say True if it scores placements to choose one. Tables then mark it.
-        learned_from: In a site: from how many scored placements it has learnt. Tables show it.
+        learned_from: In a site: how many drops it has seen to learn, scored or not.
+            Tables show it.
 
     Example:
         >>> spread = Agent(lambda observation: np.array([-0.6, 0.0, 0.6]))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -13,8 +12,7 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tasks.view import View, whole_waveguide
-from pinch_env.model.evaluation import other_realisations
-from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.hidden.truth import Truth, drop_key
 from pinch_env.model.scenario import limits_of
 
 BOUND, INFORMED, SURVEY = "bound", "informed", "survey"
@@ -54,9 +52,7 @@ class Problem:
 
     @functools.cached_property
     def key(self) -> int:
-        """A seed for this drop, so that results do not depend on batches or their order."""
-        digest = hashlib.sha256(self.seed.to_bytes(8) + self.devices.astype("<f8").tobytes())
-        return int.from_bytes(digest.digest()[:8]) >> 1
+        return drop_key(self.seed, self.devices)
 
     def method_rng(self) -> np.random.Generator:
         return np.random.default_rng([self.key, 0])
@@ -106,7 +102,7 @@ class Method:
         learns: It is given the scenario with its site, to learn that from an env.
         power_control: Under that field it "sets" the powers; or it runs at full power, "untold" of
             the field. One that "heeds" it is told only if `+power` follows, and places to suit.
-        learned_from: How many placements, scored in a site, it has learnt from; None if unknown.
+        learned_from: How many drops of a site it has seen to learn; None if unknown.
         own: It runs a user's code, which may keep a state, and so gets no warm-up.
         chunk: How many drops make a sweep's unit of work.
         fingerprint: If it changes under the same name, so has the method.
@@ -198,7 +194,7 @@ class PlacementMethod(Method):
 
     def _timed(self, batch: Sequence[Problem]) -> list[tuple[Placement, float]]:
         self.prepare(batch[0].scenario)
-        with other_realisations(), Stopwatch() as watch:
+        with Stopwatch() as watch:
             placements = self.place(batch)
         return [(placement, watch.seconds / len(batch)) for placement in placements]
 

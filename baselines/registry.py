@@ -23,7 +23,18 @@ from baselines.interface import (
     PlacementMethod,
     TrackingMethod,
 )
-from baselines.solvers import align, grid, informed, pso, robust, sca, search, survey
+from baselines.solvers import (
+    align,
+    free_floor,
+    grid,
+    informed,
+    pso,
+    robust,
+    sca,
+    search,
+    shifted,
+    survey,
+)
 from baselines.solvers.align.fine import ThenAligned
 from baselines.solvers.powers import placed
 from baselines.solvers.simple import above_devices, centred, conventional, random, uniform
@@ -61,6 +72,8 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "centred": (centred, _FIXED_ARRAY),
     INFORMED: (informed, _INFORMED | {"chunk": 10}),
     SURVEY: (survey, _JOINT | {"learns": True, "has_own_model": True, "check": survey.check}),
+    "shifted": (shifted, {"batched": True, "check": shifted.check}),
+    "free-floor": (free_floor, _JOINT | {"learns": True, "has_own_model": True, "chunk": 20}),
 }
 # Each controller is a placement method that runs in every slot, or a tuple of the function that
 # builds its agent, the class of its options, and its traits.
@@ -103,6 +116,8 @@ ABOUT = {
     "climb": "trial and error on the pilots",
     "locate": "infers positions from the pilots",
     SURVEY: "maps the site from SNRs, and searches",
+    "shifted": "a fixed rule for unknown pillars",
+    "free-floor": "finds pillars where no device stood, and searches",
     INFORMED: "a search told the true channel",
     BOUND: "proven: no placement does better",
 }
@@ -130,6 +145,11 @@ def references(scenarios: Sequence[Scenario], motion: Motion | None = None) -> l
     if motion is None and any(scenario.site for scenario in scenarios):
         searches.insert(0, SURVEY)
     return ["locate", *searches] if motion and motion.pilots else searches
+
+
+def default_method(scenario: Scenario) -> str:
+    """The reference that needs no learning first."""
+    return next(name for name in references([scenario]) if name != SURVEY)
 
 
 def split_suffixes(text: str) -> tuple[str, str]:
@@ -195,7 +215,7 @@ def _check_for_powers(method: Method, scenario: Scenario) -> None:
     if method.learned_from and not has_own_model and is_constrained(scenario):
         raise ValueError(
             f"{POWER_SUFFIX} cannot follow {method.name} under constraints: it would set the "
-            "powers for the plan, and miss them in the site that was learnt. Train with power_control"
+            "powers for the plan, and miss them in the learnt site. Train with power_control"
         )
     method.accept(scenario)
 

@@ -15,14 +15,12 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.model.channel.papers_system import COHERENT, CONVENTIONAL
-from pinch_env.model.evaluation import realisation_seed
-from pinch_env.model.geometry.drops import add_error
 from pinch_env.model.geometry.placement import is_feasible, rising
-from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.hidden.truth import Truth, true_devices
+from pinch_env.model.hidden.veil import on_trial, realisation_seed
 from pinch_env.model.powers import checked_powers, full_powers
 from pinch_env.model.scenario import is_papers_system
 
-_ERROR_STREAM = 1  # methods draw from stream 0
 _LEEWAY_WAVELENGTHS = 3.0
 
 
@@ -70,13 +68,9 @@ class Solution:
 
 def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
     """The problem's realisation, with the true `devices` if known. All methods get the same one."""
-    seed = realisation_seed(problem.seed)
     if devices is None:
-        devices = problem.devices
-        if (built := problem.scenario.as_built).position_error_std:
-            rng = np.random.default_rng([problem.key, _ERROR_STREAM + (seed != problem.seed)])
-            devices = add_error(built, rng, devices)
-    return Truth.seeded(problem.scenario, devices[None], seed)
+        devices = true_devices(problem.scenario, problem.devices, problem.seed)
+    return Truth.seeded(problem.scenario, devices[None], realisation_seed(problem.seed))
 
 
 def as_seen(method: PlacementMethod, problem: Problem, truth: Truth | None = None) -> Problem:
@@ -86,6 +80,19 @@ def as_seen(method: PlacementMethod, problem: Problem, truth: Truth | None = Non
         return _with_scenario(problem, scenario)
     truth = truth or truth_of(problem)
     return dataclasses.replace(problem, scenario=scenario, devices=truth.devices[0], truth=truth)
+
+
+def timed_placements(
+    method: PlacementMethod, problems: Sequence[Problem], truth: Truth | None = None
+) -> list[tuple[Placement, float]]:
+    """Lets the method place what it may see of the problems. A user's code gets one at a time."""
+    if not method.own:
+        return method.timed_placements([as_seen(method, problem, truth) for problem in problems])
+    found = []
+    for problem in problems:
+        with on_trial(problem.scenario, problem.devices):
+            found += method.timed_placements([as_seen(method, problem)])
+    return found
 
 
 def _with_scenario(problem: Problem, scenario: Scenario) -> Problem:
@@ -135,11 +142,11 @@ def finish(
 
 
 def solve_problem(
-    method: PlacementMethod, problem: Problem, true_devices: Array | None = None
+    method: PlacementMethod, problem: Problem, devices: Array | None = None
 ) -> Solution:
     method.accept(problem.scenario)
-    truth = truth_of(problem, true_devices)
-    [(placement, seconds)] = method.timed_placements([as_seen(method, problem, truth)])
+    truth = truth_of(problem, devices)
+    [(placement, seconds)] = timed_placements(method, [problem], truth)
     return finish(method, problem, placement, seconds, truth)
 
 
@@ -148,6 +155,6 @@ def solve_problems(method: PlacementMethod, problems: Sequence[Problem]) -> Iter
     size = method.chunk if method.batched else 1
     for start in range(0, len(problems), size):
         batch = problems[start : start + size]
-        placed = method.timed_placements([as_seen(method, problem) for problem in batch])
+        placed = timed_placements(method, batch)
         for problem, found in zip(batch, placed, strict=True):
             yield finish(method, problem, *found, truth_of(problem))

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from baselines.adapters.policy import TrainedPolicy, from_policy
 from baselines.interface import PlacementMethod, Problem
-from baselines.registry import find_method
+from baselines.registry import default_method, find_method
 from baselines.runner.workers import Job, run_locally, worker_count
 from baselines.scoring import Solution, solve_problem, solve_problems
 from pinch_env import Scenario
-from pinch_env._support.checks import Array, known_keys, seed_number
+from pinch_env._support.checks import Array, finite_array, known_keys, seed_number
 from pinch_env._support.repeatability import Numbers
 from pinch_env.model.geometry.drops import checked_devices, checked_drop
+from pinch_env.model.hidden.veil import as_caller_may_see
 from pinch_env.model.scenario import physics_of
 
 Chosen = str | TrainedPolicy | PlacementMethod
@@ -25,7 +26,7 @@ _THREADED = ("search", "grid")  # compiled code that releases the interpreter lo
 def solve(
     scenario: Scenario,
     devices: ArrayLike,
-    method: Chosen = "sca",
+    method: Chosen | None = None,
     *,
     seed: int = 0,
     true_devices: ArrayLike | None = None,
@@ -37,7 +38,8 @@ def solve(
         scenario: The room and the link.
         devices: (M, 2) the positions that the method sees, m.
         method: One of `METHODS`, perhaps with options as in "search:effort=4"; a policy from
-            `agents.policy.load`; or what `fit_site` returns.
+            `agents.policy.load`; or what `fit_site` returns. Default: `sca` in the paper's system;
+            elsewhere `search`, or `robust` if the scenario has errors or fading.
         seed: Of the method's random numbers, and of whatever the scenario hides.
         true_devices: (M, 2) the positions at which the rates are computed, m. By default they are
             `devices`, moved by a seeded draw of the scenario's position error.
@@ -49,9 +51,13 @@ def solve(
         4.9
     """
     physics_of(scenario)
-    problem = Problem(scenario, checked_drop(scenario, devices), seed_number(seed))
-    truth = None if true_devices is None else checked_drop(scenario, true_devices, "true_devices")
-    return solve_problem(placement_method(method, options), problem, truth)
+    chosen = placement_method(default_method(scenario) if method is None else method, options)
+    drop = finite_array("devices", devices, (scenario.num_devices, 2))
+    with as_caller_may_see(scenario, drop) as visible:
+        problem = Problem(visible, checked_drop(visible, drop), seed_number(seed))
+        if true_devices is None:
+            return solve_problem(chosen, problem)
+        return solve_problem(chosen, problem, checked_drop(visible, true_devices, "true_devices"))
 
 
 def solve_batch(
@@ -82,6 +88,14 @@ def solve_batch(
         10
     """
     physics_of(scenario)
+    array = finite_array("drops", drops, (scenario.num_devices, 2))
+    with as_caller_may_see(scenario, array) as visible:
+        return _solve_batch(visible, array, method, seed, jobs, options)
+
+
+def _solve_batch(
+    scenario: Scenario, drops: Array, method: Chosen, seed: int, jobs: int, options: dict[str, Any]
+) -> list[Solution]:
     array = checked_devices(scenario, drops, "drops")
     if array.ndim != 3:
         raise ValueError(f"drops must have shape (B, {scenario.num_devices}, 2), got {array.shape}")

@@ -28,7 +28,7 @@ from agents.training import Training, train
 from baselines import AutoAlignVector, plot_site, solve, summarize
 from baselines.report.plots import draw_curves
 from baselines.report.styles import style
-from benchmarks.site_rules import BY_PRIOR, SHIFTED, by_free_floor
+from benchmarks.site_rules import BY_PRIOR
 from pinch_env import Scenario, evaluate, project, sample_site
 from pinch_env._support.figures import PortableFigure
 
@@ -108,13 +108,13 @@ def stock(rooms: tuple[str, ...] = (STANDARD, HIDDEN)) -> None:
 def others() -> None:
     for room in ROOMS:
         rivals: dict[str, Any] = {name: name for name in ("informed", RULE)}
-        rivals |= {"shifted": SHIFTED} if "off plan" not in room else {}
+        rivals |= {"shifted": "shifted"} if "off plan" not in room else {}
         if room in (STANDARD, HIDDEN):
             rivals |= {"search": "search", "align": "align", "by-prior": BY_PRIOR}
         for label, method in (rivals | ({"robust": "robust"} if room == HIDDEN else {})).items():
             scored(room, label, partial(_as_it_is, method))
         if room in (STANDARD, HIDDEN):
-            scored(room, "free floor", partial(by_free_floor, ROOMS[room]))
+            scored(room, "free-floor", partial(_as_it_is, "free-floor"))
         for seed in SEEDS if room in (STANDARD, HIDDEN) else [0]:
             for steps in SURVEYS if room == STANDARD else SURVEYS[-1:]:
                 text = f"survey:steps={steps}:seed={seed}"
@@ -166,13 +166,13 @@ def draw_learning(summary: pd.DataFrame) -> None:
     axes.axhline(
         summary["mean"]["informed"], color="black", ls="--", label="informed (knows the site)"
     )
-    best = summary.loc[summary["learned_from"] == 0, "mean"].drop(["informed", "free floor"]).max()
+    best = summary.loc[summary["learned_from"] == 0, "mean"].drop("informed").max()
     floor: dict[str, Any] = {
         "color": "#8c564b",
         "ls": "-.",
         "label": "free floor (10 000 unscored drops)",
     }
-    axes.axhline(summary["mean"]["free floor"], **floor)
+    axes.axhline(summary["mean"]["free-floor"], **floor)
     axes.axhline(best, color=style("align")["color"], ls=":", label="best that learns nothing")
     axes.set(xscale="log", xlabel="placements scored to learn", ylabel="mean min rate (bit/s/Hz)")
     axes.grid(alpha=0.3)

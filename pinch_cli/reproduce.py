@@ -10,13 +10,17 @@ from baselines.files.export import write_csv
 from baselines.paper import HEIGHTS, POWERS_DBM, SCHEMES, SIZES, claims, figures
 from baselines.registry import BOUND
 from baselines.report.summary import summarize
+from baselines.runner.store import MANIFEST
 from baselines.runner.sweep import sweep
 from pinch_cli import why_no_policies
 from pinch_cli.comparison import add_runner_flags, report_failures
 from pinch_cli.methods import placement_method
+from pinch_cli.outputs import is_plot, refusal
 from pinch_cli.running import Parser, whole
 from pinch_env import Scenario
 from pinch_env._support.storage import save_figure
+
+_FIGURES, _CLAIMS = ("fig2", "fig3", "companion"), "claims.csv"
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -33,24 +37,35 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def run(args: argparse.Namespace) -> None:
+    _check_folder(args.out)
     if cause := why_no_policies():
         print(f"The companion figure has no policies: {cause}.", file=sys.stderr)
     table = pd.concat([_run_size(args, size) for size in SIZES], ignore_index=True)
     report_failures(table)
     summary = summarize(table)
     paper = summary[summary["method"].isin(list(SCHEMES))]
-    outputs = [
-        (f"fig{number}", figures.paper_figure, paper[paper["height"] == height])
-        for number, height in enumerate(HEIGHTS, 2)
-    ]
-    outputs.append(("companion", figures.companion_figure, summary))
-    for name, draw, data in outputs:
+    outputs = [(figures.paper_figure, paper[paper["height"] == height]) for height in HEIGHTS]
+    outputs.append((figures.companion_figure, summary))
+    for name, (draw, data) in zip(_FIGURES, outputs, strict=True):
         write_csv(data, args.out / f"{name}.csv")
         save_figure(draw(data), args.out / f"{name}.png", args.out / f"{name}.pdf")
     measured = claims.measure(table)
-    write_csv(measured, args.out / "claims.csv")
+    write_csv(measured, args.out / _CLAIMS)
     print(measured.to_string(index=False, float_format="{:.3f}".format))
     print(f"Figures and data are in {args.out}", file=sys.stderr)
+
+
+def _results(out: Path, size: int) -> Path:
+    return out / f"m{size}n{size}"
+
+
+def _check_folder(out: Path) -> None:
+    """Tables and figures are written last, so those of an earlier run have its results beside."""
+    has_run = all((_results(out, size) / MANIFEST).exists() for size in SIZES)
+    names = (f"{name}.{kind}" for name in _FIGURES for kind in ("csv", "png", "pdf"))
+    for path in (out / name for name in (*names, _CLAIMS)):
+        if path.exists() and not (has_run and (path.suffix == ".csv" or is_plot(path))):
+            raise refusal(path, "--out")
 
 
 def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
@@ -64,7 +79,7 @@ def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
         over={"num_devices": [size], "height": HEIGHTS, "tx_power_dbm": POWERS_DBM},
         drops=args.drops,
         seeds=[args.seed],
-        out=args.out / f"m{size}n{size}",
+        out=_results(args.out, size),
         jobs=args.jobs,
         scheduler=args.scheduler,
     )

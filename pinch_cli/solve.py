@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from tqdm import tqdm
 
 from baselines.adapters.own import as_method
 from baselines.files.export import FORMAT_VERSION, write_csv, write_mat
 from baselines.files.given import GivenDrop
 from baselines.interface import PlacementMethod, Problem
-from baselines.registry import BOUND, METHODS
+from baselines.registry import BOUND, METHODS, default_method
 from baselines.report.styles import literal
 from baselines.scoring import Solution, solve_problems
-from baselines.solvers.search import any_objective
 from pinch_cli.flags import add_scenario_flags
 from pinch_cli.methods import placement_method
+from pinch_cli.outputs import is_own_figure, is_own_solution, refusal
 from pinch_cli.running import Parser, whole
 from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops
 from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
 from pinch_env._support.figures import PortableFigure
+from pinch_env._support.progress import progress_bar
 from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
 from pinch_env.model.hidden.truth import Truth
@@ -40,7 +40,8 @@ def make_parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add(
         "--method",
-        help=f"{', '.join(METHODS)}, or a policy (default: sca; search where sca does not apply)",
+        help=f"{', '.join(METHODS)}, or a policy (default: sca in the paper's system; elsewhere "
+        "search, or robust under errors or fading)",
     )
     add("--seed", type=whole, default=0, metavar="N", help="of the method and the position error")
     add("--json", action="store_true", help="print a JSON list with one object per drop")
@@ -59,15 +60,14 @@ def run(args: argparse.Namespace) -> None:
     scenario, drops = scenario_and_drops(args)
     assert drops is not None
     require_code(scenario)
-    for_sca = scenario.num_waveguides == 1 and not any_objective.is_needed(scenario)
-    name = args.method or ("sca" if for_sca else "search")
-    method = as_method(placement_method(name), None, False)
+    method = as_method(placement_method(args.method or default_method(scenario)), None, False)
     assert isinstance(method, PlacementMethod)
     for drop in {len(drop.devices): drop for drop in drops}.values():
         method.accept(drop.scenario(scenario))
     announce(args, drops)
     problems = [Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops]
-    solutions = list(tqdm(solve_problems(method, problems), total=len(drops), unit="drop", delay=3))
+    found = solve_problems(method, problems)
+    solutions = list(progress_bar(iterable=found, total=len(drops), unit="drop", delay=3))
     records = [_record(scenario, *pair) for pair in zip(drops, solutions, strict=True)]
     print(
         json.dumps(records, indent=2)
@@ -86,15 +86,15 @@ def run(args: argparse.Namespace) -> None:
 def _pictures(path: Path) -> list[Path]:
     """A PDF goes beside a PNG, unless it would replace a file that the user did not name."""
     pdf = path.with_suffix(".pdf")
-    ours = not pdf.exists() or (path.exists() and b"Matplotlib" in pdf.read_bytes())
+    ours = not pdf.exists() or is_own_figure(pdf)
     return [path, pdf] if path.suffix.lower() == ".png" and ours else [path]
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Checks the output paths before the work, so that none is lost to a mistyped name."""
-    for path, suffixes in (
-        (args.out, (".mat", ".csv", ".json")),
-        (args.plot, (".png", ".pdf", ".svg")),
+    for flag, path, suffixes, is_own in (
+        ("--out", args.out, (".mat", ".csv", ".json"), is_own_solution),
+        ("--plot", args.plot, (".png", ".pdf", ".svg"), is_own_figure),
     ):
         if path is None:
             continue
@@ -104,6 +104,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
             raise ValueError(f"{path}: the folder {path.parent} does not exist")
         if path.exists() and path.samefile(args.file):
             raise ValueError(f"{path} is the input file; writing to it would lose your devices")
+        if path.exists() and not is_own(path):
+            raise refusal(path, flag)
 
 
 def _record(scenario: Scenario, drop: GivenDrop, solution: Solution) -> dict[str, Any]:

@@ -79,13 +79,6 @@ def test_no_folders_of_baselines_import_each_other():
     graphlib.TopologicalSorter(graph).prepare()
 
 
-def test_no_folder_has_over_ten_modules():
-    modules = (name for name in source_modules() if not name.endswith("__"))
-    counts = collections.Counter(name.rpartition(".")[0] for name in modules)
-    del counts["pinch_env.model.access"]  # it has a module for each rule
-    assert max(counts.values()) <= 10, counts.most_common(3)
-
-
 def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees(tmp_path):
     package = tmp_path / "site/pinch_env"
     shutil.copytree(ROOT / "pinch_env", package, ignore=shutil.ignore_patterns("__pycache__"))

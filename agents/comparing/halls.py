@@ -6,7 +6,7 @@ from typing import Any
 from baselines.runner.plan import Plan
 from pinch_env import Scenario
 from pinch_env._support.storage import differences
-from pinch_env.model.site import PREFIX
+from pinch_env.model.site import MISSING, PREFIX
 from pinch_env.model.stored import stored_value
 
 
@@ -26,7 +26,9 @@ def refuse_other_hall(label: str, trained: Sequence[Scenario], plan: Plan) -> No
 
 def _changes(hall: Scenario, scenario: Scenario, plan: Plan) -> list[str]:
     """A hall is its pillars and what its site sets. A field that the table sweeps may differ."""
-    fields = [f for f in ("pillars", *(hall.site or ())) if PREFIX + f not in plan.over]
+    fields = [
+        f for f in ("pillars", *(hall.site or ())) if PREFIX + f not in plan.over and f != MISSING
+    ]
     return differences(_as_built(hall, fields), _as_built(scenario, fields))
 
 

@@ -61,13 +61,15 @@ def model_method(model: BaseAlgorithm, tracking: bool) -> Method:
     actor = cloudpickle.loads(cloudpickle.dumps(_Actor(model.policy, normalizers)))
     weights = [tensor.cpu().numpy() for tensor in actor.network.state_dict().values()]
     statistics = [np.array(part) for normalizer in normalizers for part in normalizer]
+    assert model.env is not None
+    trained = {scenario.power_range_db for scenario in model.env.get_attr("scenario")}
     return dataclasses.replace(
         from_agent(
             Agent(actor.predict, _wrapper(behind), learned_from=_learned_from(model, behind)),
             tracking,
         ),
         name=type(model).__name__.lower(),
-        check=functools.partial(_check, actor.network, behind, tracking),
+        check=functools.partial(_check, actor.network, behind, tracking, trained),
         fingerprint=weights_digest([*weights, *statistics], behind),
     )
 
@@ -146,7 +148,14 @@ def _read_wrappers(env: Any) -> tuple[tuple[Any, ...], Behind]:
     return tuple(normalizers), settings.pop()
 
 
-def _check(network: Any, behind: Behind, tracking: bool, scenario: Scenario) -> None:
+def _check(
+    network: Any, behind: Behind, tracking: bool, ranges_db: set[float], scenario: Scenario
+) -> None:
+    if scenario.power_control and ranges_db != {scenario.power_range_db}:
+        raise ValueError(
+            f"the model's actions are for power_range_db={max(ranges_db):g}, but this scenario has "
+            f"power_range_db={scenario.power_range_db:g}"
+        )
     own = network.observation_space.shape, network.action_space.shape
     # Any motion will do, since only pilots change the spaces. A long slot allows any step.
     motion = Motion(slot_seconds=1e4) if tracking else None

@@ -31,7 +31,7 @@ def _result(row: Any) -> str:
     rate = "no mean" if row.failed else f"{row.mean:.3f} ± {row.mean_ci:.3f}"
     rate += f", {row.runs} runs" * (row.runs > 1) + f", {row.failed} failed" * bool(row.failed)
     if (placements := getattr(row, "learned_from", 0)) > 0:
-        rate += f", learned from {placements:.0f} placements"
+        rate += f", learned from {placements:.0f} drops"
     if not math.isnan(getattr(row, "outage", math.nan)):
         rate += f", outage {row.outage:.3g} below {row.outage_rate:g}"
     if is_informed(row.method):

@@ -13,6 +13,7 @@ from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.checks import whole_number
 from pinch_env._support.storage import differences, read_json, write_json
 from pinch_env.envs.factory import make_task
+from pinch_env.model.site import with_missing_pillars
 from pinch_env.model.stored import from_stored, to_stored
 from pinch_env.wrappers.passes import Passes, pass_spaces
 
@@ -135,9 +136,10 @@ def write_config(folder: Path, config: RunConfig) -> None:
 def read_config(folder: Path) -> RunConfig:
     content = read_json(folder / CONFIG, FORMAT, FORMAT_VERSION)
     try:
+        fields = content["scenario"]
         motion = content["motion"] and Motion(**content["motion"])
         return RunConfig(
-            from_stored(content["scenario"]),
+            from_stored(fields if content["format_version"] > 4 else with_missing_pillars(fields)),
             motion,
             Training(**content["training"]),
             content.get("drops"),

@@ -11,9 +11,10 @@ from baselines.bound.gain_region import GainRegion
 from baselines.bound.one_antenna import one_antenna_bound
 from baselines.bound.relaxation import half_space_bound, relaxation_bound
 from pinch_env import Scenario
-from pinch_env._support.checks import Array
+from pinch_env._support.checks import Array, finite_array
 from pinch_env.model.access import rule_of
 from pinch_env.model.geometry.drops import checked_drop
+from pinch_env.model.hidden.veil import as_caller_may_see
 from pinch_env.model.own_code import describe
 from pinch_env.model.rates import objective
 from pinch_env.model.scenario import (
@@ -90,6 +91,12 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
         4.9
     """
     physics_of(scenario)
+    drop = finite_array("devices", devices, (scenario.num_devices, 2))
+    with as_caller_may_see(scenario, drop) as visible:
+        return bound_of(visible, drop)
+
+
+def bound_of(scenario: Scenario, devices: Array) -> float:
     scenario = scenario.as_built
     drop = checked_drop(scenario, devices)
     check(scenario)

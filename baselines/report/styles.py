@@ -30,6 +30,8 @@ _LOOKS = {
     "uniform": ("#a6b400", ">"),
     "random": ("#777777", "d"),
     "survey": ("#009e73", "D"),
+    "shifted": ("#b79fd4", "H"),
+    "free-floor": ("#00a8a0", "p"),
     "climb": ("#8c564b", "X"),
     "locate": ("#009e73", "D"),
     **dict.fromkeys(("downlink", "fading", "pilots", "site"), ("#e7003a", "*")),

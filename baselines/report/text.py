@@ -94,7 +94,7 @@ def shown_summary(
     if several_runs:
         note += "\nruns: training seeds; intervals cover both these and the drops"
     if "learned_from" in summary:
-        note += "\nlearned from: placements that were scored in a site for the method to learn"
+        note += "\nlearned from: drops of a site that the method has seen to learn it"
     if informed.any():
         note += "\nknows channel: a reference that is told the true channel, and no rival"
     if "failed" in shown:

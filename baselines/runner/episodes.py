@@ -1,5 +1,6 @@
 """Scores a controller, or the bound, on one held-out episode of the tracking task."""
 
+import contextlib
 import functools
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.agent import Agent, play
-from baselines.bound import upper_bound
+from baselines.bound.upper import bound_of
 from baselines.controllers.one_slot import stay_put
 from baselines.controllers.powers import agent_of
 from baselines.interface import Method, Problem, TrackingMethod
@@ -17,6 +18,7 @@ from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.geometry.drops import derive_seed
+from pinch_env.model.hidden.veil import on_trial
 from pinch_env.model.powers import dbm, watts
 from pinch_env.model.scenario import MAX_POWER_RANGE_DB, is_constrained, is_plain_rate
 
@@ -46,7 +48,7 @@ def episode_steps(
 
     warm_up(method, scenario, first_actions)
     ready = players()
-    with Stopwatch() as watch:
+    with on_trial(scenario) if method.own else contextlib.nullcontext(), Stopwatch() as watch:
         played = [play(agent, env, seed, options) for agent, env in ready]
     return max(played, key=lambda steps: sum(step["reward"] for step in steps)), watch.seconds
 
@@ -71,7 +73,7 @@ def run_episode(
         powers = dbm(watts(np.stack(slots["powers_dbm"])).mean(axis=0)).tolist()
     if not isinstance(method, TrackingMethod):
         with Stopwatch() as watch:  # the devices walk alike whatever the antennas do
-            value = float(np.mean([upper_bound(scenario, drop) for drop in slots["devices"]]))
+            value = float(np.mean([bound_of(scenario, drop) for drop in slots["true_devices"]]))
         min_rate = value if scenario.objective == "min-rate" else None
         return Means(min_rate, value, (seconds + watch.seconds) / len(steps), powers, met)
     min_rate, value = slots["min_rate"].mean(), slots["reward"].mean()

@@ -10,7 +10,6 @@ from baselines.runner.workers import Job, Payload, Reply, fill_cache, run_locall
 from pinch_env._support.kernels.jit import has_missed_cache
 from pinch_env._support.repeatability import OTHER_PROCESSOR, ROUNDING, Numbers
 from pinch_env.model.geometry.drops import held_out_slice
-from pinch_env.model.stored import own_functions
 
 Results = Generator[Result, None, None]
 
@@ -44,7 +43,7 @@ class Executor:
         held_out_slice(groups[0].scenarios[0], 0, 0, 1)  # a small kernel, to show an empty cache
         for index, group in enumerate(groups):
             if may_share and has_missed_cache():
-                may_share, rest = False, list(filter(_is_built_in, groups[index:]))
+                may_share, rest = False, [g for g in groups[index:] if not g.runs_own_code]
                 if len(rest) > 1:
                     fill_cache(map(self._replay, rest), self._workers)
             work, name = functools.partial(run_unit, group), ", ".join(group.labels)
@@ -57,10 +56,6 @@ class Executor:
         count = min(self._plan.count, _REPLAYED_OWN_DROPS if group.methods[0].own else 1)
         first_drops = self._plan.unit(group.labels, self._plan.seeds[0], 0, count)
         return functools.partial(replay, group, first_drops)
-
-
-def _is_built_in(group: Group) -> bool:
-    return not group.methods[0].own and not any(map(own_functions, group.scenarios))
 
 
 def _run_on_dask(jobs: Sequence[Job], items: Iterator[tuple[Job, Unit]], address: str) -> Results:

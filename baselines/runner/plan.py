@@ -20,8 +20,9 @@ from pinch_env._support.checks import field_names, known_keys
 from pinch_env.envs.factory import make_task
 from pinch_env.model import own_code
 from pinch_env.model.geometry.drops import checked_devices
+from pinch_env.model.hidden.veil import is_on_trial, refuse_hidden_site
 from pinch_env.model.scenario import is_constrained, name_and_unit, with_fields
-from pinch_env.model.site import PREFIX
+from pinch_env.model.site import MISSING, PREFIX
 from pinch_env.model.stored import (
     functions_in,
     own_functions,
@@ -66,6 +67,10 @@ class Group(NamedTuple):
     def labels(self) -> tuple[str, ...]:
         return tuple(method.name for method in self.methods)
 
+    @property
+    def runs_own_code(self) -> bool:
+        return self.methods[0].own or any(map(own_functions, self.scenarios))
+
 
 class Unit(NamedTuple):
     """Drops `start` to `stop` of a seed, for some labels of one group. It holds no code."""
@@ -98,7 +103,7 @@ class Plan:
     runs: Mapping[str, Sequence[str]]  # the methods that are training runs of one label
 
     def __post_init__(self) -> None:
-        known_keys("scenario field", map(plain_field, self.over), field_names(Scenario))
+        known_keys("scenario field", map(plain_field, self.over), [*field_names(Scenario), MISSING])
         lists = {"methods": [method.name for method in self.methods], "seeds": self.seeds}
         for name, values in (lists | self._shown_axes).items():
             if not len(values):
@@ -116,6 +121,8 @@ class Plan:
                 method.check_motion(self.motion)
         for scenario in self._distinct_scenarios():
             require_code(scenario)
+            if is_on_trial():
+                refuse_hidden_site(scenario)
             make_task(scenario, self.motion)
             for method in self.methods:
                 method.accept(scenario)

@@ -1,8 +1,8 @@
 """Decides which of a folder's stored rows still stand.
 
 Each label is judged by its own rows, whichever unit they were computed in. None stands without a
-replay, and one replayed row that differs rules out all of its label. A change that the
-fingerprint does not show, and that touches none of the replayed drops, goes unseen.
+replay, and one replayed row that differs rules out all of its label. A user's code may read what no
+fingerprint shows, such as a file, so in a finished folder every row that rests on it is replayed.
 """
 
 import itertools
@@ -32,6 +32,7 @@ def still_valid(
     wanted: Manifest,
     found: list[Row],
     run: Callable[[Iterable[Unit]], Iterable[Result]],
+    trusts_own_code: bool = False,
 ) -> dict[Block, list[Row]]:
     """The rows to reuse, given the stored and the wanted manifest."""
     if not found:
@@ -48,7 +49,12 @@ def still_valid(
         _tell(f"These rows are of release {stored['package_version']}: checking all of them.")
 
     # Units are made lazily, so that a label is not replayed further once it is ruled out.
-    units = (unit for group in plan.groups for unit in _replays(plan, group, blocks, in_full))
+    checks_own = not trusts_own_code and _is_finished(stored, found)
+    units = (
+        unit
+        for group in plan.groups
+        for unit in _replays(plan, group, blocks, in_full or (checks_own and group.runs_own_code))
+    )
     needed = (unit for unit in units if any(label not in doubts for label in unit.labels))
     methods = {method.name: method for method in plan.methods}
     for result in run(needed) if blocks else ():
@@ -69,6 +75,11 @@ def still_valid(
         elif label in failed:
             _tell(f"{label} had failed on some drops: trying them again.")
     return {block: own for block, own in blocks.items() if block.label not in doubts}
+
+
+def _is_finished(stored: Manifest, found: list[Row]) -> bool:
+    cells = math.prod(len(stored[key]) for key in ("points", "methods", "seeds"))
+    return len(found) >= cells * stored["drops"]
 
 
 def _changed(stored: Manifest, wanted: Manifest) -> set[str]:

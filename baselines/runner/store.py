@@ -28,6 +28,7 @@ from pinch_env._support.storage import (
 )
 from pinch_env.model.objectives.standard import NEGATIVE_POWER
 from pinch_env.model.powers import dbm, watts
+from pinch_env.model.site import with_missing_pillars
 
 FORMAT, FORMAT_VERSION = "pinch-env sweep", 5
 MANIFEST, ROWS, SUPERSEDED = "sweep.json", "rows.jsonl", "superseded.jsonl"
@@ -117,6 +118,8 @@ def _configuration(manifest: dict[str, Any]) -> dict[str, Any]:
     kept = {key: value for key, value in manifest.items() if key not in _REVIEWED}
     if isinstance(scenario := kept.get("scenario"), dict):  # format 1 lacks the later fields
         kept["scenario"] = Scenario().to_dict() | scenario
+        if manifest["format_version"] <= 4:
+            kept["scenario"] = with_missing_pillars(kept["scenario"])
     if isinstance(motion := kept.get("motion"), dict):
         kept["motion"] = dataclasses.asdict(Motion()) | motion
     return kept

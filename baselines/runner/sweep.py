@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from baselines.adapters.own import Entry, Methods, as_method, labelled
 from baselines.adapters.training_runs import methods_and_runs
@@ -28,14 +27,21 @@ from baselines.runner.resuming import still_valid
 from baselines.runner.work import Row
 from baselines.runner.workers import worker_count
 from pinch_env import Motion, Scenario
-from pinch_env._support.checks import known_arguments, real_array, seed_number, whole_number
+from pinch_env._support.checks import (
+    known_arguments,
+    real_array,
+    seed_number,
+    true_or_false,
+    whole_number,
+)
+from pinch_env._support.progress import progress_bar
 from pinch_env.model import own_code
 from pinch_env.model.geometry.drops import MAX_DROPS
 from pinch_env.model.scenario import resolve_scenario
 
 _BASELINES = ("sca", "align")
 _PLAN_OPTIONS = ("over", "drops", "seeds", "trace")
-_RUN_OPTIONS = ("out", "jobs", "scheduler", "progress")
+_RUN_OPTIONS = ("out", "jobs", "scheduler", "progress", "trust_stored")
 
 
 def sweep(
@@ -51,6 +57,7 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = True,
     trace: TraceLike | None = None,
+    trust_stored: bool = False,
 ) -> pd.DataFrame:
     """Runs every method on the same test drops, at every combination of the values in `over`.
 
@@ -75,6 +82,8 @@ def sweep(
         progress: Show a progress bar on standard error.
         trace: Recorded walks, whose test episodes replace the random waypoints: a file, a
             DataFrame, or what `read_trace` returns.
+        trust_stored: In a finished folder, replay only a tenth of the rows of your own code, and
+            not all. Say so only if nothing that the code reads has changed.
 
     Returns:
         A row for each point, method, run, seed and drop. docs/summaries.md lists the columns.
@@ -85,7 +94,7 @@ def sweep(
         10
     """
     plan = make_plan(scenario, methods, over, drops, seeds, motion, trace)
-    return run_plan(plan, out, jobs, scheduler, progress)
+    return run_plan(plan, out, jobs, scheduler, progress, trust_stored)
 
 
 def make_plan(
@@ -154,13 +163,15 @@ def run_plan(
     jobs: int = -1,
     scheduler: str | None = None,
     progress: bool = True,
+    trust_stored: bool = False,
 ) -> pd.DataFrame:
     run = Executor(plan, worker_count(jobs), scheduler).run
     manifest = store.manifest_for(plan.describe())
     done: set[Block] = set()
+    trusted = true_or_false("trust_stored", trust_stored)
 
     def review(stored: dict[str, Any], found: list[Row]) -> list[Row]:
-        standing = still_valid(plan, stored, manifest, found, run)
+        standing = still_valid(plan, stored, manifest, found, run, trusted)
         done.update(standing)
         return [row for block in standing.values() for row in block]
 
@@ -170,7 +181,7 @@ def run_plan(
             rows, save = stack.enter_context(store.open_folder(Path(out), manifest, review))
         if len(rows) < plan.rows:
             fresh = stack.enter_context(contextlib.closing(run(plan.units(done))))
-            bar = tqdm(total=plan.rows, initial=len(rows), unit="row", disable=not progress)
+            bar = progress_bar(total=plan.rows, initial=len(rows), unit="row", disable=not progress)
             stack.enter_context(bar)
             for result in fresh:
                 if out is not None:

@@ -7,12 +7,12 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from baselines.bound import upper_bound
+from baselines.bound.upper import bound_of
 from baselines.interface import Method, Placement, PlacementMethod, Problem
 from baselines.runner.episodes import run_episode
 from baselines.runner.plan import Group, Unit
 from baselines.runner.warm_up import warm_up
-from baselines.scoring import as_seen, finish, truth_of
+from baselines.scoring import as_seen, finish, timed_placements, truth_of
 from pinch_env import Motion, Scenario
 from pinch_env._support.repeatability import Numbers
 from pinch_env._support.timing import Stopwatch
@@ -78,7 +78,7 @@ def replay(group: Group, unit: Unit) -> Numbers:
         (rule_of(s.as_built), s.power_control, *map(id, own_functions(s))): s for s in scenarios
     }
     tried = list(rules.values())
-    if group.methods[0].own or any(map(own_functions, tried)):
+    if group.runs_own_code:
         tried += scenarios[: -1 : -(-len(scenarios) // _REPLAYED_POINTS)]
     group = group._replace(scenarios=tuple(tried))
     # A built-in controller's episode is cut short, as it can take minutes. A user's agent may rely
@@ -143,7 +143,7 @@ class _Placements:
         return self._known[key]
 
     def _place(self, method: PlacementMethod, problems: list[Problem]) -> None:
-        placements = method.timed_placements([as_seen(method, p) for p in problems])
+        placements = timed_placements(method, problems)
         self._known.update(zip([self._key(method, p) for p in problems], placements, strict=True))
 
     @staticmethod
@@ -161,7 +161,7 @@ def _solve(
     if not method.batched:
         alone = found.seconds
     elif time_alone:
-        [(_, placing_alone)] = method.timed_placements([as_seen(method, problem)])
+        [(_, placing_alone)] = timed_placements(method, [problem])
         alone = placing_alone + (found.seconds - placing)  # with any search that follows
     positions = found.positions.tolist()
     outcome = Outcome(
@@ -177,7 +177,7 @@ def _solve(
 
 def _bound(problem: Problem) -> Outcome:
     with Stopwatch() as watch:
-        value = upper_bound(problem.scenario, truth_of(problem).devices[0])
+        value = bound_of(problem.scenario, truth_of(problem).devices[0])
     min_rate = value if problem.scenario.as_built.objective == "min-rate" else None
     return Outcome(min_rate, watch.seconds, "ok", "", [], value, watch.seconds)
 

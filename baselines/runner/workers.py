@@ -22,6 +22,7 @@ from baselines.runner.pickling import files_stamp, pickle_by_name, pickle_by_val
 from pinch_env._support.checks import whole_number
 from pinch_env._support.kernels import jit
 from pinch_env._support.repeatability import ROUNDING, Numbers, gap
+from pinch_env.model.hidden.veil import is_on_trial
 
 _MAX_WORKERS = 4096
 _PARENT_POLL_SECONDS = 0.2
@@ -110,6 +111,8 @@ class Job:
 def worker_count(jobs: int) -> int:
     if whole_number("jobs", jobs, -1, _MAX_WORKERS) == 0:
         raise ValueError("jobs must be a positive number, or -1 for all cores")
+    if is_on_trial():  # a worker would not know what is hidden from the method that asks
+        return 1
     return joblib.cpu_count() if jobs == -1 else jobs
 
 

@@ -14,6 +14,7 @@ from pinch_env._support.text_files import read_limited
 
 _MAX_JSON_BYTES = 2**27
 LOCK_FILE = ".lock"
+CREATOR = "pinch-env, with Matplotlib"  # in a figure's metadata, so that a rerun may replace it
 _PARTIAL = ".partial-"
 
 
@@ -77,7 +78,8 @@ def write_json(path: Path, content: Any) -> None:
 def save_figure(figure: Any, *paths: Path) -> None:
     for path in paths:
         with replacing(path) as partial:
-            figure.savefig(partial, dpi=120)
+            key = "Software" if path.suffix.lower() == ".png" else "Creator"
+            figure.savefig(partial, dpi=120, metadata={key: CREATOR})
 
 
 def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:

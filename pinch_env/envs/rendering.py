@@ -149,7 +149,7 @@ class Renderer:
 
     def update(self, info: dict[str, Array], task: Task) -> None:
         if self._mode is not None:
-            unseen = {"reported": task.shown, "seeds": task.truth.seeds}
+            unseen = {"seeds": task.truth.seeds}
             self._info = {k: v.copy() for k, v in (info | unseen).items() if v is not None}
 
     def render(self, scenario: Scenario, row: int) -> Array | None:
@@ -162,11 +162,12 @@ class Renderer:
         axes = self._figure.axes[0]
         axes.clear()
         shown = {key: value[row] for key, value in self._info.items()}
-        truth = Truth(shown["devices"][None], shown["seeds"][None] if "seeds" in shown else None)
+        seeds = shown["seeds"][None] if "seeds" in shown else None
+        truth = Truth(shown["true_devices"][None], seeds)
         served = shown.get("positions"), shown.get("rates")
         value = shown.get("value", shown.get("sum_rate", shown.get("min_rate")))
         title = "" if value is None else in_words(scenario, value, shown.get("met", True), 2)
-        draw_room(axes, scenario, truth, shown["reported"], *served, title=title)
+        draw_room(axes, scenario, truth, shown["devices"], *served, title=title)
         canvas = self._figure.canvas
         canvas.draw()
         if self._mode == "rgb_array":

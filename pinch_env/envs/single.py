@@ -9,6 +9,7 @@ from pinch_env._support.checks import Array, known_keys
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
 from pinch_env.envs.settings import Settings
 from pinch_env.envs.tasks.base import Info, Task
+from pinch_env.model.hidden.veil import refuse_hidden_site
 
 
 class SingleEnv(Settings, gymnasium.Env[Array, Array]):
@@ -68,4 +69,5 @@ class SingleEnv(Settings, gymnasium.Env[Array, Array]):
             self.render()
 
     def _advance(self, actions: Array) -> tuple[Array, Array, Info]:
+        refuse_hidden_site(self.task.given)
         return self.task.step(self.np_random, actions)

@@ -56,7 +56,7 @@ class TrackingEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct 
     After `episode_slots` steps, with `truncated=True`.
 
     ## Info
-    `devices` (true positions) and `positions`; after a step these are of the slot just served,
+    `devices`, `true_devices` and `positions`; after a step these are of the slot just served,
     with its rates and any `cost`, as in `PinchingUplink-v0`.
 
     ## Arguments

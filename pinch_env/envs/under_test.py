@@ -85,7 +85,7 @@ class UnderTestEnv(SingleEnv):
 
     def _start(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Array, Info]:
         observation, info = super().reset(seed=seed, options=options)
-        return observation, info | {"devices": self.task.reported[0].copy()}
+        return observation, info | {"true_devices": info["devices"].copy()}
 
     def _advance(self, actions: Array) -> tuple[Array, Array, Info]:
         if not self._playing:

@@ -49,7 +49,7 @@ class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct ba
     After one step, with `terminated=True`.
 
     ## Info
-    `devices` (true positions); after a step also `positions`, `min_rate`,
+    `devices` as reported, and `true_devices`; after a step also `positions`, `min_rate`,
     `rates`, `shares` and `snr`. Under constraints it has the objective's `value`, whether they are
     `met`, and their summed shortfall as `cost`.
 

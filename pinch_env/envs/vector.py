@@ -13,6 +13,7 @@ from pinch_env._support.checks import Array, known_keys, one_of, seed_number, wh
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
 from pinch_env.envs.settings import Settings
 from pinch_env.envs.tasks.base import Info, Task
+from pinch_env.model.hidden.veil import refuse_hidden_site
 from pinch_env.model.scenario import Scenario
 
 _MAX_ELEMENTS = 2**24
@@ -102,6 +103,7 @@ class NativeVectorEnv(Settings, VectorEnv):
         if not self._started:
             raise ResetNeeded("call reset() before step()")
         task, waiting = self.task, self._waiting
+        refuse_hidden_site(task.given)
         actions = task.checked_actions(actions, self._action_shape)
         if self.autoreset_mode is AutoresetMode.SAME_STEP or not waiting.any():
             rewards, ends, info = task.step(self.np_random, actions)

@@ -1,39 +1,16 @@
 """`evaluate`: what a placement gives, for users."""
 
-import contextlib
-import contextvars
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinch_env._support.checks import finite_array, seed_number
+from pinch_env._support.checks import Array, finite_array, true_or_false
 from pinch_env.model.geometry.drops import checked_devices
 from pinch_env.model.geometry.placement import is_feasible
-from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.hidden.truth import Truth, true_devices
+from pinch_env.model.hidden.veil import as_caller_may_see, realisation_seed
 from pinch_env.model.objectives.link import Link
 from pinch_env.model.powers import checked_powers, full_powers
 from pinch_env.model.scenario import Scenario, antenna_count, physics_of
-
-_OTHER_SEEDS = 2**63  # beyond every seed that a user can give
-_seed_offset = contextvars.ContextVar("seed_offset", default=0)
-
-
-def realisation_seed(seed: int) -> int:
-    return seed_number(seed) + _seed_offset.get()
-
-
-@contextlib.contextmanager
-def other_realisations() -> Iterator[None]:
-    """Within this block, `evaluate` and `solve` draw other realisations than those that score.
-
-    A method that calls them while it places can then learn nothing of the true channel.
-    """
-    token = _seed_offset.set(_OTHER_SEEDS)
-    try:
-        yield
-    finally:
-        _seed_offset.reset(token)
 
 
 def evaluate(
@@ -42,12 +19,13 @@ def evaluate(
     positions: ArrayLike,
     seed: int = 0,
     powers_dbm: ArrayLike | None = None,
+    reported: bool | None = None,
 ) -> Link:
     """Computes the rates that a placement gives. docs/model.md has the equations.
 
     Args:
         scenario: The room and the link.
-        devices: (..., M, 2) true positions, m. No position error is added.
+        devices: (..., M, 2) positions, m.
         positions: (..., W·N) antennas, m, waveguide by waveguide. Leading axes broadcast against
             those of `devices`. Antennas are scored where they are given, and `Link.feasible` tells
             whether that is allowed.
@@ -55,6 +33,9 @@ def evaluate(
             positions.
         powers_dbm: (..., M) under `power_control`, or (..., 1) in the downlink, up to
             `tx_power_dbm`. Default: full power.
+        reported: Required under `position_error_std`. True if `devices` are what a method saw: the
+            true ones are then drawn around them from the seed, as `solve` does. False if they are
+            the true ones.
 
     Example:
         >>> link = evaluate(Scenario(1), devices=[[5, 0]], positions=[5])
@@ -62,7 +43,29 @@ def evaluate(
         9.66
     """
     physics_of(scenario)
-    xy = checked_devices(scenario, devices)
+    xy = finite_array("devices", devices, (scenario.num_devices, 2))
+    with as_caller_may_see(scenario, xy) as visible:
+        xy = checked_devices(visible, xy)
+        if _are_reports(visible, reported):
+            xy = true_devices(visible, xy, seed)
+        return _link(visible, xy, positions, seed, powers_dbm)
+
+
+def _are_reports(scenario: Scenario, reported: bool | None) -> bool:
+    if reported is not None:
+        return true_or_false("reported", reported)
+    if scenario.as_built.position_error_std:
+        raise ValueError(
+            "under position_error_std, evaluate needs to know which devices it is given: pass "
+            "reported=True for those that a method saw, such as info['devices'], or "
+            "reported=False for the true ones, such as info['true_devices'] or Solution.devices"
+        )
+    return False
+
+
+def _link(
+    scenario: Scenario, xy: Array, positions: ArrayLike, seed: int, powers_dbm: ArrayLike | None
+) -> Link:
     x = finite_array("positions", positions, (antenna_count(scenario),))
     outside = (x < 0) | (x > scenario.area_length)
     if outside.any():

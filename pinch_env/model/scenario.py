@@ -33,7 +33,14 @@ from pinch_env.model.objectives.hook import RATE_UNIT, Constraint, Objective
 from pinch_env.model.objectives.link import Sizes
 from pinch_env.model.objectives.standard import NAMES, NEGATIVE_POWER, POWER, resolve_objective
 from pinch_env.model.physics import Hidden, Layout, Physics
-from pinch_env.model.site import PREFIX, Site, check_site_fields
+from pinch_env.model.site import (
+    MISSING,
+    PREFIX,
+    Site,
+    built_pillars,
+    check_site_fields,
+    with_missing_pillars,
+)
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
@@ -156,6 +163,10 @@ class Scenario:
         # A pickle from another release holds that release's cached values, and lacks later fields.
         kept = {*field_names(self), "_derived"}
         vars(self).update({name: value for name, value in state.items() if name in kept})
+        if "constraints" not in state and self.site:  # its site's pillars replaced the plan's
+            object.__setattr__(
+                self, "site", self._checked_site(with_missing_pillars(state)["site"])
+            )
 
     @property
     def wavelength(self) -> float:
@@ -205,6 +216,8 @@ class Scenario:
     @functools.cached_property
     def _as_built(self) -> "Scenario":
         changes = dict(self.site or {})
+        changes["pillars"] = built_pillars(self.pillars, changes)
+        changes.pop(MISSING, None)
         if "carrier_hz" in changes:  # the default spacing would follow the wavelength
             changes["min_spacing"] = self.min_spacing
         return self._plan.replace(**changes)
@@ -306,11 +319,15 @@ class Scenario:
                 raise ValueError(
                     f"site cannot hold {name} under power_control, where it sets the actions"
                 )
+        room = self.area_length, self.area_width
         try:
+            lists = {n: checked_pillars(site[n], *room) for n in ("pillars", MISSING) if n in site}
+            object.__setattr__(self, "site", {**site, **lists})
             built = self._as_built
         except ValueError as error:
             raise ValueError(f"site does not fit: {error}") from None
-        return Site({name: getattr(built, name) for name in sorted(site)}) or None
+        checked = built.to_dict() | lists
+        return Site({name: checked[name] for name in sorted(site)}) or None
 
     def _checked_power(self) -> float | tuple[float, ...]:
         power = self.tx_power_dbm

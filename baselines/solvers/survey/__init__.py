@@ -101,7 +101,8 @@ def _surveyed(scenario: Scenario, options: Options) -> SiteModel:
         size=(options.steps, plan.num_antennas)
     )
     trials = above_devices(plan, devices) + _SPREAD_HEIGHTS * plan.height * offsets
-    served = env.step(env.task.actions_for(observations, trials))[-1]["final_info"]
+    actions = env.task.actions_for(observations, trials).clip(-1, 1)
+    served = env.task.step(env.np_random, actions)[-1]  # the env may refuse other threads
     return _fitted(plan, Log(devices, served["positions"], served["snr"]))
 
 

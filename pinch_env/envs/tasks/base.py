@@ -95,7 +95,7 @@ class Task(abc.ABC):
         return actions[:, :antennas].copy()
 
     def reset_info(self) -> Info:
-        return {"devices": self.truth.devices.copy()}
+        return {"devices": self.reported.copy(), "true_devices": self.truth.devices.copy()}
 
     def checked_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> Array:
         """A (count, ·) copy, clipped to [−1, 1]."""
@@ -148,7 +148,8 @@ class Task(abc.ABC):
         self, scenario: Scenario, devices: Array, positions: Array, scored: Score
     ) -> Info:
         info = {
-            "devices": devices.copy(),
+            "devices": self.shown.copy(),
+            "true_devices": devices.copy(),
             "positions": positions.copy(),
             "min_rate": scored.min_rate.copy(),
             "rates": scored.rates,

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from pinch_env._support.checks import Array, finite_array, one_of, seed_number, whole_number
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.geometry.pillars import inside, push_out, redraw_blocked
+from pinch_env.model.hidden.veil import without_hidden_site
 from pinch_env.model.scenario import Scenario, layout_of
 
 # Append only: a stream's index is part of its seed, and so of every stored result.
@@ -41,7 +42,7 @@ def sample_drops(scenario: Scenario, count: int, seed: int = 0, split: str = "te
     """
     one_of("split", split, _STREAMS)
     count = whole_number("count", count, 1, MAX_DROPS)
-    return draw_devices(scenario, random_stream(split, seed), count)
+    return draw_devices(without_hidden_site(scenario), random_stream(split, seed), count)
 
 
 def held_out_slice(scenario: Scenario, seed: int, start: int, stop: int) -> Array:

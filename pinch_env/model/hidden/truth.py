@@ -4,11 +4,12 @@ Every reported rate is computed through `Truth`, and so in the room as built.
 """
 
 import dataclasses
+import hashlib
 import math
 
 import numpy as np
 
-from pinch_env._support.checks import Array
+from pinch_env._support.checks import Array, seed_number
 from pinch_env.model.channel.matrix import channel_matrix
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL
 from pinch_env.model.geometry.drops import add_error
@@ -19,6 +20,7 @@ from pinch_env.model.hidden.draws import (
     true_paths,
     with_antenna_error,
 )
+from pinch_env.model.hidden.veil import is_on_trial
 from pinch_env.model.rates import Score, as_fixed_array, score, serve
 from pinch_env.model.scenario import (
     Scenario,
@@ -30,6 +32,7 @@ from pinch_env.model.scenario import (
 )
 
 _CHUNK_PATHS = 2**17
+_ERROR_STREAM, _OTHER_ERROR_STREAM = 1, 2  # of a drop's key; methods draw from stream 0
 
 
 @dataclasses.dataclass(slots=True)
@@ -118,6 +121,25 @@ class Truth:
         seed = np.uint64(0 if self.seeds is None else self.seeds[row])
         settings = physics_of(scenario), layout_of(scenario), hidden_of(scenario)
         return blocked_paths(*settings, seed, self.devices[row], positions)
+
+
+def drop_key(seed: int, devices: Array) -> int:
+    """A seed for one drop (M, 2), so that results do not depend on batches or their order."""
+    digest = hashlib.sha256(seed.to_bytes(8) + devices.astype("<f8").tobytes())
+    return int.from_bytes(digest.digest()[:8]) >> 1
+
+
+def true_devices(scenario: Scenario, reported: Array, seed: int) -> Array:
+    """Where the devices of reported drops (..., M, 2) really are, by the seed and each drop."""
+    built, seed = scenario.as_built, seed_number(seed)
+    if not (built.position_error_std and reported.size):
+        return reported
+    stream = _OTHER_ERROR_STREAM if is_on_trial() else _ERROR_STREAM
+    moved = [
+        add_error(built, np.random.default_rng([drop_key(seed, drop), stream]), drop)
+        for drop in reported.reshape(-1, *reported.shape[-2:])
+    ]
+    return np.reshape(moved, reported.shape)
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> Array:
