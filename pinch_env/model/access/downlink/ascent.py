@@ -23,7 +23,7 @@ from pinch_env.model.access.downlink.dual_uplink import Dual, fill_gram, measure
 # Rows of one drop. The base holds the SINRs of the floors, where those can be met.
 _POWERS, _SINR, _GAINS, _TARGET, _BASE, _TRIAL, _STEP = range(7)
 _UNSERVED = 1e-14  # the part of the power that a device has when it is not served
-_FINALISTS = 2  # of the starts
+_FINALISTS = 3  # of the starts
 _MAX_STEPS, _LEAST_GAIN, _SHORTEST_STEP = 40, 1e-7, 0.01
 _NEWTON_STEPS, _NEWTON_TOLERANCE, _NEWTON_RADIUS = 25, 1e-10, 2.0
 _ROUNDING = 1e-8  # of an SINR, at the highest SNRs

@@ -25,6 +25,7 @@ from pinch_env.model.access.receivers import bits, linear_rates, linear_sinr, re
 from pinch_env.model.access.rule import LinkSettings, Rule
 
 _MAX_PEAK_DB = 110
+_HELD_BACK = 0.03  # of its part of the power, for a device that leaves the beams to the others
 
 
 def check(scenario: LinkSettings) -> None:
@@ -91,21 +92,23 @@ def powers_and_sinr(aim: Aim, channel: Array) -> tuple[Array, Array]:
     if aim.goal in (Goal.SUM, Goal.PRODUCT) and guides >= count:
         zero_forcing = divide(Budget.POWER, aim, linear_sinr(channel, 0.0))[0]
         starts.append(np.expm1(zero_forcing.T[:, None] * math.log(2.0)))
-    elif aim.goal == Goal.SUM and guides > 1:
-        starts.append(_pairs_with_best(aim, channel))
+    if aim.goal == Goal.SUM and guides > 1:
+        best = (aim.weights * np.log1p((abs(channel) ** 2).sum(axis=1))).argmax(axis=1)
+        starts.append(_sinr_at(channel, np.eye(count) + np.eye(count)[best, None]))
+    if aim.goal == Goal.PRODUCT and 1 < guides < count:
+        starts.append(_sinr_at(channel, 1 - (1 - _HELD_BACK) * np.eye(count)[None]))
     if aim.goal == Goal.SUM:
         for_sum = channel * np.sqrt(_sum_rate_powers(channel))[:, None]
         starts.append(linear_sinr(for_sum, 1.0).T[:, None])
     return ascend(aim, channel, np.concatenate(starts, axis=1))
 
 
-def _pairs_with_best(aim: Aim, channel: Array) -> Array:
-    """SINRs (B, M, M), where each device in turn shares the power with the best one alone."""
-    count = channel.shape[2]
-    best = (aim.weights * np.log1p((abs(channel) ** 2).sum(axis=1))).argmax(axis=1)
-    parts = (np.eye(count) + np.eye(count)[best, None]) / 2
-    pairs = channel[:, None] * np.sqrt(parts)[:, :, None]
-    return linear_sinr(pairs.reshape(-1, *channel.shape[1:]), 1.0).T.reshape(parts.shape)
+def _sinr_at(channel: Array, splits: Array) -> Array:
+    """SINRs (B, S, M) of S splits of the power, (B or 1, S, M), each in any scale."""
+    parts = splits / splits.sum(axis=-1, keepdims=True)
+    scaled = channel[:, None] * np.sqrt(parts)[:, :, None]
+    sinr = linear_sinr(scaled.reshape(-1, *channel.shape[1:]), 1.0)
+    return sinr.T.reshape(len(channel), *splits.shape[1:])
 
 
 RULE = Rule(serve, check, couples, split_rates, serve_for, splits_power=True)
