@@ -39,7 +39,9 @@ def measure(scenario: Scenario, name: str) -> tuple[np.ndarray, float, float]:
     method = as_method(resolve(name, False), None, False)
     place, drops = vars(method)["place"], sample_drops(scenario, DROPS)
     problems = [Problem(scenario, drop, 0) for drop in drops]
-    values = evaluate(scenario, drops, [found.positions for found in place(problems)]).value
+    values = evaluate(
+        scenario, drops, [found.positions for found in place(problems)], reported=True
+    ).value
     alone = milliseconds(lambda: [place([one]) for one in problems[:TIMED_ALONE]], TIMED_ALONE)
     if not vars(method)["batched"]:
         return values, alone, alone

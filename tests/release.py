@@ -146,7 +146,7 @@ def seeded():
         "error": Scenario(2, position_error_std=0.05, allocation="equal"),
     }.items():
         drops = sample_drops(scenario, 2)
-        link = evaluate(scenario, drops, drops[:, : scenario.num_antennas, 0])
+        link = evaluate(scenario, drops, drops[:, : scenario.num_antennas, 0], reported=False)
         values[f"{label}: link"] = [link.rates, link.shares, link.snr]
         for method in (*FIXED_METHODS, "pso:iterations=20"):
             values[f"{label}: {method}"] = [solve(scenario, d, method).min_rate for d in drops]
@@ -295,7 +295,7 @@ def searched():
         np.random.default_rng(0).normal(drops, 0.05, (2000, *drops.shape)).clip((0, -5), (30, 5))
     )
     placed = [solve(blurred, drop, "robust").positions for drop in drops]
-    values["robust"] = evaluate(blurred, truths, placed).value.mean()
+    values["robust"] = evaluate(blurred, truths, placed, reported=False).value.mean()
     for method in ("search", "align"):
         values[f"MIMO {method}"] = mean(standard_task("PinchingMIMO-v0")[0], method)
     values["downlink align"] = mean(standard_task("PinchingDownlink-v0")[0], "align")

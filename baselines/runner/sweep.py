@@ -110,7 +110,7 @@ def make_plan(
     """Checks the arguments of `sweep`. The methods `beside` join the given or the default ones."""
     scenario = resolve_scenario(scenario, {})
     values = swept_values(over)
-    for field in values.keys() & (scenario.site or {}).keys():
+    for field in values.keys() & (scenario.site or {}).keys() - {"pillars"}:
         note = (
             f"Note: the site sets {field}, so only the plan's is swept; site.{field} is the other."
         )

@@ -71,7 +71,7 @@ def test_the_command_trains_tracking_logs_and_never_overwrites(quick_validation,
     assert pinch(*words, "--validations=1", "--tensorboard")[:2] == (0, "r\n")
     assert load("r").motion == Motion(episode_slots=3)
     assert any((tmp_path / "r/tensorboard").iterdir())
-    assert json.loads((tmp_path / "r/config.json").read_text())["format_version"] == 4
+    assert json.loads((tmp_path / "r/config.json").read_text())["format_version"] == 5
     model = (tmp_path / "r/model.zip").read_bytes()
     assert "is not empty" in pinch(*words)[2]
     assert "seed was 0, now 1" in pinch(*words, "--resume", "--seed=1")[2]

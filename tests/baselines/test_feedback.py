@@ -23,7 +23,9 @@ def sightings_of(scenario, drop, count, rng):
     found = []
     for _ in range(count):
         x = np.sort(drop[:, :1] + rng.normal(0, 1, (4, 2))).clip(0, 30).ravel()
-        channel = evaluate(scenario, drop, x).channel * np.exp(2j * np.pi * rng.random(4))
+        channel = evaluate(scenario, drop, x, reported=False).channel * np.exp(
+            2j * np.pi * rng.random(4)
+        )
         noise = rng.normal(0, np.sqrt(0.5), (2, 4, 4))
         found.append(posterior.Measurement(x, channel + noise[0] + 1j * noise[1], np.zeros((4, 2))))
     return found

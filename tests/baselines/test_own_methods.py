@@ -100,7 +100,7 @@ def test_a_version_1_folder_resumes(tmp_path):
     after = quiet(["uniform", "above-devices"], over={"height": [3, 4]}, drops=2, out=folder)
     assert after["seconds_alone"].equals(before.pop("seconds_alone").fillna(before["seconds"]))
     assert after[before.columns].equals(before) and after["value"].equals(after["min_rate"])
-    assert json.loads((folder / "sweep.json").read_text())["format_version"] == 4
+    assert json.loads((folder / "sweep.json").read_text())["format_version"] == 5
 
 
 def test_workers_end_with_a_killed_sweep(tmp_path):

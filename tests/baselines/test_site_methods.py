@@ -32,7 +32,7 @@ def test_only_learners_and_informed_place_otherwise_in_a_site():
     table = benchmark(None, names | own, over={"site": [None, SITE]}, drops=DROP, **QUIET)
     assert (table["status"] != "failed").all()
     placed = table.groupby("method")["positions"].agg(lambda rows: len(set(map(tuple, rows))))
-    assert set(placed.index[placed > 1]) == {"informed", "survey"}
+    assert set(placed.index[placed > 1]) == {"informed", "survey", "free-floor"}
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,8 @@ def test_the_bound_refuses_fading_in_the_site():
 
 
 def test_a_device_may_stand_where_a_planned_pillar_was_not_built():
-    scenario, drop = Scenario(pillars=[(5, 2, 1)], site={"pillars": []}), [[5, 2], [9, 1], [20, 0]]
+    scenario = Scenario(pillars=[(5, 2, 1)], site={"missing_pillars": [(5, 2, 1)]})
+    drop = [[5, 2], [9, 1], [20, 0]]
     methods = {"agent": Agent(lambda o: o[::2]), "any": "any", "search": "search"}
     assert (benchmark(scenario, methods, drops=[drop], **QUIET)["status"] == "ok").all()
     with pytest.raises(ValueError, match="inside a pillar"):

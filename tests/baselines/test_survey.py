@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from baselines import fit_site, plot_site, solve, summarize, sweep
+from pinch_env.envs.tasks.placement import UplinkTask
 from pinch_env import Motion, Scenario, evaluate, sample_drops, sample_site
 from pinch_env.model.geometry.opacity import FloorGrid
 from pinch_env.model.geometry.pillars import inside
@@ -99,13 +100,13 @@ def test_an_error_beyond_its_model_makes_it_place_clusters(site):
 
 
 def test_a_survey_scores_as_many_placements_as_it_says(monkeypatch):
-    scored, step = [], gym.make_vec("PinchingUplink-v0").__class__.step
+    scored, step = [], UplinkTask.step
 
-    def counted(env, actions):
+    def counted(task, rng, actions):
         scored.append(len(actions))
-        return step(env, actions)
+        return step(task, rng, actions)
 
-    monkeypatch.setattr("pinch_env.envs.uplink.UplinkVectorEnv.step", counted)
+    monkeypatch.setattr(UplinkTask, "step", counted)
     sweep(SMALL.replace(site={"height": 3.02}), ["survey:steps=23"], drops=2, **QUIET)
     assert scored == [23]
 

@@ -105,8 +105,8 @@ def test_a_failing_drop_is_recorded_and_counted():
     assert "ZeroDivisionError: no luck" in table["message"][2]
     row = summarize(table, "above-devices").iloc[0]
     assert (row["drops"], row["failed"], row["flagged"]) == (6, 1, 1)
-    rates = table["min_rate"]
-    assert row["difference"] == pytest.approx((rates[3] - rates[9]) / 5)
+    assert row[["mean", "p5", "ratio", "difference"]].isna().all()
+    assert summarize(table, outage=1e-9)["outage"].tolist() == [1 / 6, 0]
 
 
 def test_intervals_match_scipy():

@@ -5,6 +5,7 @@ import oracle
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy import stats
 
 from baselines import Agent, load_results, summarize, sweep
 from baselines.report.intervals import half_width_of_sum
@@ -64,15 +65,23 @@ def test_three_runs_against_ten_cover_the_truth_too():
     assert 0.93 <= np.mean(leads) <= 0.97
 
 
-def test_a_drop_on_which_one_run_failed_is_left_out_for_all():
+def test_one_failure_of_one_run_leaves_no_mean_and_is_an_outage():
     row = summarize(table_of(mine=np.array([[1, 3], [2, 4], [90, np.nan]])), outage=9).iloc[0]
-    assert row[["mean", "failed", "outage", "outage_rate"]].tolist() == [2.5, 1, 1, 9]
+    assert row[["mean", "mean_ci", "p5"]].isna().all()
+    assert row[["failed", "outage", "outage_rate"]].tolist() == [1, 5 / 6, 9]
+
+
+@pytest.mark.parametrize("drops", [5, 20])
+def test_runs_never_narrow_the_interval_that_the_drops_allow(drops):
+    for table in np.random.default_rng(0).normal(size=(500, drops, 2)):
+        of_drops = stats.t.ppf(0.975, drops - 1) * stats.sem(table.mean(axis=1))
+        assert half_width_of_sum(table) >= of_drops * (1 - 1e-12)
 
 
 def test_the_last_line_tells_of_failures():
     rule = np.array([[1.0], [2], [3]])
     some = table_of(mine=np.array([[1, 3], [2, 4], [90, np.nan]]), uniform=rule)
-    assert result_line(some, summarize(some)).endswith("the drops of 1 failures are left out.")
+    assert result_line(some, summarize(some)).endswith("no mean, as it failed on some drops.")
     every = table_of(mine=rule * np.nan, uniform=rule)
     assert "`mine` has no mean" in result_line(every, summarize(every))
 

@@ -60,7 +60,10 @@ def test_every_method_meets_the_same_room_on_any_number_of_processes():
     assert one["value"].equals(two["value"])
     found = solve(FADING, sample_drops(FADING, 1, 7)[0], "align", seed=7)
     assert found.value == pytest.approx(one["value"][3], rel=1e-12)
-    assert found.value == evaluate(FADING, found.devices, found.positions, seed=7).value
+    for devices, reported in ((found.devices, False), (sample_drops(FADING, 1, 7)[0], True)):
+        assert found.value == evaluate(FADING, devices, found.positions, 7, reported=reported).value
+    with pytest.raises(ValueError, match="reported=True"):
+        evaluate(FADING, found.devices, found.positions)
 
 
 def test_the_shares_of_the_clear_rooms_rate():
@@ -74,7 +77,10 @@ def test_the_shares_of_the_clear_rooms_rate():
         m: np.array([solve(FADING, d, m).positions for d in drops]) for m in ("robust", "align")
     }
     placed["policy"] = load("fading").place(drops)
-    means = {m: evaluate(FADING, rooms, x[:, None]).value.mean() / clear for m, x in placed.items()}
+    means = {
+        m: evaluate(FADING, rooms, x[:, None], reported=False).value.mean() / clear
+        for m, x in placed.items()
+    }
     assert min(means.values()) >= 0.85 and np.ptp(list(means.values())) < 0.01
     assert sweep(FADING, ["informed"], drops=12, **QUIET)["value"].mean() >= 1.03 * clear
 

@@ -35,7 +35,15 @@ def test_one_episode_by_the_book():
     assert info["positions"].tolist() == [30, 7.5]
     assert reward == pytest.approx(oracle.min_rate(Scenario(2), devices, [30, 7.5]))
     assert terminated is True and truncated is False
-    assert set(info) == {"devices", "positions", "min_rate", "rates", "shares", "snr"}
+    assert set(info) == {
+        "devices",
+        "true_devices",
+        "positions",
+        "min_rate",
+        "rates",
+        "shares",
+        "snr",
+    }
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)

@@ -48,7 +48,29 @@ def episode(env_id, scenario):
 @pytest.mark.parametrize("env_id", ["PinchingUplink-v0", "PinchingUplinkTracking-v0"])
 def test_a_site_pays_what_the_same_field_of_a_plan_pays(field, env_id):
     plan, change = Scenario(pillars=[(20, 1.5, 1)]), {field: CHANGES[field]}
-    assert episode(env_id, plan.replace(site=change)) == episode(env_id, plan.replace(**change))
+    built = change | {"pillars": [*plan.pillars, *change.get("pillars", ())]}
+    assert episode(env_id, plan.replace(site=change)) == episode(env_id, plan.replace(**built))
+
+
+def test_a_site_removes_a_planned_pillar_only_by_name():
+    planned, added = (20.0, 1.5, 1.0), (5.0, 2.0, 1.0)
+    plan = Scenario(pillars=[planned])
+    assert plan.replace(site={"pillars": [added, planned]}).as_built.pillars == (added, planned)
+    site = {"pillars": [added], "missing_pillars": [planned]}
+    assert plan.replace(site=site).as_built.pillars == (added,)
+    for site in ({"pillars": []}, {"missing_pillars": [added]}):
+        with pytest.raises(ValueError, match="missing_pillars"):
+            plan.replace(site=site)
+
+
+@pytest.mark.parametrize("env_id", ["PinchingError-v0", "PinchingPilots-v0"])
+def test_an_infos_devices_are_the_observed_ones(env_id):
+    env = gym.make(env_id)
+    observation, start = env.reset(seed=0)
+    for info in (start, env.step(env.action_space.sample())[-1]):
+        scaled = info["devices"] / (15, 5) - (1, 0)
+        np.testing.assert_allclose(scaled.ravel(), observation[: scaled.size], atol=1e-6)
+        assert 0.01 < abs(info["devices"] - info["true_devices"]).max() < 0.5
 
 
 @pytest.mark.parametrize("field", sorted(PLAN_ONLY_FIELDS))

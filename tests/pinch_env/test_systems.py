@@ -134,7 +134,7 @@ def test_envs_and_every_pass_pay_the_objective(rule, features):
     envs = gym.make_vec("PinchingUplink-v0", 3, scenario=scenario, position_error_std=0.01)
     envs.reset(seed=0)
     _, rewards, _, _, info = envs.step(envs.action_space.sample())
-    served = [info["final_info"][key] for key in ("devices", "positions")]
+    served = [info["final_info"][key] for key in ("true_devices", "positions")]
     np.testing.assert_allclose(rewards, evaluate(scenario, *served).value)
     totals = []
     for passes in ((1.0, 1.0), (1.0,)):  # a shorter episode shows where the first pass ended

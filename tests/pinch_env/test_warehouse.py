@@ -50,7 +50,7 @@ def test_a_waypoint_does_not_give_away_the_true_position():
     for _ in range(900):
         following, _, _, _, info = env.step(np.zeros(1))
         if leg_ended is not None:  # the slot that is served next finds the device on that waypoint
-            misses.append(info["devices"][0] - (leg_ended * 2 + (2, 0)))
+            misses.append(info["true_devices"][0] - (leg_ended * 2 + (2, 0)))
         leg_ended = observation[3:5] if (following[3:5] != observation[3:5]).any() else None
         observation = following
     assert 20 < len(misses) < 90 and np.std(misses) == pytest.approx(0.05, rel=0.25)

@@ -68,8 +68,7 @@ def sample_site(
     standing = list(plan.pillars)
     for _ in range(whole_number("pillars", pillars, 0, MAX_PILLARS - len(standing))):
         standing.append(_free_pillar(plan, np.reshape(standing, (-1, 3)), rng))
-    added = standing[len(plan.pillars) :]
-    return site | ({"pillars": [list(pillar) for pillar in added]} if pillars else {})
+    return site | ({"pillars": [list(pillar) for pillar in standing]} if pillars else {})
 
 
 def _free_pillar(plan: Scenario, others: np.ndarray, rng: np.random.Generator) -> list[float]:
