@@ -50,7 +50,11 @@ def test_commands_run_as_modules(command):
 def test_seeded_results_stay():
     current = release.seeded()
     for name, old in promised("seeded"):
-        tolerance = 1e-3 if ": sca" in name else 1e-6  # a conic solver's differs between builds
+        if name.startswith(("proportional-fair", "weighted-sum")):  # 0.4.0 lacked the best shares
+            assert np.greater(current[name], old).all()
+            continue
+        # A conic solver differs between builds; and up to 0.4.0 a step stretched the fixed array.
+        tolerance = 1e-3 if ": sca" in name or name == "odd: conventional" else 1e-6
         np.testing.assert_allclose(current[name], old, tolerance, 1e-7, err_msg=name)
 
 

@@ -32,7 +32,15 @@ def test_a_sweep_opens(version):
     np.testing.assert_allclose(table[["value", "min_rate"]].T, [link.sum_rate, link.min_rate])
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_sweep_of_version_5_opens():
+    table = load_results(oracle.DATA / "sweep_v5")
+    scenario = Scenario(objective="sum-rate", constraints="min-rate:rate=2.8")
+    link = evaluate(scenario, sample_drops(scenario, 3), table["positions"].tolist())
+    np.testing.assert_allclose(table["value"], link.value)
+    assert table["met"].tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_solve_still_writes_every_key(pinch, version):
     devices = oracle.DATA.parent.parent / "examples/devices.csv"
     records = json.loads(pinch("solve", devices, "--method=uniform", "--json")[1])

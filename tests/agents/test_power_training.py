@@ -1,7 +1,11 @@
 """Policies under objectives and power control."""
 
+import json
+import shutil
+
 import gymnasium as gym
 import numpy as np
+import oracle
 import pytest
 
 from agents.benchmark import benchmark
@@ -73,3 +77,34 @@ def test_a_run_resumes_only_under_the_same_objective(tmp_path, power_control):
     with pytest.raises(ValueError, match="'own:profit', whose code no folder holds"):
         benchmark(stored.scenario, [stored])
     trained(tmp_path, priced(1), steps=128)
+
+
+def test_training_widens_the_range_to_the_powers_that_search_picks(tmp_path):
+    scenario = Scenario(2, objective="least-power:rate=1", power_control=True, tx_power_dbm=40)
+    lowest = min(solve(scenario, drop).powers_dbm.min() for drop in sample_drops(scenario, 20))
+    policy = trained(tmp_path, scenario)
+    config = json.loads((tmp_path / "config.json").read_text())
+    assert 40 - config["power_range_db"] < lowest < 0
+    env = gym.make("PinchingUplink-v0", scenario=scenario, power_range_db=config["power_range_db"])
+    observation, start = env.reset(seed=0)
+    acted = env.step(load(tmp_path, env.unwrapped.scenario).act(observation))[-1]["powers_dbm"]
+    np.testing.assert_allclose(solve(scenario, start["devices"], policy).powers_dbm, acted, 1e-4)
+
+
+def test_default_training_tells_weighted_devices_apart(tmp_path):
+    scenario = Scenario(2, 1, objective="weighted-sum:weights=[1,0]", access="tdma")
+    policy = trained(tmp_path, scenario, steps=12_288, num_envs=128)
+    left, right = policy.place([[[5, 0], [25, 0]], [[25, 0], [5, 0]]])[:, 0]
+    assert left < right - 3
+    with pytest.raises(ValueError, match="could not tell them apart"):
+        trained(tmp_path / "wave", scenario, network="wave")
+
+
+def test_a_run_of_version_5_places_as_it_did_and_resumes(tmp_path):
+    run = shutil.copytree(oracle.DATA / "run_v5", tmp_path / "run")
+    expected, policy = json.loads((run / "expected.json").read_text()), load(run)
+    found = solve(policy.scenario, expected["devices"], policy)
+    np.testing.assert_allclose(found.positions, expected["positions"], 1e-5)
+    np.testing.assert_allclose(found.powers_dbm, expected["powers_dbm"], atol=1e-3)
+    train(run, training=Training(steps=128, validations=1), resume=True, progress=False)
+    assert int((run / "curve.csv").read_text().splitlines()[-1].split(",")[0]) >= 128

@@ -46,7 +46,7 @@ def test_the_likelihood_matches_the_bessel_form():
     belief = posterior.locate(scenario, 0, drop[0], 0.005, [seen])
     drops = np.tile(drop, (len(belief.points), 1, 1))
     drops[:, 0] = belief.points
-    h = evaluate(scenario, drops, seen.antennas).channel[:, :, 0]
+    h = evaluate(scenario, drops, seen.antennas, reported=False).channel[:, :, 0]
     z = 2 * abs(h.conj() @ seen.measured[:, 0])
     prior = -((belief.points - drop[0]) ** 2).sum(axis=1) / (2 * 0.005**2)
     mass = np.exp(prior + z + np.log(i0e(z)) - (abs(h) ** 2).sum(axis=1))

@@ -1,10 +1,9 @@
-import gymnasium as gym
 import numpy as np
 import pytest
 
 from baselines import fit_site, plot_site, solve, summarize, sweep
-from pinch_env.envs.tasks.placement import UplinkTask
 from pinch_env import Motion, Scenario, evaluate, sample_drops, sample_site
+from pinch_env.envs.tasks.placement import UplinkTask
 from pinch_env.model.geometry.opacity import FloorGrid
 from pinch_env.model.geometry.pillars import inside
 
@@ -147,3 +146,11 @@ def test_a_fitted_site_refuses_another_hall(hall):
 def test_tracking_is_refused():
     with pytest.raises(ValueError, match="survey is for the placement task"):
         sweep(SMALL, ["survey"], motion=Motion(), **QUIET)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_repeating_two_rows_does_not_calibrate(seed):
+    scenario = SMALL.replace(site={"refractive_index": 1.41, "height": 3.02})
+    log = (np.tile(part[seed::4], (100, *[1] * (part.ndim - 1))) for part in log_of(scenario, 8))
+    with pytest.warns(UserWarning, match="keeps the plan's"):
+        assert not fit_site(SMALL, *log).calibrated

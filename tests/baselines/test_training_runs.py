@@ -5,7 +5,6 @@ import oracle
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy import stats
 
 from baselines import Agent, load_results, summarize, sweep
 from baselines.report.intervals import half_width_of_sum
