@@ -157,6 +157,7 @@ class PlacementMethod(Method):
             "equal" always shares equally.
         conventional: Its antennas are a fixed array, with no waveguide.
         has_own_model: It searches on a channel that it has fitted, and not on the plan.
+        avoids_shadows: It places for pillars that the plan lacks, though it has learnt nothing.
         refine: The local search runs after it.
         opacity: Gives the map of blockage that it has learnt for a scenario, if it has one.
     """
@@ -168,6 +169,7 @@ class PlacementMethod(Method):
     shares: str = "scenario"
     conventional: bool = False
     has_own_model: bool = False
+    avoids_shadows: bool = False
     refine: bool = False
     opacity: Callable[[Scenario], Array | None] = _any
 

@@ -44,6 +44,7 @@ from pinch_env.model.scenario import PAPERS_FIELDS, fields_beyond, hides_anythin
 
 ALIGN_SUFFIX, POWER_SUFFIX, SEARCH_SUFFIX = "+align", "+power", "+search"  # in this order
 
+_LEARNERS = "free-floor", SURVEY
 _FIELDS_OF_THE_PAPER = PAPERS_FIELDS - {
     "waveguide_loss_db_per_m",
     "position_error_std",
@@ -72,7 +73,7 @@ _PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
     "centred": (centred, _FIXED_ARRAY),
     INFORMED: (informed, _INFORMED | {"chunk": 10}),
     SURVEY: (survey, _JOINT | {"learns": True, "has_own_model": True, "check": survey.check}),
-    "shifted": (shifted, {"batched": True, "check": shifted.check}),
+    "shifted": (shifted, {"batched": True, "avoids_shadows": True, "check": shifted.check}),
     "free-floor": (free_floor, _JOINT | {"learns": True, "has_own_model": True, "chunk": 20}),
 }
 # Each controller is a placement method that runs in every slot, or a tuple of the function that
@@ -143,13 +144,17 @@ def references(scenarios: Sequence[Scenario], motion: Motion | None = None) -> l
     if any(hides_anything(scenario.plan) for scenario in scenarios):
         searches.insert(0, "robust")
     if motion is None and any(scenario.site for scenario in scenarios):
-        searches.insert(0, SURVEY)
+        searches[:0] = _LEARNERS if all(map(_hides_only_pillars, scenarios)) else _LEARNERS[::-1]
     return ["locate", *searches] if motion and motion.pilots else searches
 
 
 def default_method(scenario: Scenario) -> str:
     """The reference that needs no learning first."""
-    return next(name for name in references([scenario]) if name != SURVEY)
+    return next(name for name in references([scenario]) if name not in _LEARNERS)
+
+
+def _hides_only_pillars(scenario: Scenario) -> bool:
+    return (scenario.site or {}).keys() <= {"pillars"} and not hides_anything(scenario)
 
 
 def split_suffixes(text: str) -> tuple[str, str]:

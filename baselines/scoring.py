@@ -1,10 +1,12 @@
 """The result of any method on one drop, and the one way in which it is scored."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import joblib
 import numpy as np
 
 from baselines.interface import Placement, PlacementMethod, Problem
@@ -19,7 +21,7 @@ from pinch_env.model.geometry.placement import is_feasible, rising
 from pinch_env.model.hidden.truth import Truth, true_devices
 from pinch_env.model.hidden.veil import on_trial, realisation_seed
 from pinch_env.model.powers import checked_powers, full_powers
-from pinch_env.model.scenario import is_papers_system
+from pinch_env.model.scenario import hides_anything, is_papers_system
 
 _LEEWAY_WAVELENGTHS = 3.0
 
@@ -82,6 +84,15 @@ def as_seen(method: PlacementMethod, problem: Problem, truth: Truth | None = Non
     return dataclasses.replace(problem, scenario=scenario, devices=truth.devices[0], truth=truth)
 
 
+@contextlib.contextmanager
+def scoring_own_code(scenario: Scenario, drop: Array | None = None) -> Iterator[None]:
+    """A worker process would not know what is hidden, so the code's joblib calls take threads."""
+    with on_trial(scenario, drop), contextlib.ExitStack() as stack:
+        if scenario.site or hides_anything(scenario):
+            stack.enter_context(joblib.parallel_config(backend="threading"))
+        yield
+
+
 def timed_placements(
     method: PlacementMethod, problems: Sequence[Problem], truth: Truth | None = None
 ) -> list[tuple[Placement, float]]:
@@ -90,7 +101,7 @@ def timed_placements(
         return method.timed_placements([as_seen(method, problem, truth) for problem in problems])
     found = []
     for problem in problems:
-        with on_trial(problem.scenario, problem.devices):
+        with scoring_own_code(problem.scenario, problem.devices):
             found += method.timed_placements([as_seen(method, problem)])
     return found
 
@@ -101,7 +112,7 @@ def _with_scenario(problem: Problem, scenario: Scenario) -> Problem:
 
 
 def _held_near(problem: Problem, positions: Array) -> Problem:
-    """For a search on the plan, after a learner that has avoided shadows which the plan lacks."""
+    """For a search on the plan, after a method that has avoided shadows which the plan lacks."""
     scenario, (lower, upper) = problem.scenario, problem.limits
     start, leeway = rising(scenario, positions), _LEEWAY_WAVELENGTHS * scenario.wavelength
     if step := scenario.position_step:
@@ -118,7 +129,7 @@ def finish(
     if method.refine:
         with Stopwatch() as watch:
             planned = _with_scenario(problem, problem.scenario.plan)
-            if method.learned_from:
+            if method.learned_from or method.avoids_shadows:
                 planned = _held_near(planned, positions)
             positions, _, _, powers = search.refine(planned, positions)
         seconds += watch.seconds

@@ -63,7 +63,7 @@ def solve(
 def solve_batch(
     scenario: Scenario,
     drops: ArrayLike,
-    method: Chosen = "search",
+    method: Chosen | None = None,
     *,
     seed: int = 0,
     jobs: int = -1,
@@ -77,7 +77,7 @@ def solve_batch(
     Args:
         scenario: The room and the link.
         drops: (B, M, 2) the positions that the method sees, m.
-        method: As for `solve`.
+        method: As for `solve`, but the default is `search` in the paper's system too.
         seed: As for `solve`.
         jobs: How many cores to use; −1 for all.
         options: The method's own.
@@ -88,6 +88,8 @@ def solve_batch(
         10
     """
     physics_of(scenario)
+    if method is None:
+        method = "robust" if default_method(scenario) == "robust" else "search"
     array = finite_array("drops", drops, (scenario.num_devices, 2))
     with as_caller_may_see(scenario, array) as visible:
         return _solve_batch(visible, array, method, seed, jobs, options)

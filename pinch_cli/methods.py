@@ -17,12 +17,15 @@ def names_a_policy(words: list[str], tracking: bool) -> bool:
     return bool(others)
 
 
-def placement_method(word: str) -> Any:
+def placement_method(word: str, scenario: Scenario) -> Any:
     if not names_a_policy([word], tracking=False):
         return word
-    from agents.comparing.resolve import resolve
+    from agents.comparing.halls import refuse_other_hall
+    from agents.comparing.resolve import first_config, resolve
 
-    return resolve(word, tracking=False)
+    method = resolve(word, tracking=False)
+    refuse_other_hall(word, [first_config(word).scenario], [scenario])
+    return method
 
 
 def add_policy_flag(parser: argparse.ArgumentParser, default: str) -> None:

@@ -1,13 +1,17 @@
 """Keeps a command from replacing a file that no `pinch` command wrote."""
 
 import contextlib
+import json
 from pathlib import Path
 
+import pandas as pd
 from scipy.io import whosmat
 
 from pinch_env._support.storage import CREATOR
 
-_SOLUTION_KEYS = ("positions", "rates", "format_version")
+_FIRST_KEYS = {"drop", "method", "positions", "rates", "format_version"}  # every format has these
+_FURTHER_KEYS = {"min_rate", "value", "met", "objective_name", "unit", "shares", "snr", "status"}
+_FURTHER_KEYS |= {"powers_dbm", "devices", "true_devices", "message", "package_version"}
 _MOST_BYTES = 2**24  # every mark stands within so many
 
 
@@ -16,21 +20,27 @@ def is_own_figure(path: Path) -> bool:
 
 
 def is_own_solution(path: Path) -> bool:
-    if path.suffix.lower() != ".mat":
-        return _holds(path, *_SOLUTION_KEYS)
+    """A user's copy with a further column is theirs."""
     with contextlib.suppress(Exception):  # SciPy has no one error for a file that it cannot read
-        return {name for name, *_ in whosmat(path)} >= set(_SOLUTION_KEYS)
+        return _FIRST_KEYS <= _keys_in(path) <= _FIRST_KEYS | _FURTHER_KEYS
     return False
+
+
+def _keys_in(path: Path) -> set[str]:
+    if path.suffix.lower() == ".mat":
+        return {name for name, *_ in whosmat(path)}
+    if path.suffix.lower() == ".csv":
+        return set(pd.read_csv(path, nrows=0))
+    return set().union(*json.loads(path.read_bytes()))
 
 
 def is_plot(path: Path) -> bool:
     return _holds(path, "Matplotlib")
 
 
-def _holds(path: Path, *marks: str) -> bool:
+def _holds(path: Path, mark: str) -> bool:
     with path.open("rb") as file:
-        start = file.read(_MOST_BYTES)
-    return all(mark.encode() in start for mark in marks)
+        return mark.encode() in file.read(_MOST_BYTES)
 
 
 def refusal(path: Path, flag: str) -> ValueError:

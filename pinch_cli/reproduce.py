@@ -71,8 +71,8 @@ def _check_folder(out: Path) -> None:
 def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
     methods = {name: name for name in (*SCHEMES, "centred", "search", "align", BOUND)}
     if not why_no_policies():
-        methods["any"] = placement_method("any")
-        methods["policy"] = placement_method(f"m{size}n{size}")
+        methods["any"] = placement_method("any", Scenario(size))
+        methods["policy"] = placement_method(f"m{size}n{size}", Scenario(size))
     return sweep(
         Scenario(),
         methods,

@@ -60,7 +60,8 @@ def run(args: argparse.Namespace) -> None:
     scenario, drops = scenario_and_drops(args)
     assert drops is not None
     require_code(scenario)
-    method = as_method(placement_method(args.method or default_method(scenario)), None, False)
+    word = args.method or default_method(scenario)
+    method = as_method(placement_method(word, scenario), None, False)
     assert isinstance(method, PlacementMethod)
     for drop in {len(drop.devices): drop for drop in drops}.values():
         method.accept(drop.scenario(scenario))

@@ -1,20 +1,21 @@
-"""Refuses to put a policy that has learnt one hall into a table of another."""
+"""Refuses to put a policy that has learnt one hall to work in another."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from baselines.runner.plan import Plan
 from pinch_env import Scenario
 from pinch_env._support.storage import differences
 from pinch_env.model.site import MISSING, PREFIX
 from pinch_env.model.stored import stored_value
 
 
-def refuse_other_hall(label: str, trained: Sequence[Scenario], plan: Plan) -> None:
+def refuse_other_hall(
+    label: str, trained: Sequence[Scenario], tested: Sequence[Scenario], swept: Collection[str] = ()
+) -> None:
     """`trained` holds the scenarios that it has learnt from, of which those with a site count."""
     halls = [scenario for scenario in trained if scenario.site]
-    for scenario in plan.scenarios if halls else ():
-        changes = [_changes(hall, scenario, plan) for hall in halls]
+    for scenario in tested if halls else ():
+        changes = [_changes(hall, scenario, swept) for hall in halls]
         if all(changes):
             raise ValueError(
                 f"{label} has learnt another hall than this one ({'; '.join(changes[0])}). Train "
@@ -24,10 +25,10 @@ def refuse_other_hall(label: str, trained: Sequence[Scenario], plan: Plan) -> No
             )
 
 
-def _changes(hall: Scenario, scenario: Scenario, plan: Plan) -> list[str]:
+def _changes(hall: Scenario, scenario: Scenario, swept: Collection[str]) -> list[str]:
     """A hall is its pillars and what its site sets. A field that the table sweeps may differ."""
     fields = [
-        f for f in ("pillars", *(hall.site or ())) if PREFIX + f not in plan.over and f != MISSING
+        f for f in ("pillars", *(hall.site or ())) if PREFIX + f not in swept and f != MISSING
     ]
     return differences(_as_built(hall, fields), _as_built(scenario, fields))
 

@@ -84,6 +84,8 @@ def _learned_from(model: BaseAlgorithm, behind: Behind) -> int | None:
     """The placements that were scored in a site for the model to learn; None if that is lost."""
     assert model.env is not None
     scored = sum(model.env.get_attr("_steps_in_site"))
+    if _has_taken_weights(model):
+        return None
     # A model keeps the very space of the envs that it was built on, and a loaded one has a copy.
     if model.observation_space is model.env.observation_space or not model._n_updates:
         return scored
@@ -91,6 +93,17 @@ def _learned_from(model: BaseAlgorithm, behind: Behind) -> int | None:
     steps = max(model.num_timesteps, scored * passes)
     in_site = any(scenario.site for scenario in model.env.get_attr("scenario"))
     return steps // passes if in_site and _explains_updates(model, steps) else None
+
+
+def _has_taken_weights(model: Any) -> bool:
+    """`set_parameters` brings an optimiser that has made more steps than the model's updates."""
+    optimiser = getattr(model, "critic", model.policy).optimizer
+    made = max((int(state.get("step", 0)) for state in optimiser.state.values()), default=0)
+    rollout = model.n_envs * getattr(model, "n_steps", 1)
+    is_batched = isinstance(model, OnPolicyAlgorithm) and getattr(model, "batch_size", None)
+    batches = -(-rollout // model.batch_size) if is_batched else 1
+    is_built_here = model.observation_space is model.env.observation_space
+    return is_built_here and made > model._n_updates * batches
 
 
 def _explains_updates(model: Any, steps: int) -> bool:

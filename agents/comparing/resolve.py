@@ -84,7 +84,7 @@ def plan_with_policies(
     plan = make_plan(scenario, listed, motion=motion, beside=extra, **options)
     trained = {}
     for name, member in _members_by_name(entries, resolved):
-        refuse_other_hall(name, _trained_in(member), plan)
+        refuse_other_hall(name, _trained_in(member), plan.scenarios, plan.over)
         config = config_of(member)
         if seen := config.seen_drops if config else seen_by_live_model(member):
             trained[name] = seen

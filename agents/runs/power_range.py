@@ -26,7 +26,7 @@ def needed_range_db(scenario: Scenario, drops: Drops) -> float:
     if not scenario.power_control or range_db != Scenario.power_range_db:
         return range_db
     sample = DropSource(scenario, drops).draw(random_stream("validation", 0, 7), _DROPS)
-    found = solve_batch(plan, sample, jobs=1)
+    found = solve_batch(plan, sample, "search", jobs=1)
     positions = np.array([solution.positions for solution in found])
     powers = np.array([solution.powers_dbm for solution in found])
 

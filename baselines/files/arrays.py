@@ -10,7 +10,7 @@ from baselines.files.given import MAX_NUMBERS, GivenDrop
 from baselines.files.hints import Hints
 from baselines.files.mat_process import NUMERIC_CLASSES, read_variables
 from baselines.files.room import check_level
-from baselines.files.tables.columns import DROP, POWER, SKIP, X, Y, Z, column_of
+from baselines.files.tables.columns import DROP, POWER, SKIP, X, Y, Z, column_of, nearly_names
 from baselines.files.tables.schema import DROPS
 from pinch_env._support.checks import Array, known_keys, one_of, real_array
 from pinch_env._support.spelling import spell_name, spell_values
@@ -52,6 +52,11 @@ def read_mat(content: bytes, hints: Hints) -> list[GivenDrop]:
 
     power, x, y = find(POWER), find(X), find(Y)
     others = [name for name in listed if name != power]
+    unread = next((name for name in others if nearly_names(name) == POWER), None)
+    is_ours = "package_version" in listed
+    if unread and not (power or hints.variable or is_ours):
+        remedy = DROPS.remedy(f"name the positions by {spell_name('variable')}", "leave it out")
+        raise ValueError(f"`{unread}` would be ignored: save it in dBm as `{POWER}`, or {remedy}")
     if hints.variable is not None:
         one_of("variable", hints.variable, listed)
     if name := hints.variable or find("devices") or (others[0] if len(others) == 1 else None):
@@ -77,7 +82,7 @@ def read_mat(content: bytes, hints: Hints) -> list[GivenDrop]:
             f"found: {', '.join(found)}"
         )
     # In MATLAB either order is usual, so only the files that we write have a certain one.
-    is_doubtful = devices.ndim == 3 and "package_version" not in listed
+    is_doubtful = devices.ndim == 3 and not is_ours
     return _split(devices, load(power) if power else None, hints, is_doubtful)
 
 

@@ -61,6 +61,11 @@ class Samples:
         self._pauses = scaled(np.diff(times), hints.time_unit)
         self._strides, self._same = _strides(self.points), np.diff(ids) == 0
         is_zero = np.count_nonzero(fixes[rows], axis=1) == 0  # as many systems log a lost fix
+        if (unseen := np.isin(ids, ids[~is_zero], invert=True)).any():
+            raise ValueError(
+                f"{self.place(int(unseen.argmax()))}: this person is always at 0, 0, as a dead tag "
+                f"is: delete the rows, or give that x and y as {spell_name('lost')}"
+            )
         self._at_zero = is_zero[1:] | is_zero[:-1]
         self.pace = self._pace()
         self._absence = max(_SHORTEST_ABSENCE, _CLEARLY * self.pace.interval)

@@ -13,12 +13,12 @@ from baselines.controllers.one_slot import stay_put
 from baselines.controllers.powers import agent_of
 from baselines.interface import Method, Problem, TrackingMethod
 from baselines.runner.warm_up import warm_up
+from baselines.scoring import scoring_own_code
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.geometry.drops import derive_seed
-from pinch_env.model.hidden.veil import on_trial
 from pinch_env.model.powers import dbm, watts
 from pinch_env.model.scenario import MAX_POWER_RANGE_DB, is_constrained, is_plain_rate
 
@@ -48,7 +48,8 @@ def episode_steps(
 
     warm_up(method, scenario, first_actions)
     ready = players()
-    with on_trial(scenario) if method.own else contextlib.nullcontext(), Stopwatch() as watch:
+    veil = scoring_own_code(scenario) if method.own else contextlib.nullcontext()
+    with veil, Stopwatch() as watch:
         played = [play(agent, env, seed, options) for agent, env in ready]
     return max(played, key=lambda steps: sum(step["reward"] for step in steps)), watch.seconds
 

@@ -2,9 +2,10 @@
 
 Each label is judged by its own rows, whichever unit they were computed in. None stands without a
 replay, and one replayed row that differs rules out all of its label. A user's code may read what no
-fingerprint shows, such as a file, so in a finished folder every row that rests on it is replayed.
+fingerprint shows, such as a file, so a finished label that rests on it is replayed in full.
 """
 
+import collections
 import itertools
 import math
 import sys
@@ -49,12 +50,10 @@ def still_valid(
         _tell(f"These rows are of release {stored['package_version']}: checking all of them.")
 
     # Units are made lazily, so that a label is not replayed further once it is ruled out.
-    checks_own = not trusts_own_code and _is_finished(stored, found)
-    units = (
-        unit
-        for group in plan.groups
-        for unit in _replays(plan, group, blocks, in_full or (checks_own and group.runs_own_code))
-    )
+    own_code = {label for group in plan.groups if group.runs_own_code for label in group.labels}
+    whole = set() if trusts_own_code else own_code & _finished_labels(stored, found)
+    whole = labels if in_full else whole
+    units = (unit for group in plan.groups for unit in _replays(plan, group, blocks, whole))
     needed = (unit for unit in units if any(label not in doubts for label in unit.labels))
     methods = {method.name: method for method in plan.methods}
     for result in run(needed) if blocks else ():
@@ -77,9 +76,10 @@ def still_valid(
     return {block: own for block, own in blocks.items() if block.label not in doubts}
 
 
-def _is_finished(stored: Manifest, found: list[Row]) -> bool:
-    cells = math.prod(len(stored[key]) for key in ("points", "methods", "seeds"))
-    return len(found) >= cells * stored["drops"]
+def _finished_labels(stored: Manifest, found: list[Row]) -> set[str]:
+    wanted = len(stored["points"]) * len(stored["seeds"]) * stored["drops"]
+    counts = collections.Counter(row[_METHOD] for row in found)
+    return {label for label, count in counts.items() if count >= wanted}
 
 
 def _changed(stored: Manifest, wanted: Manifest) -> set[str]:
@@ -103,8 +103,9 @@ def _whole_blocks(plan: Plan, rows: dict[Key, Row]) -> Iterator[tuple[Block, lis
                 yield Block(label, unit.seed, unit.start, unit.stop), own
 
 
-def _replays(plan: Plan, group: Group, blocks: Iterable[Block], in_full: bool) -> Iterator[Unit]:
-    """Units that cover each label's stored drops, or a share of them that is drawn anew."""
+def _replays(plan: Plan, group: Group, blocks: Iterable[Block], whole: set[str]) -> Iterator[Unit]:
+    """Units that cover the stored drops of the labels in `whole`, and a random part of others'."""
+    in_full = not whole.isdisjoint(group.labels)
     # A network rounds differently in a batch of another size, so a batch is replayed whole.
     singly = not in_full and not _is_batched(group.methods[0])
     stored: dict[str, set[tuple[int, int, int]]] = {label: set() for label in group.labels}

@@ -82,7 +82,7 @@ def sweep(
         progress: Show a progress bar on standard error.
         trace: Recorded walks, whose test episodes replace the random waypoints: a file, a
             DataFrame, or what `read_trace` returns.
-        trust_stored: In a finished folder, replay only a tenth of the rows of your own code, and
+        trust_stored: Replay only a tenth of the rows of a finished method of your own code, and
             not all. Say so only if nothing that the code reads has changed.
 
     Returns:

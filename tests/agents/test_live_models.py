@@ -146,3 +146,15 @@ def test_an_off_policy_model_is_refused_only_if_it_saw_normalised_observations(t
     assert benchmark(methods=methods, **QUIET)["value"].notna().all()
     with pytest.raises(ValueError, match="VecNormalize"):
         Agent(SAC.load(tmp_path / "normalised").predict)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+def test_weights_that_were_set_have_no_count(algorithm):
+    def fresh():
+        options = {"n_steps": 16, "batch_size": 16} if algorithm is PPO else {"learning_starts": 0}
+        return algorithm("MlpPolicy", gym.make("pinch_env:PinchingSite-v0"), **options)
+
+    first, second = fresh().learn(32), fresh()
+    second.set_parameters(first.get_parameters())
+    table = benchmark(first.env.get_attr("scenario")[0], {"a": first, "b": second}, **QUIET)
+    np.testing.assert_equal(table["learned_from"].unique(), [32, np.nan])

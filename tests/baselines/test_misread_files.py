@@ -224,3 +224,40 @@ def test_a_file_past_a_limit_is_refused_before_its_end_is_read(drops, monkeypatc
     monkeypatch.setattr("baselines.files.tables.layout.MAX_NUMBERS", 4000)
     with pytest.raises(ValueError, match="2001 rows hold more than the limit of 4000 numbers"):
         drops(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("trial,user,x,y\n0,0,5,1\n0,1,9,2\n1,0,6,1\n1,1,8,3\n", "'trial' parts the rows"),
+        ("x,y,pos_z\n5,1,1.5\n9,2,1.5\n", "1.5"),
+        ("x,y,deviceHeight\n5,1,1.5\n9,2,1.5\n", "1.5"),
+        ("x,y,Pt (dBm)\n5,1,0\n9,2,20\n", "would be ignored"),
+        ("x,y,tx_power_mw\n5,1,1\n9,2,20\n", "would be ignored"),
+        ("0,1\n5,1\n9,2\n", "pandas"),
+        ("name,x,y\nA,5,1\nB,9,3\nCentroid,7,2\n", "sum up"),
+        ("drop,name,x,y\n0,A,5,1\n0,Mean,5,1\n1,A,6,1\n1,Mean,6,1\n", "sum up"),
+    ],
+)
+def test_a_column_or_row_in_other_words_is_not_passed_over(drops, content, cause):
+    with pytest.raises(ValueError, match=cause):
+        drops(content)
+
+
+def test_harmless_columns_are_ignored(drops):
+    content = "name,zone,rssi (dBm),x,y\nA,hall,-60,5,1\nB,hall,-70,9,2\n"
+    assert drops(content) == [[[5, 1], [9, 2]]]
+
+
+def test_a_variable_of_powers_is_not_passed_over(drops):
+    content = {"devices": DROPS[0], "power": [0, 10, 20, 23]}
+    with pytest.raises(ValueError, match="`power` would be ignored"):
+        drops(content, "d.mat")
+    assert drops(content, "d.mat", variable="devices") == [DROPS[0].tolist()]
+
+
+def test_a_dead_tag_is_no_person(assert_walks):
+    table = pd.concat([WALKS, WALKS[WALKS["id"] == 1].assign(id=3, x=0, y=0)])
+    with pytest.raises(ValueError, match="dead tag"):
+        assert_walks(table)
+    assert_walks(table, lost=(0, 0))

@@ -17,7 +17,8 @@ _COORDINATE = re.compile(
 _NAMES = {"drop": DROP, "txpowerdbm": POWER, "date": DATE}
 _NAMES |= dict.fromkeys(("time", "t", "times", "ts", "timestamp", "seconds"), TIME)
 _NAMES |= dict.fromkeys(("id", "person", "personid", "device", "deviceid", "track", "trackid"), ID)
-_POWER_LIKE = ("power", "powerdbm", "txpower", "txdbm", "dbm", "ptx", "ptxdbm", "pdbm")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_POWER_LIKE = re.compile(r"(tx|transmit)?power.*|(tx|pt|ptx|p)?(dbm|mw)|ptx")
 
 
 def usual_form(text: str) -> str:
@@ -34,9 +35,14 @@ def column_of(header: str) -> str | None:
     return _NAMES.get(re.sub(r"[^a-z0-9]", "", name))
 
 
+def may_be_height(header: str) -> bool:
+    """Such as `pos_z`, `posZ` or `device height`."""
+    return any(word.lower() in (Z, "h", *_HEIGHTS) for word in _WORD.findall(header))
+
+
 def nearly_names(header: str) -> str | None:
     """The optional column that an ignored header seems to mean."""
     name = re.sub(r"[^a-z0-9]", "", header.lower())
-    if name in _POWER_LIKE or difflib.get_close_matches(name, ["txpowerdbm"], cutoff=0.8):
+    if _POWER_LIKE.fullmatch(name) or difflib.get_close_matches(name, ["txpowerdbm"], cutoff=0.8):
         return POWER
     return DROP if name in ("drops", "dropid", "dropno", "dropindex", "dropnumber") else None

@@ -26,7 +26,8 @@ from pinch_env.model.scenario import MAX_COUNT
 _LABELS = (DROP, ID)
 _SMALL_UNIT = 0.1  # m or s; in smaller units, values in the thousands are usual
 _SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum(me)?|mean|average|avg|median|gesamt|mittelwert|moyenne",
+    r"(grand |sub)?totals?|sum(me)?|mean|average|avg|median|centroid|std|stdev|sd|min|max"
+    r"|gesamt|mittelwert|moyenne",
     re.IGNORECASE,
 )
 _SUMMARY_ROWS = 6  # at a table's end, for mean, median, deviation, min and max
@@ -67,6 +68,8 @@ def parse(table: Table, hints: Hints, schema: Schema) -> Records:
         rows = _counting_devices(rows, where.get(DROP), table)
     texts, place = _by_column(rows, len(roles), table)
     _refuse_other_rows(texts, place, has_header=bool(header))
+    if schema is DROPS and DROP not in where and header and hints.columns is None:
+        _refuse_other_labels(texts, roles, header)
     _refuse_empty_cells({column: texts[index] for column, index in where.items()}, place, table)
 
     values: dict[str, Any] = {}
@@ -145,17 +148,34 @@ def _refuse_other_rows(texts: list[list[str]], place: Place, has_header: bool) -
     for column in texts:
         for index in (0, *range(len(column))[-_SUMMARY_ROWS:]):
             word = column[index]
-            if _SUMMARY.fullmatch(word.rstrip(":")) and column.count(word) == 1 < len(column):
+            if _SUMMARY.fullmatch(word.rstrip(":")) and _stands_alone(column, index):
                 raise ValueError(
                     f"{place(index)}: the row {word!r} may sum up the others: delete it, or give "
                     "it another label if it is a device"
                 )
     numbered = [column[0] for column in texts[-2:]] == ["0", "1"] and len(texts) <= 3
-    if not has_header and numbered and all("." in x for x in texts[-2][1:] or [""]):
+    if not has_header and numbered and len(texts[0]) > 1:
         raise ValueError(
             f"{place(0)}: 0 and 1 may number the columns, as pandas does: put a header in their "
             "place, or above them if they are a device"
         )
+
+
+def _stands_alone(column: list[str], index: int) -> bool:
+    """Unlike the label of a drop, which the rows beside it have too."""
+    near = column[max(index - 1, 0) : index + 2]
+    return near.count(column[index]) == 1 < len(near)
+
+
+def _refuse_other_labels(texts: list[list[str]], roles: Roles, header: list[str]) -> None:
+    """Without a `drop`, all rows are one drop, unless a column in other words parts them."""
+    for column, role, word in zip(texts, roles, header, strict=False):
+        runs = [len(list(run)) for _, run in itertools.groupby(column)] if role is None else []
+        if len(runs) > 1 and min(runs) > 1:
+            raise ValueError(
+                f"the column {word!r} parts the rows into groups, which may be drops, but no "
+                f"column is named drop; {DROPS.how_to_name}"
+            )
 
 
 def _refuse_empty_cells(columns: dict[str, list[str]], place: Place, table: Table) -> None:

@@ -1,9 +1,20 @@
 """Which column of a table is which, by the user's word, the header, or the usual order."""
 
 from baselines.files.hints import Hints
-from baselines.files.tables.columns import DATE, ID, SKIP, TIME, X, Y, Z, column_of, nearly_names
+from baselines.files.tables.columns import (
+    DATE,
+    ID,
+    SKIP,
+    TIME,
+    X,
+    Y,
+    Z,
+    column_of,
+    may_be_height,
+    nearly_names,
+)
 from baselines.files.tables.layout import Table
-from baselines.files.tables.schema import Schema
+from baselines.files.tables.schema import DROPS, Schema
 from baselines.files.tables.units import DEGREES, refuse_degrees
 from pinch_env._support.spelling import spell_name
 
@@ -20,6 +31,11 @@ def roles_of(table: Table, hints: Hints, schema: Schema) -> Roles:
         roles = _named_roles(names, header or [""] * width, schema)
     elif header:
         roles = list(map(column_of, header))
+        if schema is DROPS:  # a recording has other such columns, as of speeds and headings
+            roles = [
+                role or (Z if may_be_height(h) else None)
+                for role, h in zip(roles, header, strict=True)
+            ]
     elif width <= len(schema.usual) <= len(first):
         roles = list(schema.usual)
     else:

@@ -10,8 +10,10 @@ import dataclasses
 import threading
 from collections.abc import Iterator
 
+import numpy as np
+
 from pinch_env._support.checks import Array, seed_number
-from pinch_env.model.scenario import Scenario
+from pinch_env.model.scenario import Scenario, hides_anything
 
 _OTHER_SEEDS = 2**63  # beyond every seed that a user can give
 
@@ -22,12 +24,17 @@ class _Trial:
     drop: Array | None  # as reported; None in tracking, where it moves
 
     def hides_site_of(self, scenario: Scenario) -> bool:
-        return scenario.site is not None and scenario.site == self.scenario.site
+        """A site that shares one fact with the scored one counts, as that of another point does."""
+        own, other = self.scenario.site or {}, scenario.site or {}
+        if set(own.get("pillars", ())) & set(other.get("pillars", ())):
+            return True
+        return any(own[field] == other[field] for field in own.keys() & other.keys())
 
-    def places(self, devices: Array) -> bool:
+    def matches(self, devices: Array) -> Array:
+        """Which of these drops are the one that is being placed."""
         if self.drop is None or devices.shape[-2:] != self.drop.shape:
-            return False
-        return bool((devices == self.drop).all(axis=(-2, -1)).any())
+            return np.zeros(1, bool)
+        return np.asarray((devices == self.drop).all(axis=(-2, -1)))
 
 
 _own_trial: contextvars.ContextVar[_Trial | None] = contextvars.ContextVar("trial", default=None)
@@ -67,11 +74,17 @@ def realisation_seed(seed: int) -> int:
 def as_caller_may_see(scenario: Scenario, devices: Array) -> Iterator[Scenario]:
     """The scenario for a public function to score on, and a block in which to do so.
 
-    Another thread belongs to a method if it asks about the very drop that the method is placing.
+    Another thread belongs to a method if it asks about nothing but the drop that the method places.
     """
-    trial = _own_trial.get() or next((t for t in _trials_elsewhere() if t.places(devices)), None)
+    trial = _own_trial.get()
+    trial = trial or next((t for t in _trials_elsewhere() if t.matches(devices).all()), None)
     if trial is None:
         refuse_hidden_site(scenario)
+        if hides_anything(scenario) and any(t.matches(devices).any() for t in _trials_elsewhere()):
+            raise ValueError(
+                "a method is being scored on one of these drops, and may not see its realisation "
+                "meanwhile, from any thread: run other work on them in another process"
+            )
         yield scenario
         return
     with _within(trial):
