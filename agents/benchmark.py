@@ -20,6 +20,7 @@ from baselines.registry import (
     SURVEY,
     find_controller,
     is_built_in,
+    references,
 )
 from baselines.runner.plan import points_of
 from baselines.runner.sweep import run_plan, split_options, swept_values
@@ -140,6 +141,7 @@ def standard_methods(
             names += ["shifted", "free-floor"]
     if all(scenario.power_control for scenario in scenarios):
         names += [name + POWER_SUFFIX for name in names if name.endswith("align")]
+        names += [name for name in references(scenarios, motion)[:1] if name.endswith(POWER_SUFFIX)]
     names += [INFORMED] * (in_site or any(map(hides_channel, scenarios)))
     kept = []
     for name in dict.fromkeys([*names, BOUND]):

@@ -140,12 +140,18 @@ def references(scenarios: Sequence[Scenario], motion: Motion | None = None) -> l
         return ["sca"]
     searches = ["search", "grid", "pso"]
     if motion is not None:
-        searches = ["search"] if scenarios[0].power_control else ["plan", "search-cost", "search"]
+        searches = ["plan", "search-cost", "search"]
+        if scenarios[0].power_control and not motion.move_cost:
+            searches = ["search"]
     if any(hides_anything(scenario.plan) for scenario in scenarios):
         searches.insert(0, "robust")
     if motion is None and any(scenario.site for scenario in scenarios):
         searches[:0] = _LEARNERS if all(map(_hides_only_pillars, scenarios)) else _LEARNERS[::-1]
-    return ["locate", *searches] if motion and motion.pilots else searches
+    if motion and motion.pilots:
+        searches.insert(0, "locate")
+    if motion and scenarios[0].power_control:  # of the controllers, only search sets powers itself
+        return [name if name == "search" else name + POWER_SUFFIX for name in searches]
+    return searches
 
 
 def default_method(scenario: Scenario) -> str:

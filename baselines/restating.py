@@ -1,13 +1,16 @@
 """The same problem in the form that a method needs it."""
 
 import functools
+import math
 from collections.abc import Callable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env import Constraint, Link, Scenario
 from pinch_env._support.checks import Array, real_array
 from pinch_env.constraints import min_rate
+from pinch_env.model.objectives.link import Rows
 from pinch_env.model.scenario import at_full_power
 
 # Observations are float32, which moves a rate by up to about a tenth of this.
@@ -44,12 +47,12 @@ def for_actions(scenario: Scenario) -> Scenario:
 
 
 def with_margin(scenario: Scenario, margin: float) -> Scenario:
-    """The scenario in which every constraint needs this much slack."""
+    """The scenario in which the constraints must hold even if the link is off by this part."""
     criteria = scenario._criteria
     if not criteria.constraints:
         return scenario
     tighter = [
-        Constraint(functools.partial(_less, hook, margin), hook.name)
+        Constraint(functools.partial(_at_worst, hook, margin), hook.name)
         for hook in criteria.own_hooks
         if isinstance(hook, Constraint)
     ]
@@ -58,5 +61,13 @@ def with_margin(scenario: Scenario, margin: float) -> Scenario:
     return scenario.replace(constraints=tighter)
 
 
-def _less(constraint: Callable[[Link], ArrayLike], margin: float, link: Link) -> Array:
-    return real_array("slack", constraint(link)) - margin
+def _at_worst(constraint: Callable[[Link], ArrayLike], margin: float, link: Link) -> Array:
+    """A user's slack can be in any unit, so the link is moved, and not the slack."""
+
+    def slack_at(factor: float) -> Array:
+        powers = link.powers_dbm + 10 * math.log10(factor)
+        channel, value = link.channel * math.sqrt(factor), link.value * factor
+        rows = Rows(link.rates * factor, link.shares, link.snr * factor, powers, channel, value)
+        return real_array("slack", constraint(rows.link(with_value=True)))
+
+    return np.minimum(slack_at(1 - margin), slack_at(1 + margin))

@@ -143,7 +143,7 @@ def finish(
     chosen = None if powers is None else checked_powers(scenario, powers[None])
     combining = CONVENTIONAL if method.conventional else COHERENT
     scored = truth.score(scenario, np.array([positions]), combining, chosen)
-    value, min_rate, rates, shares, snr = (part[0] for part in scored[:-1])
+    value, min_rate, rates, shares, snr = (part[0] for part in scored[:5])
     if method.shares == "lambert" and is_papers_system(scenario) and scenario.allocation != "equal":
         shares = lambert_shares(snr)
     used = full_powers(scenario) if powers is None else powers

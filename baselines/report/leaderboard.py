@@ -47,10 +47,13 @@ def result_line(table: pd.DataFrame, summary: pd.DataFrame) -> str:
     named = f"{subject['objective_name']} " if "objective_name" in table else ""
     head = f"Result: {kind} `{method}`{marked} has {named}{subject['mean']:#.4g} {unit_of(table)}"
     met = summary.set_index("method").get("met")
-    if met is not None:
+    if (unmet := subject.get("unmet")) is not None:
+        head += f", with {unmet:g} for the {1 - met[method]:.1%} of drops that it misses"
+    elif met is not None:
         head += f" on the {met[method]:.1%} of drops that it meets"
     verdicts = [
-        _verdict(table, method, rival) + ("" if met is None else f" (which meets {met[rival]:.1%})")
+        _verdict(table, method, rival, unmet)
+        + ("" if met is None else f" (which meets {met[rival]:.1%})")
         for rival in rivals
     ]
     return ", ".join([head, *verdicts]) + "."
@@ -80,8 +83,8 @@ def _rivals(summary: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*reference, *rule["method"][:1], *search["method"][:1]]))
 
 
-def _verdict(table: pd.DataFrame, method: str, rival: str) -> str:
-    compared, unit = paired(table, method, rival), unit_of(table)
+def _verdict(table: pd.DataFrame, method: str, rival: str, unmet: float | None) -> str:
+    compared, unit = paired(table, method, rival, unmet), unit_of(table)
     lead, half = compared["difference"], compared["difference_ci"]
     if math.isnan(half):
         return f"too few drops to compare with `{rival}`"

@@ -237,11 +237,13 @@ def in_outage(rows: pd.DataFrame, rate: float) -> pd.Series:
     return below.astype(float).mask(rows["status"] == "failed", 1.0)
 
 
-def paired(table: pd.DataFrame, method: str, rival: str) -> dict[str, float]:
+def paired(
+    table: pd.DataFrame, method: str, rival: str, unmet: float | None = None
+) -> dict[str, float]:
     """The ratio and the difference of two methods, with intervals, in a table of one point."""
     table = table.assign(met=shares_met(table))
     by_name = (table[table["method"] == name] for name in (method, rival))
-    return compare(*(samples_of(rows, is_power(table)) for rows in by_name))
+    return compare(*(samples_of(rows, is_power(table), unmet) for rows in by_name))
 
 
 def _loses(samples: dict[str, Samples], method: str, in_db: bool, rival: str, share: float) -> bool:

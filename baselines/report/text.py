@@ -55,7 +55,8 @@ def shown_summary(
     if unit == SEVERAL_UNITS:
         shown["unit"] = summary["unit"]
     if "mean_min_rate" in summary:
-        shown["min rate"] = [_number(rate, "#.4g") for rate in summary["mean_min_rate"]]
+        rate_heading = "min rate, all drops" if "met" in summary else "min rate"
+        shown[rate_heading] = [_number(rate, "#.4g") for rate in summary["mean_min_rate"]]
     if not brief:
         shown["5th pct"] = [_number(value, rate_spec) for value in summary["p5"]]
     if "outage" in summary:

@@ -20,6 +20,7 @@ from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.model.geometry.drops import derive_seed
 from pinch_env.model.powers import dbm, watts
+from pinch_env.model.rewards import priced
 from pinch_env.model.scenario import MAX_POWER_RANGE_DB, is_constrained, is_plain_rate
 
 
@@ -86,8 +87,9 @@ def run_episode(
 
 
 def _value_where_met(scenario: Scenario, slots: pd.DataFrame) -> float:
-    """Where the constraints are met, a reward holds no price. If none is, the objective alone."""
-    values = slots["reward"][slots["met"]] if slots["met"].any() else slots["value"]
+    """Over all slots if none is met. The moves of every slot count."""
+    values = slots["value"][slots["met"]] if slots["met"].any() else slots["value"]
     if scenario._criteria.is_least_power:
         return -float(dbm(watts(-values).mean()))
-    return values.mean()
+    if_moves_were_free = priced(scenario, slots["value"].to_numpy(), slots["cost"].to_numpy())
+    return values.mean() - (if_moves_were_free - slots["reward"]).mean()

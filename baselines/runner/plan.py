@@ -17,6 +17,7 @@ from baselines.interface import Method, PlacementMethod
 from baselines.registry import references
 from pinch_env import Motion, Objective, Scenario
 from pinch_env._support.checks import field_names, known_keys
+from pinch_env._support.spelling import spell_name
 from pinch_env.envs.factory import make_task
 from pinch_env.model import own_code
 from pinch_env.model.geometry.drops import checked_devices
@@ -123,6 +124,11 @@ class Plan:
             require_code(scenario)
             if is_on_trial():
                 refuse_hidden_site(scenario)
+            if self.motion and self.motion.move_cost and scenario._criteria.is_least_power:
+                raise ValueError(
+                    "a table of the least power would show the cost of moving as a power: "
+                    f"set {spell_name('move_cost')} to 0"
+                )
             make_task(scenario, self.motion)
             for method in self.methods:
                 method.accept(scenario)

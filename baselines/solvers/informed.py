@@ -1,11 +1,10 @@
 """`informed`: `search` on the true channel. It is a reference, and no rival."""
 
-import dataclasses
+import numpy as np
 
 from baselines.interface import Placement, Problem
 from baselines.solvers import search
 from baselines.solvers.elementwise.descent import MovePenalty
-from baselines.solvers.powers.joint import rate_scenario
 from baselines.solvers.search import Options, any_system
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -36,9 +35,8 @@ def place(
             return Placement(any_system.search(in_clear_room, options.effort, start, penalty))
         return search.place(in_clear_room, options)
     if search.any_objective.is_needed(problem.scenario) and start is None:
-        of_rate = dataclasses.replace(problem, scenario=rate_scenario(problem.scenario))
-        return search.any_objective.search(
-            problem, options.effort, place(of_rate, options).positions
-        )
+        plain = search.any_objective.for_plain_rates(problem)
+        for_rates = np.array([place(of_rate, options).positions for of_rate in plain])
+        return search.any_objective.search(problem, options.effort, for_rates)
     start = search.place(in_clear_room, options).positions if start is None else start
     return Placement(any_system.search(problem, options.effort, start, penalty))

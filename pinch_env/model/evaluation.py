@@ -96,6 +96,7 @@ def _link(
         "slack": np.empty((len(flat), 0)) if scored.slack is None else scored.slack,
         "powers_dbm": used,
     }
+    del arrays["scales"]
     shaped = {name: array.reshape(batch + array.shape[1:])[()] for name, array in arrays.items()}
     link = Link(feasible=np.broadcast_to(is_feasible(scenario, x), batch)[()], **shaped)
     # few callers want the channel, so it is computed on demand

@@ -27,32 +27,29 @@ class Score(NamedTuple):
     shares: Array  # (B, M)
     snr: Array  # (B, M)
     slack: Array | None = None  # (B, K); None without constraints
+    scales: Array | float = 1.0  # (K,) of the slacks; 1 for those that are ratios
 
     @property
     def met(self) -> Array:
-        if self.slack is None:
-            return np.ones(len(self.value), bool)
-        return self.slack.min(axis=1) >= -TOLERANCE
+        return self.cost == 0
 
     @property
     def cost(self) -> Array:
         """The summed shortfall, which is zero where the constraints are met."""
-        return self._shortfall(TOLERANCE)
+        if self.slack is None:
+            return np.zeros(len(self.value))
+        return np.where(self.slack < -TOLERANCE * self.scales, -self.slack, 0.0).sum(axis=1)
 
     def merit(self, scenario: Scenario) -> Array:
         """What searches maximise. It ranks by the shortfall first, and then by the value."""
         if self.slack is None:
             return self.value
-        shortfall, value = self._shortfall(_SEARCH_TOLERANCE), self.value
+        ratios, value = self.slack / self.scales, self.value
+        shortfall = np.where(ratios < -_SEARCH_TOLERANCE, -ratios, 0.0).sum(axis=1)
         if scenario._criteria.is_least_power and not scenario.power_control:
             floors = scenario._aim.floors  # the power is fixed, so only the margin can gain
             value = (self.rates[:, floors > 0] / floors[floors > 0]).min(axis=1)
         return np.where(shortfall > 0, UNMET * (1 + shortfall), value)
-
-    def _shortfall(self, tolerance: float) -> Array:
-        if self.slack is None:
-            return np.zeros(len(self.value))
-        return np.where(self.slack < -tolerance, -self.slack, 0.0).sum(axis=1)
 
 
 def score(
@@ -136,7 +133,10 @@ def judge(
         else checked_output(constraint, criteria.sizes, *rows._replace(value=value)).T
         for constraint in criteria.constraints
     ]
-    return Score(value, least, rates.T, shares.T, snr.T, np.vstack(slacks).T if slacks else None)
+    if not slacks:
+        return Score(value, least, rates.T, shares.T, snr.T)
+    scales = np.repeat(criteria.slack_scales, list(map(len, slacks)))
+    return Score(value, least, rates.T, shares.T, snr.T, np.vstack(slacks).T, scales)
 
 
 def objective(scenario: Scenario, rates: Array) -> Array:

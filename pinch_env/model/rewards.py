@@ -18,15 +18,16 @@ _RANDOM_ACTIONS = 256
 
 def reward(scenario: Scenario, scored: Score) -> Array:
     """(B,). A miss earns less than the constraints met, and the less the greater its cost."""
-    if scored.slack is None:
-        return scored.value
-    cost = scored.cost
+    return scored.value if scored.slack is None else priced(scenario, scored.value, scored.cost)
+
+
+def priced(scenario: Scenario, value: Array, cost: Array) -> Array:
     if scenario._criteria.is_least_power:
-        missed = scored.value - _ANY_SHORTFALL_DB - _SHORTFALL_DB * cost
+        missed = value - _ANY_SHORTFALL_DB - _SHORTFALL_DB * cost
     else:
         lowest = _lowest_value(scenario)
-        missed = np.minimum(scored.value, lowest) - (1 - lowest) * cost
-    return np.where(cost > 0, missed, scored.value)
+        missed = np.minimum(value, lowest) - (1 - lowest) * cost
+    return np.where(cost > 0, missed, value)
 
 
 def _lowest_value(scenario: Scenario) -> float:

@@ -9,7 +9,17 @@ import pytest
 from scipy import stats
 from scipy.optimize import minimize
 
-from baselines import load_results, plot_cdf, plot_sweep, save_summary, solve, summarize, sweep
+from baselines import (
+    load_results,
+    plot_cdf,
+    plot_sweep,
+    save_summary,
+    solve,
+    solve_batch,
+    summarize,
+    sweep,
+)
+from baselines.report.leaderboard import result_line
 from pinch_env import Constraint, Motion, Scenario, evaluate, objectives, sample_drops
 from pinch_env.constraints import min_rate
 
@@ -127,6 +137,72 @@ def test_tracking_gives_the_share_of_slots_that_are_met():
     np.testing.assert_allclose(table["met"] * 6, np.round(table["met"] * 6))
     assert table["met"].between(0, 1, "neither").any()
     assert (table["value"][table["met"] > 0] >= 2.5).all()
+
+
+def test_tracking_counts_the_moves_of_every_slot_and_shows_no_price_as_a_power():
+    def value(scenario, move_cost):
+        motion = Motion(episode_slots=6, move_cost=move_cost)
+        return sweep(scenario, ["follow-devices"], motion=motion, drops=6, **QUIET)["value"]
+
+    plain, floored = Scenario(), Scenario(constraints=min_rate(2.8))
+    np.testing.assert_allclose(
+        value(floored, 0) - value(floored, 2), value(plain, 0) - value(plain, 2)
+    )
+    with pytest.raises(ValueError, match="move_cost"):
+        value(least_power(1), 2)
+
+
+def test_in_tracking_the_reference_chooses_its_powers():
+    scenario, motion = least_power(1, rician_k_db=10.0), Motion(episode_slots=1)
+    table = sweep(scenario, ["robust", "robust+power"], motion=motion, drops=1, **QUIET)
+    assert table["is_reference"].tolist() == [False, True]
+
+
+def test_a_constraint_may_be_in_watts():
+    def run(slack):
+        capped = Constraint(
+            lambda link: slack((10 ** (link.powers_dbm / 10 - 3)).sum(axis=1)), "cap"
+        )
+        scenario = SMALL.replace(constraints=capped, power_control=True)
+        return sweep(scenario, ["align+power"], motion=Motion(episode_slots=2), drops=2, **QUIET)
+
+    in_watts, as_ratio = run(lambda watts: 1e-3 - watts), run(lambda watts: 1 - watts / 1e-3)
+    assert in_watts["met"].all()
+    np.testing.assert_allclose(in_watts["value"], as_ratio["value"], rtol=1e-3)
+
+
+def test_under_fading_powers_miss_one_drop_in_a_hundred_and_waste_little():
+    scenario = least_power(1, rician_k_db=3.0, tx_power_dbm=30)
+    drops = sample_drops(scenario, 6)
+    found = solve_batch(scenario, drops, "align+power", jobs=1)
+    clear = solve_batch(scenario.replace(rician_k_db=None), drops, "align+power", jobs=1)
+
+    def missed(solutions, added_db=0):
+        positions, powers = zip(
+            *((s.positions, s.powers_dbm + added_db) for s in solutions), strict=True
+        )
+        return 1 - np.mean(
+            [evaluate(scenario, drops, positions, k, powers).met for k in range(500)]
+        )
+
+    margin_db = np.mean([plain.value - own.value for plain, own in zip(clear, found, strict=True)])
+    assert 0.005 < missed(found) < 0.02 and missed(clear, margin_db - 2) > missed(found)
+
+
+def test_search_keeps_up_with_align_under_an_own_floor():
+    scenario = Scenario(
+        objective="sum-rate", constraints=Constraint(lambda link: link.rates / 2 - 1, "2")
+    )
+    drop = sample_drops(scenario, 6)[5]
+    assert solve(scenario, drop, "search").value >= solve(scenario, drop, "align").value
+
+
+def test_the_result_line_counts_misses_as_its_table_does():
+    scenario = Scenario(objective="sum-rate", constraints=min_rate(2.7))
+    table = sweep(scenario, ["search", "above-devices"], drops=30, **QUIET)
+    means = (table["value"] * table["met"]).groupby(table["method"]).mean()
+    lead = means["search"] / means["above-devices"] - 1
+    assert f"{lead:.1%} above `above-devices`" in result_line(table, summarize(table, unmet=0))
 
 
 def test_flags_and_toml_state_the_same_problem(pinch, tmp_path):

@@ -29,6 +29,12 @@ def test_an_own_constraint_gives_slacks_and_leaves_the_value_alone():
     np.testing.assert_array_equal(link.value, link.rates.min(axis=1))
 
 
+def test_a_slack_in_a_small_unit_is_not_lost_in_the_tolerance():
+    received = Constraint(lambda link: link.snr * 1e-12 - 3e-11, "received watts")
+    met = [evaluate(Scenario(constraints=c), DROPS, POSITIONS).met for c in (received, AUDIBLE)]
+    np.testing.assert_array_equal(*met)
+
+
 def test_without_constraints_all_is_met():
     link = evaluate(Scenario(), DROPS, POSITIONS)
     assert link.met.all() and link.slack.shape == (50, 0)
@@ -111,6 +117,7 @@ def test_the_reward_is_the_value_where_met_and_less_elsewhere(problem, task, is_
         (lambda link: link.rates.min(), r"shape \(B,\) or \(B, K\)"),
         (lambda link: link.rates.T, r"shape \(B,\) or \(B, K\)"),
         (lambda link: link.channel.real, r"shape \(B,\) or \(B, K\)"),
+        (lambda link: (link.rates > 1) * 1.0, "0 or 1"),
         (lambda link: None, "slack"),
         (lambda link: link.min_rate > 1, "slack"),
         (lambda link: np.random.default_rng().normal(size=link.rates.shape), "other values"),

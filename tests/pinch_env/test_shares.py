@@ -177,6 +177,17 @@ def test_the_best_precoder_matches_slsqp(system, kind):
         assert least_total_power(link.channel, link.rates) <= 1 + 1e-5
 
 
+@pytest.mark.parametrize("floors", [[1, 0, 0], [0.2] * 3])
+def test_with_too_few_beams_floors_leave_the_sum_rate_of_a_grid(floors):
+    fields = {"direction": "downlink", "access": "mmse", "objective": "sum-rate"}
+    scenario = Scenario(3, 2, num_waveguides=2, constraints=min_rate(floors), **fields)
+    links = evaluate(scenario, sample_drops(scenario, 30), [5, 20, 10, 25])
+    grid = [(a, b, 30 - a - b) for a in range(31) for b in range(31 - a)]
+    for channel, value in zip(links.channel[links.met], links.value[links.met], strict=True):
+        rates = np.array([precoded_rates(channel, np.divide(parts, 30)) for parts in grid])
+        assert value >= rates[(rates >= floors).all(axis=1)].sum(axis=1).max(initial=0) - 1e-4
+
+
 @pytest.mark.parametrize("dbm", [-150, -60, 0, 60])
 @pytest.mark.parametrize("system", CONVEX + PRECODED, ids=str)
 def test_at_any_snr_floors_that_the_min_rate_meets_are_met_and_never_gain(system, dbm):

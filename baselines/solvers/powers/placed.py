@@ -13,10 +13,12 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.hidden.truth import Truth, sample_realisations
-from pinch_env.model.rates import as_fixed_array
-from pinch_env.model.scenario import hides_anything
+from pinch_env.model.rates import as_fixed_array, serve
+from pinch_env.model.scenario import hides_anything, is_constrained
 
 _SAMPLES = 128  # realisations, where the scenario hides anything
+_RISK = 0.01  # of missing the constraints there
+_TAIL_FACTOR, _EDGE_SHARE = 32, 1 / 8  # more samples to find that tail; the kept ones next to it
 
 
 def check(scenario: Scenario) -> None:
@@ -48,20 +50,47 @@ def best_in_samples(
     fixed_array: bool = False,
 ) -> tuple[Array, Array]:
     """For each placement (Q, W·N), the powers (Q, P) with the greatest mean merit, and that."""
-    plan, count = problem.scenario.plan, math.ceil(_SAMPLES * math.sqrt(effort))
+    plan = problem.scenario.plan
+    kept = math.ceil(_SAMPLES * math.sqrt(effort))
+    count = kept * _TAIL_FACTOR if is_constrained(plan) else kept
     samples = sample_realisations(plan, problem.devices[None], count, rng).repeated(len(placements))
     served, channels = _channels(plan, samples, np.tile(placements, (count, 1)), fixed_array)
+    if count > kept:
+        channels = _with_fixed_risk(served, channels, len(placements), kept, rng)
     return best_on_average(served, channels, len(placements), rng)
+
+
+def _with_fixed_risk(
+    scenario: Scenario, samples: Channels, count: int, kept: int, rng: np.random.Generator
+) -> Channels:
+    """`kept` samples of each placement: without the worst 1%, but with those that are nearly so.
+
+    Powers that meet these miss about 1% of all. Powers for the very worst of a few samples would
+    follow its luck, and waste several dB.
+    """
+    assert samples.matrix is not None
+    usual = best_powers(scenario, _usual(samples, count), rng)[0]
+    scored = serve(scenario, *samples, np.tile(usual, (len(samples.matrix) // count, 1)))
+    assert scored.slack is not None
+    worst_first = (scored.slack / scored.scales).min(axis=1).reshape(-1, count).argsort(axis=0)
+    first, edge = round(_RISK * len(worst_first)), math.ceil(_EDGE_SHARE * kept)
+    others = np.linspace(first + edge, len(worst_first) - 1, kept - edge).astype(int)
+    rows = (worst_first[np.r_[others, first : first + edge]] * count + np.arange(count)).ravel()
+    return Channels(samples.matrix[rows], samples.snr[:, rows])
 
 
 def best_on_average(
     scenario: Scenario, samples: Channels, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """The same for `count` placements, whose sampled channels take turns in `samples`."""
+    merits = functools.partial(_mean, scenario, samples)
+    return best_powers(scenario, _usual(samples, count), rng, merits=merits)
+
+
+def _usual(samples: Channels, count: int) -> Channels:
     matrix, snr = samples
     assert matrix is not None
-    usual = Channels(matrix[:count], snr.reshape(len(snr), -1, count).mean(axis=1))
-    return best_powers(scenario, usual, rng, merits=functools.partial(_mean, scenario, samples))
+    return Channels(matrix[:count], snr.reshape(len(snr), -1, count).mean(axis=1))
 
 
 def _mean(scenario: Scenario, channels: Channels, powers: Array) -> Array:

@@ -3,7 +3,10 @@
 docs/algorithms.md describes both engines.
 """
 
+import contextlib
 import dataclasses
+
+import numpy as np
 
 from baselines.interface import Placement, Problem
 from baselines.solvers.powers.joint import rate_scenario
@@ -25,8 +28,9 @@ class Options:
 def place(problem: Problem, options: Options) -> Placement:
     if not any_objective.is_needed(problem.scenario):
         return Placement(_for_rate(problem, options.effort))
-    of_rate = dataclasses.replace(problem, scenario=rate_scenario(problem.scenario), truth=None)
-    return any_objective.search(problem, options.effort, _for_rate(of_rate, options.effort))
+    plain = any_objective.for_plain_rates(dataclasses.replace(problem, truth=None))
+    for_rates = np.array([_for_rate(of_rate, options.effort) for of_rate in plain])
+    return any_objective.search(problem, options.effort, for_rates)
 
 
 def _for_rate(problem: Problem, effort: float) -> Array:

@@ -1,5 +1,6 @@
 """`search` under an `Objective`, constraints or `power_control`."""
 
+import contextlib
 import dataclasses
 import math
 
@@ -8,7 +9,7 @@ import numpy as np
 from baselines.interface import Placement, Problem
 from baselines.solvers.elementwise.scans import merits_of
 from baselines.solvers.powers.best import full_power_is_best
-from baselines.solvers.powers.joint import Alternation, Point
+from baselines.solvers.powers.joint import Alternation, Point, rate_scenario
 from baselines.solvers.search import any_system, enumeration
 from baselines.solvers.search.any_system.population import Population
 from baselines.solvers.search.any_system.starts import at_each_device, starts
@@ -30,19 +31,29 @@ def is_needed(scenario: Scenario) -> bool:
     return scenario.power_control or not is_plain_rate(scenario)
 
 
-def search(problem: Problem, effort: float, for_rate: Array) -> Placement:
-    """`for_rate` is the best placement for the rate that the shares are for, at full power."""
+def for_plain_rates(problem: Problem) -> list[Problem]:
+    """The problems whose best placements `search` starts from."""
+    plain = [rate_scenario(problem.scenario)]
+    if problem.scenario._criteria.own_hooks and plain[0].objective == "sum-rate":
+        # The best sum may starve a device that the user's function cares for.
+        with contextlib.suppress(ValueError):  # some schemes take fewer devices for the min rate
+            plain.append(plain[0].replace(objective="min-rate"))
+    return [dataclasses.replace(problem, scenario=scenario) for scenario in plain]
+
+
+def search(problem: Problem, effort: float, for_rates: Array) -> Placement:
+    """`for_rates` (K, W·N) are the best placements of `for_plain_rates`, in its order."""
     scenario, clusters = problem.scenario, at_each_device(problem)
     fixed = dataclasses.replace(problem, scenario=at_full_power(scenario))
     if not scenario.power_control:
-        return Placement(_at_fixed_powers(fixed, effort, for_rate, clusters))
+        return Placement(_at_fixed_powers(fixed, effort, for_rates, clusters))
     if full_power_is_best(scenario):
-        at_full = _at_fixed_powers(fixed, effort, for_rate, clusters)
+        at_full = _at_fixed_powers(fixed, effort, for_rates, clusters)
         return Placement(at_full, powers=full_powers(scenario))
-    firsts = [for_rate]
+    firsts = list(for_rates)
     # The turns assume that a stronger device does no harm, and need a start that can be met.
-    if not _only_saves_power(scenario) or merits_of(fixed, for_rate[None]) <= UNMET:
-        firsts.append(_at_fixed_powers(fixed, effort, for_rate, clusters))
+    if not _only_saves_power(scenario) or merits_of(fixed, for_rates[:1]) <= UNMET:
+        firsts.append(_at_fixed_powers(fixed, effort, for_rates, clusters))
     turns, interferes = Alternation(problem, effort), rule_of(scenario).couples(scenario)
 
     def step(fixed: Problem, start: Array) -> Array:
@@ -77,13 +88,13 @@ def _only_saves_power(scenario: Scenario) -> bool:
     return scenario._criteria.counts_power and not scenario._criteria.own_hooks
 
 
-def _at_fixed_powers(problem: Problem, effort: float, for_rate: Array, clusters: Array) -> Array:
+def _at_fixed_powers(problem: Problem, effort: float, for_rates: Array, clusters: Array) -> Array:
     scenario = problem.scenario
-    if _ranks_as_its_rate(scenario) and merits_of(problem, for_rate[None]) > UNMET:
-        return for_rate
+    if _ranks_as_its_rate(scenario) and merits_of(problem, for_rates[:1]) > UNMET:
+        return for_rates[0]
     if problem.reach is None and problem.truth is None and enumeration.is_small(scenario):
         return enumeration.best(scenario, problem.devices)
-    firsts = for_rate, clusters[merits_of(problem, clusters, ALIGNED).argmax()]
+    firsts = *for_rates, clusters[merits_of(problem, clusters, ALIGNED).argmax()]
     found = np.array([any_system.search(problem, effort, start) for start in firsts])
     return found[merits_of(problem, found).argmax()]
 

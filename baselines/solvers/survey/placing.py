@@ -27,7 +27,7 @@ _CLUSTER_WINDOWS = (3.0, 3.0, 1.0)
 _LEAST_ERROR = 5.0  # wavelengths of position error that stand for unknown phases
 _SAMPLES, _FINAL_SAMPLES = 24, 256  # of the true positions, where the phases are unknown
 _POWER_SAMPLES = 32
-_MARGIN = 0.01  # of slack in every constraint, for the errors of the fit
+_MARGIN = 0.01  # by which the link may be off, for the errors of the fit
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -7,7 +7,14 @@ import numpy as np
 
 from pinch_env.model.access.aim import Aim, Goal
 from pinch_env.model.objectives.constraints import MinRate, min_rate
-from pinch_env.model.objectives.hook import Constraint, Hook, Objective, reads_link, repeat_check
+from pinch_env.model.objectives.hook import (
+    Constraint,
+    Hook,
+    Objective,
+    reads_link,
+    repeat_check,
+    slack_scale,
+)
 from pinch_env.model.objectives.link import Sizes
 from pinch_env.model.objectives.named import BuiltIn
 from pinch_env.model.objectives.standard import EnergyEfficiency, LeastPower, Standard, WeightedSum
@@ -54,6 +61,14 @@ class Criteria:
     def own_hooks(self) -> list[Hook]:
         hooks = (hook for hook in (self.objective, *self.given) if not isinstance(hook, str))
         return [hook for hook in hooks if not isinstance(hook.function, BuiltIn)]
+
+    @functools.cached_property
+    def slack_scales(self) -> list[float]:
+        """For each constraint, what its tolerance and margins are parts of."""
+        return [
+            1.0 if isinstance(constraint.function, BuiltIn) else slack_scale(constraint, self.sizes)
+            for constraint in self.constraints
+        ]
 
     @functools.cached_property
     def reads_link(self) -> bool:

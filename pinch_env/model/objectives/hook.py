@@ -18,6 +18,7 @@ RATE_UNIT = "bit/s/Hz"
 
 _MAX_CHARACTERS = 100
 _FIRST_PROBES = 64
+_LEAST_RATIO = 0.05  # over made-up links, a relative slack is usually far from zero
 _MAX_PROBE_ELEMENTS = 2**20
 
 
@@ -182,6 +183,15 @@ def probes_for(hook: Hook, sizes: Sizes, count: int) -> tuple[Array, ...]:
     return probe_rows(sizes, max(2, min(count, _MAX_PROBE_ELEMENTS // np.prod(sizes[:2]))))
 
 
+def slack_scale(constraint: Constraint, sizes: Sizes) -> float:
+    """1; or a lesser size of a slack that is in a small unit, such as watts, and no ratio."""
+    with global_seeds_kept():
+        slack = probe(raw_output, constraint, *probes_for(constraint, sizes, _FIRST_PROBES))
+    columns = () if slack is None else (c[np.isfinite(c) & (c != 0)] for c in slack.T)
+    usual = min((np.quantile(abs(c), 0.1) for c in columns if len(np.unique(c)) > 1), default=1.0)
+    return 1.0 if usual > _LEAST_RATIO else float(usual)
+
+
 @dataclasses.dataclass(unsafe_hash=True)
 class _HookCheck(RepeatCheck):
     def outputs(self, *inputs: Array) -> Array:
@@ -210,6 +220,11 @@ class _HookCheck(RepeatCheck):
                 output = _shaped(self.code, returned[0], len(inputs[0]))
                 if not np.isfinite(output).any(axis=0).all():
                     _finite(self.code, output, inputs[0])
+                if isinstance(self.code, Constraint) and np.unique(output).tolist() == [0, 1]:
+                    raise ValueError(
+                        f"the slack of {title(self.code)} must be negative where it is missed, but "
+                        "is 0 or 1: return one such as value / limit - 1"
+                    )
                 self.repeat(output, *inputs)
 
 

@@ -24,6 +24,7 @@ from pinch_env.model.access.downlink.dual_uplink import Dual, fill_gram, measure
 _POWERS, _SINR, _GAINS, _TARGET, _BASE, _TRIAL, _STEP = range(7)
 _UNSERVED = 1e-14  # the part of the power that a device has when it is not served
 _FINALISTS = 3  # of the starts
+_FINALISTS_UNDER_FLOORS = 12  # with too few beams, where a start's own value then says little
 _MAX_STEPS, _LEAST_GAIN, _SHORTEST_STEP = 40, 1e-7, 0.01
 _NEWTON_STEPS, _NEWTON_TOLERANCE, _NEWTON_RADIUS = 25, 1e-10, 2.0
 _ROUNDING = 1e-8  # of an SINR, at the highest SNRs
@@ -35,7 +36,9 @@ def ascend(aim: Aim, channels: Array, starts: Array) -> tuple[Array, Array]:
     wanted = np.expm1(floors) if floors.any() else np.ones(len(floors))
     powers = balanced_powers(channels, np.maximum(wanted / wanted.max(), _UNSERVED))
     sinr = np.empty_like(powers)
-    _ascend_all(aim.goal.value, aim.weights, floors, channels, starts, powers, sinr)
+    is_hard = floors.any() and 1 < channels.shape[1] < channels.shape[2]
+    finalists = _FINALISTS_UNDER_FLOORS if is_hard else _FINALISTS
+    _ascend_all(aim.goal.value, aim.weights, floors, channels, starts, finalists, powers, sinr)
     return powers, sinr
 
 
@@ -46,6 +49,7 @@ def _ascend_all(
     floors: Array,
     channels: Array,
     starts: Array,
+    finalists: int,
     powers: Array,
     sinr: Array,
 ) -> None:
@@ -70,7 +74,7 @@ def _ascend_all(
                 _accept(dual, drop)
                 values[k] = _value(own_goal, weights, floors, dual.sinr)
         best = -np.inf
-        for _ in range(_FINALISTS):
+        for _ in range(finalists):
             k = int(values.argmax())
             if values[k] > -np.inf:
                 value = _climb(own_goal, weights, floors, dual, drops[k], system, model)

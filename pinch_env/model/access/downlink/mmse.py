@@ -95,7 +95,9 @@ def powers_and_sinr(aim: Aim, channel: Array) -> tuple[Array, Array]:
     if aim.goal == Goal.SUM and guides > 1:
         best = (aim.weights * np.log1p((abs(channel) ** 2).sum(axis=1))).argmax(axis=1)
         starts.append(_sinr_at(channel, np.eye(count) + np.eye(count)[best, None]))
-    if aim.goal == Goal.PRODUCT and 1 < guides < count:
+    if (
+        aim.goal == Goal.PRODUCT or (aim.goal == Goal.SUM and aim.floors.any())
+    ) and 1 < guides < count:
         starts.append(_sinr_at(channel, 1 - (1 - _HELD_BACK) * np.eye(count)[None]))
     if aim.goal == Goal.SUM:
         for_sum = channel * np.sqrt(_sum_rate_powers(channel))[:, None]
