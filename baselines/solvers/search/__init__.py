@@ -3,13 +3,11 @@
 docs/algorithms.md describes both engines.
 """
 
-import contextlib
 import dataclasses
 
 import numpy as np
 
 from baselines.interface import Placement, Problem
-from baselines.solvers.powers.joint import rate_scenario
 from baselines.solvers.search import any_objective, any_system, enumeration, papers_system
 from baselines.solvers.search.regime import needs_wide_search
 from pinch_env._support.checks import Array, real_number
