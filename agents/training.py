@@ -292,8 +292,8 @@ def _check_task(config: RunConfig) -> None:
     if config.training.passes and (cause := unlike_treatment(config.scenario)):
         raise ValueError(
             f"the passes sort the devices by x, so a network could not tell them apart, as it must "
-            f"under {cause}. Leave out network and the settings of passes and ranges, which "
-            "trains an MLP behind AutoAlign"
+            f"under {cause}. Start a new run without network and the settings of passes and "
+            "ranges, which trains an MLP behind AutoAlign"
         )
     if config.training.look_ahead and config.motion is None:
         raise ValueError(f"look_ahead needs the tracking task ({spell_tracking()})")

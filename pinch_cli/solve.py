@@ -3,11 +3,10 @@
 import argparse
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from baselines.adapters.own import as_method
 from baselines.files.export import FORMAT_VERSION, write_csv, write_mat
@@ -23,7 +22,6 @@ from pinch_cli.running import Parser, whole
 from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops
 from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
-from pinch_env._support.figures import PortableFigure
 from pinch_env._support.progress import progress_bar
 from pinch_env._support.storage import save_figure, write_json
 from pinch_env.envs.rendering import draw_room
@@ -31,6 +29,9 @@ from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.powers import full_powers
 from pinch_env.model.scenario import hides_channel, in_words, is_plain_rate, name_and_unit
 from pinch_env.model.stored import require_code
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MAX_PANELS = 12
 
@@ -172,7 +173,9 @@ def _plot(
     drops: list[GivenDrop],
     solutions: list[Solution],
     seed: int,
-) -> Figure:
+) -> "Figure":
+    from pinch_env._support.figures import PortableFigure  # Matplotlib takes half a second to load
+
     figure = PortableFigure(figsize=(8, 3.6 * len(drops)), layout="constrained")
     panels = figure.subplots(len(drops), squeeze=False).ravel()
     for axes, drop, solution in zip(panels, drops, solutions, strict=True):
