@@ -84,10 +84,10 @@ def _learned_from(model: BaseAlgorithm, behind: Behind) -> int | None:
     """The placements that were scored in a site for the model to learn; None if that is lost."""
     assert model.env is not None
     scored = sum(model.env.get_attr("_steps_in_site"))
-    if _has_taken_weights(model):
-        return None
     # A model keeps the very space of the envs that it was built on, and a loaded one has a copy.
-    if model.observation_space is model.env.observation_space or not model._n_updates:
+    if model.observation_space is model.env.observation_space:
+        return None if _has_taken_weights(model) else scored
+    if not model._n_updates:
         return scored
     passes = behind.count if isinstance(behind, Passes) else 1
     steps = max(model.num_timesteps, scored * passes)
@@ -102,8 +102,7 @@ def _has_taken_weights(model: Any) -> bool:
     rollout = model.n_envs * getattr(model, "n_steps", 1)
     is_batched = isinstance(model, OnPolicyAlgorithm) and getattr(model, "batch_size", None)
     batches = -(-rollout // model.batch_size) if is_batched else 1
-    is_built_here = model.observation_space is model.env.observation_space
-    return is_built_here and made > model._n_updates * batches
+    return made > model._n_updates * batches
 
 
 def _explains_updates(model: Any, steps: int) -> bool:

@@ -4,8 +4,6 @@ Under a limit on the total alone, both directions reach the same rates. So where
 own limit, the best powers for a built-in objective are this split of some total.
 """
 
-import math
-
 import numpy as np
 
 from pinch_env import Scenario
@@ -17,7 +15,7 @@ from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.downlink import noma as downlink_noma
 from pinch_env.model.access.downlink.mmse import powers_and_sinr
 from pinch_env.model.access.downlink.served_sets import MAX_DEVICES
-from pinch_env.model.access.receivers import linear_sinr
+from pinch_env.model.access.receivers import linear_sinr, sinr_for
 
 
 def is_exact(scenario: Scenario) -> bool:
@@ -39,14 +37,14 @@ def parts_of_total(scenario: Scenario, channel: Array | None, snr: Array) -> Arr
         return _without_interference(aim._replace(floors=aim.floors * count), gains)
     if rule in (orthogonal.RULE, tdma.RULE):
         rates, shares = divide(Budget.BAND_AND_POWER, aim, snr)
-        while_sending = _sinr(rates / np.maximum(shares, np.finfo(float).tiny)) / snr
+        while_sending = sinr_for(rates / np.maximum(shares, np.finfo(float).tiny)) / snr
         return while_sending * shares if rule is orthogonal.RULE else while_sending
     if rule is noma.RULE and not rule.couples(scenario):
         rates = downlink_noma.serve_for(aim, None, snr)[0]
         order, weaker = np.argsort(snr, axis=0), np.empty_like(rates)
         rising = np.take_along_axis(rates, order, axis=0)
         np.put_along_axis(weaker, order, rising.cumsum(axis=0) - rising, axis=0)
-        return _sinr(rates) * np.exp2(weaker) / snr
+        return sinr_for(rates) * np.exp2(weaker) / snr
     if channel is None or rule.own or count > MAX_DEVICES:
         return _without_interference(aim, snr)
     if rule is zf.RULE:
@@ -55,8 +53,4 @@ def parts_of_total(scenario: Scenario, channel: Array | None, snr: Array) -> Arr
 
 
 def _without_interference(aim: Aim, gains: Array) -> Array:
-    return _sinr(divide(Budget.POWER, aim, gains)[0]) / gains
-
-
-def _sinr(rates: Array) -> Array:
-    return np.expm1(rates * math.log(2.0))
+    return sinr_for(divide(Budget.POWER, aim, gains)[0]) / gains

@@ -17,6 +17,7 @@ from baselines.solvers.powers.evolution import maximise_on_line
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access import rule_of
+from pinch_env.model.access.receivers import sinr_for
 from pinch_env.model.powers import full_powers
 from pinch_env.model.rates import UNMET, serve
 
@@ -81,4 +82,4 @@ def _stepped(scenario: Scenario, channel: Channels) -> Channels:
 def _sinr(scenario: Scenario, channels: Channels, powers: Array) -> Array:
     """(Q, M), for the same powers (P,) on every channel."""
     rates = serve(scenario, *channels, np.tile(powers, (channels.snr.shape[1], 1))).rates
-    return np.expm1(np.clip(rates, _TINY, 100) * math.log(2.0))
+    return sinr_for(np.clip(rates, _TINY, 100))

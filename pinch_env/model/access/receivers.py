@@ -74,6 +74,11 @@ def push_device(channel: Array, device: int, depth: int, basis: Array) -> float:
     return math.log1p(sinr) / math.log(2.0)
 
 
+def sinr_for(rates: Array) -> Array:
+    """The inverse of `bits`."""
+    return np.expm1(rates * math.log(2.0))
+
+
 def linear_rates(channel: Array, noise: float) -> Array:
     """The rates (M, B) of `linear_sinr`."""
     rates = linear_sinr(channel, noise)

@@ -64,7 +64,7 @@ class Criteria:
 
     @functools.cached_property
     def slack_scales(self) -> list[float]:
-        """For each constraint, what its tolerance and margins are parts of."""
+        """For each constraint, the size of slack that its tolerance is a part of."""
         return [
             1.0 if isinstance(constraint.function, BuiltIn) else slack_scale(constraint, self.sizes)
             for constraint in self.constraints

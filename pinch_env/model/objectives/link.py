@@ -66,10 +66,6 @@ class Rows(NamedTuple):
     channel: Array
     value: Array
 
-    @property
-    def watts(self) -> Array:
-        return 10 ** (self.powers_dbm / 10 - 3)
-
     def link(self, with_value: bool) -> Link:
         """A `Link` of copies, which a user's function cannot spoil."""
         rates, shares, snr, powers, channel, value = (np.array(part, order="C") for part in self)

@@ -21,7 +21,13 @@ from pinch_env.model.access.downlink.powers import (
     water_filled,
 )
 from pinch_env.model.access.downlink.served_sets import MAX_DEVICES, sum_rate_powers
-from pinch_env.model.access.receivers import bits, linear_rates, linear_sinr, refuse_equal_shares
+from pinch_env.model.access.receivers import (
+    bits,
+    linear_rates,
+    linear_sinr,
+    refuse_equal_shares,
+    sinr_for,
+)
 from pinch_env.model.access.rule import LinkSettings, Rule
 
 _MAX_PEAK_DB = 110
@@ -91,7 +97,7 @@ def powers_and_sinr(aim: Aim, channel: Array) -> tuple[Array, Array]:
         starts.append(each_alone)
     if aim.goal in (Goal.SUM, Goal.PRODUCT) and guides >= count:
         zero_forcing = divide(Budget.POWER, aim, linear_sinr(channel, 0.0))[0]
-        starts.append(np.expm1(zero_forcing.T[:, None] * math.log(2.0)))
+        starts.append(sinr_for(zero_forcing.T[:, None]))
     if aim.goal == Goal.SUM and guides > 1:
         best = (aim.weights * np.log1p((abs(channel) ** 2).sum(axis=1))).argmax(axis=1)
         starts.append(_sinr_at(channel, np.eye(count) + np.eye(count)[best, None]))
