@@ -9,7 +9,9 @@ import pandas as pd
 from agents.comparing.resolve import plan_with_policies
 from agents.policy import check_serves
 from agents.runs.folder import SHIPPED, read_config, shipped_names
-from baselines.adapters.own import as_method
+from baselines.experiments.adapters.own import as_method
+from baselines.experiments.runner.plan import points_of
+from baselines.experiments.runner.sweep import run_plan, split_options, swept_values
 from baselines.registry import (
     ALIGN_SUFFIX,
     BOUND,
@@ -22,8 +24,6 @@ from baselines.registry import (
     is_built_in,
     references,
 )
-from baselines.runner.plan import points_of
-from baselines.runner.sweep import run_plan, split_options, swept_values
 from pinch_env import Motion, Scenario
 from pinch_env.model.scenario import (
     PAPERS_FIELDS,

@@ -15,7 +15,6 @@ from agents.actors.weights import Weights, check_weights
 from agents.runs.folder import RunConfig, find_run, read_config
 from baselines.auto_align import Offsets, with_origins
 from pinch_env import Motion, Scenario
-from pinch_env._support import moved
 from pinch_env._support.checks import Array, finite_array
 from pinch_env.envs.factory import make_task
 from pinch_env.envs.tasks.placement import place_actions
@@ -23,14 +22,12 @@ from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import checked_devices, encode_devices
 from pinch_env.model.powers import power_actions, powers_of
 from pinch_env.model.scenario import antenna_count, at_full_power, physics_of
-from pinch_env.wrappers.memory import Memory
-from pinch_env.wrappers.pass_state import PassState
-from pinch_env.wrappers.passes import Passes, pass_spaces
-from pinch_env.wrappers.wave.pass_state import WavePassState
+from pinch_env.passes.memory import Memory
+from pinch_env.passes.settings import Passes, pass_spaces
+from pinch_env.passes.state import PassState
+from pinch_env.passes.wave.state import WavePassState
 
 __all__ = ["Policy", "load"]
-
-moved.add_old_names("agents")
 
 _CHUNK_PAIRS = 12288  # enough to hide the overhead of NumPy, and to bound the memory
 

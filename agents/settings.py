@@ -21,7 +21,7 @@ from pinch_env._support.checks import (
 )
 from pinch_env.model.geometry.beams import has_beams
 from pinch_env.model.symmetry import unlike_treatment
-from pinch_env.wrappers.passes import (
+from pinch_env.passes.settings import (
     BEAM_PASSES,
     CLUSTER_PASSES,
     MAX_WAVE_REACH,

@@ -12,16 +12,16 @@ import pandas as pd
 from agents.comparing.resolve import plan_with_policies, with_seeds
 from agents.comparing.suite_table import to_latex, to_markdown
 from baselines import plot_cdf, summarize
-from baselines.adapters.own import Entry, labelled
-from baselines.adapters.training_runs import is_run_list
-from baselines.files.export import write_csv
+from baselines.experiments.adapters.own import Entry, labelled
+from baselines.experiments.adapters.training_runs import is_run_list
+from baselines.experiments.report.summary import checked_outage
+from baselines.experiments.runner import store
+from baselines.experiments.runner.plan import Plan
+from baselines.experiments.runner.sweep import run_plan, split_options
 from baselines.interface import BOUND, FIXED_RULE, INFORMED, SURVEY
-from baselines.report.summary import checked_outage
-from baselines.runner import store
-from baselines.runner.plan import Plan
-from baselines.runner.sweep import run_plan, split_options
 from pinch_env._support.checks import known_keys
 from pinch_env._support.storage import read_json, replacing, save_figure
+from pinch_env.data.export import write_csv
 from pinch_env.envs.factory import standard_task
 
 __all__ = ["suite"]

@@ -39,13 +39,13 @@ from agents.runs.resuming import (
 from agents.runs.seeds import check_alike
 from agents.runs.seen_drops import describe_array, digest_of, pack_keys
 from agents.settings import Training
-from baselines.files.trace import Trace, TraceLike, as_trace
 from baselines.registry import is_built_in
 from pinch_env import Motion, Scenario
 from pinch_env._support.progress import progress_bar
 from pinch_env._support.repeatability import global_seeds_kept
 from pinch_env._support.spelling import either, spell_name, spell_tracking, spell_values
 from pinch_env._support.storage import exclusive, has_content
+from pinch_env.data.trace import Trace, TraceLike, as_trace
 from pinch_env.envs.tasks.own_drops import Drops, DropSource, Walks
 from pinch_env.model.geometry.drops import derive_seed
 from pinch_env.model.scenario import is_constrained, name_and_unit

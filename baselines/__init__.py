@@ -3,23 +3,22 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from baselines.adapters.acting import as_agent
 from baselines.agent import Agent
 from baselines.auto_align import AutoAlign, AutoAlignVector
 from baselines.bound import upper_bound
-from baselines.files.trace import read_trace
+from baselines.experiments.adapters.acting import as_agent
+from baselines.experiments.report.markup import save_summary
+from baselines.experiments.report.summary import summarize
+from baselines.experiments.runner.store import load_results
+from baselines.experiments.runner.sweep import sweep
 from baselines.registry import METHODS
-from baselines.report.markup import save_summary
-from baselines.report.summary import summarize
-from baselines.runner.store import load_results
-from baselines.runner.sweep import sweep
 from baselines.scoring import Solution
 from baselines.solvers.survey import fit_site
 from baselines.solving import solve, solve_batch
-from pinch_env._support import moved
+from pinch_env.data.trace import read_trace
 
 if TYPE_CHECKING:
-    from baselines.report.plots import plot_cdf, plot_site, plot_sweep
+    from baselines.experiments.report.plots import plot_cdf, plot_site, plot_sweep
 
 __all__ = [
     "METHODS",
@@ -42,13 +41,11 @@ __all__ = [
     "upper_bound",
 ]
 
-moved.add_old_names(__name__)
-
 
 def __getattr__(name: str) -> Any:
     # Matplotlib is loaded on demand, since it would be a third of each worker's start.
     if name in ("plot_cdf", "plot_site", "plot_sweep"):
-        return getattr(importlib.import_module("baselines.report.plots"), name)
+        return getattr(importlib.import_module("baselines.experiments.report.plots"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import joblib
 from numpy.typing import ArrayLike
 
-from baselines.adapters.policy import TrainedPolicy, from_policy
+from baselines.experiments.adapters.policy import TrainedPolicy, from_policy
+from baselines.experiments.runner.workers import Job, run_locally, worker_count
 from baselines.interface import PlacementMethod, Problem
 from baselines.registry import default_method, find_method
-from baselines.runner.workers import Job, run_locally, worker_count
 from baselines.scoring import Solution, solve_problem, solve_problems
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, finite_array, known_keys, seed_number

@@ -13,7 +13,7 @@ import pandas as pd
 from agents.benchmark import benchmark
 from agents.comparing.resolve import resolve
 from baselines import summarize
-from baselines.adapters.own import as_method
+from baselines.experiments.adapters.own import as_method
 from baselines.interface import PlacementMethod, Problem
 from pinch_env import sample_drops
 from pinch_env.envs.factory import standard_task

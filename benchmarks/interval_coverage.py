@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 
-from baselines.report.intervals import half_width, half_width_of_sum
+from baselines.experiments.report.intervals import half_width, half_width_of_sum
 from pinch_env._support.checks import Array
 
 TRIALS = 4000

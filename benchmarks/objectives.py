@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from baselines import solve, solve_batch
-from baselines.report.intervals import half_width
+from baselines.experiments.report.intervals import half_width
 from benchmarks.evolution import by_differential_evolution
 from pinch_env import Constraint, Link, Objective, Scenario, objectives, sample_drops
 from pinch_env._support.checks import Array

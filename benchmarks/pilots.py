@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from agents.comparing.resolve import resolve
-from baselines.adapters.own import as_method
+from baselines.experiments.adapters.own import as_method
+from baselines.experiments.report.intervals import half_width
+from baselines.experiments.report.styles import rate_label, style
+from baselines.experiments.runner.episodes import episode_steps
 from baselines.interface import Problem
-from baselines.report.intervals import half_width
-from baselines.report.styles import rate_label, style
-from baselines.runner.episodes import episode_steps
 from pinch_env import sample_drops
 from pinch_env._support.checks import Array
 from pinch_env._support.figures import PortableFigure

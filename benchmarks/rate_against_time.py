@@ -13,11 +13,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from agents.comparing.resolve import resolve
-from baselines.adapters.own import as_method
+from baselines.experiments.adapters.own import as_method
+from baselines.experiments.report.intervals import half_width
+from baselines.experiments.report.styles import style
+from baselines.experiments.report.ticks import log_scale
 from baselines.interface import Problem
-from baselines.report.intervals import half_width
-from baselines.report.styles import style
-from baselines.report.ticks import log_scale
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure

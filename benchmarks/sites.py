@@ -26,8 +26,8 @@ from agents.policy import load
 from agents.sb3_env import SB3VecEnv
 from agents.training import Training, train
 from baselines import AutoAlignVector, plot_site, solve, summarize
-from baselines.report.plots import draw_curves
-from baselines.report.styles import style
+from baselines.experiments.report.plots import draw_curves
+from baselines.experiments.report.styles import style
 from benchmarks.site_rules import BY_PRIOR
 from pinch_env import Scenario, evaluate, project, sample_site
 from pinch_env._support.figures import PortableFigure

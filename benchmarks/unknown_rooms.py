@@ -13,7 +13,7 @@ import pandas as pd
 
 from agents.benchmark import benchmark
 from baselines import summarize
-from baselines.report.plots import draw_curves
+from baselines.experiments.report.plots import draw_curves
 from pinch_env import Scenario, sample_drops
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure

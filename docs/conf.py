@@ -54,7 +54,7 @@ def _docstrings(reference: str) -> str:
     return (
         text
         + "\n## Traces\n\n"
-        + "```{eval-rst}\n.. automethod:: baselines.files.trace.Trace.episodes\n```\n"
+        + "```{eval-rst}\n.. automethod:: pinch_env.data.trace.Trace.episodes\n```\n"
     )
 
 

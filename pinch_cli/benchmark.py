@@ -8,7 +8,7 @@ from agents.benchmark import fitting_policies, standard_methods
 from agents.comparing.resolve import entry_of, plan_with_policies
 from agents.comparing.suite_table import to_text
 from agents.suite import TASKS, suite
-from baselines.report.leaderboard import format_ranking, main_methods, result_line
+from baselines.experiments.report.leaderboard import format_ranking, main_methods, result_line
 from pinch_cli.comparison import add_comparison_flags, chosen_drops, run_comparison, save_figures
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
 from pinch_cli.methods import add_policy_flag, task_of_first_policy

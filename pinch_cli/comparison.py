@@ -9,17 +9,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from baselines.files.export import write_csv, write_mat
-from baselines.files.given import GivenDrop
-from baselines.report.markup import save_summary
-from baselines.report.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
-from baselines.report.summary import by_point, checked_outage, summarize, swept_fields
-from baselines.runner.plan import Plan
-from baselines.runner.store import manifest_for, set_aside
-from baselines.runner.sweep import run_plan
+from baselines.experiments.report.markup import save_summary
+from baselines.experiments.report.plots import MAX_CDF_PANELS, plot_cdf, plot_sweep
+from baselines.experiments.report.summary import by_point, checked_outage, summarize, swept_fields
+from baselines.experiments.runner.plan import Plan
+from baselines.experiments.runner.store import manifest_for, set_aside
+from baselines.experiments.runner.sweep import run_plan
 from pinch_cli.running import NumberList, whole
 from pinch_cli.user_files import add_file_flags, announce
 from pinch_env._support.storage import save_figure
+from pinch_env.data.export import write_csv, write_mat
+from pinch_env.data.given import GivenDrop
 
 
 def add_runner_flags(parser: argparse.ArgumentParser) -> None:

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from baselines.files.export import write_csv
-from baselines.paper import HEIGHTS, POWERS_DBM, SCHEMES, SIZES, claims, figures
+from baselines.experiments.paper import HEIGHTS, POWERS_DBM, SCHEMES, SIZES, claims, figures
+from baselines.experiments.report.summary import summarize
+from baselines.experiments.runner.store import MANIFEST
+from baselines.experiments.runner.sweep import sweep
 from baselines.registry import BOUND
-from baselines.report.summary import summarize
-from baselines.runner.store import MANIFEST
-from baselines.runner.sweep import sweep
 from pinch_cli import why_no_policies
 from pinch_cli.comparison import add_runner_flags, report_failures
 from pinch_cli.methods import placement_method
@@ -19,6 +18,7 @@ from pinch_cli.outputs import is_plot, refusal
 from pinch_cli.running import Parser, whole
 from pinch_env import Scenario
 from pinch_env._support.storage import save_figure
+from pinch_env.data.export import write_csv
 
 _FIGURES, _CLAIMS = ("fig2", "fig3", "companion"), "claims.csv"
 

@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from baselines.adapters.own import as_method
-from baselines.files.export import FORMAT_VERSION, write_csv, write_mat
-from baselines.files.given import GivenDrop
+from baselines.experiments.adapters.own import as_method
+from baselines.experiments.report.styles import literal
 from baselines.interface import PlacementMethod, Problem
 from baselines.registry import BOUND, METHODS, default_method
-from baselines.report.styles import literal
 from baselines.scoring import Solution, solve_problems
 from pinch_cli.flags import add_scenario_flags
 from pinch_cli.methods import placement_method
@@ -24,6 +22,8 @@ from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
 from pinch_env._support.progress import progress_bar
 from pinch_env._support.storage import save_figure, write_json
+from pinch_env.data.export import FORMAT_VERSION, write_csv, write_mat
+from pinch_env.data.given import GivenDrop
 from pinch_env.envs.rendering import draw_room
 from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.powers import full_powers

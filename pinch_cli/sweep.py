@@ -6,9 +6,9 @@ import decimal
 import re
 from typing import Any
 
-from baselines.report.text import format_summary
-from baselines.runner.plan import MAX_POINTS
-from baselines.runner.sweep import make_plan
+from baselines.experiments.report.text import format_summary
+from baselines.experiments.runner.plan import MAX_POINTS
+from baselines.experiments.runner.sweep import make_plan
 from pinch_cli.comparison import add_comparison_flags, chosen_drops, run_comparison, save_figures
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
 from pinch_cli.methods import add_policy_flag, names_a_policy, task_of_first_policy

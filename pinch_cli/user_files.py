@@ -4,14 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
-from baselines.files.drops import check_drops, describe, read_drops
-from baselines.files.given import GivenDrop
-from baselines.files.hints import Hints
-from baselines.files.trace import Trace, read_trace
 from pinch_cli.flags import build_scenario, scenario_fields
 from pinch_cli.running import NumberList
 from pinch_env import Scenario
 from pinch_env._support.checks import field_names
+from pinch_env.data.drops import check_drops, describe, read_drops
+from pinch_env.data.given import GivenDrop
+from pinch_env.data.hints import Hints
+from pinch_env.data.trace import Trace, read_trace
 
 FILE_HELP = "devices: CSV with columns x, y (optionally drop, tx_power_dbm), .npy or .mat"
 

@@ -1,11 +1,8 @@
 """The pinching-antenna model and its Gymnasium environments."""
 
-import importlib
-
 import gymnasium
 
 from pinch_env import constraints, objectives
-from pinch_env._support import moved
 from pinch_env.model.evaluation import evaluate
 from pinch_env.model.geometry.drops import sample_drops
 from pinch_env.model.geometry.motion import Motion
@@ -29,9 +26,6 @@ __all__ = [
     "sample_drops",
     "sample_site",
 ]
-
-importlib.import_module("pinch_env.envs")  # a parent of old names
-moved.add_old_names(__name__)
 
 _MIMO = {"num_devices": 4, "num_waveguides": 4, "num_antennas": 2, "access": "mmse"}
 _FADING = _MIMO | {"position_error_std": 0.1, "rician_k_db": 10.0}

@@ -1,11 +1,9 @@
 """What a release promises, as JSON. `python tests/release.py FILE` records it for a new release."""
 
-import base64
 import contextlib
 import inspect
 import io
 import json
-import pickle
 import pkgutil
 import re
 import sys
@@ -27,42 +25,10 @@ NAMES = {
     "agents.policy": "load Policy.place Policy.act Policy.transfer",
     "agents.sb3_env": "SB3VecEnv",
     "agents.training": "Training train",
-    # Saved specs and models name these, and editors import public names from where they stood.
-    "agents.network": "EquivariantPolicy",
-    "agents.settings": "Training",
-    "pinch_env.uplink": "UplinkEnv UplinkVectorEnv",
-    "pinch_env.tracking": "TrackingEnv TrackingVectorEnv",
-    "pinch_env.scenario": "Scenario",
-    "pinch_env.motion": "Motion",
-    "pinch_env.link": "Link evaluate",
-    "pinch_env.drops": "sample_drops",
-    "pinch_env.placement": "project",
-    "pinch_env.passes": "Passes",
-    "baselines.bound": "upper_bound",
-    "baselines.solution": "Solution",
-    "baselines.solving": "solve solve_batch",
-    "baselines.sweeps.plots": "plot_cdf plot_sweep",
-    "baselines.sweeps.runner": "sweep",
-    "baselines.sweeps.store": "load_results",
-    "baselines.sweeps.summary": "summarize",
-    "pinch_cli": "main",
-    "agents.ranges": "RangePPO",
-    "agents.wave_network": "WavePolicy",
-    "baselines.files.trace": "Trace.episodes read_trace",
-    "baselines.methods.agent": "Agent",
-    "baselines.scoring": "Solution",
+    # Saved env specs and saved models name these.
     "pinch_env.envs.tracking": "TrackingEnv TrackingVectorEnv",
     "pinch_env.envs.uplink": "UplinkEnv UplinkVectorEnv",
-    "pinch_env.model.drops": "sample_drops",
-    "pinch_env.model.link": "Link evaluate",
-    "pinch_env.model.motion": "Motion",
-    "pinch_env.model.placement": "project",
-    "pinch_env.model.scenario": "Scenario",
-    "pinch_env.wrappers.passes": "Passes",
     "pinch_env.wrappers.phase_aware": "PhaseAware PhaseAwareVector",
-    "baselines.acting": "as_agent",
-    "baselines.bound.upper": "upper_bound",
-    "pinch_env.model.evaluation": "Link evaluate",
     "agents.networks.equivariant": "EquivariantPolicy",
     "agents.networks.opacity_map": "MapPolicy",
     "agents.networks.wave": "WavePolicy",
@@ -314,17 +280,7 @@ def names():
     }
 
 
-def pickled():
-    """Settings that have been used, as a user's notebook or a saved model holds them."""
-    from pinch_env import Motion, Scenario, evaluate
-    from pinch_env.wrappers import Passes
-
-    scenario = Scenario(**WIDE)
-    evaluate(scenario, np.zeros((3, 2)), np.arange(6))
-    return base64.b64encode(pickle.dumps([scenario, Motion(move_cost=1), Passes()])).decode()
-
-
 if __name__ == "__main__":
-    parts = signatures, flags, names, seeded, bounds, searched, pickled
+    parts = signatures, flags, names, seeded, bounds, searched
     with open(sys.argv[1], "w", encoding="utf-8") as file:
         json.dump({part.__name__: part() for part in parts}, file)

@@ -20,7 +20,7 @@ EXPORTED = [getattr(m, name) for m in map(importlib.import_module, MODULES) for 
 PUBLIC = {thing.__qualname__: thing for thing in EXPORTED if callable(thing)}
 METHODS = {"Scenario": ("replace", "to_dict"), "Policy": ("place", "act", "transfer")}
 PUBLIC |= {f"{c}.{name}": getattr(PUBLIC[c], name) for c in METHODS for name in METHODS[c]}
-PUBLIC["Trace.episodes"] = baselines.files.trace.Trace.episodes
+PUBLIC["Trace.episodes"] = pinch_env.data.trace.Trace.episodes
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if name != "Policy"])  # `load` makes it

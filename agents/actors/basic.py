@@ -5,7 +5,7 @@ import numpy as np
 from agents.actors.dense import TILE_ROWS, dense, packed
 from agents.actors.weights import Shapes, Weights, layer_shapes
 from pinch_env._support.checks import Array
-from pinch_env.wrappers.basic_features import ANTENNA_FEATURES, PAIR_FEATURES
+from pinch_env.passes.basic_features import ANTENNA_FEATURES, PAIR_FEATURES
 
 
 def mlp_shapes(inputs: int, width: int, outputs: int) -> Shapes:

@@ -10,11 +10,11 @@ from agents.actors.weights import Shapes, Weights, layer_shapes
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.physics import Layout, Physics
-from pinch_env.wrappers.wave.features import new_observation, observe_drop
-from pinch_env.wrappers.wave.layout import Antenna, Header, Pair, pair_size
-from pinch_env.wrappers.wave.pass_state import WavePassState
-from pinch_env.wrappers.wave.scores import best_move, moves, score_moves
-from pinch_env.wrappers.wave.state import Drops, Schedule, move_drop
+from pinch_env.passes.wave.features import new_observation, observe_drop
+from pinch_env.passes.wave.kernel_state import Drops, Schedule, move_drop
+from pinch_env.passes.wave.layout import Antenna, Header, Pair, pair_size
+from pinch_env.passes.wave.scores import best_move, moves, score_moves
+from pinch_env.passes.wave.state import WavePassState
 
 FIRST_INPUT = Pair.OTHERS_COSINE.value  # the Taylor terms before this feature go to the head alone
 _PAIR_IN, _PAIR, _DEVICE, _ROOM, _OWN, _SHARED = range(6)

@@ -1,7 +1,7 @@
 """Turns the wave network's outputs into the phase weights and the trend that score each move.
 
 A move t ∈ [−1, 1] scores Σ_m Re(c_m e^(jθ_m(t))) + α t − β t² − ρ |t − origin|, as in
-pinch_env/wrappers/wave/scores.py. With all outputs at zero the head is a fixed rule, so training
+pinch_env/passes/wave/scores.py. With all outputs at zero the head is a fixed rule, so training
 starts from useful placements. agents/networks/wave_head.py is the same head with gradients, and
 says what each output does.
 """
@@ -12,8 +12,8 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.wrappers.wave.layout import Header, Pair, unsquashed
-from pinch_env.wrappers.wave.scores import KINK, LINEAR, SQUARE
+from pinch_env.passes.wave.layout import Header, Pair, unsquashed
+from pinch_env.passes.wave.scores import KINK, LINEAR, SQUARE
 
 # A path's phase against four references: the other paths, the device's sum, the device's MMSE
 # filter, and the gradient of the others' rates.

@@ -15,9 +15,9 @@ from agents.policy import weights_digest
 from agents.runs.folder import spaces_for
 from agents.sb3_env import SB3VecEnv
 from baselines import Agent
-from baselines.adapters.own import from_agent
 from baselines.agent import has_lost_normalizer
 from baselines.auto_align import AutoAlign, Offsets
+from baselines.experiments.adapters.own import from_agent
 from baselines.interface import Method
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array

@@ -6,7 +6,7 @@ from typing import Any
 from scipy.special import pdtrc
 
 from agents.runs.seen_drops import RESOLUTION_M, SeenDrops, pack_keys
-from baselines.runner.plan import Plan
+from baselines.experiments.runner.plan import Plan
 from pinch_env import sample_drops
 from pinch_env._support.checks import Array
 

@@ -13,10 +13,12 @@ from agents.policy import Policy, check_motion, load
 from agents.runs.folder import RunConfig, find_run, read_config, refuse_bare_model, shipped_names
 from agents.runs.seeds import notes_on_seeds, runs_in
 from baselines import Agent
-from baselines.adapters.own import Entry, labelled
-from baselines.adapters.policy import from_policy
-from baselines.adapters.training_runs import is_run_list, members, run_name
 from baselines.agent import is_predict
+from baselines.experiments.adapters.own import Entry, labelled
+from baselines.experiments.adapters.policy import from_policy
+from baselines.experiments.adapters.training_runs import is_run_list, members, run_name
+from baselines.experiments.runner.plan import Plan
+from baselines.experiments.runner.sweep import make_plan
 from baselines.interface import Method, TrackingMethod
 from baselines.registry import (
     POWER_SUFFIX,
@@ -26,8 +28,6 @@ from baselines.registry import (
     with_powers,
     with_suffixes,
 )
-from baselines.runner.plan import Plan
-from baselines.runner.sweep import make_plan
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import one_of
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from baselines.experiments.report.markup import as_latex, as_markdown
+from baselines.experiments.report.notes import FIXED_ARRAYS, OTHER_HARDWARE
 from baselines.interface import is_informed
-from baselines.report.markup import as_latex, as_markdown
-from baselines.report.notes import FIXED_ARRAYS, OTHER_HARDWARE
 
 _RIVALS = {"classical": "Best classical", "rule": "Best fixed rule", "bound": "Bound"}
 _HEADER = ["Task", *_RIVALS.values(), "Agent", "Lead over the rule", "Lead over classical"]

@@ -8,7 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from pinch_env.wrappers.basic_features import ANTENNA_FEATURES, PAIR_FEATURES
+from pinch_env.passes.basic_features import ANTENNA_FEATURES, PAIR_FEATURES
 
 
 class PairNetwork(nn.Module):

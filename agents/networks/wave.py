@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from agents.actors.wave import FIRST_INPUT
 from agents.networks.choices import ChoicePolicy, is_recorded, layers
 from agents.networks.wave_head import FILTER_OUTPUT, KEEP_PHASE_OUTPUT, ByAntenna, ByPair, head
-from pinch_env.wrappers.wave import scores as wave_scores
-from pinch_env.wrappers.wave.layout import (
+from pinch_env.passes.wave import scores as wave_scores
+from pinch_env.passes.wave.layout import (
     MAX_TURNS,
     Antenna,
     Header,

@@ -17,7 +17,7 @@ from agents.actors.wave_head import (
     STEP_SIZE,
 )
 from agents.networks.choices import is_recorded
-from pinch_env.wrappers.wave.layout import Header, Pair, unsquash
+from pinch_env.passes.wave.layout import Header, Pair, unsquash
 
 _PHASORS = slice(Pair.OTHERS_COSINE, Pair.LEAK_SINE + 1)
 KEEP_PHASE_OUTPUT = len(FIRST_MIX)

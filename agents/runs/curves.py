@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from baselines.report.intervals import half_width
-from baselines.report.styles import rate_label
-from baselines.report.ticks import tidy_numbers
+from baselines.experiments.report.intervals import half_width
+from baselines.experiments.report.styles import rate_label
+from baselines.experiments.report.ticks import tidy_numbers
 from pinch_env import Scenario
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure

@@ -15,7 +15,7 @@ from pinch_env._support.storage import differences, read_json, write_json
 from pinch_env.envs.factory import make_task
 from pinch_env.model.site import with_missing_pillars
 from pinch_env.model.stored import from_stored, to_stored
-from pinch_env.wrappers.passes import Passes, pass_spaces
+from pinch_env.passes.settings import Passes, pass_spaces
 
 FORMAT, FORMAT_VERSION = "pinch-env run", 5
 CONFIG, ACTOR, MODEL, CHECKPOINT = "config.json", "actor.npz", "model.zip", "checkpoint.zip"

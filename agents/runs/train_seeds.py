@@ -9,10 +9,10 @@ from agents.runs.curves import CURVE, over_seeds, read_curve, save_curves
 from agents.runs.folder import CONFIG, seed_folder, seed_folders
 from agents.settings import Training
 from agents.training import advice, best_validation, train_run
-from baselines.files.export import write_csv
 from pinch_env import Scenario
 from pinch_env._support.spelling import spell_name, spell_values
 from pinch_env._support.storage import has_content
+from pinch_env.data.export import write_csv
 
 
 def train_seeds(

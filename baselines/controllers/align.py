@@ -10,9 +10,9 @@ from pinch_env.envs.tasks.view import TrackingView, View
 from pinch_env.model.channel.paths import magnitude_gradient
 from pinch_env.model.geometry.placement import above_devices, within
 from pinch_env.model.scenario import hides_anything
-from pinch_env.wrappers.memory import Memory
-from pinch_env.wrappers.passes import MEASURED_PASSES, Passes
-from pinch_env.wrappers.wave.look_ahead import LATER, Later, look_ahead
+from pinch_env.passes.memory import Memory
+from pinch_env.passes.settings import MEASURED_PASSES, Passes
+from pinch_env.passes.wave.look_ahead import LATER, Later, look_ahead
 
 _OPEN_PASSES = Passes(0, (16, 16, 16, 8, 2, 0.3), 257, features="wave")
 SHORT_PASSES = Passes(0, (4, 4, 2, 1, 0.3), 65, features="wave")

@@ -13,7 +13,7 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, real_number
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.placement import within
-from pinch_env.wrappers.memory import Memory
+from pinch_env.passes.memory import Memory
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,7 +9,7 @@ from baselines.solvers import robust
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
-from pinch_env.wrappers.memory import Reports
+from pinch_env.passes.memory import Reports
 
 # standing devices are solved for anew when their reports have grown by this factor
 _RESOLVE_FACTOR = 4

@@ -39,7 +39,6 @@ from pinch_env.model.site import (
     Site,
     built_pillars,
     check_site_fields,
-    with_missing_pillars,
 )
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -158,15 +157,6 @@ class Scenario:
             own_fading_of(self).check()
         if self.site is not None:
             store("site", self._checked_site(self.site))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle from another release holds that release's cached values, and lacks later fields.
-        kept = {*field_names(self), "_derived"}
-        vars(self).update({name: value for name, value in state.items() if name in kept})
-        if "constraints" not in state and self.site:  # its site's pillars replaced the plan's
-            object.__setattr__(
-                self, "site", self._checked_site(with_missing_pillars(state)["site"])
-            )
 
     @property
     def wavelength(self) -> float:

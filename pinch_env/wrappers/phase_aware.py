@@ -11,7 +11,7 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.tasks.base import Info
 from pinch_env.envs.vector import NativeVectorEnv
-from pinch_env.wrappers.passes import Passes, pass_spaces, resolve_passes
+from pinch_env.passes.settings import Passes, pass_spaces, resolve_passes
 from pinch_env.wrappers.shaping import Shaping
 
 

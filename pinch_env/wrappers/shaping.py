@@ -14,11 +14,11 @@ from pinch_env.model.rates import score
 from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.symmetry import unlike_treatment
+from pinch_env.passes.memory import Memory
+from pinch_env.passes.settings import Passes
+from pinch_env.passes.state import PassState
+from pinch_env.passes.wave.state import start_passes
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
-from pinch_env.wrappers.memory import Memory
-from pinch_env.wrappers.pass_state import PassState
-from pinch_env.wrappers.passes import Passes
-from pinch_env.wrappers.wave.pass_state import start_passes
 
 _NAME = "PhaseAware"
 _REALISATIONS = 32  # for each drop

@@ -18,8 +18,8 @@ from agents.training import Training, train
 from baselines.auto_align import with_origins
 from pinch_env import Scenario, sample_drops
 from pinch_env.envs.factory import make_vector_env
-from pinch_env.wrappers.memory import Memory
-from pinch_env.wrappers.wave.pass_state import start_passes
+from pinch_env.passes.memory import Memory
+from pinch_env.passes.wave.state import start_passes
 
 DROPS = 24
 

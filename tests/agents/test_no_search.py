@@ -8,8 +8,8 @@ import pytest
 from agents.comparing.resolve import resolve
 from agents.policy import load
 from agents.runs.folder import shipped_names
+from baselines.experiments.runner.sweep import make_plan
 from baselines.interface import Problem
-from baselines.runner.sweep import make_plan
 from pinch_env import Scenario, sample_drops
 from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.envs.tracking import TrackingEnv

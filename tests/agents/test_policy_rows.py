@@ -18,7 +18,7 @@ from agents.comparing.suite_table import to_text
 from agents.policy import Policy, load
 from agents.runs.folder import find_run
 from baselines import Agent, load_results, plot_sweep, solve_batch, summarize, sweep
-from baselines.report.text import format_summary
+from baselines.experiments.report.text import format_summary
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env._support import timing
 

@@ -18,10 +18,10 @@ from baselines import solve, summarize
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.envs.tasks.view import whole_waveguide
+from pinch_env.passes.settings import WAVE_PASSES
+from pinch_env.passes.wave import pass_state
+from pinch_env.passes.wave.layout import MAX_TURNS, Antenna, split
 from pinch_env.wrappers import Passes, PhaseAware
-from pinch_env.wrappers.passes import WAVE_PASSES
-from pinch_env.wrappers.wave import pass_state
-from pinch_env.wrappers.wave.layout import MAX_TURNS, Antenna, split
 
 QUIET = {"jobs": 1, "progress": False}
 

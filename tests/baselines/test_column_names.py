@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from baselines import read_trace
-from baselines.files.drops import read_drops
-from baselines.files.hints import Hints
 from pinch_env import Motion, Scenario
+from pinch_env.data.drops import read_drops
+from pinch_env.data.hints import Hints
 
 
 @pytest.mark.parametrize(

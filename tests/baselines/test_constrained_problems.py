@@ -19,7 +19,7 @@ from baselines import (
     summarize,
     sweep,
 )
-from baselines.report.leaderboard import result_line
+from baselines.experiments.report.leaderboard import result_line
 from pinch_env import Constraint, Motion, Scenario, evaluate, objectives, sample_drops
 from pinch_env.constraints import min_rate
 

@@ -13,8 +13,8 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from baselines import solve
-from baselines.files.drops import read_drops
 from pinch_env import Scenario
+from pinch_env.data.drops import read_drops
 
 DEVICES = [[4.5, -1.25], [12.0, 3.0], [27.75, 0.5]]
 CLEAN = "x,y\n4.5,-1.25\n12,3\n27.75,0.5\n"

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from baselines import Agent, load_results, solve, solve_batch, summarize, sweep
-from baselines.adapters.own import as_method
+from baselines.experiments.adapters.own import as_method
 from baselines.registry import with_suffixes
 from pinch_env import Scenario, evaluate, sample_drops, sample_site
 

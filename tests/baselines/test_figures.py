@@ -6,7 +6,7 @@ import pytest
 from matplotlib.image import imread
 
 from baselines import plot_cdf, plot_sweep, sweep
-from baselines.report.styles import style
+from baselines.experiments.report.styles import style
 
 OPTIONS = {"methods": ["uniform", "above-devices"], "drops": 20, "jobs": 1, "progress": False}
 

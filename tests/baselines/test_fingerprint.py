@@ -2,7 +2,7 @@
 
 import pytest
 
-from baselines.adapters.fingerprint import fingerprint
+from baselines.experiments.adapters.fingerprint import fingerprint
 
 SOURCES = {
     "a wrapper's method": "class W:\n def action(self, a): return a * {}\nf = lambda env: W()",

@@ -6,9 +6,9 @@ import pytest
 from scipy.io import savemat
 
 from baselines import read_trace
-from baselines.files.drops import read_drops
-from baselines.files.hints import Hints
 from pinch_env import Motion, Scenario
+from pinch_env.data.drops import read_drops
+from pinch_env.data.hints import Hints
 
 DROPS = np.random.default_rng(0).uniform((0, -5), (30, 5), (8, 4, 2))
 FRAMES = np.repeat(np.arange(50), 2)
@@ -221,7 +221,7 @@ def test_a_file_past_a_limit_is_refused_before_its_end_is_read(drops, monkeypatc
     content = f'{header}\n{row * 2000}"broken'
     with pytest.raises(ValueError, match="line 1026: a drop can have up to 1024"):
         drops(content)
-    monkeypatch.setattr("baselines.files.tables.layout.MAX_NUMBERS", 4000)
+    monkeypatch.setattr("pinch_env.data.tables.layout.MAX_NUMBERS", 4000)
     with pytest.raises(ValueError, match="2001 rows hold more than the limit of 4000 numbers"):
         drops(content)
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from baselines import solve, sweep
-from baselines.paper import HEIGHTS, POWERS_DBM, SCHEMES, claims
-from baselines.paper.claims import power_gain_db
+from baselines.experiments.paper import HEIGHTS, POWERS_DBM, SCHEMES, claims
+from baselines.experiments.paper.claims import power_gain_db
 from pinch_env import Scenario, sample_drops
 
 

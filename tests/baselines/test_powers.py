@@ -13,7 +13,7 @@ from scipy.special import lambertw
 
 import baselines
 from baselines import Agent, AutoAlign, solve, summarize, upper_bound
-from baselines.report.text import format_summary
+from baselines.experiments.report.text import format_summary
 from pinch_env import Motion, Objective, Scenario, evaluate, objectives, sample_drops
 
 FAIR = Scenario(

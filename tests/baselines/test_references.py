@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from baselines import solve, summarize, sweep
-from baselines.report.text import format_summary
+from baselines.experiments.report.text import format_summary
 from benchmarks import random_tasks
 from benchmarks.references import compared, random_task
 from pinch_env import Motion, Scenario, sample_drops

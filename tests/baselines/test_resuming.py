@@ -16,8 +16,8 @@ from hypothesis import settings, stateful
 from hypothesis import strategies as st
 
 from baselines import Agent, load_results, registry, sweep
+from baselines.experiments.runner import executors, store
 from baselines.interface import Placement
-from baselines.runner import executors, store
 from baselines.solvers.simple import uniform
 from pinch_env import Scenario, sample_drops
 

@@ -10,9 +10,9 @@ import pytest
 
 from agents.benchmark import benchmark
 from baselines import METHODS, Agent, load_results, solve, summarize, sweep, upper_bound
+from baselines.experiments.runner.episodes import episode_steps
 from baselines.interface import Problem
 from baselines.registry import CONTROLLERS, find_controller
-from baselines.runner.episodes import episode_steps
 from pinch_env import Motion, Scenario, evaluate, sample_drops, sample_site
 
 SITE = sample_site(seed=0, index_error=0.02, height_error=0.05)

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from baselines import Agent, load_results, summarize, sweep
-from baselines.report.intervals import half_width_of_sum
-from baselines.report.leaderboard import result_line
+from baselines.experiments.report.intervals import half_width_of_sum
+from baselines.experiments.report.leaderboard import result_line
 from pinch_env import Scenario, sample_drops
 
 QUIET = {"jobs": 1, "progress": False}

@@ -12,8 +12,8 @@ from agents.benchmark import standard_methods
 from agents.policy import load
 from agents.training import Training, train
 from baselines import METHODS, solve, summarize, sweep, upper_bound
-from baselines.adapters.own import as_method
-from baselines.report.text import format_summary
+from baselines.experiments.adapters.own import as_method
+from baselines.experiments.report.text import format_summary
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.model.hidden import draws, truth

@@ -5,8 +5,8 @@ from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 from pinch_env import Motion, Scenario, evaluate
+from pinch_env.passes.wave.layout import Pair, split
 from pinch_env.wrappers import Passes, PhaseAware, PhaseAwareVector
-from pinch_env.wrappers.wave.layout import Pair, split
 
 PILOTS, TRACKING = "pinch_env:PinchingPilots-v0", "pinch_env:PinchingUplinkTracking-v0"
 MEASURED = Passes(0, (1,), 3, "clusters", "wave", measured=True)

@@ -20,7 +20,7 @@ from pinch_env._support.checks import Array, real_number
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.geometry.placement import within
-from pinch_env.wrappers.memory import Memory
+from pinch_env.passes.memory import Memory
 
 _CERTAINTY = 0.7
 _MEASUREMENTS, _REALISATIONS = 16, 48

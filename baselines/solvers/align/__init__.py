@@ -12,7 +12,7 @@ from baselines.interface import Placement, Problem, view_of
 from baselines.solvers.align.setups import setup_for
 from pinch_env import Scenario
 from pinch_env.model.scenario import antenna_count
-from pinch_env.wrappers.passes import WAVE_PASSES, pass_spaces
+from pinch_env.passes.settings import WAVE_PASSES, pass_spaces
 
 _CHUNK_ANTENNAS = 1024
 

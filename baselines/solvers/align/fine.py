@@ -14,7 +14,7 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.placement import within
-from pinch_env.wrappers.wave.pass_state import WavePassState
+from pinch_env.passes.wave.state import WavePassState
 
 _STEP_REACH = 0.1  # heights
 

@@ -13,9 +13,9 @@ from pinch_env._support.checks import Array, field_names
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.beams import beams, has_beams
 from pinch_env.model.geometry.placement import within
-from pinch_env.wrappers.passes import WAVE_PASSES, Passes, has_phase_error
-from pinch_env.wrappers.wave.pass_state import WavePassState
-from pinch_env.wrappers.wave.scores import moves
+from pinch_env.passes.settings import WAVE_PASSES, Passes, has_phase_error
+from pinch_env.passes.wave.scores import moves
+from pinch_env.passes.wave.state import WavePassState
 
 _CLUSTER_PASSES = Passes((0.5, 0.3), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
 _LONE_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")

@@ -15,10 +15,10 @@ from baselines.solvers.align.tuning import Weights
 from pinch_env._support.checks import Array, field_names
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env.model.physics import Layout, Physics
-from pinch_env.wrappers.wave.features import new_observation, observe_drop
-from pinch_env.wrappers.wave.layout import LEVEL_NEPERS, Antenna, Header, Pair, unsquashed
-from pinch_env.wrappers.wave.scores import KINK, LINEAR, SQUARE, best_move, score_moves
-from pinch_env.wrappers.wave.state import Drops, Schedule, move_drop
+from pinch_env.passes.wave.features import new_observation, observe_drop
+from pinch_env.passes.wave.kernel_state import Drops, Schedule, move_drop
+from pinch_env.passes.wave.layout import LEVEL_NEPERS, Antenna, Header, Pair, unsquashed
+from pinch_env.passes.wave.scores import KINK, LINEAR, SQUARE, best_move, score_moves
 
 _TINY, _LEAST_SNR = 1e-6, 1e-300  # keep logarithms finite
 _NULL_WEIGHT = 20  # weight of an unwanted device, where all wanted ones together have 1

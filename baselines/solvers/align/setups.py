@@ -26,8 +26,8 @@ from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.geometry.placement import above_devices, spread_out, within
 from pinch_env.model.hidden.truth import sample_realisations
 from pinch_env.model.scenario import hides_anything
-from pinch_env.wrappers.passes import Passes
-from pinch_env.wrappers.wave.pass_state import WavePassState
+from pinch_env.passes.settings import Passes
+from pinch_env.passes.wave.state import WavePassState
 
 Setup = Callable[[Scenario, View], Array]
 

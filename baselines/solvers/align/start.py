@@ -15,7 +15,7 @@ from pinch_env.model.geometry.placement import (
     sides_of,
 )
 from pinch_env.model.scenario import antenna_count, layout_of, physics_of
-from pinch_env.wrappers.passes import has_phase_error
+from pinch_env.passes.settings import has_phase_error
 
 _CLUSTER_GAP = 4.0  # in wavelengths: enough clearance to align the phases
 

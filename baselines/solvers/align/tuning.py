@@ -9,7 +9,7 @@ from typing import Any
 from baselines.solvers.search.regime import is_overloaded
 from pinch_env import Motion, Scenario
 from pinch_env.model.access import rule_of
-from pinch_env.wrappers.passes import has_phase_error
+from pinch_env.passes.settings import has_phase_error
 
 TUNED = Path(__file__).with_name("tuned.json")
 MEASURED = "measured"  # the key of the numbers for trials with pilots

@@ -1,0 +1,1 @@
+"""Compares methods: what may be entered, running and storing a sweep, and its reports."""

@@ -1,0 +1,1 @@
+"""Placement in passes, on which the wrappers, the policies and `align` all rest."""

@@ -1,0 +1,150 @@
+"""Passes with "wave" observations, which serve every size and system alike."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from pinch_env._support.checks import Array
+from pinch_env._support.kernels.jit import kernel
+from pinch_env.envs.tasks.view import Incumbent, View
+from pinch_env.model.access import rule_of
+from pinch_env.model.channel.matrix import separate_paths
+from pinch_env.model.geometry.motion import Motion
+from pinch_env.model.geometry.placement import by_waveguide, spread_out
+from pinch_env.model.physics import Layout, Physics
+from pinch_env.model.scenario import Scenario, layout_of, physics_of
+from pinch_env.passes.settings import Passes
+from pinch_env.passes.state import PassState
+from pinch_env.passes.wave.features import observe_drop
+from pinch_env.passes.wave.kernel_state import Drops, Schedule, move_drop
+from pinch_env.passes.wave.layout import Antenna, Header, pair_size
+from pinch_env.passes.wave.look_ahead import look_ahead
+
+_TINY = 1e-100
+_EXTRAPOLATION = 0.2  # in heights: the longest move over which three Taylor terms hold the phase
+_NO_ORIGINS, _NO_LOOK_AHEAD = np.empty((0, 0)), np.empty((0, 0, 0, 0), np.float32)
+_NO_INCUMBENT = np.empty(0, np.int64), np.empty(0, bool), np.empty((0, 0, 0, 0), complex)
+
+
+def start_passes(scenario: Scenario, passes: Passes, view: View) -> PassState:
+    return (PassState if passes.features == "basic" else WavePassState)(scenario, passes, view)
+
+
+class WavePassState(PassState):
+    def __init__(
+        self, scenario: Scenario, passes: Passes, view: View, start: Array | None = None
+    ) -> None:
+        super().__init__(scenario, passes, view, start)
+        tracking, incumbent = view.tracking, view.incumbent
+        motion = tracking.motion if tracking else None
+        rule = rule_of(scenario)
+        part = math.sqrt(1 / scenario.num_devices) if rule.splits_power else 1.0
+        self._schedule = _schedule(
+            passes, _scales(scenario), motion, part if rule.couples(scenario) else 0.0
+        )
+        origins, ahead, measured = _NO_ORIGINS, _NO_LOOK_AHEAD, _NO_INCUMBENT
+        if tracking is not None:
+            origins = np.ascontiguousarray(incumbent.positions if incumbent else tracking.antennas)
+        if passes.features == "look-ahead":
+            assert tracking is not None
+            ahead = look_ahead(scenario, tracking, view.devices, self.order)
+        if incumbent is not None:
+            assert tracking is not None
+            holds = (incumbent.slot > 0) & ~tracking.speeds.any(axis=1)
+            factors = corrections(scenario, view.devices, incumbent)
+            factors = np.take_along_axis(factors, self.order[:, None, None], 3)
+            measured = incumbent.slot.astype(np.int64), holds, np.ascontiguousarray(factors)
+        self.devices = view.devices[np.arange(len(self.order))[:, None], self.order]
+        amplitudes = np.sqrt(self._physics.snr_scale)[self.order]
+        limits = np.ascontiguousarray(view.lower), np.ascontiguousarray(view.upper)
+        self._fixed = (self.devices, amplitudes, *limits), (origins, ahead, *measured)
+
+    @property
+    def for_kernels(self) -> tuple[tuple[Any, ...], ...]:
+        """The fields of `Physics`, `Layout`, `Schedule` and `Drops`: numba takes those faster."""
+        drops = (*self._fixed[0], self.positions, *self._fixed[1])
+        return tuple(self._physics), tuple(layout_of(self.scenario)), self._schedule, drops
+
+    def observe(self) -> Array:
+        (batch, size), count = self.positions.shape, self.scenario.num_devices
+        features = pair_size(self.passes.features == "look-ahead")
+        shapes = (len(Header),), (size, len(Antenna)), (size, count, features)
+        parts = [np.empty((batch, *shape), np.float32) for shape in shapes]
+        _observe(self.for_kernels, self.passes_done, *parts)
+        return np.concatenate([part.reshape(batch, -1) for part in parts], axis=1)
+
+    def _make_pass(self, moves: Array) -> None:
+        self.positions = self.positions.copy()  # a caller may hold the earlier ones
+        _move(self.for_kernels, self.passes_done, moves)
+
+    def _start(self) -> Array:
+        # In the first slot, antennas start one guided wavelength apart, and so in phase.
+        if (incumbent := self.view.incumbent) is not None:
+            turn = self.scenario.wavelength / self.scenario.refractive_index
+            first = spread_out(self.scenario, incumbent.positions.copy(), turn)
+            return np.where(incumbent.slot[:, None] > 0, incumbent.positions, first)
+        if self.view.tracking is not None:
+            return self.view.tracking.antennas
+        start, scenario = super()._start(), self.scenario
+        if self.passes.start != "devices":
+            return start
+        # Antennas above one device are spread out, so that they have clearance to move.
+        widest = scenario.wavelength * max(self.passes.reach_wavelengths, default=0)
+        return spread_out(scenario, start, min(widest, scenario.height / 8))
+
+
+def corrections(scenario: Scenario, devices: Array, incumbent: Incumbent) -> Array:
+    """Factors (B, 2, A, M) that correct the model's paths by a measured channel.
+
+    The first rotates each device's sum to its measured phase. The second adds the rest of the
+    measurement, and fades as the antennas move. A measurement of all zeros changes nothing.
+    """
+    geometry, per_guide = (physics_of(scenario), layout_of(scenario)), scenario.num_antennas
+    by_guide = enumerate(by_waveguide(scenario, incumbent.positions).swapaxes(0, 1))
+    paths = np.stack([separate_paths(*geometry, w, devices, x.copy()) for w, x in by_guide], axis=1)
+    expected, measured = paths.sum(axis=2), incumbent.channel
+    measured = np.where(measured.any(axis=(1, 2), keepdims=True), measured, expected)
+    turn = np.exp(1j * np.angle(measured * expected.conj()))
+    left_over = (measured - turn * expected)[:, :, None] / per_guide / (paths + _TINY)
+    shape = len(paths), -1, scenario.num_devices
+    return np.stack([turn.repeat(per_guide, axis=1), left_over.reshape(shape)], axis=1)
+
+
+def _scales(scenario: Scenario) -> tuple[float, float, float, float]:
+    step = scenario.position_step or 0.0
+    return scenario.wavelength, scenario.refractive_index, scenario.height, step
+
+
+@functools.lru_cache(maxsize=64)
+def _schedule(
+    passes: Passes, scales: tuple[float, ...], motion: Motion | None, interfering: float
+) -> tuple[Any, ...]:
+    wavelength, index, height, step = scales
+    # keeps the choices per turn of the phase as at n_e = 1.4
+    fine = wavelength * np.array(passes.reach_wavelengths) * min(1.0, 2.4 / (1 + index))
+    limits = reaches = np.r_[passes.coarse, np.minimum(fine, _EXTRAPOLATION * height)]
+    if motion:
+        limits = reaches = np.minimum(limits, motion.antenna_speed * motion.slot_seconds)
+    if step and passes.choices:  # every choice is then a whole number of steps
+        half = (passes.choices - 1) / 2
+        reaches = half * step * np.maximum(1, np.rint(limits / half / step))
+    starts = passes.start != "devices", passes.start in ("clusters", "beams")
+    task = (float(motion.move_cost), motion.episode_slots) if motion else (0.0, 0)
+    return tuple(Schedule(reaches, limits, len(passes.coarse), *starts, interfering, *task))
+
+
+@kernel
+def _observe(state: tuple, index: int, headers: Array, antennas: Array, pairs: Array) -> None:
+    physics, layout = Physics(*state[0]), Layout(*state[1])
+    schedule, drops = Schedule(*state[2]), Drops(*state[3])
+    for b in range(len(pairs)):
+        observe_drop(physics, layout, schedule, drops, b, index, headers[b], antennas[b], pairs[b])
+
+
+@kernel
+def _move(state: tuple, index: int, moves: Array) -> None:
+    physics, schedule, drops = Physics(*state[0]), Schedule(*state[2]), Drops(*state[3])
+    for b in range(len(moves)):
+        move_drop(physics, schedule, drops, b, index, moves[b], len(Layout(*state[1]).guide_y))
