@@ -12,31 +12,21 @@ from agents.runs.folder import SHIPPED, read_config, shipped_names
 from baselines.experiments.adapters.own import as_method
 from baselines.experiments.runner.plan import points_of
 from baselines.experiments.runner.sweep import run_plan, split_options, swept_values
+from baselines.interface import BOUND, INFORMED, SURVEY
 from baselines.registry import (
     ALIGN_SUFFIX,
-    BOUND,
     CONTROLLERS,
-    INFORMED,
     POWER_SUFFIX,
     SEARCH_SUFFIX,
-    SURVEY,
     find_controller,
     is_built_in,
     references,
 )
 from pinch_env import Motion, Scenario
-from pinch_env.model.scenario import (
-    PAPERS_FIELDS,
-    fields_beyond,
-    hides_anything,
-    hides_channel,
-    resolve_scenario,
-    with_fields,
-)
+from pinch_env.model.scenario import resolve_scenario, with_fields
+from pinch_env.model.traits import PAPERS_FIELDS, fields_beyond, hides_anything, hides_channel
 
 __all__ = ["benchmark"]
-
-_TRANSFERABLE_FIELDS = PAPERS_FIELDS - {"position_error_std"}
 
 
 def benchmark(
@@ -104,12 +94,12 @@ def _shares_specialities(trained: Scenario, scenario: Scenario) -> bool:
 
     A choice, such as the access rule, must be the same. A quantity need only be present.
     """
-    present = fields_beyond(scenario, _TRANSFERABLE_FIELDS)
+    present = fields_beyond(scenario, PAPERS_FIELDS)
     return all(
         getattr(scenario, name) == own
         if isinstance(own := getattr(trained, name), str)
         else name in present
-        for name in fields_beyond(trained, _TRANSFERABLE_FIELDS)
+        for name in fields_beyond(trained, PAPERS_FIELDS)
     )
 
 

@@ -20,8 +20,10 @@ from pinch_env.envs.factory import make_task
 from pinch_env.envs.tasks.placement import place_actions
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import checked_devices, encode_devices
-from pinch_env.model.powers import power_actions, powers_of
-from pinch_env.model.scenario import antenna_count, at_full_power, physics_of
+from pinch_env.model.physics import antenna_count
+from pinch_env.model.powers import at_full_power, power_actions, powers_of
+from pinch_env.model.scenario import checked_scenario
+from pinch_env.model.traits import DIRECT_RAY_FIELDS, fields_beyond
 from pinch_env.passes.memory import Memory
 from pinch_env.passes.settings import Passes, pass_spaces
 from pinch_env.passes.state import PassState
@@ -159,6 +161,11 @@ class Policy:
         return self._fingerprint
 
     @property
+    def _honours(self) -> frozenset[str]:
+        """What its observations show, and whatever else it was trained under."""
+        return DIRECT_RAY_FIELDS.union(fields_beyond(self._trained_in, ()))
+
+    @property
     def _learned_from(self) -> int:
         return self._config.learned_from
 
@@ -231,7 +238,7 @@ def _weights_of(network: Any, config: RunConfig, name: str) -> Weights:
 
 
 def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:
-    physics_of(scenario)
+    checked_scenario(scenario)
     training, fixed = config.training, ["num_waveguides"]
     if training.network != "wave":
         fixed += ["num_devices", "num_antennas", "phase_convention"]

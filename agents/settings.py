@@ -19,8 +19,8 @@ from pinch_env._support.checks import (
     whole_number,
     with_documented_fields,
 )
-from pinch_env.model.geometry.beams import has_beams
 from pinch_env.model.symmetry import unlike_treatment
+from pinch_env.passes.beams import has_beams
 from pinch_env.passes.settings import (
     BEAM_PASSES,
     CLUSTER_PASSES,

@@ -48,9 +48,9 @@ from pinch_env._support.storage import exclusive, has_content
 from pinch_env.data.trace import Trace, TraceLike, as_trace
 from pinch_env.envs.tasks.own_drops import Drops, DropSource, Walks
 from pinch_env.model.geometry.drops import derive_seed
-from pinch_env.model.scenario import is_constrained, name_and_unit
 from pinch_env.model.stored import require_code
 from pinch_env.model.symmetry import unlike_treatment
+from pinch_env.model.traits import is_constrained, name_and_unit
 
 __all__ = ["Training", "train"]
 

@@ -19,8 +19,8 @@ from pinch_env.envs.tasks.base import Info, Task
 from pinch_env.envs.tasks.view import View
 from pinch_env.envs.vector import NativeVectorEnv
 from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.physics import antenna_count
 from pinch_env.model.powers import controlled_count, powers_of
-from pinch_env.model.scenario import antenna_count
 from pinch_env.passes.state import as_moves
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
 from pinch_env.wrappers.phase_aware import forwarded

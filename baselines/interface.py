@@ -12,8 +12,10 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tasks.view import View, whole_waveguide
-from pinch_env.model.hidden.truth import Truth, drop_key
-from pinch_env.model.scenario import limits_of
+from pinch_env.model.channel import Channel
+from pinch_env.model.physics import limits_of
+from pinch_env.model.traits import PLAN_FIELDS, fields_beyond
+from pinch_env.model.truth import Truth, drop_key
 
 BOUND, INFORMED, SURVEY = "bound", "informed", "survey"
 FIXED_RULE = "align"  # the rule that a policy is compared with, also where both use pilots
@@ -54,6 +56,13 @@ class Problem:
     def key(self) -> int:
         return drop_key(self.seed, self.devices)
 
+    @functools.cached_property
+    def channel(self) -> Channel:
+        """The channel to optimise: the plan's, or for `informed` the true one."""
+        if self.truth is None:
+            return Channel(self.scenario, self.devices[None])
+        return self.truth.channel(self.scenario)
+
     def method_rng(self) -> np.random.Generator:
         return np.random.default_rng([self.key, 0])
 
@@ -93,6 +102,7 @@ class Method:
         name: Its label in tables.
         built_in: Its name in the registry, without options, whatever its label. Empty for a
             policy or a user's method.
+        honours: The fields of `Scenario` that it allows for. A table notes any other that is set.
         check: Raises ValueError for a scenario that it does not handle.
         check_motion: The same for the settings of a tracking task.
         uses_search: It searches among placements by scoring them.
@@ -110,6 +120,7 @@ class Method:
 
     name: str
     built_in: str = ""
+    honours: frozenset[str] = PLAN_FIELDS
     check: Callable[[Scenario], object] = _any
     check_motion: Callable[[Motion], object] = _any
     uses_search: bool = False
@@ -138,6 +149,10 @@ class Method:
         if self.informed:
             return scenario.as_built
         return scenario if self.learns else scenario.plan
+
+    def blind_to(self, scenario: Scenario) -> list[str]:
+        """The fields that count in its score, and not in its placement. A user's may see any."""
+        return [] if self.own else fields_beyond(scenario, self.honours | {"power_control"})
 
     def accept(self, scenario: Scenario) -> None:
         """Raises ValueError unless it handles the scenario."""
@@ -175,7 +190,7 @@ class PlacementMethod(Method):
 
     @property
     def recipe(self) -> str:
-        return self.fingerprint + ", refined" * self.refine
+        return f"{self.fingerprint}, refined" if self.refine else self.fingerprint
 
     @property
     def only_places(self) -> bool:

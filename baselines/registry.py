@@ -3,15 +3,14 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from types import ModuleType
 from typing import Any
 
-from baselines.bound.upper import check as check_bound
-from baselines.controllers import align_setups, climb, locate, one_slot, plan
-from baselines.controllers.align import tries_placements
+from baselines.bound import upper
+from baselines.controllers import align as tracking_align
+from baselines.controllers import climb, locate, one_slot, plan
 from baselines.controllers.informed import check as check_informed
 from baselines.controllers.informed import strategies
-from baselines.controllers.powers import with_best_powers
+from baselines.controllers.one_slot import with_best_powers
 from baselines.controllers.robust import agent as robust_agent
 from baselines.interface import (
     BOUND,
@@ -33,95 +32,171 @@ from baselines.solvers import (
     sca,
     search,
     shifted,
+    simple,
     survey,
 )
 from baselines.solvers.align.fine import ThenAligned
 from baselines.solvers.powers import placed
-from baselines.solvers.simple import above_devices, centred, conventional, random, uniform
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import field_names, known_keys, one_of, parse_option
-from pinch_env.model.scenario import PAPERS_FIELDS, fields_beyond, hides_anything, is_constrained
+from pinch_env.model.traits import (
+    PAPERS_FIELDS,
+    PLAN_FIELDS,
+    RANDOM_FIELDS,
+    fields_beyond,
+    hides_anything,
+    is_constrained,
+)
 
 ALIGN_SUFFIX, POWER_SUFFIX, SEARCH_SUFFIX = "+align", "+power", "+search"  # in this order
 
 _LEARNERS = "free-floor", SURVEY
-_FIELDS_OF_THE_PAPER = PAPERS_FIELDS - {
-    "waveguide_loss_db_per_m",
-    "position_error_std",
-    "position_step",
+_FIELDS_OF_THE_PAPER = PAPERS_FIELDS - {"waveguide_loss_db_per_m", "position_step"}
+_EVERY_FIELD = PLAN_FIELDS | RANDOM_FIELDS | {"site"}  # each was added here by choice
+
+
+class _Entry:
+    """A built-in method.
+
+    Args:
+        about: A few words for the tables that `pinch benchmark` prints.
+        function: `place(problem) -> Placement`, or a list for a list if it is `batched`; for a
+            controller, what builds its agent; or the name of a method to run in every slot.
+        options: The dataclass of its options, of which `function` then gets an instance.
+        traits: Any fields of `PlacementMethod` or `TrackingMethod`.
+    """
+
+    def __init__(self, about: str, function: Any, options: type | None = None, **traits: Any):
+        self.about, self.function, self.options, self.traits = about, function, options, traits
+
+
+_GEOMETRY: dict[str, Any] = {"honours": _EVERY_FIELD}  # it reads no channel, and so misses none
+_ARRAY: dict[str, Any] = _GEOMETRY | {
+    "conventional": True,
+    "shares": "lambert",
+    "power_control": "sets",
 }
-_SCA: dict[str, Any] = {"check": sca.check, "design": sca.design_scenario, "chunk": 5}
-_FIXED_ARRAY = {"shares": "lambert", "conventional": True, "check": conventional.check}
-_FIXED_ARRAY |= {"power_control": "sets"}
-_JOINT = {"uses_search": True, "power_control": "sets"}
-_ALIGN = {"check": align.check, "power_control": "heeds"}
-_INFORMED = _JOINT | {"informed": True, "check": informed.check}
-_OPEN_LOOP: dict[str, Any] = {"uses_search": True, "for_pilots": True}
-_FEEDBACK = _OPEN_LOOP | {"check_motion": one_slot.check_pilots}
-_PLACEMENT: dict[str, tuple[ModuleType, dict[str, Any]]] = {
-    "sca": (sca, _SCA | {"shares": "lambert"}),
-    "sca-equal": (sca, _SCA | {"shares": "equal", "check": sca.check_equal}),
-    "conventional": (conventional, _FIXED_ARRAY),
-    "above-devices": (above_devices, {}),
-    "uniform": (uniform, {}),
-    "random": (random, {}),
-    "search": (search, _JOINT | {"chunk": 50}),
-    "grid": (grid, _JOINT | {"chunk": 20}),
-    "pso": (pso, _JOINT | {"chunk": 20}),
-    "robust": (robust, _JOINT | {"chunk": 10}),
-    "align": (align, _ALIGN | {"batched": True, "prepare": align.setup_for}),
-    "centred": (centred, _FIXED_ARRAY),
-    INFORMED: (informed, _INFORMED | {"chunk": 10}),
-    SURVEY: (survey, _JOINT | {"learns": True, "has_own_model": True, "check": survey.check}),
-    "shifted": (shifted, {"batched": True, "avoids_shadows": True, "check": shifted.check}),
-    "free-floor": (free_floor, _JOINT | {"learns": True, "has_own_model": True, "chunk": 20}),
-}
-# Each controller is a placement method that runs in every slot, or a tuple of the function that
-# builds its agent, the class of its options, and its traits.
-_TRACKING: dict[str, str | tuple[Callable[..., Any], type | None, dict[str, Any]]] = {
-    "stay-put": (one_slot.stay_put, None, {}),
-    "follow-devices": "above-devices",
-    "align": (
-        align_setups.agent,
-        None,
-        _ALIGN | {"compares_pilots": tries_placements},
-    ),
-    "sca": "sca",
-    "search": "search",
-    "search-cost": (one_slot.search_cost, search.Options, {"uses_search": True}),
-    "plan": (plan.agent, plan.Options, {"uses_search": True, "check": plan.check}),
-    "robust": (robust_agent, robust.Options, _OPEN_LOOP),
-    "climb": (climb.agent, climb.Options, _FEEDBACK | {"check_motion": climb.check_standing}),
-    "locate": (locate.agent, locate.Options, _FEEDBACK),
-    INFORMED: (strategies, search.Options, _INFORMED | {"check": check_informed}),
+_ARRAY |= {"check": simple.check_array}
+_SCA: dict[str, Any] = {"honours": sca.FIELDS, "design": sca.design_scenario, "chunk": 5}
+_SEARCH: dict[str, Any] = {"uses_search": True, "power_control": "sets"}
+_ROBUST: dict[str, Any] = {"uses_search": True, "honours": robust.FIELDS, "check": robust.check}
+_ALIGN: dict[str, Any] = {"honours": robust.FIELDS, "check": align.check, "power_control": "heeds"}
+_INFORMED = _SEARCH | {"honours": _EVERY_FIELD, "informed": True}
+_LEARNER = _SEARCH | {"learns": True, "has_own_model": True}
+_LEARNING: dict[str, Callable[..., dict[str, Any]]] = {
+    SURVEY: survey.learning_traits,
+    "free-floor": free_floor.learning_traits,
 }
 
-# A few words on each, for the tables that `pinch benchmark` prints.
-ABOUT = {
-    "sca": "the paper's convex solution",
-    "sca-equal": "sca with equal shares",
-    "conventional": "a fixed array at the wall",
-    "centred": "a fixed array at mid-room",
-    "above-devices": "antennas above the devices",
-    "uniform": "evenly spaced antennas",
-    "random": "random positions",
-    "align": "a fixed rule that aligns phases",
-    "search": "a near-optimal search",
-    "grid": "one antenna at a time on a grid",
-    "pso": "a particle swarm",
-    "robust": "a search that allows for errors",
-    "stay-put": "antennas that never move",
-    "follow-devices": "antennas that follow the devices",
-    "search-cost": "search, less the cost of moving",
-    "plan": "a search that looks ahead",
-    "climb": "trial and error on the pilots",
-    "locate": "infers positions from the pilots",
-    SURVEY: "maps the site from SNRs, and searches",
-    "shifted": "a fixed rule for unknown pillars",
-    "free-floor": "finds pillars where no device stood, and searches",
-    INFORMED: "a search told the true channel",
-    BOUND: "proven: no placement does better",
+_PLACEMENT = {
+    "sca": _Entry(
+        "the paper's convex solution",
+        sca.place,
+        sca.Options,
+        shares="lambert",
+        check=sca.check,
+        **_SCA,
+    ),
+    "sca-equal": _Entry(
+        "sca with equal shares",
+        sca.place,
+        sca.Options,
+        shares="equal",
+        check=sca.check_equal,
+        **_SCA,
+    ),
+    "conventional": _Entry("a fixed array at the wall", simple.array_at_wall, **_ARRAY),
+    "above-devices": _Entry("antennas above the devices", simple.place_above_devices, **_GEOMETRY),
+    "uniform": _Entry("evenly spaced antennas", simple.place_uniformly, **_GEOMETRY),
+    "random": _Entry("random positions", simple.place_at_random, **_GEOMETRY),
+    "search": _Entry("a near-optimal search", search.place, search.Options, chunk=50, **_SEARCH),
+    "grid": _Entry(
+        "one antenna at a time on a grid", grid.place, grid.Options, chunk=20, **_SEARCH
+    ),
+    "pso": _Entry("a particle swarm", pso.place, pso.Options, chunk=20, **_SEARCH),
+    "robust": _Entry(
+        "a search that allows for errors",
+        robust.place,
+        robust.Options,
+        chunk=10,
+        **_SEARCH | _ROBUST,
+    ),
+    "align": _Entry(
+        "a heuristic that aligns phases",
+        align.place_all,
+        batched=True,
+        prepare=align.setup_for,
+        **_ALIGN,
+    ),
+    "centred": _Entry("a fixed array at mid-room", simple.array_at_mid_room, **_ARRAY),
+    INFORMED: _Entry(
+        "a search told the true channel",
+        informed.place,
+        search.Options,
+        chunk=10,
+        check=informed.check,
+        **_INFORMED,
+    ),
+    SURVEY: _Entry(
+        "maps the site from SNRs, and searches",
+        survey.place,
+        survey.Options,
+        honours=survey.FIELDS,
+        **_LEARNER,
+    ),
+    "shifted": _Entry(
+        "a heuristic for unknown pillars",
+        shifted.place_all,
+        batched=True,
+        check=shifted.check,
+        avoids_shadows=True,
+        honours=PLAN_FIELDS | {"site"},
+    ),
+    "free-floor": _Entry(
+        "finds pillars where no device stood, and searches",
+        free_floor.place,
+        free_floor.Options,
+        chunk=20,
+        honours=robust.FIELDS | {"site"},
+        **_LEARNER,
+    ),
 }
+_PILOTS = _ROBUST | {"for_pilots": True}
+_TRACKING = {
+    "stay-put": _Entry("antennas that never move", one_slot.stay_put, **_GEOMETRY),
+    "follow-devices": _Entry("antennas that follow the devices", "above-devices"),
+    "align": _Entry(
+        "", tracking_align.agent, compares_pilots=tracking_align.tries_placements, **_ALIGN
+    ),
+    "sca": _Entry("", "sca"),
+    "search": _Entry("", "search"),
+    "search-cost": _Entry(
+        "search, less the cost of moving", one_slot.search_cost, search.Options, uses_search=True
+    ),
+    "plan": _Entry(
+        "a search that looks ahead", plan.agent, plan.Options, uses_search=True, check=plan.check
+    ),
+    "robust": _Entry("", robust_agent, robust.Options, **_PILOTS),
+    "climb": _Entry(
+        "trial and error on the pilots",
+        climb.agent,
+        climb.Options,
+        check_motion=climb.check_standing,
+        **_PILOTS,
+    ),
+    "locate": _Entry(
+        "infers positions from the pilots",
+        locate.agent,
+        locate.Options,
+        check_motion=one_slot.check_pilots,
+        **_PILOTS,
+    ),
+    INFORMED: _Entry("", strategies, search.Options, check=check_informed, **_INFORMED),
+}
+# A controller with the name of a placement method takes that method's words.
+ABOUT = {name: entry.about for name, entry in (_TRACKING | _PLACEMENT).items()}
+ABOUT[BOUND] = "proven: no placement does better"
+
 #: The names of the built-in placement methods, as `solve` and `sweep` take them.
 METHODS = tuple(_PLACEMENT)
 CONTROLLERS = tuple(_TRACKING)
@@ -192,6 +267,8 @@ def with_suffixes(method: Method, suffixes: str) -> PlacementMethod:
         )
     built_in = method.built_in and method.built_in + suffixes
     changes: dict[str, Any] = {"name": method.name + suffixes, "built_in": built_in}
+    if suffixes != POWER_SUFFIX:  # the last stage reads the plan, and stays near what was learnt
+        changes["honours"] = PLAN_FIELDS | (method.honours & {"site"})
     if ALIGN_SUFFIX in suffixes:
         changes |= {"place": ThenAligned(method.place), "design": None}
         changes["check"] = functools.partial(_check_for_passes, method.check)
@@ -261,36 +338,34 @@ def find_method(text: str, **options: Any) -> PlacementMethod:
         return with_suffixes(find_method(plain, **options), suffixes)
     name, *settings = text.split(":")
     one_of("method", name, METHODS)
-    module, traits = _PLACEMENT[name]
-    arguments = _options(name, getattr(module, "Options", None), settings, options)
-    place = module.place_all if traits.get("batched") else OneByOne(module.place, arguments)
-    if traits.get("learns"):
-        traits = traits | module.learning_traits(*arguments)
+    entry = _PLACEMENT[name]
+    arguments, traits = _options(name, entry.options, settings, options), entry.traits
+    place = entry.function if traits.get("batched") else OneByOne(entry.function, arguments)
+    if name in _LEARNING:
+        traits = traits | _LEARNING[name](*arguments)
     return PlacementMethod(name=text, built_in=name, place=place, **traits)
 
 
 def find_controller(text: str) -> TrackingMethod:
     if text.endswith(POWER_SUFFIX):
         return with_powers(find_controller(text.removesuffix(POWER_SUFFIX)))
-    suffix = ALIGN_SUFFIX * text.endswith(ALIGN_SUFFIX)
+    suffix = ALIGN_SUFFIX if text.endswith(ALIGN_SUFFIX) else ""
     name, *settings = text.removesuffix(suffix).split(":")
     if name == SURVEY:
         raise ValueError(f"{SURVEY} is for the placement task, and cannot go with tracking")
     one_of("tracking method", name, CONTROLLERS)
-    if not isinstance(entry := _TRACKING[name], str):
+    if callable((entry := _TRACKING[name]).function):
         if suffix:
             raise ValueError(f"{suffix} cannot follow the controller {name}")
-        build, options_class, traits = entry
-        arguments = _options(name, options_class, settings, {})
-        return TrackingMethod(
-            name=text, built_in=name, agent=functools.partial(build, *arguments), **traits
-        )
-    method = find_method(":".join([entry, *settings]) + suffix)
+        agent = functools.partial(entry.function, *_options(name, entry.options, settings, {}))
+        return TrackingMethod(name=text, built_in=name, agent=agent, **entry.traits)
+    method = find_method(":".join([entry.function, *settings]) + suffix)
     agent = functools.partial(one_slot.each_slot, method)
     return TrackingMethod(
         name=text,
         built_in=name + suffix,
         agent=agent,
+        honours=method.honours,
         check=method.check,
         uses_search=method.uses_search,
         power_control=method.power_control,
@@ -298,7 +373,7 @@ def find_controller(text: str) -> TrackingMethod:
 
 
 def find_bound(tracking: bool) -> Bound:
-    return Bound(check=check_bound, chunk=1 if tracking else 100)
+    return Bound(honours=upper.PROVEN_FIELDS, check=upper.check, chunk=1 if tracking else 100)
 
 
 def _options(

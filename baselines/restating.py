@@ -11,36 +11,24 @@ from pinch_env import Constraint, Link, Scenario
 from pinch_env._support.checks import Array, real_array
 from pinch_env.constraints import min_rate
 from pinch_env.model.objectives.link import Rows
-from pinch_env.model.scenario import at_full_power
+from pinch_env.model.powers import at_full_power
+from pinch_env.model.scenario import per_scenario
+from pinch_env.model.traits import criteria_of
 
 # Observations are float32, which moves a rate by up to about a tenth of this.
 _ACTION_MARGIN = 1e-3
 
 
-def _kept(restate: Callable[[Scenario], Scenario]) -> Callable[[Scenario], Scenario]:
-    """Keeps the result on the scenario, since building one takes longer than a quick method."""
-
-    @functools.wraps(restate)
-    def kept(scenario: Scenario) -> Scenario:
-        if not scenario._criteria.constraints:
-            return restate(scenario)
-        if restate.__name__ not in vars(scenario):
-            vars(scenario)[restate.__name__] = restate(scenario)
-        return vars(scenario)[restate.__name__]
-
-    return kept
-
-
-@_kept
+@per_scenario
 def for_placing_alone(scenario: Scenario) -> Scenario:
     """At full power. There the least power cannot tell placements apart, but the min rate can."""
-    if not scenario._criteria.is_least_power:
+    if not criteria_of(scenario).is_least_power:
         return at_full_power(scenario)
-    constraints = scenario._criteria.constraints
+    constraints = criteria_of(scenario).constraints
     return scenario.replace(objective="min-rate", constraints=constraints, power_control=False)
 
 
-@_kept
+@per_scenario
 def for_actions(scenario: Scenario) -> Scenario:
     """With a margin, for a method that reads observations and so knows the devices less exactly."""
     return with_margin(scenario, _ACTION_MARGIN)
@@ -48,7 +36,7 @@ def for_actions(scenario: Scenario) -> Scenario:
 
 def with_margin(scenario: Scenario, margin: float) -> Scenario:
     """The scenario in which the constraints must hold even if the link is off by this part."""
-    criteria = scenario._criteria
+    criteria = criteria_of(scenario)
     if not criteria.constraints:
         return scenario
     tighter = [

@@ -12,16 +12,16 @@ import numpy as np
 from baselines.interface import Placement, PlacementMethod, Problem
 from baselines.solvers import search
 from baselines.solvers.lambert import lambert_shares
-from baselines.solvers.simple.conventional import without_waveguide
+from baselines.solvers.simple import without_waveguide
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.model.channel.papers_system import COHERENT, CONVENTIONAL
 from pinch_env.model.geometry.placement import is_feasible, rising
-from pinch_env.model.hidden.truth import Truth, true_devices
-from pinch_env.model.hidden.veil import on_trial, realisation_seed
 from pinch_env.model.powers import checked_powers, full_powers
-from pinch_env.model.scenario import hides_anything, is_papers_system
+from pinch_env.model.traits import hides_anything, is_papers_system
+from pinch_env.model.truth import Truth, true_devices
+from pinch_env.model.veil import on_trial, realisation_seed
 
 _LEEWAY_WAVELENGTHS = 3.0
 
@@ -146,7 +146,7 @@ def finish(
     value, min_rate, rates, shares, snr = (part[0] for part in scored[:5])
     if method.shares == "lambert" and is_papers_system(scenario) and scenario.allocation != "equal":
         shares = lambert_shares(snr)
-    used = full_powers(scenario) if powers is None else powers
+    used = np.array(full_powers(scenario) if powers is None else powers)
     outcome = placement.status, placement.message, seconds, float(value), used, bool(scored.met[0])
     devices = truth.devices[0]
     return Solution(method.name, positions, shares, rates, float(min_rate), snr, devices, *outcome)

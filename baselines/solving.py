@@ -6,19 +6,17 @@ from typing import Any
 import joblib
 from numpy.typing import ArrayLike
 
-from baselines.experiments.adapters.policy import TrainedPolicy, from_policy
+from baselines.experiments.adapters.policy import Chosen, placement_method
 from baselines.experiments.runner.workers import Job, run_locally, worker_count
 from baselines.interface import PlacementMethod, Problem
-from baselines.registry import default_method, find_method
+from baselines.registry import default_method
 from baselines.scoring import Solution, solve_problem, solve_problems
 from pinch_env import Scenario
-from pinch_env._support.checks import Array, finite_array, known_keys, seed_number
+from pinch_env._support.checks import Array, finite_array, seed_number
 from pinch_env._support.repeatability import Numbers
 from pinch_env.model.geometry.drops import checked_devices, checked_drop
-from pinch_env.model.hidden.veil import as_caller_may_see
-from pinch_env.model.scenario import physics_of
-
-Chosen = str | TrainedPolicy | PlacementMethod
+from pinch_env.model.scenario import checked_scenario
+from pinch_env.model.veil import as_caller_may_see
 
 _THREADED = ("search", "grid")  # compiled code that releases the interpreter lock
 
@@ -50,7 +48,7 @@ def solve(
         >>> round(solution.min_rate, 1)
         4.9
     """
-    physics_of(scenario)
+    checked_scenario(scenario)
     chosen = placement_method(default_method(scenario) if method is None else method, options)
     drop = finite_array("devices", devices, (scenario.num_devices, 2))
     with as_caller_may_see(scenario, drop) as visible:
@@ -87,7 +85,7 @@ def solve_batch(
         >>> len(solve_batch(Scenario(), drops, "search"))
         10
     """
-    physics_of(scenario)
+    checked_scenario(scenario)
     if method is None:
         method = "robust" if default_method(scenario) == "robust" else "search"
     array = finite_array("drops", drops, (scenario.num_devices, 2))
@@ -117,17 +115,6 @@ def _solve_batch(
         job = Job(method, work, functools.partial(_replay, chosen, problems[0]), False)
         chunks = run_locally([job], ((job, i) for i in items), workers, ordered=True)
     return [solution for chunk in chunks for solution in chunk]
-
-
-def placement_method(method: Chosen, options: dict[str, Any]) -> PlacementMethod:
-    if isinstance(method, PlacementMethod):
-        known_keys(f"option of {method.name}", options, [])
-        return method
-    # the check of a Protocol is slow, so names are caught first
-    if isinstance(method, str) or not isinstance(method, TrainedPolicy):
-        return find_method(method, **options)
-    known_keys(f"option of {method.name}", options, [])
-    return from_policy(method)
 
 
 def _solve_drops(

@@ -5,8 +5,9 @@ from scipy.optimize import differential_evolution
 
 from pinch_env import Link, Scenario, evaluate, project
 from pinch_env._support.checks import Array
+from pinch_env.model.physics import antenna_count
 from pinch_env.model.powers import full_powers
-from pinch_env.model.scenario import antenna_count
+from pinch_env.model.traits import service_of
 
 _MISS = 1e6  # more than any value
 
@@ -29,7 +30,7 @@ def by_differential_evolution(scenario: Scenario, devices: Array) -> Link:
 
     bounds = [(0.0, scenario.area_length)] * antennas
     if scenario.power_control:
-        depth_db = max(40, 10 * np.log10(scenario._peak_snr) + 10)
+        depth_db = max(40, 10 * np.log10(service_of(scenario).peak_snr) + 10)
         bounds += [(full - depth_db, full) for full in full_powers(scenario)]
     options = {"tol": 1e-4, "vectorized": True, "updating": "deferred", "polish": False, "rng": 0}
     return link_of(differential_evolution(loss, bounds, **options).x)

@@ -23,7 +23,7 @@ from benchmarks.evolution import by_differential_evolution
 from pinch_env import Constraint, Link, Objective, Scenario, objectives, sample_drops
 from pinch_env._support.checks import Array
 from pinch_env.constraints import min_rate
-from pinch_env.model.powers import watts
+from pinch_env.model.fields.power import watts
 
 KINDS = "energy efficiency", "least power", "proportional fair", "weighted sum"
 _RATE_SHARES = 0.3, 0.8  # of the greatest min rate, which the least power must meet

@@ -14,7 +14,8 @@ from baselines.registry import find_controller, find_method
 from benchmarks.random_tasks import SNR_RULES, own_rule, random_motion, random_scenario, secrecy
 from pinch_env import Motion, Scenario
 from pinch_env.envs.factory import make_task
-from pinch_env.model.scenario import antenna_count, fields_beyond
+from pinch_env.model.physics import antenna_count
+from pinch_env.model.traits import fields_beyond
 
 METHODS = ("align", "above-devices", "random", "search", "robust", "informed")
 # `follow-devices`, `search` and `sca` look at one slot and heed no cost, so they may lose.

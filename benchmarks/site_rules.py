@@ -19,12 +19,12 @@ from baselines.solvers.shifted import Shifts, rough_positions
 from pinch_env import Scenario, evaluate, sample_drops, sample_site
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import whole_waveguide
-from pinch_env.model.access import rule_of
-from pinch_env.model.channel.matrix import separate_paths
-from pinch_env.model.geometry.pillars import inside
+from pinch_env.model.channel.direct import direct_paths
+from pinch_env.model.fields.pillars import inside
 from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.physics import layout_of, physics_of
 from pinch_env.model.rates import objective
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.traits import service_of
 
 _FIRST_SEED = 1000  # of the sites for tuning
 _TUNING_SITES, _TUNING_DROPS, _GENERATIONS = 60, 40, 30
@@ -33,18 +33,18 @@ _PRIOR_SITES, _PRIOR_POINTS, _PRIOR_SWEEPS = 400, 121, 2
 
 def by_prior(problems: Sequence[Problem]) -> Array:
     """A coordinate ascent on the mean aligned rate over sampled sites in which the drop fits."""
-    plan, rule = problems[0].scenario, rule_of(problems[0].scenario)
+    plan = problems[0].scenario
     points, found = np.linspace(0, plan.area_length, _PRIOR_POINTS), []
     for devices in (problem.devices for problem in problems):
         layouts = [s for s in _sampled_layouts(plan) if not inside(s.pillars, devices).any()]
-        paths = [
-            separate_paths(physics_of(plan), s, 0, devices[None], points[None]) for s in layouts
-        ]
+        paths = [direct_paths(physics_of(plan), s, 0, devices[None], points[None]) for s in layouts]
         table = abs(np.concatenate(paths)).transpose(2, 0, 1)  # (M, sites, points)
         chosen = abs(above_devices(plan, devices)[:, None] - points).argmin(axis=1)
         for n in np.tile(np.arange(len(chosen)), _PRIOR_SWEEPS):
             others = table[..., np.delete(chosen, n)].sum(axis=2, keepdims=True)
-            rates = rule.phase_free_rates(plan, ((others + table) ** 2).reshape(len(table), -1))
+            rates = service_of(plan).phase_free_rates(
+                ((others + table) ** 2).reshape(len(table), -1)
+            )
             chosen[n] = objective(plan, rates).reshape(-1, len(points)).mean(axis=0).argmax()
         found.append(points[chosen])
     return np.array(found)

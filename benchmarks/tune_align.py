@@ -22,8 +22,8 @@ from pinch_env._support.storage import write_json
 from pinch_env.envs.factory import make_vector_env, mean_rewards, standard_task
 from pinch_env.envs.tasks.view import whole_waveguide
 from pinch_env.model.geometry.drops import derive_seed, random_stream
-from pinch_env.model.hidden.truth import sample_realisations
-from pinch_env.model.scenario import hides_anything
+from pinch_env.model.traits import hides_anything
+from pinch_env.model.truth import sample_realisations
 
 GENERATIONS_PER_NUMBER, POPULATION, FIRST_SPREAD = 4, 12, 0.3
 PAIRS, EPISODES = 2400, 32  # of antennas and devices in a scenario's drops; of tracking

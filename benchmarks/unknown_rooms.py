@@ -18,7 +18,7 @@ from pinch_env import Scenario, sample_drops
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
 from pinch_env.envs.factory import standard_task
-from pinch_env.model.hidden.truth import sample_realisations
+from pinch_env.model.truth import sample_realisations
 
 IMAGE = Path(__file__).parent.parent / "docs/images/unknown-rooms.png"
 CLEAR, FADING = (standard_task(f"Pinching{name}-v0")[0] for name in ("MIMO", "Fading"))

@@ -10,7 +10,7 @@ from baselines.experiments.paper import HEIGHTS, POWERS_DBM, SCHEMES, SIZES, cla
 from baselines.experiments.report.summary import summarize
 from baselines.experiments.runner.store import MANIFEST
 from baselines.experiments.runner.sweep import sweep
-from baselines.registry import BOUND
+from baselines.interface import BOUND
 from pinch_cli import why_no_policies
 from pinch_cli.comparison import add_runner_flags, report_failures
 from pinch_cli.methods import placement_method

@@ -10,8 +10,8 @@ import pandas as pd
 
 from baselines.experiments.adapters.own import as_method
 from baselines.experiments.report.styles import literal
-from baselines.interface import PlacementMethod, Problem
-from baselines.registry import BOUND, METHODS, default_method
+from baselines.interface import BOUND, PlacementMethod, Problem
+from baselines.registry import METHODS, default_method
 from baselines.scoring import Solution, solve_problems
 from pinch_cli.flags import add_scenario_flags
 from pinch_cli.methods import placement_method
@@ -25,10 +25,10 @@ from pinch_env._support.storage import save_figure, write_json
 from pinch_env.data.export import FORMAT_VERSION, write_csv, write_mat
 from pinch_env.data.given import GivenDrop
 from pinch_env.envs.rendering import draw_room
-from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.powers import full_powers
-from pinch_env.model.scenario import hides_channel, in_words, is_plain_rate, name_and_unit
 from pinch_env.model.stored import require_code
+from pinch_env.model.traits import hides_channel, in_words, is_plain_rate, name_and_unit
+from pinch_env.model.truth import Truth
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

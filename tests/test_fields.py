@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from agents.benchmark import fitting_policies
-from baselines import Agent, solve, sweep, upper_bound
+from agents.comparing.resolve import resolve
+from baselines import Agent, solve, summarize, sweep, upper_bound
+from baselines.registry import CONTROLLERS, METHODS, find_controller, find_method
 from baselines.solvers import sca
-from pinch_env import Scenario
+from pinch_env import Scenario, evaluate
 from pinch_env._support.checks import field_names
-from pinch_env.model.scenario import PAPERS_FIELDS, is_papers_system
+from pinch_env.model.traits import PAPERS_FIELDS, is_clear_room, is_papers_system
 
 PILLAR = {"pillars": [(7, 2, 1)]}
 CHANGES = {
@@ -49,6 +51,9 @@ CHANGES = {
 }
 NEEDS = {"pillar_loss_db": PILLAR, "area_width": {"num_waveguides": 2}}
 NEEDS["power_range_db"] = {"power_control": True}
+QUICK = {"pso": ":iterations=5", "robust": ":effort=0.05", "survey": ":steps=50"}
+SLOW_TO_LEARN, TRACKING_POLICIES = ("survey", "free-floor"), ("warehouse", "pilots")
+SETS_THE_SHAPE = {"num_devices", "num_antennas", "num_waveguides", "area_width", "area_length"}
 DEVICES = np.array([[2.0, 1.0], [9.0, 4.0], [21.0, -3.0]])
 
 
@@ -94,20 +99,57 @@ def test_the_bound_follows_every_field_or_refuses_it(field):
 @pytest.mark.parametrize("field", sorted(PAPERS_FIELDS))
 def test_the_fast_kernel_honours_the_fields_that_it_names(field):
     fast, general = (Scenario(**{field: CHANGES[field]}) for _ in range(2))
-    vars(general)["_is_papers"] = False
+    vars(general)["pinch_env.model.traits.is_papers_system"] = False
+    assert not is_papers_system(general)
     assert is_papers_system(fast) and solved(fast) == pytest.approx(solved(general), rel=1e-10)
 
 
-def test_a_field_that_no_kernel_knows_takes_no_fast_path():
-    @dataclasses.dataclass(frozen=True)
-    class Later(Scenario):
-        humidity: float = 0.0
+@dataclasses.dataclass(frozen=True)
+class Later(Scenario):
+    humidity: float = 0.0
 
+
+def test_a_field_that_no_kernel_knows_takes_no_fast_path():
     humid = Later(humidity=1)
     assert is_papers_system(Later()) and not is_papers_system(humid)
+    assert is_clear_room(Later()) and not is_clear_room(humid)
     assert sca.design_scenario(humid) == sca.design_scenario(Scenario())
     with pytest.raises(ValueError, match="no bound is proven with humidity"):
         upper_bound(humid, DEVICES)
+
+
+def test_no_method_claims_a_field_that_nobody_has_added_to_it():
+    policies = [resolve(name, name in TRACKING_POLICIES) for name in ("any", *TRACKING_POLICIES)]
+    for method in [*map(find_method, METHODS), *map(find_controller, CONTROLLERS), *policies]:
+        assert method.blind_to(Later(humidity=1)) == ["humidity"], method.name
+    with pytest.raises(ValueError, match="robust has no model of humidity"):
+        find_method("robust").accept(Later(humidity=1))
+
+
+@pytest.mark.parametrize("field", field_names(Scenario))
+def test_every_method_honours_the_field_or_is_noted_or_refuses_it(field, quick_sca):
+    """A search that honours a field of the plan does no worse with it than without."""
+    base = Scenario(**NEEDS.get(field, {}))
+    changed = base.replace(**{field: CHANGES[field]})
+    drop = DEVICES[: changed.num_devices]
+    for name in METHODS:
+        text = name + QUICK.get(name, "")
+        try:
+            find_method(text).accept(changed)
+        except ValueError as error:
+            named = any(word in str(error) for word in (field, *NEEDS.get(field, ())))
+            assert named or name == "shifted", name
+            continue
+        if name in SLOW_TO_LEARN and field != "site":  # on the plan they are `search` and `robust`
+            continue
+        table = sweep(changed, [text], drops=[drop], jobs=1, progress=False)
+        [note], [value] = summarize(table)["note"], table["value"]
+        blind = field not in find_method(text).honours | {"power_control"}
+        assert (f"blind to {field}" in note) == blind and np.isfinite(value), name
+        if name in ("search", "grid", "informed") and field not in SETS_THE_SHAPE | {"site"}:
+            unaware = evaluate(changed, drop, solve(base, drop, text).positions, reported=True)
+            comparable = unaware.feasible and unaware.met and not blind
+            assert not comparable or value >= 0.99 * unaware.value, name
 
 
 def test_a_policy_fits_only_scenarios_with_what_it_was_made_for():

@@ -11,7 +11,7 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env._support.kernels.simd_math import log1p
 from pinch_env.model.geometry.opacity import FloorGrid, optical_depth
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.physics import layout_of, physics_of
 
 GUESS_SHARPNESS = 6  # the exponent of a path's strength, in the first guess
 LEAST_AMPLITUDE = 0.1  # of a path straight down: what a device is taken to have in any case

@@ -9,6 +9,7 @@ from agents.actors.wave_head import ANTENNA_OUTPUTS, PAIR_OUTPUTS, fill_head
 from agents.actors.weights import Shapes, Weights, layer_shapes
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
+from pinch_env.envs.tasks.view import MeasuredView
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.passes.wave.features import new_observation, observe_drop
 from pinch_env.passes.wave.kernel_state import Drops, Schedule, move_drop
@@ -53,7 +54,7 @@ class WaveActor:
         """Makes all passes from `state`, and returns the placements (B, W·N)."""
         noise, rows = _NO_NOISE, np.zeros(len(state.positions), np.int64)
         choices = state.passes.choices or 0
-        if state.view.incumbent is not None:
+        if isinstance(state.view, MeasuredView):
             slots, rows = np.unique(state.view.incumbent.slot, return_inverse=True)
             shape = state.passes.count, state.positions.shape[1], choices
             noise = np.array([_gumbel(slot, *shape) for slot in slots.tolist()])

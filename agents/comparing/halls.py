@@ -5,7 +5,7 @@ from typing import Any
 
 from pinch_env import Scenario
 from pinch_env._support.storage import differences
-from pinch_env.model.site import MISSING, PREFIX
+from pinch_env.model.fields.site import MISSING, PREFIX
 from pinch_env.model.stored import stored_value
 
 

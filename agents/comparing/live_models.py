@@ -21,7 +21,7 @@ from baselines.experiments.adapters.own import from_agent
 from baselines.interface import Method
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.hidden.pilots import pilot_size
+from pinch_env.model.channel.pilots import pilot_size
 from pinch_env.wrappers import Passes, PhaseAware
 
 _TRANSPARENT = (vec_env.VecMonitor, vec_env.VecCheckNan)

@@ -173,6 +173,7 @@ def _as_method(policy: Policy, tracking: bool) -> Method:
         raise ValueError(f"policy {policy.name!r} was not trained for the tracking task")
     return TrackingMethod(
         name=policy.name,
+        honours=policy._honours,
         check=policy.transfer,
         fingerprint=policy._digest(),
         learned_from=policy._learned_from,

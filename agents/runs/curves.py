@@ -15,7 +15,7 @@ from baselines.experiments.report.ticks import tidy_numbers
 from pinch_env import Scenario
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
-from pinch_env.model.scenario import is_constrained, name_and_unit
+from pinch_env.model.traits import is_constrained, name_and_unit
 
 CURVE = "curve.csv"
 COLUMNS = {"steps": int, "seconds": float, "validation": float}

@@ -13,7 +13,7 @@ from pinch_env import Motion, Scenario, __version__
 from pinch_env._support.checks import whole_number
 from pinch_env._support.storage import differences, read_json, write_json
 from pinch_env.envs.factory import make_task
-from pinch_env.model.site import with_missing_pillars
+from pinch_env.model.fields.site import with_missing_pillars
 from pinch_env.model.stored import from_stored, to_stored
 from pinch_env.passes.settings import Passes, pass_spaces
 

@@ -27,14 +27,13 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.factory import make_vector_env
 from pinch_env.envs.tasks.own_drops import Drops, DropSource
-from pinch_env.model.access import rule_of
 from pinch_env.model.channel.papers_system import ALIGNED
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.geometry.placement import above_devices
 from pinch_env.model.powers import controlled_count, powers_of
 from pinch_env.model.rates import score
 from pinch_env.model.rewards import reward
-from pinch_env.model.scenario import hides_anything, is_plain_rate
+from pinch_env.model.traits import hides_anything, interferes, is_plain_rate
 from pinch_env.wrappers import PhaseAwareVector
 from pinch_env.wrappers.shaping import BestSoFarShaping, ExpectedValueShaping
 
@@ -127,7 +126,7 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
     network: Any = getattr(model.policy, "mlp_extractor", None)
     if training.network == "wave" and training.start == "beams":
         network.start_from_no_move()
-    elif training.network == "wave" and rule_of(config.scenario).couples(config.scenario):
+    elif training.network == "wave" and interferes(config.scenario):
         network.start_from_receiver_filter()
     if training._has_ranges:
         rng = random_stream("train", seed, 1)

@@ -26,7 +26,8 @@ from pinch_env.envs.tasks.own_drops import Drops, DropSource
 from pinch_env.model.access.own import probe_channels, rates_of
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.objectives.hook import Constraint, probes_for, raw_output
-from pinch_env.model.scenario import own_fading_of
+from pinch_env.model.physics import own_fading_of
+from pinch_env.model.traits import criteria_of
 
 _RULE, _FADING, _SAMPLER = "access rule", "fading", "sampler of drops"  # keys of config.json
 _OBJECTIVE = "objective"
@@ -43,13 +44,13 @@ def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
             channels = probe_channels(largest.num_waveguides, largest.num_devices, _PROBES)
             batches = np.array_split(channels, min(_BATCHES, len(channels)))
             outputs[_RULE] = [probe(rates_of, scenario.access, batch) for batch in batches]
-        for number, hook in enumerate(scenario._criteria.own_hooks):
+        for number, hook in enumerate(criteria_of(scenario).own_hooks):
             name = (
                 f"constraint {hook.name!r} ({number})"
                 if isinstance(hook, Constraint)
                 else _OBJECTIVE
             )
-            inputs = probes_for(hook, scenario._criteria.sizes, _PROBES)
+            inputs = probes_for(hook, criteria_of(scenario).sizes, _PROBES)
             parts = (np.array_split(part, _BATCHES) for part in inputs)
             outputs[name] = [probe(raw_output, hook, *batch) for batch in zip(*parts, strict=True)]
         if scenario.fading is not None:

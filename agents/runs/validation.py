@@ -11,7 +11,7 @@ from agents.runs.folder import RunConfig
 from pinch_env.envs.factory import make_vector_env, mean_rewards
 from pinch_env.envs.tasks.own_drops import Drops
 from pinch_env.model.geometry.drops import derive_seed, random_stream
-from pinch_env.model.scenario import is_plain_rate
+from pinch_env.model.traits import is_plain_rate
 
 _DROPS, _EPISODES = 2048, 32
 # with pilots episodes vary widely, and with fewer, chance would choose the model

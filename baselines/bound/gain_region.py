@@ -11,9 +11,8 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.channel.paths import size_range, with_blockage
-from pinch_env.model.geometry.pillars import crosses
-from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.scenario import layout_of, limits_of, physics_of
+from pinch_env.model.fields.pillars import crosses
+from pinch_env.model.physics import Layout, Physics, layout_of, limits_of, physics_of
 
 _FLOOR = 1e-30  # raising an amplitude keeps the bound true, and the gradients finite
 _CELLS_PER_HEIGHT, _LEAST_CELLS = 100, 8

@@ -5,10 +5,10 @@ import numpy as np
 from baselines.bound.gain_region import snr_range
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.access import rule_of
 from pinch_env.model.access.receivers import bits
+from pinch_env.model.physics import layout_of, physics_of
 from pinch_env.model.rates import mean_merits, objective
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.traits import interferes, service_of
 
 _GAP = 4e-4
 _FIRST_CELLS, _PARTS, _LEVELS = 256, 8, 9
@@ -40,9 +40,9 @@ def _split(scenario: Scenario, cells: Array, parts: int) -> Array:
 
 
 def _cell_bounds(scenario: Scenario, devices: Array, cells: Array) -> Array:
-    rule, (least, greatest) = rule_of(scenario), snr_range(scenario, devices, cells)
-    if not rule.couples(scenario) or len(devices) == 1:
-        return objective(scenario, rule.phase_free_rates(scenario, greatest))
+    least, greatest = snr_range(scenario, devices, cells)
+    if not interferes(scenario) or len(devices) == 1:
+        return objective(scenario, service_of(scenario).phase_free_rates(greatest))
     # In a cell at the edge of a pillar's shadow, a device is either clear or blocked. Bounding the
     # two cases apart, for one such device, is tighter than allowing both at once.
     clear_least, clear_greatest = snr_range(scenario.replace(pillars=()), devices, cells)

@@ -12,38 +12,42 @@ from baselines.bound.one_antenna import one_antenna_bound
 from baselines.bound.relaxation import half_space_bound, relaxation_bound
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, finite_array
-from pinch_env.model.access import rule_of
+from pinch_env.model.fields.own_code import describe
 from pinch_env.model.geometry.drops import checked_drop
-from pinch_env.model.hidden.veil import as_caller_may_see
-from pinch_env.model.own_code import describe
+from pinch_env.model.physics import antenna_count, physics_of
 from pinch_env.model.rates import objective
-from pinch_env.model.scenario import (
+from pinch_env.model.scenario import checked_scenario
+from pinch_env.model.traits import (
+    DIRECT_RAY_FIELDS,
     HIDING_FIELDS,
     PAPERS_FIELDS,
-    antenna_count,
+    RANDOM_FIELDS,
     fields_beyond,
+    interferes,
     is_papers_system,
-    physics_of,
+    rule_of,
+    service_of,
 )
+from pinch_env.model.veil import as_caller_may_see
 
 BOUNDS_BY_RULE = uplink.BOUNDS_BY_RULE | downlink.BOUNDS_BY_RULE
-_HALF_SPACE_FIELDS = PAPERS_FIELDS | {
-    "pillars",
-    "waveguide_y",
-    "blockage_per_m",
-    "antenna_error_std",
-}
+_HALF_SPACE_FIELDS = PAPERS_FIELDS | (RANDOM_FIELDS - {"rician_k_db", "fading"})
+_HALF_SPACE_FIELDS |= {"pillars", "waveguide_y"}
+PROVEN_FIELDS = (
+    _HALF_SPACE_FIELDS | DIRECT_RAY_FIELDS | {"access", "direction", "objective", "site"}
+)
+_ADVICE = dict.fromkeys(HIDING_FIELDS, ", which can take a drop past it")
+_ADVICE["power_control"] = "; search is the reference there"
 _ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
-_PROVEN_FIELDS = PAPERS_FIELDS | {"num_waveguides", "access", "objective", "pillars"}
-_PROVEN_FIELDS |= {"direction", "waveguide_y", "segmented"}
-_PROVEN_FIELDS |= {"blockage_per_m", "antenna_error_std"}
 _POINTS_PER_HEIGHT = 30
 _MAX_TABLE_ENTRIES = 2**21
 
 
 def general_bound(scenario: Scenario, devices: Array) -> float:
     region, rule = GainRegion(scenario, devices), rule_of(scenario)
-    bounds = [objective(scenario, rule.phase_free_rates(scenario, region.peaks[:, None])).item()]
+    bounds = [
+        objective(scenario, service_of(scenario).phase_free_rates(region.peaks[:, None])).item()
+    ]
     if fields_beyond(scenario, _HALF_SPACE_FIELDS):
         bounds += [limit(region) for limit in BOUNDS_BY_RULE[rule](scenario)]
     else:
@@ -52,17 +56,15 @@ def general_bound(scenario: Scenario, devices: Array) -> float:
             half_space_bound(equal, region.amplitudes[0], no_error, np.sqrt(region.peaks))
         )
     # The one-antenna bound counts on interference, which random blockage may remove anywhere.
-    if antenna_count(scenario) == 1 and not (scenario.blockage_per_m and rule.couples(scenario)):
+    if antenna_count(scenario) == 1 and not (scenario.blockage_per_m and interferes(scenario)):
         bounds.append(one_antenna_bound(scenario, devices))
     return min(bounds)
 
 
 def check(scenario: Scenario) -> None:
     scenario = scenario.as_built
-    if unproven := fields_beyond(scenario, _PROVEN_FIELDS):
-        advice = ", which can take a drop past it" * (unproven[0] in HIDING_FIELDS)
-        advice += "; search is the reference there" * (unproven[0] == "power_control")
-        raise ValueError(f"no bound is proven with {unproven[0]}{advice}")
+    if unproven := fields_beyond(scenario, PROVEN_FIELDS):
+        raise ValueError(f"no bound is proven with {unproven[0]}{_ADVICE.get(unproven[0], '')}")
     if not isinstance(scenario.objective, str):
         raise ValueError(
             f"no bound is proven for the objective {scenario.objective.name!r}; search is the "
@@ -90,7 +92,7 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
         >>> round(upper_bound(Scenario(2), [[5, 1], [20, -2]]), 1)
         4.9
     """
-    physics_of(scenario)
+    checked_scenario(scenario)
     drop = finite_array("devices", devices, (scenario.num_devices, 2))
     with as_caller_may_see(scenario, drop) as visible:
         return bound_of(visible, drop)

@@ -11,7 +11,7 @@ from baselines.controllers.robust import OpenLoop
 from baselines.solvers import robust
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, real_number
-from pinch_env.envs.tasks.view import View
+from pinch_env.envs.tasks.view import TrackingView
 from pinch_env.model.geometry.placement import within
 from pinch_env.passes.memory import Memory
 
@@ -34,7 +34,7 @@ def check_standing(motion: Motion) -> None:
         raise ValueError("climb needs max_device_speed=0: a walk outdates all that it has measured")
 
 
-def _shifted(scenario: Scenario, view: View, positions: Array, shifts: Array) -> Array:
+def _shifted(scenario: Scenario, view: TrackingView, positions: Array, shifts: Array) -> Array:
     """Each waveguide's antennas moved as one."""
     moved = positions + shifts.repeat(scenario.num_antennas)
     return within(scenario, moved, view.lower[0], view.upper[0])
@@ -44,9 +44,8 @@ def agent(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Ag
     """Starts at `robust`'s placement, tries shifts of the best one so far, and ends on the best."""
     memory, guides = Memory(scenario), scenario.num_waveguides
 
-    def place(view: View) -> Array:
+    def place(view: TrackingView) -> Array:
         incumbent = memory.with_incumbent(view).incumbent
-        assert incumbent is not None
         problem = slot_problem(scenario, view, seed)
         if not incumbent.slot[0]:
             loop = OpenLoop(scenario, seed, robust.Options(), memory.reports)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.agent import Agent
-from baselines.controllers import align_setups, plan
+from baselines.controllers import align, plan
 from baselines.controllers.move_cost import narrowed
 from baselines.controllers.one_slot import slot_problem, stay_put, toward
 from baselines.interface import Problem
@@ -18,7 +18,7 @@ from baselines.solvers.elementwise.descent import MovePenalty
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.tracking import TrackingTask
-from pinch_env.envs.tasks.view import View, whole_waveguide
+from pinch_env.envs.tasks.view import TrackingView, View, whole_waveguide
 from pinch_env.model.geometry.placement import within
 
 Strategy = Callable[[TrackingTask], Agent]
@@ -51,7 +51,7 @@ def strategies(
         chosen.append(lambda task: stay_put(scenario, motion, seed))
     # `align` has the same limit of size as `plan`
     if motion.max_device_speed and plan.takes(scenario):
-        chosen += [playing(_Planning), lambda task: align_setups.agent(scenario, motion, seed)]
+        chosen += [playing(_Planning), lambda task: align.agent(scenario, motion, seed)]
     return chosen
 
 
@@ -64,13 +64,12 @@ class _Greedy:
         self._slots_left = self._motion.episode_slots + 1
         self._settled_for: Array | None = None  # the devices for which no move gains
 
-    def __call__(self, view: View) -> Array:
+    def __call__(self, view: TrackingView) -> Array:
         self._slots_left -= 1
-        return self._place(view._replace(devices=self._task.truth.devices))
+        return self._place(view.replace(devices=self._task.truth.devices))
 
-    def _place(self, view: View, start: Array | None = None) -> Array:
-        assert view.tracking is not None
-        now = view.tracking.antennas[0]
+    def _place(self, view: TrackingView, start: Array | None = None) -> Array:
+        now = view.antennas[0]
         if self._settled_for is not None and np.array_equal(self._settled_for, view.devices):
             return now
         found = self._search(view, now if start is None else start, self._penalty(now))
@@ -108,9 +107,8 @@ class _Travelling(_Greedy):
     _goal: Array | None = None
     _arrived = False
 
-    def _place(self, view: View, start: Array | None = None) -> Array:
-        assert view.tracking is not None
-        now, scenario = view.tracking.antennas[0], self._scenario
+    def _place(self, view: TrackingView, start: Array | None = None) -> Array:
+        now, scenario = view.antennas[0], self._scenario
         if self._goal is None:
             radius = self._task.reach * max(1, int(_TRAVEL_PART * self._slots_left))
             anywhere = narrowed(scenario, whole_waveguide(scenario, view.devices), now, radius)
@@ -130,6 +128,6 @@ class _Travelling(_Greedy):
 class _Planning(_Greedy):
     """For walking devices: `plan`, on their true positions and the true channel."""
 
-    def _place(self, view: View, start: Array | None = None) -> Array:
+    def _place(self, view: TrackingView, start: Array | None = None) -> Array:
         near, penalty = plan.near_plan(self._scenario, view, plan.Options(), self._slots_left)
         return self._search(near, penalty.origins, penalty)

@@ -16,13 +16,13 @@ from baselines.solvers.search import any_system
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, real_number
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.envs.tasks.view import View
+from pinch_env.envs.tasks.view import TrackingView
 from pinch_env.model.channel.paths import fill_paths
 from pinch_env.model.geometry.placement import above_devices, within
-from pinch_env.model.physics import Layout, Physics
+from pinch_env.model.physics import Layout, Physics, antenna_count, layout_of, limits_of, physics_of
 from pinch_env.model.rates import serve
 from pinch_env.model.rewards import reward
-from pinch_env.model.scenario import antenna_count, hides_anything, layout_of, limits_of, physics_of
+from pinch_env.model.traits import hides_anything
 
 _STAGES = 24
 _STRIDES = 2  # nodes that an antenna can pass in a stage
@@ -59,7 +59,7 @@ def check(scenario: Scenario) -> None:
 def agent(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     countdown = slots_left(motion)
 
-    def place(view: View) -> Array:
+    def place(view: TrackingView) -> Array:
         near, penalty = near_plan(scenario, view, options, left := next(countdown))
         problem = slot_problem(scenario, near, seed)
         found = any_system.search(problem, 1, penalty.origins, penalty)
@@ -67,25 +67,20 @@ def agent(options: Options, scenario: Scenario, motion: Motion, seed: int) -> Ag
             return found
         # The search trusts the reports, so its moves are checked against the errors. For walking
         # devices the planned move has been priced over the horizon, and only the rest is checked.
-        assert view.tracking is not None
-        if view.tracking.speeds.any():
-            view, left = (
-                view._replace(tracking=view.tracking._replace(antennas=penalty.origins[None])),
-                1,
-            )
+        if view.speeds.any():
+            view, left = view.replace(antennas=penalty.origins[None]), 1
         return worth_its_cost(scenario, view, [found], left, problem.method_rng())
 
     return toward(scenario, motion, place)
 
 
 def near_plan(
-    scenario: Scenario, view: View, options: Options, left: int
-) -> tuple[View, MovePenalty]:
+    scenario: Scenario, view: TrackingView, options: Options, left: int
+) -> tuple[TrackingView, MovePenalty]:
     """The limits within which phases are aligned, and the price of leaving the plan."""
-    assert view.tracking is not None
     move = _first_move(scenario, view, options, left)
     target = within(scenario, move, view.lower[0], view.upper[0])
-    penalty = MovePenalty(options.toll * view.tracking.motion.move_cost, target)
+    penalty = MovePenalty(options.toll * view.motion.move_cost, target)
     return narrowed(scenario, view, target, leeway_of(scenario, options)), penalty
 
 
@@ -94,14 +89,13 @@ def leeway_of(scenario: Scenario, options: Options) -> float:
     return step * math.ceil(leeway / step) if step else leeway
 
 
-def _first_move(scenario: Scenario, view: View, options: Options, left: int) -> Array:
+def _first_move(scenario: Scenario, view: TrackingView, options: Options, left: int) -> Array:
     """Where the best plan found has the antennas after this slot."""
-    assert view.tracking is not None
-    motion, now = view.tracking.motion, view.tracking.antennas[0]
+    motion, now = view.motion, view.antennas[0]
     slots = max(1.0, options.horizon / _STAGES / motion.slot_seconds)  # slots in a stage
     # A slot serves the devices where they were seen, after the antennas' move.
     seconds = (np.arange(1, _STAGES + 1) * slots - 1) * motion.slot_seconds
-    future = view.tracking.predicted(view.devices, seconds)[0]
+    future = view.predicted(view.devices, seconds)[0]
     pitch = options.pace * motion.antenna_speed * motion.slot_seconds * slots / _STRIDES
     middle = _STAGES * _STRIDES
     lower, upper = limits_of(scenario)[..., None]

@@ -8,7 +8,7 @@ from baselines.controllers.one_slot import slot_problem, slots_left, toward
 from baselines.solvers import robust
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
-from pinch_env.envs.tasks.view import View
+from pinch_env.envs.tasks.view import TrackingView
 from pinch_env.passes.memory import Reports
 
 # standing devices are solved for anew when their reports have grown by this factor
@@ -25,21 +25,19 @@ class OpenLoop:
         self._scenario, self._seed, self._options = scenario, seed, options
         self._solved_at, self.reports = 0.0, reports
 
-    def place(self, view: View, left: int) -> Array:
-        assert view.tracking is not None
+    def place(self, view: TrackingView, left: int) -> Array:
         count = self.reports.counts.min()
-        if view.tracking.speeds.any() or count >= _RESOLVE_FACTOR * self._solved_at:
+        if view.speeds.any() or count >= _RESOLVE_FACTOR * self._solved_at:
             error = self._scenario.position_error_std / math.sqrt(count)
             scenario = self._scenario.replace(position_error_std=error)
-            averaged = view._replace(devices=self.reports.devices)
+            averaged = view.replace(devices=self.reports.devices)
             self._solved_at, self._placed = count, self._solve(scenario, averaged, left)
         return self._placed
 
-    def _solve(self, scenario: Scenario, view: View, left: int) -> Array:
-        assert view.tracking is not None
-        now, problem = view.tracking.antennas[0], slot_problem(scenario, view, self._seed)
+    def _solve(self, scenario: Scenario, view: TrackingView, left: int) -> Array:
+        now, problem = view.antennas[0], slot_problem(scenario, view, self._seed)
         found = [robust.place(problem, self._options).positions]
-        if not view.tracking.motion.move_cost:
+        if not view.motion.move_cost:
             return found[0]
         for radius in (_NEAR_HEIGHTS * scenario.height, _NEAREST_WAVELENGTHS * scenario.wavelength):
             if (scenario.position_step or 0) <= radius < abs(found[-1] - now).max():
@@ -51,7 +49,7 @@ class OpenLoop:
 def agent(options: robust.Options, scenario: Scenario, motion: Motion, seed: int) -> Agent:
     loop, countdown = OpenLoop(scenario, seed, options, Reports(scenario)), slots_left(motion)
 
-    def place(view: View) -> Array:
+    def place(view: TrackingView) -> Array:
         loop.reports.update(view)
         return loop.place(view, next(countdown))
 

@@ -18,7 +18,8 @@ from pinch_env._support.checks import Array, real_number, seed_number, whole_num
 from pinch_env.envs.uplink import UplinkVectorEnv
 from pinch_env.model.geometry.drops import derive_seed
 from pinch_env.model.geometry.opacity import FloorGrid
-from pinch_env.model.scenario import layout_of
+from pinch_env.model.physics import layout_of
+from pinch_env.model.traits import refuse_fields_beyond
 
 _CELL_M, _LEAST_RADIUS_M, _CLEARANCE_M = 0.025, 0.42, 0.005
 _LEAST_DENSITY = 30.0  # devices seen for each m²; with fewer, chance leaves discs of that radius
@@ -47,6 +48,7 @@ def learning_traits(options: Options) -> dict[str, Any]:
 
 
 def _check(options: Options, scenario: Scenario) -> None:
+    refuse_fields_beyond(scenario.plan, robust.FIELDS, "free-floor")
     area = scenario.area_length * scenario.area_width
     if area > _MOST_AREA:
         raise ValueError(f"free-floor takes a room of up to {_MOST_AREA:g} m², got {area:g}")

@@ -8,9 +8,7 @@ from baselines.solvers.elementwise.descent import MovePenalty
 from baselines.solvers.search import Options, any_system
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.scenario import hides_channel
-
-__all__ = ["Options", "check", "place"]
+from pinch_env.model.traits import hides_channel
 
 
 def check(scenario: Scenario) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 from baselines.interface import Placement, Problem
 from pinch_env._support.checks import Array, whole_number
 from pinch_env.model.geometry.placement import above_devices, project_rows, rising
+from pinch_env.model.physics import limits_of, physics_of
 from pinch_env.model.powers import clipped, controlled_count, full_powers
 from pinch_env.model.rates import mean_merits, score
-from pinch_env.model.scenario import limits_of, physics_of
+from pinch_env.model.traits import service_of
 
 _INERTIA, _PULL = 0.7298, 1.4962
 _LEAST_DEPTH_DB = 40.0  # the first powers go this far down, or until the peak SNR is 0 dB
@@ -33,7 +34,7 @@ def place(problem: Problem, options: Options) -> Placement:
     x = rising(scenario, rng.uniform(lower, upper, (options.particles, len(lower))))
     x[0], antennas = above_devices(scenario, problem.devices), len(lower)
     if scenario.power_control:  # a particle's powers follow its positions
-        depth_db = max(10 * math.log10(scenario._peak_snr), _LEAST_DEPTH_DB)
+        depth_db = max(10 * math.log10(service_of(scenario).peak_snr), _LEAST_DEPTH_DB)
         backoffs = rng.uniform(0, depth_db, (len(x), controlled_count(scenario)))
         backoffs[0] = 0
         x = np.hstack([x, full_powers(scenario) - backoffs])

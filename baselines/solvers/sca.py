@@ -16,23 +16,13 @@ from pinch_env._support.checks import Array, real_number, true_or_false, whole_n
 from pinch_env._support.repeatability import global_seeds_kept
 from pinch_env.model.channel.paths import distance, phase_turns, slope
 from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.physics import layout_of, physics_of
 from pinch_env.model.rates import mean_merits
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.traits import PAPERS_FIELDS
 
 MAX_PAIRS = 1600  # cvxpy's parametrised problem grows with the square of M·N
-# `sca` designs for the paper's model with these fields, and is scored with all fields.
-_DESIGN_FIELDS = (
-    *("num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"),
-    *(
-        "refractive_index",
-        "min_spacing",
-        "phase_convention",
-        "position_step",
-        "waveguide_y",
-        "segmented",
-    ),
-)
-
+# It designs for the paper's model with these fields, and is scored with all fields.
+FIELDS = (PAPERS_FIELDS | {"waveguide_y", "segmented"}) - {"waveguide_loss_db_per_m"}
 _distances = np.vectorize(distance, excluded={0})
 _turns = np.vectorize(phase_turns, excluded={0})
 _slopes = np.vectorize(slope, excluded={0})
@@ -72,12 +62,13 @@ def design_scenario(scenario: Scenario) -> Scenario:
     The algorithm ranks its candidates under equal shares, so only the ratios of the powers count.
     """
     power = np.broadcast_to(scenario.tx_power_dbm, scenario.num_devices)
-    return Scenario(
-        **{name: getattr(scenario, name) for name in _DESIGN_FIELDS},
-        tx_power_dbm=np.maximum(power - power.max(), -200),
-        noise_dbm=-100.0,
-        allocation="equal",
-    )
+    designed: dict[str, Any] = {name: getattr(scenario, name) for name in FIELDS}
+    ranking: dict[str, Any] = {
+        "tx_power_dbm": np.maximum(power - power.max(), -200),
+        "noise_dbm": -100.0,
+        "allocation": "equal",
+    }
+    return Scenario(**designed | ranking)
 
 
 class _Subproblem:

@@ -50,10 +50,9 @@ def spell_values(of: str | None = None, /, **values: Value) -> str:
 
 def spell_tracking(pilots: bool = False) -> str:
     """How to ask for the tracking task, whose flag and argument have different names."""
-    return either(
-        python=f"motion=Motion({'pilots=True' * pilots})",
-        command="--tracking" + " --pilots" * pilots,
-    )
+    if pilots:
+        return either(python="motion=Motion(pilots=True)", command="--tracking --pilots")
+    return either(python="motion=Motion()", command="--tracking")
 
 
 def _text(value: Value) -> str:

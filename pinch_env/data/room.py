@@ -8,8 +8,9 @@ from pinch_env._support.spelling import either, spell_name, spell_values
 from pinch_env.data.hints import Hints
 from pinch_env.data.tables.cells import Place
 from pinch_env.data.tables.schema import Schema
-from pinch_env.model.geometry.pillars import inside
-from pinch_env.model.scenario import MAX_COUNT, layout_of
+from pinch_env.model.fields.pillars import inside
+from pinch_env.model.physics import layout_of
+from pinch_env.model.scenario import MAX_COUNT
 
 _LEAST_SPAN = 0.1  # m; a hall of 100 m spans 0.001 degrees, or 0.1 km
 

@@ -25,8 +25,8 @@ from pinch_env.data.tables.cells import Place
 from pinch_env.data.tables.data_frame import read_data_frame
 from pinch_env.data.tables.records import read_records
 from pinch_env.data.tables.schema import WALKS
-from pinch_env.model.geometry.pillars import inside
-from pinch_env.model.scenario import layout_of
+from pinch_env.model.fields.pillars import inside
+from pinch_env.model.physics import layout_of
 
 SPLITS = ("train", "test")
 _MAX_NUMBERS = 2**26

@@ -10,8 +10,10 @@ from gymnasium.error import ResetNeeded
 from pinch_env._support.checks import Array, one_of
 from pinch_env.envs.tasks.base import Task
 from pinch_env.model.geometry.placement import by_waveguide
-from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.scenario import Scenario, in_words, layout_of, limits_of
+from pinch_env.model.physics import layout_of, limits_of
+from pinch_env.model.scenario import Scenario
+from pinch_env.model.traits import in_words
+from pinch_env.model.truth import Truth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,7 +119,7 @@ def _draw_paths(axes: "Axes", scenario: Scenario, truth: Truth, positions: Array
     layout, [devices] = layout_of(scenario), truth.devices
     if len(positions) * len(devices) > _MAX_PATHS:
         return
-    blocked = truth.blocked(scenario, 0, positions).ravel().tolist()
+    blocked = truth.channel(scenario).blocked(positions).ravel().tolist()
     antennas = np.column_stack([positions, layout.guide_y.repeat(scenario.num_antennas)])
     lines: dict[bool, list[Any]] = {False: [], True: []}
     for is_blocked, (antenna, device) in zip(

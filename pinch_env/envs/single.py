@@ -9,7 +9,7 @@ from pinch_env._support.checks import Array, known_keys
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
 from pinch_env.envs.settings import Settings
 from pinch_env.envs.tasks.base import Info, Task
-from pinch_env.model.hidden.veil import refuse_hidden_site
+from pinch_env.model.veil import refuse_hidden_site
 
 
 class SingleEnv(Settings, gymnasium.Env[Array, Array]):

@@ -8,7 +8,8 @@ from pinch_env._support.checks import Array, field_names, known_keys
 from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.tasks.base import Info, Task
 from pinch_env.model.rewards import reward
-from pinch_env.model.scenario import Scenario, hides_anything, resolve_scenario
+from pinch_env.model.scenario import Scenario, resolve_scenario
+from pinch_env.model.traits import hides_anything
 
 _WRAPPER_STREAM = 1
 

@@ -13,8 +13,8 @@ from pinch_env._support.checks import Array, known_keys, one_of, seed_number, wh
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
 from pinch_env.envs.settings import Settings
 from pinch_env.envs.tasks.base import Info, Task
-from pinch_env.model.hidden.veil import refuse_hidden_site
 from pinch_env.model.scenario import Scenario
+from pinch_env.model.veil import refuse_hidden_site
 
 _MAX_ELEMENTS = 2**24
 # By release of Gymnasium: its vector wrappers that drop the first step of an episode under

@@ -6,11 +6,12 @@ from numpy.typing import ArrayLike
 from pinch_env._support.checks import Array, finite_array, true_or_false
 from pinch_env.model.geometry.drops import checked_devices
 from pinch_env.model.geometry.placement import is_feasible
-from pinch_env.model.hidden.truth import Truth, true_devices
-from pinch_env.model.hidden.veil import as_caller_may_see, realisation_seed
 from pinch_env.model.objectives.link import Link
+from pinch_env.model.physics import antenna_count
 from pinch_env.model.powers import checked_powers, full_powers
-from pinch_env.model.scenario import Scenario, antenna_count, physics_of
+from pinch_env.model.scenario import Scenario, checked_scenario
+from pinch_env.model.truth import Truth, true_devices
+from pinch_env.model.veil import as_caller_may_see, realisation_seed
 
 
 def evaluate(
@@ -42,7 +43,7 @@ def evaluate(
         >>> round(float(link.min_rate), 2)
         9.66
     """
-    physics_of(scenario)
+    checked_scenario(scenario)
     xy = finite_array("devices", devices, (scenario.num_devices, 2))
     with as_caller_may_see(scenario, xy) as visible:
         xy = checked_devices(visible, xy)
@@ -101,5 +102,5 @@ def _link(
     link = Link(feasible=np.broadcast_to(is_feasible(scenario, x), batch)[()], **shaped)
     # few callers want the channel, so it is computed on demand
     amplitudes = 10 ** ((used - full)[:, None] / 20)
-    vars(link).update(_geometry=(scenario, truth, flat), _amplitudes=amplitudes)
+    vars(link).update(_geometry=(truth.channel(scenario), flat, amplitudes))
     return link

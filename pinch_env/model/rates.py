@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.model.access import rule_of
-from pinch_env.model.channel.matrix import channel_matrix
+from pinch_env.model.channel import Channel, as_fixed_array
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL, fill_rates
+from pinch_env.model.fields.power import watts
 from pinch_env.model.objectives.constraints import MinRate
 from pinch_env.model.objectives.hook import checked_output
 from pinch_env.model.objectives.link import Rows
-from pinch_env.model.powers import at_powers, watts
-from pinch_env.model.scenario import Scenario, layout_of
+from pinch_env.model.physics import plain_tuples
+from pinch_env.model.powers import at_powers, full_powers
+from pinch_env.model.scenario import Scenario
+from pinch_env.model.traits import criteria_of, is_papers_system, rule_of, service_of
 
 TOLERANCE = 1e-6  # a constraint is met down to this much negative slack
 _SEARCH_TOLERANCE = 1e-13  # searches do not spend the tolerance, and forgive rounding alone
@@ -46,8 +48,10 @@ class Score(NamedTuple):
             return self.value
         ratios, value = self.slack / self.scales, self.value
         shortfall = np.where(ratios < -_SEARCH_TOLERANCE, -ratios, 0.0).sum(axis=1)
-        if scenario._criteria.is_least_power and not scenario.power_control:
-            floors = scenario._aim.floors  # the power is fixed, so only the margin can gain
+        if criteria_of(scenario).is_least_power and not scenario.power_control:
+            floors = service_of(
+                scenario
+            ).aim.floors  # the power is fixed, so only the margin can gain
             value = (self.rates[:, floors > 0] / floors[floors > 0]).min(axis=1)
         return np.where(shortfall > 0, UNMET * (1 + shortfall), value)
 
@@ -63,20 +67,28 @@ def score(
 
     Here and below, `powers` are (B, P) in dBm, and None is full power.
     """
-    physics = scenario._physics  # read directly, since this runs in every step of an env
-    if scenario._is_papers:
-        batch, count, _ = devices.shape
-        min_rate, details = np.empty(batch), np.empty((3, batch, count))
-        fill_rates(tuple(physics), devices, positions, combining, min_rate, details)
-        return Score(min_rate, min_rate, details[0], details[1], details[2])
+    if not is_papers_system(scenario):
+        return score_on(Channel(scenario, devices), positions, combining, powers)
+    batch, count, _ = devices.shape
+    min_rate, details = np.empty(batch), np.empty((3, batch, count))
+    fill_rates(plain_tuples(scenario)[0], devices, positions, combining, min_rate, details)
+    return Score(min_rate, min_rate, details[0], details[1], details[2])
+
+
+def score_on(
+    channel: Channel, positions: Array, combining: int = COHERENT, powers: Array | None = None
+) -> Score:
+    """The same on any channel, such as a realisation."""
+    scenario = channel.scenario
+    if is_papers_system(scenario) and (channel.seeds is None or combining == ALIGNED):
+        return score(scenario, channel.devices, positions, combining)
     if combining == CONVENTIONAL:
-        array = as_fixed_array(scenario)
-        return serve(
-            array, *channel_matrix(array._physics, array._layout, devices, positions), powers
-        )
-    aligned = combining == ALIGNED and not rule_of(scenario).own
-    channel, snr = channel_matrix(physics, layout_of(scenario), devices, positions, aligned)
-    return serve(scenario, None if aligned else channel, snr, powers)
+        return serve(as_fixed_array(scenario), *channel.array_matrix(positions), powers)
+    if combining == COHERENT:
+        return serve(scenario, *channel.matrix(positions), powers)
+    if rule_of(scenario).own:  # a user's scheme needs phases, and gets the plan's
+        return serve(scenario, *Channel(scenario, channel.devices).matrix(positions), powers)
+    return serve(scenario, None, channel.matrix(positions, aligned=True)[1], powers)
 
 
 def serve(
@@ -89,9 +101,9 @@ def serve(
     if powers is not None:
         channel, snr = at_powers(scenario, channel, snr, powers)
     spent = None
-    if scenario._aim.circuit_watts is not None:
-        spent = np.atleast_2d(watts(scenario._full_powers if powers is None else powers)).T
-    rates, shares = rule_of(scenario).rates_and_shares(scenario, channel, snr, spent)
+    if service_of(scenario).aim.circuit_watts is not None:
+        spent = np.atleast_2d(watts(full_powers(scenario) if powers is None else powers)).T
+    rates, shares = service_of(scenario).rates_and_shares(channel, snr, spent)
     return judge(scenario, rates, shares, snr, channel, powers)
 
 
@@ -110,12 +122,12 @@ def judge(
     powers: Array | None = None,
 ) -> Score:
     """Adds the objective and the constraints' slack to rates, shares and γ, each (M, B)."""
-    criteria, objective, least = scenario._criteria, scenario.objective, rates.min(axis=0)
+    criteria, objective, least = criteria_of(scenario), scenario.objective, rates.min(axis=0)
     if isinstance(objective, str):
         value = least.copy() if objective == "min-rate" else rates.sum(axis=0)
         if not criteria.constraints:
             return Score(value, least, rates.T, shares.T, snr.T)
-    levels = scenario._full_powers if powers is None else powers
+    levels = full_powers(scenario) if powers is None else powers
     shape = len(least), criteria.sizes.transmitters
     if criteria.reads_link:
         channel = _without_phases(scenario, snr) if channel is None else channel
@@ -148,13 +160,6 @@ def _without_phases(scenario: Scenario, snr: Array) -> Array:
     """A channel with these SNRs, for a user's function while a search leaves the phases out."""
     guides = scenario.num_waveguides
     return np.sqrt(snr.T / guides)[:, None].repeat(guides, axis=1).astype(complex)
-
-
-def as_fixed_array(scenario: Scenario) -> Scenario:
-    """The conventional system as its access rule sees it: a receiver for every antenna."""
-    lines = layout_of(scenario).guide_y.repeat(scenario.num_antennas)
-    fields = {"num_waveguides": len(lines), "num_antennas": 1, "waveguide_y": lines}
-    return scenario.replace(**fields, segmented=False, fading=None, waveguide_loss_db_per_m=0.0)
 
 
 def mean_merits(scenario: Scenario, drops: Array, placements: Array) -> Array:

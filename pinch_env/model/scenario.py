@@ -2,11 +2,8 @@
 
 import dataclasses
 import functools
-import math
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from pinch_env._support.checks import (
     Array,
@@ -15,45 +12,42 @@ from pinch_env._support.checks import (
     field_names,
     known_keys,
     one_of,
-    real_array,
     real_number,
     setting,
     true_or_false,
     whole_number,
     with_documented_fields,
 )
-from pinch_env.model.access import DIRECTIONS, RULES, rule_of
-from pinch_env.model.access.aim import Aim, Goal
-from pinch_env.model.geometry.pillars import checked_pillars
-from pinch_env.model.geometry.segments import all_ends
-from pinch_env.model.hidden.own_fading import OwnFading
-from pinch_env.model.objectives.constraints import resolve_constraints
-from pinch_env.model.objectives.criteria import Criteria
-from pinch_env.model.objectives.hook import RATE_UNIT, Constraint, Objective
-from pinch_env.model.objectives.link import Sizes
-from pinch_env.model.objectives.standard import NAMES, NEGATIVE_POWER, POWER, resolve_objective
-from pinch_env.model.physics import Hidden, Layout, Physics
-from pinch_env.model.site import (
+from pinch_env.model.access import DIRECTIONS, RULES, rule_for
+from pinch_env.model.access.rule import Service
+from pinch_env.model.fields.own_fading import OwnFading
+from pinch_env.model.fields.pillars import checked_pillars
+from pinch_env.model.fields.power import checked_power, snr_at_one_metre
+from pinch_env.model.fields.site import (
     MISSING,
     PREFIX,
     Site,
     built_pillars,
     check_site_fields,
 )
+from pinch_env.model.fields.track import (
+    Track,
+    check_fit,
+    checked_lines,
+    lines_across,
+    track_of,
+)
+from pinch_env.model.objectives.constraints import resolve_constraints
+from pinch_env.model.objectives.criteria import Criteria
+from pinch_env.model.objectives.hook import Constraint, Objective
+from pinch_env.model.objectives.link import Sizes
+from pinch_env.model.objectives.standard import NAMES, resolve_objective
+
+Derived = TypeVar("Derived")
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
 MAX_POWER_RANGE_DB = 400.0
-
-# The fields that the kernels of the paper's system honour. They need all others at their defaults.
-PAPERS_FIELDS = frozenset(
-    {"num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"}
-    | {"refractive_index", "min_spacing", "noise_dbm", "tx_power_dbm", "phase_convention"}
-    | {"allocation", "waveguide_loss_db_per_m", "position_error_std", "position_step"}
-    | {"pillar_loss_db", "power_range_db"}  # these do nothing without pillars or power control
-)
-# The fields that hide the channel. Only `Truth` applies them; the model has direct paths alone.
-HIDING_FIELDS = frozenset({"rician_k_db", "blockage_per_m", "antenna_error_std", "fading"})
 
 _RANGES = {
     "area_length": (1e-3, 1e4),
@@ -136,25 +130,24 @@ class Scenario:
         if self.rician_k_db is not None:
             store("rician_k_db", real_number("rician_k_db", self.rician_k_db, -200, 200))
         one_of("direction", self.direction, DIRECTIONS)
-        store("tx_power_dbm", self._checked_power())
-        store("waveguide_y", self._checked_lines())
+        store("tx_power_dbm", checked_power(self.tx_power_dbm, self.num_devices, self.direction))
+        if self.waveguide_y is not None:
+            lines = checked_lines(self.waveguide_y, self.num_waveguides, self.area_width)
+            store("waveguide_y", lines)
         store("segmented", true_or_false("segmented", self.segmented))
         one_of("phase_convention", self.phase_convention, ("difference", "sum"))
         one_of("allocation", self.allocation, ("optimal", "equal"))
-        whole_number("num_waveguides × num_antennas", antenna_count(self), 1, 4 * MAX_COUNT)
+        antennas = self.num_waveguides * self.num_antennas
+        whole_number("num_waveguides × num_antennas", antennas, 1, 4 * MAX_COUNT)
         store("power_control", true_or_false("power_control", self.power_control))
         store("objective", resolve_objective(self.objective))
         store("constraints", resolve_constraints(self.constraints))
         store("pillars", checked_pillars(self.pillars, self.area_length, self.area_width))
-        if not callable(self.access):
-            one_of("access", self.access, {n: 0 for rules in DIRECTIONS.values() for n in rules})
-            if self.access not in DIRECTIONS[self.direction]:
-                raise ValueError(f"access {self.access!r} does not serve the {self.direction}")
         self._criteria.check()
-        rule_of(self).check(self)
-        self._check_fit()
+        self._service.rule.check(self._service)
+        check_fit(self._track, self.num_antennas)
         if self.fading is not None:
-            own_fading_of(self).check()
+            self._own_fading.check()
         if self.site is not None:
             store("site", self._checked_site(self.site))
 
@@ -212,95 +205,42 @@ class Scenario:
             changes["min_spacing"] = self.min_spacing
         return self._plan.replace(**changes)
 
-    @functools.cached_property
-    def _physics(self) -> Physics:
-        power_over_noise = 10 ** ((np.asarray(self.tx_power_dbm) - self.noise_dbm) / 10)
-        eta = (self.wavelength / (4 * math.pi)) ** 2
-        sign = -1.0 if self.phase_convention == "difference" else 1.0
-        step = self.position_step or 0.0
-        pitch, last = self.min_spacing, self.area_length
-        if step:  # the tolerance keeps 0.3 / 0.1 from counting as 2
-            pitch = step * math.ceil(self.min_spacing / step * (1 - 1e-14))
-            last = min(last, step * math.floor(last / step * (1 + 1e-14)))
-        return Physics(
-            snr_scale=np.full(self.num_devices, eta * power_over_noise / self.num_antennas),
-            air_turns_per_m=1 / self.wavelength,
-            guide_turns_per_m=sign * self.refractive_index / self.wavelength,
-            height=self.height,
-            nepers_per_m=self.waveguide_loss_db_per_m * math.log(10) / 20,
-            length=self.area_length,
-            spacing=self.min_spacing,
-            step=step,
-            pitch=pitch,
-            last=last,
-            equal_shares=self.allocation == "equal",
-            segments=float(self.num_antennas if self.segmented else 1),
-        )
-
-    @functools.cached_property
-    def _layout(self) -> Layout:
-        middles = (np.arange(self.num_waveguides) + 0.5) / self.num_waveguides - 0.5
-        pillars = np.array(self.pillars, float).reshape(-1, 3)
-        lines = middles * self.area_width if self.waveguide_y is None else self.waveguide_y
-        return Layout(np.array(lines), pillars, 10 ** (-self.pillar_loss_db / 20))
+    # The parts below are what the checks run on. `traits` and `physics` hand them out.
 
     @functools.cached_property
     def _criteria(self) -> Criteria:
-        sizes = Sizes(self.num_devices, self.num_waveguides, len(self._full_powers))
-        takes_turns = rule_of(self).takes_turns and self.direction == "uplink"
+        is_uplink = self.direction == "uplink"
+        sizes = Sizes(self.num_devices, self.num_waveguides, self.num_devices if is_uplink else 1)
+        takes_turns = rule_for(self.access, self.direction).takes_turns and is_uplink
         return Criteria(self.objective, resolve_constraints(self.constraints), sizes, takes_turns)
 
     @functools.cached_property
-    def _aim(self) -> Aim:
-        return self._criteria.aim
+    def _service(self) -> Service:
+        snr = snr_at_one_metre(self.tx_power_dbm, self.noise_dbm, self.wavelength).max()
+        shares_for = getattr(self.objective, "shares_for", "")
+        return Service(
+            rule=rule_for(self.access, self.direction),
+            access=self.access,
+            direction=self.direction,
+            allocation=self.allocation,
+            num_devices=self.num_devices,
+            num_waveguides=self.num_waveguides,
+            aim=self._criteria.aim,
+            asks_equal_shares="equal" in (self.allocation, shares_for),
+            peak_snr=float(snr / self.num_antennas) * (self.num_antennas / self.height) ** 2,
+        )
 
     @functools.cached_property
-    def _shares_for(self) -> str:
-        serves_all = self._aim.goal != Goal.SUM or self._aim.floors.any()
-        return "min-rate" if serves_all else "sum-rate"
+    def _track(self) -> Track:
+        segments = self.num_antennas if self.segmented else 1
+        return track_of(self.area_length, self.min_spacing, self.position_step, segments)
 
     @functools.cached_property
-    def _equal_shares(self) -> bool:
-        asked = self.allocation == "equal" or getattr(self.objective, "shares_for", "") == "equal"
-        return asked and rule_of(self).can_share_equally
-
-    @functools.cached_property
-    def _divides_for_aim(self) -> bool:
-        has_choice = rule_of(self).serve_for is not None and not self._equal_shares
-        return has_choice and self._aim.plain_rate is None
-
-    @functools.cached_property
-    def _full_powers(self) -> Array:
-        count = self.num_devices if self.direction == "uplink" else 1
-        return np.full(count, self.tx_power_dbm)
-
-    @functools.cached_property
-    def _at_full_power(self) -> "Scenario":
-        return self.replace(power_control=False)
-
-    @property
-    def _peak_snr(self) -> float:
-        """The SNR of the strongest device right under a waveguide, with all antennas in phase."""
-        return float(self._physics.snr_scale.max()) * (self.num_antennas / self.height) ** 2
-
-    @functools.cached_property
-    def _limits(self) -> Array:
-        ends = all_ends(self._physics) if self.segmented else np.array([[0], [self.area_length]])
-        return np.tile(ends, antenna_count(self) // ends.shape[1])
-
-    @functools.cached_property
-    def _is_papers(self) -> bool:
-        return not fields_beyond(self, PAPERS_FIELDS | HIDING_FIELDS)
-
-    @functools.cached_property
-    def _hides_channel(self) -> bool:
-        return bool(HIDING_FIELDS.intersection(fields_beyond(self, ())))
-
-    @functools.cached_property
-    def _hidden(self) -> Hidden:
-        factor = math.inf if self.rician_k_db is None else 10 ** (self.rician_k_db / 10)
-        amplitudes = (1 + 1 / factor) ** -0.5, (1 + factor) ** -0.5
-        return Hidden(*amplitudes, self.blockage_per_m, self.antenna_error_std)
+    def _own_fading(self) -> OwnFading:
+        floor = self.area_length, self.area_width
+        lines = lines_across(self.waveguide_y, self.num_waveguides, self.area_width)
+        antenna_y = lines.repeat(self.num_antennas)
+        return OwnFading(self.fading, self.num_devices, floor, self.height, antenna_y)
 
     def _checked_site(self, site: Mapping[str, Any]) -> Site | None:
         check_site_fields(site, field_names(self))
@@ -319,130 +259,26 @@ class Scenario:
         checked = built.to_dict() | lists
         return Site({name: checked[name] for name in sorted(site)}) or None
 
-    def _checked_power(self) -> float | tuple[float, ...]:
-        power = self.tx_power_dbm
-        if isinstance(power, np.ndarray):
-            power = power.tolist()
-        if not isinstance(power, list | tuple):
-            return real_number("tx_power_dbm", power, -200, 200)
-        if self.direction == "downlink":
-            raise ValueError(
-                "tx_power_dbm must be one number in the downlink: it is the total, which the "
-                "access rule divides among the devices"
-            )
-        if len(power) != self.num_devices:
-            raise ValueError(
-                f"tx_power_dbm lists {len(power)} powers for {self.num_devices} devices"
-            )
-        return tuple(real_number("tx_power_dbm", value, -200, 200) for value in power)
 
-    def _checked_lines(self) -> tuple[float, ...] | None:
-        if self.waveguide_y is None:
-            return None
-        lines, half = (
-            np.atleast_1d(real_array("waveguide_y", self.waveguide_y)),
-            self.area_width / 2,
-        )
-        if lines.shape != (self.num_waveguides,):
-            raise ValueError(
-                f"waveguide_y must list one y for each of num_waveguides={self.num_waveguides}, "
-                f"got shape {lines.shape}"
-            )
-        name = "waveguide_y, for which 0 is midway across the room,"
-        return tuple(real_number(name, y, -half, half) for y in lines.tolist())
-
-    def _check_fit(self) -> None:
-        if self.segmented and (self._limits[0] > self._limits[1]).any():
-            raise ValueError(
-                f"segmented leaves {self.area_length / self.num_antennas:g} m for each antenna, "
-                "which holds no position under its min_spacing and position_step"
-            )
-        physics = self._physics
-        gaps = self.num_antennas - 1
-        # A completely full waveguide is feasible in floating point only if the sums are exact.
-        rounding = 0.0 if (self.min_spacing * 2**20).is_integer() else 1e-12 * self.area_length
-        if (
-            gaps * self.min_spacing + rounding > physics.last
-            or gaps * physics.pitch > physics.last * (1 + 1e-14)
-        ) and gaps:
-            grid = f" on a position_step of {physics.step:g} m" if physics.step else ""
-            raise ValueError(
-                f"{self.num_antennas} antennas with min_spacing {self.min_spacing:g} m{grid} "
-                f"do not fit on a waveguide of area_length {self.area_length:g} m"
-            )
-
-
-def physics_of(scenario: Scenario) -> Physics:
-    """The scenario in the form that kernels take."""
+def checked_scenario(scenario: Any) -> Scenario:
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a pinch_env.Scenario, got {type(scenario).__name__}")
-    return scenario._physics
+    return scenario
 
 
-def layout_of(scenario: Scenario) -> Layout:
-    return scenario._layout
+def per_scenario(derive: Callable[[Scenario], Derived]) -> Callable[[Scenario], Derived]:
+    """Computes a function of a scenario once, and keeps the result on that scenario."""
+    key = f"{derive.__module__}.{derive.__name__}"
 
+    @functools.wraps(derive)
+    def kept(scenario: Scenario) -> Derived:
+        try:
+            return scenario.__dict__[key]
+        except KeyError:
+            pass
+        return scenario.__dict__.setdefault(key, derive(scenario))
 
-def fields_beyond(scenario: Scenario, honoured: Collection[str]) -> list[str]:
-    """The fields outside `honoured` that differ from their defaults. A fast path needs none."""
-    others = (field for field in dataclasses.fields(scenario) if field.name not in honoured)
-    given = scenario.to_dict()
-    return [field.name for field in others if given[field.name] != field.default]
-
-
-def is_papers_system(scenario: Scenario) -> bool:
-    """Whether the scenario is the paper's system, for which there are faster kernels."""
-    return scenario._is_papers
-
-
-def at_full_power(scenario: Scenario) -> Scenario:
-    """The scenario without `power_control`."""
-    return scenario._at_full_power if scenario.power_control else scenario
-
-
-def is_constrained(scenario: Scenario) -> bool:
-    return bool(scenario.as_built._criteria.constraints)
-
-
-def is_plain_rate(scenario: Scenario) -> bool:
-    """Whether it asks for the min rate or the sum rate, and nothing more."""
-    return isinstance(scenario.objective, str) and not scenario.constraints
-
-
-def name_and_unit(scenario: Scenario) -> tuple[str, str]:
-    """Of the objective by which the scenario is scored."""
-    objective = scenario.as_built.objective
-    if isinstance(objective, str):
-        return objective.replace("-", " "), RATE_UNIT
-    return objective.name, objective.unit
-
-
-def in_words(scenario: Scenario, value: float, met: bool, decimals: int) -> str:
-    """A value with its objective's name and unit. A power gets its plain sign."""
-    name, unit = name_and_unit(scenario)
-    if name == NEGATIVE_POWER:
-        name, value = POWER, -value
-    return f"{name} {value:.{decimals}f} {unit}" + ("" if met else " (constraints not met)")
-
-
-def hidden_of(scenario: Scenario) -> Hidden:
-    return scenario._hidden
-
-
-def own_fading_of(scenario: Scenario) -> OwnFading:
-    floor = scenario.area_length, scenario.area_width
-    antenna_y = layout_of(scenario).guide_y.repeat(scenario.num_antennas)
-    return OwnFading(scenario.fading, scenario.num_devices, floor, scenario.height, antenna_y)
-
-
-def hides_channel(scenario: Scenario) -> bool:
-    """Whether the channel is random even if the devices' true positions are known."""
-    return scenario._hides_channel
-
-
-def hides_anything(scenario: Scenario) -> bool:
-    """Whether a drop's rates are random, given its reports. A site is the same in every drop."""
-    return scenario._hides_channel or bool(scenario.position_error_std)
+    return kept
 
 
 def with_fields(scenario: Scenario, fields: Mapping[str, Any]) -> Scenario:
@@ -456,19 +292,9 @@ def with_fields(scenario: Scenario, fields: Mapping[str, Any]) -> Scenario:
     return scenario.replace(**own)
 
 
-def limits_of(scenario: Scenario) -> Array:
-    """Each antenna's least and greatest position, (2, W·N)."""
-    return scenario._limits.copy()
-
-
-def antenna_count(scenario: Scenario) -> int:
-    return scenario.num_waveguides * scenario.num_antennas
-
-
 def resolve_scenario(scenario: Scenario | None, fields: dict[str, Any]) -> Scenario:
     """The given or default scenario, with the given fields changed."""
     if isinstance(scenario, dict):  # as an EnvSpec comes back from JSON
         scenario = Scenario().replace(**scenario)
-    scenario = Scenario() if scenario is None else scenario
-    physics_of(scenario)
+    scenario = Scenario() if scenario is None else checked_scenario(scenario)
     return scenario.replace(**fields) if fields else scenario

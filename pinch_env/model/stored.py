@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pinch_env.model import own_code
+from pinch_env.model.fields import own_code
 from pinch_env.model.objectives.constraints import NO_CONSTRAINTS
 from pinch_env.model.objectives.hook import Constraint, Hook, Objective
 from pinch_env.model.objectives.standard import text_of

@@ -11,13 +11,14 @@ from pinch_env.model.objectives.hook import Hook, probes_for, raw_output, reads_
 from pinch_env.model.objectives.link import Rows, Sizes
 from pinch_env.model.objectives.standard import WeightedSum
 from pinch_env.model.scenario import Scenario
+from pinch_env.model.traits import criteria_of
 
 _PROBES = 32
 
 
 def unlike_treatment(scenario: Scenario) -> str:
     """What gives some device another part than the others, in words; empty if nothing does."""
-    criteria = scenario._criteria
+    criteria = criteria_of(scenario)
     if isinstance(criteria.standard, WeightedSum) and np.ptp(criteria.standard.weights):
         return "unequal weights"
     if np.ptp(criteria.aim.floors):

@@ -6,7 +6,9 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
-from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, with_blockage
+from pinch_env.model.channel.paths import (
+    direct_ray,
+)
 from pinch_env.model.physics import Layout, Physics
 
 PAIR_FEATURES = 10
@@ -35,7 +37,6 @@ def fill_pair_features(
     out: Array,
 ) -> None:
     """Fill `out` (B, N, M, PAIR_FEATURES) for one waveguide, with the devices in `order`."""
-    guide_y = layout.guide_y[guide]
     batch, antennas, count, _ = out.shape
     paths, totals = np.empty((count, antennas, 4)), np.empty((count, 4))
     for b in range(batch):
@@ -43,11 +44,8 @@ def fill_pair_features(
             real = imaginary = aligned = 0.0
             device = order[b, m]
             for n in range(antennas):
-                x = positions[b, n]
-                device_x, device_y = devices[b, device, 0], devices[b, device, 1]
-                is_blocked = pillar_blocks(layout, guide, device_x, device_y, x)
-                amplitude = with_blockage(layout, is_blocked, guide_amplitude(physics, x))
-                direct = path(physics, device_x, device_y - guide_y, x, amplitude)
+                xy = devices[b, device, 0], devices[b, device, 1]
+                direct, _ = direct_ray(physics, layout, guide, xy, positions[b, n], 1.0)
                 paths[m, n, _REAL], paths[m, n, _IMAGINARY] = direct.real, direct.imaginary
                 paths[m, n, _SIZE], paths[m, n, _INVERSE_RANGE] = direct.size, 1 / direct.range
                 real += paths[m, n, _REAL]

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pinch_env._support.checks import Array
-from pinch_env.envs.tasks.view import Incumbent, View
+from pinch_env._support.checks import Array, field_names
+from pinch_env.envs.tasks.view import Incumbent, MeasuredView, TrackingView, View
 from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.rates import serve_measured
 from pinch_env.model.rewards import reward
@@ -23,9 +23,9 @@ class Reports:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._before: View | None = None
+        self._before: TrackingView | None = None
 
-    def update(self, view: View, fresh: Array | bool = False) -> None:
+    def update(self, view: TrackingView, fresh: Array | bool = False) -> None:
         """Adds a slot's reports. `fresh` (B,) marks the envs in which an episode begins."""
         before, self._before = self._before, view
         if before is None or before.devices.shape != view.devices.shape:
@@ -33,10 +33,9 @@ class Reports:
             self.counts: Array = np.ones(view.devices.shape[:2])
             self.stride: Array = np.zeros_like(view.devices)
             return
-        assert view.tracking is not None and before.tracking is not None
-        slot = np.array([view.tracking.motion.slot_seconds])
-        expected = before.tracking.predicted(self.devices, slot)[:, 0]
-        same_leg = (view.tracking.waypoints == before.tracking.waypoints).all(axis=2)
+        slot = np.array([view.motion.slot_seconds])
+        expected = before.predicted(self.devices, slot)[:, 0]
+        same_leg = (view.waypoints == before.waypoints).all(axis=2)
         self.counts = 1 + self.counts * (same_leg & ~np.reshape(fresh, (-1, 1)))
         self.stride = expected - self.devices
         mean = expected + (view.devices - expected) / self.counts[..., None]
@@ -50,24 +49,21 @@ class Memory:
         self._scenario, self.reports = scenario, Reports(scenario)
         self._incumbent: Incumbent | None = None
 
-    def with_incumbent(self, view: View) -> View:
+    def with_incumbent(self, view: View) -> MeasuredView:
         """Takes in the next slot's view, and returns it with mean reports and its `incumbent`."""
-        tracking = view.tracking
-        if tracking is None or tracking.pilots is None:
+        if not (isinstance(view, TrackingView) and view.motion.pilots):
             raise ValueError("measured passes need the tracking task with pilots=True")
-        fresh: Any = ~tracking.pilots.any(axis=(1, 2))
+        fresh: Any = ~view.pilots.any(axis=(1, 2))
         self.reports.update(view, fresh)
         values = np.full(len(fresh), -np.inf)
         if not fresh.all():
-            measured = serve_measured(self._scenario, tracking.pilots[~fresh])
+            measured = serve_measured(self._scenario, view.pilots[~fresh])
             values[~fresh] = reward(self._scenario, measured)
-        incumbent = Incumbent(tracking.antennas, tracking.pilots, values, 1 - fresh.astype(int))
+        incumbent = Incumbent(view.antennas, view.pilots, values, 1 - fresh.astype(int))
         if (old := self._incumbent) is not None and len(old.value) == len(fresh):
             # The incumbent is dropped if the devices walk, or if its placement was measured anew.
-            moved = (
-                abs(old.positions - tracking.antennas).max(axis=1) > self._scenario.wavelength / 100
-            )
-            kept = (old.value > values) & moved & ~fresh & ~tracking.speeds.any(axis=1)
+            moved = abs(old.positions - view.antennas).max(axis=1) > self._scenario.wavelength / 100
+            kept = (old.value > values) & moved & ~fresh & ~view.speeds.any(axis=1)
             incumbent = Incumbent(
                 np.where(kept[:, None], old.positions, incumbent.positions),
                 np.where(kept[:, None, None], old.channel, incumbent.channel),
@@ -75,4 +71,5 @@ class Memory:
                 (old.slot + 1) * ~fresh,
             )
         self._incumbent = incumbent
-        return view._replace(devices=self.reports.devices, incumbent=incumbent)
+        fields = {name: getattr(view, name) for name in field_names(TrackingView)}
+        return MeasuredView(**fields, incumbent=incumbent).replace(devices=self.reports.devices)

@@ -15,7 +15,8 @@ from pinch_env._support.checks import (
     true_or_false,
     whole_number,
 )
-from pinch_env.model.scenario import Scenario, antenna_count
+from pinch_env.model.physics import antenna_count
+from pinch_env.model.scenario import Scenario
 from pinch_env.passes.basic_features import ANTENNA_FEATURES, PAIR_FEATURES
 from pinch_env.passes.wave.layout import observation_size
 

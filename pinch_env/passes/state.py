@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array
 from pinch_env.envs.tasks.view import View
-from pinch_env.model.geometry.beams import beams
 from pinch_env.model.geometry.placement import (
     above_devices,
     by_waveguide,
@@ -13,8 +12,10 @@ from pinch_env.model.geometry.placement import (
     project,
     within,
 )
-from pinch_env.model.scenario import Scenario, antenna_count, layout_of, physics_of
+from pinch_env.model.physics import antenna_count, layout_of, physics_of
+from pinch_env.model.scenario import Scenario
 from pinch_env.passes.basic_features import PAIR_FEATURES, antenna_features, fill_pair_features
+from pinch_env.passes.beams import beams
 from pinch_env.passes.settings import Passes
 
 

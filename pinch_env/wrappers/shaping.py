@@ -6,14 +6,15 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.view import MeasuredView, TrackingView
 from pinch_env.envs.under_test import UnderTestEnv
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.hidden.truth import sample_realisations
 from pinch_env.model.rates import score
 from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.symmetry import unlike_treatment
+from pinch_env.model.truth import sample_realisations
 from pinch_env.passes.memory import Memory
 from pinch_env.passes.settings import Passes
 from pinch_env.passes.state import PassState
@@ -107,10 +108,8 @@ class Shaping:
     def _rate(self, state: PassState) -> Array:
         combining = ALIGNED if state.ignores_phase else COHERENT
         value = self._value(self._task.scenario, state.positions, combining)
-        if tracking := state.view.tracking:
-            return value - tracking.motion.move_cost * abs(state.positions - tracking.antennas).sum(
-                1
-            )
+        if isinstance(view := state.view, TrackingView):
+            return value - view.motion.move_cost * abs(state.positions - view.antennas).sum(axis=1)
         return value
 
     def _baseline(self, state: PassState) -> Array:
@@ -175,8 +174,8 @@ class BestSoFarShaping(Shaping):
 
     def _lasting_gain(self, state: PassState, values: Array) -> Array:
         """The gain over the best so far. A positive one counts again for every slot to come."""
-        tracking, incumbent = state.view.tracking, state.view.incumbent
-        assert tracking is not None and incumbent is not None
-        slots, gain = tracking.motion.episode_slots, values - self._best
+        assert isinstance(state.view, MeasuredView)
+        slots, incumbent = state.view.motion.episode_slots, state.view.incumbent
+        gain = values - self._best
         lasting = np.where(incumbent.slot, np.maximum(gain, 0), _FIRST_SLOT_SHARE * gain)
         return (gain + lasting * (slots - 1 - incumbent.slot)) * _GAIN_SCALE / slots

@@ -15,7 +15,7 @@ from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.envs.tracking import TrackingEnv
 
 PACKAGES = ("pinch_env.", "baselines.")
-SCORERS = {"score", "serve", "serve_measured", "scan", "channel_matrix", "descend", "search"}
+SCORERS = {"score", "score_on", "serve", "serve_measured", "scan", "matrix", "descend", "search"}
 
 
 @contextlib.contextmanager

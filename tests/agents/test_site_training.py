@@ -15,7 +15,7 @@ from agents.sb3_env import SB3VecEnv
 from agents.training import Training, train
 from baselines import Agent, AutoAlign, AutoAlignVector, summarize
 from pinch_env import Motion, Scenario, evaluate, sample_drops, sample_site
-from pinch_env.model.hidden.truth import Truth
+from pinch_env.model.truth import Truth
 
 STANDARD = gym.make("PinchingSite-v0").scenario
 SMALL = Scenario(area_length=12.0, site={"pillars": [(3, 2, 1), (6, -2, 1), (9, 2, 1)]})

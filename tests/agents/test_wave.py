@@ -19,8 +19,8 @@ from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.envs.tasks.view import whole_waveguide
 from pinch_env.passes.settings import WAVE_PASSES
-from pinch_env.passes.wave import pass_state
 from pinch_env.passes.wave.layout import MAX_TURNS, Antenna, split
+from pinch_env.passes.wave.state import WavePassState
 from pinch_env.wrappers import Passes, PhaseAware
 
 QUIET = {"jobs": 1, "progress": False}
@@ -28,7 +28,7 @@ QUIET = {"jobs": 1, "progress": False}
 
 def observed(scenario, drops, reach=32):
     passes = Passes(0, (reach,), 65, features="wave")
-    state = pass_state.WavePassState(scenario, passes, whole_waveguide(scenario, drops))
+    state = WavePassState(scenario, passes, whole_waveguide(scenario, drops))
     return state.positions, *split(state.observe())[1:]
 
 

@@ -10,7 +10,7 @@ from agents.benchmark import benchmark
 from agents.policy import load
 from agents.training import Training
 from baselines import summarize
-from baselines.controllers.locate import posterior
+from baselines.controllers.locate import Measurement, locate
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
 from pinch_env.envs.tracking import TrackingEnv
@@ -27,7 +27,7 @@ def sightings_of(scenario, drop, count, rng):
             2j * np.pi * rng.random(4)
         )
         noise = rng.normal(0, np.sqrt(0.5), (2, 4, 4))
-        found.append(posterior.Measurement(x, channel + noise[0] + 1j * noise[1], np.zeros((4, 2))))
+        found.append(Measurement(x, channel + noise[0] + 1j * noise[1], np.zeros((4, 2))))
     return found
 
 
@@ -35,7 +35,7 @@ def test_the_posterior_finds_a_device_to_millimetres():
     rng, drop = np.random.default_rng(0), np.array([[9, -3], [11, -1], [10, 1], [12, 4.0]])
     measurements = sightings_of(SCENARIO, drop, 8, rng)
     for m, position in enumerate(drop):
-        belief = posterior.locate(SCENARIO, m, position + rng.normal(0, 0.1, 2), 0.1, measurements)
+        belief = locate(SCENARIO, m, position + rng.normal(0, 0.1, 2), 0.1, measurements)
         assert np.linalg.norm(belief.likeliest - position) < 0.004 and belief.certainty > 0.9
 
 
@@ -43,7 +43,7 @@ def test_the_likelihood_matches_the_bessel_form():
     scenario = SCENARIO.replace(rician_k_db=None, tx_power_dbm=-20)
     drop = sample_drops(scenario, 1)[0]
     [seen] = sightings_of(scenario, drop, 1, np.random.default_rng(1))
-    belief = posterior.locate(scenario, 0, drop[0], 0.005, [seen])
+    belief = locate(scenario, 0, drop[0], 0.005, [seen])
     drops = np.tile(drop, (len(belief.points), 1, 1))
     drops[:, 0] = belief.points
     h = evaluate(scenario, drops, seen.antennas, reported=False).channel[:, :, 0]

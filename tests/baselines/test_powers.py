@@ -93,7 +93,7 @@ def test_a_method_that_only_places_runs_at_full_power_and_the_table_says_so():
     assert table["powers_dbm"][[0, 2, 3]].tolist() == [[10] * 3, [0, -50, 10], [10] * 3]
     assert table["status"][2] == "projected"
     text = format_summary(summarize(table, "uniform"))
-    assert "they only place antennas: uniform, <lambda>" in text and "power (dBm)" in text
+    assert "uniform, <lambda> are at full power" in text and "power (dBm)" in text
     assert "uniform (full power)" in [
         t.get_text() for t in baselines.plot_cdf(table).legends[0].texts
     ]

@@ -18,7 +18,6 @@ from hypothesis import strategies as st
 from baselines import Agent, load_results, registry, sweep
 from baselines.experiments.runner import executors, store
 from baselines.interface import Placement
-from baselines.solvers.simple import uniform
 from pinch_env import Scenario, sample_drops
 
 DROPS = 12
@@ -56,7 +55,10 @@ def edited_uniform(problem):
 
 # Like `sca` and `sca-equal`, these two place alike and share their units, but they are quick.
 _SHARING = {"design": lambda scenario: scenario, "chunk": 5}
-TWINS = {"twin": (uniform, _SHARING), "twin-equal": (uniform, _SHARING | {"shares": "equal"})}
+TWINS = {
+    "twin": registry._Entry("", edited_uniform, **_SHARING),
+    "twin-equal": registry._Entry("", edited_uniform, shares="equal", **_SHARING),
+}
 ENTRIES = st.sampled_from([*TWINS, "above-devices", "above-devices+search", "random", mine, picky])
 
 
@@ -67,7 +69,6 @@ class Folder(stateful.RuleBasedStateMachine):
         self.out = Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
         self.stack.enter_context(mock.patch.dict(registry._PLACEMENT, TWINS))
         self.stack.enter_context(mock.patch.object(registry, "METHODS", (*registry._PLACEMENT,)))
-        self.stack.enter_context(mock.patch.object(uniform, "place", edited_uniform))
         self.stack.enter_context(mock.patch.dict(HIDDEN))
         self.stack.enter_context(mock.patch.dict(globals(), NUDGE=0.0))
         self.methods = {"a": "twin", "b": "twin-equal", "c": mine}
@@ -149,7 +150,8 @@ def test_a_label_beside_sca_is_judged_by_its_own_rows(tmp_path, capsys):
 
 def test_a_built_in_method_is_replayed_too(tmp_path, monkeypatch):
     quiet("uniform", out=tmp_path)
-    monkeypatch.setattr(uniform, "place", lambda problem: Placement(np.array([1.0, 2, 3])))
+    entry = registry._PLACEMENT["uniform"]
+    monkeypatch.setattr(entry, "function", lambda problem: Placement(np.array([1.0, 2, 3])))
     assert quiet("uniform", out=tmp_path)["positions"].tolist() == [[1, 2, 3]] * DROPS
 
 

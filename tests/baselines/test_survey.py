@@ -4,8 +4,8 @@ import pytest
 from baselines import fit_site, plot_site, solve, summarize, sweep
 from pinch_env import Motion, Scenario, evaluate, sample_drops, sample_site
 from pinch_env.envs.tasks.placement import UplinkTask
+from pinch_env.model.fields.pillars import inside
 from pinch_env.model.geometry.opacity import FloorGrid
-from pinch_env.model.geometry.pillars import inside
 
 QUIET = {"jobs": 1, "progress": False}
 SMALL = Scenario(area_length=12.0)

@@ -16,7 +16,8 @@ from baselines.experiments.adapters.own import as_method
 from baselines.experiments.report.text import format_summary
 from pinch_env import Motion, Scenario, evaluate, sample_drops
 from pinch_env.envs.factory import standard_task
-from pinch_env.model.hidden import draws, truth
+from pinch_env.model import channel
+from pinch_env.model.channel import draws
 
 FADING = standard_task("PinchingFading-v0")[0]
 HIDDEN = {"rician_k_db": 5, "blockage_per_m": 0.05, "antenna_error_std": 0.001}
@@ -46,7 +47,7 @@ def test_robust_and_a_users_own_search_never_meet_the_true_room(monkeypatch):
         tried = np.random.default_rng(0).uniform(0, 30, (50, 2))
         return tried[evaluate(scenario, devices, tried).value.argmax()]
 
-    monkeypatch.setattr(truth, "true_paths", watched)
+    monkeypatch.setattr(channel, "true_paths", watched)
     for method in ("robust", own_search):
         seen.clear()
         row = sweep(scenario, [method], drops=1, **QUIET).iloc[0]

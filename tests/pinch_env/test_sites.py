@@ -9,9 +9,9 @@ import pytest
 
 from pinch_env import Motion, Scenario, evaluate, sample_drops, sample_site
 from pinch_env._support.checks import field_names
+from pinch_env.model.fields.pillars import inside
+from pinch_env.model.fields.site import PLAN_ONLY_FIELDS
 from pinch_env.model.geometry.opacity import FloorGrid, opacity_gradient, optical_depths
-from pinch_env.model.geometry.pillars import inside
-from pinch_env.model.site import PLAN_ONLY_FIELDS
 from pinch_env.wrappers import Passes, PhaseAware
 
 CHANGES = {
@@ -140,7 +140,7 @@ def test_pilots_measure_the_room_as_built():
     env = gym.make("PinchingUplinkTracking-v0", scenario=scenario, motion=Motion(pilots=True))
     env.reset(seed=0)
     observation, *_, info = env.step(np.zeros(3))
-    measured = env.task.view(observation[None]).tracking.pilots[0, 0]
+    measured = env.task.view(observation[None]).pilots[0, 0]
     np.testing.assert_allclose(abs(measured), np.sqrt(info["snr"]), atol=3)
 
 

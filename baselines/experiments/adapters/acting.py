@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 
 from baselines.agent import Agent
-from baselines.controllers.powers import agent_of
+from baselines.controllers.one_slot import agent_of
 from baselines.interface import Problem
 from baselines.registry import find_controller, find_method
 from baselines.restating import for_actions

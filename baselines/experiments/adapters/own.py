@@ -28,7 +28,7 @@ from baselines.registry import find_bound, find_controller, find_method
 from pinch_env import Motion, Scenario, project
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.envs.uplink import UplinkEnv
-from pinch_env.model.own_code import name_of
+from pinch_env.model.fields.own_code import name_of
 from pinch_env.model.powers import clipped, power_array
 from pinch_env.wrappers import PhaseAware
 

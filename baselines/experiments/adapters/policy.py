@@ -7,8 +7,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from baselines.interface import Placement, PlacementMethod, Problem
+from baselines.registry import find_method
 from pinch_env import Motion, Scenario
-from pinch_env._support.checks import Array
+from pinch_env._support.checks import Array, known_keys
 from pinch_env._support.spelling import spell_tracking
 
 _BATCH = 500
@@ -29,7 +30,24 @@ class TrainedPolicy(Protocol):
     def _opacity(self, scenario: Scenario) -> Array | None: ...
 
     @property
+    def _honours(self) -> frozenset[str]: ...
+
+    @property
     def _learned_from(self) -> int: ...
+
+
+Chosen = str | TrainedPolicy | PlacementMethod
+
+
+def placement_method(method: Chosen, options: dict[str, Any]) -> PlacementMethod:
+    if isinstance(method, PlacementMethod):
+        known_keys(f"option of {method.name}", options, [])
+        return method
+    # the check of a Protocol is slow, so names are caught first
+    if isinstance(method, str) or not isinstance(method, TrainedPolicy):
+        return find_method(method, **options)
+    known_keys(f"option of {method.name}", options, [])
+    return from_policy(method)
 
 
 def from_policy(policy: TrainedPolicy) -> PlacementMethod:
@@ -37,6 +55,7 @@ def from_policy(policy: TrainedPolicy) -> PlacementMethod:
         raise ValueError(f"policy {policy.name!r} is for the tracking task ({spell_tracking()})")
     return PlacementMethod(
         name=policy.name,
+        honours=policy._honours,
         check=policy._bound_to,
         fingerprint=policy._digest(),
         learned_from=policy._learned_from,

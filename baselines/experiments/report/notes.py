@@ -8,8 +8,9 @@ import pandas as pd
 from baselines.interface import BOUND, FIXED_RULE, INFORMED
 
 FIXED_ARRAYS = ("conventional", "centred")
+NOTE_SEPARATOR = "; "
 OTHER_HARDWARE = "other hardware: a fixed array, with a receiver for each antenna"
-FULL_POWER = "at full power: it only places antennas"
+_FULL_POWER = "at full power, with no powers chosen"
 _STAY_PUT = "stay-put"
 # What each of these references should not lose to, beside `stay-put`.
 _SIMPLER: dict[str, tuple[str, ...]] = dict.fromkeys(
@@ -53,6 +54,14 @@ def note_on(
 def runs_at_full_power(rows: pd.DataFrame) -> bool:
     """Whether one method chose no powers where it could, by its rows of a table or a summary."""
     return "full_power" in rows and bool(rows["full_power"].eq(True).any())
+
+
+def notes_on_settings(rows: pd.DataFrame) -> list[str]:
+    """What one method has left out of account, by its rows of a table."""
+    notes = [_FULL_POWER] if runs_at_full_power(rows) else []
+    # pandas reads an empty cell of a CSV file as missing
+    blind = rows["blind_to"].dropna().unique() if "blind_to" in rows else []
+    return notes + [f"blind to {fields}" for fields in blind if fields]
 
 
 def note_on_runs(values: pd.DataFrame) -> str:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from baselines.experiments.adapters.policy import Chosen, placement_method
 from baselines.experiments.report.intervals import share_interval
 from baselines.experiments.report.ranking import plot_ranking
 from baselines.experiments.report.styles import (
@@ -36,13 +37,12 @@ from baselines.experiments.report.summary import (
     unit_of,
 )
 from baselines.experiments.report.ticks import log_scale, tidy_numbers
-from baselines.solving import Chosen, placement_method
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, one_of
 from pinch_env._support.figures import PortableFigure
 from pinch_env.envs.rendering import draw_floor
 from pinch_env.model.objectives.hook import RATE_UNIT
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.scenario import checked_scenario
 
 MAX_CDF_PANELS = 24
 _PANELS_IN_A_ROW = 3
@@ -134,7 +134,7 @@ def plot_site(scenario: Scenario, learner: Chosen | None = None) -> Figure:
         >>> scenario = gymnasium.make("PinchingSite-v0").scenario
         >>> plot_site(scenario, "survey:steps=100").savefig("site.pdf")
     """
-    physics_of(scenario)
+    checked_scenario(scenario)
     opacity = None
     if learner is not None:
         (method := placement_method(learner, {})).accept(scenario)

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from baselines.experiments.report.notes import runs_at_full_power
 from baselines.interface import BOUND, is_informed
 from pinch_env._support.checks import Array
+from pinch_env.model.fields.site import PREFIX
 from pinch_env.model.objectives.hook import RATE_UNIT
-from pinch_env.model.site import PREFIX
 
 _LOOKS = {
     "sca": ("#0072b2", "o"),

@@ -10,10 +10,11 @@ import pandas as pd
 from baselines.experiments.report.intervals import half_width_of_sum, share_interval
 from baselines.experiments.report.means import Samples, compare, sample_keys, samples_of
 from baselines.experiments.report.notes import (
-    FULL_POWER,
+    NOTE_SEPARATOR,
     is_clear_loss,
     note_on,
     note_on_runs,
+    notes_on_settings,
     runs_at_full_power,
 )
 from baselines.interface import BOUND
@@ -177,9 +178,10 @@ def _summary_of_point(
         if outage is not None:
             row |= {"outage": in_outage(rows, outage).mean(), "outage_rate": outage}
         loses_to = functools.partial(_loses, samples, method, "dB" in unit)
-        row["note"] = note_on_runs(own.values)
-        if not (row["note"] or runs_at_full_power(rows)):  # full power explains any loss
-            row["note"] = note_on(method, built_in, loses_to)
+        note = note_on_runs(own.values)
+        if not (note or runs_at_full_power(rows)):  # full power explains any loss
+            note = note_on(method, built_in, loses_to)
+        row["note"] = NOTE_SEPARATOR.join(filter(None, [*notes_on_settings(rows), note]))
         row |= {"objective_name": measure_of(point), "unit": unit}
         if is_constrained or row["objective_name"] not in PLAIN_RATES:
             row["mean_min_rate"] = rows["min_rate"].mean(skipna=False)
@@ -187,7 +189,6 @@ def _summary_of_point(
             row["unmet"] = unmet
         if "full_power" in rows:
             row["full_power"] = runs_at_full_power(rows)
-            row["note"] = "; ".join(filter(None, [FULL_POWER * row["full_power"], row["note"]]))
         if "learned_from" in rows:  # the most that any one run has used
             row["learned_from"] = rows["learned_from"].max(skipna=False)
         summary.append(row | {"built_in": built_in[method]})

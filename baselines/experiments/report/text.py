@@ -1,10 +1,11 @@
 """A summary as text for a terminal."""
 
+import collections
 import math
 
 import pandas as pd
 
-from baselines.experiments.report.notes import FULL_POWER
+from baselines.experiments.report.notes import NOTE_SEPARATOR
 from baselines.experiments.report.summary import (
     PLAIN_RATES,
     SEVERAL_UNITS,
@@ -115,22 +116,17 @@ def shown_summary(
 
 
 def _notes(summary: pd.DataFrame) -> list[str]:
-    """A line for each note, which names the points at which it holds, unless those are all."""
-    lines, fields = [], swept_fields(summary)
-    if "full_power" in summary and summary["full_power"].any():
-        placing = summary.loc[summary["full_power"], "method"].unique()
-        lines.append(f"At full power, as they only place antennas: {', '.join(placing)}")
-        rest = summary["note"].str.removeprefix(FULL_POWER).str.removeprefix("; ")
-        summary = summary.assign(note=rest)
-    for (method, note), rows in summary[summary["note"] != ""].groupby(
-        ["method", "note"], sort=False
-    ):
-        where = ""
-        if len(rows) < (summary["method"] == method).sum():
-            points = (", ".join(f"{f}={row[f]}" for f in fields) for _, row in rows.iterrows())
-            where = f" at {'; '.join(points)}"
-        lines.append(f"{method}{where} is {note}")
-    return lines
+    """A line for each note, with its methods, and the points at which it holds if not at all."""
+    fields, subjects = swept_fields(summary), collections.defaultdict(list)
+    each = summary.assign(note=summary["note"].str.split(NOTE_SEPARATOR)).explode("note")
+    for (note, method), rows in each[each["note"] != ""].groupby(["note", "method"], sort=False):
+        points = (", ".join(f"{f}={row[f]}" for f in fields) for _, row in rows.iterrows())
+        everywhere = len(rows) == (summary["method"] == method).sum()
+        subjects[note].append(method if everywhere else f"{method} at {'; '.join(points)}")
+    return [
+        f"{', '.join(methods)} {'is' if len(methods) == 1 else 'are'} {note}"
+        for note, methods in subjects.items()
+    ]
 
 
 def _share(share: float, lower: float, upper: float) -> str:

@@ -9,8 +9,7 @@ import pandas as pd
 
 from baselines.agent import Agent, play
 from baselines.bound.upper import bound_of
-from baselines.controllers.one_slot import stay_put
-from baselines.controllers.powers import agent_of
+from baselines.controllers.one_slot import agent_of, stay_put
 from baselines.experiments.runner.warm_up import warm_up
 from baselines.interface import Method, Problem, TrackingMethod
 from baselines.scoring import scoring_own_code
@@ -18,10 +17,11 @@ from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tracking import TrackingEnv
+from pinch_env.model.fields.power import dbm, watts
 from pinch_env.model.geometry.drops import derive_seed
-from pinch_env.model.powers import dbm, watts
 from pinch_env.model.rewards import priced
-from pinch_env.model.scenario import MAX_POWER_RANGE_DB, is_constrained, is_plain_rate
+from pinch_env.model.scenario import MAX_POWER_RANGE_DB
+from pinch_env.model.traits import criteria_of, is_constrained, is_plain_rate
 
 
 def episode_steps(
@@ -89,7 +89,7 @@ def run_episode(
 def _value_where_met(scenario: Scenario, slots: pd.DataFrame) -> float:
     """Over all slots if none is met. The moves of every slot count."""
     values = slots["value"][slots["met"]] if slots["met"].any() else slots["value"]
-    if scenario._criteria.is_least_power:
+    if criteria_of(scenario).is_least_power:
         return -float(dbm(watts(-values).mean()))
     if_moves_were_free = priced(scenario, slots["value"].to_numpy(), slots["cost"].to_numpy())
     return values.mean() - (if_moves_were_free - slots["reward"]).mean()

@@ -19,11 +19,10 @@ from pinch_env._support.checks import field_names, known_keys
 from pinch_env._support.spelling import spell_name
 from pinch_env.data.given import GivenDrop
 from pinch_env.envs.factory import make_task
-from pinch_env.model import own_code
+from pinch_env.model.fields import own_code
+from pinch_env.model.fields.site import MISSING, PREFIX
 from pinch_env.model.geometry.drops import checked_devices
-from pinch_env.model.hidden.veil import is_on_trial, refuse_hidden_site
-from pinch_env.model.scenario import is_constrained, name_and_unit, with_fields
-from pinch_env.model.site import MISSING, PREFIX
+from pinch_env.model.scenario import with_fields
 from pinch_env.model.stored import (
     functions_in,
     own_functions,
@@ -32,6 +31,8 @@ from pinch_env.model.stored import (
     stored_value,
     to_stored,
 )
+from pinch_env.model.traits import criteria_of, is_constrained, name_and_unit
+from pinch_env.model.veil import is_on_trial, refuse_hidden_site
 
 MAX_ROWS = 50_000_000
 MAX_POINTS = 20_000  # a unit holds its drops at every point
@@ -112,7 +113,7 @@ class Plan:
             if len(set(values)) < len(values):
                 advice = ". Name your functions, as in {'weak': f, 'strong': g}"
                 own = any(str(value).startswith(own_code.PREFIX) for value in values)
-                raise ValueError(f"{name} repeats a value: {list(values)}{advice * own}")
+                raise ValueError(f"{name} repeats a value: {list(values)}{advice if own else ''}")
         if self.rows > MAX_ROWS:
             raise ValueError(f"the sweep has {self.rows} rows; the limit is {MAX_ROWS}")
         if self.given is not None:
@@ -124,7 +125,7 @@ class Plan:
             require_code(scenario)
             if is_on_trial():
                 refuse_hidden_site(scenario)
-            if self.motion and self.motion.move_cost and scenario._criteria.is_least_power:
+            if self.motion and self.motion.move_cost and criteria_of(scenario).is_least_power:
                 raise ValueError(
                     "a table of the least power would show the cost of moving as a power: "
                     f"set {spell_name('move_cost')} to 0"
@@ -211,12 +212,21 @@ class Plan:
             "power_control": any(scenario.power_control for scenario in self.scenarios),
             "constrained": constrained,
             "reference": self._reference(),
+            "blind_to": self._blind_spots(),
             "method_fingerprints": [method.recipe + rules for method in self.methods],
             "seeds": list(self.seeds),
             "drops": self.count,
             "given_drops_sha256": self.given and digest.hexdigest(),
             "drop_labels": self.given and [drop.label for drop in self.given],
         }
+
+    def _blind_spots(self) -> list[dict[str, str]] | None:
+        """For each point and label, the fields that are set and that the method does not honour."""
+        spots = [
+            {m.name: ", ".join(fields) for m in self.methods if (fields := m.blind_to(scenario))}
+            for scenario in self.scenarios
+        ]
+        return spots if any(spots) else None
 
     def _reference(self) -> str | None:
         """The label that summaries compare the others with, unless the user names one."""

@@ -26,21 +26,16 @@ from pinch_env._support.storage import (
     write_json,
     writing,
 )
+from pinch_env.model.fields.power import dbm, watts
+from pinch_env.model.fields.site import with_missing_pillars
 from pinch_env.model.objectives.standard import NEGATIVE_POWER
-from pinch_env.model.powers import dbm, watts
-from pinch_env.model.site import with_missing_pillars
 
 FORMAT, FORMAT_VERSION = "pinch-env sweep", 5
 MANIFEST, ROWS, SUPERSEDED = "sweep.json", "rows.jsonl", "superseded.jsonl"
 # A difference in these keys does not refuse a folder: its rows are reviewed label by label.
-_REVIEWED: tuple[str, ...] = (
-    "format_version",
-    "package_version",
-    "method_fingerprints",
-    "uses_search",
-    "runs",
-)
-_REVIEWED += ("built_in", "learned_from", "objectives", "power_control", "constrained", "reference")
+_REVIEWED = {"format_version", "package_version", "method_fingerprints", "uses_search", "runs"}
+_REVIEWED |= {"built_in", "learned_from", "objectives", "power_control", "constrained"}
+_REVIEWED |= {"reference", "blind_to"}
 _OPTIONAL_COLUMNS = "powers_dbm", "full_power", "met"
 _LEAST_PRICE_DB = 0.05  # up to format 4, a miss cost the least power twice this or more
 _DERIVED = (
@@ -266,6 +261,9 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     if objectives := manifest.get("objectives"):  # unless all is the plain min rate
         for place, column in enumerate(("objective_name", "unit")):
             table[column] = [objectives[point][place] for point in rows["point"]]
+    if spots := manifest.get("blind_to"):
+        pairs = zip(rows["point"], rows["method"], strict=True)
+        table["blind_to"] = [spots[point].get(name, "") for point, name in pairs]
     if manifest.get("power_control"):
         table["powers_dbm"], table["full_power"] = rows["powers_dbm"], rows["full_power"].eq(True)
     if manifest.get("constrained"):  # a point without constraints meets them

@@ -35,7 +35,7 @@ from pinch_env._support.progress import progress_bar
 from pinch_env.data.drops import read_drops
 from pinch_env.data.given import GivenDrop
 from pinch_env.data.trace import Trace, TraceLike, as_trace
-from pinch_env.model import own_code
+from pinch_env.model.fields import own_code
 from pinch_env.model.geometry.drops import MAX_DROPS
 from pinch_env.model.scenario import resolve_scenario
 

@@ -16,10 +16,9 @@ from baselines.scoring import as_seen, finish, timed_placements, truth_of
 from pinch_env import Motion, Scenario
 from pinch_env._support.repeatability import Numbers
 from pinch_env._support.timing import Stopwatch
-from pinch_env.model.access import rule_of
 from pinch_env.model.geometry.drops import held_out_slice
-from pinch_env.model.scenario import is_constrained
 from pinch_env.model.stored import own_functions
+from pinch_env.model.traits import is_constrained, rule_of
 
 
 class Outcome(NamedTuple):

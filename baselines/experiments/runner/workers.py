@@ -27,7 +27,7 @@ from baselines.experiments.runner.pickling import (
 from pinch_env._support.checks import whole_number
 from pinch_env._support.kernels import jit
 from pinch_env._support.repeatability import ROUNDING, Numbers, gap
-from pinch_env.model.hidden.veil import is_on_trial
+from pinch_env.model.veil import is_on_trial
 
 _MAX_WORKERS = 4096
 _PARENT_POLL_SECONDS = 0.2

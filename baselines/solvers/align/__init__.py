@@ -3,7 +3,7 @@
 It places a drop without computing a rate. To follow the code, read `rule.py` for the rule,
 `passes.py` and `tuning.py` for its passes and numbers, and `setups.py` for its variants outside the
 registered tasks.
-In tracking, `controllers/align_setups.py` is the entry, and `controllers/align.py` the rule.
+`controllers/align.py` has it for tracking.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from baselines.interface import Placement, Problem, view_of
 from baselines.solvers.align.setups import setup_for
 from pinch_env import Scenario
-from pinch_env.model.scenario import antenna_count
+from pinch_env.model.physics import antenna_count
 from pinch_env.passes.settings import WAVE_PASSES, pass_spaces
 
 _CHUNK_ANTENNAS = 1024

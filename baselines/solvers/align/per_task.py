@@ -9,9 +9,9 @@ from pinch_env import Motion, Scenario, sample_drops
 from pinch_env._support.checks import Array
 from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.scenario import antenna_count
+from pinch_env.model.physics import antenna_count
 from pinch_env.model.stored import functions_in, own_functions
+from pinch_env.model.truth import Truth
 
 Choice = TypeVar("Choice")
 

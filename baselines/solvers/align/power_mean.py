@@ -16,12 +16,11 @@ from baselines.solvers.powers.best import attainable
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.access import rule_of
 from pinch_env.model.channel.paths import fill_paths
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.scenario import layout_of, limits_of, physics_of
+from pinch_env.model.physics import Layout, Physics, layout_of, limits_of, physics_of
 from pinch_env.model.symmetry import unlike_treatment
+from pinch_env.model.traits import rule_of, service_of
 
 # of the candidate positions from each device, in heights
 _OFFSETS = np.array([0.0, -0.2, 0.2, -0.5, 0.5])
@@ -123,7 +122,7 @@ def fitted(scenario: Scenario, drops: Array, rng: np.random.Generator) -> PowerM
             values[mean] = attainable(scenario, channel.transpose(2, 0, 1) * phases, snr).mean()
         return values[mean]
 
-    usual = scenario._peak_snr * guides / max(scenario.num_devices, 2) ** 2
+    usual = service_of(scenario).peak_snr * guides / max(scenario.num_devices, 2) ** 2
     best = PowerMean(-0.5, _FLOORS[0] * usual, (0.0,) * scenario.num_devices)
     for step in [0.0] if treats_devices_alike(scenario) else _WEIGHT_STEPS:
         best = max((dataclasses.replace(best, exponent=p) for p in _EXPONENTS), key=value)

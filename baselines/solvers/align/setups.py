@@ -11,21 +11,20 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from baselines.solvers.align.on_step import OnStep
-from baselines.solvers.align.passes import aligned, make_passes
+from baselines.solvers.align.passes import aligned, make_passes, nearest_devices
 from baselines.solvers.align.per_task import best_of, is_tuned, remembered, validation_drops
 from baselines.solvers.align.power_mean import PowerMean, fitted, treats_devices_alike
-from baselines.solvers.align.start import nearest_devices
 from baselines.solvers.align.tuning import Weights, separate_weights, weights_for
 from baselines.solvers.powers.best import attainable_at
 from baselines.solvers.search.regime import is_overloaded
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View, whole_waveguide
-from pinch_env.model.geometry.beams import beams
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.geometry.placement import above_devices, spread_out, within
-from pinch_env.model.hidden.truth import sample_realisations
-from pinch_env.model.scenario import hides_anything
+from pinch_env.model.traits import hides_anything, service_of
+from pinch_env.model.truth import sample_realisations
+from pinch_env.passes.beams import beams
 from pinch_env.passes.settings import Passes
 from pinch_env.passes.wave.state import WavePassState
 
@@ -112,7 +111,7 @@ def power_mean_for(scenario: Scenario) -> PowerMean:
 def _against_each(scenario: Scenario, mean: PowerMean) -> Iterator[PowerMean]:
     """Power means that each null one device, for an own rule such as a secrecy rate."""
     even = (0.0,) * scenario.num_devices
-    exponent = _UNWANTED_EXPONENTS[scenario._shares_for]
+    exponent = _UNWANTED_EXPONENTS[service_of(scenario).shares_for]
     for device in range(scenario.num_devices):
         yield PowerMean(exponent, mean.floor, even, unwanted=device)
 

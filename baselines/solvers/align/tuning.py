@@ -8,7 +8,7 @@ from typing import Any
 
 from baselines.solvers.search.regime import is_overloaded
 from pinch_env import Motion, Scenario
-from pinch_env.model.access import rule_of
+from pinch_env.model.traits import interferes, rule_of, service_of
 from pinch_env.passes.settings import has_phase_error
 
 TUNED = Path(__file__).with_name("tuned.json")
@@ -71,7 +71,7 @@ class Route:
 
 def kind_of(scenario: Scenario, exact_reports: bool = False) -> str:
     """The key in tuned.json. There, "separate" means that devices do not interfere."""
-    rule, fair = rule_of(scenario), scenario._shares_for == "min-rate"
+    rule, fair = rule_of(scenario), service_of(scenario).shares_for == "min-rate"
     if serves_one_device(scenario):
         return "one device"
     if has_phase_error(scenario) and not exact_reports:
@@ -79,14 +79,14 @@ def kind_of(scenario: Scenario, exact_reports: bool = False) -> str:
             return "phase error"
         if is_overloaded(scenario):
             return "phase error, overloaded"
-        return "phase error, interfering" if rule.couples(scenario) else "phase error, clusters"
-    if rule.cancels and not rule.couples(scenario):
+        return "phase error, interfering" if interferes(scenario) else "phase error, clusters"
+    if rule.cancels and not interferes(scenario):
         return f"{scenario.direction} cancelling min-rate"
-    if not rule.couples(scenario):
+    if not interferes(scenario):
         return "separate min-rate" if fair else "separate sum-rate"
     words = ["precoded"] * rule.splits_power + ["cancelling"] * rule.cancels
     words.append("overloaded" if is_overloaded(scenario) else "interfering")
-    return " ".join([*words, scenario._shares_for])
+    return " ".join([*words, service_of(scenario).shares_for])
 
 
 def route_kind_of(scenario: Scenario, motion: Motion) -> str:
@@ -98,19 +98,19 @@ def route_kind_of(scenario: Scenario, motion: Motion) -> str:
 def serves_one_device(scenario: Scenario) -> bool:
     """Whether the objective gains most by serving the best-placed device alone."""
     rule = rule_of(scenario)
-    if scenario._shares_for == "min-rate" or scenario._equal_shares:
+    if service_of(scenario).shares_for == "min-rate" or service_of(scenario).equal_shares:
         return False
-    if not rule.couples(scenario):
+    if not interferes(scenario):
         return True
     low_snr = (
         _LOW_SNR_OVERLOADED if is_overloaded(scenario) else _LOW_SNR_PRECODED * rule.splits_power
     )
-    return scenario._peak_snr < low_snr
+    return service_of(scenario).peak_snr < low_snr
 
 
 def schedules_devices(scenario: Scenario) -> bool:
     """Whether the precoder leaves out all but one device for each waveguide."""
-    chooses = rule_of(scenario).splits_power and scenario._shares_for == "sum-rate"
+    chooses = rule_of(scenario).splits_power and service_of(scenario).shares_for == "sum-rate"
     return chooses and is_overloaded(scenario) and not serves_one_device(scenario)
 
 

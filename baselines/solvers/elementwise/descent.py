@@ -12,10 +12,6 @@ from baselines.solvers.elementwise.scans import Move, scan
 from baselines.solvers.elementwise.shortcuts import shortcut
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.channel.paths import fill_paths
-from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.scenario import Scenario, layout_of, physics_of
 
 
 class MovePenalty(NamedTuple):
@@ -23,33 +19,6 @@ class MovePenalty(NamedTuple):
 
     price: float
     origins: Array  # (A,)
-
-
-def tabulate(problem: Problem, points: Array, aligned: bool, first: int = 0) -> Array:
-    """Paths (A, Q, M, 2, K) at the points (A, Q, K) of the antennas from `first` on."""
-    scenario = problem.scenario
-    table = np.empty((*points.shape[:2], scenario.num_devices, 2, points.shape[2]), np.float32)
-    guides = (first + np.arange(len(points))) // scenario.num_antennas
-    if problem.truth is not None and not aligned:
-        _tabulate_truth(scenario, problem.truth, points, table)
-        return table
-    geometry = tuple(physics_of(scenario)), tuple(layout_of(scenario))
-    _tabulate(*geometry, problem.devices, guides, points, aligned, table)
-    return table
-
-
-def _tabulate_truth(scenario: Scenario, truth: Truth, points: Array, table: Array) -> None:
-    count, *shape = points.shape
-    realisations = truth.repeated(points[0].size)
-    with_antenna_error = realisations.with_antenna_error(
-        scenario, np.ascontiguousarray(points.reshape(count, -1).T)
-    )
-    for n in range(count):
-        paths = realisations.paths(
-            scenario, with_antenna_error[:, n : n + 1].copy(), n // scenario.num_antennas
-        )
-        paths = paths.reshape(*shape, -1).swapaxes(1, 2)
-        table[n, :, :, 0], table[n, :, :, 1] = paths.real, paths.imag
 
 
 def descend(
@@ -67,7 +36,7 @@ def descend(
 
     `between` interpolates, which needs a few points for each turn of the phase.
     """
-    scenario, table = problem.scenario, tabulate(problem, points, aligned)
+    scenario, table = problem.scenario, problem.channel.table(points, aligned)
     count, antennas = starts.shape
     positions, paths = np.empty(starts.shape), np.empty((count, antennas, table.shape[2]), complex)
     rest = np.zeros((count, scenario.num_waveguides, table.shape[2]), complex)
@@ -90,31 +59,6 @@ def descend(
         if settled >= antennas and turn >= antennas - 1:
             break
     return positions
-
-
-@kernel
-def _tabulate(
-    fields: tuple,
-    geometry: tuple,
-    devices: Array,
-    guides: Array,
-    points: Array,
-    aligned: bool,
-    table: Array,
-) -> None:
-    physics, layout = Physics(*fields), Layout(*geometry)
-    real, imaginary = np.empty(points.shape[2]), np.empty(points.shape[2])
-    for n in range(len(points)):
-        for q in range(points.shape[1]):
-            for m in range(len(devices)):
-                device = devices[m, 0], devices[m, 1], np.sqrt(physics.snr_scale[m])
-                fill_paths(
-                    physics, layout, guides[n], device, aligned, points[n, q], real, imaginary
-                )
-                for k in range(len(real)):
-                    table[n, q, m, 0, k] = real[k]
-                for k in range(len(real)):
-                    table[n, q, m, 1, k] = imaginary[k]
 
 
 @kernel

@@ -12,14 +12,13 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env._support.kernels.simd_math import log2p1_single
-from pinch_env.model.access import downlink, mmse, noma, rule_of, zf
+from pinch_env.model.access import downlink, mmse, noma, zf
 from pinch_env.model.access.downlink.mmse import dual_powers
 from pinch_env.model.access.downlink.powers import inverse, split_rates
 from pinch_env.model.access.receivers import bits
 from pinch_env.model.channel.papers_system import COHERENT
-from pinch_env.model.hidden.truth import Truth
-from pinch_env.model.rates import Score, judge, objective, score, serve
-from pinch_env.model.scenario import is_plain_rate
+from pinch_env.model.rates import Score, judge, objective, score_on, serve
+from pinch_env.model.traits import criteria_of, interferes, is_plain_rate, rule_of, service_of
 
 _LEAST_POWER = 1e-20
 _UNEVEN = 0.5  # of an equal share: a device with less power is about to be dropped
@@ -40,14 +39,14 @@ class Move(NamedTuple):
 
 def _zf_precoder(scenario: Scenario, move: Move) -> Array:
     """The exact rates of the downlink's zero forcing."""
-    return split_rates(scenario, gains_of(scenario, move, False))
+    return split_rates(service_of(scenario), gains_of(scenario, move, False))
 
 
 def _best_precoder(scenario: Scenario, move: Move) -> Array:
     """The objective of the downlink's MMSE precoder, with the present dual powers held fixed."""
     channels = move.channels()
-    powers = np.maximum(dual_powers(scenario, channels), _LEAST_POWER)
-    if scenario._shares_for == "sum-rate":
+    powers = np.maximum(dual_powers(service_of(scenario), channels), _LEAST_POWER)
+    if service_of(scenario).shares_for == "sum-rate":
         return _sum_rates(move, powers)[None]
     # Rank by the power that the beams need, which is smooth. The least SINR has a kink.
     sinr = linear_receiver(*move[:3], powers, 1.0, False).reshape(
@@ -102,12 +101,12 @@ def scan(
             soft = _soft_minimum(np.ascontiguousarray(scored.rates.T), sharpness)
             scored = scored._replace(value=soft)
         return scored.merit(scenario).reshape(-1, points)
-    if aligned or not rule.couples(scenario):
-        rates = rule.phase_free_rates(scenario, snr_of(*move[:3]))
+    if aligned or not interferes(scenario):
+        rates = service_of(scenario).phase_free_rates(snr_of(*move[:3]))
     elif rule in _COUPLED:
         rates = _COUPLED[rule](scenario, move)
     else:
-        rates = rule.serve(scenario, channels_of(move), snr_of(*move[:3]))[0]
+        rates = rule.serve(service_of(scenario), channels_of(move), snr_of(*move[:3]))[0]
     if surrogate:
         return surrogate.merits(rates).reshape(-1, points)
     if softens and len(rates) > 1:
@@ -118,13 +117,13 @@ def scan(
 def _scored(scenario: Scenario, move: Move, aligned: bool) -> Score:
     """All P·K points under any objective and constraints, by the quickest way that serves them."""
     rule, snr = rule_of(scenario), snr_of(*move[:3])
-    channel = channels_of(move) if scenario._criteria.reads_link and not aligned else None
-    if aligned or not rule.couples(scenario):
+    channel = channels_of(move) if criteria_of(scenario).reads_link and not aligned else None
+    if aligned or not interferes(scenario):
         return serve(scenario, channel, snr)
-    if scenario._divides_for_aim and has_gains(scenario):
-        rates = rule.phase_free_rates(scenario, gains_of(scenario, move, aligned))
+    if service_of(scenario).divides_for_aim and has_gains(scenario):
+        rates = service_of(scenario).phase_free_rates(gains_of(scenario, move, aligned))
     elif rule in _COUPLED and (
-        scans_each_device(scenario) or scenario._aim.plain_rate == "min-rate"
+        scans_each_device(scenario) or service_of(scenario).aim.plain_rate == "min-rate"
     ):
         rates = np.broadcast_to(_COUPLED[rule](scenario, move), snr.shape).astype(float)
     else:
@@ -133,7 +132,7 @@ def _scored(scenario: Scenario, move: Move, aligned: bool) -> Score:
 
 
 def has_gains(scenario: Scenario) -> bool:
-    return rule_of(scenario).splits_power or not rule_of(scenario).couples(scenario)
+    return rule_of(scenario).splits_power or not interferes(scenario)
 
 
 def gains_of(scenario: Scenario, move: Move, aligned: bool) -> Array:
@@ -142,12 +141,12 @@ def gains_of(scenario: Scenario, move: Move, aligned: bool) -> Array:
     Under the downlink's `mmse` they do so to first order, around the present dual powers.
     """
     rule = rule_of(scenario)
-    if aligned or not rule.couples(scenario):
+    if aligned or not interferes(scenario):
         return snr_of(*move[:3])
     if rule is downlink.zf.RULE:
         return linear_receiver(*move[:3], _full_powers(move.present.shape), 0.0, False)
     channels = move.channels()
-    powers = np.maximum(dual_powers(scenario, channels), _LEAST_POWER)
+    powers = np.maximum(dual_powers(service_of(scenario), channels), _LEAST_POWER)
     sinr = linear_receiver(*move[:3], powers, 1.0, False)
     beams = np.maximum(_beam_powers(channels, powers), _LEAST_POWER)
     return sinr / beams.T.repeat(move.table.shape[-1], axis=1)
@@ -156,16 +155,12 @@ def gains_of(scenario: Scenario, move: Move, aligned: bool) -> Array:
 def scans_each_device(scenario: Scenario) -> bool:
     """Whether the quick scan of this rule gives every device's rate, and not one row for all."""
     rule = rule_of(scenario)
-    return not rule.couples(scenario) or _COUPLED.get(rule) not in (_noma, _best_precoder)
+    return not interferes(scenario) or _COUPLED.get(rule) not in (_noma, _best_precoder)
 
 
 def merits_of(problem: Problem, placements: Array, combining: int = COHERENT) -> Array:
     """What `scan` gives, for whole placements (Q, A), and in double precision."""
-    truth = (problem.truth or Truth(problem.devices[None])).repeated(len(placements))
-    if problem.truth is None:
-        scored = score(problem.scenario, truth.devices, placements, combining)
-    else:
-        scored = truth.score(problem.scenario, placements, combining)
+    scored = score_on(problem.channel.repeated(len(placements)), placements, combining)
     if surrogate := problem.surrogate:
         return surrogate.merits((scored.rates if surrogate.of_rates else scored.snr).T)
     return scored.merit(problem.scenario)
@@ -194,7 +189,7 @@ def _zf(scenario: Scenario, move: Move) -> Array:
 
 
 def _noma(scenario: Scenario, move: Move) -> Array:
-    return capacities(*move[:3], scenario._shares_for == "min-rate")[None]
+    return capacities(*move[:3], service_of(scenario).shares_for == "min-rate")[None]
 
 
 # Quicker scans for rules that couple. Each gives rates (M, P·K), or the objective as one row.

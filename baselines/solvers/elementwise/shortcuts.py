@@ -13,6 +13,7 @@ from baselines.solvers.elementwise.scans import Move, channels_of, gains_of, has
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.rates import judge, serve
+from pinch_env.model.traits import criteria_of, service_of
 
 Scan = Callable[[Move], Array]  # to merits (P, K)
 
@@ -24,7 +25,7 @@ _TINY = 1e-100
 
 def shortcut(scenario: Scenario, first: Move, aligned: bool) -> Scan | None:
     """The scan for one sweep over the antennas, of which `first` is the first move; if needed."""
-    if not scenario._divides_for_aim or first.table.shape[-1] <= _FEW_POINTS:
+    if not service_of(scenario).divides_for_aim or first.table.shape[-1] <= _FEW_POINTS:
         return None
     if has_gains(scenario):
         return _Tangent(scenario, first, aligned)
@@ -44,7 +45,7 @@ class _Tangent:
         self._gains = gains_of(scenario, move._replace(table=here.astype(np.float32)), aligned)
         stepped = self._gains[:, None] * np.exp(_STEP * np.eye(count, count + 1))[..., None]
         scored = serve(scenario, None, stepped.reshape(count, -1))
-        outputs = scored.rates if scenario._criteria.own_hooks else scored.merit(scenario)
+        outputs = scored.rates if criteria_of(scenario).own_hooks else scored.merit(scenario)
         outputs = outputs.reshape(count + 1, len(move.rest), -1).swapaxes(0, 1)
         self._present, self._shares = outputs[:, count, :, None], scored.shares[-len(move.rest) :]
         self._slopes = (outputs[:, :count].swapaxes(1, 2) - self._present) / _STEP
@@ -54,10 +55,10 @@ class _Tangent:
         gains = gains_of(scenario, move, self._aligned).astype(float, copy=False)
         changes = 1 - self._gains[..., None] / (gains.reshape(*self._gains.shape, points) + _TINY)
         outputs = self._present + self._slopes @ changes.swapaxes(0, 1)
-        if not scenario._criteria.own_hooks:
+        if not criteria_of(scenario).own_hooks:
             return outputs[:, 0]
         rates = np.maximum(outputs, _TINY).swapaxes(0, 1).reshape(gains.shape)
-        channel = channels_of(move) if scenario._criteria.reads_link else None
+        channel = channels_of(move) if criteria_of(scenario).reads_link else None
         shares = self._shares.T.repeat(points, axis=1)
         scored = judge(scenario, rates, shares, snr_of(*move[:3]), channel)
         return scored.merit(scenario).reshape(-1, points)
@@ -67,7 +68,7 @@ def _screened(scenario: Scenario, move: Move) -> Array:
     """For `noma` at several receivers: true merits at the points that rough measures favour."""
     count, snr = len(move.rest), snr_of(*move[:3])
     measures = [capacities(*move[:3], False), serve(scenario, None, snr).merit(scenario)]
-    if scenario._shares_for == "min-rate":
+    if service_of(scenario).shares_for == "min-rate":
         measures.append(capacities(*move[:3], True))
     merits = np.full(snr.shape[1], -np.inf).reshape(count, -1)
     by_row = np.reshape(measures, (len(measures), count, -1))

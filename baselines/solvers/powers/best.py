@@ -11,11 +11,12 @@ from baselines.solvers.powers import duality
 from baselines.solvers.powers.evolution import maximise, maximise_on_line
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.access import mmse, rule_of
+from pinch_env.model.access import mmse
 from pinch_env.model.geometry.drops import random_stream
-from pinch_env.model.hidden.truth import Truth
 from pinch_env.model.powers import at_powers, full_powers
 from pinch_env.model.rates import serve
+from pinch_env.model.traits import criteria_of, interferes, rule_of
+from pinch_env.model.truth import Truth
 
 Merits = Callable[[Array], Array]  # powers (Q, K, P) -> merits (Q, K)
 
@@ -47,14 +48,14 @@ class Channels(NamedTuple):
 
     def repeated(self, scenario: Scenario, count: int) -> "Channels":
         """Each channel `count` times in a row, without H if nothing reads it."""
-        is_read = rule_of(scenario).couples(scenario) or scenario._criteria.reads_link
+        is_read = interferes(scenario) or criteria_of(scenario).reads_link
         matrix = self.matrix.repeat(count, axis=0) if is_read and self.matrix is not None else None
         return Channels(matrix, self.snr.repeat(count, axis=1))
 
 
 def full_power_is_best(scenario: Scenario) -> bool:
     """Whether power is free, and no device's power can harm another device."""
-    rule, criteria = rule_of(scenario), scenario._criteria
+    rule, criteria = rule_of(scenario), criteria_of(scenario)
     return not (criteria.own_hooks or criteria.counts_power or rule.own or rule is mmse.RULE)
 
 
@@ -125,7 +126,7 @@ def attainable_at(scenario: Scenario, truth: Truth, positions: Array) -> Array:
     """The same for placements (B, W·N) in sampled realisations."""
     if not scenario.power_control:
         return truth.score(scenario, positions).merit(scenario)
-    return attainable(scenario, *truth.channel(scenario, positions))
+    return attainable(scenario, *truth.channel(scenario).matrix(positions))
 
 
 def _may_not_be_best(scenario: Scenario, powers: Array) -> Array:

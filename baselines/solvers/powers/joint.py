@@ -13,10 +13,8 @@ from baselines.solvers.powers.best import Channels, best_powers, polished
 from baselines.solvers.powers.surrogate import sensitivities, surrogate_at
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.access import rule_of
-from pinch_env.model.channel.matrix import channel_matrix
 from pinch_env.model.rates import UNMET
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.traits import interferes, service_of
 
 # A problem at fixed powers, and a placement to start from -> a better placement
 Step = Callable[[Problem, Array], Array]
@@ -38,8 +36,12 @@ class Point(NamedTuple):
 
 def rate_scenario(scenario: Scenario, powers: Array | None = None) -> Scenario:
     """The scenario at fixed powers, with the rate nearest its aim as objective, and no more."""
-    fields = {"objective": scenario._shares_for, "power_control": False, "constraints": ()}
-    if scenario._equal_shares:
+    fields = {
+        "objective": service_of(scenario).shares_for,
+        "power_control": False,
+        "constraints": (),
+    }
+    if service_of(scenario).equal_shares:
         fields["allocation"] = "equal"
     return at_fixed_powers(scenario.replace(**fields), powers)
 
@@ -60,7 +62,7 @@ class Alternation:
 
     def points(self, placements: Array, aligned: bool = False) -> list[Point]:
         """The placements (Q, A), each with its best powers. `aligned` leaves the phases out."""
-        matrix, snr = self._channels(placements, aligned)
+        matrix, snr = self._problem.channel.repeated(len(placements)).matrix(placements, aligned)
         powers, merits = best_powers(self._scenario, Channels(matrix, snr), self._rng, self._effort)
         return [
             Point(x, powers[q], merits[q], Channels(None if aligned else matrix[[q]], snr[:, [q]]))
@@ -117,22 +119,15 @@ class Alternation:
         return Placement(point.positions, powers=powers[0])
 
     def _at_fixed_powers(self, point: Point, weights: Array, turn: int) -> Problem:
-        scenario, rule = self._scenario, rule_of(self._scenario)
-        if not rule.couples(scenario):  # the surrogate reads γ alone, whatever the rule
+        scenario = self._scenario
+        if not interferes(scenario):  # the surrogate reads γ alone, whatever the rule
             fixed = scenario.replace(**_FOR_SNRS_ALONE)
-        elif scenario._divides_for_aim:
+        elif service_of(scenario).divides_for_aim:
             fixed = at_fixed_powers(scenario, point.powers)
         else:
             fixed = rate_scenario(scenario, point.powers)
         surrogate = None
-        if scans_each_device(fixed) and not fixed._divides_for_aim:
+        if scans_each_device(fixed) and not service_of(fixed).divides_for_aim:
             surrogate = surrogate_at(scenario, point.channel, point.powers, weights)
         seed = (self._problem.seed + turn + 1) % 2**63  # each turn tries other restarts
         return dataclasses.replace(self._problem, scenario=fixed, seed=seed, surrogate=surrogate)
-
-    def _channels(self, placements: Array, aligned: bool) -> tuple[Array, Array]:
-        problem, scenario = self._problem, self._scenario
-        if problem.truth is not None and not aligned:
-            return problem.truth.repeated(len(placements)).channel(scenario, placements)
-        drops = problem.devices[None].repeat(len(placements), axis=0)
-        return channel_matrix(physics_of(scenario), layout_of(scenario), drops, placements, aligned)

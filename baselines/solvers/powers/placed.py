@@ -11,10 +11,11 @@ from baselines.interface import Placement, Problem
 from baselines.solvers.powers.best import Channels, best_powers, polished
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
+from pinch_env.model.channel import Channel, as_fixed_array
 from pinch_env.model.geometry.drops import random_stream
-from pinch_env.model.hidden.truth import Truth, sample_realisations
-from pinch_env.model.rates import as_fixed_array, serve
-from pinch_env.model.scenario import hides_anything, is_constrained
+from pinch_env.model.rates import serve
+from pinch_env.model.traits import hides_anything, is_constrained
+from pinch_env.model.truth import sample_realisations
 
 _SAMPLES = 128  # realisations, where the scenario hides anything
 _RISK = 0.01  # of missing the constraints there
@@ -35,8 +36,8 @@ def powers_for(problems: Sequence[Problem], positions: Array, fixed_array: bool 
             for problem, x in zip(problems, positions, strict=True)
         )
         return np.vstack([powers for powers, _ in found])
-    truth = Truth(np.array([problem.devices for problem in problems]))
-    served, channels = _channels(plan, truth, positions, fixed_array)
+    channel = Channel(plan, np.array([problem.devices for problem in problems]))
+    served, channels = _channels(channel, positions, fixed_array)
     # Each stage has its own stream, so that a drop's powers do not depend on its batch.
     first, second = (random_stream("validation", stage, 5) for stage in range(2))
     return polished(served, channels, best_powers(served, channels, first)[0], second, 1.0)
@@ -53,8 +54,9 @@ def best_in_samples(
     plan = problem.scenario.plan
     kept = math.ceil(_SAMPLES * math.sqrt(effort))
     count = kept * _TAIL_FACTOR if is_constrained(plan) else kept
-    samples = sample_realisations(plan, problem.devices[None], count, rng).repeated(len(placements))
-    served, channels = _channels(plan, samples, np.tile(placements, (count, 1)), fixed_array)
+    samples = sample_realisations(plan, problem.devices[None], count, rng).channel(plan)
+    copies = samples.repeated(len(placements))
+    served, channels = _channels(copies, np.tile(placements, (count, 1)), fixed_array)
     if count > kept:
         channels = _with_fixed_risk(served, channels, len(placements), kept, rng)
     return best_on_average(served, channels, len(placements), rng)
@@ -99,13 +101,11 @@ def _mean(scenario: Scenario, channels: Channels, powers: Array) -> Array:
     return merits.reshape(count, *powers.shape[:2]).mean(axis=0)
 
 
-def _channels(
-    plan: Scenario, truth: Truth, positions: Array, fixed_array: bool
-) -> tuple[Scenario, Channels]:
+def _channels(channel: Channel, positions: Array, fixed_array: bool) -> tuple[Scenario, Channels]:
     """The scenario as its access rule sees it, and the channels."""
     if fixed_array:
-        return as_fixed_array(plan), Channels(*truth.array_channel(plan, positions))
-    return plan, Channels(*truth.channel(plan, positions))
+        return as_fixed_array(channel.scenario), Channels(*channel.array_matrix(positions))
+    return channel.scenario, Channels(*channel.matrix(positions))
 
 
 @dataclasses.dataclass(frozen=True)

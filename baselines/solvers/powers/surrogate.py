@@ -16,10 +16,10 @@ from baselines.solvers.powers.best import Channels
 from baselines.solvers.powers.evolution import maximise_on_line
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.access import rule_of
 from pinch_env.model.access.receivers import sinr_for
 from pinch_env.model.powers import full_powers
 from pinch_env.model.rates import UNMET, serve
+from pinch_env.model.traits import interferes
 
 _STEP = 0.1  # nepers of a device's SNR, to either side
 _STEP_DB = 10 * _STEP / math.log(10)
@@ -58,14 +58,14 @@ def sensitivities(scenario: Scenario, channel: Channels, powers: Array) -> Array
 
 
 def surrogate_at(scenario: Scenario, channel: Channels, powers: Array, weights: Array) -> Surrogate:
-    interferes, present = rule_of(scenario).couples(scenario), channel.snr[:, 0]
+    coupled, present = interferes(scenario), channel.snr[:, 0]
     weights = weights / (abs(weights).max() or 1.0)
-    if interferes:  # a device's SNR moves every SINR, so the chain rule gives the SINRs' weights
+    if coupled:  # a device's SNR moves every SINR, so the chain rule gives the SINRs' weights
         present = _sinr(scenario, channel, powers)[0]
         stronger, weaker = np.split(np.log(_sinr(scenario, _stepped(scenario, channel), powers)), 2)
         weights = np.linalg.lstsq((stronger - weaker) / (2 * _STEP), weights, rcond=1e-3)[0]
     shares = np.maximum(weights / (abs(weights).max() or 1.0), _LEAST_WEIGHT)
-    return Surrogate(shares / shares.sum() * present, interferes)
+    return Surrogate(shares / shares.sum() * present, coupled)
 
 
 def _signs(count: int) -> Array:

@@ -17,11 +17,12 @@ from baselines.solvers.powers.placed import best_in_samples
 from baselines.solvers.robust.descent import clustered, refined
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, real_number
-from pinch_env.model.geometry.beams import beams, has_beams
+from pinch_env.model.channel.draws import CELL_M
 from pinch_env.model.geometry.placement import within
-from pinch_env.model.hidden.draws import CELL_M
-from pinch_env.model.hidden.truth import expected_merits, sample_realisations
-from pinch_env.model.scenario import at_full_power, hides_anything
+from pinch_env.model.powers import at_full_power
+from pinch_env.model.traits import PLAN_FIELDS, RANDOM_FIELDS, hides_anything, refuse_fields_beyond
+from pinch_env.model.truth import expected_merits, sample_realisations
+from pinch_env.passes.beams import beams, has_beams
 
 _SCREENING_SAMPLES, _FINAL_SAMPLES, _FINALISTS = 128, 768, 3
 _OWN_FADING_SHARE = 1 / 4  # of the usual samples, since a user's function is called once for each
@@ -29,6 +30,7 @@ _OWN_FADING_SHARE = 1 / 4  # of the usual samples, since a user's function is ca
 # second.
 _CLUSTERS_FROM, _SPREAD_UNTIL = 0.1, 4.0
 _MOST_GROUPS = 4
+FIELDS = PLAN_FIELDS | RANDOM_FIELDS  # those of which its samples have a model
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Options:
 
     def __post_init__(self) -> None:
         real_number("effort", self.effort, 0.05, 100)
+
+
+def check(scenario: Scenario) -> None:
+    refuse_fields_beyond(scenario.plan, FIELDS, "robust")
 
 
 def place(problem: Problem, options: Options) -> Placement:

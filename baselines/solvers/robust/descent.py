@@ -12,7 +12,7 @@ from baselines.solvers.robust.samples import Samples
 from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.placement import above_devices, by_waveguide, within
-from pinch_env.model.scenario import antenna_count, physics_of
+from pinch_env.model.physics import antenna_count, physics_of
 
 # a placement and a group -> the group's candidate positions (n, K)
 Proposal = Callable[[Array, slice], Array]

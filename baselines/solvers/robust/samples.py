@@ -22,9 +22,17 @@ from pinch_env.model.channel.paths import (
     with_blockage,
 )
 from pinch_env.model.geometry.drops import add_error
-from pinch_env.model.hidden.truth import draw_seeds
-from pinch_env.model.physics import Hidden, Layout, Physics
-from pinch_env.model.scenario import antenna_count, hidden_of, layout_of, own_fading_of, physics_of
+from pinch_env.model.physics import (
+    Hidden,
+    Layout,
+    Physics,
+    antenna_count,
+    hidden_of,
+    layout_of,
+    own_fading_of,
+    physics_of,
+)
+from pinch_env.model.truth import draw_seeds
 
 
 class Samples:

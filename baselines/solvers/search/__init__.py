@@ -12,7 +12,7 @@ from baselines.solvers.search import any_objective, any_system, enumeration, pap
 from baselines.solvers.search.regime import needs_wide_search
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.geometry.placement import rising
-from pinch_env.model.scenario import is_papers_system
+from pinch_env.model.traits import is_papers_system
 
 
 @dataclasses.dataclass(frozen=True)

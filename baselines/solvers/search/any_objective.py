@@ -15,11 +15,10 @@ from baselines.solvers.search.any_system.population import Population
 from baselines.solvers.search.any_system.starts import at_each_device, starts
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.access import rule_of
 from pinch_env.model.channel.papers_system import ALIGNED
-from pinch_env.model.powers import full_powers
+from pinch_env.model.powers import at_full_power, full_powers
 from pinch_env.model.rates import UNMET
-from pinch_env.model.scenario import at_full_power, is_plain_rate
+from pinch_env.model.traits import criteria_of, interferes, is_plain_rate, service_of
 
 _TURNS, _STARTS, _RESTARTS, _CLUSTERS, _SQUEEZES = 4, 32, 2, 3, 8
 _INTERFERENCE_EFFORT = 4  # watts, unlike rates, follow every loss of SINR in proportion
@@ -34,7 +33,7 @@ def is_needed(scenario: Scenario) -> bool:
 def for_plain_rates(problem: Problem) -> list[Problem]:
     """The problems whose best placements `search` starts from."""
     plain = [rate_scenario(problem.scenario)]
-    if problem.scenario._criteria.own_hooks and plain[0].objective == "sum-rate":
+    if criteria_of(problem.scenario).own_hooks and plain[0].objective == "sum-rate":
         # The best sum may starve a device that the user's function cares for.
         with contextlib.suppress(ValueError):  # some schemes take fewer devices for the min rate
             plain.append(plain[0].replace(objective="min-rate"))
@@ -54,10 +53,10 @@ def search(problem: Problem, effort: float, for_rates: Array) -> Placement:
     # The turns assume that a stronger device does no harm, and need a start that can be met.
     if not _only_saves_power(scenario) or merits_of(fixed, for_rates[:1]) <= UNMET:
         firsts.append(_at_fixed_powers(fixed, effort, for_rates, clusters))
-    turns, interferes = Alternation(problem, effort), rule_of(scenario).couples(scenario)
+    turns, coupled = Alternation(problem, effort), interferes(scenario)
 
     def step(fixed: Problem, start: Array) -> Array:
-        is_quick = interferes and not fixed.scenario._divides_for_aim
+        is_quick = coupled and not service_of(fixed.scenario).divides_for_aim
         return any_system.search(fixed, effort * (_INTERFERENCE_EFFORT if is_quick else 1), start)
 
     count = math.ceil(_TURNS * effort**0.25)
@@ -66,12 +65,12 @@ def search(problem: Problem, effort: float, for_rates: Array) -> Placement:
     for cluster in others[: math.ceil(_CLUSTERS * effort**0.25)]:
         if cluster.merit > best.merit:
             best = max(best, turns.ascended(cluster, step, count), key=_merit)
-    if interferes:  # it then matters which devices transmit, and which waveguide serves each
+    if coupled:  # it then matters which devices transmit, and which waveguide serves each
         others = turns.points(starts(Population(problem), math.ceil(_STARTS * effort**0.5), None))
         for other in _with_other_devices(others, best)[: math.ceil(_RESTARTS * effort**0.25)]:
             best = max(best, turns.ascended(other, step, count), key=_merit)
-    if interferes or (full_powers(scenario) - best.powers).max() > _NEARLY_FULL_DB:
-        best = turns.with_held_powers(best, step if interferes else any_system.refine)
+    if coupled or (full_powers(scenario) - best.powers).max() > _NEARLY_FULL_DB:
+        best = turns.with_held_powers(best, step if coupled else any_system.refine)
     if _has_kinks(scenario):
         best = turns.squeezed(best, step, math.ceil(_SQUEEZES * effort**0.25))
     return turns.finished(best)
@@ -80,12 +79,14 @@ def search(problem: Problem, effort: float, for_rates: Array) -> Placement:
 def _has_kinks(scenario: Scenario) -> bool:
     """Whether several constraints can bind that neither shares nor own powers can trade."""
     one_power = scenario.direction == "downlink"
-    return bool(scenario._criteria.own_hooks) or (one_power and scenario._equal_shares)
+    return bool(criteria_of(scenario).own_hooks) or (
+        one_power and service_of(scenario).equal_shares
+    )
 
 
 def _only_saves_power(scenario: Scenario) -> bool:
     """Whether the objective is the least power or an energy efficiency, under floors at most."""
-    return scenario._criteria.counts_power and not scenario._criteria.own_hooks
+    return criteria_of(scenario).counts_power and not criteria_of(scenario).own_hooks
 
 
 def _at_fixed_powers(problem: Problem, effort: float, for_rates: Array, clusters: Array) -> Array:
@@ -101,9 +102,9 @@ def _at_fixed_powers(problem: Problem, effort: float, for_rates: Array, clusters
 
 def _ranks_as_its_rate(scenario: Scenario) -> bool:
     """Whether, at fixed powers, the best placement for the rate is best if it meets the floors."""
-    criteria = scenario._criteria
+    criteria = criteria_of(scenario)
     is_rate = isinstance(scenario.objective, str) or criteria.is_least_power
-    return is_rate and bool(scenario._aim.plain_rate) and not criteria.own_hooks
+    return is_rate and bool(service_of(scenario).aim.plain_rate) and not criteria.own_hooks
 
 
 def _with_other_devices(points: list[Point], known: Point) -> list[Point]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from pinch_env import Scenario, project
 from pinch_env._support.checks import Array
+from pinch_env.model.physics import antenna_count, limits_of, physics_of
 from pinch_env.model.rates import mean_merits
-from pinch_env.model.scenario import antenna_count, limits_of, physics_of
 
 _MAX_PLACEMENTS = 250_000
 _BLOCK_NUMBERS = 2**22

@@ -3,8 +3,8 @@
 import functools
 
 from pinch_env import Scenario
-from pinch_env.model.access import rule_of
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.physics import layout_of, physics_of
+from pinch_env.model.traits import interferes, is_clear_room
 
 _POINTS_PER_TURN = 4.2
 _LOSSY_NEPERS = 1.0  # nepers along the whole waveguide
@@ -23,12 +23,12 @@ def is_lossy(scenario: Scenario) -> bool:
 
 def is_overloaded(scenario: Scenario) -> bool:
     """Whether devices interfere, and outnumber the waveguides."""
-    return rule_of(scenario).couples(scenario) and scenario.num_waveguides < scenario.num_devices
+    return interferes(scenario) and scenario.num_waveguides < scenario.num_devices
 
 
 def needs_wide_search(scenario: Scenario) -> bool:
     """Whether good positions may lie far from the devices, or phases cannot be aligned last."""
-    blocked = bool(scenario.pillars) and rule_of(scenario).couples(scenario)
+    blocked = not is_clear_room(scenario) and interferes(scenario)
     return blocked or scenario.segmented or is_lossy(scenario) or not separates(scenario)
 
 

@@ -23,9 +23,12 @@ from pinch_env._support.checks import Array, finite_array, seed_number, whole_nu
 from pinch_env.envs.uplink import UplinkVectorEnv
 from pinch_env.model.geometry.drops import checked_devices, derive_seed, random_stream
 from pinch_env.model.geometry.placement import above_devices
-from pinch_env.model.scenario import at_full_power, physics_of
+from pinch_env.model.powers import at_full_power
+from pinch_env.model.scenario import checked_scenario
+from pinch_env.model.traits import PLAN_FIELDS, RANDOM_FIELDS, refuse_fields_beyond
 
 MAX_ANTENNAS = 6  # each SNR is explained by one of the 2^N sets of clear paths
+FIELDS = (PLAN_FIELDS | RANDOM_FIELDS | {"site"}) - {"fading"}
 _MOST_STEPS, _MOST_CASES = 100_000, 2**24
 # A log is taken to be in other units if it is this far off the plan, or clearly nearer as dB.
 _MOST_GAIN_DB, _CLEARLY_DB, _MOST_DB = 15.0, 3.0, 300.0
@@ -43,6 +46,7 @@ class Options:
 
 
 def check(scenario: Scenario) -> None:
+    refuse_fields_beyond(scenario.plan, FIELDS, "a survey")
     if scenario.num_waveguides > 1:
         raise ValueError(
             f"a survey needs num_waveguides=1, got {scenario.num_waveguides}: a device's SNR does "
@@ -52,10 +56,6 @@ def check(scenario: Scenario) -> None:
         raise ValueError(
             f"a survey takes num_antennas up to {MAX_ANTENNAS}, got {scenario.num_antennas}: one "
             "SNR cannot tell which of more paths were blocked"
-        )
-    if scenario.fading is not None:
-        raise ValueError(
-            "a survey cannot take your own fading on the plan: it has no model of that"
         )
 
 
@@ -145,7 +145,7 @@ def fit_site(
         >>> round(fit_site(hall.plan, devices, positions, snr).refractive_index, 4)
         1.41
     """
-    physics_of(plan)
+    checked_scenario(plan)
     if plan.site is not None:
         raise ValueError("fit_site takes the plan, which has no site: pass scenario.plan")
     log = _checked_log(plan, devices, positions, snr)
@@ -157,6 +157,7 @@ def fit_site(
     digest = hashlib.sha256(repr(plan).encode() + b"".join(part.tobytes() for part in log))
     return FittedSite(
         name="fitted",
+        honours=FIELDS,
         place=OneByOne(_place, (model,)),
         check=functools.partial(_check_same_hall, plan),
         opacity=functools.partial(_opacity_of, model),

@@ -16,8 +16,8 @@ from scipy.special import i0e, logsumexp
 
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env.model.channel.matrix import separate_paths
-from pinch_env.model.scenario import layout_of, physics_of
+from pinch_env.model.channel.direct import direct_paths
+from pinch_env.model.physics import layout_of, physics_of
 
 INDEX_RANGE, HEIGHT_RANGE_M = 0.03, 0.1  # how far from the plan's values it looks
 _POINTS_PER_TURN = 4  # of the grid of that search
@@ -78,7 +78,7 @@ def clear_paths(plan: Scenario, devices: Array, x: Array, calibration: Calibrati
         height=physics.height + calibration.height_offset,
     )
     layout = layout_of(plan)._replace(pillars=np.empty((0, 3)))
-    return calibration.gain * separate_paths(physics, layout, 0, devices, x).swapaxes(1, 2)
+    return calibration.gain * direct_paths(physics, layout, 0, devices, x).swapaxes(1, 2)
 
 
 def cases_of(antennas: int) -> Array:

@@ -24,7 +24,7 @@ from pinch_env.model.geometry.opacity import (
     rays_between,
     unsoftened,
 )
-from pinch_env.model.scenario import layout_of
+from pinch_env.model.physics import layout_of
 
 _SMOOTHING_M, _DEVIATION = 0.45, 4.0  # of the prior
 _BACKGROUND = 0.2  # the opacity of floor that no path has crossed, for each unit of the mean

@@ -15,8 +15,8 @@ from pinch_env._support.checks import Array
 from pinch_env.model.geometry.drops import clip_to_room
 from pinch_env.model.geometry.opacity import FloorGrid, optical_depths, rays_between
 from pinch_env.model.geometry.placement import above_devices, spread_out, within
+from pinch_env.model.physics import layout_of
 from pinch_env.model.rates import serve
-from pinch_env.model.scenario import layout_of
 
 _CAUTION = 1.5  # a factor on optical depths, since a lost path costs more than its mean amplitude
 _COARSE_POINTS, _COARSE_STARTS, _COARSE_SWEEPS = 400, 16, 4

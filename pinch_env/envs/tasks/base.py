@@ -14,11 +14,13 @@ from pinch_env.envs.tasks.own_drops import Drops, DropSource
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.drops import add_error, checked_devices
 from pinch_env.model.geometry.motion import Motion
-from pinch_env.model.hidden.truth import Truth, draw_seeds
+from pinch_env.model.physics import antenna_count, physics_of
 from pinch_env.model.powers import controlled_count, power_actions, powers_of
 from pinch_env.model.rates import Score, score
 from pinch_env.model.rewards import reward
-from pinch_env.model.scenario import Scenario, antenna_count, physics_of
+from pinch_env.model.scenario import Scenario
+from pinch_env.model.traits import hides_channel
+from pinch_env.model.truth import Truth, draw_seeds
 
 Info = dict[str, Any]
 
@@ -101,7 +103,8 @@ class Task(abc.ABC):
         """A (count, ·) copy, clipped to [−1, 1]."""
         array = real_array("action", actions)
         if array.shape != shape:
-            more = ": under power_control, powers follow the antennas" * self.scenario.power_control
+            powers = ": under power_control, powers follow the antennas"
+            more = powers if self.scenario.power_control else ""
             raise ValueError(f"action must have shape {shape}, got {array.shape}{more}")
         array = array.reshape(self.count, -1)
         if not _clip_if_finite(array):
@@ -132,7 +135,7 @@ class Task(abc.ABC):
         self.shown = self.reported = reported
         self.truth.devices = devices
         # The seeds come from a spawned stream, so that hidden fields change no drop.
-        if self.as_built._hides_channel:
+        if hides_channel(self.as_built):
             seeds = draw_seeds(rng.spawn(1)[0], self.count)
             old = seeds if self.truth.seeds is None else self.truth.seeds
             self.truth.seeds = replace_rows(old, seeds, rows)

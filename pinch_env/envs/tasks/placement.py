@@ -9,14 +9,14 @@ from pinch_env.envs.tasks.own_drops import Drops
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import decode_devices, encode_devices
 from pinch_env.model.geometry.placement import doubtful_rows, project_rows
-from pinch_env.model.physics import Physics
+from pinch_env.model.physics import Physics, plain_tuples
 from pinch_env.model.scenario import Scenario
 
 
 def place_actions(scenario: Scenario, actions: Array) -> None:
     """Turn contiguous clipped actions (B, W·N) into feasible positions, in place."""
     rows = actions if scenario.num_waveguides == 1 else actions.reshape(-1, scenario.num_antennas)
-    fields = tuple(scenario._physics)  # numba takes a plain tuple much faster
+    fields = plain_tuples(scenario)[0]
     first, stop = _to_metres(fields, rows)
     if stop:  # rare, so a first step need not compile the projection
         _project(fields, rows[first:stop])

@@ -7,13 +7,14 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.base import Info, Task, replace_rows
 from pinch_env.envs.tasks.own_drops import Drops
-from pinch_env.envs.tasks.view import TrackingView, View
+from pinch_env.envs.tasks.view import TrackingView
+from pinch_env.model.channel import pilots
 from pinch_env.model.geometry.drops import add_error, decode_devices, encode_devices
 from pinch_env.model.geometry.motion import SPEED, WAYPOINT, Motion, draw_legs, walk
 from pinch_env.model.geometry.placement import above_devices, rising, settle_rows
-from pinch_env.model.hidden import pilots
+from pinch_env.model.physics import antenna_count, limits_of
 from pinch_env.model.rates import Score, serve, serve_measured
-from pinch_env.model.scenario import Scenario, antenna_count, limits_of
+from pinch_env.model.scenario import Scenario
 
 _LEAST_MOVE = 2e-7  # in room lengths; a shorter move is only the rounding of an observation
 
@@ -26,7 +27,7 @@ class TrackingTask(Task):
         self, scenario: Scenario, motion: Motion, count: int = 1, drops: Drops = None
     ) -> None:
         self._state_size = 5 * scenario.num_devices + antenna_count(scenario)
-        pilot_size = pilots.pilot_size(scenario) * motion.pilots
+        pilot_size = pilots.pilot_size(scenario) if motion.pilots else 0
         super().__init__(scenario, count, self._state_size + pilot_size, drops)
         if motion.pilots:
             pilots.check(self.scenario)
@@ -79,7 +80,7 @@ class TrackingTask(Task):
             least = _LEAST_MOVE * self.scenario.area_length
             self.truth.moves = self.truth.moves + (abs(positions - self._antennas) > least)
         if self.motion.pilots:
-            channel, snr = self.truth.channel(self.as_built, positions)
+            channel, snr = self.truth.channel(self.as_built).matrix(positions)
             self._pilots = pilots.encode(self.scenario, self._receiver.measure(channel))
             scored = serve(self.as_built, channel, snr, self.powers)
         else:
@@ -114,7 +115,7 @@ class TrackingTask(Task):
         self._settle(positions)  # restores the spacing and step that float32 rounded
         return positions
 
-    def view(self, observations: Array) -> View:
+    def view(self, observations: Array) -> TrackingView:
         observations, measured = np.split(observations, [self._state_size], axis=1)
         antennas, count = self.antennas_in(observations), self.scenario.num_devices
         waypoints = decode_devices(self.scenario, observations[:, -3 * count : -count])
@@ -122,17 +123,15 @@ class TrackingTask(Task):
             (observations[:, -count:].astype(np.float64) + 1) / 2 * self.motion.max_device_speed
         )
         lower, upper = limits_of(self.scenario)
-        return View(
-            decode_devices(self.scenario, observations[:, : 2 * self.scenario.num_devices]),
-            np.maximum(antennas - self.reach, lower),
-            np.minimum(antennas + self.reach, upper),
-            TrackingView(
-                self.motion,
-                antennas,
-                waypoints,
-                speeds,
-                pilots.decode(self.scenario, measured) if self.motion.pilots else None,
-            ),
+        return TrackingView(
+            devices=decode_devices(self.scenario, observations[:, : 2 * count]),
+            lower=np.maximum(antennas - self.reach, lower),
+            upper=np.minimum(antennas + self.reach, upper),
+            motion=self.motion,
+            antennas=antennas,
+            waypoints=waypoints,
+            speeds=speeds,
+            pilots=pilots.decode(self.scenario, measured) if self.motion.pilots else measured,
         )
 
     def _moves_for(self, observations: Array, positions: Array) -> Array:
@@ -166,9 +165,8 @@ class TrackingTask(Task):
             reported[..., WAYPOINT] = add_error(
                 self._reporting, self._waypoint_rng, legs[..., WAYPOINT]
             )
-            going_on = (legs == self._legs).all(axis=2, keepdims=True) & (self._slot > 0)[
-                :, None, None
-            ]
+            has_begun = (self._slot > 0)[:, None, None]
+            going_on = has_begun & (legs == self._legs).all(axis=2, keepdims=True)
             reported = np.where(going_on, self._reported_legs, reported)
         self._legs, self._reported_legs = legs, reported
 

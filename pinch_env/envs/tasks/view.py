@@ -1,22 +1,37 @@
 """What an observation tells a method that places antennas."""
 
-from typing import NamedTuple
+import dataclasses
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.motion import Motion
-from pinch_env.model.scenario import Scenario, limits_of
+from pinch_env.model.physics import limits_of
+from pinch_env.model.scenario import Scenario
 
 
-class TrackingView(NamedTuple):
-    """What an observation of the tracking task adds to the reported positions."""
+@dataclasses.dataclass(slots=True)
+class View:
+    """The reported devices, and how far each antenna can go."""
+
+    devices: Array  # (B, M, 2)
+    lower: Array  # (B, W·N) the least position that each antenna can reach
+    upper: Array  # (B, W·N) the greatest
+
+    def replace(self, **changes: Array) -> Self:
+        return dataclasses.replace(self, **changes)
+
+
+@dataclasses.dataclass(slots=True)
+class TrackingView(View):
+    """One slot of the tracking task."""
 
     motion: Motion
     antennas: Array  # (B, W·N) present positions
     waypoints: Array  # (B, M, 2)
     speeds: Array  # (B, M) m/s
-    pilots: Array | None = None  # (B, W, M) measured in the slot before; zero in the first
+    pilots: Array  # (B, W, M) measured in the slot before; zero in the first, empty without pilots
 
     def predicted(self, devices: Array, seconds: Array) -> Array:
         """The devices after each of `seconds`, (B, T, M, 2), if they stop at their waypoints."""
@@ -35,14 +50,11 @@ class Incumbent(NamedTuple):
     slot: Array  # (B,) how many slots have been served
 
 
-class View(NamedTuple):
-    """What an observation tells a method that places antennas."""
+@dataclasses.dataclass(slots=True)
+class MeasuredView(TrackingView):
+    """A slot with pilots, and what the episode has shown: `devices` are the mean reports."""
 
-    devices: Array  # (B, M, 2) reported positions
-    lower: Array  # (B, W·N) least position that each antenna can reach
-    upper: Array  # (B, W·N) greatest
-    tracking: TrackingView | None = None
-    incumbent: Incumbent | None = None
+    incumbent: Incumbent
 
 
 def whole_waveguide(scenario: Scenario, devices: Array) -> View:

@@ -3,8 +3,9 @@
 Each module holds the equations of one, and its `RULE`.
 """
 
+from pinch_env._support.checks import one_of
 from pinch_env.model.access import downlink, mmse, noma, orthogonal, own, tdma, zf
-from pinch_env.model.access.rule import LinkSettings, Rule
+from pinch_env.model.access.rule import Rule
 
 RULES = {
     "orthogonal": orthogonal.RULE,
@@ -16,7 +17,10 @@ RULES = {
 DIRECTIONS = {"uplink": RULES, "downlink": downlink.RULES}
 
 
-def rule_of(scenario: LinkSettings) -> Rule:
-    if isinstance(scenario.access, str):
-        return DIRECTIONS[scenario.direction][scenario.access]
-    return own.RULE
+def rule_for(access: object, direction: str) -> Rule:
+    if callable(access):
+        return own.RULE
+    one_of("access", access, {name: 0 for rules in DIRECTIONS.values() for name in rules})
+    if access not in DIRECTIONS[direction]:
+        raise ValueError(f"access {access!r} does not serve the {direction}")
+    return DIRECTIONS[direction][str(access)]

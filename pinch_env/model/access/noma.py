@@ -11,18 +11,18 @@ from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.access.aim import Aim, Goal
 from pinch_env.model.access.capacity_region import best_rates
 from pinch_env.model.access.receivers import bits, push_device, refuse_equal_shares
-from pinch_env.model.access.rule import LinkSettings, Rule
+from pinch_env.model.access.rule import Rule, Service
 
 MAX_DEVICES = 10
 
 
-def check(scenario: LinkSettings) -> None:
-    refuse_equal_shares(scenario)
-    if couples(scenario) and _reads_all_sets(scenario._aim) and scenario.num_devices > MAX_DEVICES:
+def check(service: Service) -> None:
+    refuse_equal_shares(service)
+    if couples(service) and _reads_all_sets(service.aim) and service.num_devices > MAX_DEVICES:
         raise ValueError(
             "access 'noma' with several receivers reads all 2^M sets of devices for a min rate, a "
             f"floor or proportional fairness, and so takes up to {MAX_DEVICES} devices, got "
-            f"{scenario.num_devices}"
+            f"{service.num_devices}"
         )
 
 
@@ -30,18 +30,18 @@ def _reads_all_sets(aim: Aim) -> bool:
     return aim.goal != Goal.SUM or bool(aim.floors.any())
 
 
-def couples(scenario: LinkSettings) -> bool:
-    return scenario.num_waveguides > 1
+def couples(service: Service) -> bool:
+    return service.num_waveguides > 1
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    rates, fair = np.empty_like(snr), scenario._shares_for == "min-rate"
-    if fair and couples(scenario):
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
+    rates, fair = np.empty_like(snr), service.shares_for == "min-rate"
+    if fair and couples(service):
         _fill_least_over_sets(channel, rates)
     elif fair:  # one receiver: the k weakest devices are the tightest set of their size
         sizes = np.arange(1, len(snr) + 1)[:, None]
         rates[:] = (bits(np.sort(snr, axis=0).cumsum(axis=0)) / sizes).min(axis=0)
-    elif couples(scenario):
+    elif couples(service):
         _fill_successive(channel, np.argsort(snr, axis=0), rates)
     else:
         order = np.argsort(snr, axis=0)

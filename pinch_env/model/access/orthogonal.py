@@ -8,16 +8,16 @@ from pinch_env.model.access.aim import Aim
 from pinch_env.model.access.allocation import allocate, allocation_workspace
 from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.access.rule import LinkSettings, Rule
+from pinch_env.model.access.rule import Rule, Service
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    if scenario._shares_for == "sum-rate" and not scenario._equal_shares:
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
+    if service.shares_for == "sum-rate" and not service.equal_shares:
         total = snr.sum(axis=0)
         shares = (snr + 1e-300) / (total + 1e-300 * len(snr))
         return shares * bits(total), shares
     rates, shares = np.empty((2, *snr.shape))
-    _allocate_in_blocks(snr, scenario._equal_shares, shares, rates)
+    _allocate_in_blocks(snr, service.equal_shares, shares, rates)
     return rates, shares
 
 

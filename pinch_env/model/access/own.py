@@ -11,24 +11,24 @@ import numpy as np
 from pinch_env._support.checks import Array, real_array
 from pinch_env._support.repeatability import RepeatCheck, global_seeds_kept, probe, shared_check
 from pinch_env.model.access.receivers import refuse_equal_shares
-from pinch_env.model.access.rule import LinkSettings, Rule, always
-from pinch_env.model.own_code import describe, name_of
+from pinch_env.model.access.rule import Rule, Service, always
+from pinch_env.model.fields.own_code import describe, name_of
 
 _LEAST_SNR_DB, _GREATEST_SNR_DB, _DEVICE_SPREAD_DB = -40, 70, 10  # of the probe channels
 _MAX_PROBE_ELEMENTS = 2**18
 _FIRST_PROBES = 64
 
 
-def check(scenario: LinkSettings) -> None:
-    refuse_equal_shares(scenario)
-    _repeat_check(scenario)
+def check(service: Service) -> None:
+    refuse_equal_shares(service)
+    _repeat_check(service)
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    rates = rates_of(scenario.access, channel)
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
+    rates = rates_of(service.access, channel)
     if not np.isfinite(rates).all():
-        raise ValueError(f"{_subject(scenario.access)} must be finite, but hold NaN or infinity")
-    _repeat_check(scenario).count_call(rates, channel)
+        raise ValueError(f"{_subject(service.access)} must be finite, but hold NaN or infinity")
+    _repeat_check(service).count_call(rates, channel)
     return np.ascontiguousarray(rates.T), np.ones_like(snr)
 
 
@@ -76,9 +76,9 @@ class _RuleCheck(RepeatCheck):
             self.repeat(probe(self.outputs, channel), channel)
 
 
-def _repeat_check(scenario: LinkSettings) -> RepeatCheck:
-    key = id(scenario.access), scenario.num_waveguides, scenario.num_devices
-    return shared_check(_RuleCheck(key, scenario.access))
+def _repeat_check(service: Service) -> RepeatCheck:
+    key = id(service.access), service.num_waveguides, service.num_devices
+    return shared_check(_RuleCheck(key, service.access))
 
 
 RULE = Rule(serve, check, always, own=True)

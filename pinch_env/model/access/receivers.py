@@ -20,10 +20,10 @@ def bits(snr: Array) -> Array:
     return np.log1p(snr) * (1 / math.log(2.0))
 
 
-def refuse_equal_shares(scenario: Any) -> None:
-    if scenario.allocation != "optimal":
+def refuse_equal_shares(service: Any) -> None:
+    if service.allocation != "optimal":
         raise ValueError(
-            f"allocation {scenario.allocation!r} needs access 'orthogonal' or 'tdma', or 'zf' in "
+            f"allocation {service.allocation!r} needs access 'orthogonal' or 'tdma', or 'zf' in "
             "the downlink: under the other rules every device has the whole resource"
         )
 

@@ -1,62 +1,32 @@
 """What an access rule tells the rest of the project."""
 
+from __future__ import annotations
+
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.model.access.aim import Aim
+from pinch_env.model.access.aim import Aim, Goal
 from pinch_env.model.access.receivers import bits
 
 
-class LinkSettings(Protocol):
-    """What a rule may read of a `Scenario`, which imports the rules and so cannot be named here."""
-
-    @property
-    def num_devices(self) -> int: ...
-    @property
-    def num_waveguides(self) -> int: ...
-    @property
-    def direction(self) -> str: ...
-    @property
-    def access(self) -> str | Callable[[Array], Array]: ...
-    @property
-    def _shares_for(self) -> str:
-        """Which of "min-rate" and "sum-rate" is nearer to what the shares maximise."""
-
-    @property
-    def _aim(self) -> Aim:
-        """Exactly what the shares and the split of power maximise."""
-
-    @property
-    def _divides_for_aim(self) -> bool:
-        """Whether `serve_for` gives the rates, since neither plain rate has the same shares."""
-
-    @property
-    def _equal_shares(self) -> bool:
-        """Whether a rule that can share equally must, by `allocation` or by the objective."""
-
-    @property
-    def allocation(self) -> str: ...
-    @property
-    def _peak_snr(self) -> float: ...
-
-
-def always(scenario: LinkSettings) -> bool:
+def always(service: Service) -> bool:
     return True
 
 
-def _never(scenario: LinkSettings) -> bool:
+def _never(service: Service) -> bool:
     return False
 
 
-def _accept(scenario: LinkSettings) -> None:
+def _accept(service: Service) -> None:
     pass
 
 
-def _own_power(scenario: LinkSettings, snr: Array) -> Array:
+def _own_power(service: Service, snr: Array) -> Array:
     return bits(snr)
 
 
@@ -65,11 +35,11 @@ class Rule:
     """How devices share the receivers. Solvers and the bound key their tables by these objects.
 
     Attributes:
-        serve: `serve(scenario, channel, snr) -> (rates, shares)`. The channel H is (B, W, M) and
+        serve: `serve(service, channel, snr) -> (rates, shares)`. The channel H is (B, W, M) and
             the SNR γ is (M, B); rates, in bit/s/Hz, and shares are (M, B). Solvers pass None for H
             unless the rule couples.
         check: Raises ValueError for a scenario that the rule does not serve.
-        couples: `couples(scenario)`, such as `always`: whether devices interfere, so that the rule
+        couples: `couples(service)`, such as `always`: whether devices interfere, so that the rule
             reads more of H than each device's γ.
         apart: For a rule that couples: γ -> the rates if no device interfered with another.
         serve_for: `serve_for(aim, channel, snr)`, as `serve` but for any `Aim`. None if the rule
@@ -81,10 +51,10 @@ class Rule:
         own: The rule is a user's code, of which nothing else is known.
     """
 
-    serve: Callable[[LinkSettings, Any, Array], tuple[Array, Array]]
-    check: Callable[[LinkSettings], object] = _accept
-    couples: Callable[[LinkSettings], bool] = _never
-    apart: Callable[[LinkSettings, Array], Array] = _own_power
+    serve: Callable[[Service, Any, Array], tuple[Array, Array]]
+    check: Callable[[Service], object] = _accept
+    couples: Callable[[Service], bool] = _never
+    apart: Callable[[Service, Array], Array] = _own_power
     serve_for: Callable[[Aim, Array | None, Array], tuple[Array, Array]] | None = None
     can_share_equally: bool = False
     takes_turns: bool = False
@@ -92,21 +62,63 @@ class Rule:
     splits_power: bool = False
     own: bool = False
 
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Service:
+    """A scenario's access scheme, with the settings that it may read.
+
+    Attributes:
+        access: The scheme's name, or a user's function.
+        aim: Exactly what the shares and the split of power maximise.
+        asks_equal_shares: By `allocation`, or by the objective.
+        peak_snr: Of the strongest device right under a waveguide, with all antennas in phase.
+    """
+
+    rule: Rule
+    access: Any
+    direction: str
+    allocation: str
+    num_devices: int
+    num_waveguides: int
+    aim: Aim
+    asks_equal_shares: bool
+    peak_snr: float
+
+    @functools.cached_property
+    def couples(self) -> bool:
+        """Whether devices interfere, so that the rates depend on more of H than each γ."""
+        return self.rule.couples(self)
+
+    @functools.cached_property
+    def shares_for(self) -> str:
+        """Which of "min-rate" and "sum-rate" is nearer to the aim."""
+        serves_all = self.aim.goal != Goal.SUM or self.aim.floors.any()
+        return "min-rate" if serves_all else "sum-rate"
+
+    @functools.cached_property
+    def equal_shares(self) -> bool:
+        return self.asks_equal_shares and self.rule.can_share_equally
+
+    @functools.cached_property
+    def divides_for_aim(self) -> bool:
+        """Whether `serve_for` gives the rates, since neither plain rate has the same shares."""
+        has_choice = self.rule.serve_for is not None and not self.equal_shares
+        return has_choice and self.aim.plain_rate is None
+
     def rates_and_shares(
-        self, scenario: LinkSettings, channel: Array | None, snr: Array, watts: Array | None = None
+        self, channel: Array | None, snr: Array, watts: Array | None = None
     ) -> tuple[Array, Array]:
-        """Each (M, B). Without H, a rule that couples leaves out the interference.
+        """Each (M, B). Without H, the interference is left out.
 
         `watts` (M, B) are the powers of devices that take turns, for their energy efficiency.
         """
-        couples = self.couples(scenario)
-        if couples and channel is None:
-            return self.apart(scenario, snr), np.ones_like(snr)
-        if self.serve_for is None or not scenario._divides_for_aim:
-            return self.serve(scenario, channel, snr)
-        return self.serve_for(
-            scenario._aim._replace(watts=watts), channel if couples else None, snr
-        )
+        rule = self.rule
+        if self.couples and channel is None:
+            return rule.apart(self, snr), np.ones_like(snr)
+        if rule.serve_for is None or not self.divides_for_aim:
+            return rule.serve(self, channel, snr)
+        aim = self.aim._replace(watts=watts)
+        return rule.serve_for(aim, channel if self.couples else None, snr)
 
-    def phase_free_rates(self, scenario: LinkSettings, snr: Array) -> Array:
-        return self.rates_and_shares(scenario, None, snr)[0]
+    def phase_free_rates(self, snr: Array) -> Array:
+        return self.rates_and_shares(None, snr)[0]

@@ -7,14 +7,14 @@ from pinch_env.model.access.aim import Aim
 from pinch_env.model.access.allocation import SNR_FLOOR
 from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.access.rule import LinkSettings, Rule
+from pinch_env.model.access.rule import Rule, Service
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
     full = bits(snr)
-    if scenario._equal_shares:
+    if service.equal_shares:
         shares = np.full_like(snr, 1 / len(snr))
-    elif scenario._shares_for == "sum-rate":
+    elif service.shares_for == "sum-rate":
         shares = (np.arange(len(snr))[:, None] == snr.argmax(axis=0)).astype(float)
     else:
         shares = 1 / np.maximum(full, 1e-200)

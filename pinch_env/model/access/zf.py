@@ -4,23 +4,23 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env.model.access.receivers import linear_rates, refuse_equal_shares
-from pinch_env.model.access.rule import LinkSettings, Rule, always
+from pinch_env.model.access.rule import Rule, Service, always
 
 
-def check(scenario: LinkSettings) -> None:
-    refuse_equal_shares(scenario)
-    require_waveguides(scenario)
+def check(service: Service) -> None:
+    refuse_equal_shares(service)
+    require_waveguides(service)
 
 
-def require_waveguides(scenario: LinkSettings) -> None:
-    if scenario.num_waveguides < scenario.num_devices:
+def require_waveguides(service: Service) -> None:
+    if service.num_waveguides < service.num_devices:
         raise ValueError(
             f"access 'zf' needs a waveguide for each device, but num_waveguides is "
-            f"{scenario.num_waveguides} for {scenario.num_devices} devices; 'mmse' takes fewer"
+            f"{service.num_waveguides} for {service.num_devices} devices; 'mmse' takes fewer"
         )
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
     return linear_rates(channel, 0.0), np.ones_like(snr)
 
 

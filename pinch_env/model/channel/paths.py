@@ -12,9 +12,11 @@ from typing import NamedTuple
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env._support.kernels.simd_math import unit_phasor
-from pinch_env.model.geometry.pillars import blocked, crosses
-from pinch_env.model.geometry.segments import feed_of
+from pinch_env.model.fields.pillars import blocked, crosses
+from pinch_env.model.fields.track import feed_of
 from pinch_env.model.physics import Layout, Physics
+
+_TINY = 1e-100
 
 
 class Path(NamedTuple):
@@ -99,6 +101,24 @@ def pillar_blocks(layout: Layout, guide: int, device_x: float, device_y: float, 
 @inline_kernel
 def with_blockage(layout: Layout, is_blocked: bool, amplitude: float) -> float:
     return amplitude * layout.blocked_amplitude if is_blocked else amplitude
+
+
+@inline_kernel
+def direct_ray(
+    physics: Physics,
+    layout: Layout,
+    guide: int,
+    device: tuple[float, float],
+    x: float,
+    scale: float,
+) -> tuple[Path, bool]:
+    """The path from a device (x, y), with every loss on the plan; and whether it is blocked.
+
+    It is all that the features of passes and the heuristics know of the channel. It is never zero.
+    """
+    is_blocked = pillar_blocks(layout, guide, device[0], device[1], x)
+    amplitude = with_blockage(layout, is_blocked, scale * guide_amplitude(physics, x)) + _TINY
+    return path(physics, device[0], device[1] - layout.guide_y[guide], x, amplitude), is_blocked
 
 
 @inline_kernel

@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array, one_of, seed_number, whole_number
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.geometry.pillars import inside, push_out, redraw_blocked
-from pinch_env.model.hidden.veil import without_hidden_site
-from pinch_env.model.scenario import Scenario, layout_of
+from pinch_env.model.fields.pillars import inside, push_out, redraw_blocked
+from pinch_env.model.physics import layout_of
+from pinch_env.model.scenario import Scenario
+from pinch_env.model.veil import without_hidden_site
 
 # Append only: a stream's index is part of its seed, and so of every stored result.
 _STREAMS = ("train", "validation", "test")

@@ -11,7 +11,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
-from pinch_env.model.geometry.pillars import inside
+from pinch_env.model.fields.pillars import inside
 
 _CELL_M, _MOST_CELLS = 0.15, 40_000
 _PILLAR_OPACITY = 8.0  # 1/m

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.geometry.segments import ROUNDING, segment_ends
-from pinch_env.model.physics import Physics
-from pinch_env.model.scenario import Scenario, antenna_count, layout_of, limits_of, physics_of
+from pinch_env.model.fields.track import ROUNDING, segment_ends
+from pinch_env.model.physics import Physics, antenna_count, layout_of, limits_of, physics_of
+from pinch_env.model.scenario import Scenario
 
 _MOST_UNSORTED = 16  # antennas, up to which comparing all pairs is quicker than sorting
 _GRID_TOLERANCE = 1e-9  # metres; most multiples of a step have no exact float

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from pinch_env._support.checks import real_number, seed_number, whole_number
-from pinch_env.model.geometry.pillars import MAX_PILLARS
-from pinch_env.model.scenario import Scenario, layout_of, resolve_scenario
+from pinch_env.model.fields.pillars import MAX_PILLARS
+from pinch_env.model.physics import layout_of
+from pinch_env.model.scenario import Scenario, resolve_scenario
 
 # x, y and radius, m
 STANDARD_PILLARS = [

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, one_of, real_array
 from pinch_env._support.repeatability import RepeatCheck, global_seeds_kept, probe, shared_check
+from pinch_env.model.fields.own_code import Absent
 from pinch_env.model.objectives.link import Link, Rows, Sizes, probe_inputs, probe_rows
-from pinch_env.model.own_code import Absent
 
 RATE_OBJECTIVES = ("min-rate", "sum-rate")
 RATE_UNIT = "bit/s/Hz"

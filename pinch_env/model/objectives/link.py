@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinch_env._support.checks import Array
+from pinch_env.model.fields.power import dbm
 
 _PROBE_RATES, _PROBE_WATTS = (0.05, 12.0), (1e-5, 1.0)
 
@@ -51,8 +52,8 @@ class Link:
 
     @functools.cached_property
     def channel(self) -> Array:
-        scenario, truth, positions = vars(self)["_geometry"]
-        channel = truth.channel(scenario, positions)[0] * vars(self).get("_amplitudes", 1.0)
+        source, positions, amplitudes = vars(self)["_geometry"]
+        channel = source.matrix(positions)[0] * amplitudes
         return channel.reshape(np.shape(self.min_rate) + channel.shape[1:])
 
 
@@ -108,4 +109,4 @@ def probe_rows(sizes: Sizes, count: int) -> Rows:
     real, imaginary = rng.standard_normal((2, count, sizes.waveguides, sizes.devices))
     scale = np.sqrt(snr / (real**2 + imaginary**2).sum(axis=1))[:, None]
     channel = scale * (real + 1j * imaginary)
-    return Rows(rates, shares, snr, 10 * np.log10(1e3 * watts), channel, rates.min(axis=1))
+    return Rows(rates, shares, snr, dbm(watts), channel, rates.min(axis=1))

@@ -9,6 +9,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array, real_array, real_number, true_or_false
 from pinch_env.model.access.aim import Goal
+from pinch_env.model.fields.power import dbm
 from pinch_env.model.objectives import constraints
 from pinch_env.model.objectives.hook import RATE_UNIT, Constraint, Hook, Objective
 from pinch_env.model.objectives.named import BuiltIn, from_text
@@ -52,7 +53,7 @@ class LeastPower(Standard):
     rate: float | tuple[float, ...]
 
     def __call__(self, rates: Array, watts: Array) -> Array:
-        return -10 * np.log10(1e3 * watts.sum(axis=1))
+        return -dbm(watts.sum(axis=1))
 
 
 @dataclasses.dataclass(frozen=True)

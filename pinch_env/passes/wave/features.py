@@ -11,12 +11,9 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env.model.access.downlink.dual_uplink import invert_with_noise, scaled, squared
 from pinch_env.model.channel.paths import (
-    guide_amplitude,
-    path,
+    direct_ray,
     phase_terms,
-    pillar_blocks,
     slope,
-    with_blockage,
 )
 from pinch_env.model.physics import Layout, Physics
 from pinch_env.passes.wave.kernel_state import Drops, Schedule
@@ -24,6 +21,7 @@ from pinch_env.passes.wave.layout import LEVEL_NEPERS, MAX_TURNS, Antenna, Heade
 
 _TINY = 1e-100
 _COHERENCE = 0.5  # wavelengths of movement over which scattering decorrelates
+_PAST_FULL_COHERENCE, _COHERENCE_NEPERS = 1.005, 5.4  # the second is a little over −ln 0.005
 _GOLDEN_RATIO, _SLOT_STRIDE = (1 + math.sqrt(5)) / 2, 31  # for a sequence that looks random
 _ANTENNA_FEATURES, _HEADER_FEATURES, _PAIR_FEATURES = len(Antenna), len(Header), len(Pair)
 
@@ -41,6 +39,12 @@ def _size(value: complex) -> float:
 @inline_kernel
 def _clipped(value: float) -> float:
     return max(-1.0, min(1.0, value))
+
+
+@inline_kernel
+def _coherence_in_nepers(coherence: float) -> float:
+    """From about 0 to 1, on a scale that resolves the last percents of coherence."""
+    return -math.log(_PAST_FULL_COHERENCE - coherence) / _COHERENCE_NEPERS
 
 
 @inline_kernel
@@ -157,12 +161,10 @@ def _fill_paths(
     aligned.fill(0.0)
     for n in range(len(paths)):
         w, x = n * len(channel) // len(paths), drops.positions[b, n]
-        left = guide_amplitude(physics, x)
         for m in range(paths.shape[1]):
             device_x, device_y = drops.devices[b, m, 0], drops.devices[b, m, 1]
-            is_blocked = pillar_blocks(layout, w, device_x, device_y, x)
-            amplitude = with_blockage(layout, is_blocked, drops.amplitudes[b, m] * left) + _TINY
-            direct = path(physics, device_x, device_y - layout.guide_y[w], x, amplitude)
+            scale = drops.amplitudes[b, m]
+            direct, is_blocked = direct_ray(physics, layout, w, (device_x, device_y), x, scale)
             own = complex(direct.size, 0.0) if coarse else complex(direct.real, direct.imaginary)
             if len(drops.corrections) and not coarse:
                 moved = abs(x - drops.origins[b, n]) * physics.air_turns_per_m / _COHERENCE
@@ -203,7 +205,7 @@ def _fill_sums(
         weakest_ideal = min(weakest_ideal, ideal[m])
     for m in range(count):
         coherence = min(1.0, math.sqrt(present[m] / ideal[m]))
-        shortfall = -math.log(1.005 - coherence) / 5.4
+        shortfall = _coherence_in_nepers(coherence)
         level = _clipped(math.log(ideal[m]) / LEVEL_NEPERS)
         weakness = weakest / (present[m] * sinr_share[m])
         ideal_weakness = math.sqrt(weakest_ideal / ideal[m])

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.geometry.placement import settle
@@ -28,12 +30,14 @@ class Drops(NamedTuple):
     amplitudes: Array  # (B, M) √(η P / (N σ²))
     lower: Array  # (B, A)
     upper: Array  # (B, A)
-    positions: Array  # (B, A), which the passes change in place
-    origins: Array  # (B, A) in tracking: where the slot began, or the incumbent
-    ahead: Array  # (B, A, M, ·) the look-ahead features
-    slots: Array  # (B,) with an incumbent: how many slots have been served
-    holds: Array  # (B,) likewise: a measurement holds, which a coarse move would void
-    corrections: Array  # (B, 2, A, M) likewise: the factors of `corrections` in pass_state.py
+    positions: Array = np.empty((0, 0))  # (B, A), which the passes change in place
+    origins: Array = np.empty((0, 0))  # (B, A) in tracking: where the slot began, or the incumbent
+    ahead: Array = np.empty((0, 0, 0, 0), np.float32)  # (B, A, M, ·) the look-ahead features
+    # With an incumbent: how many slots have been served; whether a measurement holds, which a
+    # coarse move would void; and the factors of `corrections` in state.py.
+    slots: Array = np.empty(0, np.int64)  # (B,)
+    holds: Array = np.empty(0, bool)  # (B,)
+    corrections: Array = np.empty((0, 0, 0, 0), complex)  # (B, 2, A, M)
 
 
 @kernel

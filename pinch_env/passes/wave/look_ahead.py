@@ -11,8 +11,8 @@ from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env.envs.tasks.view import TrackingView
 from pinch_env.model.channel.paths import path, pillar_blocks, with_blockage
-from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.scenario import Scenario, layout_of, physics_of
+from pinch_env.model.physics import Layout, Physics, layout_of, physics_of
+from pinch_env.model.scenario import Scenario
 from pinch_env.passes.wave.layout import AHEAD_FEATURES
 
 _SECONDS = np.array([0.0, 0.5, 1.5, 3.0, 6.0])
@@ -33,12 +33,12 @@ class Later(enum.IntEnum):
 _LATER_FEATURES = len(Later)
 
 
-def look_ahead(scenario: Scenario, tracking: TrackingView, devices: Array, order: Array) -> Array:
+def look_ahead(scenario: Scenario, view: TrackingView, order: Array) -> Array:
     """The features (B, A, M, AHEAD_FEATURES), with the devices in `order`."""
-    future = np.take_along_axis(tracking.predicted(devices, _SECONDS), order[:, None, :, None], 2)
-    out = np.empty((*tracking.antennas.shape, devices.shape[1], AHEAD_FEATURES), np.float32)
-    speed = tracking.motion.antenna_speed
-    _fill(physics_of(scenario), layout_of(scenario), future, tracking.antennas, speed, out)
+    future = np.take_along_axis(view.predicted(view.devices, _SECONDS), order[:, None, :, None], 2)
+    out = np.empty((*view.antennas.shape, order.shape[1], AHEAD_FEATURES), np.float32)
+    speed = view.motion.antenna_speed
+    _fill(physics_of(scenario), layout_of(scenario), future, view.antennas, speed, out)
     return out
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.envs.tasks.view import Incumbent, View
-from pinch_env.model.access import rule_of
-from pinch_env.model.channel.matrix import separate_paths
+from pinch_env.envs.tasks.view import Incumbent, MeasuredView, TrackingView, View
+from pinch_env.model.channel.direct import direct_paths
 from pinch_env.model.geometry.motion import Motion
 from pinch_env.model.geometry.placement import by_waveguide, spread_out
-from pinch_env.model.physics import Layout, Physics
-from pinch_env.model.scenario import Scenario, layout_of, physics_of
+from pinch_env.model.physics import Layout, Physics, layout_of, physics_of, plain_tuples
+from pinch_env.model.scenario import Scenario
+from pinch_env.model.traits import service_of
 from pinch_env.passes.settings import Passes
 from pinch_env.passes.state import PassState
 from pinch_env.passes.wave.features import observe_drop
@@ -24,8 +24,6 @@ from pinch_env.passes.wave.look_ahead import look_ahead
 
 _TINY = 1e-100
 _EXTRAPOLATION = 0.2  # in heights: the longest move over which three Taylor terms hold the phase
-_NO_ORIGINS, _NO_LOOK_AHEAD = np.empty((0, 0)), np.empty((0, 0, 0, 0), np.float32)
-_NO_INCUMBENT = np.empty(0, np.int64), np.empty(0, bool), np.empty((0, 0, 0, 0), complex)
 
 
 def start_passes(scenario: Scenario, passes: Passes, view: View) -> PassState:
@@ -37,35 +35,39 @@ class WavePassState(PassState):
         self, scenario: Scenario, passes: Passes, view: View, start: Array | None = None
     ) -> None:
         super().__init__(scenario, passes, view, start)
-        tracking, incumbent = view.tracking, view.incumbent
-        motion = tracking.motion if tracking else None
-        rule = rule_of(scenario)
-        part = math.sqrt(1 / scenario.num_devices) if rule.splits_power else 1.0
-        self._schedule = _schedule(
-            passes, _scales(scenario), motion, part if rule.couples(scenario) else 0.0
-        )
-        origins, ahead, measured = _NO_ORIGINS, _NO_LOOK_AHEAD, _NO_INCUMBENT
-        if tracking is not None:
-            origins = np.ascontiguousarray(incumbent.positions if incumbent else tracking.antennas)
-        if passes.features == "look-ahead":
-            assert tracking is not None
-            ahead = look_ahead(scenario, tracking, view.devices, self.order)
-        if incumbent is not None:
-            assert tracking is not None
-            holds = (incumbent.slot > 0) & ~tracking.speeds.any(axis=1)
-            factors = corrections(scenario, view.devices, incumbent)
-            factors = np.take_along_axis(factors, self.order[:, None, None], 3)
-            measured = incumbent.slot.astype(np.int64), holds, np.ascontiguousarray(factors)
+        service = service_of(scenario)
+        amplitude = math.sqrt(1 / scenario.num_devices) if service.rule.splits_power else 1.0
+        motion = view.motion if isinstance(view, TrackingView) else None
+        interfering = amplitude if service.couples else 0.0
+        self._schedule = _schedule(passes, _scales(scenario), motion, interfering)
         self.devices = view.devices[np.arange(len(self.order))[:, None], self.order]
-        amplitudes = np.sqrt(self._physics.snr_scale)[self.order]
-        limits = np.ascontiguousarray(view.lower), np.ascontiguousarray(view.upper)
-        self._fixed = (self.devices, amplitudes, *limits), (origins, ahead, *measured)
+        self._drops = Drops(
+            devices=self.devices,
+            amplitudes=np.sqrt(self._physics.snr_scale)[self.order],
+            lower=np.ascontiguousarray(view.lower),
+            upper=np.ascontiguousarray(view.upper),
+            **self._parts_of_tracking(view) if isinstance(view, TrackingView) else {},
+        )
 
     @property
     def for_kernels(self) -> tuple[tuple[Any, ...], ...]:
         """The fields of `Physics`, `Layout`, `Schedule` and `Drops`: numba takes those faster."""
-        drops = (*self._fixed[0], self.positions, *self._fixed[1])
-        return tuple(self._physics), tuple(layout_of(self.scenario)), self._schedule, drops
+        drops = tuple(self._drops._replace(positions=self.positions))
+        return *plain_tuples(self.scenario)[:2], self._schedule, drops
+
+    def _parts_of_tracking(self, view: TrackingView) -> dict[str, Array]:
+        parts = {"origins": view.antennas}
+        if self.passes.features == "look-ahead":
+            parts["ahead"] = look_ahead(self.scenario, view, self.order)
+        if isinstance(view, MeasuredView):
+            factors = corrections(self.scenario, view.devices, view.incumbent)
+            parts |= {
+                "origins": view.incumbent.positions,
+                "slots": view.incumbent.slot.astype(np.int64),
+                "holds": (view.incumbent.slot > 0) & ~view.speeds.any(axis=1),
+                "corrections": np.take_along_axis(factors, self.order[:, None, None], 3),
+            }
+        return {name: np.ascontiguousarray(part) for name, part in parts.items()}
 
     def observe(self) -> Array:
         (batch, size), count = self.positions.shape, self.scenario.num_devices
@@ -81,12 +83,13 @@ class WavePassState(PassState):
 
     def _start(self) -> Array:
         # In the first slot, antennas start one guided wavelength apart, and so in phase.
-        if (incumbent := self.view.incumbent) is not None:
+        if isinstance(self.view, MeasuredView):
+            incumbent = self.view.incumbent
             turn = self.scenario.wavelength / self.scenario.refractive_index
             first = spread_out(self.scenario, incumbent.positions.copy(), turn)
             return np.where(incumbent.slot[:, None] > 0, incumbent.positions, first)
-        if self.view.tracking is not None:
-            return self.view.tracking.antennas
+        if isinstance(self.view, TrackingView):
+            return self.view.antennas
         start, scenario = super()._start(), self.scenario
         if self.passes.start != "devices":
             return start
@@ -103,7 +106,7 @@ def corrections(scenario: Scenario, devices: Array, incumbent: Incumbent) -> Arr
     """
     geometry, per_guide = (physics_of(scenario), layout_of(scenario)), scenario.num_antennas
     by_guide = enumerate(by_waveguide(scenario, incumbent.positions).swapaxes(0, 1))
-    paths = np.stack([separate_paths(*geometry, w, devices, x.copy()) for w, x in by_guide], axis=1)
+    paths = np.stack([direct_paths(*geometry, w, devices, x.copy()) for w, x in by_guide], axis=1)
     expected, measured = paths.sum(axis=2), incumbent.channel
     measured = np.where(measured.any(axis=(1, 2), keepdims=True), measured, expected)
     turn = np.exp(1j * np.angle(measured * expected.conj()))

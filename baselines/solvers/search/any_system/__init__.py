@@ -16,7 +16,7 @@ from baselines.solvers.search.any_system.random_search import improve_at_random
 from baselines.solvers.search.any_system.starts import starts
 from baselines.solvers.search.regime import is_overloaded, needs_wide_search
 from pinch_env._support.checks import Array
-from pinch_env.model.access import rule_of
+from pinch_env.model.traits import interferes
 
 _WHOLE_RANGE = Stage(points=512, sweeps=4, span=math.inf)
 _SPARSE = Stage(points=128, sweeps=3, span=3.0)
@@ -71,7 +71,7 @@ def search(
         population.run(population.best[None], _FINAL, math.ceil(restarts * factor))
         return _polished(population)
     distant = _scatter(population, placements, counts) if wide or overloaded else placements[:0]
-    if rule_of(scenario).couples(scenario) or problem.truth is not None:
+    if interferes(scenario) or problem.truth is not None:
         if problem.truth is not None:  # the given start is the best for the direct paths alone
             distant = np.vstack([distant, placements[:1]])
         _descend_with_phases(population, placements, distant, counts)

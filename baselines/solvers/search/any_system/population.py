@@ -12,7 +12,7 @@ from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.placement import within
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.physics import physics_of
 
 _MAX_TABLE_NUMBERS = 2**25  # 128 MB
 _PERTURBED_SHARES = (0.3, 1.3)  # range of the share of its antennas that a restart perturbs

@@ -12,7 +12,7 @@ from baselines.solvers.search.any_system.population import Population
 from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.placement import by_waveguide
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.physics import physics_of
 
 _TRIALS, _ROUNDS, _PATIENCE = 192, 12, 3
 _TRIAL_PAIRS = 2**15  # antenna-device pairs in all trials of one kind

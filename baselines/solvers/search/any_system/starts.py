@@ -3,14 +3,14 @@
 import numpy as np
 
 from baselines.interface import Problem
-from baselines.solvers.elementwise.descent import tabulate
 from baselines.solvers.search.any_system.population import Population
 from baselines.solvers.search.regime import is_lossy, needs_wide_search
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.papers_system import ALIGNED
 from pinch_env.model.geometry.placement import above_devices, within
-from pinch_env.model.rates import score
-from pinch_env.model.scenario import antenna_count
+from pinch_env.model.physics import antenna_count
+from pinch_env.model.rates import score_on
+from pinch_env.model.traits import is_clear_room, service_of
 
 _LEAST_STARTS = 3
 _CLUSTERED_EVERY = 3  # every third start has clusters, where devices must share waveguides
@@ -31,7 +31,7 @@ def starts(population: Population, count: int, given: Array | None) -> Array:
     placements[:2] = above_devices(scenario, problem.devices)
     if given is not None:
         placements[0] = given
-    if scenario._shares_for == "sum-rate" and needs_wide_search(
+    if service_of(scenario).shares_for == "sum-rate" and needs_wide_search(
         scenario
     ):  # the best sum rate may come from serving one device alone
         at_one_device = places[guide_of].T[_by_strength(problem, places[guide_of].T)][: count // 4]
@@ -50,17 +50,17 @@ def at_each_device(problem: Problem) -> Array:
 
 def _by_strength(problem: Problem, at_one_device: Array) -> Array:
     """The devices, strongest first, each with all antennas at its own row of `at_one_device`."""
-    drops = problem.devices[None].repeat(len(at_one_device), axis=0)
-    snr = score(problem.scenario, drops, np.ascontiguousarray(at_one_device), ALIGNED).snr
+    copies = problem.channel.repeated(len(at_one_device))
+    snr = score_on(copies, np.ascontiguousarray(at_one_device), ALIGNED).snr
     return np.argsort(-snr.diagonal())
 
 
 def _places(problem: Problem) -> Array:
     """(W, M): the position on each waveguide at which each device's path is strongest."""
     scenario = problem.scenario
-    if not (scenario.pillars or is_lossy(scenario)):
+    if is_clear_room(scenario) and not is_lossy(scenario):
         return problem.devices[None, :, 0].repeat(scenario.num_waveguides, axis=0)
     x = np.linspace(0, scenario.area_length, _SCAN_POINTS)
     firsts = range(0, antenna_count(scenario), scenario.num_antennas)
-    amplitudes = [tabulate(problem, x[None, None], True, first)[0, 0, :, 0] for first in firsts]
+    amplitudes = [problem.channel.table(x[None, None], True, n)[0, 0, :, 0] for n in firsts]
     return x[np.argmax(amplitudes, axis=2)]

@@ -1,7 +1,7 @@
 """The engine for the paper's system: it optimises path loss first, and then the phases.
 
-An anchor is a local optimum of the rate with all phases taken as aligned. `anchors.py` finds a few,
-and `alignment.py` searches a window around each for positions at which the phases do align.
+An anchor is a local optimum of the rate with all phases taken as aligned. `stages.py` finds a few,
+and then searches a window around each for positions at which the phases do align.
 """
 
 import math
@@ -10,8 +10,6 @@ import numpy as np
 
 from baselines.interface import Problem
 from baselines.solvers.merit import workspace
-from baselines.solvers.search.papers_system.alignment import align
-from baselines.solvers.search.papers_system.anchors import find_anchors
 from baselines.solvers.search.papers_system.ascent import (
     Drop,
     ascend,
@@ -19,13 +17,13 @@ from baselines.solvers.search.papers_system.ascent import (
     make_feasible,
     rate_at,
 )
+from baselines.solvers.search.papers_system.stages import align, find_anchors
 from baselines.solvers.search.papers_system.windows import Windows
 from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.geometry.placement import above_devices, rising_order
-from pinch_env.model.physics import Physics
-from pinch_env.model.scenario import physics_of
+from pinch_env.model.physics import Physics, physics_of
 
 _MAX_TABLE_ENTRIES = 2**24  # 128 MB
 _ANCHORS = 3

@@ -28,48 +28,48 @@ from pinch_env.model.access.receivers import (
     refuse_equal_shares,
     sinr_for,
 )
-from pinch_env.model.access.rule import LinkSettings, Rule
+from pinch_env.model.access.rule import Rule, Service
 
 _MAX_PEAK_DB = 110
 _HELD_BACK = 0.03  # of its part of the power, for a device that leaves the beams to the others
 
 
-def check(scenario: LinkSettings) -> None:
-    refuse_equal_shares(scenario)
-    peak_db = 10 * math.log10(scenario._peak_snr)
-    if (couples(scenario) or scenario._divides_for_aim) and peak_db > _MAX_PEAK_DB:
+def check(service: Service) -> None:
+    refuse_equal_shares(service)
+    peak_db = 10 * math.log10(service.peak_snr)
+    if (couples(service) or service.divides_for_aim) and peak_db > _MAX_PEAK_DB:
         raise ValueError(
             f"access 'mmse' in the downlink takes a peak SNR of up to {_MAX_PEAK_DB} dB, but "
             f"tx_power_dbm gives {peak_db:.0f} dB: rounding would hide the noise"
         )
-    chooses = couples(scenario) or scenario._divides_for_aim
-    if chooses and scenario._aim.goal == Goal.SUM and scenario.num_devices > MAX_DEVICES:
+    chooses = couples(service) or service.divides_for_aim
+    if chooses and service.aim.goal == Goal.SUM and service.num_devices > MAX_DEVICES:
         raise ValueError(
             f"access 'mmse' in the downlink chooses whom to serve for the sum rate, and so takes "
-            f"up to {MAX_DEVICES} devices, got {scenario.num_devices}"
+            f"up to {MAX_DEVICES} devices, got {service.num_devices}"
         )
 
 
-def couples(scenario: LinkSettings) -> bool:
-    return scenario.num_waveguides > 1
+def couples(service: Service) -> bool:
+    return service.num_waveguides > 1
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
     shares = np.ones_like(snr)
-    if couples(scenario):
-        scaled = channel * np.sqrt(dual_powers(scenario, channel))[:, None]
+    if couples(service):
+        scaled = channel * np.sqrt(dual_powers(service, channel))[:, None]
         return linear_rates(scaled, 1.0), shares
-    if scenario._shares_for == "sum-rate":
+    if service.shares_for == "sum-rate":
         return all_to_strongest(snr), shares
     # One waveguide cannot steer: SINR_m = p_m γ_m / (1 + (1 − p_m) γ_m).
     return bits(1 / (len(snr) - 1 + inverse(snr).sum(axis=0))) * shares, shares
 
 
-def dual_powers(scenario: LinkSettings, channel: Array) -> Array:
+def dual_powers(service: Service, channel: Array) -> Array:
     """The parts p, (B, M), for channels (B, W, M)."""
-    if scenario._divides_for_aim:
-        return powers_and_sinr(scenario._aim, channel)[0]
-    if scenario._shares_for == "min-rate":
+    if service.divides_for_aim:
+        return powers_and_sinr(service.aim, channel)[0]
+    if service.shares_for == "min-rate":
         return balanced_powers(channel, np.ones(channel.shape[2]))
     return _sum_rate_powers(channel)
 

@@ -11,22 +11,22 @@ from pinch_env.model.access.aim import Aim
 from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.downlink.powers import all_to_strongest, inverse
 from pinch_env.model.access.receivers import bits, refuse_equal_shares
-from pinch_env.model.access.rule import LinkSettings, Rule
+from pinch_env.model.access.rule import Rule, Service
 
 _MAX_STEPS, _TOLERANCE = 50, 1e-7  # Newton's next step would be about the tolerance squared
 
 
-def check(scenario: LinkSettings) -> None:
-    refuse_equal_shares(scenario)
-    if scenario.num_waveguides > 1:
+def check(service: Service) -> None:
+    refuse_equal_shares(service)
+    if service.num_waveguides > 1:
         raise ValueError(
             f"access 'noma' in the downlink takes one waveguide, got num_waveguides="
-            f"{scenario.num_waveguides}: with several, no order of the devices is the right one"
+            f"{service.num_waveguides}: with several, no order of the devices is the right one"
         )
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    if scenario._shares_for == "sum-rate":
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
+    if service.shares_for == "sum-rate":
         return all_to_strongest(snr), np.ones_like(snr)
     costs = np.sort(inverse(snr), axis=0)[::-1]
     return bits(common_sinr(costs)) * np.ones_like(snr), np.ones_like(snr)

@@ -16,15 +16,15 @@ from pinch_env.model.access import tdma
 from pinch_env.model.access.aim import Aim
 from pinch_env.model.access.allocation import SNR_FLOOR
 from pinch_env.model.access.budget import Budget, divide
-from pinch_env.model.access.rule import LinkSettings, Rule
+from pinch_env.model.access.rule import Rule, Service
 
 _LANES = 64
 _MAX_STEPS, _TOLERANCE = 200, 1e-10
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    if scenario._shares_for == "sum-rate" or scenario._equal_shares:
-        return tdma.serve(scenario, channel, snr)
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
+    if service.shares_for == "sum-rate" or service.equal_shares:
+        return tdma.serve(service, channel, snr)
     rates, shares, _ = max_min_allocation(snr)
     return rates, shares
 

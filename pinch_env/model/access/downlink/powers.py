@@ -6,7 +6,7 @@ from pinch_env._support.checks import Array
 from pinch_env.model.access.allocation import SNR_FLOOR
 from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.access.rule import LinkSettings
+from pinch_env.model.access.rule import Service
 
 
 def inverse(gains: Array) -> Array:
@@ -25,13 +25,13 @@ def water_filled(gains: Array) -> Array:
         served &= ~dry
 
 
-def split_rates(scenario: LinkSettings, gains: Array) -> Array:
+def split_rates(service: Service, gains: Array) -> Array:
     """Rates (M, B) at the scenario's allocation, for the gains g at full power."""
-    if scenario._divides_for_aim:
-        return divide(Budget.POWER, scenario._aim, gains)[0]
-    if scenario._equal_shares:
+    if service.divides_for_aim:
+        return divide(Budget.POWER, service.aim, gains)[0]
+    if service.equal_shares:
         return bits(gains / len(gains))
-    if scenario._shares_for == "sum-rate":
+    if service.shares_for == "sum-rate":
         return bits(gains * water_filled(gains))
     return bits(1 / inverse(gains).sum(axis=0)) * np.ones((len(gains), 1))
 

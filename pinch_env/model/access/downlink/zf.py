@@ -7,12 +7,12 @@ from pinch_env.model.access.aim import Aim
 from pinch_env.model.access.budget import Budget, divide
 from pinch_env.model.access.downlink.powers import split_rates
 from pinch_env.model.access.receivers import linear_sinr
-from pinch_env.model.access.rule import LinkSettings, Rule, always
+from pinch_env.model.access.rule import Rule, Service, always
 from pinch_env.model.access.zf import require_waveguides
 
 
-def serve(scenario: LinkSettings, channel: Array, snr: Array) -> tuple[Array, Array]:
-    return split_rates(scenario, linear_sinr(channel, 0.0)), np.ones_like(snr)
+def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
+    return split_rates(service, linear_sinr(channel, 0.0)), np.ones_like(snr)
 
 
 def serve_for(aim: Aim, channel: Array | None, snr: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.repeatability import behaves_alike, global_seeds_kept, probe
-from pinch_env.model.own_code import Absent, describe
+from pinch_env.model.fields.own_code import Absent, describe
 
 _PROBES = 4
 

@@ -12,8 +12,10 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env._support.kernels.simd_math import log1p, unit_phasor
-from pinch_env.model.access import rule_of
-from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, slope, with_blockage
+from pinch_env.model.channel.paths import (
+    direct_ray,
+    slope,
+)
 from pinch_env.model.geometry.placement import (
     by_waveguide,
     clusters_above,
@@ -22,8 +24,9 @@ from pinch_env.model.geometry.placement import (
     project,
     sides_of,
 )
-from pinch_env.model.physics import Hidden, Layout, Physics
-from pinch_env.model.scenario import Scenario, hidden_of, layout_of, physics_of
+from pinch_env.model.physics import Hidden, Layout, Physics, hidden_of, layout_of, physics_of
+from pinch_env.model.scenario import Scenario
+from pinch_env.model.traits import interferes, rule_of
 
 _LEAKAGE_WEIGHT = 0.7  # chosen on validation drops of PinchingFading-v0
 _OFFSETS = np.linspace(-0.4, 0.4, 13)  # of a cluster from its device, in heights
@@ -34,7 +37,7 @@ _TINY = 1e-150
 def has_beams(scenario: Scenario) -> bool:
     """Whether devices interfere, and each can have a waveguide's cluster to itself."""
     rule, enough = rule_of(scenario), scenario.num_waveguides >= scenario.num_devices > 1
-    return enough and rule.couples(scenario) and not (rule.cancels or scenario.segmented)
+    return enough and interferes(scenario) and not (rule.cancels or scenario.segmented)
 
 
 def beams(scenario: Scenario, devices: Array, served: Array | None = None) -> Array:
@@ -69,11 +72,12 @@ def _aim(settings: tuple, error: float, devices: Array, own: Array, gaps: Array,
                 centre = min(max(centre, margin), physics.length - margin)
                 leak.fill(0.0)
                 for m in range(devices.shape[1]):
-                    px, py = devices[b, m, 0], devices[b, m, 1]
-                    left = guide_amplitude(physics, centre) * math.sqrt(physics.snr_scale[m])
-                    left = with_blockage(layout, pillar_blocks(layout, w, px, py, centre), left)
-                    direct = path(physics, px, py - layout.guide_y[w], centre, left)
-                    phase_slope = slope(physics, px, direct.range, centre).phase_slope
+                    device, scale = (
+                        (devices[b, m, 0], devices[b, m, 1]),
+                        math.sqrt(physics.snr_scale[m]),
+                    )
+                    direct, _ = direct_ray(physics, layout, w, device, centre, scale)
+                    phase_slope = slope(physics, device[0], direct.range, centre).phase_slope
                     phase_spread = 2 * math.pi * physics.air_turns_per_m * error / direct.range
                     _fill_gain(size, phase_slope, phase_spread, hidden.direct**2, gaps, gain)
                     target, kept = (wanted, 0.0) if m == own[b, w] else (leak, 1.0)

@@ -1,4 +1,4 @@
-"""The channel between devices and waveguides, scaled to unit noise.
+"""The direct rays of a plan, scaled to unit noise.
 
 H[w, m] = √(η P_m / (N σ²)) · Σ_n path_wnm
 """
@@ -9,28 +9,49 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
-from pinch_env.model.channel.paths import guide_amplitude, path, pillar_blocks, with_blockage
-from pinch_env.model.physics import Layout, Physics
+from pinch_env.model.channel.paths import (
+    fill_paths,
+    guide_amplitude,
+    path,
+    pillar_blocks,
+    with_blockage,
+)
+from pinch_env.model.physics import Layout, Physics, plain_tuples
+from pinch_env.model.scenario import Scenario
 
 
-def channel_matrix(
-    physics: Physics, layout: Layout, devices: Array, positions: Array, aligned: bool = False
+def direct_matrix(
+    scenario: Scenario, devices: Array, positions: Array, aligned: bool = False
 ) -> tuple[Array, Array]:
     """H (B, W, M) and γ = Σ_w |H|² (M, B), for devices (B, M, 2) and positions (B, W·N)."""
-    batch, count, _ = devices.shape
-    channel = np.empty((batch, len(layout.guide_y), count), complex)
-    snr = np.zeros((count, batch))
-    _fill_channel(tuple(physics), tuple(layout), devices, positions, aligned, channel, snr)
-    return channel, snr
+    return _matrix(*plain_tuples(scenario)[:2], devices, positions, aligned)
 
 
-def separate_paths(
+def direct_paths(
     physics: Physics, layout: Layout, guide: int, devices: Array, points: Array
 ) -> Array:
     """Paths (B, K, M), scaled as H is, from devices (B, M, 2) to points (B, K) of one waveguide."""
     # each point counts as a waveguide of its own, so that no paths are summed
     apart = layout._replace(guide_y=np.full(points.shape[1], layout.guide_y[guide]))
-    return channel_matrix(physics, apart, devices, points)[0]
+    return _matrix(tuple(physics), tuple(apart), devices, points, False)[0]
+
+
+def direct_table(
+    scenario: Scenario, devices: Array, guides: Array, points: Array, aligned: bool
+) -> Array:
+    """`Channel.table` for one drop (M, 2), with each row of `points` on its one of the `guides`."""
+    table = np.empty((*points.shape[:2], len(devices), 2, points.shape[2]), np.float32)
+    _fill_table(*plain_tuples(scenario)[:2], devices, guides, points, aligned, table)
+    return table
+
+
+def _matrix(
+    fields: tuple, geometry: tuple, devices: Array, positions: Array, aligned: bool
+) -> tuple[Array, Array]:
+    batch, count, _ = devices.shape
+    channel, snr = np.empty((batch, len(geometry[0]), count), complex), np.zeros((count, batch))
+    _fill_channel(fields, geometry, devices, positions, aligned, channel, snr)
+    return channel, snr
 
 
 @kernel
@@ -73,3 +94,28 @@ def _fill_channel(
                     total += complex(real[n * count + m], imaginary[n * count + m])
                 channel[b, w, m] = total * scale
                 snr[m, b] += physics.snr_scale[m] * (total.real**2 + total.imag**2)
+
+
+@kernel
+def _fill_table(
+    fields: tuple,
+    geometry: tuple,
+    devices: Array,
+    guides: Array,
+    points: Array,
+    aligned: bool,
+    table: Array,
+) -> None:
+    physics, layout = Physics(*fields), Layout(*geometry)
+    real, imaginary = np.empty(points.shape[2]), np.empty(points.shape[2])
+    for n in range(len(points)):
+        for q in range(points.shape[1]):
+            for m in range(len(devices)):
+                device = devices[m, 0], devices[m, 1], np.sqrt(physics.snr_scale[m])
+                fill_paths(
+                    physics, layout, guides[n], device, aligned, points[n, q], real, imaginary
+                )
+                for k in range(len(real)):
+                    table[n, q, m, 0, k] = real[k]
+                for k in range(len(real)):
+                    table[n, q, m, 1, k] = imaginary[k]

@@ -22,7 +22,7 @@ from pinch_env.model.channel.paths import (
     pillar_blocks,
     with_blockage,
 )
-from pinch_env.model.geometry.segments import error_limits
+from pinch_env.model.fields.track import error_limits
 from pinch_env.model.physics import Hidden, Layout, Physics
 
 RAYS = 16
@@ -66,10 +66,9 @@ def with_antenna_error(
 
 
 @kernel
-def blocked_paths(
-    physics: Physics, layout: Layout, hidden: Hidden, seed: np.uint64, devices: Array, x: Array
-) -> Array:
+def blocked_paths(settings: tuple, seed: np.uint64, devices: Array, x: Array) -> Array:
     """(A, M): which direct paths of one realisation a pillar or chance blocks."""
+    physics, layout, hidden = Physics(*settings[0]), Layout(*settings[1]), Hidden(*settings[2])
     result = np.empty((len(x), len(devices)), np.bool_)
     for n in range(len(x)):
         w = n * len(layout.guide_y) // len(x)

@@ -13,7 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pinch_env._support.checks import Array, seed_number
-from pinch_env.model.scenario import Scenario, hides_anything
+from pinch_env.model.scenario import Scenario
+from pinch_env.model.traits import hides_anything
 
 _OTHER_SEEDS = 2**63  # beyond every seed that a user can give
 

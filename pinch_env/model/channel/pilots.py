@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from pinch_env._support.checks import Array
-from pinch_env.model.scenario import Scenario, physics_of
+from pinch_env.model.physics import physics_of
+from pinch_env.model.scenario import Scenario
 
 _MAX_SCALE = 1e5  # beyond this amplitude, float32 rounding would exceed a hundredth of the noise
 

@@ -33,9 +33,9 @@ class Absent:
 
     @property
     def advice(self) -> str:
-        other = f"; or name a built-in rule with {spell_name('access')}" * (self.field == "access")
+        other = f"; or name a built-in scheme with {spell_name('access')}"
         given = "your_function" if self.field in ("access", "fading") else f"your_{self.field}"
         return (
             f"{self.field} is {self.name!r}, whose code no folder holds: in Python, pass a "
-            f"scenario with {self.field}={given}{other}"
+            f"scenario with {self.field}={given}{other if self.field == 'access' else ''}"
         )

@@ -1,1 +1,0 @@
-"""Placements that follow from the geometry alone, with no optimisation."""

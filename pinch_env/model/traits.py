@@ -1,0 +1,112 @@
+"""What kind of problem a scenario poses, and the groups of fields that decide it.
+
+Whatever cannot take every field lists those that it honours. So a new field is left to the general
+code, or noted or refused, until someone adds it.
+"""
+
+import dataclasses
+from collections.abc import Collection
+
+from pinch_env.model.access.rule import Rule, Service
+from pinch_env.model.objectives.criteria import Criteria
+from pinch_env.model.objectives.hook import RATE_UNIT
+from pinch_env.model.objectives.standard import NEGATIVE_POWER, POWER
+from pinch_env.model.scenario import Scenario, per_scenario
+
+# The kernels of the paper's system honour these, and need all others at their defaults.
+PAPERS_FIELDS = frozenset(
+    {"num_devices", "num_antennas", "area_length", "area_width", "height", "carrier_hz"}
+    | {"refractive_index", "min_spacing", "noise_dbm", "tx_power_dbm", "phase_convention"}
+    | {"allocation", "waveguide_loss_db_per_m", "position_step"}
+    | {"pillar_loss_db", "power_range_db"}  # these do nothing without pillars or power control
+)
+# With these too, the channel is still the direct rays of a plan.
+DIRECT_RAY_FIELDS = PAPERS_FIELDS | {"num_waveguides", "waveguide_y", "segmented", "pillars"}
+# These turn a channel into a value.
+AIM_FIELDS = frozenset({"access", "direction", "objective", "constraints", "power_control"})
+# These hide the channel. Only a realisation has them.
+HIDING_FIELDS = frozenset({"rician_k_db", "blockage_per_m", "antenna_error_std", "fading"})
+RANDOM_FIELDS = HIDING_FIELDS | {"position_error_std"}
+# What a method honours if it reads the direct rays, and knows what is asked.
+PLAN_FIELDS = DIRECT_RAY_FIELDS | AIM_FIELDS
+_CLEAR_ROOM_FIELDS = (PLAN_FIELDS | RANDOM_FIELDS | {"site"}) - {"pillars"}
+
+
+def fields_beyond(scenario: Scenario, honoured: Collection[str]) -> list[str]:
+    """The fields outside `honoured` that differ from their defaults."""
+    return [name for name in _changed_fields(scenario) if name not in honoured]
+
+
+def refuse_fields_beyond(scenario: Scenario, honoured: Collection[str], subject: str) -> None:
+    if others := fields_beyond(scenario, honoured):
+        raise ValueError(f"{subject} has no model of {others[0]}; search takes every plan")
+
+
+@per_scenario
+def _changed_fields(scenario: Scenario) -> list[str]:
+    given, fields = scenario.to_dict(), dataclasses.fields(scenario)
+    return [field.name for field in fields if given[field.name] != field.default]
+
+
+@per_scenario
+def is_papers_system(scenario: Scenario) -> bool:
+    """Whether the plan is the paper's system, for which there are faster kernels."""
+    return not fields_beyond(scenario, PAPERS_FIELDS | RANDOM_FIELDS)
+
+
+@per_scenario
+def is_clear_room(scenario: Scenario) -> bool:
+    """Whether nothing on the plan keeps a path from being strongest right above its device."""
+    return not fields_beyond(scenario, _CLEAR_ROOM_FIELDS)
+
+
+@per_scenario
+def hides_channel(scenario: Scenario) -> bool:
+    """Whether the channel is random even if the devices' true positions are known."""
+    return not HIDING_FIELDS.isdisjoint(_changed_fields(scenario))
+
+
+def hides_anything(scenario: Scenario) -> bool:
+    """Whether a drop's rates are random, given its reports. A site is the same in every drop."""
+    return hides_channel(scenario) or bool(scenario.position_error_std)
+
+
+def criteria_of(scenario: Scenario) -> Criteria:
+    return scenario._criteria
+
+
+def service_of(scenario: Scenario) -> Service:
+    return scenario._service
+
+
+def rule_of(scenario: Scenario) -> Rule:
+    return scenario._service.rule
+
+
+def interferes(scenario: Scenario) -> bool:
+    return scenario._service.couples
+
+
+def is_constrained(scenario: Scenario) -> bool:
+    return bool(criteria_of(scenario.as_built).constraints)
+
+
+def is_plain_rate(scenario: Scenario) -> bool:
+    """Whether it asks for the min rate or the sum rate, and nothing more."""
+    return isinstance(scenario.objective, str) and not scenario.constraints
+
+
+def name_and_unit(scenario: Scenario) -> tuple[str, str]:
+    """Of the objective by which the scenario is scored."""
+    objective = scenario.as_built.objective
+    if isinstance(objective, str):
+        return objective.replace("-", " "), RATE_UNIT
+    return objective.name, objective.unit
+
+
+def in_words(scenario: Scenario, value: float, met: bool, decimals: int) -> str:
+    """A value with its objective's name and unit. A power gets its plain sign."""
+    name, unit = name_and_unit(scenario)
+    if name == NEGATIVE_POWER:
+        name, value = POWER, -value
+    return f"{name} {value:.{decimals}f} {unit}" + ("" if met else " (constraints not met)")
