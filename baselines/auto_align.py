@@ -63,7 +63,7 @@ class Offsets:
 
 def with_origins(scenario: Scenario, observations: Array, devices: Array) -> Array:
     """Adds, for each antenna, the x from which its offset counts and the y of the device there."""
-    x = above_devices(scenario, devices)
+    x, devices = above_devices(scenario, devices), devices[:, : scenario.num_devices]
     nearest = abs(devices[:, None, :, 0] - x[..., None]).argmin(axis=2)
     y = np.take_along_axis(devices[..., 1], nearest, axis=1)
     origins = np.stack([2 * x / scenario.area_length - 1, 2 * y / scenario.area_width], axis=-1)

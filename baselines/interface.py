@@ -14,7 +14,7 @@ from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.channel import Channel
 from pinch_env.model.physics import limits_of
-from pinch_env.model.traits import PLAN_FIELDS, fields_beyond
+from pinch_env.model.traits import PLAN_FIELDS, fields_beyond, shuns_listeners
 from pinch_env.model.truth import Truth, drop_key
 
 BOUND, INFORMED, SURVEY = "bound", "informed", "survey"
@@ -39,7 +39,7 @@ class Problem:
     """One drop, as a method sees it."""
 
     scenario: Scenario
-    devices: Array  # (M, 2) reported positions
+    devices: Array  # (M + E, 2) reported positions, with any listeners last
     seed: int
     reach: tuple[Array, Array] | None = None  # each antenna's least and greatest position
     truth: Truth | None = None  # for `informed` alone
@@ -51,6 +51,12 @@ class Problem:
             return self.reach
         lower, upper = limits_of(self.scenario)
         return lower, upper
+
+    @property
+    def wanted(self) -> Array:
+        """The nodes that should hear well: the devices, and listeners who are not shunned."""
+        shuns = shuns_listeners(self.scenario)
+        return self.devices[: self.scenario.num_devices] if shuns else self.devices
 
     @functools.cached_property
     def key(self) -> int:

@@ -373,7 +373,11 @@ def find_controller(text: str) -> TrackingMethod:
 
 
 def find_bound(tracking: bool) -> Bound:
-    return Bound(honours=upper.PROVEN_FIELDS, check=upper.check, chunk=1 if tracking else 100)
+    return Bound(
+        honours=upper.PROVEN_FIELDS | {"constraints"},
+        check=upper.check,
+        chunk=1 if tracking else 100,
+    )
 
 
 def _options(

@@ -1,5 +1,6 @@
 """The same problem in the form that a method needs it."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -44,18 +45,38 @@ def with_margin(scenario: Scenario, margin: float) -> Scenario:
         for hook in criteria.own_hooks
         if isinstance(hook, Constraint)
     ]
+    for limit in criteria.received_limits:
+        level = 10 * math.log10(1 + margin if limit.is_floor else 1 - margin)
+        moved = (
+            functools.partial(_raised, limit.dbm, level)
+            if callable(limit.dbm)
+            else limit.dbm + level
+        )
+        tighter.append(Constraint(dataclasses.replace(limit, dbm=moved), limit.name))
     if criteria.aim.floors.any():
         tighter.append(min_rate((criteria.aim.floors * (1 + margin)).tolist()))
     return scenario.replace(constraints=tighter)
+
+
+def _raised(dbm: Callable[[Array], ArrayLike], level: float, places: Array) -> Array:
+    return real_array("dbm", dbm(places)) + level
 
 
 def _at_worst(constraint: Callable[[Link], ArrayLike], margin: float, link: Link) -> Array:
     """A user's slack can be in any unit, so the link is moved, and not the slack."""
 
     def slack_at(factor: float) -> Array:
-        powers = link.powers_dbm + 10 * math.log10(factor)
-        channel, value = link.channel * math.sqrt(factor), link.value * factor
-        rows = Rows(link.rates * factor, link.shares, link.snr * factor, powers, channel, value)
+        level, both = 10 * math.log10(factor), [link.channel, link.listener_channel]
+        rows = Rows(
+            rates=link.rates * factor,
+            shares=link.shares,
+            snr=link.snr * factor,
+            powers_dbm=link.powers_dbm + level,
+            channel=np.concatenate(both, axis=2) * math.sqrt(factor),
+            value=link.value * factor,
+            listeners=link.listeners,
+            received_dbm=link.received_dbm + level,
+        )
         return real_array("slack", constraint(rows.link(with_value=True)))
 
     return np.minimum(slack_at(1 - margin), slack_at(1 + margin))

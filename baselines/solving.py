@@ -12,9 +12,10 @@ from baselines.interface import PlacementMethod, Problem
 from baselines.registry import default_method
 from baselines.scoring import Solution, solve_problem, solve_problems
 from pinch_env import Scenario
-from pinch_env._support.checks import Array, finite_array, seed_number
+from pinch_env._support.checks import Array, seed_number
 from pinch_env._support.repeatability import Numbers
-from pinch_env.model.geometry.drops import checked_devices, checked_drop
+from pinch_env.model.geometry.drops import checked_devices, checked_drop, drop_array
+from pinch_env.model.physics import node_count
 from pinch_env.model.scenario import checked_scenario
 from pinch_env.model.veil import as_caller_may_see
 
@@ -50,7 +51,7 @@ def solve(
     """
     checked_scenario(scenario)
     chosen = placement_method(default_method(scenario) if method is None else method, options)
-    drop = finite_array("devices", devices, (scenario.num_devices, 2))
+    drop = drop_array(scenario, devices)
     with as_caller_may_see(scenario, drop) as visible:
         problem = Problem(visible, checked_drop(visible, drop), seed_number(seed))
         if true_devices is None:
@@ -88,7 +89,7 @@ def solve_batch(
     checked_scenario(scenario)
     if method is None:
         method = "robust" if default_method(scenario) == "robust" else "search"
-    array = finite_array("drops", drops, (scenario.num_devices, 2))
+    array = drop_array(scenario, drops, "drops")
     with as_caller_may_see(scenario, array) as visible:
         return _solve_batch(visible, array, method, seed, jobs, options)
 
@@ -98,7 +99,7 @@ def _solve_batch(
 ) -> list[Solution]:
     array = checked_devices(scenario, drops, "drops")
     if array.ndim != 3:
-        raise ValueError(f"drops must have shape (B, {scenario.num_devices}, 2), got {array.shape}")
+        raise ValueError(f"drops must have shape (B, {node_count(scenario)}, 2), got {array.shape}")
     chosen = placement_method(method, options)
     chosen.accept(scenario)
     problems = [Problem(scenario, drop, seed_number(seed)) for drop in array]

@@ -69,3 +69,23 @@ _register(
     | {"episode_slots": 32, "pilots": True},
 )
 _register("PinchingSite-v0", "uplink:Uplink", scenario={"site": {"pillars": STANDARD_PILLARS}})
+_DOWNLINK = {"direction": "downlink", "num_listeners": 1, "access": "tdma"}
+_register(
+    "PinchingSecrecy-v0",
+    "uplink:Uplink",
+    scenario=_DOWNLINK | {"num_devices": 2, "num_antennas": 4, "access": "secrecy"},
+)
+_register(
+    "PinchingSensing-v0",
+    "uplink:Uplink",
+    scenario=_DOWNLINK
+    | {"num_devices": 1, "num_waveguides": 2, "num_antennas": 2, "tx_power_dbm": 30.0}
+    | {"constraints": ["min-received:dbm=-42"]},
+)
+_register(
+    "PinchingHarvesting-v0",
+    "uplink:Uplink",
+    scenario=_DOWNLINK
+    | {"num_devices": 1, "num_antennas": 4, "tx_power_dbm": 30.0, "noise_dbm": -60.0}
+    | {"objective": "harvested-power", "constraints": ["min-rate:rate=5.5"]},
+)

@@ -1,5 +1,6 @@
-"""Four common objectives, each an `Objective` for a scenario's field `objective`."""
+"""Common objectives, each an `Objective` for a scenario's field `objective`."""
 
+from pinch_env.model.objectives.listeners import harvested_power
 from pinch_env.model.objectives.standard import (
     energy_efficiency,
     least_power,
@@ -7,4 +8,10 @@ from pinch_env.model.objectives.standard import (
     weighted_sum,
 )
 
-__all__ = ["energy_efficiency", "least_power", "proportional_fair", "weighted_sum"]
+__all__ = [
+    "energy_efficiency",
+    "harvested_power",
+    "least_power",
+    "proportional_fair",
+    "weighted_sum",
+]

@@ -13,6 +13,7 @@ from baselines.registry import CONTROLLERS, METHODS, find_controller, find_metho
 from baselines.solvers import sca
 from pinch_env import Scenario, evaluate
 from pinch_env._support.checks import field_names
+from pinch_env.model.physics import node_count
 from pinch_env.model.traits import PAPERS_FIELDS, is_clear_room, is_papers_system
 
 PILLAR = {"pillars": [(7, 2, 1)]}
@@ -48,18 +49,27 @@ CHANGES = {
     "power_control": True,
     "constraints": "min-rate:rate=1,1,9",
     "power_range_db": 20.0,
+    "num_listeners": 1,
 }
 NEEDS = {"pillar_loss_db": PILLAR, "area_width": {"num_waveguides": 2}}
+NEEDS["num_listeners"] = {"direction": "downlink", "num_devices": 2}
 NEEDS["power_range_db"] = {"power_control": True}
 QUICK = {"pso": ":iterations=5", "robust": ":effort=0.05", "survey": ":steps=50"}
 SLOW_TO_LEARN, TRACKING_POLICIES = ("survey", "free-floor"), ("warehouse", "pilots")
-SETS_THE_SHAPE = {"num_devices", "num_antennas", "num_waveguides", "area_width", "area_length"}
+SETS_THE_SHAPE = {
+    "num_devices",
+    "num_antennas",
+    "num_waveguides",
+    "area_width",
+    "area_length",
+    "num_listeners",
+}
 DEVICES = np.array([[2.0, 1.0], [9.0, 4.0], [21.0, -3.0]])
 
 
 def env_reward(scenario):
     env = gym.make("pinch_env:PinchingUplink-v0", scenario=scenario)
-    observation = env.reset(seed=0, options={"devices": DEVICES[: scenario.num_devices]})[0]
+    observation = env.reset(seed=0, options={"devices": DEVICES[: node_count(scenario)]})[0]
     return env.step(np.resize(observation[::2], env.action_space.shape))[1]
 
 
@@ -73,21 +83,22 @@ def solved(scenario):
         )  # only an action has it
     if scenario.power_control:
         return sweep(scenario, weak, drops=[DEVICES], jobs=1, progress=False)["value"][0]
-    return solve(scenario, DEVICES[: scenario.num_devices], "uniform").value
+    return solve(scenario, DEVICES[: node_count(scenario)], "uniform").value
 
 
 @pytest.mark.parametrize("field", field_names(Scenario))
 @pytest.mark.parametrize("result", [env_reward, solved])
 def test_every_field_changes_the_result(field, result):
     base = Scenario(**NEEDS.get(field, {}))
-    assert abs(result(base.replace(**{field: CHANGES[field]})) - result(base)) > 1e-6
+    heeded = {"access": "secrecy"} if field == "num_listeners" else {}
+    assert abs(result(base.replace(**{field: CHANGES[field]}, **heeded)) - result(base)) > 1e-6
 
 
 @pytest.mark.parametrize("field", field_names(Scenario))
 def test_the_bound_follows_every_field_or_refuses_it(field):
     scenario = Scenario(**NEEDS.get(field, {}) | {field: CHANGES[field]})
     method = "informed" if field in ("blockage_per_m", "site") else "search"
-    found = solve(scenario, DEVICES[: scenario.num_devices], method)
+    found = solve(scenario, DEVICES[: node_count(scenario)], method)
     try:
         bound = upper_bound(scenario, found.devices)
     except ValueError as error:
@@ -131,7 +142,7 @@ def test_every_method_honours_the_field_or_is_noted_or_refuses_it(field, quick_s
     """A search that honours a field of the plan does no worse with it than without."""
     base = Scenario(**NEEDS.get(field, {}))
     changed = base.replace(**{field: CHANGES[field]})
-    drop = DEVICES[: changed.num_devices]
+    drop = DEVICES[: node_count(changed)]
     for name in METHODS:
         text = name + QUICK.get(name, "")
         try:

@@ -11,17 +11,19 @@ from baselines.bound.gain_region import GainRegion
 from baselines.bound.one_antenna import one_antenna_bound
 from baselines.bound.relaxation import half_space_bound, relaxation_bound
 from pinch_env import Scenario
-from pinch_env._support.checks import Array, finite_array
+from pinch_env._support.checks import Array
 from pinch_env.model.fields.own_code import describe
-from pinch_env.model.geometry.drops import checked_drop
+from pinch_env.model.geometry.drops import checked_drop, drop_array
+from pinch_env.model.objectives.listeners import ReceivedLimit
 from pinch_env.model.physics import antenna_count, physics_of
 from pinch_env.model.rates import objective
-from pinch_env.model.scenario import checked_scenario
+from pinch_env.model.scenario import checked_scenario, per_scenario
 from pinch_env.model.traits import (
     DIRECT_RAY_FIELDS,
     HIDING_FIELDS,
     PAPERS_FIELDS,
     RANDOM_FIELDS,
+    criteria_of,
     fields_beyond,
     interferes,
     is_papers_system,
@@ -34,7 +36,9 @@ BOUNDS_BY_RULE = uplink.BOUNDS_BY_RULE | downlink.BOUNDS_BY_RULE
 _HALF_SPACE_FIELDS = PAPERS_FIELDS | (RANDOM_FIELDS - {"rician_k_db", "fading"})
 _HALF_SPACE_FIELDS |= {"pillars", "waveguide_y"}
 PROVEN_FIELDS = (
-    _HALF_SPACE_FIELDS | DIRECT_RAY_FIELDS | {"access", "direction", "objective", "site"}
+    _HALF_SPACE_FIELDS
+    | DIRECT_RAY_FIELDS
+    | {"access", "direction", "objective", "site", "num_listeners"}
 )
 _ADVICE = dict.fromkeys(HIDING_FIELDS, ", which can take a drop past it")
 _ADVICE["power_control"] = "; search is the reference there"
@@ -61,8 +65,22 @@ def general_bound(scenario: Scenario, devices: Array) -> float:
     return min(bounds)
 
 
+@per_scenario
+def _without_listeners(scenario: Scenario) -> Scenario:
+    """No eavesdropper and no limit on received power can raise a device's rate."""
+    if not scenario.num_listeners or criteria_of(scenario).harvests:
+        return scenario
+    kept = [c for c in criteria_of(scenario).given if not isinstance(c.function, ReceivedLimit)]
+    access = "tdma" if scenario.access == "secrecy" else scenario.access
+    if callable(access):  # it is refused by name below
+        return scenario
+    return scenario.replace(num_listeners=0, access=access, constraints=kept)
+
+
 def check(scenario: Scenario) -> None:
     scenario = scenario.as_built
+    if scenario.fading is None:
+        scenario = _without_listeners(scenario)
     if unproven := fields_beyond(scenario, PROVEN_FIELDS):
         raise ValueError(f"no bound is proven with {unproven[0]}{_ADVICE.get(unproven[0], '')}")
     if not isinstance(scenario.objective, str):
@@ -93,7 +111,7 @@ def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
         4.9
     """
     checked_scenario(scenario)
-    drop = finite_array("devices", devices, (scenario.num_devices, 2))
+    drop = drop_array(scenario, devices)
     with as_caller_may_see(scenario, drop) as visible:
         return bound_of(visible, drop)
 
@@ -102,6 +120,7 @@ def bound_of(scenario: Scenario, devices: Array) -> float:
     scenario = scenario.as_built
     drop = checked_drop(scenario, devices)
     check(scenario)
+    scenario, drop = _without_listeners(scenario), drop[: scenario.num_devices]
     if scenario.antenna_error_std:  # antenna error can put an antenna off the step
         scenario = scenario.replace(position_step=None)
     physics = physics_of(scenario)

@@ -74,7 +74,11 @@ def _move_in_any_system(problem: Problem, x: Array, n: int, pitch: float) -> boo
         )
         candidates = problem.channel.table(points[None, None], first=n)[0]
         [values] = scan(
-            scenario, Move(rest, guide, candidates, present), False, 0, problem.surrogate
+            scenario,
+            Move(rest, guide, candidates, present, problem.channel.listeners),
+            False,
+            0,
+            problem.surrogate,
         )
         for other in others:
             values[abs(points - other) < scenario.min_spacing * (1 - 1e-9)] = -np.inf

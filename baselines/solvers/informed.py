@@ -32,6 +32,8 @@ def place(
         if penalty:
             return Placement(any_system.search(in_clear_room, options.effort, start, penalty))
         return search.place(in_clear_room, options)
+    if problem.scenario.num_listeners:
+        return search.place(problem, options)
     if search.any_objective.is_needed(problem.scenario) and start is None:
         plain = search.any_objective.for_plain_rates(problem)
         for_rates = np.array([place(of_rate, options).positions for of_rate in plain])

@@ -187,6 +187,7 @@ def _iterate(
 
 def place(problem: Problem, options: Options) -> Placement:
     ideal = design_scenario(problem.scenario).replace(position_step=None)
+    problem = dataclasses.replace(problem, devices=problem.devices[: ideal.num_devices])
     start = project(ideal, np.clip(above_devices(ideal, problem.devices), *problem.limits))
     candidates, notes, endings = [], [], []
     for epsilon in options.epsilons:

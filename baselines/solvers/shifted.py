@@ -48,5 +48,5 @@ def rough_positions(scenario: Scenario, devices: Array, shifts: Shifts) -> Array
 
 def place_all(problems: Sequence[Problem]) -> list[Placement]:
     scenario, view = problems[0].scenario, view_of(problems)
-    rough = rough_positions(scenario, view.devices, Shifts())
+    rough = rough_positions(scenario, view.devices[:, : scenario.num_devices], Shifts())
     return list(map(Placement, fine_passes(scenario, view, rough)))

@@ -19,7 +19,12 @@ class GivenDrop:
 
     def scenario(self, base: Scenario) -> Scenario:
         """`base`, with this drop's number of devices and powers."""
-        if self.tx_power_dbm is None and len(self.devices) == base.num_devices:
+        if (devices := len(self.devices) - base.num_listeners) < 1:
+            raise ValueError(
+                f"drop {self.label} has {len(self.devices)} rows, and needs a device before its "
+                f"num_listeners={base.num_listeners}"
+            )
+        if self.tx_power_dbm is None and devices == base.num_devices:
             return base
         power = self.tx_power_dbm or base.tx_power_dbm
-        return base.replace(num_devices=len(self.devices), tx_power_dbm=power)
+        return base.replace(num_devices=devices, tx_power_dbm=power)

@@ -36,7 +36,10 @@ def draw_room(
     """Draws the room as built, with its antennas, its devices and their rates."""
     draw_floor(axes, scenario, opacity)
     [devices], scenario = truth.devices, scenario.as_built
+    devices, listeners = np.split(devices, [scenario.num_devices])
     axes.plot(*devices.T, "o", color="#0072b2", markersize=8, label="device", zorder=4)
+    if len(listeners):
+        axes.plot(*listeners.T, "X", color="#882255", markersize=10, label="listener", zorder=4)
     if scenario.position_error_std:
         axes.plot(*reported.T, "+", color="black", markersize=10, label="reported", zorder=5)
     if positions is not None:

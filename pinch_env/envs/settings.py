@@ -42,8 +42,8 @@ class Settings:
         return self._earlier_steps_in_site + self.task.steps * bool(self.task.given.site)
 
     def _change(self, scenario: Scenario, motion: Motion | None) -> None:
-        fixed = ["num_devices", "num_antennas", "num_waveguides", "power_control"]
-        for field in fixed + ["direction"] * scenario.power_control:
+        fixed = ["num_devices", "num_listeners", "num_antennas", "num_waveguides", "power_control"]
+        for field in [*fixed, "direction"] if scenario.power_control else fixed:
             if (new := getattr(scenario, field)) != (old := getattr(self.scenario, field)):
                 raise ValueError(
                     f"changing {field} from {old} to {new} would change the spaces: make a new env"

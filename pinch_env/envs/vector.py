@@ -13,6 +13,7 @@ from pinch_env._support.checks import Array, known_keys, one_of, seed_number, wh
 from pinch_env.envs.rendering import RENDER_METADATA, Renderer
 from pinch_env.envs.settings import Settings
 from pinch_env.envs.tasks.base import Info, Task
+from pinch_env.model.physics import node_count
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.veil import refuse_hidden_site
 
@@ -26,7 +27,7 @@ _NEXT_STEP_ONLY = {
 
 
 def checked_num_envs(scenario: Scenario, num_envs: int) -> int:
-    size = max(scenario.num_devices, scenario.num_antennas) * scenario.num_waveguides
+    size = max(node_count(scenario), scenario.num_antennas) * scenario.num_waveguides
     return whole_number("num_envs", num_envs, 1, _MAX_ELEMENTS // size)
 
 

@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, finite_array, true_or_false
-from pinch_env.model.geometry.drops import checked_devices
+from pinch_env.model.geometry.drops import checked_devices, drop_array
 from pinch_env.model.geometry.placement import is_feasible
 from pinch_env.model.objectives.link import Link
 from pinch_env.model.physics import antenna_count
 from pinch_env.model.powers import checked_powers, full_powers
+from pinch_env.model.rates import audible_dbm
 from pinch_env.model.scenario import Scenario, checked_scenario
 from pinch_env.model.truth import Truth, true_devices
 from pinch_env.model.veil import as_caller_may_see, realisation_seed
@@ -26,7 +27,7 @@ def evaluate(
 
     Args:
         scenario: The room and the link.
-        devices: (..., M, 2) positions, m.
+        devices: (..., M, 2) positions, m. Any listeners follow the devices.
         positions: (..., W·N) antennas, m, waveguide by waveguide. Leading axes broadcast against
             those of `devices`. Antennas are scored where they are given, and `Link.feasible` tells
             whether that is allowed.
@@ -44,7 +45,7 @@ def evaluate(
         9.66
     """
     checked_scenario(scenario)
-    xy = finite_array("devices", devices, (scenario.num_devices, 2))
+    xy = drop_array(scenario, devices)
     with as_caller_may_see(scenario, xy) as visible:
         xy = checked_devices(visible, xy)
         if _are_reports(visible, reported):
@@ -90,14 +91,17 @@ def _link(
     scored = truth.score(scenario, flat, powers=powers)
     full = full_powers(scenario.as_built)
     used = np.tile(full, (len(flat), 1)) if powers is None else powers.copy()
+    received = np.empty((len(flat), 0)) if scored.received is None else scored.received
     arrays = scored._asdict() | {
         "value": scored.value.copy(),
         "sum_rate": scored.rates.sum(axis=1),
         "met": scored.met,
         "slack": np.empty((len(flat), 0)) if scored.slack is None else scored.slack,
         "powers_dbm": used,
+        "listeners": xy[:, scenario.num_devices :].copy(),
+        "received_dbm": audible_dbm(received),
     }
-    del arrays["scales"]
+    del arrays["scales"], arrays["received"]
     shaped = {name: array.reshape(batch + array.shape[1:])[()] for name, array in arrays.items()}
     link = Link(feasible=np.broadcast_to(is_feasible(scenario, x), batch)[()], **shaped)
     # few callers want the channel, so it is computed on demand

@@ -51,7 +51,7 @@ def physics_of(scenario: Scenario) -> Physics:
     snr = snr_at_one_metre(scenario.tx_power_dbm, scenario.noise_dbm, scenario.wavelength)
     sign = -1.0 if scenario.phase_convention == "difference" else 1.0
     return Physics(
-        snr_scale=np.full(scenario.num_devices, snr / scenario.num_antennas),
+        snr_scale=np.full(node_count(scenario), snr / scenario.num_antennas),
         air_turns_per_m=1 / scenario.wavelength,
         guide_turns_per_m=sign * scenario.refractive_index / scenario.wavelength,
         height=scenario.height,
@@ -85,6 +85,11 @@ def plain_tuples(scenario: Scenario) -> tuple[tuple, tuple, tuple]:
 
 def own_fading_of(scenario: Scenario) -> OwnFading:
     return scenario._own_fading
+
+
+def node_count(scenario: Scenario) -> int:
+    """The rows of a drop: its devices, and then its listeners."""
+    return scenario.num_devices + scenario.num_listeners
 
 
 def antenna_count(scenario: Scenario) -> int:

@@ -5,21 +5,36 @@ from typing import NamedTuple
 import numpy as np
 
 from pinch_env._support.checks import Array
+from pinch_env.model.access.listeners import Limits, serve_with_listeners
 from pinch_env.model.channel import Channel, as_fixed_array
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL, fill_rates
-from pinch_env.model.fields.power import watts
+from pinch_env.model.fields.power import dbm, watts
 from pinch_env.model.objectives.constraints import MinRate
 from pinch_env.model.objectives.hook import checked_output
 from pinch_env.model.objectives.link import Rows
+from pinch_env.model.objectives.listeners import OfListeners
 from pinch_env.model.physics import plain_tuples
 from pinch_env.model.powers import at_powers, full_powers
 from pinch_env.model.scenario import Scenario
-from pinch_env.model.traits import criteria_of, is_papers_system, rule_of, service_of
+from pinch_env.model.traits import (
+    criteria_of,
+    is_papers_system,
+    rule_of,
+    service_of,
+    shuns_listeners,
+)
 
 TOLERANCE = 1e-6  # a constraint is met down to this much negative slack
 _SEARCH_TOLERANCE = 1e-13  # searches do not spend the tolerance, and forgive rounding alone
 UNMET = -1e30  # every merit at or below this misses a constraint
 _CHUNK_ELEMENTS = 2**15
+_ROUNDING = 1e-9  # a beam aims this far inside a limit
+_LEAST_WATTS = 1e-100
+
+
+class _Hearing(NamedTuple):
+    places: Array  # (B, E, 2) of the listeners
+    watts: Array  # (B, E) that they receive
 
 
 class Score(NamedTuple):
@@ -30,6 +45,7 @@ class Score(NamedTuple):
     snr: Array  # (B, M)
     slack: Array | None = None  # (B, K); None without constraints
     scales: Array | float = 1.0  # (K,) of the slacks; 1 for those that are ratios
+    received: Array | None = None  # (B, E) the listeners' watts
 
     @property
     def met(self) -> Array:
@@ -82,29 +98,69 @@ def score_on(
     scenario = channel.scenario
     if is_papers_system(scenario) and (channel.seeds is None or combining == ALIGNED):
         return score(scenario, channel.devices, positions, combining)
+    places = channel.listeners
     if combining == CONVENTIONAL:
-        return serve(as_fixed_array(scenario), *channel.array_matrix(positions), powers)
+        return serve(as_fixed_array(scenario), *channel.array_matrix(positions), powers, places)
     if combining == COHERENT:
-        return serve(scenario, *channel.matrix(positions), powers)
+        return serve(scenario, *channel.matrix(positions), powers, places)
     if rule_of(scenario).own:  # a user's scheme needs phases, and gets the plan's
-        return serve(scenario, *Channel(scenario, channel.devices).matrix(positions), powers)
-    return serve(scenario, None, channel.matrix(positions, aligned=True)[1], powers)
+        return score(scenario, channel.devices, positions, COHERENT, powers)
+    snr = with_nulls(scenario, channel.matrix(positions, aligned=True)[1])
+    return serve(scenario, None, snr, powers, places)
+
+
+def with_nulls(scenario: Scenario, aligned_snr: Array) -> Array:
+    """Where phases are taken to be the best, a listener who is shunned hears nothing. In place."""
+    if scenario.num_listeners and shuns_listeners(scenario):
+        aligned_snr[scenario.num_devices :] = 0
+    return aligned_snr
 
 
 def serve(
-    scenario: Scenario, channel: Array | None, snr: Array, powers: Array | None = None
+    scenario: Scenario,
+    channel: Array | None,
+    snr: Array,
+    powers: Array | None = None,
+    listeners: Array | None = None,
 ) -> Score:
-    """The rates that the access rule gives for H (B, W, M) and γ (M, B), both at full power.
+    """The rates that the access scheme gives for H (B, W, M) and γ (M, B), both at full power.
 
-    Without H, the phases are left out, and so is the interference.
+    Without H, the phases are left out, and so is the interference. With listeners, both have M + E
+    nodes, and each of the positions `listeners` (G, E, 2) holds for B / G channels in a row.
     """
     if powers is not None:
         channel, snr = at_powers(scenario, channel, snr, powers)
-    spent = None
-    if service_of(scenario).aim.circuit_watts is not None:
+    service, spent = service_of(scenario), None
+    if scenario.num_listeners:
+        assert listeners is not None
+        places = repeated_to(listeners, snr.shape[1])
+        rates, shares, heard = serve_with_listeners(
+            service, channel, snr, snr_limits(scenario, places)
+        )
+        hearing = _Hearing(places, heard.T * watts(np.array(scenario.noise_dbm)))
+        return judge(scenario, rates, shares, snr, channel, powers, hearing)
+    if service.aim.circuit_watts is not None:
         spent = np.atleast_2d(watts(full_powers(scenario) if powers is None else powers)).T
-    rates, shares = service_of(scenario).rates_and_shares(channel, snr, spent)
+    rates, shares = service.rates_and_shares(channel, snr, spent)
     return judge(scenario, rates, shares, snr, channel, powers)
+
+
+def repeated_to(rows: Array, count: int) -> Array:
+    if len(rows) == 1:  # this takes no memory
+        return np.broadcast_to(rows, (count, *rows.shape[1:]))
+    return rows.repeat(count // len(rows), axis=0)
+
+
+def snr_limits(scenario: Scenario, places: Array) -> Limits:
+    """What the constraints ask of the listeners, with room for rounding."""
+    least, most = Limits()
+    for limit in criteria_of(scenario).received_limits:
+        snr = limit.watts_at(places).T / watts(np.array(scenario.noise_dbm))
+        if limit.is_floor:
+            least = np.maximum(least, snr * (1 + _ROUNDING))
+        else:
+            most = np.minimum(most, snr * (1 - _ROUNDING))
+    return Limits(least, most)
 
 
 def serve_measured(scenario: Scenario, measured: Array, powers: Array | None = None) -> Score:
@@ -120,35 +176,49 @@ def judge(
     snr: Array,
     channel: Array | None = None,
     powers: Array | None = None,
+    hearing: _Hearing | None = None,
 ) -> Score:
-    """Adds the objective and the constraints' slack to rates, shares and γ, each (M, B)."""
+    """Adds the objective and the constraints' slack to rates and shares (M, B) and γ."""
     criteria, objective, least = criteria_of(scenario), scenario.objective, rates.min(axis=0)
+    parts = rates.T, shares.T, snr[: len(rates)].T
+    received = hearing.watts if hearing else None
     if isinstance(objective, str):
         value = least.copy() if objective == "min-rate" else rates.sum(axis=0)
         if not criteria.constraints:
-            return Score(value, least, rates.T, shares.T, snr.T)
+            return Score(value, least, *parts, received=received)
     levels = full_powers(scenario) if powers is None else powers
     shape = len(least), criteria.sizes.transmitters
+    hearing = hearing or _Hearing(np.empty((len(least), 0, 2)), np.empty((len(least), 0)))
     if criteria.reads_link:
         channel = _without_phases(scenario, snr) if channel is None else channel
-        rows = Rows(rates.T, shares.T, snr.T, np.broadcast_to(levels, shape), channel, least)
+        listening = hearing.places, audible_dbm(hearing.watts)
+        rows = Rows(*parts, np.broadcast_to(levels, shape), channel, least, *listening)
     if not isinstance(objective, str):
         spent = np.broadcast_to(watts(levels), shape)
         if criteria.standard:
             value = criteria.standard(rates.T, spent * shares.T if criteria.charges_time else spent)
+        elif isinstance(objective.function, OfListeners):
+            value = objective.function.of_watts(hearing.watts, hearing.places)
         else:
             inputs = rows if objective.of == "link" else (rates.T, spent)
             value = checked_output(objective, criteria.sizes, *inputs)
-    slacks = [
-        constraint.function.slack(rates.T).T
-        if isinstance(constraint.function, MinRate)
-        else checked_output(constraint, criteria.sizes, *rows._replace(value=value)).T
-        for constraint in criteria.constraints
-    ]
+    slacks = []
+    for constraint in criteria.constraints:
+        if isinstance(function := constraint.function, MinRate):
+            slacks.append(function.slack(rates.T).T)
+        elif isinstance(function, OfListeners):
+            slacks.append(function.of_watts(hearing.watts, hearing.places).T)
+        else:
+            slacks.append(checked_output(constraint, criteria.sizes, *rows._replace(value=value)).T)
     if not slacks:
-        return Score(value, least, rates.T, shares.T, snr.T)
+        return Score(value, least, *parts, received=received)
     scales = np.repeat(criteria.slack_scales, list(map(len, slacks)))
-    return Score(value, least, rates.T, shares.T, snr.T, np.vstack(slacks).T, scales)
+    return Score(value, least, *parts, np.vstack(slacks).T, scales, received)
+
+
+def audible_dbm(received: Array) -> Array:
+    """Finite even in a perfect null."""
+    return dbm(np.maximum(received, _LEAST_WATTS))
 
 
 def objective(scenario: Scenario, rates: Array) -> Array:

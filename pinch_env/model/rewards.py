@@ -5,6 +5,7 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.drops import draw_devices, random_stream
 from pinch_env.model.geometry.placement import project
+from pinch_env.model.objectives.named import BuiltIn
 from pinch_env.model.physics import antenna_count
 from pinch_env.model.powers import controlled_count, powers_of
 from pinch_env.model.rates import Score, score
@@ -35,7 +36,7 @@ def priced(scenario: Scenario, value: Array, cost: Array) -> Array:
 @per_scenario
 def _lowest_value(scenario: Scenario) -> float:
     """Zero; or less, if random actions show that the user's own objective can be negative."""
-    if isinstance(scenario.objective, str) or criteria_of(scenario).standard:
+    if isinstance(scenario.objective, str) or isinstance(scenario.objective.function, BuiltIn):
         return 0.0
     rng = random_stream("validation", 0, 6)
     drops = draw_devices(scenario, rng, _RANDOM_ACTIONS)

@@ -18,7 +18,7 @@ from pinch_env._support.checks import (
     whole_number,
     with_documented_fields,
 )
-from pinch_env.model.access import DIRECTIONS, RULES, rule_for
+from pinch_env.model.access import DIRECTIONS, listeners, rule_for
 from pinch_env.model.access.rule import Service
 from pinch_env.model.fields.own_fading import OwnFading
 from pinch_env.model.fields.pillars import checked_pillars
@@ -96,7 +96,9 @@ class Scenario:
     position_step: float | None = setting(None, "antennas sit at multiples of this, m")
     num_waveguides: int = setting(1, "number of waveguides W, each with its own receiver")
     # A user's rule need not be hashable.
-    access: str | Callable[[Array], Array] = setting("orthogonal", ", ".join(RULES), hash=False)
+    access: str | Callable[[Array], Array] = setting(
+        "orthogonal", ", ".join(DIRECTIONS["downlink"]), hash=False
+    )
     objective: str | Objective = setting("min-rate", f"{', '.join(NAMES)}; options follow a colon")
     pillars: Sequence[Sequence[float]] = setting((), "x, y and radius of each pillar, m")
     pillar_loss_db: float = setting(30.0, "loss of a path that a pillar blocks, dB")
@@ -111,12 +113,14 @@ class Scenario:
     power_control: bool = setting(False, "powers are part of the action, up to tx_power_dbm")
     constraints: Sequence[str | Constraint] = setting((), "such as min-rate:rate=1; or none")
     power_range_db: float = setting(40.0, "how far below tx_power_dbm an action's powers go, dB")
+    num_listeners: int = setting(0, "nodes E that hear the downlink and are not served")
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
         for name, (low, high) in _RANGES.items():
             store(name, real_number(name, getattr(self, name), low, high))
         store("num_devices", whole_number("num_devices", self.num_devices, 1, MAX_COUNT))
+        store("num_listeners", whole_number("num_listeners", self.num_listeners, 0, MAX_COUNT))
         store("num_waveguides", whole_number("num_waveguides", self.num_waveguides, 1, MAX_COUNT))
         antennas = -(-self.num_devices // self.num_waveguides)
         defaults = {"num_antennas": antennas, "min_spacing": self.wavelength / 2}
@@ -144,6 +148,8 @@ class Scenario:
         store("constraints", resolve_constraints(self.constraints))
         store("pillars", checked_pillars(self.pillars, self.area_length, self.area_width))
         self._criteria.check()
+        if self.num_listeners:
+            listeners.check(self._service)
         self._service.rule.check(self._service)
         check_fit(self._track, self.num_antennas)
         if self.fading is not None:
@@ -210,7 +216,8 @@ class Scenario:
     @functools.cached_property
     def _criteria(self) -> Criteria:
         is_uplink = self.direction == "uplink"
-        sizes = Sizes(self.num_devices, self.num_waveguides, self.num_devices if is_uplink else 1)
+        transmitters = self.num_devices if is_uplink else 1
+        sizes = Sizes(self.num_devices, self.num_waveguides, transmitters, self.num_listeners)
         takes_turns = rule_for(self.access, self.direction).takes_turns and is_uplink
         return Criteria(self.objective, resolve_constraints(self.constraints), sizes, takes_turns)
 
@@ -228,6 +235,9 @@ class Scenario:
             aim=self._criteria.aim,
             asks_equal_shares="equal" in (self.allocation, shares_for),
             peak_snr=float(snr / self.num_antennas) * (self.num_antennas / self.height) ** 2,
+            num_listeners=self.num_listeners,
+            harvests=self._criteria.harvests,
+            limits_listeners=bool(self._criteria.received_limits),
         )
 
     @functools.cached_property
@@ -240,7 +250,8 @@ class Scenario:
         floor = self.area_length, self.area_width
         lines = lines_across(self.waveguide_y, self.num_waveguides, self.area_width)
         antenna_y = lines.repeat(self.num_antennas)
-        return OwnFading(self.fading, self.num_devices, floor, self.height, antenna_y)
+        nodes = self.num_devices + self.num_listeners
+        return OwnFading(self.fading, nodes, floor, self.height, antenna_y)
 
     def _checked_site(self, site: Mapping[str, Any]) -> Site | None:
         check_site_fields(site, field_names(self))

@@ -6,6 +6,7 @@ from typing import Any
 from pinch_env.model.fields import own_code
 from pinch_env.model.objectives.constraints import NO_CONSTRAINTS
 from pinch_env.model.objectives.hook import Constraint, Hook, Objective
+from pinch_env.model.objectives.named import BuiltIn
 from pinch_env.model.objectives.standard import text_of
 from pinch_env.model.scenario import Scenario
 
@@ -73,7 +74,10 @@ def functions_in(*values: Any) -> list[Any]:
         if isinstance(value, tuple):
             found += functions_in(*filter(callable, value))
         elif isinstance(value, Hook):
-            found += [] if text_of(value) else [value.function]
+            inner: list[Any] = (
+                value.function.own_functions if isinstance(value.function, BuiltIn) else []
+            )
+            found += [] if text_of(value) else inner or [value.function]
         elif callable(value):
             found.append(value)
     return found

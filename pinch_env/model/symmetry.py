@@ -10,6 +10,7 @@ from pinch_env.model.access.own import probe_channels, rates_of
 from pinch_env.model.objectives.hook import Hook, probes_for, raw_output, reads_link, title
 from pinch_env.model.objectives.link import Rows, Sizes
 from pinch_env.model.objectives.standard import WeightedSum
+from pinch_env.model.physics import node_count
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.traits import criteria_of
 
@@ -55,8 +56,9 @@ def _hook_ignores(hook: Hook, sizes: Sizes, order: Array) -> bool:
 
 
 def _rule_follows(scenario: Scenario, order: Array) -> bool:
-    channels = probe_channels(scenario.num_waveguides, scenario.num_devices, _PROBES)
-    first, second = (probe(rates_of, scenario.access, h) for h in (channels, channels[..., order]))
+    channels = probe_channels(scenario.num_waveguides, nodes := node_count(scenario), _PROBES)
+    both = channels, channels[..., np.r_[order, len(order) : nodes]]
+    first, second = (probe(rates_of, scenario.access, len(order), h) for h in both)
     if first is None or second is None:
         return True
     return behaves_alike([first[:, order].ravel()], [second.ravel()])

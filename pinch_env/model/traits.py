@@ -23,7 +23,9 @@ PAPERS_FIELDS = frozenset(
 # With these too, the channel is still the direct rays of a plan.
 DIRECT_RAY_FIELDS = PAPERS_FIELDS | {"num_waveguides", "waveguide_y", "segmented", "pillars"}
 # These turn a channel into a value.
-AIM_FIELDS = frozenset({"access", "direction", "objective", "constraints", "power_control"})
+AIM_FIELDS = frozenset(
+    {"access", "direction", "objective", "constraints", "power_control", "num_listeners"}
+)
 # These hide the channel. Only a realisation has them.
 HIDING_FIELDS = frozenset({"rician_k_db", "blockage_per_m", "antenna_error_std", "fading"})
 RANDOM_FIELDS = HIDING_FIELDS | {"position_error_std"}
@@ -87,6 +89,18 @@ def interferes(scenario: Scenario) -> bool:
     return scenario._service.couples
 
 
+def reads_matrix(scenario: Scenario) -> bool:
+    """Whether a score depends on more of the channel H than each node's SNR."""
+    has_beams = scenario.num_listeners > 0 and scenario.num_waveguides > 1
+    return has_beams or interferes(scenario) or criteria_of(scenario).reads_link
+
+
+def shuns_listeners(scenario: Scenario) -> bool:
+    """Whether the listeners should hear as little as can be."""
+    has_ceiling = any(not limit.is_floor for limit in criteria_of(scenario).received_limits)
+    return scenario.access == "secrecy" or has_ceiling
+
+
 def is_constrained(scenario: Scenario) -> bool:
     return bool(criteria_of(scenario.as_built).constraints)
 
@@ -100,7 +114,8 @@ def name_and_unit(scenario: Scenario) -> tuple[str, str]:
     """Of the objective by which the scenario is scored."""
     objective = scenario.as_built.objective
     if isinstance(objective, str):
-        return objective.replace("-", " "), RATE_UNIT
+        is_secret = scenario.as_built.access == "secrecy"
+        return objective.replace("-", " secrecy " if is_secret else " "), RATE_UNIT
     return objective.name, objective.unit
 
 

@@ -15,6 +15,7 @@ from pinch_env.model.channel.draws import (
 )
 from pinch_env.model.channel.papers_system import COHERENT
 from pinch_env.model.geometry.drops import add_error
+from pinch_env.model.physics import node_count
 from pinch_env.model.rates import Score, score, score_on
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.traits import hides_channel
@@ -98,7 +99,7 @@ def sample_realisations(
 def expected_merits(scenario: Scenario, realisations: Truth, placements: Array) -> Array:
     """The mean merit (P,) of each of the placements (P, W·N) over the realisations."""
     count = len(realisations.devices)
-    size = max(1, _CHUNK_PATHS // (count * scenario.num_devices * placements.shape[1]))
+    size = max(1, _CHUNK_PATHS // (count * node_count(scenario) * placements.shape[1]))
     means = []
     for start in range(0, len(placements), size):
         chunk = placements[start : start + size]

@@ -46,6 +46,7 @@ def beams(scenario: Scenario, devices: Array, served: Array | None = None) -> Ar
     `served` (B, W) is the index of each waveguide's own device; by default it goes by rank in y.
     """
     physics, guides = physics_of(scenario), scenario.num_waveguides
+    devices = np.ascontiguousarray(devices[:, : scenario.num_devices])
     ranks = paired_ranks(guides, scenario.num_devices)[sides_of(scenario)]
     own = np.ascontiguousarray(order_across(devices)[:, ranks] if served is None else served)
     gaps = physics.pitch + _TURNS * scenario.wavelength / scenario.refractive_index

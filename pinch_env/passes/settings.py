@@ -15,7 +15,7 @@ from pinch_env._support.checks import (
     true_or_false,
     whole_number,
 )
-from pinch_env.model.physics import antenna_count
+from pinch_env.model.physics import antenna_count, node_count
 from pinch_env.model.scenario import Scenario
 from pinch_env.passes.basic_features import ANTENNA_FEATURES, PAIR_FEATURES
 from pinch_env.passes.wave.layout import observation_size
@@ -118,17 +118,26 @@ def resolve_passes(passes: Passes | None) -> Passes:
     return passes or Passes()
 
 
-def pass_spaces(scenario: Scenario, passes: Passes) -> tuple[spaces.Box, spaces.Space]:
-    """The observation and action space of one env."""
-    antennas = antenna_count(scenario)
-    pairs = antennas * scenario.num_devices
-    if pairs > _MAX_PAIRS:
+def check_pairs(scenario: Scenario) -> int:
+    if (pairs := antenna_count(scenario) * node_count(scenario)) > _MAX_PAIRS:
         raise ValueError(
             f"phase-aware observations take up to {_MAX_PAIRS} pairs, got M·W·N={pairs}"
         )
+    return pairs
+
+
+def pass_spaces(scenario: Scenario, passes: Passes) -> tuple[spaces.Box, spaces.Space]:
+    """The observation and action space of one env."""
+    if scenario.num_listeners and passes.features != "basic":
+        raise ValueError(
+            f"features {passes.features!r} cannot tell listeners from devices: with num_listeners, "
+            "use the features 'basic', or AutoAlign"
+        )
+    antennas = antenna_count(scenario)
+    pairs = check_pairs(scenario)
     size = pairs * PAIR_FEATURES + antennas * ANTENNA_FEATURES + passes.count
     if passes.features != "basic":
-        size = observation_size(scenario.num_devices, antennas, passes.features == "look-ahead")
+        size = observation_size(node_count(scenario), antennas, passes.features == "look-ahead")
     observations = spaces.Box(-1.0, 1.0, (size,), np.float32)
     if passes.choices is None:
         return observations, spaces.Box(-1.0, 1.0, (antennas,), np.float32)

@@ -12,7 +12,7 @@ from pinch_env.model.geometry.placement import (
     project,
     within,
 )
-from pinch_env.model.physics import antenna_count, layout_of, physics_of
+from pinch_env.model.physics import antenna_count, layout_of, node_count, physics_of
 from pinch_env.model.scenario import Scenario
 from pinch_env.passes.basic_features import PAIR_FEATURES, antenna_features, fill_pair_features
 from pinch_env.passes.beams import beams
@@ -48,7 +48,11 @@ class PassState:
         self.move_to(self._start() if start is None else start)
         # Devices are sorted, so that no policy depends on the order in which they were listed.
         power = self._physics.snr_scale[None].repeat(len(view.devices), axis=0)
-        self.order = np.lexsort((power, view.devices[..., 1], view.devices[..., 0]))
+        keys = [power, view.devices[..., 1], view.devices[..., 0]]
+        if scenario.num_listeners:  # they stay behind the devices, in their own order
+            behind = np.maximum(np.arange(power.shape[1]) + 1 - scenario.num_devices, 0)
+            keys.append(np.broadcast_to(behind, power.shape))
+        self.order = np.lexsort(keys)
 
     @property
     def finished(self) -> bool:
@@ -61,7 +65,7 @@ class PassState:
 
     def observe(self) -> Array:
         scenario, view, batch = self.scenario, self.view, len(self.positions)
-        shape = (batch, scenario.num_antennas, scenario.num_devices, PAIR_FEATURES)
+        shape = (batch, scenario.num_antennas, node_count(scenario), PAIR_FEATURES)
         parts = []
         for guide in range(scenario.num_waveguides):
             pairs = np.empty(shape, np.float32)
@@ -98,7 +102,7 @@ class PassState:
             return beams(self.scenario, self.view.devices)
         if self.passes.start == "clusters":
             return clusters_above(self.scenario, self.view.devices)
-        x = self.view.devices[..., 0]
+        x = self.view.devices[:, : self.scenario.num_devices, 0]
         middle = (x.min(axis=1, keepdims=True) + x.max(axis=1, keepdims=True)) / 2
         return project(self.scenario, np.repeat(middle, antenna_count(self.scenario), axis=1))
 

@@ -189,7 +189,7 @@ class Plan:
         in_site = any(scenario.site for scenario in self.scenarios)
         constrained = any(map(is_constrained, self.scenarios))
         own_objective = constrained or any(
-            s.as_built.objective != "min-rate" for s in self.scenarios
+            name_and_unit(s)[0] != "min rate" for s in self.scenarios
         )
         rules = f", under {fingerprint(*own_rules)}" if own_rules else ""
         # the manifest shows only a value's name, so the value goes into the fingerprint

@@ -12,13 +12,13 @@ from baselines.interface import Placement, Problem, view_of
 from baselines.solvers.align.setups import setup_for
 from pinch_env import Scenario
 from pinch_env.model.physics import antenna_count
-from pinch_env.passes.settings import WAVE_PASSES, pass_spaces
+from pinch_env.passes.settings import check_pairs
 
 _CHUNK_ANTENNAS = 1024
 
 
 def check(scenario: Scenario) -> None:
-    pass_spaces(scenario, WAVE_PASSES)
+    check_pairs(scenario)
 
 
 def place_all(problems: Sequence[Problem]) -> list[Placement]:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.interface import Placement, Problem, view_of
+from baselines.solvers.align.listeners import with_phases
 from baselines.solvers.align.on_step import OnStep
-from baselines.solvers.align.passes import make_passes
-from baselines.solvers.align.setups import NARROW, spread_for_passes
+from baselines.solvers.align.passes import NARROW, make_passes, spread_for_passes
 from baselines.solvers.align.tuning import weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -24,6 +24,8 @@ def fine_passes(scenario: Scenario, view: View, rough: Array) -> Array:
 
     The passes are short, since longer ones would cross the edges of shadows that the plan lacks.
     """
+    if scenario.num_listeners:
+        return with_phases(scenario, view, rough)
     gap, passes = NARROW
     start = within(scenario, rough, view.lower, view.upper)
     if (scenario.position_step or 0) > scenario.wavelength:  # the passes would reach few points

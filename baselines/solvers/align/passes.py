@@ -12,7 +12,7 @@ from baselines.solvers.align.tuning import (
     serves_one_device,
     weights_for,
 )
-from baselines.solvers.search.regime import is_lossy
+from baselines.solvers.regime import is_lossy
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, field_names
 from pinch_env.envs.tasks.view import MeasuredView, TrackingView, View
@@ -23,6 +23,7 @@ from pinch_env.model.geometry.placement import (
     paired_ranks,
     project,
     sides_of,
+    spread_out,
     within,
 )
 from pinch_env.model.physics import antenna_count, layout_of
@@ -34,6 +35,10 @@ from pinch_env.passes.wave.state import WavePassState
 
 _CLUSTER_PASSES = Passes((0.5, 0.3), (4, 4, 4, 4, 1, 1, 0.3, 0.3), 129, "clusters", "wave")
 _LONE_CLUSTER_PASSES = Passes((6.0, 2.0, 0.6), (4, 4, 4, 2, 1, 0.3), 129, "cluster", "wave")
+_WIDEST_GAP = 1 / 8  # heights
+# Each set-up has a gap between antennas at the start, in wavelengths, and fine passes that fit it.
+WIDE = 16.0, Passes(0, (32, 32, 32, 16, 16, 8, 4, 2, 0.3), 513, features="wave")
+NARROW = 3.0, Passes(0, (3, 3, 2, 2, 1, 1, 0.5, 0.3), 129, features="wave")
 _NO_SIDES = np.empty((0, 0, 0), bool)
 _NO_MEAN = 0.0, 0.0, 0.0, np.empty((0, 0))
 _CLUSTER_GAP = 4.0  # in wavelengths: enough clearance to align the phases
@@ -63,6 +68,12 @@ def aligned(
     passes = passes or (clustered if has_phase_error(scenario) else WAVE_PASSES)
     start = None if isinstance(view, TrackingView) else start_of(scenario, view.devices)
     return make_passes(WavePassState(scenario, passes, view, start), weights, penalty)
+
+
+def spread_for_passes(scenario: Scenario, start: Array, wavelengths: float) -> Array:
+    """Moves close antennas apart, in place, so that they have clearance to move."""
+    gap = min(wavelengths * scenario.wavelength, _WIDEST_GAP * scenario.height)
+    return spread_out(scenario, start, gap)
 
 
 def make_passes(

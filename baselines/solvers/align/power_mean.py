@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.solvers.powers.best import attainable
+from baselines.solvers.powers.best import Channels, attainable
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
@@ -119,7 +119,8 @@ def fitted(scenario: Scenario, drops: Array, rng: np.random.Generator) -> PowerM
         if mean not in values:
             channel = places.channel(places.best_for(mean))
             snr = (channel**2).sum(axis=0)
-            values[mean] = attainable(scenario, channel.transpose(2, 0, 1) * phases, snr).mean()
+            channels = Channels(channel.transpose(2, 0, 1) * phases, snr)
+            values[mean] = attainable(scenario, channels).mean()
         return values[mean]
 
     usual = service_of(scenario).peak_snr * guides / max(scenario.num_devices, 2) ** 2

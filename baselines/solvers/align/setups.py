@@ -10,18 +10,26 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from baselines.solvers.align.listeners import WithListeners
 from baselines.solvers.align.on_step import OnStep
-from baselines.solvers.align.passes import aligned, make_passes, nearest_devices
+from baselines.solvers.align.passes import (
+    NARROW,
+    WIDE,
+    aligned,
+    make_passes,
+    nearest_devices,
+    spread_for_passes,
+)
 from baselines.solvers.align.per_task import best_of, is_tuned, remembered, validation_drops
 from baselines.solvers.align.power_mean import PowerMean, fitted, treats_devices_alike
 from baselines.solvers.align.tuning import Weights, separate_weights, weights_for
 from baselines.solvers.powers.best import attainable_at
-from baselines.solvers.search.regime import is_overloaded
+from baselines.solvers.regime import is_overloaded
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import random_stream
-from pinch_env.model.geometry.placement import above_devices, spread_out, within
+from pinch_env.model.geometry.placement import above_devices, within
 from pinch_env.model.traits import hides_anything, service_of
 from pinch_env.model.truth import sample_realisations
 from pinch_env.passes.beams import beams
@@ -34,23 +42,14 @@ _UNWANTED_EXPONENTS = {"sum-rate": 0.15, "min-rate": -0.5}
 _DRAWS = 8  # realisations for each validation drop, where the scenario hides anything
 _POWER_STEP_DB = 3.0
 _FITTED_WITH_POWERS = 32  # drops, of which each needs a search of its powers
+_MARGINS = 1.02, 1.035, 1.06, 1.15, 1.5  # of an SNR, for the phases that do not quite align
 _STEP_REACHES = 0.1, 0.3, 1.0  # heights
-_WIDEST_GAP = 1 / 8  # heights
-# Each set-up has a gap between antennas at the start, in wavelengths, and fine passes that fit it.
-_WIDE = 16.0, Passes(0, (32, 32, 32, 16, 16, 8, 4, 2, 0.3), 513, features="wave")
-NARROW = 3.0, Passes(0, (3, 3, 2, 2, 1, 1, 0.5, 0.3), 129, features="wave")
 # Where devices outnumber antennas, few points suit all phases. That takes more passes, and damping.
 _LONG = 32.0, Passes(0, (32,) * 8 + (16, 16, 8, 4, 2, 1, 0.5, 0.3), 513, features="wave")
 _DAMPED_WEIGHTS, _DAMPED_STEEPEST = (
     {"incoherence_weight": -1.0, "gradient_weight": 1.3, "relaxation_growth": 0.0},
     1.5,
 )
-
-
-def spread_for_passes(scenario: Scenario, start: Array, wavelengths: float) -> Array:
-    """Moves close antennas apart, in place, so that they have clearance to move."""
-    gap = min(wavelengths * scenario.wavelength, _WIDEST_GAP * scenario.height)
-    return spread_out(scenario, start, gap)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,7 +93,7 @@ def _beams_at_nearest(scenario: Scenario, view: View) -> Array:
 
 
 def _passes_from_beams(scenario: Scenario, view: View) -> Array:
-    state = WavePassState(scenario, _WIDE[1], view, _beams_at_nearest(scenario, view))
+    state = WavePassState(scenario, WIDE[1], view, _beams_at_nearest(scenario, view))
     return make_passes(state, weights_for(scenario), 0.0)
 
 
@@ -126,7 +125,7 @@ def setup_for(scenario: Scenario) -> Setup:
 
 @remembered
 def _best_setup(scenario: Scenario) -> Setup:
-    if is_tuned(scenario, None):
+    if is_tuned(scenario, None) and not scenario.num_listeners:
         return aligned
     view = whole_waveguide(scenario, validation_drops(scenario))
     draws = _DRAWS if hides_anything(scenario) else 1
@@ -135,11 +134,13 @@ def _best_setup(scenario: Scenario) -> Setup:
     def values(setup: Setup) -> Array:
         return attainable_at(scenario, truth, setup(scenario, view).repeat(draws, axis=0))
 
+    if scenario.num_listeners:
+        return best_of(list(map(WithListeners, _MARGINS)), values)
     setups: list[Setup] = [aligned, _above_devices, _at_far_end]
     mean = power_mean_for(scenario)
-    setups += [ByPowerMean(mean, *passes) for passes in (_WIDE, NARROW)]
+    setups += [ByPowerMean(mean, *passes) for passes in (WIDE, NARROW)]
     if not treats_devices_alike(scenario) and scenario.num_devices > 1:
-        setups += [ByPowerMean(against, *_WIDE) for against in _against_each(scenario, mean)]
+        setups += [ByPowerMean(against, *WIDE) for against in _against_each(scenario, mean)]
     if scenario.num_devices > scenario.num_antennas:
         damped = dataclasses.replace(mean, steepest=_DAMPED_STEEPEST)
         weights = dataclasses.replace(separate_weights(), **_DAMPED_WEIGHTS)

@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from baselines.solvers.search.regime import is_overloaded
+from baselines.solvers.regime import is_overloaded
 from pinch_env import Motion, Scenario
 from pinch_env.model.traits import interferes, rule_of, service_of
 from pinch_env.passes.settings import has_phase_error

@@ -43,7 +43,10 @@ def descend(
     _start(points, table, starts, positions, paths, rest)
     price, origins = penalty or (0.0, positions[0])
     # These are views, which follow the placements as the kernels change them.
-    moves = [Move(rest, n // scenario.num_antennas, table[n], paths[:, n]) for n in range(antennas)]
+    moves = [
+        Move(rest, n // scenario.num_antennas, table[n], paths[:, n], problem.channel.listeners)
+        for n in range(antennas)
+    ]
     settled = 0
     for turn in range(sweeps * antennas):
         n = turn % antennas

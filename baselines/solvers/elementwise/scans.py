@@ -17,8 +17,15 @@ from pinch_env.model.access.downlink.mmse import dual_powers
 from pinch_env.model.access.downlink.powers import inverse, split_rates
 from pinch_env.model.access.receivers import bits
 from pinch_env.model.channel.papers_system import COHERENT
-from pinch_env.model.rates import Score, judge, objective, score_on, serve
-from pinch_env.model.traits import criteria_of, interferes, is_plain_rate, rule_of, service_of
+from pinch_env.model.rates import Score, judge, objective, score_on, serve, with_nulls
+from pinch_env.model.traits import (
+    criteria_of,
+    interferes,
+    is_plain_rate,
+    reads_matrix,
+    rule_of,
+    service_of,
+)
 
 _LEAST_POWER = 1e-20
 _UNEVEN = 0.5  # of an equal share: a device with less power is about to be dropped
@@ -29,6 +36,7 @@ class Move(NamedTuple):
     guide: int  # its waveguide
     table: Array  # (Q, M, 2, K) its paths at K points; each table serves P / Q placements in a row
     present: Array  # (P, M) its paths where it stands
+    listeners: Array  # (P, E, 2), or (1, E, 2) for all; M counts them too
 
     def channels(self) -> Array:
         """(P, W, M), before the move."""
@@ -95,7 +103,7 @@ def scan(
     if surrogate and not surrogate.of_rates:
         return surrogate.merits(snr_of(*move[:3])).reshape(-1, points)
     softens = sharpness and scenario.objective == "min-rate"
-    if not is_plain_rate(scenario):
+    if scenario.num_listeners or not is_plain_rate(scenario):
         scored = _scored(scenario, move, aligned)
         if softens:
             soft = _soft_minimum(np.ascontiguousarray(scored.rates.T), sharpness)
@@ -117,6 +125,10 @@ def scan(
 def _scored(scenario: Scenario, move: Move, aligned: bool) -> Score:
     """All P·K points under any objective and constraints, by the quickest way that serves them."""
     rule, snr = rule_of(scenario), snr_of(*move[:3])
+    if scenario.num_listeners:
+        matrix = channels_of(move) if rule.own or (reads_matrix(scenario) and not aligned) else None
+        snr = with_nulls(scenario, snr) if aligned else snr
+        return serve(scenario, matrix, snr, None, move.listeners)
     channel = channels_of(move) if criteria_of(scenario).reads_link and not aligned else None
     if aligned or not interferes(scenario):
         return serve(scenario, channel, snr)
@@ -168,7 +180,7 @@ def merits_of(problem: Problem, placements: Array, combining: int = COHERENT) ->
 
 def channels_of(move: Move) -> Array:
     """Whole channel matrices (P·K, W, M), which serve any rule but are slow."""
-    rest, guide, table, _ = move
+    rest, guide, table = move[:3]
     channel = rest[:, None].repeat(table.shape[-1], axis=1)
     paths = (table[:, :, 0] + 1j * table[:, :, 1]).swapaxes(1, 2)
     channel[:, :, guide] += paths.repeat(len(rest) // len(table), axis=0)

@@ -25,7 +25,8 @@ _TINY = 1e-100
 
 def shortcut(scenario: Scenario, first: Move, aligned: bool) -> Scan | None:
     """The scan for one sweep over the antennas, of which `first` is the first move; if needed."""
-    if not service_of(scenario).divides_for_aim or first.table.shape[-1] <= _FEW_POINTS:
+    is_slow = service_of(scenario).divides_for_aim and first.table.shape[-1] > _FEW_POINTS
+    if scenario.num_listeners or not is_slow:
         return None
     if has_gains(scenario):
         return _Tangent(scenario, first, aligned)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from baselines.solvers.powers.evolution import maximise, maximise_on_line
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access import mmse
+from pinch_env.model.channel import Channel
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.powers import at_powers, full_powers
-from pinch_env.model.rates import serve
-from pinch_env.model.traits import criteria_of, interferes, rule_of
+from pinch_env.model.rates import Score, serve
+from pinch_env.model.traits import criteria_of, reads_matrix, rule_of
 from pinch_env.model.truth import Truth
 
 Merits = Callable[[Array], Array]  # powers (Q, K, P) -> merits (Q, K)
@@ -39,24 +40,39 @@ class Channels(NamedTuple):
 
     matrix: Array | None  # H (Q, W, M); None leaves out the phases and the interference
     snr: Array  # γ (M, Q)
+    listeners: Array | None = None  # (Q, E, 2)
+
+    def scored(self, scenario: Scenario, powers: Array | None = None) -> Score:
+        return serve(scenario, self.matrix, self.snr, powers, self.listeners)
 
     def merits(self, scenario: Scenario, powers: Array) -> Array:
         """(Q, K), at powers (Q, K, P)."""
-        matrix, snr = self.repeated(scenario, powers.shape[1])
-        flat = powers.reshape(-1, powers.shape[2])
-        return serve(scenario, matrix, snr, flat).merit(scenario).reshape(powers.shape[:2])
+        flat, copies = powers.reshape(-1, powers.shape[2]), self.repeated(scenario, powers.shape[1])
+        return copies.scored(scenario, flat).merit(scenario).reshape(powers.shape[:2])
 
     def repeated(self, scenario: Scenario, count: int) -> "Channels":
         """Each channel `count` times in a row, without H if nothing reads it."""
-        is_read = interferes(scenario) or criteria_of(scenario).reads_link
-        matrix = self.matrix.repeat(count, axis=0) if is_read and self.matrix is not None else None
-        return Channels(matrix, self.snr.repeat(count, axis=1))
+        matrix = self.matrix if reads_matrix(scenario) else None
+        repeated = None if matrix is None else matrix.repeat(count, axis=0)
+        return Channels(repeated, self.snr.repeat(count, axis=1), self.listeners)
+
+    def rows(self, chosen: Any) -> "Channels":
+        matrix, listeners = (
+            None if a is None else a[chosen] for a in (self.matrix, self.listeners)
+        )
+        return Channels(matrix, self.snr[:, chosen], listeners)
+
+
+def channels_at(channel: Channel, positions: Array) -> Channels:
+    return Channels(*channel.matrix(positions), channel.listeners)
 
 
 def full_power_is_best(scenario: Scenario) -> bool:
     """Whether power is free, and no device's power can harm another device."""
     rule, criteria = rule_of(scenario), criteria_of(scenario)
-    return not (criteria.own_hooks or criteria.counts_power or rule.own or rule is mmse.RULE)
+    has_ceiling = any(not limit.is_floor for limit in criteria.received_limits)
+    may_harm = rule.own or rule is mmse.RULE or has_ceiling
+    return not (criteria.own_hooks or criteria.counts_power or may_harm)
 
 
 def best_powers(
@@ -114,19 +130,19 @@ def improved(
     return maximise(merits, start, spread_db, bounds, rng, generations, samples)
 
 
-def attainable(scenario: Scenario, channel: Array, snr: Array) -> Array:
+def attainable(scenario: Scenario, channels: Channels) -> Array:
     """The merits (B,) of channels, at roughly their best powers if those can be chosen."""
     if not scenario.power_control:
-        return serve(scenario, channel, snr).merit(scenario)
+        return channels.scored(scenario).merit(scenario)
     rng = random_stream("validation", 0, 4)
-    return best_powers(scenario, Channels(channel, snr), rng, _ROUGH)[1]
+    return best_powers(scenario, channels, rng, _ROUGH)[1]
 
 
 def attainable_at(scenario: Scenario, truth: Truth, positions: Array) -> Array:
     """The same for placements (B, W·N) in sampled realisations."""
     if not scenario.power_control:
         return truth.score(scenario, positions).merit(scenario)
-    return attainable(scenario, *truth.channel(scenario).matrix(positions))
+    return attainable(scenario, channels_at(truth.channel(scenario), positions))
 
 
 def _may_not_be_best(scenario: Scenario, powers: Array) -> Array:
@@ -149,7 +165,7 @@ def _best_total(scenario: Scenario, channels: Channels, merits: Merits) -> tuple
         if len(full) == 1:
             return totals[..., None]
         whole = at_powers(
-            scenario, *channels.repeated(scenario, totals.shape[1]), totals.reshape(-1, 1)
+            scenario, *channels.repeated(scenario, totals.shape[1])[:2], totals.reshape(-1, 1)
         )
         parts = duality.parts_of_total(scenario, *whole).T.reshape(*totals.shape, -1)
         return np.clip(totals[..., None] + 10 * np.log10(parts + _TINY), lowest[:, None], full)

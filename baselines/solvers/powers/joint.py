@@ -21,6 +21,8 @@ Step = Callable[[Problem, Array], Array]
 
 _LEAST_GAIN = 2e-4  # of the weights' sum: a turn that gains less ends the turns
 _FIRST_CUT_DB, _LEAST_CUT_DB, _CUT_SHRINK = 0.4, 0.02, 3
+_WHOLE_CUT = 0.99  # of a cut: a placement may meet its constraint with nothing to spare
+_SQUEEZES_IN_A_TURN = 4
 _FOR_SNRS_ALONE = {"objective": "min-rate", "power_control": False, "constraints": ()} | {
     "access": "tdma",
     "allocation": "optimal",
@@ -62,15 +64,20 @@ class Alternation:
 
     def points(self, placements: Array, aligned: bool = False) -> list[Point]:
         """The placements (Q, A), each with its best powers. `aligned` leaves the phases out."""
-        matrix, snr = self._problem.channel.repeated(len(placements)).matrix(placements, aligned)
-        powers, merits = best_powers(self._scenario, Channels(matrix, snr), self._rng, self._effort)
+        copies = self._problem.channel.repeated(len(placements))
+        channels = Channels(*copies.matrix(placements, aligned), copies.listeners)
+        powers, merits = best_powers(self._scenario, channels, self._rng, self._effort)
+        channels = channels._replace(matrix=None) if aligned else channels
         return [
-            Point(x, powers[q], merits[q], Channels(None if aligned else matrix[[q]], snr[:, [q]]))
-            for q, x in enumerate(placements)
+            Point(x, powers[q], merits[q], channels.rows([q])) for q, x in enumerate(placements)
         ]
 
     def ascended(self, start: Point, step: Step, turns: int) -> Point:
         """The best point of up to so many turns. A start without phases is never returned."""
+        if self._scenario.num_listeners:  # the surrogate knows only devices
+            return self.squeezed(
+                self.with_held_powers(start, step), step, _SQUEEZES_IN_A_TURN * turns
+            )
         best = point = start
         if start.channel.matrix is None:
             best = start._replace(merit=-math.inf)
@@ -108,7 +115,7 @@ class Alternation:
             moved = self.with_held_powers(point._replace(powers=point.powers - cut_db), step)
             saved_db = (point.powers - moved.powers).mean() if moved.merit > point.merit else 0.0
             point = moved if moved.merit > point.merit else point
-            cut_db = 2 * saved_db if saved_db >= cut_db else cut_db / _CUT_SHRINK
+            cut_db = 2 * saved_db if saved_db >= _WHOLE_CUT * cut_db else cut_db / _CUT_SHRINK
         return point
 
     def finished(self, point: Point) -> Placement:

@@ -8,12 +8,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.interface import Placement, Problem
-from baselines.solvers.powers.best import Channels, best_powers, polished
+from baselines.solvers.powers.best import Channels, best_powers, channels_at, polished
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.channel import Channel, as_fixed_array
 from pinch_env.model.geometry.drops import random_stream
-from pinch_env.model.rates import serve
 from pinch_env.model.traits import hides_anything, is_constrained
 from pinch_env.model.truth import sample_realisations
 
@@ -72,13 +71,13 @@ def _with_fixed_risk(
     """
     assert samples.matrix is not None
     usual = best_powers(scenario, _usual(samples, count), rng)[0]
-    scored = serve(scenario, *samples, np.tile(usual, (len(samples.matrix) // count, 1)))
+    scored = samples.scored(scenario, np.tile(usual, (len(samples.matrix) // count, 1)))
     assert scored.slack is not None
     worst_first = (scored.slack / scored.scales).min(axis=1).reshape(-1, count).argsort(axis=0)
     first, edge = round(_RISK * len(worst_first)), math.ceil(_EDGE_SHARE * kept)
     others = np.linspace(first + edge, len(worst_first) - 1, kept - edge).astype(int)
     rows = (worst_first[np.r_[others, first : first + edge]] * count + np.arange(count)).ravel()
-    return Channels(samples.matrix[rows], samples.snr[:, rows])
+    return samples.rows(rows)
 
 
 def best_on_average(
@@ -90,9 +89,8 @@ def best_on_average(
 
 
 def _usual(samples: Channels, count: int) -> Channels:
-    matrix, snr = samples
-    assert matrix is not None
-    return Channels(matrix[:count], snr.reshape(len(snr), -1, count).mean(axis=1))
+    mean_snr = samples.snr.reshape(len(samples.snr), -1, count).mean(axis=1)
+    return samples.rows(slice(count))._replace(snr=mean_snr)
 
 
 def _mean(scenario: Scenario, channels: Channels, powers: Array) -> Array:
@@ -104,8 +102,10 @@ def _mean(scenario: Scenario, channels: Channels, powers: Array) -> Array:
 def _channels(channel: Channel, positions: Array, fixed_array: bool) -> tuple[Scenario, Channels]:
     """The scenario as its access rule sees it, and the channels."""
     if fixed_array:
-        return as_fixed_array(channel.scenario), Channels(*channel.array_matrix(positions))
-    return channel.scenario, Channels(*channel.matrix(positions))
+        return as_fixed_array(channel.scenario), Channels(
+            *channel.array_matrix(positions), channel.listeners
+        )
+    return channel.scenario, channels_at(channel, positions)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -18,7 +18,7 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.access.receivers import sinr_for
 from pinch_env.model.powers import full_powers
-from pinch_env.model.rates import UNMET, serve
+from pinch_env.model.rates import UNMET
 from pinch_env.model.traits import interferes
 
 _STEP = 0.1  # nepers of a device's SNR, to either side
@@ -75,11 +75,11 @@ def _signs(count: int) -> Array:
 def _stepped(scenario: Scenario, channel: Channels) -> Channels:
     """2M channels: with each device a step stronger, and then with each a step weaker."""
     factors = np.exp(_STEP * _signs(scenario.num_devices))
-    matrix, snr = channel.repeated(scenario, factors.shape[1])
+    matrix, snr, _ = channel.repeated(scenario, factors.shape[1])
     return Channels(None if matrix is None else matrix * np.sqrt(factors.T)[:, None], snr * factors)
 
 
 def _sinr(scenario: Scenario, channels: Channels, powers: Array) -> Array:
     """(Q, M), for the same powers (P,) on every channel."""
-    rates = serve(scenario, *channels, np.tile(powers, (channels.snr.shape[1], 1))).rates
+    rates = channels.scored(scenario, np.tile(powers, (channels.snr.shape[1], 1))).rates
     return sinr_for(np.clip(rates, _TINY, 100))

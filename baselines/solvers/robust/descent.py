@@ -8,11 +8,11 @@ import numpy as np
 
 from baselines.interface import Problem
 from baselines.solvers.elementwise.scans import Move, scan
+from baselines.solvers.regime import lobe_pitch
 from baselines.solvers.robust.samples import Samples
-from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.placement import above_devices, by_waveguide, within
-from pinch_env.model.physics import antenna_count, physics_of
+from pinch_env.model.physics import antenna_count, node_count, physics_of
 
 # a placement and a group -> the group's candidate positions (n, K)
 Proposal = Callable[[Array, slice], Array]
@@ -105,7 +105,7 @@ def _descend(
     """
     scenario, x, merit = problem.scenario, start.copy(), 0.0
     sums, must_move = known or _sums(samples, x, parts), known is not None
-    channels = np.zeros((samples.count, scenario.num_waveguides, scenario.num_devices), complex)
+    channels = np.zeros((samples.count, scenario.num_waveguides, node_count(scenario)), complex)
     for part, own in zip(parts, sums, strict=True):
         channels[:, part.start // scenario.num_antennas] += own
     for propose in proposals:
@@ -114,9 +114,8 @@ def _descend(
             table = samples.table(part, places)
             table[:, :, 0, 0], table[:, :, 1, 0] = sums[index].real, sums[index].imag
             channels[:, guide] -= sums[index]
-            merits = scan(scenario, Move(channels, guide, table, sums[index]), False, 0).mean(
-                axis=0
-            )
+            move = Move(channels, guide, table, sums[index], samples.listeners)
+            merits = scan(scenario, move, False, 0).mean(axis=0)
             skipped, must_move = int(must_move and len(merits) > 1), False
             best = skipped + int(merits[skipped:].argmax())
             x[part], sums[index], merit = places[:, best], _column(table, best), merits[best]
@@ -154,7 +153,7 @@ def _allowed(problem: Problem, x: Array, part: slice, propose: Proposal) -> Arra
 def _start(problem: Problem, parts: list[slice], rng: np.random.Generator, index: int) -> Array:
     """Clusters above the devices: first those on each waveguide's side, and then any."""
     scenario, x = problem.scenario, above_devices(problem.scenario, problem.devices)
-    order = np.resize(rng.permutation(problem.devices[:, 0]), len(parts))
+    order = np.resize(rng.permutation(problem.wanted[:, 0]), len(parts))
     turn = scenario.wavelength / scenario.refractive_index
     gap = turn * math.ceil(physics_of(scenario).pitch / turn)
     start = np.empty(antenna_count(scenario))
@@ -165,7 +164,7 @@ def _start(problem: Problem, parts: list[slice], rng: np.random.Generator, index
 
 def _propose_anywhere(problem: Problem, rng: np.random.Generator, x: Array, part: slice) -> Array:
     """Clusters near any device, anywhere, or near this one, with their beams on a device."""
-    scenario, devices = problem.scenario, problem.devices
+    scenario, devices = problem.scenario, problem.wanted
     aimed = devices[rng.integers(len(devices), size=_POINTS)]
     centres = aimed[:, 0] + scenario.height / 4 * rng.normal(size=_POINTS)
     centres[::2] = x[part].mean() + scenario.height / 4 * rng.normal(size=_POINTS // 2)

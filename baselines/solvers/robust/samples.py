@@ -29,6 +29,7 @@ from pinch_env.model.physics import (
     antenna_count,
     hidden_of,
     layout_of,
+    node_count,
     own_fading_of,
     physics_of,
 )
@@ -55,8 +56,8 @@ class Samples:
         self.count, self._random_phases = count, random_phases
         if devices is None:
             devices = add_error(scenario, rng, np.tile(problem.devices, (count, 1, 1)))
-        self._devices = devices
-        shape = antenna_count(scenario), count, scenario.num_devices
+        self._devices, self.listeners = devices, devices[:, scenario.num_devices :]
+        shape = antenna_count(scenario), count, node_count(scenario)
         self._scatter = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / math.sqrt(2)
         self._turns, self._clear_range = rng.random(shape), rng.exponential(size=shape)
         self._antenna_errors = scenario.antenna_error_std * rng.normal(size=shape[:2])
@@ -65,7 +66,7 @@ class Samples:
     def table(self, group: slice, x: Array) -> Array:
         """The summed paths (S, M, 2, K) of a waveguide's neighbours, at K placements x (n, K)."""
         scenario, guide = self._scenario, group.start // self._scenario.num_antennas
-        table = np.empty((self.count, scenario.num_devices, 2, x.shape[1]), np.float32)
+        table = np.empty((self.count, node_count(scenario), 2, x.shape[1]), np.float32)
         settings = (
             tuple(physics_of(scenario)),
             tuple(layout_of(scenario)),

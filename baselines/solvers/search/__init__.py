@@ -8,8 +8,14 @@ import dataclasses
 import numpy as np
 
 from baselines.interface import Placement, Problem
-from baselines.solvers.search import any_objective, any_system, enumeration, papers_system
-from baselines.solvers.search.regime import needs_wide_search
+from baselines.solvers.regime import needs_wide_search
+from baselines.solvers.search import (
+    any_objective,
+    any_system,
+    enumeration,
+    listeners,
+    papers_system,
+)
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.geometry.placement import rising
 from pinch_env.model.traits import is_papers_system
@@ -24,6 +30,8 @@ class Options:
 
 
 def place(problem: Problem, options: Options) -> Placement:
+    if problem.scenario.num_listeners:
+        return listeners.place(problem, options.effort)
     if not any_objective.is_needed(problem.scenario):
         return Placement(_for_rate(problem, options.effort))
     plain = any_objective.for_plain_rates(dataclasses.replace(problem, truth=None))
@@ -48,4 +56,5 @@ def refine(problem: Problem, start: Array) -> Placement:
     if problem.scenario.power_control:
         return any_objective.refine(problem, rising(problem.scenario, start))
     engine = papers_system if is_papers_system(problem.scenario) else any_system
+    engine = listeners if problem.scenario.num_listeners else engine
     return Placement(engine.refine(problem, rising(problem.scenario, start)))

@@ -28,7 +28,7 @@ from pinch_env.model.scenario import checked_scenario
 from pinch_env.model.traits import PLAN_FIELDS, RANDOM_FIELDS, refuse_fields_beyond
 
 MAX_ANTENNAS = 6  # each SNR is explained by one of the 2^N sets of clear paths
-FIELDS = (PLAN_FIELDS | RANDOM_FIELDS | {"site"}) - {"fading"}
+FIELDS = (PLAN_FIELDS | RANDOM_FIELDS | {"site"}) - {"fading", "num_listeners"}
 _MOST_STEPS, _MOST_CASES = 100_000, 2**24
 # A log is taken to be in other units if it is this far off the plan, or clearly nearer as dB.
 _MOST_GAIN_DB, _CLEARLY_DB, _MOST_DB = 15.0, 3.0, 300.0

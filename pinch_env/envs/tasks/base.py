@@ -14,9 +14,9 @@ from pinch_env.envs.tasks.own_drops import Drops, DropSource
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.geometry.drops import add_error, checked_devices
 from pinch_env.model.geometry.motion import Motion
-from pinch_env.model.physics import antenna_count, physics_of
+from pinch_env.model.physics import antenna_count, node_count, physics_of
 from pinch_env.model.powers import controlled_count, power_actions, powers_of
-from pinch_env.model.rates import Score, score
+from pinch_env.model.rates import Score, audible_dbm, score
 from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.traits import hides_channel
@@ -56,7 +56,7 @@ class Task(abc.ABC):
         self.served = self.rewards = np.zeros(count)  # positions and rewards of the latest step
         self.costs = np.zeros(count)  # of the latest step's moves
         # What was reported of the devices: now, and in the latest info.
-        self.reported = self.shown = np.zeros((count, scenario.num_devices, 2))
+        self.reported = self.shown = np.zeros((count, node_count(scenario), 2))
         self.truth = Truth(self.reported)
 
     @abc.abstractmethod
@@ -163,6 +163,8 @@ class Task(abc.ABC):
             info["sum_rate" if scenario.objective == "sum-rate" else "value"] = scored.value.copy()
         if scored.slack is not None:
             info |= {"value": scored.value.copy(), "met": scored.met, "cost": scored.cost}
+        if scored.received is not None:
+            info["received_dbm"] = audible_dbm(scored.received)
         if self.powers is not None:
             info["powers_dbm"] = self.powers.copy()
         return info

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.drops import checked_devices, draw_devices
+from pinch_env.model.physics import node_count
 from pinch_env.model.scenario import Scenario
 
 
@@ -31,9 +32,9 @@ class DropSource:
         if drops is not None and not callable(drops):
             array = checked_devices(scenario, drops, "drops")
             if array.ndim > 3 or not array.size:
-                shape = f"(B, {scenario.num_devices}, 2)"
+                shape = f"(B, {node_count(scenario)}, 2)"
                 raise ValueError(f"drops must be a sampler or of shape {shape}, got {array.shape}")
-            self.array = array.reshape(-1, scenario.num_devices, 2)
+            self.array = array.reshape(-1, node_count(scenario), 2)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         if self.array is not None:
@@ -42,6 +43,6 @@ class DropSource:
             return draw_devices(self._scenario, rng, count)
         drops = checked_devices(self._scenario, self._sampler(rng, count), "the sampler's drops")
         if drops.shape[:-2] != (count,):
-            shape = (count, self._scenario.num_devices, 2)
+            shape = (count, node_count(self._scenario), 2)
             raise ValueError(f"drops(rng, {count}) must return shape {shape}, got {drops.shape}")
         return drops

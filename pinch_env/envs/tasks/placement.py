@@ -9,7 +9,7 @@ from pinch_env.envs.tasks.own_drops import Drops
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import decode_devices, encode_devices
 from pinch_env.model.geometry.placement import doubtful_rows, project_rows
-from pinch_env.model.physics import Physics, plain_tuples
+from pinch_env.model.physics import Physics, node_count, plain_tuples
 from pinch_env.model.scenario import Scenario
 
 
@@ -42,7 +42,7 @@ class UplinkTask(Task):
     ends_by_truncation = False
 
     def __init__(self, scenario: Scenario, count: int = 1, drops: Drops = None) -> None:
-        super().__init__(scenario, count, 2 * scenario.num_devices, drops)
+        super().__init__(scenario, count, 2 * node_count(scenario), drops)
         self._ends = np.ones(count, bool)
 
     def rebuilt(self, scenario: Scenario, motion: None) -> Task:

@@ -26,6 +26,8 @@ class TrackingTask(Task):
     def __init__(
         self, scenario: Scenario, motion: Motion, count: int = 1, drops: Drops = None
     ) -> None:
+        if scenario.num_listeners:
+            raise ValueError("num_listeners is for the placement task, and cannot go with tracking")
         self._state_size = 5 * scenario.num_devices + antenna_count(scenario)
         pilot_size = pilots.pilot_size(scenario) if motion.pilots else 0
         super().__init__(scenario, count, self._state_size + pilot_size, drops)

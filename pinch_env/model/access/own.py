@@ -1,4 +1,4 @@
-"""A user's own rule: a function from the channel (B, W, M) to rates (B, M).
+"""A user's own rule: a function from the channel (B, W, M + E) to rates (B, M).
 
 A rule that gives other rates for the same channel is refused, since no result would repeat.
 """
@@ -25,16 +25,16 @@ def check(service: Service) -> None:
 
 
 def serve(service: Service, channel: Array, snr: Array) -> tuple[Array, Array]:
-    rates = rates_of(service.access, channel)
+    rates = rates_of(service.access, service.num_devices, channel)
     if not np.isfinite(rates).all():
         raise ValueError(f"{_subject(service.access)} must be finite, but hold NaN or infinity")
     _repeat_check(service).count_call(rates, channel)
     return np.ascontiguousarray(rates.T), np.ones_like(snr)
 
 
-def rates_of(rule: Any, channel: Array) -> Array:
+def rates_of(rule: Any, devices: int, channel: Array) -> Array:
     """Calls the rule on a copy of the channel, and checks the shape of its rates."""
-    rates, shape = real_array(_subject(rule), rule(channel.copy())), channel.shape[::2]
+    rates, shape = real_array(_subject(rule), rule(channel.copy())), (len(channel), devices)
     if rates.shape != shape:
         raise ValueError(f"{_subject(rule)} must have shape (B, M) = {shape}, got {rates.shape}")
     return rates
@@ -60,7 +60,7 @@ def _subject(rule: object) -> str:
 @dataclasses.dataclass(unsafe_hash=True)
 class _RuleCheck(RepeatCheck):
     def outputs(self, *inputs: Array) -> Array:
-        return rates_of(self.code, *inputs)
+        return rates_of(self.code, self.key[3], *inputs)
 
     def refusal(self) -> str:
         return (
@@ -77,7 +77,8 @@ class _RuleCheck(RepeatCheck):
 
 
 def _repeat_check(service: Service) -> RepeatCheck:
-    key = id(service.access), service.num_waveguides, service.num_devices
+    nodes = service.num_devices + service.num_listeners
+    key = id(service.access), service.num_waveguides, nodes, service.num_devices
     return shared_check(_RuleCheck(key, service.access))
 
 

@@ -72,6 +72,8 @@ class Service:
         aim: Exactly what the shares and the split of power maximise.
         asks_equal_shares: By `allocation`, or by the objective.
         peak_snr: Of the strongest device right under a waveguide, with all antennas in phase.
+        harvests: The objective is the power that the listeners receive.
+        limits_listeners: A constraint limits that power, from either side.
     """
 
     rule: Rule
@@ -83,6 +85,9 @@ class Service:
     aim: Aim
     asks_equal_shares: bool
     peak_snr: float
+    num_listeners: int
+    harvests: bool
+    limits_listeners: bool
 
     @functools.cached_property
     def couples(self) -> bool:

@@ -22,7 +22,7 @@ class Channel:
 
     Attributes:
         scenario: Its own fields count, and not those of its site.
-        devices: (B, M, 2) m.
+        devices: (B, M, 2) m. Here M counts any listeners too.
         seeds: (B,) of scattering, blockage and antenna error. None gives the plan's channel.
         moves: (B, W·N) how often each antenna has moved, which redraws its error; None for never.
     """
@@ -31,6 +31,10 @@ class Channel:
     devices: Array
     seeds: Array | None = None
     moves: Array | None = None
+
+    @property
+    def listeners(self) -> Array:
+        return self.devices[:, self.scenario.num_devices :]
 
     def repeated(self, count: int) -> "Channel":
         """Each drop `count` times in a row."""

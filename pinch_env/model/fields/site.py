@@ -11,7 +11,7 @@ MISSING = "missing_pillars"  # the key for planned pillars that were not built
 PLAN_ONLY_FIELDS = frozenset(
     {"num_devices", "num_antennas", "num_waveguides", "area_length", "area_width"}
     | {"min_spacing", "position_step", "segmented", "site", "power_control"}
-    | {"constraints", "power_range_db"}
+    | {"constraints", "power_range_db", "num_listeners"}
 )
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from pinch_env._support.checks import Array, finite_array, one_of, seed_number, whole_number
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.fields.pillars import inside, push_out, redraw_blocked
-from pinch_env.model.physics import layout_of
+from pinch_env.model.physics import layout_of, node_count
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.veil import without_hidden_site
 
@@ -35,7 +35,7 @@ def sample_drops(scenario: Scenario, count: int, seed: int = 0, split: str = "te
         split: "train", "validation" or "test". They are independent, whatever their seeds.
 
     Returns:
-        (count, M, 2) x and y, m.
+        (count, M + E, 2) x and y, m. Any E listeners follow the devices.
 
     Example:
         >>> sample_drops(Scenario(), 100, split="train").shape
@@ -49,12 +49,12 @@ def sample_drops(scenario: Scenario, count: int, seed: int = 0, split: str = "te
 def held_out_slice(scenario: Scenario, seed: int, start: int, stop: int) -> Array:
     """`sample_drops(...)[start:stop]` of the test split, without drawing the drops before it."""
     rng = random_stream("test", seed)
-    rng.bit_generator.advance(2 * scenario.num_devices * start)  # type: ignore[attr-defined]
+    rng.bit_generator.advance(2 * node_count(scenario) * start)  # type: ignore[attr-defined]
     return draw_devices(scenario, rng, stop - start)
 
 
 def draw_devices(scenario: Scenario, rng: np.random.Generator, count: int) -> Array:
-    devices = rng.random((count, scenario.num_devices, 2))
+    devices = rng.random((count, node_count(scenario), 2))
     _stretch(devices, scenario.area_length, scenario.area_width)
     if scenario.as_built.pillars:
         clear_of_pillars(scenario, np.full_like(devices, np.nan), devices)
@@ -91,9 +91,16 @@ def clip_to_room(scenario: Scenario, devices: Array) -> Array:
     return clipped
 
 
+def drop_array(scenario: Scenario, devices: ArrayLike, name: str = "devices") -> Array:
+    """A finite float64 copy of shape (..., M + E, 2)."""
+    if scenario.num_listeners:
+        name += f" (the devices, and then num_listeners={scenario.num_listeners})"
+    return finite_array(name, devices, (node_count(scenario), 2))
+
+
 def checked_devices(scenario: Scenario, devices: ArrayLike, name: str = "devices") -> Array:
     """A float64 copy of (..., M, 2) positions, all inside the room."""
-    array = finite_array(name, devices, (scenario.num_devices, 2))
+    array = drop_array(scenario, devices, name)
     half_width = scenario.area_width / 2
     x, y = array[..., 0], array[..., 1]
     outside = (x < 0) | (x > scenario.area_length) | (abs(y) > half_width)
@@ -114,14 +121,14 @@ def checked_drop(scenario: Scenario, devices: ArrayLike, name: str = "devices") 
     array = checked_devices(scenario, devices, name)
     if array.ndim != 2:
         raise ValueError(
-            f"{name} must be one drop of shape ({scenario.num_devices}, 2), got {array.shape}"
+            f"{name} must be one drop of shape ({node_count(scenario)}, 2), got {array.shape}"
         )
     return array
 
 
 def encode_devices(scenario: Scenario, devices: Array) -> Array:
     """(B, M, 2) metres -> (B, 2M) float32 in [−1, 1]."""
-    observation = np.empty((len(devices), 2 * scenario.num_devices), np.float32)
+    observation = np.empty((len(devices), 2 * node_count(scenario)), np.float32)
     _shrink(devices, scenario.area_length, scenario.area_width, observation)
     return observation
 
@@ -131,7 +138,7 @@ def decode_devices(scenario: Scenario, observation: Array) -> Array:
 
     Rounding can put a device on a pillar's surface inside it, where every path would be blocked.
     """
-    devices = (observation.astype(np.float64).reshape(-1, scenario.num_devices, 2) + 1) / 2
+    devices = (observation.astype(np.float64).reshape(-1, node_count(scenario), 2) + 1) / 2
     _stretch(devices, scenario.area_length, scenario.area_width)
     if scenario.pillars and inside(layout_of(scenario).pillars, devices).any():
         return _off_pillars(scenario, devices, devices)

@@ -98,6 +98,7 @@ def above_devices(scenario: Scenario, devices: Array) -> Array:
     across the room for several, so that each serves the devices on its side.
     """
     ranks = paired_ranks(antenna_count(scenario), scenario.num_devices)
+    devices = devices[..., : scenario.num_devices, :]  # without any listeners
     if scenario.num_waveguides == 1:
         return project(scenario, np.sort(devices[..., 0], axis=-1)[..., ranks])
     ranks = by_waveguide(scenario, ranks)[sides_of(scenario)].ravel()

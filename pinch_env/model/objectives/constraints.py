@@ -1,14 +1,20 @@
 """The constraints that come with the package, and a scenario's list of constraints."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pinch_env._support.checks import Array, real_array, real_number
 from pinch_env.model.objectives.hook import Constraint
-from pinch_env.model.objectives.link import Link
+from pinch_env.model.objectives.link import Link, Sizes
+from pinch_env.model.objectives.listeners import (
+    MaxReceived,
+    MinReceived,
+    max_received,
+    min_received,
+)
 from pinch_env.model.objectives.named import BuiltIn, from_text
 
 NO_CONSTRAINTS = "none"
@@ -29,9 +35,9 @@ class MinRate(BuiltIn):
         floors = np.asarray(self.rate)
         return np.where(floors > 0, rates / np.maximum(floors, _LEAST_RATE) - 1, 1.0)
 
-    def check(self, num_devices: int) -> None:
-        if isinstance(self.rate, tuple) and len(self.rate) != num_devices:
-            raise ValueError(f"a required rate lists {len(self.rate)} for {num_devices} devices")
+    def check(self, sizes: Sizes) -> None:
+        if isinstance(self.rate, tuple) and len(self.rate) != sizes.devices:
+            raise ValueError(f"a required rate lists {len(self.rate)} for {sizes.devices} devices")
 
 
 def checked_floors(rate: Any) -> float | tuple[float, ...]:
@@ -58,7 +64,11 @@ def min_rate(rate: float | Sequence[float]) -> Constraint:
     return Constraint(MinRate(checked_floors(rate)), "min rate")
 
 
-BUILDERS = {MinRate.name: min_rate}
+BUILDERS: dict[str, Callable[..., Constraint]] = {
+    MinRate.name: min_rate,
+    MinReceived.name: min_received,
+    MaxReceived.name: max_received,
+}
 
 
 def resolve_constraints(given: Any) -> tuple[Constraint, ...]:

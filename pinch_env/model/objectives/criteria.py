@@ -16,6 +16,7 @@ from pinch_env.model.objectives.hook import (
     slack_scale,
 )
 from pinch_env.model.objectives.link import Sizes
+from pinch_env.model.objectives.listeners import HarvestedPower, ReceivedLimit
 from pinch_env.model.objectives.named import BuiltIn
 from pinch_env.model.objectives.standard import EnergyEfficiency, LeastPower, Standard, WeightedSum
 
@@ -40,7 +41,7 @@ class Criteria:
         hooks = [hook for hook in (self.objective, *self.constraints) if not isinstance(hook, str)]
         for hook in hooks:
             if isinstance(hook.function, BuiltIn):
-                hook.function.check(self.sizes.devices)
+                hook.function.check(self.sizes)
             else:
                 repeat_check(hook, self.sizes)
 
@@ -61,6 +62,14 @@ class Criteria:
     def own_hooks(self) -> list[Hook]:
         hooks = (hook for hook in (self.objective, *self.given) if not isinstance(hook, str))
         return [hook for hook in hooks if not isinstance(hook.function, BuiltIn)]
+
+    @functools.cached_property
+    def received_limits(self) -> list[ReceivedLimit]:
+        return [c.function for c in self.given if isinstance(c.function, ReceivedLimit)]
+
+    @property
+    def harvests(self) -> bool:
+        return isinstance(getattr(self.objective, "function", None), HarvestedPower)
 
     @functools.cached_property
     def slack_scales(self) -> list[float]:

@@ -10,6 +10,7 @@ from pinch_env._support.checks import Array
 from pinch_env.model.fields.power import dbm
 
 _PROBE_RATES, _PROBE_WATTS = (0.05, 12.0), (1e-5, 1.0)
+_PROBE_CORNERS, _PROBE_RECEIVED_DBM = ((0.0, -2.0), (10.0, 2.0)), (-100.0, -20.0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Link:
         slack: (..., K) the constraints' slacks, side by side. Those of `least_power` come first.
         powers_dbm: (..., M) transmit powers, or (..., 1) in the downlink.
         channel: (..., W, M) complex, scaled to unit noise, at the power in use.
+        listeners: (..., E, 2) the listeners' true positions, m.
+        listener_channel: (..., W, E), as `channel` is.
+        received_dbm: (..., E) the mean power at each listener, under the beams that are sent. It is
+            NaN under your own access scheme on several waveguides, whose beams are unknown.
 
     Example:
         >>> link = pinch_env.evaluate(Scenario(2), devices=[[5, 1], [20, -2]], positions=[5, 20])
@@ -49,9 +54,19 @@ class Link:
     met: Any = None
     slack: Any = None
     powers_dbm: Any = None
+    listeners: Any = None
+    received_dbm: Any = None
+
+    @property
+    def channel(self) -> Array:
+        return self._to_all_nodes[..., : self.rates.shape[-1]]
+
+    @property
+    def listener_channel(self) -> Array:
+        return self._to_all_nodes[..., self.rates.shape[-1] :]
 
     @functools.cached_property
-    def channel(self) -> Array:
+    def _to_all_nodes(self) -> Array:
         source, positions, amplitudes = vars(self)["_geometry"]
         channel = source.matrix(positions)[0] * amplitudes
         return channel.reshape(np.shape(self.min_rate) + channel.shape[1:])
@@ -64,30 +79,38 @@ class Rows(NamedTuple):
     shares: Array
     snr: Array
     powers_dbm: Array
-    channel: Array
+    channel: Array  # (B, W, M + E)
     value: Array
+    listeners: Array
+    received_dbm: Array
 
     def link(self, with_value: bool) -> Link:
         """A `Link` of copies, which a user's function cannot spoil."""
-        rates, shares, snr, powers, channel, value = (np.array(part, order="C") for part in self)
-        totals = {"value": value if with_value else None, "sum_rate": rates.sum(axis=1)}
-        feasible = np.ones(len(rates), bool)
-        link = Link(rates.min(axis=1), rates, shares, snr, feasible, powers_dbm=powers, **totals)
-        vars(link)["channel"] = channel
+        parts = {name: np.array(part, order="C") for name, part in self._asdict().items()}
+        channel, rates = parts.pop("channel"), parts["rates"]
+        parts |= {"min_rate": rates.min(axis=1), "sum_rate": rates.sum(axis=1)}
+        if not with_value:
+            del parts["value"]
+        link = Link(feasible=np.ones(len(rates), bool), **parts)
+        vars(link)["_to_all_nodes"] = channel
         return link
 
     def reordered(self, order: Array) -> "Rows":
         """The same links, with the devices in another order."""
-        rates, shares, snr, powers, channel = (
-            part[..., order] if part.shape[-1] == len(order) else part for part in self[:-1]
+        return self._replace(
+            rates=self.rates[:, order],
+            shares=self.shares[:, order],
+            snr=self.snr[:, order],
+            powers_dbm=self.powers_dbm[:, order if self.powers_dbm.shape[1] > 1 else [0]],
+            channel=self.channel[..., np.r_[order, len(order) : self.channel.shape[2]]],
         )
-        return Rows(rates, shares, snr, powers, channel, self.value)
 
 
 class Sizes(NamedTuple):
     devices: int
     waveguides: int
     transmitters: int
+    listeners: int = 0
 
 
 def probe_inputs(sizes: Sizes, count: int) -> tuple[Array, Array]:
@@ -109,4 +132,9 @@ def probe_rows(sizes: Sizes, count: int) -> Rows:
     real, imaginary = rng.standard_normal((2, count, sizes.waveguides, sizes.devices))
     scale = np.sqrt(snr / (real**2 + imaginary**2).sum(axis=1))[:, None]
     channel = scale * (real + 1j * imaginary)
-    return Rows(rates, shares, snr, dbm(watts), channel, rates.min(axis=1))
+    places = rng.uniform(*_PROBE_CORNERS, (count, sizes.listeners, 2))
+    received = rng.uniform(*_PROBE_RECEIVED_DBM, (count, sizes.listeners))
+    real, imaginary = rng.standard_normal((2, count, sizes.waveguides, sizes.listeners))
+    heard = 10 ** ((received[:, None] - _PROBE_RECEIVED_DBM[0]) / 20) * (real + 1j * imaginary)
+    channel = np.concatenate([channel, heard], axis=2)
+    return Rows(rates, shares, snr, dbm(watts), channel, rates.min(axis=1), places, received)

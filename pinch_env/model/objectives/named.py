@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from pinch_env._support.checks import known_keys, one_of, parse_option
+from pinch_env.model.objectives.link import Sizes
 
 
 class BuiltIn:
@@ -21,8 +22,13 @@ class BuiltIn:
         )
         return ":".join([self.name, *options])
 
-    def check(self, num_devices: int) -> None:
-        """Refuses options that do not suit this many devices."""
+    def check(self, sizes: Sizes) -> None:
+        """Refuses options that do not suit this many devices and listeners."""
+
+    @property
+    def own_functions(self) -> list[Any]:
+        """Those of its options that are a user's code, which no text can name."""
+        return list(filter(callable, vars(self).values()))
 
 
 def from_text(kind: str, text: Any, builders: Mapping[str, Callable[..., Any]]) -> Any:

@@ -12,6 +12,8 @@ from pinch_env.model.access.aim import Goal
 from pinch_env.model.fields.power import dbm
 from pinch_env.model.objectives import constraints
 from pinch_env.model.objectives.hook import RATE_UNIT, Constraint, Hook, Objective
+from pinch_env.model.objectives.link import Sizes
+from pinch_env.model.objectives.listeners import HarvestedPower, harvested_power
 from pinch_env.model.objectives.named import BuiltIn, from_text
 
 # The value of `least_power`, of which more is better. Summaries show the power with its plain sign.
@@ -71,10 +73,13 @@ class WeightedSum(Standard):
     weights: tuple[float, ...]
 
     def __call__(self, rates: Array, watts: Array) -> Array:
-        self.check(rates.shape[1])
+        self._check_count(rates.shape[1])
         return (rates * self.weights).sum(axis=1)
 
-    def check(self, num_devices: int) -> None:
+    def check(self, sizes: Sizes) -> None:
+        self._check_count(sizes.devices)
+
+    def _check_count(self, num_devices: int) -> None:
         if len(self.weights) != num_devices:
             raise ValueError(
                 f"objective weighted-sum has {len(self.weights)} weights for {num_devices} devices"
@@ -159,6 +164,7 @@ _BUILDERS: dict[str, Callable[..., str | Objective]] = {
     LeastPower.name: least_power,
     _ProportionalFair.name: proportional_fair,
     WeightedSum.name: weighted_sum,
+    HarvestedPower.name: harvested_power,
 }
 NAMES = tuple(_BUILDERS)
 
@@ -176,7 +182,7 @@ def resolve_objective(given: Any) -> str | Objective:
 
 def text_of(hook: Hook) -> str | None:
     """The text that names a built-in hook; None for a user's, or one that was altered."""
-    if not isinstance(function := hook.function, BuiltIn):
+    if not isinstance(function := hook.function, BuiltIn) or function.own_functions:
         return None
     return function.text if _named(function.text, type(hook)) == hook else None
 

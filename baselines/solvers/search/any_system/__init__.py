@@ -11,10 +11,10 @@ import numpy as np
 
 from baselines.interface import Problem
 from baselines.solvers.elementwise.descent import MovePenalty
+from baselines.solvers.regime import is_overloaded, needs_wide_search
 from baselines.solvers.search.any_system.population import Population, Stage
 from baselines.solvers.search.any_system.random_search import improve_at_random
 from baselines.solvers.search.any_system.starts import starts
-from baselines.solvers.search.regime import is_overloaded, needs_wide_search
 from pinch_env._support.checks import Array
 from pinch_env.model.traits import interferes
 

@@ -8,7 +8,7 @@ import numpy as np
 from baselines.interface import Problem
 from baselines.solvers.elementwise.descent import MovePenalty, descend
 from baselines.solvers.elementwise.scans import merits_of
-from baselines.solvers.search.regime import lobe_pitch
+from baselines.solvers.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.placement import within

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from baselines.solvers.regime import lobe_pitch
 from baselines.solvers.search.any_system.population import Population
-from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.placement import by_waveguide
 from pinch_env.model.physics import physics_of

@@ -3,8 +3,8 @@
 import numpy as np
 
 from baselines.interface import Problem
+from baselines.solvers.regime import is_lossy, needs_wide_search
 from baselines.solvers.search.any_system.population import Population
-from baselines.solvers.search.regime import is_lossy, needs_wide_search
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.papers_system import ALIGNED
 from pinch_env.model.geometry.placement import above_devices, within
@@ -59,8 +59,8 @@ def _places(problem: Problem) -> Array:
     """(W, M): the position on each waveguide at which each device's path is strongest."""
     scenario = problem.scenario
     if is_clear_room(scenario) and not is_lossy(scenario):
-        return problem.devices[None, :, 0].repeat(scenario.num_waveguides, axis=0)
+        return problem.wanted[None, :, 0].repeat(scenario.num_waveguides, axis=0)
     x = np.linspace(0, scenario.area_length, _SCAN_POINTS)
     firsts = range(0, antenna_count(scenario), scenario.num_antennas)
     amplitudes = [problem.channel.table(x[None, None], True, n)[0, 0, :, 0] for n in firsts]
-    return x[np.argmax(amplitudes, axis=2)]
+    return x[np.argmax(amplitudes, axis=2)][:, : len(problem.wanted)]

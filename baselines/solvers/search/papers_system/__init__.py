@@ -10,6 +10,7 @@ import numpy as np
 
 from baselines.interface import Problem
 from baselines.solvers.merit import workspace
+from baselines.solvers.regime import lobe_pitch
 from baselines.solvers.search.papers_system.ascent import (
     Drop,
     ascend,
@@ -19,7 +20,6 @@ from baselines.solvers.search.papers_system.ascent import (
 )
 from baselines.solvers.search.papers_system.stages import align, find_anchors
 from baselines.solvers.search.papers_system.windows import Windows
-from baselines.solvers.search.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.model.geometry.placement import above_devices, rising_order

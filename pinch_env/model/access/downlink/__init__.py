@@ -1,6 +1,6 @@
 """The downlink's rules. H holds the total power, of which device m gets the part p_m, Σ p = 1."""
 
-from pinch_env.model.access import tdma
+from pinch_env.model.access import listeners, tdma
 from pinch_env.model.access.downlink import mmse, noma, orthogonal, zf
 
 RULES = {
@@ -9,4 +9,5 @@ RULES = {
     "noma": noma.RULE,
     "mmse": mmse.RULE,
     "zf": zf.RULE,
+    "secrecy": listeners.SECRECY,
 }

@@ -1,0 +1,189 @@
+"""`align` with listeners. It reads path loss and phases, and scores no placement on its channel.
+
+It starts where path loss suits the task, aligns the phases of all who should hear, and then turns
+the paths to a listener who should not until they cancel.
+"""
+
+import dataclasses
+import itertools
+
+import numpy as np
+
+from pinch_env import Scenario
+from pinch_env._support.checks import Array
+from pinch_env.envs.tasks.view import View
+from pinch_env.model.access.listeners import gains_and_leaks
+from pinch_env.model.access.receivers import bits
+from pinch_env.model.channel.direct import direct_paths
+from pinch_env.model.geometry.placement import above_devices, by_waveguide, clusters_above, within
+from pinch_env.model.physics import layout_of, node_count, physics_of
+from pinch_env.model.rates import repeated_to, snr_limits
+from pinch_env.model.traits import service_of, shuns_listeners
+
+_SWEEP_REACHES = (1.0, 0.4, 0.1)  # heights: how far an antenna looks, besides all fixed places
+_STEPS, _EVEN_PLACES, _MOST_SPLITS = np.linspace(-1, 1, 17), 16, 5
+_EXPONENTS = {"min-rate": -0.15, "sum-rate": 1.0}  # of the power mean of the devices' SNRs
+_SHORTFALL_WEIGHT = 100.0  # of each neper by which a constraint is missed
+_NULL_SLACK = 1.05  # the other paths must outweigh the strongest by this much to cancel it
+_ROUNDS, _MOST_TURN, _DAMPING = 6, 0.4, 1e-4  # of Gauss and Newton's method; the turn is in rad
+# Wavelengths to either side. Wide sweeps could cross the edge of a shadow that the plan lacks.
+_NULL_REACHES, _WIDE_REACHES = (32.0, 24.0, 24.0, 2.0), (16.0, 16.0, 2.0)
+_NARROW_REACHES = 8.0, 6.0, 2.0
+_POINTS, _NULL_WEIGHT = 192, 5.0
+_NUDGE = 1e-6  # wavelengths, for a phase's slope
+_TINY = 1e-100
+
+
+@dataclasses.dataclass(frozen=True)
+class WithListeners:
+    """A set-up of `align`. Its start asks for `margin` times the SNRs that constraints need."""
+
+    margin: float = 1.05
+
+    def __call__(self, scenario: Scenario, view: View) -> Array:
+        start = _Start(scenario, view, self.margin).best()
+        reaches = _NULL_REACHES if shuns_listeners(scenario) else _WIDE_REACHES
+        return with_phases(scenario, view, start, reaches)
+
+
+def with_phases(
+    scenario: Scenario, view: View, rough: Array, reaches: tuple[float, ...] = _NARROW_REACHES
+) -> Array:
+    """Placements (B, W·N) near the `rough` ones, by a sweep over the antennas for each reach.
+
+    An antenna takes the point at which its paths agree most with the other antennas', and oppose
+    them at a shunned listener. For one beam to serve two nodes, all waveguides must agree.
+    """
+    x, rows = within(scenario, rough, view.lower, view.upper), np.arange(len(rough))
+    per_guide, shuns = scenario.num_antennas, shuns_listeners(scenario)
+    wanted = scenario.num_devices if shuns else node_count(scenario)
+    paths = _all_paths(scenario, view.devices, x).reshape(*x.shape, -1)
+    for reach, n in itertools.product(reaches, range(x.shape[1])):
+        guide = n // per_guide
+        own = np.arange(x.shape[1]) // per_guide == guide
+        pitch = max(reach * scenario.wavelength / _POINTS, scenario.position_step or 0)
+        if step := scenario.position_step:
+            pitch = step * round(pitch / step)
+        points = x[:, n, None] + pitch * np.arange(-_POINTS, _POINTS + 1)
+        points = points.clip(view.lower[:, n, None], view.upper[:, n, None])
+        tried = _paths(scenario, guide, view.devices, points)
+        sizes = abs(paths[:, own if shuns else slice(None)]).sum(axis=1) + _TINY
+        paths[:, n], own[n] = 0, False
+        rest = paths[:, own if shuns else slice(None)].sum(axis=1)
+        toward = np.exp(-1j * np.angle(rest[:, :wanted])) / sizes[:, :wanted]
+        scores = (tried[..., :wanted] @ toward[..., None]).real[..., 0] / wanted
+        if shuns:
+            left = (tried[..., wanted:] + rest[:, None, wanted:]) / sizes[:, None, wanted:]
+            scores -= _NULL_WEIGHT * (left.real**2 + left.imag**2).sum(axis=2)
+        for other in x[:, own].T:
+            scores[abs(points - other[:, None]) < scenario.min_spacing * (1 - 1e-9)] = -np.inf
+        best = scores.argmax(axis=1)
+        x[:, n], paths[:, n] = points[rows, best], tried[rows, best]
+    return within(scenario, _with_null(scenario, view, x) if shuns else x, view.lower, view.upper)
+
+
+def _all_paths(scenario: Scenario, nodes: Array, x: Array) -> Array:
+    """(B, W, N, M + E), of placements (B, W·N)."""
+    by_guide = enumerate(by_waveguide(scenario, x).swapaxes(0, 1))
+    return np.stack([_paths(scenario, w, nodes, own) for w, own in by_guide], axis=1)
+
+
+def _paths(scenario: Scenario, guide: int, nodes: Array, x: Array) -> Array:
+    physics, layout = physics_of(scenario), layout_of(scenario)
+    return direct_paths(
+        physics, layout, guide, np.ascontiguousarray(nodes), np.ascontiguousarray(x)
+    )
+
+
+class _Start:
+    """Coordinate ascent on the SNRs that aligned phases would give, from a few splits."""
+
+    def __init__(self, scenario: Scenario, view: View, margin: float) -> None:
+        self._scenario, self._margin, self._shuns = scenario, margin, shuns_listeners(scenario)
+        splits = self._splits(view.devices)
+        self._count, self._x = splits.shape[1], splits.reshape(-1, splits.shape[2])
+        parts = view.devices, view.lower, view.upper
+        self._nodes, self._lower, self._upper = (p.repeat(self._count, axis=0) for p in parts)
+        self._x = self._x.clip(self._lower, self._upper)
+
+    def best(self) -> Array:
+        scenario, x, rows = self._scenario, self._x, np.arange(len(self._x))
+        per_guide, even = scenario.num_antennas, np.linspace(0, scenario.area_length, _EVEN_PLACES)
+        fixed = np.hstack([self._nodes[..., 0], np.tile(even, (len(x), 1))])
+        sizes = abs(_all_paths(scenario, self._nodes, x))
+        for reach, n in itertools.product(_SWEEP_REACHES, range(x.shape[1])):
+            guide, own = divmod(n, per_guide)
+            near = x[:, n, None] + reach * scenario.height * _STEPS
+            points = np.hstack([near, fixed]).clip(self._lower[:, n, None], self._upper[:, n, None])
+            tried = abs(_paths(scenario, guide, self._nodes, points))
+            sizes[:, guide, own] = 0
+            sums, peaks = (
+                a[:, None].repeat(points.shape[1], 1) for a in (sizes.sum(2), sizes.max(2))
+            )
+            sums[:, :, guide] += tried
+            peaks[:, :, guide] = np.maximum(peaks[:, :, guide], tried)
+            worth = self._worth(sums, peaks)
+            best = worth.argmax(axis=1)
+            x[:, n], sizes[:, guide, own] = points[rows, best], tried[rows, best]
+        winners = worth[rows, best].reshape(-1, self._count).argmax(axis=1)
+        return x[rows[:: self._count] + winners]
+
+    def _splits(self, nodes: Array) -> Array:
+        """Starts (B, S, W·N), in which more and more antennas have left the devices."""
+        scenario, above = self._scenario, above_devices(self._scenario, nodes)
+        antennas, listeners = above.shape[1], nodes[:, scenario.num_devices :, 0]
+        if self._shuns:  # antennas that stand together can always cancel
+            return np.stack([above, clusters_above(scenario, nodes)], axis=1)
+        counts = np.unique(np.linspace(0, antennas, _MOST_SPLITS).round())[:, None]
+        leaves = np.arange(antennas) < counts
+        leaves = np.vstack([leaves, leaves[1:-1, ::-1]]) if scenario.num_waveguides > 1 else leaves
+        goals = [np.arange(antennas) % listeners.shape[1]]
+        if service_of(scenario).harvests:  # a sum of watts gains most at one harvester
+            goals = [np.full(antennas, e) for e in range(min(listeners.shape[1], _MOST_SPLITS))]
+        return np.hstack([np.where(leaves, listeners[:, None, g], above[:, None]) for g in goals])
+
+    def _worth(self, sums: Array, peaks: Array) -> Array:
+        """(B, K) in nepers, for summed and greatest amplitudes (B, K, W, M + E)."""
+        scenario, service, count = (
+            self._scenario,
+            service_of(self._scenario),
+            self._scenario.num_devices,
+        )
+        if self._shuns:
+            sums[..., count:] = np.maximum((1 + _NULL_SLACK) * peaks - sums, 0)[..., count:]
+        channel = sums.reshape(-1, *sums.shape[2:])
+        snr = (channel**2).sum(axis=1).T + _TINY
+        limits = snr_limits(scenario, repeated_to(self._nodes[:, count:], len(channel)))
+        gains, heard = gains_and_leaks(service, channel, snr, limits)
+        if service.harvests:
+            worth = np.log((snr[count:] if heard is None else heard[0]).sum(axis=0) + _TINY)
+        else:
+            exponent = _EXPONENTS[service.shares_for]
+            worth = np.log(((gains + _TINY) ** exponent).mean(axis=0)) / exponent
+        has = (snr[:count] if service.harvests else gains + _TINY) / self._margin
+        time_needed = (service.aim.floors[:, None] / bits(has)).sum(axis=0)
+        ratios = [time_needed[None], self._margin * limits.least / snr[count:]]
+        if heard is None:  # with several waveguides, the beam keeps to a ceiling
+            ratios.append(self._margin * snr[count:] / limits.most)
+        shortfall = np.log(np.maximum(np.vstack(ratios), 1)).sum(axis=0)
+        return (worth - _SHORTFALL_WEIGHT * shortfall).reshape(sums.shape[:2])
+
+
+def _with_null(scenario: Scenario, view: View, positions: Array) -> Array:
+    """The nearest placements (B, W·N) in which each waveguide's paths cancel at the listeners."""
+    if scenario.position_step or scenario.num_antennas == 1:
+        return positions
+    x, listeners = by_waveguide(scenario, positions.copy()), view.devices[:, scenario.num_devices :]
+    nudge, identity = _NUDGE * scenario.wavelength, np.eye(scenario.num_antennas)
+    for guide, _ in itertools.product(range(scenario.num_waveguides), range(_ROUNDS)):
+        both = _paths(scenario, guide, listeners, np.hstack([x[:, guide], x[:, guide] + nudge]))
+        paths, nudged = np.split(both, 2, axis=1)
+        slopes = (nudged - paths) / nudge  # (B, N, E)
+        normal = (slopes @ slopes.conj().swapaxes(1, 2)).real
+        normal += (_DAMPING * np.trace(normal, axis1=1, axis2=2)[:, None, None] + _TINY) * identity
+        step = -np.linalg.solve(normal, (slopes @ paths.sum(axis=1).conj()[..., None]).real)[..., 0]
+        turns = abs(step).max(axis=1, keepdims=True) * 2 * np.pi / scenario.wavelength
+        x[:, guide] += step * np.minimum(
+            1, _MOST_TURN / scenario.refractive_index / (turns + _TINY)
+        )
+    return x.reshape(positions.shape)
