@@ -72,14 +72,6 @@ class Policy:
         self._memory = Memory(self._plan) if self._training.measured else None
         self._last_bound: Policy | None = None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle from another release holds that release's private state, so it is built anew.
-        Policy.__init__(self, state["_config"], state["_network"], state["name"])
-        kept = "_actor", "_sets_powers", "_trained_in"
-        vars(self).update({key: state[key] for key in kept if key in state})
-        if self._memory and hasattr(state["_memory"], "_incumbent"):  # an episode goes on
-            self._memory = state["_memory"]
-
     def place(self, devices: ArrayLike) -> Array:
         """Places the antennas for one drop or many.
 

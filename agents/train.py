@@ -2,9 +2,5 @@
 
 import runpy
 
-from agents.training import Training, train
-
-__all__ = ["Training", "train"]
-
 if __name__ == "__main__":
     runpy.run_module("pinch_cli", {"command": "train"}, "__main__")

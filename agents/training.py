@@ -26,7 +26,6 @@ from agents.runs.folder import (
     write_config,
 )
 from agents.runs.history import History
-from agents.runs.memory import check_memory
 from agents.runs.models import build_model
 from agents.runs.power_range import needed_range_db
 from agents.runs.resuming import (
@@ -189,7 +188,6 @@ def train_run(
     if sibling is not None:
         check_alike(sibling, read_config(sibling), folder, config)
     _check_task(config)
-    check_memory(config)
     config = _with_evidence(config, drops)
     if stored is not None:
         check_same_behaviour(folder, stored, config)

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from agents.runs import memory
 from baselines import solve
 from pinch_env import Scenario
 
@@ -34,16 +33,12 @@ CASES = {
     "dict": (["sweep", "--over=height={1:2}"], None, "cannot take"),
     "range": (["sweep", "--over=height=1:0:2"], None, "range"),
     "grid": (["sweep", *WIDE, "--drops=1", "--methods=uniform"], None, "the limit is"),
-    "devices": (["train", "--num-devices=64"], None, "GB of memory"),
-    "envs": (["train", "--num-envs=65536", "--num-devices=16"], None, "GB of memory"),
-    "width": (["train", "--width=4096"], None, "GB of memory"),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_bad_input_gets_one_line(pinch, monkeypatch, case):
+def test_bad_input_gets_one_line(pinch, case):
     words, content, cause = CASES[case]
-    monkeypatch.setattr(memory, "_free_bytes", lambda: 3e9)
     Path("d.csv").write_text("1,2\n")
     if content:
         Path(words[-1].removeprefix("--scenario=")).write_bytes(content())

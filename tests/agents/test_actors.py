@@ -122,7 +122,7 @@ def test_policies_load_and_act_without_torch(tmp_path):
     train(tmp_path / "new", training=Training(steps=32, num_envs=4, validations=1), progress=False)
     code = f"""
 import sys
-sys.modules["torch"] = sys.modules["stable_baselines3"] = sys.modules["psutil"] = None
+sys.modules["torch"] = sys.modules["stable_baselines3"] = None
 import pinch_cli
 from agents.policy import load
 for name in {[*shipped_names(), "new"]}:

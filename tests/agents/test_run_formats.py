@@ -10,7 +10,11 @@ import pytest
 from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark
+from agents.networks.equivariant import EquivariantPolicy
+from agents.networks.wave import WavePolicy
 from agents.policy import load
+from agents.runs.folder import find_run, shipped_names
+from agents.runs.models import read_parameters
 from agents.training import Training, train
 from pinch_env import Scenario, sample_drops
 
@@ -55,6 +59,19 @@ def run(tmp_path):
 def test_a_run_of_version_3_places_as_it_did(run):
     expected = json.loads((run / "expected.json").read_text())
     np.testing.assert_allclose(load(run).place(expected["devices"]), expected["positions"], 1e-5)
+
+
+@pytest.mark.parametrize(("version", "policy_class"), [(1, EquivariantPolicy), (2, WavePolicy)])
+def test_sb3_opens_an_older_model_when_it_is_told_the_class(version, policy_class):
+    path = oracle.DATA / f"run_v{version}" / "model.zip"
+    model = PPO.load(path, custom_objects={"policy_class": policy_class})
+    for name, tensor in read_parameters(path)["policy"].items():
+        assert model.policy.state_dict()[name].cpu().equal(tensor)
+
+
+def test_sb3_opens_every_shipped_model():
+    for name in shipped_names():
+        assert PPO.load(find_run(name) / "model.zip").num_timesteps > 0
 
 
 @pytest.mark.parametrize("version", [2, 3])
