@@ -16,7 +16,6 @@ from agents.comparing.resolve import resolve
 from baselines.experiments.adapters.own import as_method
 from baselines.experiments.report.intervals import half_width
 from baselines.experiments.report.styles import style
-from baselines.experiments.report.ticks import log_scale
 from baselines.interface import Problem
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env._support.figures import PortableFigure
@@ -64,7 +63,7 @@ def compare(axes: Axes, scenario: Scenario, policy: str) -> None:
         axes.plot(batched, shares[name], ls="", ms=9, label=f"{label}, in a batch", **look)
         axes.plot(alone, shares[name], ls="", ms=9, mfc="white", label=f"{label}, alone", **look)
     axes.set_xlabel("ms a drop")
-    log_scale(axes)
+    axes.set_xscale("log")
     axes.grid(alpha=0.3)
 
 

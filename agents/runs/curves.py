@@ -11,7 +11,6 @@ from matplotlib.ticker import EngFormatter
 
 from baselines.experiments.report.intervals import half_width
 from baselines.experiments.report.styles import rate_label
-from baselines.experiments.report.ticks import tidy_numbers
 from pinch_env import Scenario
 from pinch_env._support.figures import PortableFigure
 from pinch_env._support.storage import save_figure
@@ -71,7 +70,7 @@ def plot_curves(curves: Sequence[pd.DataFrame], scenario: Scenario) -> Figure:
         name, unit = "reward", ""
     axes.set(xlabel=used, ylabel=rate_label(f"validation {name}", unit))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    tidy_numbers(axes.yaxis)
+    axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.3)
     return figure
 

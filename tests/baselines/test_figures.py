@@ -42,6 +42,17 @@ def test_the_time_axis_has_labels_that_do_not_overlap(span, least):
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
 
 
+def test_the_cdf_counts_a_failure_as_worse_than_any_value():
+    table = sweep(**OPTIONS | {"methods": ["uniform"]})
+    table.loc[:4, ["status", "value", "min_rate"]] = "failed", np.nan, np.nan
+    figure = plot_cdf(table)
+    figure.draw_without_rendering()
+    rates, ratios = figure.axes[0].lines[0].get_data()
+    drawn = np.isfinite(rates)
+    np.testing.assert_allclose(rates[drawn], np.sort(table["value"][5:]))
+    np.testing.assert_allclose(ratios[drawn], np.arange(6, 21) / 20)
+
+
 def test_outage_is_drawn_against_the_swept_field():
     table = sweep(over={"tx_power_dbm": [0, 10]}, **OPTIONS)
     expected = table["value"].lt(2.5).groupby([table["method"], table["tx_power_dbm"]]).mean()

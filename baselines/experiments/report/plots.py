@@ -8,22 +8,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from baselines.experiments.adapters.policy import Chosen, placement_method
 from baselines.experiments.report.intervals import share_interval
-from baselines.experiments.report.ranking import plot_ranking
 from baselines.experiments.report.styles import (
     field_label,
     literal,
     method_label,
     rate_label,
+    style,
     underlay,
     visible_styles,
     with_unit,
 )
 from baselines.experiments.report.summary import (
     SEVERAL_UNITS,
+    best_first,
     by_point,
     checked_outage,
     completed,
@@ -36,7 +38,7 @@ from baselines.experiments.report.summary import (
     swept_fields,
     unit_of,
 )
-from baselines.experiments.report.ticks import log_scale, tidy_numbers
+from baselines.interface import BOUND
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, one_of
 from pinch_env._support.figures import PortableFigure
@@ -47,11 +49,13 @@ from pinch_env.model.scenario import checked_scenario
 MAX_CDF_PANELS = 24
 _PANELS_IN_A_ROW = 3
 _TITLE_WIDTH = 48  # characters that fit across a panel
-_CDF_STEPS = 2000  # the most steps of a curve, which is finer than any print
 _COMPARED_QUANTILES = 21
 _MARKER_GAP = 0.25  # between a curve's markers, as a share of the panel's diagonal
 _MIN_RATE = rate_label()
 _LOG_SPAN = 100  # swept values that span this ratio get a log axis
+_MOST_TICKS = 5  # along an x axis, where long numbers would run together
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+_ABOVE |= {"fontsize": 8, "frameon": False, "borderaxespad": 0, "columnspacing": 0.5}
 
 
 def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None = None) -> Figure:
@@ -79,7 +83,7 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
         shares = {"value": in_outage(table, outage), "status": "ok", "objective_name": "outage"}
         table = table.assign(**shares, unit="").drop(columns="met", errors="ignore")
     if not fields:
-        return plot_ranking(summarize(table))
+        return _plot_ranking(summarize(table))
     along = x or fields[0]
 
     def draw(axes: Axes, panel: pd.DataFrame) -> None:
@@ -146,6 +150,59 @@ def plot_site(scenario: Scenario, learner: Chosen | None = None) -> Figure:
     return figure
 
 
+def _draw_times(axes: Axes, line: int, alone: float, batch: float, look: dict[str, Any]) -> None:
+    """Draws the time alone as a full dot, and the time in a batch as an open one beneath it."""
+    color = look["color"]
+    axes.plot([batch * 1e3, alone * 1e3], [line, line], color=color, linewidth=0.8)
+    axes.plot(batch * 1e3, line, "o", color=color, mfc="white")
+    axes.plot(alone * 1e3, line, "o", color=color)
+
+
+def _plot_ranking(summary: pd.DataFrame) -> Figure:
+    """A line for each method, best on top, so that none hides another."""
+    ranked = best_first(summary[summary["method"] != BOUND])[::-1]
+    figure = PortableFigure(figsize=(8.5, 1.1 + 0.3 * max(3, len(ranked))), layout="constrained")
+    rates, times = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+    for line, row in enumerate(ranked.itertuples()):
+        look = style(row.method)
+        rates.errorbar(row.mean, line, xerr=row.mean_ci, capsize=3, **look)
+        _draw_times(times, line, row.seconds_alone, row.seconds, look)
+        if np.isfinite(row.mean):
+            beside = {"xytext": (-5, -3), "textcoords": "offset points", "ha": "right", "size": 8}
+            rates.annotate(
+                f"{row.mean:#.4g}", (row.mean - np.nan_to_num(row.mean_ci), line), **beside
+            )
+    for bound in summary.loc[summary["method"] == BOUND, "mean"]:
+        rates.axvline(bound, label=f"upper bound, {bound:#.4g}", **style(BOUND))
+        rates.legend(loc="lower right", fontsize=8, framealpha=1)
+    labels = [method_label(ranked[line : line + 1]) for line in range(len(ranked))]
+    if "met" in ranked:
+        labels = [
+            f"{label}, {met:.0%} met" for label, met in zip(labels, ranked["met"], strict=True)
+        ]
+    rates.set_yticks(range(len(ranked)), labels)
+    rates.margins(x=0.22)  # leaves space for the numbers
+    rates.set_ylim(-0.6, len(ranked) - 0.4)
+    rates.ticklabel_format(axis="x", useOffset=False)
+    rates.locator_params(axis="x", nbins=_MOST_TICKS)
+    rates.set_xlabel(rate_label(measure_of(summary), unit_of(summary)) + ", with 95% interval")
+    times.set_xlabel("time per placement (ms)")
+    if not ranked["seconds_alone"].equals(ranked["seconds"]):
+        key: dict[str, Any] = {"color": "0.3", "marker": "o", "linestyle": ""}
+        alone = Line2D([], [], label="one drop alone", **key)
+        batch = Line2D([], [], label="each drop of a batch", mfc="white", **key)
+        times.legend(handles=[alone, batch], **_ABOVE)
+    if ranked["seconds"].gt(0).any():
+        # The labels between two powers of ten would overlap, so the axis ends at such powers.
+        times.set_xscale("log")
+        low, high = np.log10(times.get_xlim())
+        times.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+        times.tick_params(axis="x", which="minor", labelbottom=False)
+    for axes in (rates, times):
+        axes.grid(alpha=0.3)
+    return figure
+
+
 def _in_panels(
     table: pd.DataFrame, fields: list[str], drawings: Sequence[Callable[[Axes, pd.DataFrame], None]]
 ) -> Figure:
@@ -181,44 +238,38 @@ def _text(value: Any) -> str:
 
 def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
     by_method = dict(list(point.groupby("method", sort=False)))
-    steps = {method: _distribution(rows) for method, rows in by_method.items()}
-    sign = 1 if is_power(point) else -1
-    drawn = (method for method in steps if len(steps[method][0]))
-    best_first = sorted(
-        drawn, key=lambda m: (-np.ptp(steps[m][1]).round(9), sign * steps[m][0].mean())
-    )
-    quantiles = np.linspace(0, 1, _COMPARED_QUANTILES)
+    ranked = best_first(summarize(point))["method"]
+    curves = {m: _distribution(by_method[m]) for m in ranked if shares_met(by_method[m]).any()}
+    levels = np.linspace(0, 1, _COMPARED_QUANTILES)
     looks = visible_styles(
-        {m: np.interp(quantiles, *steps[m][::-1], np.nan, np.nan) for m in best_first}
+        {
+            method: np.quantile(values, levels, weights=weights, method="inverted_cdf")
+            for method, (values, weights) in curves.items()
+        }
     )
-    for method in best_first:
-        rates, shares = steps[method]
+    for rank, (method, (values, weights)) in enumerate(curves.items()):
         # Markers are staggered, so that those of similar methods do not hide each other.
-        marked = (best_first.index(method) / len(best_first) * _MARKER_GAP, _MARKER_GAP)
+        marked = (rank / len(curves) * _MARKER_GAP, _MARKER_GAP)
         label = method_label(by_method[method])
-        axes.step(rates, shares, where="post", markevery=marked, label=label, **looks[method])
+        axes.ecdf(values, weights, markevery=marked, label=label, **looks[method])
         if thin := underlay(looks[method]):
-            axes.step(rates, shares, where="post", **thin)
+            axes.ecdf(values, weights, **thin)
     axes.set(
         xlabel=with_unit(measure_of(point), unit_of(point)),
         ylabel="share of drops below",
         ylim=(0, 1),
     )
-    tidy_numbers(axes.xaxis)
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.locator_params(axis="x", nbins=_MOST_TICKS)
     axes.grid(alpha=0.3)
 
 
 def _distribution(rows: pd.DataFrame) -> tuple[Array, Array]:
-    """The corners of one method's curve: values, and the shares of its drops up to each."""
-    weights, values = shares_met(rows).to_numpy(), plain_values(rows).to_numpy()
-    order = np.argsort(values)
-    order = order[weights[order] > 0]
-    if not len(order):
-        return np.empty(0), np.empty(0)
-    missed = 0.0 if is_power(rows) else 1 - weights[order].sum() / len(rows)
-    shares = missed + weights[order].cumsum() / len(rows)
-    ranks = np.unique(np.linspace(0, len(order) - 1, _CDF_STEPS).round().astype(int))
-    return values[order[np.r_[0, ranks]]], np.r_[missed, shares[ranks]]
+    """One method's values and their weights. A failure or a miss is infinitely bad."""
+    met = shares_met(rows).fillna(0.0)
+    values = np.append(plain_values(rows), np.inf if is_power(rows) else -np.inf)
+    weights = np.append(met, (1 - met).sum())
+    return values[weights > 0], weights[weights > 0]
 
 
 def draw_curves(
@@ -244,15 +295,15 @@ def draw_curves(
         if thin := underlay(looks[method]):
             axes.plot(places, mean, **thin)
     axes.set(xlabel=field_label(x), ylabel=label)
-    tidy_numbers(axes.yaxis)
+    axes.ticklabel_format(axis="y", useOffset=False)
     if not numeric:
         _fit_names(axes, summary[x].map(_text).unique())
     elif x.startswith("num_"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     elif summary[x].min() > 0 and summary[x].max() >= _LOG_SPAN * summary[x].min():
-        log_scale(axes)
+        axes.set_xscale("log")
     else:
-        tidy_numbers(axes.xaxis)
+        axes.ticklabel_format(axis="x", useOffset=False)
     axes.grid(alpha=0.3)
 
 

@@ -107,9 +107,8 @@ def _coinciding(curves: dict[str, Array]) -> list[list[str]]:
     """Groups of curves, each of which is near another of its group at several of its points."""
     if not curves:
         return []
-    values = pd.DataFrame({name: pd.Series(curve) for name, curve in curves.items()}).to_numpy(
-        float
-    )
+    table = pd.DataFrame({name: pd.Series(curve, dtype=float) for name, curve in curves.items()})
+    values = table.where(np.isfinite(table)).to_numpy()
     span = np.ptp(finite) if len(finite := values[np.isfinite(values)]) else 0.0
     near = (abs(values[:, :, None] - values[:, None]) <= _NEAR * span).mean(axis=0) > _NEAR_PART
     count, groups = connected_components(near, directed=False)
