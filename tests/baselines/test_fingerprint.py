@@ -1,5 +1,6 @@
 """An edit that touches a few drops escapes a replay, so the fingerprint must see it."""
 
+import cloudpickle
 import pytest
 
 from baselines.experiments.adapters.fingerprint import fingerprint
@@ -8,6 +9,8 @@ SOURCES = {
     "a wrapper's method": "class W:\n def action(self, a): return a * {}\nf = lambda env: W()",
     "a method": "class P:\n def __call__(s): return s.at()\n def at(s): return {}\nf = P()",
     "a base": "class B:\n def at(s): return {}\nclass P(B):\n def __call__(s): s.at()\nf = P()",
+    "a closure": "def make(x): return lambda d: x\nf = make({})",
+    "a property": "class P:\n at = property(lambda s: {})\nf = lambda d: P().at",
     "a dict": "CFG = dict(far=[{}])\ndef f(d): return CFG['far']",
     "an array": "import numpy\nX = numpy.full(3, {})\ndef f(d): return X",
     "a namespace": "import types\nC = types.SimpleNamespace(x={})\ndef f(d): return C.x",
@@ -27,8 +30,8 @@ def test_an_edit_changes_it(source):
     assert first == again != edited
 
 
-def test_a_log_and_a_counter_do_not():
-    function = defined("LOG, n = [], 0\ndef f(d):\n global n\n n += 1\n LOG.append(d)")
+def test_sending_it_to_workers_does_not():
+    function = defined(SOURCES["a setting"].format(1))
     before = fingerprint(function)
-    function(3)
+    cloudpickle.dumps(function)  # which leaves a note in the class
     assert fingerprint(function) == before

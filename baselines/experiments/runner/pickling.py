@@ -1,4 +1,4 @@
-"""Pickles a user's code for workers as this process holds it, with its helpers and globals."""
+"""Sends a user's code to workers as this process holds it, with its helpers and globals."""
 
 import contextlib
 import dis
@@ -7,7 +7,7 @@ import os
 import pickle
 import sys
 from importlib.machinery import EXTENSION_SUFFIXES
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -15,7 +15,7 @@ import cloudpickle
 from baselines.experiments.adapters.fingerprint import is_users
 
 
-def _modules() -> dict[str, ModuleType]:
+def _users_modules() -> dict[str, ModuleType]:
     loaded = ((name, m) for name, m in sys.modules.copy().items() if isinstance(m, ModuleType))
     return {name: m for name, m in loaded if vars(m).get("__name__") == name and is_users(m)}
 
@@ -24,42 +24,43 @@ def _file(module: ModuleType) -> str:
     return vars(module).get("__file__") or ""
 
 
-def pickle_by_value(content: Any) -> bytes:
-    """A pickle with the user's functions and classes whole, and the globals that they read now.
+class _Pickler(cloudpickle.Pickler):
+    """Notes which modules the pickled code imports as it runs."""
 
-    A plain pickle holds only their names, which another process looks up in its own import.
+    imported: frozenset[str] = frozenset()
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            instructions = dis.get_instructions(value)
+            self.imported |= {i.argval for i in instructions if i.opname == "IMPORT_NAME"}
+        return super().reducer_override(value)
+
+
+def pickle_by_value(content: Any) -> bytes:
+    """cloudpickle's, with the user's modules by value, and then those that their code imports.
+
+    A worker would import its own copy of those, without the caller's changes to it. If only some
+    drops reach the import, the replay would miss that, and their rates would be wrong.
     """
-    modules = _modules()
-    compiled = {
-        name.partition(".")[0]
-        for name, module in modules.items()
-        if _file(module).endswith(tuple(EXTENSION_SUFFIXES))
-    }
+    modules = _users_modules()
+    suffixes = tuple(EXTENSION_SUFFIXES)
+    compiled = {name.split(".")[0] for name, m in modules.items() if _file(m).endswith(suffixes)}
     registered = cloudpickle.list_registry_pickle_by_value()
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack, io.BytesIO() as file:
         for name, module in modules.items():
-            if name.partition(".")[0] not in compiled and name not in registered:
+            if name.split(".")[0] not in compiled and name not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return pickle_by_name(content, modules)
-
-
-def pickle_by_name(content: Any, modules: dict[str, ModuleType] | None = None) -> bytes:
-    """A pickle in which only closures and a notebook's code are whole, and the rest goes by name.
-
-    Any of the `modules` that the pickled code imports as it runs are appended.
-    """
-    with io.BytesIO() as file:
-        pickler, sent = _CellSharingPickler(file), {"__main__"}
+        pickler, sent = _Pickler(file), {"__main__"}
         pickler.dump(content)
-        while names := (pickler.imported & set(modules or ())) - sent:
+        while names := (pickler.imported & set(modules)) - sent:
             sent |= names
-            pickler.dump({name: (modules or {})[name] for name in names})
+            pickler.dump({name: modules[name] for name in names})
         return file.getvalue()
 
 
 def unpickle(code: bytes, in_caller: bool) -> Any:
-    """In another process than the caller's, appended modules replace that process's own imports."""
+    """In another process than the caller's, the modules that came along replace its own."""
     with io.BytesIO(code) as file:
         unpickler = pickle.Unpickler(file)
         content = unpickler.load()
@@ -68,34 +69,10 @@ def unpickle(code: bytes, in_caller: bool) -> Any:
         return content
 
 
-def _imports(code: CodeType) -> set[str]:
-    names = {i.argval for i in dis.get_instructions(code) if i.opname == "IMPORT_NAME"}
-    return names.union(*(_imports(c) for c in code.co_consts if isinstance(c, CodeType)))
-
-
-class _CellSharingPickler(cloudpickle.Pickler):
-    """Keeps closures' cells shared. cloudpickle does not, so `reset` would miss `act`'s state."""
-
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
-        self._cells: dict[int, CellType] = {}
-        self.imported: set[str] = set()
-
-    def reducer_override(self, value: Any) -> Any:
-        reduced = super().reducer_override(value)
-        if reduced is not NotImplemented and isinstance(value, FunctionType):
-            self.imported |= _imports(value.__code__)
-        if reduced is NotImplemented or not (isinstance(value, FunctionType) and value.__closure__):
-            return reduced
-        make, (*arguments, _empty_cells), *state = reduced
-        shared = tuple(self._cells.setdefault(id(cell), CellType()) for cell in value.__closure__)
-        return make, (*arguments, shared), *state
-
-
 def files_stamp() -> tuple[object, ...]:
     """A value that changes when importing the user's modules might give other code."""
     stamps: list[object] = [os.getcwd()]
-    for file in sorted(map(_file, _modules().values())):
+    for file in sorted(map(_file, _users_modules().values())):
         with contextlib.suppress(OSError):
             stamps.append((file, os.stat(file).st_mtime_ns))
     return tuple(stamps)

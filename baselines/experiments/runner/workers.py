@@ -15,15 +15,11 @@ import uuid
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, NamedTuple
 
+import cloudpickle
 import joblib
 
 import pinch_env
-from baselines.experiments.runner.pickling import (
-    files_stamp,
-    pickle_by_name,
-    pickle_by_value,
-    unpickle,
-)
+from baselines.experiments.runner.pickling import files_stamp, pickle_by_value, unpickle
 from pinch_env._support.checks import whole_number
 from pinch_env._support.kernels import jit
 from pinch_env._support.repeatability import ROUNDING, Numbers, gap
@@ -102,7 +98,7 @@ class Job:
         except Exception as error:
             cause = _describe(error)
         try:
-            code = pickle_by_name(content)
+            code = cloudpickle.dumps(content)
         except Exception as error:
             return b"", f"it cannot be sent to them ({_describe(error)})"
         self.note_once(
