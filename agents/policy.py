@@ -2,17 +2,19 @@
 
 import dataclasses
 import hashlib
+import importlib.util
 import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.actors.stored import actor_of, shapes_of, stored_weights
+from agents.actors import basic, opacity_map, wave
 from agents.actors.wave import WaveActor
-from agents.actors.weights import Weights, check_weights
-from agents.runs.folder import RunConfig, find_run, read_config
+from agents.actors.weights import Shapes, Weights, check_weights, read_weights
+from agents.runs.folder import ACTOR, MODEL, RunConfig, find_run, read_config, spaces_of
 from baselines.auto_align import Offsets, with_origins
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, finite_array
@@ -32,6 +34,7 @@ from pinch_env.passes.wave.state import WavePassState
 __all__ = ["Policy", "load"]
 
 _CHUNK_PAIRS = 12288  # enough to hide the overhead of NumPy, and to bound the memory
+Actor = wave.WaveActor | opacity_map.MapActor | basic.BasicActor
 
 
 class Policy:
@@ -218,6 +221,50 @@ class Policy:
 
 def weights_digest(arrays: Iterable[Array], behind: Passes | Offsets | None) -> str:
     return hashlib.sha256(repr(behind).encode() + b"".join(a.tobytes() for a in arrays)).hexdigest()
+
+
+def shapes_of(config: RunConfig) -> Shapes:
+    training = config.training
+    if training.network == "wave":
+        return wave.shapes(training.width, training.look_ahead)
+    if training.network == "map":
+        return opacity_map.shapes(config.scenario, training.choices or 0)
+    if training.network == "equivariant" and training.passes:
+        return basic.equivariant_shapes(
+            training.passes.count, training.width, training.choices or 1
+        )
+    observations, actions = spaces_of(config)
+    outputs = actions.shape[0] * (training.choices or 1)
+    return basic.mlp_shapes(observations.shape[0], training.width, outputs)
+
+
+def actor_of(config: RunConfig, weights: Weights) -> Actor:
+    training, plan = config.training, config.scenario.plan
+    if training.network == "wave":
+        return wave.WaveActor(weights)
+    if training.network == "map" and training._offsets:
+        return opacity_map.MapActor(weights, opacity_map.Geometry.of(plan, training._offsets.reach))
+    squash = training.algorithm != "ppo"
+    return basic.BasicActor(weights, plan.num_devices, training.choices or 0, squash)
+
+
+def stored_weights(folder: Path, config: RunConfig) -> Weights:
+    """Those of actor.npz; or of model.zip, if the folder is older or that file was replaced."""
+    model = (folder / MODEL).read_bytes() if (folder / MODEL).is_file() else None
+    if (folder / ACTOR).is_file():
+        if weights := read_weights(folder / ACTOR, shapes_of(config), model):
+            return weights
+    elif model is None:
+        raise ValueError(f"the run folder {folder} is damaged: it has no {ACTOR} and no {MODEL}")
+    if not all(map(importlib.util.find_spec, ("torch", "stable_baselines3"))):
+        raise ValueError(
+            f"{folder} has no {ACTOR} of its {MODEL}, which only torch can read: install "
+            "pinch-env with the extra [agents]"
+        )
+    from agents.networks.export import actor_weights
+    from agents.runs.models import load_network
+
+    return actor_weights(load_network(folder, config))
 
 
 def _weights_of(network: Any, config: RunConfig, name: str) -> Weights:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
@@ -20,6 +21,7 @@ from agents.runs.folder import (
     CONFIG,
     MODEL,
     RunConfig,
+    check_alike,
     read_config,
     seed_folders,
     shipped_names,
@@ -27,7 +29,6 @@ from agents.runs.folder import (
 )
 from agents.runs.history import History
 from agents.runs.models import build_model
-from agents.runs.power_range import needed_range_db
 from agents.runs.resuming import (
     behaviour_of,
     check_by_validation,
@@ -35,23 +36,31 @@ from agents.runs.resuming import (
     check_same_settings,
     sampled_drops,
 )
-from agents.runs.seeds import check_alike
 from agents.runs.seen_drops import describe_array, digest_of, pack_keys
 from agents.settings import Training
+from baselines import solve_batch
 from baselines.registry import is_built_in
 from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
 from pinch_env._support.progress import progress_bar
 from pinch_env._support.repeatability import global_seeds_kept
 from pinch_env._support.spelling import either, spell_name, spell_tracking, spell_values
 from pinch_env._support.storage import exclusive, has_content
 from pinch_env.data.trace import Trace, TraceLike, as_trace
 from pinch_env.envs.tasks.own_drops import Drops, DropSource, Walks
-from pinch_env.model.geometry.drops import derive_seed
+from pinch_env.model.geometry.drops import derive_seed, random_stream
+from pinch_env.model.powers import full_powers
+from pinch_env.model.rates import score
+from pinch_env.model.rewards import reward
+from pinch_env.model.scenario import MAX_POWER_RANGE_DB
 from pinch_env.model.stored import require_code
 from pinch_env.model.symmetry import unlike_treatment
 from pinch_env.model.traits import is_constrained, name_and_unit
 
 __all__ = ["Training", "train"]
+_POWER_DROPS = 16
+_STEP_DB, _SPARE_DB = 10.0, 5.0  # the spare is for drops that need less than any of the sample
+_NEGLIGIBLE = 1e-3  # of a reward; a silent device need not be quite silent
 
 
 class _Progress(BaseCallback):
@@ -192,7 +201,7 @@ def train_run(
     if stored is not None:
         check_same_behaviour(folder, stored, config)
         config = dataclasses.replace(config, learned_from=stored.learned_from)
-    range_db = stored.power_range_db if stored else needed_range_db(config.scenario, drops)
+    range_db = stored.power_range_db if stored else _needed_range_db(config.scenario, drops)
     config = dataclasses.replace(config, power_range_db=range_db)
     if progress and range_db != config.scenario.power_range_db:
         _tell(
@@ -283,6 +292,31 @@ def _with_evidence(config: RunConfig, drops: Drops) -> RunConfig:
     listed = sampled_drops(config.scenario, drops) if callable(drops) else listed
     keys = None if listed is None else pack_keys(listed)
     return dataclasses.replace(config, drop_keys=keys, behaviour=behaviour_of(config, drops))
+
+
+def _needed_range_db(scenario: Scenario, drops: Drops) -> float:
+    """How far below full power the network's actions must reach, to hold the powers of `search`.
+
+    Any range but the default is the user's choice, and stays.
+    """
+    range_db, plan = scenario.power_range_db, scenario.plan
+    if not scenario.power_control or range_db != Scenario.power_range_db:
+        return range_db
+    sample = DropSource(scenario, drops).draw(random_stream("validation", 0, 7), _POWER_DROPS)
+    found = solve_batch(plan, sample, "search", jobs=1)
+    positions = np.array([solution.positions for solution in found])
+    powers = np.array([solution.powers_dbm for solution in found])
+
+    def rewards(depth_db: float) -> Array:
+        held = np.maximum(powers, full_powers(plan) - depth_db)
+        return reward(plan, score(plan, sample, positions, powers=held))
+
+    best = rewards(np.inf)
+    while range_db < MAX_POWER_RANGE_DB:
+        if (rewards(range_db - _SPARE_DB) >= best - _NEGLIGIBLE * abs(best).mean()).all():
+            break
+        range_db += _STEP_DB
+    return range_db
 
 
 def _check_task(config: RunConfig) -> None:

@@ -15,7 +15,7 @@ from agents.comparing.resolve import resolve
 from baselines.experiments.adapters.own import as_method
 from baselines.experiments.report.intervals import half_width
 from baselines.experiments.report.styles import rate_label, style
-from baselines.experiments.runner.episodes import episode_steps
+from baselines.experiments.runner.work import episode_steps
 from baselines.interface import Problem
 from pinch_env import sample_drops
 from pinch_env._support.checks import Array

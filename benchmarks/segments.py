@@ -6,8 +6,7 @@ Run: python benchmarks/segments.py
 import pandas as pd
 
 from baselines import summarize, sweep
-from baselines.experiments.paper import SIZES
-from baselines.experiments.paper.claims import bootstrap_gain
+from baselines.experiments.paper import SIZES, bootstrap_gain
 from pinch_env import Scenario
 
 DROPS, POWERS_DBM = 150, range(-4, 32, 2)

@@ -5,15 +5,15 @@ import sys
 from pathlib import Path
 
 from agents.benchmark import fitting_policies, standard_methods
-from agents.comparing.resolve import entry_of, plan_with_policies
-from agents.comparing.suite_table import to_text
-from agents.suite import TASKS, suite
+from agents.comparing.resolve import entry_of
+from agents.suite import TASKS, suite, to_text
 from baselines.experiments.report.leaderboard import format_ranking, main_methods, result_line
 from pinch_cli.comparison import add_comparison_flags, chosen_drops, run_comparison, save_figures
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
-from pinch_cli.methods import add_policy_flag, task_of_first_policy
+from pinch_cli.methods import add_policy_flag, plan_of, task_of_first_policy
 from pinch_cli.running import Parser
 from pinch_cli.user_files import scenario_and_drops, trace_of
+from pinch_env._support.spelling import flag_of
 
 _SUITE_FLAGS = ("suite", "policy", "out", "drops", "seeds", "outage", "jobs", "scheduler")
 
@@ -49,19 +49,14 @@ def run(args: argparse.Namespace) -> None:
         names = standard_methods(scenarios, motion, policies or fitting_policies(scenarios, motion))
     drops = chosen_drops(args, given, motion is not None)
     options = {"drops": drops, "seeds": args.seeds, "trace": trace_of(args)}
-    plan = plan_with_policies(scenario, list(map(entry_of, names)), motion, **options)
+    plan = plan_of(scenario, names, motion, **options)
     table, summary, out = run_comparison(plan, args, "benchmark")
     shown = summary
     if not (args.all or args.methods):
         own = [entry_of(word).label or word for word in policies]
         shown = summary[summary["method"].isin(main_methods(summary, own))]
-    print(
-        format_ranking(
-            shown,
-            "slot" if motion else "drop",
-            in_full=args.all or bool(args.methods),
-        )
-    )
+    per = "slot" if motion else "drop"
+    print(format_ranking(shown, per, in_full=args.all or bool(args.methods)))
     if len(shown) < len(summary):
         print(f"--all prints all {len(summary)} methods, and more columns.")
     print(result_line(table, summary))
@@ -72,7 +67,7 @@ def _run_suite(args: argparse.Namespace) -> None:
     defaults = vars(make_parser().parse_args([]))
     for name, value in vars(args).items():
         if name not in _SUITE_FLAGS and (name not in defaults or value != defaults[name]):
-            flag = "a file" if name == "file" else "--" + name.replace("_", "-")
+            flag = "a file" if name == "file" else flag_of(name)
             raise ValueError(f"{flag} cannot go with --suite, whose tasks and methods are fixed")
     out = args.out or Path("results", "suite")
     print(f"Results go to {out}; a rerun reuses what is there.", file=sys.stderr)

@@ -11,6 +11,7 @@ from typing import Any
 
 from pinch_cli.running import NumberList, whole
 from pinch_env._support.checks import field_names, known_keys
+from pinch_env._support.spelling import flag_of
 from pinch_env._support.text_files import decode, read_limited
 from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.model.geometry.motion import Motion
@@ -47,8 +48,7 @@ def add_fields(parser: argparse.ArgumentParser, title: str, cls: Any) -> None:
                 options["type"] = reader
             if field.default not in (None, ()):
                 text += f" (default: {field.default})"
-        flag = "--" + field.name.replace("_", "-")
-        group.add_argument(flag, help=text, default=argparse.SUPPRESS, **options)
+        group.add_argument(flag_of(field.name), help=text, default=argparse.SUPPRESS, **options)
 
 
 def given_fields(args: argparse.Namespace, cls: Any) -> dict[str, Any]:
@@ -131,5 +131,5 @@ def build_motion(args: argparse.Namespace, base: Motion | None = None) -> Motion
     if args.tracking or base:
         return dataclasses.replace(base or Motion(), **fields)
     if fields:
-        raise ValueError(f"--{next(iter(fields)).replace('_', '-')} needs --tracking")
+        raise ValueError(f"{flag_of(next(iter(fields)))} needs --tracking")
     return None

@@ -3,10 +3,19 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from baselines.experiments.paper import HEIGHTS, POWERS_DBM, SCHEMES, SIZES, claims, figures
+from baselines.experiments.paper import (
+    HEIGHTS,
+    POWERS_DBM,
+    SCHEMES,
+    SIZES,
+    companion_figure,
+    measure_claims,
+    paper_figure,
+)
 from baselines.experiments.report.summary import summarize
 from baselines.experiments.runner.store import MANIFEST
 from baselines.experiments.runner.sweep import sweep
@@ -14,8 +23,8 @@ from baselines.interface import BOUND
 from pinch_cli import why_no_policies
 from pinch_cli.comparison import add_runner_flags, report_failures
 from pinch_cli.methods import placement_method
-from pinch_cli.outputs import is_plot, refusal
 from pinch_cli.running import Parser, whole
+from pinch_cli.user_files import foreign_file, holds
 from pinch_env import Scenario
 from pinch_env._support.storage import save_figure
 from pinch_env.data.export import write_csv
@@ -44,12 +53,12 @@ def run(args: argparse.Namespace) -> None:
     report_failures(table)
     summary = summarize(table)
     paper = summary[summary["method"].isin(list(SCHEMES))]
-    outputs = [(figures.paper_figure, paper[paper["height"] == height]) for height in HEIGHTS]
-    outputs.append((figures.companion_figure, summary))
+    outputs = [(paper_figure, paper[paper["height"] == height]) for height in HEIGHTS]
+    outputs.append((companion_figure, summary))
     for name, (draw, data) in zip(_FIGURES, outputs, strict=True):
         write_csv(data, args.out / f"{name}.csv")
         save_figure(draw(data), args.out / f"{name}.png", args.out / f"{name}.pdf")
-    measured = claims.measure(table)
+    measured = measure_claims(table)
     write_csv(measured, args.out / _CLAIMS)
     print(measured.to_string(index=False, float_format="{:.3f}".format))
     print(f"Figures and data are in {args.out}", file=sys.stderr)
@@ -64,12 +73,14 @@ def _check_folder(out: Path) -> None:
     has_run = all((_results(out, size) / MANIFEST).exists() for size in SIZES)
     names = (f"{name}.{kind}" for name in _FIGURES for kind in ("csv", "png", "pdf"))
     for path in (out / name for name in (*names, _CLAIMS)):
-        if path.exists() and not (has_run and (path.suffix == ".csv" or is_plot(path))):
-            raise refusal(path, "--out")
+        if path.exists() and not (has_run and (path.suffix == ".csv" or holds(path, "Matplotlib"))):
+            raise foreign_file(path, "--out")
 
 
 def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
-    methods = {name: name for name in (*SCHEMES, "centred", "search", "align", BOUND)}
+    methods: dict[str, Any] = {
+        name: name for name in (*SCHEMES, "centred", "search", "align", BOUND)
+    }
     if not why_no_policies():
         methods["any"] = placement_method("any", Scenario(size))
         methods["policy"] = placement_method(f"m{size}n{size}", Scenario(size))

@@ -1,27 +1,27 @@
 """`pinch solve`: place antennas for the devices in a file."""
 
 import argparse
+import contextlib
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.io import whosmat
 
-from baselines.experiments.adapters.own import as_method
 from baselines.experiments.report.styles import literal
 from baselines.interface import BOUND, PlacementMethod, Problem
 from baselines.registry import METHODS, default_method
 from baselines.scoring import Solution, solve_problems
 from pinch_cli.flags import add_scenario_flags
 from pinch_cli.methods import placement_method
-from pinch_cli.outputs import is_own_figure, is_own_solution, refusal
 from pinch_cli.running import Parser, whole
-from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops
+from pinch_cli.user_files import add_file_flags, announce, foreign_file, holds, scenario_and_drops
 from pinch_env import Scenario
 from pinch_env._support.checks import one_of, seed_number
 from pinch_env._support.progress import progress_bar
-from pinch_env._support.storage import save_figure, write_json
+from pinch_env._support.storage import CREATOR, save_figure, write_json
 from pinch_env.data.export import FORMAT_VERSION, write_csv, write_mat
 from pinch_env.data.given import GivenDrop
 from pinch_env.envs.rendering import draw_room
@@ -34,6 +34,29 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_PANELS = 12
+_KEYS_OF_EVERY_FORMAT = {"drop", "method", "positions", "rates", "format_version"}
+
+
+class _Record(NamedTuple):
+    """What the output holds of one drop."""
+
+    drop: int | str
+    method: str
+    min_rate: float
+    value: float
+    met: bool
+    objective_name: str
+    unit: str
+    positions: list[float]
+    shares: list[float]
+    rates: list[float]
+    snr: list[float]
+    powers_dbm: list[float]
+    devices: list[list[float]]
+    true_devices: list[list[float]]
+    status: str
+    message: str
+    format_version: int = FORMAT_VERSION
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -61,9 +84,7 @@ def run(args: argparse.Namespace) -> None:
     scenario, drops = scenario_and_drops(args)
     assert drops is not None
     require_code(scenario)
-    word = args.method or default_method(scenario)
-    method = as_method(placement_method(word, scenario), None, False)
-    assert isinstance(method, PlacementMethod)
+    method = placement_method(args.method or default_method(scenario), scenario)
     for drop in {len(drop.devices): drop for drop in drops}.values():
         method.accept(drop.scenario(scenario))
     announce(args, drops)
@@ -72,12 +93,12 @@ def run(args: argparse.Namespace) -> None:
     solutions = list(progress_bar(iterable=found, total=len(drops), unit="drop", delay=3))
     records = [_record(scenario, *pair) for pair in zip(drops, solutions, strict=True)]
     print(
-        json.dumps(records, indent=2)
+        json.dumps([record._asdict() for record in records], indent=2)
         if args.json
         else "\n\n".join(_as_text(p.scenario, r) for p, r in zip(problems, records, strict=True))
     )
     if args.out:
-        _save(records, args.out)
+        _save([record._asdict() for record in records], args.out)
     if args.plot:
         save_figure(
             _plot(method, scenario, drops[:_MAX_PANELS], solutions[:_MAX_PANELS], args.seed),
@@ -88,15 +109,15 @@ def run(args: argparse.Namespace) -> None:
 def _pictures(path: Path) -> list[Path]:
     """A PDF goes beside a PNG, unless it would replace a file that the user did not name."""
     pdf = path.with_suffix(".pdf")
-    ours = not pdf.exists() or is_own_figure(pdf)
+    ours = not pdf.exists() or _is_own_figure(pdf)
     return [path, pdf] if path.suffix.lower() == ".png" and ours else [path]
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Checks the output paths before the work, so that none is lost to a mistyped name."""
     for flag, path, suffixes, is_own in (
-        ("--out", args.out, (".mat", ".csv", ".json"), is_own_solution),
-        ("--plot", args.plot, (".png", ".pdf", ".svg"), is_own_figure),
+        ("--out", args.out, (".mat", ".csv", ".json"), _is_own_solution),
+        ("--plot", args.plot, (".png", ".pdf", ".svg"), _is_own_figure),
     ):
         if path is None:
             continue
@@ -107,57 +128,67 @@ def _check_outputs(args: argparse.Namespace) -> None:
         if path.exists() and path.samefile(args.file):
             raise ValueError(f"{path} is the input file; writing to it would lose your devices")
         if path.exists() and not is_own(path):
-            raise refusal(path, flag)
+            raise foreign_file(path, flag)
 
 
-def _record(scenario: Scenario, drop: GivenDrop, solution: Solution) -> dict[str, Any]:
-    arrays = ("positions", "shares", "rates", "snr", "powers_dbm")
-    return (
-        {
-            "drop": drop.label,
-            "method": solution.method,
-            "min_rate": solution.min_rate,
-            "value": solution.value,
-            "met": solution.met,
-        }
-        | dict(zip(("objective_name", "unit"), name_and_unit(scenario), strict=True))
-        | {name: getattr(solution, name).tolist() for name in arrays}
-        | {"devices": drop.devices.tolist(), "true_devices": solution.devices.tolist()}
-        | {"status": solution.status, "message": solution.message, "format_version": FORMAT_VERSION}
+def _is_own_figure(path: Path) -> bool:
+    return holds(path, CREATOR)
+
+
+def _is_own_solution(path: Path) -> bool:
+    """A user's copy with a further column is theirs."""
+    with contextlib.suppress(Exception):  # SciPy has no one error for a file that it cannot read
+        if path.suffix.lower() == ".mat":
+            keys = {name for name, *_ in whosmat(path)}
+        elif path.suffix.lower() == ".csv":
+            keys = set(pd.read_csv(path, nrows=0))
+        else:
+            keys = set().union(*json.loads(path.read_bytes()))
+        return _KEYS_OF_EVERY_FORMAT <= keys <= {*_Record._fields, "package_version"}
+    return False
+
+
+def _record(scenario: Scenario, drop: GivenDrop, solution: Solution) -> _Record:
+    objective_name, unit = name_and_unit(scenario)
+    lists = ("positions", "shares", "rates", "snr", "powers_dbm")
+    plain = ("method", "min_rate", "value", "met", "status", "message")
+    return _Record(
+        drop=drop.label,
+        objective_name=objective_name,
+        unit=unit,
+        devices=drop.devices.tolist(),
+        true_devices=solution.devices.tolist(),
+        **{name: getattr(solution, name).tolist() for name in lists},
+        **{name: getattr(solution, name) for name in plain},
     )
 
 
-def _as_text(scenario: Scenario, record: dict[str, Any]) -> str:
+def _as_text(scenario: Scenario, record: _Record) -> str:
     full = full_powers(scenario).tolist()
-    table = pd.DataFrame(record["devices"], columns=["x (m)", "y (m)"])
+    table = pd.DataFrame(record.devices, columns=["x (m)", "y (m)"])
     table.insert(0, "device", table.index + 1)
-    table["share"], table["rate"] = record["shares"], record["rates"]
-    flag = "" if record["status"] == "ok" else f" [{record['status']}: {record['message']}]"
+    table["share"], table["rate"] = record.shares, record.rates
+    flag = "" if record.status == "ok" else f" [{record.status}: {record.message}]"
     if hides_channel(scenario.as_built):
         flag += ", in one sampled channel"
-    elif record["true_devices"] != record["devices"]:
+    elif record.true_devices != record.devices:
         flag += ", at one sampled position error"
     if not is_plain_rate(scenario.as_built):
-        flag += f", with a min rate of {record['min_rate']:.4f}"
-    if scenario.power_control and record["powers_dbm"] == full:
+        flag += f", with a min rate of {record.min_rate:.4f}"
+    if scenario.power_control and record.powers_dbm == full:
         flag += ", at full power"
     if scenario.power_control and scenario.direction == "uplink":
-        table["power (dBm)"] = record["powers_dbm"]
+        table["power (dBm)"] = record.powers_dbm
     elif scenario.power_control:
-        flag += f", with {record['powers_dbm'][0]:.4f} dBm in all"
-    guides = np.reshape(record["positions"], (scenario.num_waveguides, -1))
-    lines = [
+        flag += f", with {record.powers_dbm[0]:.4f} dBm in all"
+    guides = np.reshape(record.positions, (scenario.num_waveguides, -1))
+    result = in_words(scenario, record.value, record.met, 4)
+    lines = [f"drop {record.drop}: {result} by {record.method}{flag}"]
+    for number, positions in enumerate(guides, 1):
+        name = f"waveguide {number}: " if len(guides) > 1 else ""
         # The phase turns within millimetres, so positions need micrometres.
-        f"waveguide {number}: " * (len(guides) > 1)
-        + f"antennas at x = {', '.join(f'{x:.6f}' for x in positions)} m\n"
-        for number, positions in enumerate(guides, 1)
-    ]
-    return (
-        f"drop {record['drop']}: {in_words(scenario, record['value'], record['met'], 4)} "
-        f"by {record['method']}{flag}\n"
-        + "".join(lines)
-        + table.to_string(index=False, float_format="{:.4f}".format)
-    )
+        lines.append(f"{name}antennas at x = {', '.join(f'{x:.6f}' for x in positions)} m")
+    return "\n".join([*lines, table.to_string(index=False, float_format="{:.4f}".format)])
 
 
 def _save(records: list[dict[str, Any]], path: Path) -> None:

@@ -8,10 +8,9 @@ from typing import Any
 
 from baselines.experiments.report.text import format_summary
 from baselines.experiments.runner.plan import MAX_POINTS
-from baselines.experiments.runner.sweep import make_plan
 from pinch_cli.comparison import add_comparison_flags, chosen_drops, run_comparison, save_figures
 from pinch_cli.flags import add_motion_flags, add_scenario_flags, build_motion
-from pinch_cli.methods import add_policy_flag, names_a_policy, task_of_first_policy
+from pinch_cli.methods import add_policy_flag, plan_of, task_of_first_policy
 from pinch_cli.running import Parser
 from pinch_cli.user_files import scenario_and_drops, trace_of
 
@@ -45,16 +44,9 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("--over names a field twice: list all its values in one")
     motion = build_motion(args, trained_motion)
     drops = chosen_drops(args, given, motion is not None)
-    options: dict[str, Any] = {"over": over, "drops": drops, "seeds": args.seeds}
-    options |= {"motion": motion, "trace": trace_of(args)}
-    if names_a_policy(policies + (args.methods or []), motion is not None):
-        from agents.comparing.resolve import entry_of, plan_with_policies
-
-        beside = [entry_of(word) for word in policies if word not in (args.methods or ())]
-        methods = args.methods and list(map(entry_of, args.methods))
-        plan = plan_with_policies(scenario, methods, beside=beside, **options)
-    else:
-        plan = make_plan(scenario, args.methods, **options)
+    beside = [word for word in policies if word not in (args.methods or ())]
+    options = {"over": over, "drops": drops, "seeds": args.seeds, "trace": trace_of(args)}
+    plan = plan_of(scenario, args.methods, motion, beside, **options)
     table, summary, out = run_comparison(plan, args, "sweep")
     print(format_summary(summary, "slot" if motion else "drop"))
     save_figures(table, args, out)

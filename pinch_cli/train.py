@@ -3,13 +3,14 @@
 import argparse
 import dataclasses
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.runs.folder import CONFIG, MODEL, RunConfig, read_config, seed_folders
-from agents.runs.train_seeds import train_seeds
+from agents.runs.curves import CURVE, over_seeds, read_curve, save_curves
+from agents.runs.folder import CONFIG, MODEL, RunConfig, read_config, seed_folder, seed_folders
 from agents.settings import Training
-from agents.training import train
+from agents.training import advice, best_validation, train, train_run
 from pinch_cli.flags import (
     add_fields,
     add_motion_flags,
@@ -19,6 +20,9 @@ from pinch_cli.flags import (
 )
 from pinch_cli.running import NumberList, Parser, whole
 from pinch_cli.user_files import add_file_flags, announce, scenario_and_drops, trace_of
+from pinch_env import Scenario
+from pinch_env._support.storage import has_content
+from pinch_env.data.export import write_csv
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -81,3 +85,31 @@ def _stored_config(args: argparse.Namespace) -> RunConfig | None:
     if args.seeds is not None and (runs := seed_folders(args.out)):
         return max(map(read_config, runs), key=lambda config: config.training.steps)
     return read_config(args.out) if (args.out / CONFIG).exists() else None
+
+
+def train_seeds(
+    folder: Path, scenario: Scenario, training: Training, seeds: Sequence[int], **options: Any
+) -> None:
+    """A run for each seed, and the curve over all in the folder. `options` are `train`'s."""
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise ValueError(f"--seeds needs different numbers, got {list(seeds)}")
+    # Each seed and folder is checked before the first run starts.
+    trainings = {seed_folder(folder, seed): training._with(seed=seed) for seed in seeds}
+    if (folder / CONFIG).exists():
+        raise ValueError(f"{folder} holds a single run: choose another --out for --seeds")
+    if folder.is_dir() and has_content(folder) and not options["resume"]:
+        raise ValueError(f"{folder} is not empty: choose another --out, or go on with --resume")
+    rates = []
+    for run, own in trainings.items():
+        print(run, file=sys.stderr)
+        sibling = next((other for other in seed_folders(folder) if other != run), None)
+        trained = train_run(run, scenario, own, sibling=sibling, **options)
+        rates.append(trained.best)
+        _save_band(folder, scenario)
+    print(best_validation(scenario, rates) + advice(folder, trained), file=sys.stderr)
+
+
+def _save_band(folder: Path, scenario: Scenario) -> None:
+    if curves := [curve for curve in map(read_curve, seed_folders(folder)) if len(curve)]:
+        write_csv(over_seeds(curves), folder / CURVE)
+        save_curves(folder, curves, scenario)

@@ -1,4 +1,4 @@
-"""The flags for users' files, and the scenario that a file completes."""
+"""Users' files: their flags, the scenario that one completes, and the refusal to replace one."""
 
 import argparse
 import sys
@@ -9,10 +9,10 @@ from pinch_cli.running import NumberList
 from pinch_env import Scenario
 from pinch_env._support.checks import field_names
 from pinch_env.data.drops import check_drops, describe, read_drops
-from pinch_env.data.given import GivenDrop
-from pinch_env.data.hints import Hints
+from pinch_env.data.given import GivenDrop, Hints
 from pinch_env.data.trace import Trace, read_trace
 
+_MOST_BYTES = 2**24  # within which a figure names its creator
 FILE_HELP = "devices: CSV with columns x, y (optionally drop, tx_power_dbm), .npy or .mat"
 
 
@@ -105,3 +105,14 @@ def scenario_and_drops(
 def announce(args: argparse.Namespace, drops: list[GivenDrop] | None) -> None:
     if drops:
         print(f"Read {args.file}: {describe(drops)}.", file=sys.stderr)
+
+
+def holds(path: Path, mark: str) -> bool:
+    with path.open("rb") as file:
+        return mark.encode() in file.read(_MOST_BYTES)
+
+
+def foreign_file(path: Path, flag: str) -> ValueError:
+    return ValueError(
+        f"{path} exists, and this command did not write it: move it, or choose another {flag}"
+    )

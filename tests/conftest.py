@@ -36,7 +36,7 @@ def seeded_draws(monkeypatch):
 def quick_validation(monkeypatch):
     """For a test of training that reads no validation rate."""
     for name, count in (("_DROPS", 32), ("_EPISODES", 2), ("_MEASURED_EPISODES", 2)):
-        monkeypatch.setattr(f"agents.runs.validation.{name}", count)
+        monkeypatch.setattr(f"agents.runs.history.{name}", count)
 
 
 @pytest.fixture(autouse=True)

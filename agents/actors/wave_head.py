@@ -2,7 +2,7 @@
 
 A move t ∈ [−1, 1] scores Σ_m Re(c_m e^(jθ_m(t))) + α t − β t² − ρ |t − origin|, as in
 pinch_env/passes/wave/scores.py. With all outputs at zero the head is a fixed rule, so training
-starts from useful placements. agents/networks/wave_head.py is the same head with gradients, and
+starts from useful placements. agents/networks/wave.py has the same head with gradients, and
 says what each output does.
 """
 

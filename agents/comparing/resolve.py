@@ -7,16 +7,26 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.comparing.halls import refuse_other_hall
-from agents.comparing.overlap import is_live_model, refuse_overlap, seen_by_live_model
+from agents.comparing.refusals import (
+    is_live_model,
+    refuse_other_hall,
+    refuse_overlap,
+    seen_by_live_model,
+)
 from agents.policy import Policy, check_motion, load
-from agents.runs.folder import RunConfig, find_run, read_config, refuse_bare_model, shipped_names
-from agents.runs.seeds import notes_on_seeds, runs_in
+from agents.runs.curves import read_curve
+from agents.runs.folder import (
+    RunConfig,
+    find_run,
+    read_config,
+    refuse_bare_model,
+    runs_in,
+    shipped_names,
+)
 from baselines import Agent
 from baselines.agent import is_predict
-from baselines.experiments.adapters.own import Entry, labelled
+from baselines.experiments.adapters.own import Entry, is_run_list, labelled, members, run_name
 from baselines.experiments.adapters.policy import from_policy
-from baselines.experiments.adapters.training_runs import is_run_list, members, run_name
 from baselines.experiments.runner.plan import Plan
 from baselines.experiments.runner.sweep import make_plan
 from baselines.interface import Method, TrackingMethod
@@ -101,11 +111,18 @@ def _resolve_entry(entry: Entry, tracking: bool) -> Entry:
     return Entry(entry.label, resolved if is_run_list(entry.method) else resolved[0])
 
 
-def _notes_on_runs(entry: Entry) -> list[str]:
+def _notes_on_runs(entry: Entry) -> Iterator[str]:
+    """Where a method's runs differ. A user may mix them on purpose, so it is no error."""
     label, runs = split_suffixes(str(entry.label))[0], members(entry.method)
     configs = [config for run in runs if len(runs) > 1 and (config := config_of(run))]
-    folders = [folder for run in runs if configs and (folder := _folder_of(run))]
-    return notes_on_seeds(label, configs, folders)
+    for other in configs:
+        if changes := configs[0].changes_to(other, "seed", "steps"):
+            yield f"the runs of {label} differ in more than seed: {changes}."
+            break
+    curves = [read_curve(folder) for run in runs if configs and (folder := _folder_of(run))]
+    steps = {int(curve["steps"].iloc[-1]) for curve in curves if len(curve)}
+    if len(steps) > 1:
+        yield f"the runs of {label} have had from {min(steps)} to {max(steps)} steps."
 
 
 def _members_by_name(given: list[Entry], resolved: list[Entry]) -> Iterator[tuple[str, Any]]:

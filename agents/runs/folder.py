@@ -1,4 +1,4 @@
-"""The stored form of a training run."""
+"""The stored form of a training run, and of a folder of runs that differ in their seed alone."""
 
 import base64
 import dataclasses
@@ -33,7 +33,7 @@ class RunConfig:
     drop_keys: str | None = None  # hashes of those drops; see seen_drops.py
     behaviour: Behaviour = dataclasses.field(default_factory=dict)  # see resuming.py
     learned_from: int = 0  # placements that its training and validation have scored in a site
-    power_range_db: float = Scenario.power_range_db  # of the network's actions; see power_range.py
+    power_range_db: float = Scenario.power_range_db  # of the network's actions
 
     @property
     def network_scenario(self) -> Scenario:
@@ -115,6 +115,20 @@ def seed_folders(folder: Path) -> list[Path]:
     runs = (config.parent for config in folder.glob(f"seed*/{CONFIG}"))
     numbered = (run for run in runs if run.name.removeprefix("seed").isdecimal())
     return sorted(numbered, key=lambda run: int(run.name.removeprefix("seed")))
+
+
+def runs_in(name: str | os.PathLike[str]) -> list[Path]:
+    """The seeds' runs, if `name` is a folder of them; else none."""
+    runs = [] if name in shipped_names() else seed_folders(Path(name))
+    configs = [read_config(run) for run in runs]
+    for run, config in zip(runs[1:], configs[1:], strict=True):
+        check_alike(runs[0], configs[0], run, config)
+    return runs
+
+
+def check_alike(first: Path, stored: RunConfig, other: Path, config: RunConfig) -> None:
+    if changes := stored.changes_to(config, "seed", "steps"):
+        raise ValueError(f"{other} and {first} would be seeds of one method, but differ: {changes}")
 
 
 def refuse_bare_model(name: str | os.PathLike[str]) -> None:

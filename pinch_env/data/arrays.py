@@ -8,12 +8,10 @@ import numpy as np
 
 from pinch_env._support.checks import Array, known_keys, one_of, real_array
 from pinch_env._support.spelling import spell_name, spell_values
-from pinch_env.data.given import MAX_NUMBERS, GivenDrop
-from pinch_env.data.hints import Hints
+from pinch_env.data.given import MAX_NUMBERS, GivenDrop, Hints
 from pinch_env.data.mat_process import NUMERIC_CLASSES, read_variables
 from pinch_env.data.room import check_level
-from pinch_env.data.tables.columns import DROP, POWER, SKIP, X, Y, Z, column_of, nearly_names
-from pinch_env.data.tables.schema import DROPS
+from pinch_env.data.tables.columns import DROP, DROPS, POWER, SKIP, X, Y, Z, column_of, nearly_names
 
 _AXES = ("drops", "devices", "xy")
 

@@ -12,13 +12,11 @@ from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.text_files import read_unpacked
 from pinch_env.data.arrays import read_mat, read_npy
-from pinch_env.data.given import MAX_FILE_BYTES, GivenDrop
-from pinch_env.data.hints import Hints
+from pinch_env.data.given import MAX_FILE_BYTES, GivenDrop, Hints
 from pinch_env.data.room import check_room, check_scale, too_many_devices
 from pinch_env.data.tables.cells import Place
-from pinch_env.data.tables.columns import DROP, POWER, X, Y
+from pinch_env.data.tables.columns import DROP, DROPS, POWER, X, Y
 from pinch_env.data.tables.records import Records, read_records
-from pinch_env.data.tables.schema import DROPS
 from pinch_env.model.scenario import MAX_COUNT
 
 

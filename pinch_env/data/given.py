@@ -1,12 +1,19 @@
-"""A drop that the user gave, and the limits on the files that hold them."""
+"""What a user gives: drops, hints on how to read their file, and the limits on such files."""
 
 import dataclasses
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
 
 from pinch_env import Scenario
-from pinch_env._support.checks import Array
+from pinch_env._support.checks import Array, finite_array, real_number
+from pinch_env._support.spelling import flag_of, spell_name
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_NUMBERS = MAX_FILE_BYTES // 8
+_LEAST_UNIT, _GREATEST_UNIT = 1e-12, 1e6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,3 +30,63 @@ class GivenDrop:
             return base
         power = self.tx_power_dbm or base.tx_power_dbm
         return base.replace(num_devices=len(self.devices), tx_power_dbm=power)
+
+
+def scaled(values: Any, unit: float | None) -> Any:
+    """`values` in metres or seconds, rounded once: 29 × 0.1 would pass a wall at 2.9."""
+    ratio = Fraction(unit or 1).limit_denominator(round(1 / _LEAST_UNIT))
+    with np.errstate(over="ignore"):  # the callers refuse what is not finite
+        return values * float(ratio.numerator) / float(ratio.denominator)
+
+
+@dataclasses.dataclass(frozen=True)
+class Hints:
+    origin: Sequence[float] | None = None  # the file's coordinates of the point under the feed
+    columns: Sequence[str] | str | None = None
+    variable: str | None = None
+    axes: Sequence[str] | str | None = None
+    time_unit: float | None = None  # s
+    length_unit: float | None = None  # m
+    lost: Sequence[float] | None = None  # the file's coordinates in a row that has no fix
+
+    def __post_init__(self) -> None:
+        for hint in ("time_unit", "length_unit"):
+            if (unit := getattr(self, hint)) is not None:
+                object.__setattr__(self, hint, real_number(hint, unit, _LEAST_UNIT, _GREATEST_UNIT))
+
+    def to_room(self, points: Array) -> Array:
+        return scaled(points - self.point("origin"), self.length_unit)
+
+    def to_file(self, points: Array) -> Array:
+        return points / (self.length_unit or 1) + self.point("origin")
+
+    def point(self, hint: str) -> Array:
+        given = getattr(self, hint)
+        point = finite_array(hint, (0, 0) if given is None else given, (2,))
+        if point.ndim != 1:
+            raise ValueError(f"{hint} must be one x and one y, got shape {point.shape}")
+        return point
+
+    def names(self, hint: str) -> list[str]:
+        if (listed := getattr(self, hint)) is None or len(listed) == 0:
+            return []
+        listed = listed.split(",") if isinstance(listed, str) else listed
+        return [str(name).strip() for name in listed]
+
+    def as_flags(self) -> list[str]:
+        """The words of a command that reads a file in the same way."""
+        words = []
+        for hint, value in vars(self).items():
+            if value is not None:
+                if hint in ("origin", "lost"):
+                    # In full, since the parser would take -1e-05 for a flag.
+                    values = [np.format_float_positional(float(v), trim="-") for v in value]
+                else:
+                    values = [repr(value) if hint.endswith("_unit") else ",".join(self.names(hint))]
+                words += [flag_of(hint), *values]
+        return words
+
+    def refuse(self, kind: str, *hints: str) -> None:
+        for hint in hints:
+            if getattr(self, hint) is not None:
+                raise ValueError(f"{spell_name(hint)} does not apply to {kind}")

@@ -5,9 +5,9 @@ import numpy as np
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env._support.spelling import either, spell_name, spell_values
-from pinch_env.data.hints import Hints
+from pinch_env.data.given import Hints
 from pinch_env.data.tables.cells import Place
-from pinch_env.data.tables.schema import Schema
+from pinch_env.data.tables.columns import Schema
 from pinch_env.model.fields.pillars import inside
 from pinch_env.model.physics import layout_of
 from pinch_env.model.scenario import MAX_COUNT

@@ -1,18 +1,18 @@
 """A recording's samples by person and time. What people could not have walked is refused."""
 
+import heapq
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env._support.spelling import spell_name
-from pinch_env.data.hints import Hints, scaled
-from pinch_env.data.presence import Stays
+from pinch_env.data.given import Hints, scaled
 from pinch_env.data.room import check_scale
 from pinch_env.data.tables.cells import as_number
-from pinch_env.data.tables.columns import ID, TIME, X, Y
+from pinch_env.data.tables.columns import ID, TIME, WALKS, X, Y
 from pinch_env.data.tables.records import Places, Records
-from pinch_env.data.tables.schema import WALKS
 
 _SLOWEST, _FASTEST = 0.2, 3.0  # m/s; walking is near 1, or 0.04 a frame, or 4 in feet
 _SLOWEST_IF_COUNTED = 0.7  # m/s; at 2.5 frames a second, walking is near 0.5 a frame
@@ -24,6 +24,74 @@ _CLEARLY = 3.0  # times as much: a stride, speed or silence that is not like the
 _SHORTEST_ABSENCE = 1.0  # s
 _SHORTEST_JUMP = 1.0  # m; less may be noise between samples in quick succession
 _SAME_PLACE = 0.05  # m, for two fixes with one time stamp
+_ROUNDING = 1e-6  # seconds
+
+
+class Window(NamedTuple):
+    """An episode's place in the recording."""
+
+    start: float
+    stays: list[int]
+
+
+class Stays:
+    """A recording's samples, in stays: each is one person, from arriving to leaving."""
+
+    def __init__(self, times: Array, points: Array, breaks: Array) -> None:
+        """`times` (K,) s from the start and `points` (K, 2) m go by person, and then by time.
+
+        `breaks` (K − 1,) is true where the next sample begins another stay.
+        """
+        self._times, self._points = times, points
+        bounds = np.concatenate([[0], np.flatnonzero(breaks) + 1, [len(times)]])
+        by_arrival = np.argsort(times[bounds[:-1]], kind="stable")
+        self._starts, self._stops = bounds[:-1][by_arrival], bounds[1:][by_arrival]
+
+    def windows(self, split: str, people: int, slots: int, slot_seconds: float) -> Iterator[Window]:
+        """The earliest episodes that fit one after another, each with the first people to arrive.
+
+        Time only advances, so a stay that ends too soon for one episode is never needed again.
+        """
+        arrivals, exits = self._present_in(split)
+        length = (slots - 1) * slot_seconds
+        chosen: list[tuple[float, int]] = []  # a heap of (exit, stay)
+        now, waiting = arrivals[0], 0
+        while True:
+            end = now + length - _ROUNDING
+            while chosen and chosen[0][0] < end:
+                heapq.heappop(chosen)
+            while len(chosen) < people:
+                if waiting == len(arrivals):
+                    return
+                if arrivals[waiting] > now:
+                    break
+                if exits[waiting] >= end:
+                    heapq.heappush(chosen, (exits[waiting], waiting))
+                waiting += 1
+            if len(chosen) == people:
+                yield Window(now, sorted(stay for _, stay in chosen))
+                now += slots * slot_seconds
+            else:
+                now = arrivals[waiting]
+
+    def _present_in(self, split: str) -> tuple[list[float], list[float]]:
+        """When each stay begins and ends within one split, in order of arrival."""
+        arrivals, exits = self._times[self._starts], self._times[self._stops - 1]
+        middle = exits.max() / 2
+        if split == "train":
+            exits = np.minimum(exits, middle - 3 * _ROUNDING)  # no instant is in both splits
+        else:
+            arrivals = np.maximum(arrivals, middle)
+        return arrivals.tolist(), exits.tolist()
+
+    def positions(self, stay: int, times: Array) -> Array:
+        """(T, 2) where the person is at rising `times`, none of them before the stay."""
+        rows = slice(self._starts[stay], self._stops[stay])
+        sampled, points = self._times[rows], self._points[rows]
+        # np.interp copies what it is given, so a long stay is cut to the samples around `times`.
+        first, last = sampled.searchsorted((times[0], times[-1]), "right")
+        near = slice(first - 1, last + 1)
+        return np.column_stack([np.interp(times, sampled[near], axis) for axis in points[near].T])
 
 
 class Pace(NamedTuple):

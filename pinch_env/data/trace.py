@@ -13,18 +13,16 @@ import pandas as pd
 
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, one_of
-from pinch_env._support.spelling import either, flag_of, spell_tracking, spell_values
+from pinch_env._support.spelling import flag_of, spell_name, spell_tracking
 from pinch_env._support.text_files import read_unpacked
 from pinch_env.data.drops import naming
-from pinch_env.data.given import MAX_FILE_BYTES
-from pinch_env.data.hints import Hints
-from pinch_env.data.presence import Stays, Window
+from pinch_env.data.given import MAX_FILE_BYTES, Hints
 from pinch_env.data.room import check_room
-from pinch_env.data.samples import Pace, Samples
+from pinch_env.data.samples import Pace, Samples, Stays, Window
 from pinch_env.data.tables.cells import Place
-from pinch_env.data.tables.data_frame import read_data_frame
-from pinch_env.data.tables.records import read_records
-from pinch_env.data.tables.schema import WALKS
+from pinch_env.data.tables.columns import WALKS
+from pinch_env.data.tables.layout import frame_table
+from pinch_env.data.tables.records import parse, read_records
 from pinch_env.model.fields.pillars import inside
 from pinch_env.model.physics import layout_of
 
@@ -68,8 +66,13 @@ class Trace:
             check_room(scenario, self._points, self._hints, self._place, WALKS)
             windows = self._windows(people, motion, split)
             if not windows:
-                cause = self._why_no_episode(people, motion, split)
-                raise ValueError(f"{cause}. The recording {self._pace}")
+                half = "first" if split == "train" else "second"
+                raise ValueError(
+                    f"in its {half} half, which is the {split} split, {people} people are never "
+                    f"present together for {slots} slots: lower "
+                    f"{spell_name('num_devices', 'Scenario')} or "
+                    f"{spell_name('episode_slots', 'Motion')}. The recording {self._pace}"
+                )
             offsets = np.arange(slots) * motion.slot_seconds
             walks = np.array(
                 [
@@ -98,28 +101,12 @@ class Trace:
     def _windows(self, people: int, motion: Motion, split: str) -> list[Window]:
         slots = motion.episode_slots
         most = _MAX_NUMBERS // (2 * max(slots * people, _LEAST_COUNTED_POSITIONS))
-        found = self._stays.presence(split).windows(people, slots, motion.slot_seconds)
+        found = self._stays.windows(split, people, slots, motion.slot_seconds)
         windows = list(itertools.islice(found, most + 1))
         if len(windows) > most:
             unit = WALKS.flag("time_unit")
             raise ValueError(f"it gives too many slots: check {unit}. It {self._pace}")
         return windows
-
-    def _why_no_episode(self, people: int, motion: Motion, split: str) -> str:
-        presence = self._stays.presence(split)
-        half = "first" if split == "train" else "second"
-        cause = f"in its {half} half, which is the {split} split, {people} people are never present"
-        if slots := presence.most_slots(people, motion.slot_seconds):
-            advice = f"{spell_values('Motion', episode_slots=slots)} or fewer would fit"
-            return f"{cause} for {motion.episode_slots} slots; {advice}"
-        if fewer := presence.most_people():
-            slots = presence.most_slots(fewer, motion.slot_seconds)
-            advice = spell_values("Scenario", num_devices=fewer)
-            advice += either(python=" with ", command=" ")
-            return (
-                f"{cause} together; {advice}{spell_values('Motion', episode_slots=slots)} would fit"
-            )
-        return f"{cause} together; no one is"
 
 
 TraceLike: TypeAlias = Trace | str | os.PathLike[str] | pd.DataFrame
@@ -155,7 +142,7 @@ def read_trace(
     source = "the DataFrame" if isinstance(path, pd.DataFrame) else str(Path(path))
     with naming(source):
         if isinstance(path, pd.DataFrame):
-            records = read_data_frame(path, hints)
+            records = parse(frame_table(path, named=columns is not None), hints, WALKS)
         else:
             records = read_records(read_unpacked(Path(path), MAX_FILE_BYTES), hints, WALKS)
         samples = Samples(records, hints)

@@ -9,8 +9,8 @@ import torch
 from agents import training
 from agents.benchmark import benchmark
 from agents.policy import load
-from agents.runs.train_seeds import train_seeds
 from agents.training import Training, train
+from pinch_cli.train import train_seeds
 from pinch_env import Scenario
 
 SCENARIO = Scenario(2, 2)
@@ -26,7 +26,7 @@ def global_state():
 @pytest.fixture
 def before(quick_validation, monkeypatch):
     """The state after a draw from each generator, so that no earlier run's seed can give it."""
-    for module in ("agents.runs.history", "agents.runs.train_seeds"):
+    for module in ("agents.runs.history", "pinch_cli.train"):
         monkeypatch.setattr(f"{module}.save_curves", lambda *_: None)
     random.random(), np.random.random(), torch.rand(1)  # noqa: NPY002
     return global_state()

@@ -14,9 +14,9 @@ import pytest
 from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark, fitting_policies
-from agents.comparing.suite_table import to_text
 from agents.policy import Policy, load
 from agents.runs.folder import find_run
+from agents.suite import to_text
 from baselines import Agent, load_results, plot_sweep, solve_batch, summarize, sweep
 from baselines.experiments.report.text import format_summary
 from pinch_env import Scenario, evaluate, sample_drops

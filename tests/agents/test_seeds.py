@@ -28,7 +28,7 @@ def trained(tmp_path_factory):
     """Two seeds, and a third that `--resume` has added."""
     folder = tmp_path_factory.mktemp("seeds")
     with contextlib.chdir(folder), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("agents.runs.validation._DROPS", 32)
+        patch.setattr("agents.runs.history._DROPS", 32)
         assert pinch_cli.main(["train", "--seeds=0,1", *TINY]) == 0
         assert pinch_cli.main(["train", "--seeds=2", "--out=mine", "--resume"]) == 0
     return folder / "mine"

@@ -6,7 +6,7 @@ import pytest
 from baselines import read_trace
 from pinch_env import Motion, Scenario
 from pinch_env.data.drops import read_drops
-from pinch_env.data.hints import Hints
+from pinch_env.data.given import Hints
 
 
 @pytest.mark.parametrize(

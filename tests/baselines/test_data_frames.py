@@ -93,7 +93,7 @@ def test_a_trace_of_a_frame_can_be_pickled(frame):
 
 
 REFUSALS = {
-    ", row 103: the cell for x is empty.*dropna": lambda f: with_cell(f, "x", np.nan),
+    ", row 103: the cell for x is empty": lambda f: with_cell(f, "x", np.nan),
     ", row 103: the cell for id is empty": lambda f: with_cell(f, "id", None),
     ", row 103: the cell for time is empty": lambda f: FORMS["datetime"](
         f.assign(time=f["time"].mask(f.index == 103))
@@ -107,7 +107,7 @@ REFUSALS = {
     r", row 'a' \(position 3\)": lambda f: with_cell(f, "x", None).set_axis(["a"] * len(f)),
     ", row 103: '1,5' and .* different decimal marks": lambda f: with_cell(f, "x", "1,5"),
     ": two columns are named x": lambda f: pd.concat([f, f["x"]], axis=1),
-    ": no column is named time.*reset_index": lambda f: f.set_index("time"),
+    ": no column is named time": lambda f: f.set_index("time"),
     ": the column 'x_cm' is not in metres": lambda f: f.rename(columns={"x": "x_cm"}),
     ": its columns have several levels": lambda f: pd.concat({"a": f}, axis=1),
     ": it is empty": lambda f: f[f["x"] < 0],

@@ -82,7 +82,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ("x,y\n1e999,2\n", "line 2: x must be within"),
         ("x,y\n\n31,2\n", "line 3: x = 31 is outside.*area_length="),
         ("x,y\n3,8\n", "line 2: y = 8 .*from -5 to 5;.*area_width="),
-        ("x,y\n4,5,1,2\n", "line 2: 4 cells.*decimal commas"),
+        ("x,y\n4,5,1,2\n", "line 2: 4 cells, but the header has 2"),
         ("1,2,3\n", "line 1: 3 cells, but a table without a header"),
         ("five,2\n1,2\n", "line 1: x must be a number"),
         ("five 2\n1 2\n", "line 1: .*neither a header"),

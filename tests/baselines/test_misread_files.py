@@ -8,7 +8,7 @@ from scipy.io import savemat
 from baselines import read_trace
 from pinch_env import Motion, Scenario
 from pinch_env.data.drops import read_drops
-from pinch_env.data.hints import Hints
+from pinch_env.data.given import Hints
 
 DROPS = np.random.default_rng(0).uniform((0, -5), (30, 5), (8, 4, 2))
 FRAMES = np.repeat(np.arange(50), 2)

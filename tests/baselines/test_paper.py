@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from baselines import solve, sweep
-from baselines.experiments.paper import HEIGHTS, POWERS_DBM, SCHEMES, claims
-from baselines.experiments.paper.claims import power_gain_db
+from baselines.experiments.paper import HEIGHTS, POWERS_DBM, SCHEMES, measure_claims, power_gain_db
 from pinch_env import Scenario, sample_drops
 
 
@@ -31,10 +30,10 @@ def test_reproduce_writes_figures_and_their_data(pinch, tmp_path, quick_sca, mon
 
 
 def test_the_claims_at_two_devices_hold_and_match_a_direct_calculation(monkeypatch):
-    monkeypatch.setattr(claims, "SIZES", (2,))
+    monkeypatch.setattr("baselines.experiments.paper.SIZES", (2,))
     over = {"num_devices": [2], "height": HEIGHTS, "tx_power_dbm": POWERS_DBM}
     table = sweep(methods=list(SCHEMES), over=over, drops=10, jobs=1, progress=False)
-    measured = claims.measure(table).set_index(["claim", "height"])
+    measured = measure_claims(table).set_index(["claim", "height"])
     gain = measured["value"]["gain of (a) over (c)", 3]
     assert gain > 5 and measured["low"]["gain from position: (b) - (c)", 3] > 0
     assert measured["high"]["(a) less (a) at 3 m", 4] < 0

@@ -10,7 +10,7 @@ import pytest
 
 from agents.benchmark import benchmark
 from baselines import METHODS, Agent, load_results, solve, summarize, sweep, upper_bound
-from baselines.experiments.runner.episodes import episode_steps
+from baselines.experiments.runner.work import episode_steps
 from baselines.interface import Problem
 from baselines.registry import CONTROLLERS, find_controller
 from pinch_env import Motion, Scenario, evaluate, sample_drops, sample_site

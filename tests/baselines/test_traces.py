@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import gymnasium as gym
@@ -70,10 +69,9 @@ def test_the_commands_benchmark_and_train_on_a_trace(quick_validation, pinch):
     assert "drops was a trace" in pinch("train", "--out=run", "--resume", "--steps=999")[2]
 
 
-def test_the_advice_on_episode_slots_is_exact(pinch):
+def test_a_task_that_no_episode_fits_is_refused_with_its_flags(pinch):
     write("t.csv")
     words = ["benchmark", *FLAGS, "--methods=stay-put", "--jobs=1"]
-    slots = int(re.search(r"--episode-slots (\d+)", pinch(*words, "--episode-slots=500")[2])[1])
-    assert [pinch(*words, f"--episode-slots={n}")[0] for n in (slots, slots + 1)] == [0, 2]
-    assert "--num-devices 2" in pinch(*words, "--num-devices=3")[2]
+    for flag in ("--episode-slots=500", "--num-devices=3"):
+        assert "lower --num-devices or --episode-slots" in pinch(*words, flag)[2]
     assert "needs the tracking task" in pinch("benchmark", *FLAGS[1:])[2]

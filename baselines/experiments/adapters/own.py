@@ -1,4 +1,7 @@
-"""Turns what users list as methods, their own functions and agents too, into `Method`s."""
+"""Turns what users list as methods into `Method`s: names, functions, agents and training runs.
+
+Each training run of a label is computed and stored as a method of its own.
+"""
 
 import contextlib
 import dataclasses
@@ -10,7 +13,7 @@ from typing import Any, NamedTuple, cast
 import gymnasium
 import numpy as np
 
-from baselines.agent import Agent, is_predict, play
+from baselines.agent import Agent, is_predict, play, without_model
 from baselines.experiments.adapters.fingerprint import fingerprint
 from baselines.interface import (
     BOUND,
@@ -24,7 +27,7 @@ from baselines.interface import (
     TrackingMethod,
     is_informed,
 )
-from baselines.registry import find_bound, find_controller, find_method
+from baselines.registry import find_bound, find_controller, find_method, is_built_in
 from pinch_env import Motion, Scenario, project
 from pinch_env.envs.tracking import TrackingEnv
 from pinch_env.envs.uplink import UplinkEnv
@@ -34,6 +37,7 @@ from pinch_env.wrappers import PhaseAware
 
 MethodLike = str | Method | Agent | Callable[..., Any]
 Methods = MethodLike | Iterable[Any] | Mapping[str, MethodLike | Sequence[MethodLike]]
+Runs = dict[str, list[str]]  # a label, and the names of its runs
 
 
 class Entry(NamedTuple):
@@ -49,6 +53,69 @@ def labelled(methods: Any) -> list[Entry]:
     single = isinstance(methods, str) or not isinstance(methods, Iterable)
     listed = [methods] if single else methods
     return [item if isinstance(item, Entry) else Entry(None, item) for item in listed]
+
+
+def is_run_list(entry: Any) -> bool:
+    return isinstance(entry, list | tuple)
+
+
+def members(entry: Any) -> list[Any]:
+    return list(entry) if is_run_list(entry) else [entry]
+
+
+def run_name(label: str | None, run: int) -> str:
+    return f"{label}[{run}]"
+
+
+def labels_by_name(runs: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    return {name: label for label, names in runs.items() for name in names}
+
+
+def methods_and_runs(entries: Iterable[Entry], tracking: bool) -> tuple[list[Method], Runs]:
+    methods: list[Method] = []
+    runs: Runs = {}
+    for label, entry in entries:
+        if not is_run_list(entry):
+            methods.append(as_method(entry, label, tracking))
+            continue
+        if not label:
+            raise ValueError('a list of training runs needs a label, as in {"mine": [run0, run1]}')
+        own = _runs_of(label, entry, tracking)
+        methods += own
+        runs[label] = [method.name for method in own]
+    if repeated := [method.name for method in methods if method.name in runs]:
+        raise ValueError(f"methods repeats the label {repeated[0]!r}")
+    return methods, runs
+
+
+def _runs_of(label: str, entries: Sequence[Any], tracking: bool) -> list[Method]:
+    if label == BOUND or is_informed(label):
+        raise ValueError(f"the label {label!r} belongs to a built-in reference")
+    if not entries:
+        raise ValueError(f"{label} is a list of training runs, and holds none")
+    if built_in := [entry for entry in entries if isinstance(entry, str) and is_built_in(entry)]:
+        raise ValueError(
+            f"{label} is a list of training runs, but {built_in[0]} is not trained: "
+            "give each such method its own label"
+        )
+    methods = [
+        as_method(entry, run_name(label, run), tracking) for run, entry in enumerate(entries)
+    ]
+    if len({method.uses_search for method in methods}) > 1:
+        raise ValueError(f"{label} has runs with search and runs without: give them two labels")
+    identities = list(map(_identity, entries, methods))
+    if len(set(identities)) < len(identities):
+        raise ValueError(f"{label} holds one run twice, which would make its intervals too narrow")
+    return methods
+
+
+def _identity(entry: Any, method: Method) -> Any:
+    """What tells two runs apart. A user's functions go by object, as fingerprints can be equal."""
+    if isinstance(entry, Method) or not method.own:
+        return method.recipe
+    act, wrapper = (entry.act, entry.wrapper) if isinstance(entry, Agent) else (entry, None)
+    act = without_model(act) if is_predict(act) else act
+    return id(getattr(act, "__self__", None)), id(getattr(act, "__func__", act)), id(wrapper)
 
 
 def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:

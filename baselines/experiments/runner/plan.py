@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.experiments.adapters.fingerprint import fingerprint
-from baselines.experiments.adapters.training_runs import labels_by_name
+from baselines.experiments.adapters.own import labels_by_name
 from baselines.interface import Method, PlacementMethod
 from baselines.registry import references
 from pinch_env import Motion, Objective, Scenario

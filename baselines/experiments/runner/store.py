@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.experiments.adapters.training_runs import labels_by_name
+from baselines.experiments.adapters.own import labels_by_name
 from baselines.experiments.runner.work import COLUMNS, Outcome, Result, Row
 from baselines.registry import built_in_name
 from pinch_env import Motion, Scenario, __version__

@@ -15,8 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from baselines.experiments.adapters.own import Entry, Methods, as_method, labelled
-from baselines.experiments.adapters.training_runs import methods_and_runs
+from baselines.experiments.adapters.own import Entry, Methods, as_method, labelled, methods_and_runs
 from baselines.experiments.runner import store
 from baselines.experiments.runner.executors import Executor
 from baselines.experiments.runner.plan import MAX_POINTS, Axis, Block, Plan, plain_field

@@ -7,18 +7,28 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from baselines.agent import Agent, play
 from baselines.bound.upper import bound_of
-from baselines.experiments.runner.episodes import run_episode
+from baselines.controllers.one_slot import agent_of, stay_put
 from baselines.experiments.runner.plan import Group, Unit
-from baselines.experiments.runner.warm_up import warm_up
-from baselines.interface import Method, Placement, PlacementMethod, Problem
-from baselines.scoring import as_seen, finish, timed_placements, truth_of
+from baselines.interface import Method, Placement, PlacementMethod, Problem, TrackingMethod
+from baselines.scoring import as_seen, finish, scoring_own_code, timed_placements, truth_of
 from pinch_env import Motion, Scenario
+from pinch_env._support.checks import Array
 from pinch_env._support.repeatability import Numbers
 from pinch_env._support.timing import Stopwatch
-from pinch_env.model.geometry.drops import held_out_slice
+from pinch_env.envs.tracking import TrackingEnv
+from pinch_env.model.fields.power import dbm, watts
+from pinch_env.model.geometry.drops import derive_seed, held_out_slice
+from pinch_env.model.rewards import priced
+from pinch_env.model.scenario import MAX_POWER_RANGE_DB
 from pinch_env.model.stored import own_functions
-from pinch_env.model.traits import is_constrained, rule_of
+from pinch_env.model.traits import criteria_of, is_constrained, is_plain_rate, rule_of
+
+_warm: set[tuple[str, int, int]] = set()
 
 
 class Outcome(NamedTuple):
@@ -97,7 +107,7 @@ def _outcomes(
         drops = held_out_slice(scenario, unit.seed, unit.start, unit.stop)
         problems = [Problem(scenario, drop, unit.seed) for drop in drops]
     if motion is None and isinstance(method, PlacementMethod):
-        warm_up(method, problems[0].scenario, lambda: method.place([as_seen(method, problems[0])]))
+        _warm_up(method, problems[0].scenario, lambda: method.place([as_seen(method, problems[0])]))
         placed.prepare(method, problems)
     for offset, problem in enumerate(problems):
         if motion is not None:
@@ -110,6 +120,15 @@ def _outcomes(
         else:
             compute = functools.partial(_bound, problem)
         yield _guarded(compute)
+
+
+def _warm_up(method: Method, scenario: Scenario, call: Callable[[], object]) -> None:
+    """Keeps the loading of libraries out of the timings. A user's code may keep a state."""
+    key = (method.recipe, scenario.num_devices, scenario.num_antennas)
+    if not method.own and key not in _warm:
+        _warm.add(key)
+        with contextlib.suppress(Exception):  # if the call fails, the drop's own row reports that
+            call()
 
 
 def _guarded(compute: Callable[[], Outcome]) -> Outcome:
@@ -181,7 +200,70 @@ def _bound(problem: Problem) -> Outcome:
     return Outcome(min_rate, watch.seconds, "ok", "", [], value, watch.seconds)
 
 
+def episode_steps(
+    method: Method, problem: Problem, motion: Motion, index: int, walk: Array | None = None
+) -> tuple[list[dict[str, Array]], float]:
+    """Plays an episode. Returns each slot's info with its `reward`, and the seconds of all."""
+    scenario, seed = problem.scenario, derive_seed("test", problem.seed, index)
+    if scenario.power_control and not method.own:  # a method's powers have no floor
+        scenario = scenario.replace(power_range_db=MAX_POWER_RANGE_DB)
+    options = {"devices": problem.devices} if walk is None else {}
+    make = functools.partial(
+        TrackingEnv, scenario, motion, walks=None if walk is None else walk[None]
+    )
+
+    def players() -> list[tuple[Agent, TrackingEnv]]:
+        if not isinstance(method, TrackingMethod):
+            return [(stay_put(scenario, motion, problem.seed), make())]
+        built = agent_of(method, scenario, motion, problem.seed)
+        if not method.informed:
+            return [(built, make())]
+        return [(strategy((env := make()).task), env) for strategy in built]
+
+    def first_actions() -> object:
+        return [agent.act(env.reset(seed=seed, options=options)[0]) for agent, env in players()]
+
+    _warm_up(method, scenario, first_actions)
+    ready = players()
+    veil = scoring_own_code(scenario) if method.own else contextlib.nullcontext()
+    with veil, Stopwatch() as watch:
+        played = [play(agent, env, seed, options) for agent, env in ready]
+    return max(played, key=lambda steps: sum(step["reward"] for step in steps)), watch.seconds
+
+
 def _episode(method: Method, problem: Problem, motion: Motion, index: int, walk: Any) -> Outcome:
-    min_rate, value, seconds, powers, met = run_episode(method, problem, motion, index, walk)
-    full_power = method.power_control != "sets" if problem.scenario.power_control else None
+    """An episode's means for each slot, less the cost of moving.
+
+    Under constraints, the value is over the slots that are met. The min rate bears the cost of
+    moving only if the objective is a plain rate.
+    """
+    steps, seconds = episode_steps(method, problem, motion, index, walk)
+    scenario, slots = problem.scenario.as_built, pd.DataFrame(steps)
+    min_rate: float | None
+    powers = full_power = met = None
+    if scenario.power_control:
+        powers = dbm(watts(np.stack(slots["powers_dbm"])).mean(axis=0)).tolist()
+        full_power = method.power_control != "sets"
+    if isinstance(method, TrackingMethod):
+        min_rate, value = float(slots["min_rate"].mean()), float(slots["reward"].mean())
+        if is_constrained(scenario):
+            value, met = float(_value_where_met(scenario, slots)), float(slots["met"].mean())
+        elif is_plain_rate(scenario):
+            others = slots.get("sum_rate", slots["min_rate"]) - slots["min_rate"]
+            min_rate = float(value - others.mean())
+    else:
+        with Stopwatch() as watch:  # the devices walk alike whatever the antennas do
+            value = float(np.mean([bound_of(scenario, drop) for drop in slots["true_devices"]]))
+        min_rate = value if scenario.objective == "min-rate" else None
+        seconds += watch.seconds
+    seconds /= len(steps)
     return Outcome(min_rate, seconds, "ok", "", [], value, seconds, powers, full_power, met)
+
+
+def _value_where_met(scenario: Scenario, slots: pd.DataFrame) -> float:
+    """Over all slots if none is met. The moves of every slot count."""
+    values = slots["value"][slots["met"]] if slots["met"].any() else slots["value"]
+    if criteria_of(scenario).is_least_power:
+        return -float(dbm(watts(-values).mean()))
+    if_moves_were_free = priced(scenario, slots["value"].to_numpy(), slots["cost"].to_numpy())
+    return values.mean() - (if_moves_were_free - slots["reward"]).mean()

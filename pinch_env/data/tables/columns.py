@@ -1,8 +1,11 @@
-"""The columns of a table of devices, and the words by which a header names them."""
+"""The columns of a table of devices, the words for them, and those that each kind must hold."""
 
 import difflib
 import re
 import unicodedata
+from typing import NamedTuple
+
+from pinch_env._support.spelling import in_command, spell_name
 
 X, Y, Z, DROP, POWER, TIME, ID = "x", "y", "z", "drop", "tx_power_dbm", "time", "id"
 DATE = "date"  # beside a column of times of day
@@ -46,3 +49,33 @@ def nearly_names(header: str) -> str | None:
     if _POWER_LIKE.fullmatch(name) or difflib.get_close_matches(name, ["txpowerdbm"], cutoff=0.8):
         return POWER
     return DROP if name in ("drops", "dropid", "dropno", "dropindex", "dropnumber") else None
+
+
+class Schema(NamedTuple):
+    usual: tuple[str, ...]  # the columns of a file without a header, in order
+    required: tuple[str, ...]
+    known: tuple[str, ...]
+    reader: str | None  # the public function that takes hints, such as `columns`, if there is one
+
+    @property
+    def listing(self) -> str:
+        """Such as "x and y"."""
+        return f"{', '.join(self.usual[:-1])} and {self.usual[-1]}"
+
+    @property
+    def how_to_name(self) -> str:
+        order = f"names the columns in order, from {', '.join(self.known)}, and _ skips one"
+        return self.remedy(f"{self.flag('columns')} {order}", python_drops=f"a header {order}")
+
+    def flag(self, hint: str) -> str:
+        return spell_name(hint, self.reader)
+
+    def remedy(self, with_hints: str, python_drops: str = "") -> str:
+        """What settles a refusal. `sweep(drops="file.csv")` takes no hints, and needs another."""
+        if in_command() or self.reader:
+            return with_hints
+        return python_drops or "load it, and pass the drops as an array (drops, devices, 2) in m"
+
+
+DROPS = Schema((X, Y), (X, Y), (X, Y, DROP, POWER), None)
+WALKS = Schema((TIME, ID, X, Y), (TIME, X, Y), (TIME, ID, X, Y), "read_trace")

@@ -1,16 +1,19 @@
-"""Splits a text file into a header and rows, past its titles, comments and empty lines."""
+"""Splits a DataFrame, or a text file past its titles and comments, into a header and rows."""
 
 import csv
+import functools
 import io
 import itertools
+import numbers
 import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import pandas as pd
+
 from pinch_env.data.given import MAX_NUMBERS
 from pinch_env.data.tables.cells import is_number
-from pinch_env.data.tables.columns import X, Y, column_of
-from pinch_env.data.tables.schema import Schema
+from pinch_env.data.tables.columns import WALKS, Schema, X, Y, column_of
 from pinch_env.data.tables.units import is_row_of_units
 
 Row = tuple[int, list[str]]  # its number, and its cells without the spaces around them
@@ -159,3 +162,36 @@ def _data_delimiter(line: str, named: bool) -> str | None:
 
     best = max(_DELIMITERS, key=numeric_part)
     return best if numeric_part(best) >= 0.5 or (named and _count_numbers(line, best) > 1) else None
+
+
+def frame_table(frame: pd.DataFrame, named: bool) -> Table:
+    """Walks as text, so that they pass a file's checks. `named`: the user names the columns."""
+    if frame.columns.nlevels > 1:
+        raise ValueError("its columns have several levels: give each column one name")
+    if frame.size > MAX_NUMBERS:
+        raise ValueError(
+            f"it has more than the limit of {MAX_NUMBERS} cells: keep only the rows that you "
+            f"need, and the columns {WALKS.listing}"
+        )
+    by_row = enumerate(zip(*(_texts(column) for _, column in frame.items()), strict=True))
+    rows = ((position, list(cells)) for position, cells in by_row if any(cells))
+    if not (first := next(rows, None)):
+        raise ValueError("it is empty")
+    # pandas numbers the columns of a file that it reads without a header.
+    numbered = all(isinstance(label, numbers.Integral) for label in frame.columns)
+    header = None if numbered and not named else [str(label).strip() for label in frame.columns]
+    return Table(header, first, rows, functools.partial(_row_name, frame.index.copy()))
+
+
+def _texts(column: pd.Series) -> list[str]:
+    """A float's or a date's text gives the same value back. A missing value is an empty cell."""
+    if column.infer_objects().dtype.kind == "m":  # timedeltas
+        column = column.infer_objects() + pd.Timestamp(0)
+    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return ["" if missing else str(cell).strip() for cell, missing in cells]
+
+
+def _row_name(index: pd.Index, position: int) -> str:
+    """By the label, which a filter keeps and `loc` finds."""
+    [label] = index[position : position + 1].tolist()
+    return f"row {label!r}" if index.is_unique else f"row {label!r} (position {position})"

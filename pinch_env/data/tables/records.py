@@ -13,14 +13,26 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env._support.spelling import spell_name
 from pinch_env._support.text_files import decode
-from pinch_env.data.hints import Hints
+from pinch_env.data.given import Hints
 from pinch_env.data.room import check_level, too_many_devices
 from pinch_env.data.tables import cells, units
 from pinch_env.data.tables.cells import CLOCK, Place
-from pinch_env.data.tables.columns import DATE, DROP, ID, SKIP, TIME, X, Y, Z
+from pinch_env.data.tables.columns import (
+    DATE,
+    DROP,
+    DROPS,
+    ID,
+    SKIP,
+    TIME,
+    Schema,
+    X,
+    Y,
+    Z,
+    column_of,
+    may_be_height,
+    nearly_names,
+)
 from pinch_env.data.tables.layout import Row, Table, split_table
-from pinch_env.data.tables.roles import Roles, roles_of
-from pinch_env.data.tables.schema import DROPS, Schema
 from pinch_env.model.scenario import MAX_COUNT
 
 _LABELS = (DROP, ID)
@@ -31,6 +43,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _SUMMARY_ROWS = 6  # at a table's end, for mean, median, deviation, min and max
+Roles = list[str | None]  # SKIP where the user passes over a column without saying what it is
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +72,7 @@ def read_records(content: bytes, hints: Hints, schema: Schema) -> Records:
 
 def parse(table: Table, hints: Hints, schema: Schema) -> Records:
     with _naming(table, table.header_line):
-        roles = roles_of(table, hints, schema)
+        roles = _roles_of(table, hints, schema)
     where = {column: roles.index(column) for column in schema.known if column in roles}
     header, (number, first) = table.header, table.first
     has_units = header is not None and units.is_row_of_units(first, (where[X], where[Y]))
@@ -70,7 +83,7 @@ def parse(table: Table, hints: Hints, schema: Schema) -> Records:
     _refuse_other_rows(texts, place, has_header=bool(header))
     if schema is DROPS and DROP not in where and header and hints.columns is None:
         _refuse_other_labels(texts, roles, header)
-    _refuse_empty_cells({column: texts[index] for column, index in where.items()}, place, table)
+    _refuse_empty_cells({column: texts[index] for column, index in where.items()}, place)
 
     values: dict[str, Any] = {}
     if TIME in where and CLOCK.search(texts[where[TIME]][0]):
@@ -94,6 +107,67 @@ def parse(table: Table, hints: Hints, schema: Schema) -> Records:
     _check_marks(numeric, place, table, hints)
     _check_unread(texts, roles, values, place, schema)
     return Records(values, place, stated, bool(header))
+
+
+def _roles_of(table: Table, hints: Hints, schema: Schema) -> Roles:
+    """Which column is which, by the user's word, the header, or the usual order."""
+    header, names, (_, first) = table.header, hints.names("columns"), table.first
+    width = len(header) if header else max(index for index, cell in enumerate(first, 1) if cell)
+    if len(names) > len(header or first):
+        raise ValueError(f"{width} cells, but {spell_name('columns')} names {len(names)}")
+    if names:
+        roles = _named_roles(names, header or [""] * width, schema)
+    elif header:
+        roles = list(map(column_of, header))
+        if schema is DROPS:  # a recording has other such columns, as of speeds and headings
+            roles = [
+                role or (Z if may_be_height(h) else None)
+                for role, h in zip(roles, header, strict=True)
+            ]
+    elif width <= len(schema.usual) <= len(first):
+        roles = list(schema.usual)
+    else:
+        raise ValueError(
+            f"{width} cells, but a table without a header has {schema.listing}; "
+            f"{schema.how_to_name}"
+        )
+    for column in schema.known:
+        if roles.count(column) > 1:
+            raise ValueError(f"two columns are named {column}; {schema.how_to_name}")
+    for column in (X, Y, *schema.required):
+        if column not in roles:
+            units.refuse_degrees(
+                [word for word in names or header or () if units.DEGREES.search(word)]
+            )
+            raise ValueError(f"no column is named {column}; {schema.how_to_name}")
+    for word, role in zip(names or header or (), roles, strict=False):
+        if role is None and (meant := nearly_names(word)) in schema.known and meant not in roles:
+            raise ValueError(f"the column {word!r} would be ignored; {schema.how_to_name}")
+    if ID in schema.known and ID not in roles and not names and None in roles:
+        raise ValueError(f"no column is named id, but another may be one; {schema.how_to_name}")
+    return roles
+
+
+def _named_roles(names: list[str], header: list[str], schema: Schema) -> Roles:
+    """`names` give each column's role in order, or the header's own words for the usual ones."""
+    roles = [SKIP if name == SKIP else column_of(name) for name in names]
+    # What `names` leave open keeps the header's meaning: a `drop` must not be lost without a word.
+    kept = {Z, DATE, *schema.known} - set(roles)
+    words = [cell.lstrip("#% ").casefold() for cell in header]
+    wanted = [name.casefold() for name in names]
+    order = next((o for o in (schema.usual, schema.required) if len(o) == len(names)), None)
+    if not order or SKIP in names or not set(wanted) <= set(words):
+        return roles + [r if r in kept else SKIP for r in map(column_of, header[len(roles) :])]
+    chosen = roles if set(roles) == set(order) else order
+    for name, role, taken_as in zip(names, roles, chosen, strict=True):
+        if role in (TIME, ID) and role != taken_as:
+            raise ValueError(
+                f"{spell_name('columns')} would take {name!r} as the {taken_as}: give the "
+                f"header's words in the order {', '.join(order)}"
+            )
+    others = [role if role in kept - set(order) else None for role in map(column_of, header)]
+    by_word = dict(zip(wanted, chosen, strict=True))
+    return [by_word.get(word, role) for word, role in zip(words, others, strict=True)]
 
 
 @contextlib.contextmanager
@@ -135,10 +209,8 @@ def _by_column(rows: Iterable[Row], width: int, table: Table) -> tuple[list[list
 
 def _check_width(row: list[str], width: int, table: Table) -> None:
     if any(row[width:]):
-        cause = f"{len(row)} cells, but the {'header' if table.header else 'first row'} has {width}"
-        if table.delimiter == "," and not any("." in cell for cell in row):
-            cause += "; decimal commas need semicolons between cells"
-        raise ValueError(cause)
+        above = "header" if table.header else "first row"
+        raise ValueError(f"{len(row)} cells, but the {above} has {width}")
     if table.delimiter == " " and len(row) < width:
         raise ValueError(f"{len(row)} of {width} cells: one is empty or missing")
 
@@ -178,13 +250,10 @@ def _refuse_other_labels(texts: list[list[str]], roles: Roles, header: list[str]
             )
 
 
-def _refuse_empty_cells(columns: dict[str, list[str]], place: Place, table: Table) -> None:
+def _refuse_empty_cells(columns: dict[str, list[str]], place: Place) -> None:
     for column, texts in columns.items():
         if "" in texts:
-            cause = f"{place(texts.index(''))}: the cell for {column} is empty"
-            if table.delimiter is None:
-                cause += " (NaN or None): leave such rows out, as dropna does"
-            raise ValueError(cause)
+            raise ValueError(f"{place(texts.index(''))}: the cell for {column} is empty")
 
 
 def _check_marks(numeric: dict[str, list[str]], place: Place, table: Table, hints: Hints) -> None:

@@ -5,9 +5,8 @@ import re
 from collections.abc import Sequence
 
 from pinch_env._support.spelling import spell_values
-from pinch_env.data.hints import Hints
-from pinch_env.data.tables.columns import BRACKETED, POWER, TIME, X, Y, usual_form
-from pinch_env.data.tables.schema import Schema
+from pinch_env.data.given import Hints
+from pinch_env.data.tables.columns import BRACKETED, POWER, TIME, Schema, X, Y, usual_form
 
 DEGREES = re.compile(r"(?<![a-z])(lat|lon|long|lng)(?![a-z])|(lat|long)itude", re.IGNORECASE)
 _LENGTHS = {  # in metres; None where only the user can know
