@@ -19,6 +19,7 @@ from pinch_env._support.checks import (
     whole_number,
     with_documented_fields,
 )
+from pinch_env._support.spelling import spell_values
 from pinch_env.model.symmetry import unlike_treatment
 from pinch_env.passes.beams import has_beams
 from pinch_env.passes.settings import (
@@ -35,11 +36,18 @@ ALGORITHMS = ("ppo", "sac", "td3")
 NETWORKS = ("wave", "equivariant", "mlp", "map")
 _RANGES = ("device_range", "antenna_range", "power_range", "height_range")
 _AHEAD_PASSES = Passes(1.0, (4, 2, 1, 0.3), 65)
-_MAP_DEFAULTS = {"steps": 100_000, "learning_rate": 0.1, "num_envs": 128, "width": 32}
-_MAP_DEFAULTS |= {"coarse_m": 8.0, "choices": 129}
+_BASIC_PASSES = Passes(choices=33)
+_MOST = {"steps": 10**12, "width": 4096, "num_envs": 65536, "validations": 10**6, "threads": 1024}
+_MOST_CHOICES = 1023
+# Defaults, by the algorithm and by the network.
+_PPO = {"steps": 1_000_000, "learning_rate": 2e-3, "num_envs": 512}
+_PPO_WITH_PILOTS = {"steps": 1_000_000, "learning_rate": 1e-3, "num_envs": 64}
+_PPO_BEHIND_AUTO_ALIGN = {"steps": 300_000, "learning_rate": 2e-3, "num_envs": 256}
+_PPO_FOR_MAP = {"steps": 100_000, "learning_rate": 0.1, "num_envs": 128}
+_OFF_POLICY = {"steps": 100_000, "learning_rate": 1e-3, "num_envs": 16}
 _NO_PASSES = {"start": "devices", "reach_wavelengths": ()}
-_AUTO_ALIGN_DEFAULTS = {"steps": 300_000, "learning_rate": 2e-3, "num_envs": 256, "width": 64}
-_AUTO_ALIGN_DEFAULTS |= {"coarse_m": 6.0, "choices": 0}
+_AUTO_ALIGN_MLP = {"network": "mlp", "width": 64, "coarse_m": 6.0, "choices": 0, **_NO_PASSES}
+_MAP = {"network": "map", "width": 32, "coarse_m": 8.0, "choices": 129, **_NO_PASSES}
 
 
 @with_documented_fields
@@ -102,13 +110,7 @@ class Training:
             store(name, defaults[name])
         if isinstance(self.steps, float) and self.steps.is_integer():  # users write 1e6
             store("steps", int(self.steps))
-        for name, high in (
-            ("steps", 10**12),
-            ("width", 4096),
-            ("num_envs", 65536),
-            ("validations", 10**6),
-            ("threads", 1024),
-        ):
+        for name, high in _MOST.items():
             store(name, whole_number(name, getattr(self, name), 1, high))
         store("seed", seed_number(self.seed))
         real_number("learning_rate", self.learning_rate, 1e-12, 1)
@@ -161,43 +163,65 @@ class Training:
 
     def _defaults(self) -> dict[str, Any]:
         on_policy = self.algorithm == "ppo"
-        pairwise = on_policy and not self.plain
         if self.auto_align:
-            off_policy = (
-                {} if on_policy else {"steps": 100_000, "learning_rate": 1e-3, "num_envs": 16}
-            )
-            return _AUTO_ALIGN_DEFAULTS | _NO_PASSES | {"network": "mlp"} | off_policy
-        network = self.network or (self._pairwise_network() if pairwise else "mlp")
+            return _AUTO_ALIGN_MLP | (_PPO_BEHIND_AUTO_ALIGN if on_policy else _OFF_POLICY)
+        network = self.network or self._default_network()[0]
         if network == "map":
-            return _MAP_DEFAULTS | _NO_PASSES | {"network": network}
-        wave = network == "wave"
-        passes = {"clusters": CLUSTER_PASSES, "beams": BEAM_PASSES}.get(
-            str(self.start), WAVE_PASSES
-        )
-        passes = MEASURED_PASSES if self.measured else passes
-        passes = (_AHEAD_PASSES if self.look_ahead else passes) if wave else Passes(choices=33)
+            return _MAP | _PPO_FOR_MAP
+        passes = self._default_wave_passes() if network == "wave" else _BASIC_PASSES
+        ppo = _PPO_WITH_PILOTS if self.measured else _PPO
         return {
-            "steps": 1_000_000 if on_policy else 100_000,
+            **(ppo if on_policy else _OFF_POLICY),
             "network": network,
             "start": MEASURED_PASSES.start if self.measured else "devices",
-            "width": 32 if wave else 64,
-            "learning_rate": 2e-3 if on_policy and not self.measured else 1e-3,
-            "num_envs": (64 if self.measured else 512) if on_policy else 16,
+            "width": 32 if network == "wave" else 64,
             "coarse_m": passes.coarse_m,
             "reach_wavelengths": passes.reach_wavelengths,
-            "choices": passes.choices if pairwise else 0,
+            "choices": passes.choices if on_policy and not self.plain else 0,
         }
 
-    def _pairwise_network(self) -> str:
-        """ "wave", unless the passes are of a kind that only the equivariant network takes."""
+    def _default_wave_passes(self) -> Passes:
+        if self.look_ahead:
+            return _AHEAD_PASSES
+        if self.measured:
+            return MEASURED_PASSES
+        if self.start == "clusters":
+            return CLUSTER_PASSES
+        return BEAM_PASSES if self.start == "beams" else WAVE_PASSES
+
+    def _default_network(self) -> tuple[str, str]:
+        """The network that the other settings call for, and why unless it is "wave"."""
         given = self.reach_wavelengths
         widest = 0 if given is None else real_array("reach_wavelengths", given).max(initial=0)
-        odd = self.choices is None or self.choices in range(3, 1024, 2)
-        return (
-            "wave"
-            if odd and self.start != "cluster" and widest <= MAX_WAVE_REACH
-            else "equivariant"
-        )
+        if self.algorithm != "ppo":
+            return "mlp", "the other networks need PPO"
+        if self.plain or self.auto_align:
+            flag = spell_values(plain=True) if self.plain else spell_values(auto_align=True)
+            return "mlp", f"{flag} takes no other"
+        if self.choices is not None and self.choices not in range(3, _MOST_CHOICES + 1, 2):
+            choices = spell_values(choices=self.choices)
+            return "equivariant", f"the wave network needs an odd number of choices, not {choices}"
+        if self.start == "cluster":
+            return "equivariant", f"the wave network does not take {spell_values(start='cluster')}"
+        if widest > MAX_WAVE_REACH:
+            return "equivariant", f"the wave network reaches up to {MAX_WAVE_REACH:g} wavelengths"
+        return "wave", ""
+
+    def _in_words(self, asked: "Training | None", scenario: Scenario) -> str:
+        """The network and the algorithm; and why, unless the user has `asked` for that network."""
+        if asked is None or "network" not in vars(asked)["_derived"]:
+            cause = ""
+        elif self.auto_align and not asked.auto_align and scenario.power_control:
+            cause = "the other networks set no powers"
+        elif self.auto_align and not asked.auto_align:
+            cause = f"the passes cannot tell devices apart under {unlike_treatment(scenario)}"
+        elif self.network == "map":
+            cause = "the scenario has a site to learn"
+        else:
+            cause = asked._default_network()[1]
+        behind = " behind AutoAlign" if self._offsets else ""
+        words = f"Training the {self.network} network{behind} with {self.algorithm.upper()}"
+        return f"{words}, because {cause}." if cause else f"{words}."
 
     def _suited_to(self, scenario: Scenario, motion: Motion | None = None) -> "Training":
         """These settings for a task with powers, unlike devices, pilots, a site or position error.
@@ -259,17 +283,15 @@ class Training:
         return dataclasses.replace(self, **left_open, **suited)
 
     def _passes(self) -> Passes:
-        features = (
-            "basic" if self.network != "wave" else "look-ahead" if self.look_ahead else "wave"
-        )
-        reach: Any = self.coarse_m, self.reach_wavelengths
+        features = "look-ahead" if self.look_ahead else "wave"
+        assert self.coarse_m is not None and self.reach_wavelengths is not None
         return Passes(
-            reach[0],
-            reach[1],
-            self.choices or None,
-            self.start or "devices",
-            features,
-            self.measured,
+            coarse_m=self.coarse_m,
+            reach_wavelengths=self.reach_wavelengths,
+            choices=self.choices or None,
+            start=self.start or "devices",
+            features=features if self.network == "wave" else "basic",
+            measured=self.measured,
         )
 
 
@@ -278,7 +300,7 @@ def _checked_range(name: str, ends: Any) -> tuple[Any, ...] | None:
         return None
     if np.shape(ends) != (2,):
         raise ValueError(f"{name} must be a least and a greatest value, got {ends!r:.40}")
-    sizes = name in _RANGES[:2]
+    sizes = name in ("device_range", "antenna_range")
     low, high = (
         whole_number(name, e, 1, 1024) if sizes else real_number(name, e, -200, 1e3) for e in ends
     )

@@ -115,9 +115,9 @@ def train(
             `sampler(rng, count)`.
         trace: Recorded walks, for tracking: a file, a DataFrame, or what `read_trace` returns.
         resume: Continue the run in `out`, if there is one. Its settings must stay, but for `steps`,
-            and so must the behaviour of an own rule, objective or sampler.
+            and so must the behaviour of an own access scheme, objective or sampler.
         tensorboard: Also log to the run's `tensorboard` folder.
-        progress: Show a progress bar on standard error.
+        progress: Name the network and the algorithm, and show a progress bar, on standard error.
 
     Returns:
         The policy that validated best.
@@ -173,10 +173,8 @@ def train_run(
     """Does the work of `train`. This run may differ from a `sibling` only in seed and steps."""
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is missing: install pinch-env with the extra [tensorboard]")
-    config = RunConfig(scenario or Scenario(), motion, training or Training())
-    config = dataclasses.replace(
-        config, training=config.training._suited_to(config.scenario, motion)
-    )
+    asked, room = training or Training(), scenario or Scenario()
+    config = RunConfig(room, motion, asked._suited_to(room, motion))
     stored = None
     if resume and (folder / CONFIG).exists():
         stored = read_config(folder)
@@ -218,6 +216,8 @@ def train_run(
                 check_by_validation(folder, stored, config, history)
             history.write_actor()
             if history.steps < config.training.steps or not (folder / MODEL).exists():
+                if progress:  # a resumed run keeps its network, whatever the settings would select
+                    _tell(config.training._in_words(None if stored else asked, config.scenario))
                 _learn(folder, config, drops, history, tensorboard, progress)
             else:
                 steps = spell_name("steps", "Training")
@@ -257,7 +257,7 @@ def best_validation(scenario: Scenario, values: list[float]) -> str:
 
 def advice(folder: Path, run: Trained) -> str:
     """The text after a validation rate: what that was measured on, and how to test the run."""
-    config, drops, _ = run
+    config, drops = run.config, run.drops
     is_taken = str(folder) in shipped_names() or is_built_in(str(folder))
     name = f"./{folder}" if is_taken else str(folder)
     measured_on, test_on, words, arguments = "", "held-out drops", "", ""
@@ -281,13 +281,13 @@ def advice(folder: Path, run: Trained) -> str:
 def _describe(drops: Drops) -> str | None:
     if isinstance(drops, Walks):
         return f"a trace, {digest_of(drops.positions)}"
-    if drops is None or callable(drops):
-        return None if drops is None else "a sampler"
-    return describe_array(drops)
+    if callable(drops):
+        return "a sampler"
+    return None if drops is None else describe_array(drops)
 
 
 def _with_evidence(config: RunConfig, drops: Drops) -> RunConfig:
-    """Adds checksums that later reveal a changed rule or sampler, or a test on training drops."""
+    """Adds checksums that later reveal a changed function, or a test on training drops."""
     listed = None if isinstance(drops, Walks) else DropSource(config.scenario, drops).array
     listed = sampled_drops(config.scenario, drops) if callable(drops) else listed
     keys = None if listed is None else pack_keys(listed)

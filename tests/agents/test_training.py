@@ -184,3 +184,29 @@ def test_a_short_run_learns_and_so_does_its_short_sequel(quick_validation, tmp_p
             short = Training(steps=steps, num_envs=8, width=4, validations=1, **settings)
             train(tmp_path, training=short, resume=True, progress=False)
             assert abs(seen[-1] - seen[-2]).max() > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("flags", "line"),
+    [
+        ("", "wave network with PPO."),
+        ("--choices=32", "equivariant network with PPO, because .* odd .* not --choices 32."),
+        ("--choices=32 --network=equivariant", "equivariant network with PPO."),
+        ("--start=cluster", "equivariant network with PPO, because .* --start cluster."),
+        ("--reach-wavelengths=99", "equivariant network with PPO, because .* wavelengths."),
+        ("--algorithm=sac", "mlp network with SAC, because the other networks need PPO."),
+        ("--plain", "mlp network with PPO, because --plain takes no other."),
+        ("--power-control", "mlp network behind AutoAlign with PPO, because .* no powers."),
+        ("--objective=weighted-sum:weights=[2,1,1]", "mlp .*, because .* unequal weights."),
+        ("--env=PinchingSite-v0", "map network behind AutoAlign with PPO, because .* site.*"),
+    ],
+)
+def test_a_run_says_which_network_it_takes_and_why(
+    quick_validation, pinch, monkeypatch, flags, line
+):
+    def learn(*_):
+        raise ValueError("started")
+
+    monkeypatch.setattr(training, "_learn", learn)
+    *_, told, stopped = pinch("train", *flags.split())[2].splitlines()
+    assert re.fullmatch(f"Training the {line}", told) and stopped.endswith("started")
