@@ -1,5 +1,6 @@
 """Policies and solvers on the same held-out drops."""
 
+import os
 import runpy
 import sys
 from typing import Any
@@ -11,6 +12,7 @@ from agents.policy import check_serves
 from agents.runs.folder import SHIPPED, read_config, shipped_names
 from baselines.experiments.adapters.own import as_method
 from baselines.experiments.runner.plan import points_of
+from baselines.experiments.runner.store import stored_manifest
 from baselines.experiments.runner.sweep import run_plan, split_options, swept_values
 from baselines.interface import BOUND, INFORMED, SURVEY
 from baselines.registry import (
@@ -27,6 +29,8 @@ from pinch_env.model.scenario import resolve_scenario, with_fields
 from pinch_env.model.traits import PAPERS_FIELDS, fields_beyond, hides_anything, hides_channel
 
 __all__ = ["benchmark"]
+
+_SUPERSEDED = ("m2n2", "m3n3", "m4n4", "m3n3-tracking")  # `any` and `tracking` do better
 
 
 def benchmark(
@@ -60,14 +64,21 @@ def benchmark(
     if methods is None:
         planning["over"] = swept_values(planning.get("over"))
         points = [with_fields(scenario, point) for point in points_of(planning["over"])]
-        methods = standard_methods(points, motion, fitting_policies(points, motion))
+        policies = fitting_policies(points, motion, running.get("out"))
+        methods = standard_methods(points, motion, policies)
     return run_plan(plan_with_policies(scenario, methods, motion, **planning), **running)
 
 
-def fitting_policies(scenarios: list[Scenario], motion: Motion | None) -> list[str]:
-    """The shipped policies that were made for all these scenarios. A site's own comes first."""
+def fitting_policies(
+    scenarios: list[Scenario], motion: Motion | None, out: str | os.PathLike[str] | None = None
+) -> list[str]:
+    """The shipped policies that were made for all these scenarios. A site's own comes first.
 
-    configs = {name: read_config(SHIPPED / name) for name in shipped_names()}
+    A superseded one counts only if the folder `out` holds it, which could not resume without it.
+    """
+    stored = stored_manifest(out).get("methods", [])
+    names = [name for name in shipped_names() if name not in _SUPERSEDED or name in stored]
+    configs = {name: read_config(SHIPPED / name) for name in names}
 
     def fits(name: str, scenario: Scenario) -> bool:
         config = configs[name]

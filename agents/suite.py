@@ -21,7 +21,7 @@ from baselines.experiments.runner.plan import Plan
 from baselines.experiments.runner.sweep import run_plan, split_options
 from baselines.interface import BOUND, FIXED_RULE, INFORMED, SURVEY, is_informed
 from pinch_env._support.checks import known_keys
-from pinch_env._support.storage import read_json, replacing, save_figure
+from pinch_env._support.storage import replacing, save_figure
 from pinch_env.data.export import write_csv
 from pinch_env.envs.factory import standard_task
 
@@ -180,7 +180,7 @@ def _plans(
     scenario, motion = standard_task(env_id)
     drops = TASKS[env_id].drops if drops is None else drops
     # An earlier release ran more rivals, and a folder can only be resumed with all its methods.
-    stored = _stored(_folder(out, env_id, drops)).get("methods", [])
+    stored = store.stored_manifest(_folder(out, env_id, drops)).get("methods", [])
     listed: list[tuple[str, list[Any]]] = [
         (env_id, list(dict.fromkeys(TASKS[env_id].methods + stored)))
     ]
@@ -197,17 +197,11 @@ def _plans(
     return plans
 
 
-def _stored(folder: Path | None) -> dict[str, Any]:
-    if folder is None or not (folder / store.MANIFEST).exists():
-        return {}
-    return read_json(folder / store.MANIFEST, store.FORMAT, store.FORMAT_VERSION)
-
-
 def _folder(out: str | os.PathLike[str] | None, name: str, drops: int) -> Path | None:
     """A task's result folder. Results on another number of drops get one beside the old."""
     if out is None:
         return None
-    same = _stored(Path(out, name)).get("drops", drops) == drops
+    same = store.stored_manifest(Path(out, name)).get("drops", drops) == drops
     return Path(out, name if same else f"{name}-{drops}-drops")
 
 

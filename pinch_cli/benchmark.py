@@ -46,7 +46,8 @@ def run(args: argparse.Namespace) -> None:
     else:
         sizes = {len(drop.devices): drop for drop in given or ()}.values()
         scenarios = [drop.scenario(scenario) for drop in sizes] or [scenario]
-        names = standard_methods(scenarios, motion, policies or fitting_policies(scenarios, motion))
+        in_table = policies or fitting_policies(scenarios, motion, args.out)
+        names = standard_methods(scenarios, motion, in_table)
     drops = chosen_drops(args, given, motion is not None)
     options = {"drops": drops, "seeds": args.seeds, "trace": trace_of(args)}
     plan = plan_of(scenario, names, motion, **options)

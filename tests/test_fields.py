@@ -153,5 +153,5 @@ def test_every_method_honours_the_field_or_is_noted_or_refuses_it(field, quick_s
 
 
 def test_a_policy_fits_only_scenarios_with_what_it_was_made_for():
-    assert fitting_policies([Scenario()], None) == ["any", "m3n3"]
+    assert fitting_policies([Scenario()], None) == ["any"]
     assert fitting_policies([Scenario(4, 4, num_waveguides=4, access="mmse")], None) == ["mimo"]

@@ -62,9 +62,9 @@ def test_the_main_command(pinch, tmp_path):
     status, out, _ = pinch("benchmark", "--drops=4", "--out=r", "--jobs=1", "--mat")
     summary = pd.read_csv("r/summary.csv").set_index("method")
     assert status == 0 and "÷ sca" in out and "÷ bound" in out
-    assert summary["ratio"]["m3n3"] > 1 and not summary["failed"].any()
-    assert summary["uses_search"][["m3n3+search", "above-devices+search"]].all()
-    rows = pd.read_csv("r/results.csv").query("method == 'm3n3'")
+    assert summary["ratio"]["any"] > 1 and not summary["failed"].any()
+    assert summary["uses_search"][["any+search", "above-devices+search"]].all()
+    rows = pd.read_csv("r/results.csv").query("method == 'any'")
     positions = [json.loads(cell) for cell in rows["positions"]]
     expected = evaluate(Scenario(), sample_drops(Scenario(), 4), positions).min_rate
     np.testing.assert_allclose(rows["min_rate"], expected)

@@ -1,6 +1,7 @@
 """Policies in sweeps and batches: their stored rows, and both of their times."""
 
 import json
+import os
 import shutil
 import time
 import types
@@ -51,6 +52,18 @@ def test_policy_rows_of_the_first_release_are_kept(tmp_path):
     after = benchmark(methods=["m3n3", "uniform"], drops=2, out=folder, **QUIET)
     assert after[before.columns].equals(before) and after["seconds_alone"].notna().all()
     assert not (folder / "superseded.jsonl").exists()
+
+
+def test_a_superseded_policy_is_in_a_default_table_only_to_resume_its_folder(
+    pinch, quick_sca, no_figures
+):
+    assert "m3n3" not in set(benchmark(drops=2, **QUIET)["method"])
+    folder = shutil.copytree(oracle.DATA / "sweep_v1_policy", "old")
+    before = load_results(folder).query("method == 'm3n3'")["value"].tolist()
+    assert pinch("benchmark", "--drops=2", "--jobs=1", "--out=old")[0] == 0
+    after = benchmark(drops=2, out=folder, **QUIET)
+    assert after.query("method == 'm3n3'")["value"].tolist() == before
+    assert "any" in set(after["method"]) and not os.path.exists("old/superseded.jsonl")
 
 
 def test_both_times_are_reported(batches):

@@ -92,6 +92,13 @@ def check_folder(folder: Path, manifest: dict[str, Any]) -> None:
         _resumable_manifest(folder, manifest)
 
 
+def stored_manifest(folder: str | os.PathLike[str] | None) -> dict[str, Any]:
+    """Empty if the folder holds no sweep."""
+    if folder is None or not Path(folder, MANIFEST).exists():
+        return {}
+    return read_json(Path(folder, MANIFEST), FORMAT, FORMAT_VERSION)
+
+
 def _resumable_manifest(folder: Path, manifest: dict[str, Any]) -> dict[str, Any]:
     if not (folder / MANIFEST).exists():
         raise ValueError(
