@@ -122,28 +122,24 @@ def standard_methods(
     if motion is not None:
         rivals = [method for method in map(find_controller, CONTROLLERS) if not method.informed]
         names = policies + [c.name for c in rivals if motion.pilots or not c.for_pilots]
-        names += ["follow-devices" + ALIGN_SUFFIX] * in_site
+        if in_site:
+            names.append("follow-devices" + ALIGN_SUFFIX)
     else:
-        names = [
-            *policies,
-            "align",
-            "sca",
-            "sca-equal",
-            "conventional",
-            "centred",
-            "above-devices",
-            "uniform",
-            "random",
-        ]
+        names = [*policies, "align", "sca", "sca-equal", "conventional", "centred"]
+        names += ["above-devices", "uniform", "random"]
         names += [n + SEARCH_SUFFIX for n in (*policies, "above-devices") if SEARCH_SUFFIX not in n]
-        names += ["pso", "grid", "search"] + ["robust"] * any(map(hides_anything, scenarios))
-        names += ["above-devices" + ALIGN_SUFFIX, SURVEY] * in_site
+        names += ["pso", "grid", "search"]
+        if any(map(hides_anything, scenarios)):
+            names.append("robust")
+        if in_site:
+            names += ["above-devices" + ALIGN_SUFFIX, SURVEY]
         if any("pillars" in (scenario.site or ()) for scenario in scenarios):
             names += ["shifted", "free-floor"]
     if all(scenario.power_control for scenario in scenarios):
         names += [name + POWER_SUFFIX for name in names if name.endswith("align")]
         names += [name for name in references(scenarios, motion)[:1] if name.endswith(POWER_SUFFIX)]
-    names += [INFORMED] * (in_site or any(map(hides_channel, scenarios)))
+    if in_site or any(map(hides_channel, scenarios)):
+        names.append(INFORMED)
     kept = []
     for name in dict.fromkeys([*names, BOUND]):
         try:

@@ -33,7 +33,10 @@ from pinch_env.passes.wave.state import WavePassState
 
 __all__ = ["Policy", "load"]
 
-_CHUNK_PAIRS = 12288  # enough to hide the overhead of NumPy, and to bound the memory
+_CHUNK_DROPS, _CHUNK_PAIRS = (
+    768,
+    12288,
+)  # they hide NumPy's overhead, and bound the memory
 Actor = wave.WaveActor | opacity_map.MapActor | basic.BasicActor
 
 
@@ -71,7 +74,7 @@ class Policy:
         self._task = make_task(self._plan, config.motion)
         self._network_plan = config.network_scenario.plan
         pairs = self.scenario.num_devices * antenna_count(self.scenario)
-        self._chunk = max(1, min(768, _CHUNK_PAIRS // pairs))
+        self._chunk = max(1, min(_CHUNK_DROPS, _CHUNK_PAIRS // pairs))
         self._memory = Memory(self._plan) if self._training.measured else None
         self._last_bound: Policy | None = None
 

@@ -26,8 +26,8 @@ from pinch_env.data.export import write_csv
 from pinch_env.envs.factory import standard_task
 
 __all__ = ["suite"]
-_RIVALS = {"classical": "Best classical", "rule": "Best fixed rule", "bound": "Bound"}
-_HEADER = ["Task", *_RIVALS.values(), "Agent", "Lead over the rule", "Lead over classical"]
+_RIVALS = {"classical": "Best classical", "rule": "Best heuristic", "bound": "Bound"}
+_HEADER = ["Task", *_RIVALS.values(), "Agent", "Lead over the heuristic", "Lead over classical"]
 _NOTE = (
     "Mean of each task's objective in bit/s/Hz (per slot in tracking) with its 95% interval, and "
     "the time to place one drop alone (in brackets, for each drop of a batch, where that differs). "
@@ -86,7 +86,7 @@ def suite(
         out: A folder from which a rerun resumes. It gets `suite.csv`, `suite.md`, `suite.tex`,
             `cdf.png` and `cdf.pdf`, of the tasks that this call ran.
         drops: Drops or episodes for every task, in place of the standard numbers.
-        outage: A rate, bit/s/Hz. It adds the share of drops whose min rate is below it, as in
+        outage: A rate, bit/s/Hz. It adds the ratio of drops whose min rate is below it, as in
             `baselines.summarize`.
         options: `seeds`, `jobs`, `scheduler` and `progress`, as for `baselines.sweep`.
 
@@ -238,7 +238,10 @@ def _times(alone: float, in_batch: float) -> str:
 
 def _result(row: Any) -> str:
     rate = "no mean" if row.failed else f"{row.mean:.3f} ± {row.mean_ci:.3f}"
-    rate += f", {row.runs} runs" * (row.runs > 1) + f", {row.failed} failed" * bool(row.failed)
+    if row.runs > 1:
+        rate += f", {row.runs} runs"
+    if row.failed:
+        rate += f", {row.failed} failed"
     if (placements := getattr(row, "learned_from", 0)) > 0:
         rate += f", learned from {placements:.0f} drops"
     if not math.isnan(getattr(row, "outage", math.nan)):
@@ -247,7 +250,9 @@ def _result(row: Any) -> str:
         return f"{rate} (informed: knows the channel)"
     if row.role == "bound":
         return rate
-    marks = " †" * row.uses_search + " ‡" * (row.method in FIXED_ARRAYS)
+    marks = " †" if row.uses_search else ""
+    if row.method in FIXED_ARRAYS:
+        marks += " ‡"
     return f"{row.method}{marks} {rate}, {_times(row.seconds_alone, row.seconds)}"
 
 
@@ -277,8 +282,10 @@ def _table_cells(table: pd.DataFrame) -> list[list[str]]:
 def to_text(table: pd.DataFrame) -> str:
     lines = []
     for task, *cells in _table_cells(table)[1:]:
-        lines += [task] * bool(task)
+        if task:
+            lines.append(task)
         for name, cell in zip(_HEADER[1:], cells, strict=True):
             indent = "    " if name.startswith("Lead") else "  "
-            lines += [f"{indent + name:28}{cell}"] * bool(cell)
+            if cell:
+                lines.append(f"{indent + name:29}{cell}")
     return "\n".join([*lines, _NOTE])

@@ -21,6 +21,8 @@ from pinch_env._support.storage import save_figure
 from pinch_env.data.export import write_csv, write_mat
 from pinch_env.data.given import GivenDrop
 
+_DROPS, _EPISODES = 200, 20
+
 
 def add_runner_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--jobs", type=whole, default=-1, metavar="N", help="default: all cores")
@@ -29,19 +31,13 @@ def add_runner_flags(parser: argparse.ArgumentParser) -> None:
 
 def add_comparison_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--drops", type=whole, metavar="N", help="drops a seed (default: 200; 20 with --tracking)")
-    add(
-        "--seeds",
-        "--seed",
-        action=NumberList,
-        kind=whole,
-        default=[0],
-        metavar="N",
-        help="default: 0",
-    )
+    text = f"drops a seed (default: {_DROPS}; {_EPISODES} with --tracking)"
+    add("--drops", type=whole, metavar="N", help=text)
+    text = "default: 0"
+    add("--seeds", "--seed", action=NumberList, kind=whole, default=[0], metavar="N", help=text)
     text = "what the others are compared with (default: sca in the paper's system, else a search)"
     add("--reference", metavar="METHOD", help=text)
-    text = "also give the share of drops whose min rate is below this; a sweep draws it too"
+    text = "also give the ratio of drops whose min rate is below this; a sweep draws it too"
     add("--outage", type=float, metavar="RATE", help=text)
     text = "count a drop that misses a constraint as this value (default: leave it out of the mean)"
     add("--unmet", type=float, metavar="VALUE", help=text)
@@ -56,7 +52,7 @@ def chosen_drops(
     args: argparse.Namespace, given: list[GivenDrop] | None, tracking: bool
 ) -> int | list[GivenDrop] | None:
     if args.drops is None:
-        return None if args.trace else given or (20 if tracking else 200)
+        return None if args.trace else given or (_EPISODES if tracking else _DROPS)
     if given:
         raise ValueError("--drops counts random drops, and cannot go with a file of drops")
     return args.drops

@@ -78,9 +78,8 @@ def _check_folder(out: Path) -> None:
 
 
 def _run_size(args: argparse.Namespace, size: int) -> pd.DataFrame:
-    methods: dict[str, Any] = {
-        name: name for name in (*SCHEMES, "centred", "search", "align", BOUND)
-    }
+    names = *SCHEMES, "centred", "search", "align", BOUND
+    methods: dict[str, Any] = {name: name for name in names}
     if not why_no_policies():
         methods["any"] = placement_method("any", Scenario(size))
         methods["policy"] = placement_method(f"m{size}n{size}", Scenario(size))

@@ -53,11 +53,15 @@ def run(args: argparse.Namespace) -> None:
         )
     motion = build_motion(args, stored.motion if stored else None)
     training = Training(**(dataclasses.asdict(stored.training) if stored else {}) | fields)
-    kind = "-tracking" * bool(motion) + "-plain" * training.plain
     size = f"m{scenario.num_devices}n{scenario.num_antennas}"
-    size = args.env.removeprefix("pinch_env:") if args.env else size
-    seed = f"seed{training.seed}" if args.seeds is None else "seeds"
-    out = args.out or Path("runs", f"{size}{kind}-{training.algorithm}-{seed}")
+    name = [
+        args.env.removeprefix("pinch_env:") if args.env else size,
+        "tracking" if motion else "",
+        "plain" if training.plain else "",
+        training.algorithm,
+        f"seed{training.seed}" if args.seeds is None else "seeds",
+    ]
+    out = args.out or Path("runs", "-".join(filter(None, name)))
     announce(args, given)
     options: dict[str, Any] = {
         "motion": motion,

@@ -49,7 +49,7 @@ class MapActor:
         self.opacity, self._offsets = weights["opacity"], weights["offsets"]
         self._geometry, self._grid = geometry, FloorGrid.over(geometry.length, geometry.width)
         self._lines = np.array(geometry.antenna_y, np.float32)
-        self._sides = np.array(geometry[:2], np.float32)
+        self._sides = np.array([geometry.length, geometry.width], np.float32)
 
     def __call__(self, observations: Array) -> Array:
         """The choices (B, A), for observations of `AutoAlign`."""
@@ -57,9 +57,10 @@ class MapActor:
         points = observations.reshape(len(observations), -1, 2) * self._sides / 2
         points[..., 0] += self._sides[0] / 2
         chosen = np.empty((len(points), len(self._lines)), np.int64)
-        floor = tuple(grid), grid.cell, self.opacity.reshape(-1)
         _choose(
-            floor,
+            tuple(grid),
+            grid.cell,
+            self.opacity.reshape(-1),
             geometry.height,
             geometry.nepers_per_m,
             self._lines,
@@ -72,7 +73,9 @@ class MapActor:
 
 @kernel
 def _choose(
-    floor: tuple,
+    grid: tuple,
+    cell: float,
+    cells: Array,
     height: float,
     nepers: float,
     lines: Array,
@@ -81,8 +84,7 @@ def _choose(
     chosen: Array,
 ) -> None:
     """`points` (B, M + A, 2) are the devices, and then the origins of the antennas' offsets."""
-    size, choices, length = len(lines), len(offsets), np.float32(floor[0][0])
-    grid, cell, cells = floor
+    size, choices, length = len(lines), len(offsets), np.float32(FloorGrid(*grid).length)
     count = points.shape[1] - size
     clear, amplitudes = np.empty((size, count, choices)), np.empty((size, count, choices))
     brought, guess, gains = np.empty((size, count)), np.empty((size, choices)), np.empty(choices)
@@ -115,7 +117,8 @@ def _choose(
             for m in range(count):
                 others = LEAST_AMPLITUDE
                 for other in range(size):
-                    others += brought[other, m] * (other != n)
+                    if other != n:
+                        others += brought[other, m]
                 for k in range(choices):
                     gains[k] += clear[n, m, k] * log1p(amplitudes[n, m, k] / others)
             top = -np.inf

@@ -20,7 +20,6 @@ from pinch_env.passes.wave.state import WavePassState
 FIRST_INPUT = Pair.OTHERS_COSINE.value  # the Taylor terms before this feature go to the head alone
 _PAIR_IN, _PAIR, _DEVICE, _ROOM, _OWN, _SHARED = range(6)
 _FROM_PAIR, _FROM_DEVICE, _FROM_ANTENNA, _PAIR_HEAD, _ANTENNA, _ANTENNA_HEAD = range(6, 12)
-_NO_NOISE = np.empty((1, 1, 1, 0))
 
 
 def _layers(width: int, look_ahead: bool) -> dict[str, tuple[int, int]]:
@@ -52,12 +51,13 @@ class WaveActor:
 
     def decide(self, state: WavePassState) -> Array:
         """Makes all passes from `state`, and returns the placements (B, W·N)."""
-        noise, rows = _NO_NOISE, np.zeros(len(state.positions), np.int64)
+        (batch, antennas), passes = state.positions.shape, state.passes.count
         choices = state.passes.choices or 0
         if isinstance(state.view, MeasuredView):
             slots, rows = np.unique(state.view.incumbent.slot, return_inverse=True)
-            shape = state.passes.count, state.positions.shape[1], choices
-            noise = np.array([_gumbel(slot, *shape) for slot in slots.tolist()])
+            noise = np.array([_gumbel(slot, passes, antennas, choices) for slot in slots.tolist()])
+        else:  # an empty row of noise leaves the choice greedy
+            noise, rows = np.empty((1, passes, antennas, 0)), np.zeros(batch, np.int64)
         _decide(state.for_kernels, self._layers, self._width, moves(choices), noise, rows)
         return state.positions
 
@@ -65,8 +65,10 @@ class WaveActor:
 @functools.lru_cache(maxsize=64)
 def _gumbel(slot: int, passes: int, antennas: int, choices: int) -> Array:
     """Seeded noise. After the first slot it turns the greedy choice into a sample: a trial."""
+    if slot == 0:
+        return np.zeros((passes, antennas, choices))
     generators = (np.random.RandomState([slot, index]) for index in range(passes))
-    return np.array([rng.gumbel(size=(antennas, choices)) for rng in generators]) * (slot > 0)
+    return np.array([rng.gumbel(size=(antennas, choices)) for rng in generators])
 
 
 @kernel
@@ -74,7 +76,7 @@ def _decide(state: tuple, layers: tuple, width: int, t: Array, noise: Array, row
     physics, layout = Physics(*state[0]), Layout(*state[1])
     schedule, drops = Schedule(*state[2]), Drops(*state[3])
     header, antennas, pairs = new_observation(drops)
-    (size, count, features), noisy = pairs.shape, noise.shape[3] > 0
+    size, count, features = pairs.shape
     widest = max(3 * width + len(header), features)  # so that any layer can use any array
     by_pair = new_rows(size * count, widest), new_rows(size * count, widest)
     by_device = new_rows(count, widest), new_rows(count, widest)
@@ -89,7 +91,7 @@ def _decide(state: tuple, layers: tuple, width: int, t: Array, noise: Array, row
             for n in range(size):
                 fill_head(header, pairs[n], by_pair[0][n * count :], by_antenna[1][n], c, trend)
                 score_moves(antennas[n], pairs[n], c, trend, t, scores)
-                chosen[n] = best_move(scores, noise[rows[b], index * noisy, n * noisy])
+                chosen[n] = best_move(scores, noise[rows[b], index, n])
             move_drop(physics, schedule, drops, b, index, chosen, len(layout.guide_y))
 
 

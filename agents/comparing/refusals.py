@@ -22,9 +22,9 @@ def refuse_overlap(trained: dict[str, SeenDrops], plan: Plan) -> None:
     for label, seen in trained.items():
         count = seen.count_in(drops)
         if count and _chance_of(count, seen, drops, plan) < _FALSE_ALARMS:
-            share = "all" if count == len(drops) else f"at least {count}"
+            many = "all" if count == len(drops) else f"at least {count}"
             raise ValueError(
-                f"{label} was trained on {share} of these {len(drops)} drops, so they are no test "
+                f"{label} was trained on {many} of these {len(drops)} drops, so they are no test "
                 "of it. Test it on other drops, or train on others, such as those of "
                 "sample_drops(..., split='train'). For its rates on its training drops, use "
                 "`pinch solve` or baselines.solve_batch"

@@ -8,6 +8,9 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+_LEAST_LOG = -60  # of a probability; smaller ones are slow to compute with
+_EDGE = 1e-7  # keeps a draw off the impossible moves at either end
+
 
 def is_recorded() -> bool:
     """Whether torch is tracing or exporting. It then sees no kernel, and no branch on a value."""
@@ -24,7 +27,7 @@ class _Entropy(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, log: Tensor) -> Tensor:
-        log = log.clamp(min=-60)
+        log = log.clamp(min=_LEAST_LOG)
         ctx.terms = log.exp().mul_(log)
         return -ctx.terms.sum((1, 2))
 
@@ -43,8 +46,8 @@ class _Choices:
     def get_actions(self, deterministic: bool = False) -> Tensor:
         if deterministic:
             return self._log.argmax(2)
-        cumulative = self._log.clamp(min=-60).exp_().cumsum(2)
-        drawn = torch.rand_like(cumulative[..., :1]).clamp(1e-7, 1 - 1e-7) * cumulative[..., -1:]
+        cumulative = self._log.clamp(min=_LEAST_LOG).exp_().cumsum(2)
+        drawn = torch.rand_like(cumulative[..., :1]).clamp(_EDGE, 1 - _EDGE) * cumulative[..., -1:]
         return torch.searchsorted(cumulative, drawn)[..., 0]
 
     def log_prob(self, actions: Tensor) -> Tensor:

@@ -57,7 +57,8 @@ def _depths_in_torch(opacity: Tensor, grid: FloorGrid, rays: Tensor) -> Tensor:
     ends, stride = rays.double().unflatten(-1, (2, 2)), CELLS_PER_STEP * grid.cell
     metres = (ends[..., 1, :] - ends[..., 0, :]).square().sum(-1).sqrt()
     counts = (metres / stride).floor() + 1
-    sides, cells = ends.new_tensor(grid[:2]), ends.new_tensor([grid.columns, grid.rows])
+    sides = ends.new_tensor([grid.length, grid.width])
+    cells = ends.new_tensor([grid.columns, grid.rows])
     in_cells = (ends + ends.new_tensor([0, grid.width / 2])) / sides * cells
     first, last = in_cells.clamp(min=0).minimum(cells - EDGE_CELLS).unbind(-2)
     step, total = (last - first) / counts[..., None], torch.zeros_like(metres)
@@ -108,9 +109,9 @@ class MapNetwork(nn.Module):
         gains = (clear * (amplitudes / others[..., None]).log1p()).sum(2)
         sharpness = _FIRST_SHARPNESS * (_SLOW * self.log_sharpness).exp()
         logits = (sharpness * gains).masked_fill(beyond, _IMPOSSIBLE)
-        return logits, self._critic_features(
-            clear * amplitudes, amplitudes, logits
-        ) if with_critic else None
+        if not with_critic:
+            return logits, None
+        return logits, self._critic_features(clear * amplitudes, amplitudes, logits)
 
     def _decode(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The devices (B, M, 2) and the x (B, A) from which the offsets count, m."""

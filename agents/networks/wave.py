@@ -10,12 +10,17 @@ from agents.actors.wave_head import (
     FIRST_MIX,
     FIRST_SHARPNESS,
     GRADIENT_WEIGHT,
+    JUMP_GAIN,
+    LEAST_TOTAL,
+    LOG_GAIN,
     MOST_LOG_SHARPNESS,
     MOST_LOG_WEIGHT,
     SMALL,
     SPREAD,
     STEP_HEIGHTS,
     STEP_SIZE,
+    UNITS_IN_REACH,
+    WEAKNESS_GAIN,
 )
 from agents.networks.choices import ChoicePolicy, is_recorded, layers
 from pinch_env.passes.wave import scores as wave_scores
@@ -77,8 +82,10 @@ def head(
     """Each pair's weight c, (B, A, M, 2), and each antenna's α, β and ρ, (B, A, 3)."""
     coarse = header[:, Header.COARSE, None]
     reach = unsquash(header[:, Header.REACH, None])  # in heights
-    device_weights = pairs[..., Pair.PART] * _bounded_exp(2 * by_pair.log_weight, MOST_LOG_WEIGHT)
-    device_weights = device_weights / (device_weights.sum(2, keepdim=True) + 1e-20)
+    device_weights = pairs[..., Pair.PART] * _bounded_exp(
+        LOG_GAIN * by_pair.log_weight, MOST_LOG_WEIGHT
+    )
+    device_weights = device_weights / (device_weights.sum(2, keepdim=True) + LEAST_TOTAL)
     gradient = (device_weights * (pairs[..., Pair.GRADIENT] + by_pair.gradient_bias * SMALL)).sum(2)
     price = header[:, Header.MOVE_COST, None] * by_antenna.kink
     weights, trends = (
@@ -95,7 +102,7 @@ def head(
         biases = torch.stack([bias, SMALL * by_antenna.square, SMALL * price], 2)
         trends = fine_sharpness[..., None] * biases
     if is_recorded() or coarse.any():  # a coarse pass draws from a Gaussian
-        unit = torch.maximum(reach.clamp(max=STEP_HEIGHTS), reach / 10)
+        unit = torch.maximum(reach.clamp(max=STEP_HEIGHTS), reach / UNITS_IN_REACH)
         centre = _coarse_centre(pairs, by_pair, by_antenna, gradient, reach, unit)
         precision = _sharpness(by_antenna.coarse_sharpness) * coarse * (reach / unit) ** 2 / SPREAD
         gaussian = torch.stack([2 * centre, torch.ones_like(centre), price], 2)
@@ -123,14 +130,15 @@ def _coarse_centre(
     unit: Tensor,
 ) -> Tensor:
     """The likeliest move, as a part of the reach: up the gradient, and toward a weak device."""
-    attention = (4 * by_pair.jump_logit + 2 * pairs[..., Pair.ALIGNED_WEAKNESS]).softmax(2)
+    weakness = pairs[..., Pair.ALIGNED_WEAKNESS]
+    attention = (JUMP_GAIN * by_pair.jump_logit + WEAKNESS_GAIN * weakness).softmax(2)
     way = -(attention * unsquash(pairs[..., Pair.OFFSET])).sum(2)
     step = gradient * (1 + by_antenna.step_scale) * STEP_SIZE * reach.clamp(max=STEP_HEIGHTS)
     return (step + by_antenna.shift * unit) / reach + by_antenna.jump * (way / reach).clamp(-1, 1)
 
 
 def _sharpness(output: Tensor) -> Tensor:
-    return FIRST_SHARPNESS * _bounded_exp(2 * output, MOST_LOG_SHARPNESS)
+    return FIRST_SHARPNESS * _bounded_exp(LOG_GAIN * output, MOST_LOG_SHARPNESS)
 
 
 def _bounded_exp(value: Tensor, bound: float) -> Tensor:

@@ -31,7 +31,7 @@ _DROPS, _EPISODES = 2048, 32
 # with pilots episodes vary widely, and with fewer, chance would choose the model
 _MEASURED_EPISODES = 192
 _SCENARIOS = 16
-# In a site every scored placement counts, so validation takes only this share of those of training.
+# In a site every scored placement counts, so validation takes only this ratio of those of training.
 _SITE_SHARE, _LEAST_IN_SITE = 0.04, 16
 
 

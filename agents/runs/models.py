@@ -37,8 +37,10 @@ from pinch_env.model.traits import hides_anything, interferes, is_plain_rate
 from pinch_env.wrappers import PhaseAwareVector
 from pinch_env.wrappers.shaping import BestSoFarShaping, ExpectedValueShaping
 
-MINIBATCH, BUFFER_SIZE = 512, 200_000
+_MINIBATCH, _BUFFER_SIZE = 512, 200_000
 _SAMPLED_REWARDS = 32
+_GAIN_SCALE = 10  # a pass gains far less than a whole placement is worth
+_AUTO_ALIGN_ROLLOUT, _PLAIN_ROLLOUT = 4, 8  # steps
 _ROLLOUT_SLOTS, _MEASURED_ROLLOUT_SLOTS = 10, 64
 _ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 
@@ -93,14 +95,14 @@ def read_parameters(path: Path) -> dict[str, Any]:
     return parameters | {"variables": variables or {}}
 
 
-def rollout_steps(config: RunConfig) -> int:
+def _rollout_steps(config: RunConfig) -> int:
     """Steps in a rollout. The wave network learns from whole placements, or from several slots."""
     if config.training.network == "map":
         return 1
     if config.training.auto_align and config.motion is None:
-        return 4
+        return _AUTO_ALIGN_ROLLOUT
     if config.training.network != "wave" or not (passes := config.training.passes):
-        return 8
+        return _PLAIN_ROLLOUT
     # early and late slots differ, so each update should see them all
     if config.motion and passes.measured:
         return passes.count * min(config.motion.episode_slots, _MEASURED_ROLLOUT_SLOTS)
@@ -143,7 +145,7 @@ def build_model(config: RunConfig, seed: int, drops: Drops = None) -> BaseAlgori
 def _schedule(config: RunConfig, count: int) -> LinearSchedule:
     """SB3 moves a schedule on before each update, so one that ends at 0 would waste the last."""
     training = config.training
-    per_env = rollout_steps(config) if training.algorithm == "ppo" else 1
+    per_env = _rollout_steps(config) if training.algorithm == "ppo" else 1
     per_update = per_env * count * (SCENARIOS_PER_UPDATE if training._has_ranges else 1)
     updates = -(-training.steps // per_update)
     return LinearSchedule(training.learning_rate, training.learning_rate / updates, 1.0)
@@ -165,12 +167,11 @@ def _make_env(config: RunConfig, scenario: Scenario, count: int, drops: Drops) -
         env = AutoAlignVector(env, offsets.reach, offsets.choices)
     # Rewards are normalised, so that one critic serves every size and power.
     if config.training.network in ("wave", "map"):
-        sample, plan = (
-            DropSource(scenario, drops).draw(random_stream("train", 0), 32),
-            scenario.plan,
-        )
+        plan = scenario.plan
+        sample = DropSource(scenario, drops).draw(random_stream("train", 0), _SAMPLED_REWARDS)
         usual = abs(score(plan, sample, above_devices(plan, sample), ALIGNED).value).mean()
-        scale = (10 if config.motion is None or _pays_improvements(config) else 1) / (usual or 1.0)
+        pays_gains = config.motion is None or _pays_improvements(config)
+        scale = (_GAIN_SCALE if pays_gains else 1) / (usual or 1.0)
         env = TransformReward(env, functools.partial(np.multiply, scale))
     elif scenario.power_control or not is_plain_rate(scenario):
         env = TransformReward(env, _standardising(scenario, drops, by_pass=bool(passes)))
@@ -210,9 +211,9 @@ def _pays_improvements(config: RunConfig) -> bool:
 def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
     training = config.training
     if training.algorithm == "ppo":
-        steps, far_sighted = rollout_steps(config), training.look_ahead
+        steps, far_sighted = _rollout_steps(config), training.look_ahead
         # Minibatches are of equal size, since a short last one would get a full gradient step.
-        size = min(steps * count, MINIBATCH)
+        size = min(steps * count, _MINIBATCH)
         size = next(s for s in range(size, steps * count + 1) if steps * count % s == 0)
         return {
             "n_steps": steps,
@@ -222,7 +223,7 @@ def _algorithm_options(config: RunConfig, count: int) -> dict[str, Any]:
             "ent_coef": 0.005 if training.choices else 0.0,
             "vf_coef": 0.1 if training.network == "map" else 0.5,  # its critic shares the map
         }
-    options: dict[str, Any] = {"buffer_size": min(training.steps, BUFFER_SIZE)}
+    options: dict[str, Any] = {"buffer_size": min(training.steps, _BUFFER_SIZE)}
     options |= {"learning_starts": 1000, "gradient_steps": max(1, count // 8)}
     if training.algorithm == "td3":
         zeros = np.zeros(spaces_of(config)[1].shape)

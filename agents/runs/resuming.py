@@ -80,6 +80,10 @@ def _checksum(output: Array | None) -> float | None:
     return float(np.where(np.isfinite(values), values, 0.0) @ np.linspace(1, 2, len(values)))
 
 
+def _in_words(keys: list[str]) -> str:
+    return " and ".join("access scheme" if key == _RULE else key for key in keys)
+
+
 def _is_recorded(config: RunConfig, name: str) -> bool:
     return any(checksum is not None for checksum in config.behaviour.get(name, ()))
 
@@ -93,7 +97,7 @@ def check_same_behaviour(folder: Path, stored: RunConfig, config: RunConfig) -> 
     old, new = stored.behaviour, config.behaviour
     if names := [name for name in new if name in old and not behaves_alike(old[name], new[name])]:
         raise ValueError(
-            f"cannot resume {folder}: its {' and its '.join(names)} gave other results when the "
+            f"cannot resume {folder}: its {_in_words(names)} gave other results when the "
             "run began. Restore that code, or train into another folder"
         )
 
@@ -102,7 +106,7 @@ def check_by_validation(
     folder: Path, stored: RunConfig, config: RunConfig, history: History
 ) -> None:
     """Where a folder has no checksums of a function, its model must validate as it once did."""
-    names = " and ".join(name for name in config.behaviour if not _is_recorded(stored, name))
+    names = _in_words([name for name in config.behaviour if not _is_recorded(stored, name)])
     if not names:
         return
     draws_anew = _SAMPLER in config.behaviour and not _is_recorded(config, _SAMPLER)

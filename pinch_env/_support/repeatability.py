@@ -29,7 +29,7 @@ Numbers = Sequence[Any]
 
 
 def gap(first: Numbers, second: Numbers) -> float:
-    """The greatest difference, as a share of the greatest number in its group.
+    """The greatest difference, as a ratio of the greatest number in its group.
 
     A group that is an array of several axes counts as one group for each row.
     """

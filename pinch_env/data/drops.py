@@ -19,6 +19,8 @@ from pinch_env.data.tables.columns import DROP, DROPS, POWER, X, Y
 from pinch_env.data.tables.records import Records, read_records
 from pinch_env.model.scenario import MAX_COUNT
 
+_MOST_DBM = 200
+
 
 def _drops_of(records: Records) -> list[GivenDrop]:
     values = records.values
@@ -80,8 +82,12 @@ def check_drops(path: Path, drops: list[GivenDrop], room: Scenario, hints: Hints
 def describe(drops: list[GivenDrop]) -> str:
     """Such as "100 drops of 4 devices"."""
     least, most = (pick(len(drop.devices) for drop in drops) for pick in (min, max))
-    devices = f"{least} to {most} devices" if least < most else f"{most} device" + "s" * (most > 1)
-    return f"{len(drops)} drop{'s' * (len(drops) > 1)} of {devices}"
+    devices = f"{least} to {most} devices" if least < most else _counted(most, "device")
+    return f"{_counted(len(drops), 'drop')} of {devices}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _points(drops: list[GivenDrop]) -> tuple[Array, Place]:
@@ -102,7 +108,7 @@ def _check_limits(drop: GivenDrop) -> None:
     if len(drop.devices) > MAX_COUNT:
         raise too_many_devices(_origin(drop, MAX_COUNT))
     for device, power in enumerate(drop.tx_power_dbm or ()):
-        if not abs(power) <= 200:
+        if not abs(power) <= _MOST_DBM:
             raise ValueError(
-                f"{_origin(drop, device)}: tx_power_dbm {power:g} is not within ±200 dBm"
+                f"{_origin(drop, device)}: tx_power_dbm {power:g} is not within ±{_MOST_DBM} dBm"
             )

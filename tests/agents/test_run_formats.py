@@ -83,7 +83,7 @@ def test_a_run_resumes_under_its_own_rule_alone(run, version):
         others.append(scenario_with(cap=7))
     before, options = contents(run), {"drops": DROPS, "resume": True, "progress": False}
     for other in others:
-        with pytest.raises(ValueError, match=r"cannot resume.*access rule"):
+        with pytest.raises(ValueError, match=r"cannot resume.*access scheme"):
             train(run, other, LONGER, **options)
     assert contents(run) == before
     train(run, scenario_with(), LONGER, **options)

@@ -11,6 +11,7 @@ SOURCES = {
     "a base": "class B:\n def at(s): return {}\nclass P(B):\n def __call__(s): s.at()\nf = P()",
     "a closure": "def make(x): return lambda d: x\nf = make({})",
     "a property": "class P:\n at = property(lambda s: {})\nf = lambda d: P().at",
+    "a decorated function": "import functools\nf = functools.cache(lambda d: {})",
     "a dict": "CFG = dict(far=[{}])\ndef f(d): return CFG['far']",
     "an array": "import numpy\nX = numpy.full(3, {})\ndef f(d): return X",
     "a namespace": "import types\nC = types.SimpleNamespace(x={})\ndef f(d): return C.x",

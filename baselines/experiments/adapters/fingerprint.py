@@ -63,7 +63,9 @@ def _parts(value: Any) -> Iterator[Any]:
     elif isinstance(value, type):
         for kind in filter(_is_users_class, value.__mro__):
             yield {k: v for k, v in vars(kind).items() if callable(v) or not k.startswith("__")}
-    elif _is_users_class(type(value)) or isinstance(value, SimpleNamespace | argparse.Namespace):
+    elif callable(value):  # such as a function that numba compiles
+        yield getattr(value, "__dict__", {}).get("__wrapped__")
+    if _is_users_class(type(value)) or isinstance(value, SimpleNamespace | argparse.Namespace):
         yield from (type(value), getattr(value, "__dict__", None))
 
 

@@ -48,12 +48,12 @@ def half_width_of_sum(*methods: Array) -> float:
     return max(quantile * math.sqrt(variance), of_drops_alone)
 
 
-def share_interval(shares: Array, counts: Array) -> Array:
-    """Clopper and Pearson's lower and upper ends (2, K), for shares of so many drops.
+def ratio_interval(ratios: Array, counts: Array) -> Array:
+    """Clopper and Pearson's lower and upper ends (2, K), for ratios of so many drops.
 
     Student's interval covers a rare outage in as few as two of three cases.
     """
-    events = shares * counts
+    events = ratios * counts
     lower = np.where(events > 0, betaincinv(events, counts - events + 1, 0.025), 0.0)
     upper = np.where(events < counts, betaincinv(events + 1, counts - events, 0.975), 1.0)
     return np.array([lower, upper])

@@ -5,13 +5,18 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from baselines.experiments.report.notes import FIXED_ARRAYS
+from baselines.experiments.report.notes import FIXED_ARRAYS, search_mark
 from baselines.experiments.report.summary import best_first, paired, unit_of
 from baselines.experiments.report.text import format_summary
 from baselines.interface import BOUND, FIXED_RULE, INFORMED, SURVEY
 from baselines.registry import ABOUT, ALIGN_SUFFIX, POWER_SUFFIX, SEARCH_SUFFIX
 
 _NO_RIVALS = (BOUND, INFORMED)
+_ABOUT_SUFFIXES = {
+    SEARCH_SUFFIX: "a local search from",
+    POWER_SUFFIX: "the best powers after",
+    ALIGN_SUFFIX: "fine passes from",
+}
 
 
 def format_ranking(summary: pd.DataFrame, per: str, in_full: bool) -> str:
@@ -42,8 +47,9 @@ def result_line(table: pd.DataFrame, summary: pd.DataFrame) -> str:
         cause = "it failed on some drops" if subject["failed"] else "it met no drop's constraints"
         return f"Result: {kind} `{method}` has no mean, as {cause}."
     rivals = [rival for rival in _rivals(summary) if rival != method]
-    marked = " (with search)" * bool(subject["uses_search"] and "search" not in method)
-    marked += " (at full power)" * bool(subject.get("full_power"))
+    marked = search_mark(method, subject["uses_search"])
+    if subject.get("full_power"):
+        marked += " (at full power)"
     named = f"{subject['objective_name']} " if "objective_name" in table else ""
     head = f"Result: {kind} `{method}`{marked} has {named}{subject['mean']:#.4g} {unit_of(table)}"
     met = summary.set_index("method").get("met")
@@ -60,17 +66,14 @@ def result_line(table: pd.DataFrame, summary: pd.DataFrame) -> str:
 
 
 def _about(built_in: str, label: str) -> str:
-    if (built_in or label).endswith(SEARCH_SUFFIX):
-        return "a local search from " + (built_in.removesuffix(SEARCH_SUFFIX) or "a policy")
-    if (built_in or label).endswith(POWER_SUFFIX):
-        return "the best powers after " + (built_in.removesuffix(POWER_SUFFIX) or "a policy")
-    if (built_in or label).endswith(ALIGN_SUFFIX):
-        return "fine passes from " + (built_in.removesuffix(ALIGN_SUFFIX) or "a policy")
+    for suffix, words in _ABOUT_SUFFIXES.items():
+        if (built_in or label).endswith(suffix):
+            return f"{words} {built_in.removesuffix(suffix) or 'a policy'}"
     return ABOUT[built_in] if built_in else "a trained policy"
 
 
 def _rivals(summary: pd.DataFrame) -> list[str]:
-    """The reference, the best fixed rule on the waveguide, and the best search."""
+    """The reference, the best heuristic on the waveguide, and the best search."""
     solvers = best_first(
         summary[~summary["built_in"].isin(["", *_NO_RIVALS, *FIXED_ARRAYS])].dropna(subset="mean")
     )

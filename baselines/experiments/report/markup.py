@@ -25,7 +25,8 @@ def _in_markdown(text: str) -> str:
 
 def _in_latex(text: str) -> str:
     escaped = " ".join(text.split()).translate(str.maketrans(_LATEX))
-    return "{}" * escaped.startswith(("[", "*")) + escaped  # the \\ before it would take these
+    is_option = escaped.startswith(("[", "*"))  # of the \\ that ends the row before
+    return "{}" + escaped if is_option else escaped
 
 
 def as_markdown(cells: Cells, notes: list[str]) -> str:

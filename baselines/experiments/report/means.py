@@ -18,7 +18,7 @@ class Samples(NamedTuple):
 
     Attributes:
         values: In the objective's unit; a power is in mW.
-        weights: 1 where the constraints are met, and else 0; in tracking, the share of slots met.
+        weights: 1 where the constraints are met, and else 0; in tracking, the ratio of slots met.
         is_power: Means are to be shown in dBm.
         is_whole: No drop has failed. The rest would be the easy drops, and so have no mean.
     """

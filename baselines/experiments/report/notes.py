@@ -29,7 +29,7 @@ def note_on(
     Args:
         built_in: For each label of the table, the built-in method behind it, if any.
         loses_to: Whether the method is behind another label, beyond the paired interval, by over
-            a given share of that label's mean.
+            a given ratio of that label's mean.
     """
     own = built_in[method]
     if own in FIXED_ARRAYS:
@@ -47,8 +47,14 @@ def note_on(
         return f"{heading}: it loses to {', '.join(winners)}"
     searches = [label for label, name in built_in.items() if name in _SEARCHES]
     if own == FIXED_RULE and (ahead := [label for label in searches if loses_to(label, _FAR)]):
-        return f"weak here: it is over {_FAR:.0%} behind {ahead[0]}, so a better rule may exist"
+        return (
+            f"weak here: it is over {_FAR:.0%} behind {ahead[0]}, so a better heuristic may exist"
+        )
     return ""
+
+
+def search_mark(method: str, uses_search: bool) -> str:
+    return " (with search)" if uses_search and "search" not in method else ""
 
 
 def runs_at_full_power(rows: pd.DataFrame) -> bool:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from baselines.experiments.adapters.policy import Chosen, placement_method
-from baselines.experiments.report.intervals import share_interval
+from baselines.experiments.report.intervals import ratio_interval
 from baselines.experiments.report.styles import (
     field_label,
     literal,
@@ -33,7 +33,7 @@ from baselines.experiments.report.summary import (
     is_power,
     measure_of,
     plain_values,
-    shares_met,
+    ratios_met,
     summarize,
     swept_fields,
     unit_of,
@@ -50,7 +50,7 @@ MAX_CDF_PANELS = 24
 _PANELS_IN_A_ROW = 3
 _TITLE_WIDTH = 48  # characters that fit across a panel
 _COMPARED_QUANTILES = 21
-_MARKER_GAP = 0.25  # between a curve's markers, as a share of the panel's diagonal
+_MARKER_GAP = 0.25  # between a curve's markers, as a ratio of the panel's diagonal
 _MIN_RATE = rate_label()
 _LOG_SPAN = 100  # swept values that span this ratio get a log axis
 _MOST_TICKS = 5  # along an x axis, where long numbers would run together
@@ -62,12 +62,12 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
     """Draws each method's mean, with its 95% interval, against a swept field.
 
     Further swept fields make panels. With no swept field, it ranks the methods beside their times.
-    Under constraints each mean is over the drops that are met, whose share is drawn beside it.
+    Under constraints each mean is over the drops that are met, whose ratio is drawn beside it.
 
     Args:
         table: From `sweep`, `benchmark` or `load_results`.
         x: The swept field for the horizontal axis. Default: the first.
-        outage: A rate, bit/s/Hz. It then draws the share of drops whose min rate is below that.
+        outage: A rate, bit/s/Hz. It then draws the ratio of drops whose min rate is below that.
 
     Example:
         >>> over = {"height": [3, 4]}
@@ -80,8 +80,8 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
     if (outage := checked_outage(outage)) is not None:
         if not fields:
             raise ValueError("outage is drawn against a swept field, and this table has none")
-        shares = {"value": in_outage(table, outage), "status": "ok", "objective_name": "outage"}
-        table = table.assign(**shares, unit="").drop(columns="met", errors="ignore")
+        ratios = {"value": in_outage(table, outage), "status": "ok", "objective_name": "outage"}
+        table = table.assign(**ratios, unit="").drop(columns="met", errors="ignore")
     if not fields:
         return _plot_ranking(summarize(table))
     along = x or fields[0]
@@ -89,14 +89,14 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
     def draw(axes: Axes, panel: pd.DataFrame) -> None:
         label = rate_label(measure_of(panel), unit := unit_of(panel))
         if outage is not None:
-            label = f"outage: share with a min rate below {outage:g} {RATE_UNIT}"
+            label = f"outage: ratio with a min rate below {outage:g} {RATE_UNIT}"
         elif unit == SEVERAL_UNITS:
             panel = panel.assign(**{along: panel[along].map(str) + " (" + panel["unit"] + ")"})
-        draw_curves(axes, panel, along, label, are_shares=outage is not None)
+        draw_curves(axes, panel, along, label, are_ratios=outage is not None)
 
     def draw_met(axes: Axes, panel: pd.DataFrame) -> None:
-        shares = panel.assign(mean=panel["met"], mean_ci=0.0)
-        draw_curves(axes, shares, along, "share of drops met", are_shares=True)
+        ratios = panel.assign(mean=panel["met"], mean_ci=0.0)
+        draw_curves(axes, ratios, along, "ratio of drops met", are_ratios=True)
 
     summary = summarize(table)
     drawings = [draw, draw_met] if "met" in summary else [draw]
@@ -104,7 +104,7 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
 
 
 def plot_cdf(table: pd.DataFrame) -> Figure:
-    """Draws, for each method, the share of drops whose objective is below each value.
+    """Draws, for each method, the ratio of drops whose objective is below each value.
 
     Each point of a sweep makes a panel, up to 24. Training runs are pooled. A drop that fails or
     misses a constraint counts as worse than any value.
@@ -239,7 +239,7 @@ def _text(value: Any) -> str:
 def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
     by_method = dict(list(point.groupby("method", sort=False)))
     ranked = best_first(summarize(point))["method"]
-    curves = {m: _distribution(by_method[m]) for m in ranked if shares_met(by_method[m]).any()}
+    curves = {m: _distribution(by_method[m]) for m in ranked if ratios_met(by_method[m]).any()}
     levels = np.linspace(0, 1, _COMPARED_QUANTILES)
     looks = visible_styles(
         {
@@ -256,7 +256,7 @@ def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
             axes.ecdf(values, weights, **thin)
     axes.set(
         xlabel=with_unit(measure_of(point), unit_of(point)),
-        ylabel="share of drops below",
+        ylabel="ratio of drops below",
         ylim=(0, 1),
     )
     axes.ticklabel_format(axis="x", useOffset=False)
@@ -266,7 +266,7 @@ def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
 
 def _distribution(rows: pd.DataFrame) -> tuple[Array, Array]:
     """One method's values and their weights. A failure or a miss is infinitely bad."""
-    met = shares_met(rows).fillna(0.0)
+    met = ratios_met(rows).fillna(0.0)
     values = np.append(plain_values(rows), np.inf if is_power(rows) else -np.inf)
     weights = np.append(met, (1 - met).sum())
     return values[weights > 0], weights[weights > 0]
@@ -277,9 +277,9 @@ def draw_curves(
     summary: pd.DataFrame,
     x: str,
     label: str = _MIN_RATE,
-    are_shares: bool = False,
+    are_ratios: bool = False,
 ) -> None:
-    """Each method's means against the field `x`. `are_shares` of drops get binomial intervals."""
+    """Each method's means against the field `x`. `are_ratios` of drops get binomial intervals."""
     numeric = pd.api.types.is_numeric_dtype(summary[x]) and summary[x].notna().all()
     ordered = summary.sort_values(x, kind="stable") if numeric else summary
     curves = {method: ordered[ordered["method"] == method] for method in summary["method"].unique()}
@@ -287,9 +287,9 @@ def draw_curves(
     for method, curve in curves.items():
         places, mean = curve[x] if numeric else curve[x].map(_text), curve["mean"].to_numpy()
         ends = mean + np.outer([-1, 1], curve["mean_ci"])
-        if are_shares:  # the wider of the two, since only the mean's covers training runs
+        if are_ratios:  # the wider of the two, since only the mean's covers training runs
             counts = curve["drops"].to_numpy()
-            lower, upper = share_interval(mean, counts)
+            lower, upper = ratio_interval(mean, counts)
             ends = np.clip([np.fmin(ends[0], lower), np.fmax(ends[1], upper)], 0, 1)
         axes.errorbar(places, mean, abs(ends - mean), label=method_label(curve), **looks[method])
         if thin := underlay(looks[method]):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from baselines.experiments.report.notes import runs_at_full_power
+from baselines.experiments.report.notes import runs_at_full_power, search_mark
 from baselines.interface import BOUND, is_informed
 from pinch_env._support.checks import Array
 from pinch_env.model.fields.site import PREFIX
@@ -45,7 +45,7 @@ _MARKERS = "osD^vPXh<>"
 _MARKER_SIZE, _MARKER_GROWTH, _MOST_GROWTH = 4.0, 2.5, 12.0  # points
 _DASH = 2.5  # line widths
 _THIN = 0.6  # points
-# Two curves coincide if they are within a share of the panel's range at a part of their points.
+# Two curves coincide if, at _NEAR_PART of their points, they are within _NEAR of the range.
 _NEAR, _NEAR_PART = 0.008, 0.3
 FIELD_LABELS = {
     "num_devices": "devices M",
@@ -122,12 +122,8 @@ def method_label(rows: pd.DataFrame) -> str:
     method = rows["method"].iloc[0]
     if is_informed(method):
         return literal(method) + " (knows the channel)"
-    marked = marked_for_search(method, rows["uses_search"].iloc[0])
-    return literal(marked) + " (full power)" * runs_at_full_power(rows)
-
-
-def marked_for_search(method: str, uses_search: bool) -> str:
-    return method + (" (with search)" if uses_search and "search" not in method else "")
+    label = literal(method) + search_mark(method, rows["uses_search"].iloc[0])
+    return f"{label} (full power)" if runs_at_full_power(rows) else label
 
 
 def field_label(field: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.experiments.report.intervals import half_width_of_sum, share_interval
+from baselines.experiments.report.intervals import half_width_of_sum, ratio_interval
 from baselines.experiments.report.means import Samples, compare, sample_keys, samples_of
 from baselines.experiments.report.notes import (
     NOTE_SEPARATOR,
@@ -77,14 +77,14 @@ def plain_values(rows: pd.DataFrame) -> pd.Series:
     return -rows["value"] if is_power(rows) else rows["value"]
 
 
-def shares_met(rows: pd.DataFrame) -> pd.Series:
-    """1 or 0 for a drop, and the share of its slots for an episode. NaN is not known."""
+def ratios_met(rows: pd.DataFrame) -> pd.Series:
+    """1 or 0 for a drop, and the ratio of its slots for an episode. NaN is not known."""
     met = rows["met"].astype(float) if "met" in rows else pd.Series(math.nan, rows.index)
     return (met if is_power(rows) else met.fillna(1.0)).mask(rows["status"] == "failed", 0.0)
 
 
 def best_first(summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows of one point, by their shares met and then by their means."""
+    """The rows of one point, by their ratios met and then by their means."""
     order = {"met": False} if "met" in summary else {}
     order["mean"] = is_power(summary)
     return summary.sort_values(list(order), ascending=list(order.values()), kind="stable")
@@ -112,14 +112,14 @@ def summarize(
 ) -> pd.DataFrame:
     """Computes each method's mean at each point, with 95% intervals and paired comparisons.
 
-    Under constraints, `met` is the share of drops that meet them, and the mean is over those. A
+    Under constraints, `met` is the ratio of drops that meet them, and the mean is over those. A
     least power is the mean of watts, in dBm. A method that has failed on any drop has no mean.
 
     Args:
         table: From `sweep`, `benchmark` or `load_results`.
         reference: The label that the others are compared with, drop by drop. Default: `sca` in the
             paper's system, and elsewhere the best search for the scenario; if that was run.
-        outage: A rate, bit/s/Hz. It adds the share of drops whose min rate is below it.
+        outage: A rate, bit/s/Hz. It adds the ratio of drops whose min rate is below it.
         unmet: What a drop that misses a constraint counts as, such as 0. It is then in the mean.
 
     Returns:
@@ -154,7 +154,7 @@ def _summary_of_point(
     point: pd.DataFrame, reference: str | None, outage: float | None, unmet: float | None
 ) -> list[dict[str, Any]]:
     is_constrained, unit = "met" in point or is_power(point), unit_of(point)
-    point = point.assign(met=shares_met(point))
+    point = point.assign(met=ratios_met(point))
     _check_unmet(point, unmet)
     by_method = dict(list(point.groupby("method", sort=False)))
     samples = {name: samples_of(rows, is_power(point), unmet) for name, rows in by_method.items()}
@@ -164,7 +164,7 @@ def _summary_of_point(
         own = samples[method]
         row = {"method": method} | _counts(rows)
         if is_constrained:
-            row |= _share_met(rows)
+            row |= _ratio_met(rows)
         row |= dict(zip(("mean", "mean_ci"), own.mean(), strict=True))
         row["p5"] = _fifth_percentile(rows, unmet) if own.is_whole else math.nan
         row |= {name: rows[name].mean() for name in ("seconds", "seconds_alone")}
@@ -215,16 +215,16 @@ def _counts(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _share_met(rows: pd.DataFrame) -> dict[str, float]:
+def _ratio_met(rows: pd.DataFrame) -> dict[str, float]:
     """Its interval is Clopper and Pearson's, widened to that of a mean where runs differ."""
     met = rows.groupby([*sample_keys(rows), "run"])["met"].mean().unstack("run").dropna().to_numpy()
     if not met.size:
         return dict.fromkeys(("met", "met_ci", "met_low", "met_high"), math.nan)
-    share, half = met.mean(), half_width_of_sum(met) if met.shape[1] > 1 else 0.0
-    lower, upper = share_interval(share, np.array(len(met)))
-    lower, upper = np.clip([np.fmin(lower, share - half), np.fmax(upper, share + half)], 0, 1)
-    half = max(share - lower, upper - share)
-    return {"met": share, "met_ci": half, "met_low": lower, "met_high": upper}
+    ratio, half = met.mean(), half_width_of_sum(met) if met.shape[1] > 1 else 0.0
+    lower, upper = ratio_interval(ratio, np.array(len(met)))
+    lower, upper = np.clip([np.fmin(lower, ratio - half), np.fmax(upper, ratio + half)], 0, 1)
+    half = max(ratio - lower, upper - ratio)
+    return {"met": ratio, "met_ci": half, "met_low": lower, "met_high": upper}
 
 
 def _fifth_percentile(rows: pd.DataFrame, unmet: float | None) -> float:
@@ -242,15 +242,15 @@ def paired(
     table: pd.DataFrame, method: str, rival: str, unmet: float | None = None
 ) -> dict[str, float]:
     """The ratio and the difference of two methods, with intervals, in a table of one point."""
-    table = table.assign(met=shares_met(table))
+    table = table.assign(met=ratios_met(table))
     by_name = (table[table["method"] == name] for name in (method, rival))
     return compare(*(samples_of(rows, is_power(table), unmet) for rows in by_name))
 
 
-def _loses(samples: dict[str, Samples], method: str, in_db: bool, rival: str, share: float) -> bool:
+def _loses(samples: dict[str, Samples], method: str, in_db: bool, rival: str, ratio: float) -> bool:
     own, other = samples[method], samples[rival]
     compared, mean = compare(own, other), other.mean()[0]
     lead = -compared["difference"] if own.is_power else compared["difference"]
-    margin = 10 * math.log10(1 + share) if in_db else share * abs(mean)
+    margin = 10 * math.log10(1 + ratio) if in_db else ratio * abs(mean)
     meets_more = own.weights.mean(axis=None) > other.weights.mean(axis=None)
     return not meets_more and is_clear_loss(lead + margin, compared["difference_ci"], mean)

@@ -51,11 +51,11 @@ def shown_summary(
         shown["learned from"] = [_number(count, ".0f") for count in summary["learned_from"]]
     if "met" in summary:
         ends = summary[["met", "met_low", "met_high"]].to_numpy()
-        shown["share met"] = [_share(*row) for row in ends]
+        shown["ratio met"] = [_with_ends(*row) for row in ends]
     unit, heading = unit_of(summary), (measure := measure_of(summary))
     unit_in_heading = per is None or measure not in PLAIN_RATES or "met" in summary
     if unit_in_heading:
-        heading = f"mean {measure}" + f" ({unit})" * (unit not in ("", SEVERAL_UNITS))
+        heading = f"mean {measure}" if unit in ("", SEVERAL_UNITS) else f"mean {measure} ({unit})"
     shown[heading] = interval("mean", rate_spec)
     if summary["objective_name"].nunique() > 1:
         shown["measure"] = summary["objective_name"]
@@ -68,7 +68,7 @@ def shown_summary(
         shown["5th pct"] = [_number(value, rate_spec) for value in summary["p5"]]
     if "outage" in summary:
         rate = summary["outage_rate"].iloc[0]
-        shown[f"outage <{rate:g}"] = [_number(share, ".3g") for share in summary["outage"]]
+        shown[f"outage <{rate:g}"] = [_number(ratio, ".3g") for ratio in summary["outage"]]
     if "reference" in summary:
         reference = summary["reference"].dropna().iloc[0]
         if has_ratios := summary["ratio"].notna().any():
@@ -76,7 +76,7 @@ def shown_summary(
         if not (brief and has_ratios):
             shown[f"− {reference}"] = interval("difference", rate_spec, "+")
     if "bound_share" in summary:
-        shown["÷ bound"] = [_number(share, ".4f") for share in summary["bound_share"]]
+        shown["÷ bound"] = [_number(ratio, ".4f") for ratio in summary["bound_share"]]
     if per == "drop":
         shown["ms alone"] = milliseconds("seconds_alone")
         if not brief:
@@ -96,9 +96,11 @@ def shown_summary(
     elif "met" in summary:
         note += "\nMeans are over the drops that are met, and comparisons over those that both meet"
     if "outage" in summary:
-        note += "\noutage: the share of drops whose min rate is below that"
+        note += "\noutage: the ratio of drops whose min rate is below that"
     if per == "drop":
-        note += "\nms: to place one drop alone" + ", and for each drop of a batch" * (not brief)
+        note += "\nms: to place one drop alone"
+        if not brief:
+            note += ", and for each drop of a batch"
     if several_runs:
         note += "\nruns: training seeds; intervals cover both these and the drops"
     if "learned_from" in summary:
@@ -129,8 +131,8 @@ def _notes(summary: pd.DataFrame) -> list[str]:
     ]
 
 
-def _share(share: float, lower: float, upper: float) -> str:
-    return "n/a" if math.isnan(share) else f"{share:.3f} ({lower:.3f} to {upper:.3f})"
+def _with_ends(ratio: float, lower: float, upper: float) -> str:
+    return "n/a" if math.isnan(ratio) else f"{ratio:.3f} ({lower:.3f} to {upper:.3f})"
 
 
 def _number(value: float, spec: str) -> str:

@@ -143,8 +143,9 @@ def _keep_only(folder: Path, stored: dict[str, Any], found: list[Result], kept: 
     if dropped := b"".join(lines(False, package_version=stored["package_version"])):
         with writing(folder / SUPERSEDED), (folder / SUPERSEDED).open("ab+") as aside:
             aside.seek(max(0, aside.tell() - 1))
-            torn = aside.read() not in (b"", b"\n")  # a kill left the last line unfinished
-            aside.write(b"\n" * torn + dropped)
+            if aside.read() not in (b"", b"\n"):  # a kill left the last line unfinished
+                aside.write(b"\n")
+            aside.write(dropped)
         set_aside(folder, _DERIVED)
     with replacing(folder / ROWS) as partial, partial.open("wb") as file:
         file.writelines(lines(True))
@@ -257,8 +258,9 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     table["source"] = "given" if labels else "sampled"
     table["seed"] = rows["seed"]
     table["drop"] = rows["drop"].map(labels.__getitem__) if labels else rows["drop"]
-    for column in Outcome._fields[: -len(_OPTIONAL_COLUMNS)]:
-        table[column] = rows[column]
+    for column in Outcome._fields:
+        if column not in _OPTIONAL_COLUMNS:
+            table[column] = rows[column]
     table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
     built_in = _built_in_names(manifest)
     table["built_in"] = rows["method"].map(lambda name: built_in.get(name, "")).astype(str)

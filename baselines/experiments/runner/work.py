@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
     seconds_alone: float | None
     powers_dbm: list[float] | None = None  # this and the next only under power control
     full_power: bool | None = None  # the method chose no powers
-    met: float | None = None  # only under constraints: True or False; in tracking a share of slots
+    met: float | None = None  # only under constraints: True or False; in tracking a ratio of slots
 
 
 COLUMNS = ("point", "seed", "drop", "method", *Outcome._fields)
@@ -78,7 +78,7 @@ def numbers_of(row: Row) -> Numbers:
 
 
 def replay(group: Group, unit: Unit) -> Numbers:
-    """A few drops' results under each access rule, by which processes are compared.
+    """A few drops' results under each access scheme, by which processes are compared.
 
     A user's code runs at both ends of the sweep and in between, since it may act otherwise there.
     """
