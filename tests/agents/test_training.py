@@ -193,7 +193,7 @@ def test_a_short_run_learns_and_so_does_its_short_sequel(quick_validation, tmp_p
         ("--choices=32", "equivariant network with PPO, because .* odd .* not --choices 32."),
         ("--choices=32 --network=equivariant", "equivariant network with PPO."),
         ("--start=cluster", "equivariant network with PPO, because .* --start cluster."),
-        ("--reach-wavelengths=99", "equivariant network with PPO, because .* wavelengths."),
+        ("--reach-wavelengths=200", "equivariant network with PPO, because .* wavelengths."),
         ("--algorithm=sac", "mlp network with SAC, because the other networks need PPO."),
         ("--plain", "mlp network with PPO, because --plain takes no other."),
         ("--power-control", "mlp network behind AutoAlign with PPO, because .* no powers."),
