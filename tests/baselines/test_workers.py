@@ -13,7 +13,7 @@ from distributed import LocalCluster
 import pinch_env
 from baselines import Agent, solve_batch, sweep
 from baselines.experiments.runner import workers
-from baselines.experiments.runner.pickling import files_stamp
+from baselines.experiments.runner.workers import files_stamp
 from pinch_env import Scenario, sample_drops
 
 SOURCE = """

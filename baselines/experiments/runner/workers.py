@@ -5,21 +5,26 @@ So the user's code is sent by value, and each worker first replays drops that th
 """
 
 import contextlib
+import dis
 import functools
+import io
 import math
 import os
+import pickle
 import sys
 import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterable
+from importlib.machinery import EXTENSION_SUFFIXES
+from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
 import joblib
 
 import pinch_env
-from baselines.experiments.runner.pickling import files_stamp, pickle_by_value, unpickle
+from baselines.experiments.adapters.fingerprint import is_users
 from pinch_env._support.checks import whole_number
 from pinch_env._support.kernels import jit
 from pinch_env._support.repeatability import ROUNDING, Numbers, gap
@@ -94,7 +99,7 @@ class Job:
     def _pickled(self, content: Any) -> tuple[bytes, str]:
         """The pickle, or why there is none. Pickling runs a user's code, and can raise anything."""
         try:
-            return pickle_by_value(content), ""
+            return _pickle_by_value(content), ""
         except Exception as error:
             cause = _describe(error)
         try:
@@ -164,7 +169,13 @@ def run_on_worker(payload: Payload, item: Any, tolerance: float) -> Reply:
 
 
 def _unpickled(payload: Payload) -> Any:
-    return unpickle(payload.code, in_caller=payload.job_id in _local_job_ids)
+    """In another process than the caller's, the modules that came along replace its own."""
+    with io.BytesIO(payload.code) as file:
+        unpickler = pickle.Unpickler(file)
+        content = unpickler.load()
+        while file.tell() < len(payload.code) and payload.job_id not in _local_job_ids:
+            sys.modules.update(unpickler.load())
+        return content
 
 
 def _difference_from_caller(payload: Payload) -> Difference:
@@ -211,3 +222,56 @@ def _show(numbers: Any) -> str:
 
 def _describe(error: Exception) -> str:
     return f"{type(error).__name__}: {error!s:.200}"
+
+
+def _users_modules() -> dict[str, ModuleType]:
+    loaded = ((name, m) for name, m in sys.modules.copy().items() if isinstance(m, ModuleType))
+    return {name: m for name, m in loaded if vars(m).get("__name__") == name and is_users(m)}
+
+
+def _file(module: ModuleType) -> str:
+    return vars(module).get("__file__") or ""
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Notes which modules the pickled code imports as it runs."""
+
+    imported: frozenset[str] = frozenset()
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            instructions = dis.get_instructions(value)
+            self.imported |= {i.argval for i in instructions if i.opname == "IMPORT_NAME"}
+        return super().reducer_override(value)
+
+
+def _pickle_by_value(content: Any) -> bytes:
+    """cloudpickle's, with the user's modules by value, and then those that their code imports.
+
+    A worker would import its own copy of those, without the caller's changes to it. If only some
+    drops reach the import, the replay would miss that, and their rates would be wrong.
+    """
+    modules = _users_modules()
+    suffixes = tuple(EXTENSION_SUFFIXES)
+    compiled = {name.split(".")[0] for name, m in modules.items() if _file(m).endswith(suffixes)}
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with contextlib.ExitStack() as stack, io.BytesIO() as file:
+        for name, module in modules.items():
+            if name.split(".")[0] not in compiled and name not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        pickler, sent = _Pickler(file), {"__main__"}
+        pickler.dump(content)
+        while names := (pickler.imported & set(modules)) - sent:
+            sent |= names
+            pickler.dump({name: modules[name] for name in names})
+        return file.getvalue()
+
+
+def files_stamp() -> tuple[object, ...]:
+    """A value that changes when importing the user's modules might give other code."""
+    stamps: list[object] = [os.getcwd()]
+    for file in sorted(map(_file, _users_modules().values())):
+        with contextlib.suppress(OSError):
+            stamps.append((file, os.stat(file).st_mtime_ns))
+    return tuple(stamps)
