@@ -1,6 +1,7 @@
 """Policies in sweeps and batches: their stored rows, and both of their times."""
 
 import json
+import os
 import shutil
 import time
 import types
@@ -14,9 +15,9 @@ import pytest
 from stable_baselines3 import PPO
 
 from agents.benchmark import benchmark, fitting_policies
-from agents.comparing.suite_table import to_text
 from agents.policy import Policy, load
 from agents.runs.folder import find_run
+from agents.suite import to_text
 from baselines import Agent, load_results, plot_sweep, solve_batch, summarize, sweep
 from baselines.experiments.report.text import format_summary
 from pinch_env import Scenario, evaluate, sample_drops
@@ -51,6 +52,18 @@ def test_policy_rows_of_the_first_release_are_kept(tmp_path):
     after = benchmark(methods=["m3n3", "uniform"], drops=2, out=folder, **QUIET)
     assert after[before.columns].equals(before) and after["seconds_alone"].notna().all()
     assert not (folder / "superseded.jsonl").exists()
+
+
+def test_a_superseded_policy_is_in_a_default_table_only_to_resume_its_folder(
+    pinch, quick_sca, no_figures
+):
+    assert "m3n3" not in set(benchmark(drops=2, **QUIET)["method"])
+    folder = shutil.copytree(oracle.DATA / "sweep_v1_policy", "old")
+    before = load_results(folder).query("method == 'm3n3'")["value"].tolist()
+    assert pinch("benchmark", "--drops=2", "--jobs=1", "--out=old")[0] == 0
+    after = benchmark(drops=2, out=folder, **QUIET)
+    assert after.query("method == 'm3n3'")["value"].tolist() == before
+    assert "any" in set(after["method"]) and not os.path.exists("old/superseded.jsonl")
 
 
 def test_both_times_are_reported(batches):

@@ -8,22 +8,24 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from baselines.experiments.adapters.policy import Chosen, placement_method
-from baselines.experiments.report.intervals import share_interval
-from baselines.experiments.report.ranking import plot_ranking
+from baselines.experiments.report.intervals import ratio_interval
 from baselines.experiments.report.styles import (
     field_label,
     literal,
     method_label,
     rate_label,
+    style,
     underlay,
     visible_styles,
     with_unit,
 )
 from baselines.experiments.report.summary import (
     SEVERAL_UNITS,
+    best_first,
     by_point,
     checked_outage,
     completed,
@@ -31,12 +33,12 @@ from baselines.experiments.report.summary import (
     is_power,
     measure_of,
     plain_values,
-    shares_met,
+    ratios_met,
     summarize,
     swept_fields,
     unit_of,
 )
-from baselines.experiments.report.ticks import log_scale, tidy_numbers
+from baselines.interface import BOUND
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, one_of
 from pinch_env._support.figures import PortableFigure
@@ -47,23 +49,25 @@ from pinch_env.model.scenario import checked_scenario
 MAX_CDF_PANELS = 24
 _PANELS_IN_A_ROW = 3
 _TITLE_WIDTH = 48  # characters that fit across a panel
-_CDF_STEPS = 2000  # the most steps of a curve, which is finer than any print
 _COMPARED_QUANTILES = 21
-_MARKER_GAP = 0.25  # between a curve's markers, as a share of the panel's diagonal
+_MARKER_GAP = 0.25  # between a curve's markers, as a ratio of the panel's diagonal
 _MIN_RATE = rate_label()
 _LOG_SPAN = 100  # swept values that span this ratio get a log axis
+_MOST_TICKS = 5  # along an x axis, where long numbers would run together
+_ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+_ABOVE |= {"fontsize": 8, "frameon": False, "borderaxespad": 0, "columnspacing": 0.5}
 
 
 def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None = None) -> Figure:
     """Draws each method's mean, with its 95% interval, against a swept field.
 
     Further swept fields make panels. With no swept field, it ranks the methods beside their times.
-    Under constraints each mean is over the drops that are met, whose share is drawn beside it.
+    Under constraints each mean is over the drops that are met, whose ratio is drawn beside it.
 
     Args:
         table: From `sweep`, `benchmark` or `load_results`.
         x: The swept field for the horizontal axis. Default: the first.
-        outage: A rate, bit/s/Hz. It then draws the share of drops whose min rate is below that.
+        outage: A rate, bit/s/Hz. It then draws the ratio of drops whose min rate is below that.
 
     Example:
         >>> over = {"height": [3, 4]}
@@ -76,23 +80,23 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
     if (outage := checked_outage(outage)) is not None:
         if not fields:
             raise ValueError("outage is drawn against a swept field, and this table has none")
-        shares = {"value": in_outage(table, outage), "status": "ok", "objective_name": "outage"}
-        table = table.assign(**shares, unit="").drop(columns="met", errors="ignore")
+        ratios = {"value": in_outage(table, outage), "status": "ok", "objective_name": "outage"}
+        table = table.assign(**ratios, unit="").drop(columns="met", errors="ignore")
     if not fields:
-        return plot_ranking(summarize(table))
+        return _plot_ranking(summarize(table))
     along = x or fields[0]
 
     def draw(axes: Axes, panel: pd.DataFrame) -> None:
         label = rate_label(measure_of(panel), unit := unit_of(panel))
         if outage is not None:
-            label = f"outage: share with a min rate below {outage:g} {RATE_UNIT}"
+            label = f"outage: ratio with a min rate below {outage:g} {RATE_UNIT}"
         elif unit == SEVERAL_UNITS:
             panel = panel.assign(**{along: panel[along].map(str) + " (" + panel["unit"] + ")"})
-        draw_curves(axes, panel, along, label, are_shares=outage is not None)
+        draw_curves(axes, panel, along, label, are_ratios=outage is not None)
 
     def draw_met(axes: Axes, panel: pd.DataFrame) -> None:
-        shares = panel.assign(mean=panel["met"], mean_ci=0.0)
-        draw_curves(axes, shares, along, "share of drops met", are_shares=True)
+        ratios = panel.assign(mean=panel["met"], mean_ci=0.0)
+        draw_curves(axes, ratios, along, "ratio of drops met", are_ratios=True)
 
     summary = summarize(table)
     drawings = [draw, draw_met] if "met" in summary else [draw]
@@ -100,7 +104,7 @@ def plot_sweep(table: pd.DataFrame, x: str | None = None, outage: float | None =
 
 
 def plot_cdf(table: pd.DataFrame) -> Figure:
-    """Draws, for each method, the share of drops whose objective is below each value.
+    """Draws, for each method, the ratio of drops whose objective is below each value.
 
     Each point of a sweep makes a panel, up to 24. Training runs are pooled. A drop that fails or
     misses a constraint counts as worse than any value.
@@ -146,6 +150,59 @@ def plot_site(scenario: Scenario, learner: Chosen | None = None) -> Figure:
     return figure
 
 
+def _draw_times(axes: Axes, line: int, alone: float, batch: float, look: dict[str, Any]) -> None:
+    """Draws the time alone as a full dot, and the time in a batch as an open one beneath it."""
+    color = look["color"]
+    axes.plot([batch * 1e3, alone * 1e3], [line, line], color=color, linewidth=0.8)
+    axes.plot(batch * 1e3, line, "o", color=color, mfc="white")
+    axes.plot(alone * 1e3, line, "o", color=color)
+
+
+def _plot_ranking(summary: pd.DataFrame) -> Figure:
+    """A line for each method, best on top, so that none hides another."""
+    ranked = best_first(summary[summary["method"] != BOUND])[::-1]
+    figure = PortableFigure(figsize=(8.5, 1.1 + 0.3 * max(3, len(ranked))), layout="constrained")
+    rates, times = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+    for line, row in enumerate(ranked.itertuples()):
+        look = style(row.method)
+        rates.errorbar(row.mean, line, xerr=row.mean_ci, capsize=3, **look)
+        _draw_times(times, line, row.seconds_alone, row.seconds, look)
+        if np.isfinite(row.mean):
+            beside = {"xytext": (-5, -3), "textcoords": "offset points", "ha": "right", "size": 8}
+            rates.annotate(
+                f"{row.mean:#.4g}", (row.mean - np.nan_to_num(row.mean_ci), line), **beside
+            )
+    for bound in summary.loc[summary["method"] == BOUND, "mean"]:
+        rates.axvline(bound, label=f"upper bound, {bound:#.4g}", **style(BOUND))
+        rates.legend(loc="lower right", fontsize=8, framealpha=1)
+    labels = [method_label(ranked[line : line + 1]) for line in range(len(ranked))]
+    if "met" in ranked:
+        labels = [
+            f"{label}, {met:.0%} met" for label, met in zip(labels, ranked["met"], strict=True)
+        ]
+    rates.set_yticks(range(len(ranked)), labels)
+    rates.margins(x=0.22)  # leaves space for the numbers
+    rates.set_ylim(-0.6, len(ranked) - 0.4)
+    rates.ticklabel_format(axis="x", useOffset=False)
+    rates.locator_params(axis="x", nbins=_MOST_TICKS)
+    rates.set_xlabel(rate_label(measure_of(summary), unit_of(summary)) + ", with 95% interval")
+    times.set_xlabel("time per placement (ms)")
+    if not ranked["seconds_alone"].equals(ranked["seconds"]):
+        key: dict[str, Any] = {"color": "0.3", "marker": "o", "linestyle": ""}
+        alone = Line2D([], [], label="one drop alone", **key)
+        batch = Line2D([], [], label="each drop of a batch", mfc="white", **key)
+        times.legend(handles=[alone, batch], **_ABOVE)
+    if ranked["seconds"].gt(0).any():
+        # The labels between two powers of ten would overlap, so the axis ends at such powers.
+        times.set_xscale("log")
+        low, high = np.log10(times.get_xlim())
+        times.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+        times.tick_params(axis="x", which="minor", labelbottom=False)
+    for axes in (rates, times):
+        axes.grid(alpha=0.3)
+    return figure
+
+
 def _in_panels(
     table: pd.DataFrame, fields: list[str], drawings: Sequence[Callable[[Axes, pd.DataFrame], None]]
 ) -> Figure:
@@ -181,44 +238,38 @@ def _text(value: Any) -> str:
 
 def _draw_distributions(axes: Axes, point: pd.DataFrame) -> None:
     by_method = dict(list(point.groupby("method", sort=False)))
-    steps = {method: _distribution(rows) for method, rows in by_method.items()}
-    sign = 1 if is_power(point) else -1
-    drawn = (method for method in steps if len(steps[method][0]))
-    best_first = sorted(
-        drawn, key=lambda m: (-np.ptp(steps[m][1]).round(9), sign * steps[m][0].mean())
-    )
-    quantiles = np.linspace(0, 1, _COMPARED_QUANTILES)
+    ranked = best_first(summarize(point))["method"]
+    curves = {m: _distribution(by_method[m]) for m in ranked if ratios_met(by_method[m]).any()}
+    levels = np.linspace(0, 1, _COMPARED_QUANTILES)
     looks = visible_styles(
-        {m: np.interp(quantiles, *steps[m][::-1], np.nan, np.nan) for m in best_first}
+        {
+            method: np.quantile(values, levels, weights=weights, method="inverted_cdf")
+            for method, (values, weights) in curves.items()
+        }
     )
-    for method in best_first:
-        rates, shares = steps[method]
+    for rank, (method, (values, weights)) in enumerate(curves.items()):
         # Markers are staggered, so that those of similar methods do not hide each other.
-        marked = (best_first.index(method) / len(best_first) * _MARKER_GAP, _MARKER_GAP)
+        marked = (rank / len(curves) * _MARKER_GAP, _MARKER_GAP)
         label = method_label(by_method[method])
-        axes.step(rates, shares, where="post", markevery=marked, label=label, **looks[method])
+        axes.ecdf(values, weights, markevery=marked, label=label, **looks[method])
         if thin := underlay(looks[method]):
-            axes.step(rates, shares, where="post", **thin)
+            axes.ecdf(values, weights, **thin)
     axes.set(
         xlabel=with_unit(measure_of(point), unit_of(point)),
-        ylabel="share of drops below",
+        ylabel="ratio of drops below",
         ylim=(0, 1),
     )
-    tidy_numbers(axes.xaxis)
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.locator_params(axis="x", nbins=_MOST_TICKS)
     axes.grid(alpha=0.3)
 
 
 def _distribution(rows: pd.DataFrame) -> tuple[Array, Array]:
-    """The corners of one method's curve: values, and the shares of its drops up to each."""
-    weights, values = shares_met(rows).to_numpy(), plain_values(rows).to_numpy()
-    order = np.argsort(values)
-    order = order[weights[order] > 0]
-    if not len(order):
-        return np.empty(0), np.empty(0)
-    missed = 0.0 if is_power(rows) else 1 - weights[order].sum() / len(rows)
-    shares = missed + weights[order].cumsum() / len(rows)
-    ranks = np.unique(np.linspace(0, len(order) - 1, _CDF_STEPS).round().astype(int))
-    return values[order[np.r_[0, ranks]]], np.r_[missed, shares[ranks]]
+    """One method's values and their weights. A failure or a miss is infinitely bad."""
+    met = ratios_met(rows).fillna(0.0)
+    values = np.append(plain_values(rows), np.inf if is_power(rows) else -np.inf)
+    weights = np.append(met, (1 - met).sum())
+    return values[weights > 0], weights[weights > 0]
 
 
 def draw_curves(
@@ -226,9 +277,9 @@ def draw_curves(
     summary: pd.DataFrame,
     x: str,
     label: str = _MIN_RATE,
-    are_shares: bool = False,
+    are_ratios: bool = False,
 ) -> None:
-    """Each method's means against the field `x`. `are_shares` of drops get binomial intervals."""
+    """Each method's means against the field `x`. `are_ratios` of drops get binomial intervals."""
     numeric = pd.api.types.is_numeric_dtype(summary[x]) and summary[x].notna().all()
     ordered = summary.sort_values(x, kind="stable") if numeric else summary
     curves = {method: ordered[ordered["method"] == method] for method in summary["method"].unique()}
@@ -236,23 +287,23 @@ def draw_curves(
     for method, curve in curves.items():
         places, mean = curve[x] if numeric else curve[x].map(_text), curve["mean"].to_numpy()
         ends = mean + np.outer([-1, 1], curve["mean_ci"])
-        if are_shares:  # the wider of the two, since only the mean's covers training runs
+        if are_ratios:  # the wider of the two, since only the mean's covers training runs
             counts = curve["drops"].to_numpy()
-            lower, upper = share_interval(mean, counts)
+            lower, upper = ratio_interval(mean, counts)
             ends = np.clip([np.fmin(ends[0], lower), np.fmax(ends[1], upper)], 0, 1)
         axes.errorbar(places, mean, abs(ends - mean), label=method_label(curve), **looks[method])
         if thin := underlay(looks[method]):
             axes.plot(places, mean, **thin)
     axes.set(xlabel=field_label(x), ylabel=label)
-    tidy_numbers(axes.yaxis)
+    axes.ticklabel_format(axis="y", useOffset=False)
     if not numeric:
         _fit_names(axes, summary[x].map(_text).unique())
     elif x.startswith("num_"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     elif summary[x].min() > 0 and summary[x].max() >= _LOG_SPAN * summary[x].min():
-        log_scale(axes)
+        axes.set_xscale("log")
     else:
-        tidy_numbers(axes.xaxis)
+        axes.ticklabel_format(axis="x", useOffset=False)
     axes.grid(alpha=0.3)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.experiments.adapters.training_runs import labels_by_name
+from baselines.experiments.adapters.own import labels_by_name
 from baselines.experiments.runner.work import COLUMNS, Outcome, Result, Row
 from baselines.registry import built_in_name
 from pinch_env import Motion, Scenario, __version__
@@ -92,6 +92,13 @@ def check_folder(folder: Path, manifest: dict[str, Any]) -> None:
         _resumable_manifest(folder, manifest)
 
 
+def stored_manifest(folder: str | os.PathLike[str] | None) -> dict[str, Any]:
+    """Empty if the folder holds no sweep."""
+    if folder is None or not Path(folder, MANIFEST).exists():
+        return {}
+    return read_json(Path(folder, MANIFEST), FORMAT, FORMAT_VERSION)
+
+
 def _resumable_manifest(folder: Path, manifest: dict[str, Any]) -> dict[str, Any]:
     if not (folder / MANIFEST).exists():
         raise ValueError(
@@ -136,8 +143,9 @@ def _keep_only(folder: Path, stored: dict[str, Any], found: list[Result], kept: 
     if dropped := b"".join(lines(False, package_version=stored["package_version"])):
         with writing(folder / SUPERSEDED), (folder / SUPERSEDED).open("ab+") as aside:
             aside.seek(max(0, aside.tell() - 1))
-            torn = aside.read() not in (b"", b"\n")  # a kill left the last line unfinished
-            aside.write(b"\n" * torn + dropped)
+            if aside.read() not in (b"", b"\n"):  # a kill left the last line unfinished
+                aside.write(b"\n")
+            aside.write(dropped)
         set_aside(folder, _DERIVED)
     with replacing(folder / ROWS) as partial, partial.open("wb") as file:
         file.writelines(lines(True))
@@ -250,8 +258,9 @@ def to_table(manifest: dict[str, Any], found: list[Row]) -> pd.DataFrame:
     table["source"] = "given" if labels else "sampled"
     table["seed"] = rows["seed"]
     table["drop"] = rows["drop"].map(labels.__getitem__) if labels else rows["drop"]
-    for column in Outcome._fields[: -len(_OPTIONAL_COLUMNS)]:
-        table[column] = rows[column]
+    for column in Outcome._fields:
+        if column not in _OPTIONAL_COLUMNS:
+            table[column] = rows[column]
     table["run"] = rows["method"].map(lambda name: run_of.get(name, 0))
     built_in = _built_in_names(manifest)
     table["built_in"] = rows["method"].map(lambda name: built_in.get(name, "")).astype(str)
