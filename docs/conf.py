@@ -1,11 +1,13 @@
 """Builds the manual as a site: `make docs`.
 
 The pages are plain Markdown, so that they read well in the repository too. The site's navigation
-is made from the lists in index.md, and its reference from the table in reference.md.
+is made from the lists in index.md, and its reference from the table in reference.md. The envs'
+spaces and rewards come from their docstrings.
 """
 
 import importlib
 import inspect
+import pkgutil
 import re
 from typing import Any
 
@@ -58,9 +60,17 @@ def _docstrings(reference: str) -> str:
     )
 
 
+def _env_docstring(marker: re.Match[str]) -> str:
+    """The docstring of the env class that a comment names, with its headings made bold."""
+    docstring = inspect.getdoc(pkgutil.resolve_name(marker[1])) or ""
+    sections = docstring[docstring.index("## ") :]
+    return re.sub(r"^## (.*)", r"**\1**\n", sections, flags=re.M)
+
+
 def _complete_page(app: Any, page: str, source: list[str]) -> None:
     if make := {"index": _navigation, "reference": _docstrings}.get(page):
         source[0] += make(source[0])
+    source[0] = re.sub(r"<!-- (pinch_env\.envs\.[\w.]+) -->", _env_docstring, source[0])
     source[0] = re.sub(r"(?<=\d) ± (?=\d)", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}", source[0])
 
 

@@ -6,6 +6,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 import pinch_cli.benchmark  # noqa: F401  (before TASKS is patched)
@@ -14,8 +15,9 @@ from baselines.registry import method_names
 from pinch_env.model.access import RULES
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS_OTHER_SOFTWARE = ("--scheduler", "dask_jobqueue", "rl_zoo3", "ray.rllib", "skrl", "torchrl")
+PAGES = [ROOT / name for name in ("README.md", "CHANGELOG.md", "CONTRIBUTING.md")]
+PAGES += sorted((ROOT / "docs").glob("*.md"))
+NEEDS_OTHER_SOFTWARE = ("dask_jobqueue", "ray.rllib", "skrl")
 SMALLER = {
     "train": "--steps=256 --num-envs=16 --validations=1",
     "benchmark": "--drops=2 --jobs=1",
@@ -26,10 +28,9 @@ SMALLER = {
 def shrink_command(line):
     words = shlex.split(line, comments=True)[1:]
     smaller = SMALLER.get(words[0], "").split()
-    if words[0] == "benchmark" and words[1:2] == ["examples/devices.csv"]:
-        smaller = ["--jobs=1"]
-    tracking = "--tracking" in words or "PinchingPilots-v0" in words
-    return words + smaller + ["--episode-slots=2"] * tracking
+    if "--tracking" in words:
+        smaller.append("--episode-slots=2")
+    return words + smaller
 
 
 def shrink_code(code):
@@ -89,12 +90,16 @@ def test_the_index_lists_every_page():
     assert {*listed, "index.md"} == {page.name for page in (ROOT / "docs").glob("*.md")}
 
 
-def test_the_glossary_has_every_method():
-    methods = (ROOT / "docs/glossary.md").read_text("utf-8").split("## Methods")[1]
-    named = re.findall(r"`([\w-]+)`", "".join(re.findall(r"^\|.*?\|", methods, re.M)))
+def test_every_method_is_described():
+    named = re.findall(r"\*\*`(\w[\w-]*)`\*\*", (ROOT / "docs/solvers.md").read_text("utf-8"))
     assert set(named) == {*method_names(True), *method_names(False)}
 
 
-def test_every_access_rule_has_a_row():
-    rows = re.findall(r"^\| `([\w-]+)`", (ROOT / "docs/systems.md").read_text("utf-8"), re.M)
+def test_every_env_has_a_section():
+    sections = re.findall(r"^### (.*)", (ROOT / "docs/environments.md").read_text("utf-8"), re.M)
+    assert set(sections) == {env_id for env_id in gym.registry if env_id.startswith("Pinching")}
+
+
+def test_every_access_scheme_has_a_row():
+    rows = re.findall(r"^\| `([\w-]+)`", (ROOT / "docs/access.md").read_text("utf-8"), re.M)
     assert set(RULES) <= set(rows)

@@ -13,7 +13,7 @@ MEASURED = Passes(0, (1,), 3, "clusters", "wave", measured=True)
 
 
 def decoded(scenario, observations):
-    """As docs/pilots.md says."""
+    """As docs/environments.md says."""
     guides, devices = scenario.num_waveguides, scenario.num_devices
     parts = observations[:, -2 * guides * devices :].astype(float).reshape(-1, guides, devices, 2)
     z = parts[..., 0] + 1j * parts[..., 1]
