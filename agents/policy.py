@@ -281,7 +281,7 @@ def _weights_of(network: Any, config: RunConfig, name: str) -> Weights:
 
 def check_serves(name: str, config: RunConfig, scenario: Scenario) -> None:
     checked_scenario(scenario)
-    training, fixed = config.training, ["num_waveguides"]
+    training, fixed = config.training, ["num_waveguides", "num_listeners"]
     if training.network != "wave":
         fixed += ["num_devices", "num_antennas", "phase_convention"]
     if training.network == "map":  # its weights are a map of this floor

@@ -96,7 +96,7 @@ class Training:
     height_range: Sequence[float] | None = setting(None, "least and greatest height to train on, m")
     measured: bool = setting(False, "observe the measured channel (the default with --pilots)")
     auto_align: bool = setting(
-        False, "train an mlp behind AutoAlign (default with powers or weights)"
+        False, "train an mlp behind AutoAlign (default with powers, weights or listeners)"
     )
 
     def __post_init__(self) -> None:
@@ -213,6 +213,8 @@ class Training:
             cause = ""
         elif self.auto_align and not asked.auto_align and scenario.power_control:
             cause = "the other networks set no powers"
+        elif self.auto_align and not asked.auto_align and scenario.num_listeners:
+            cause = "the other networks cannot tell listeners from devices"
         elif self.auto_align and not asked.auto_align:
             cause = f"the passes cannot tell devices apart under {unlike_treatment(scenario)}"
         elif self.network == "map":
@@ -234,7 +236,8 @@ class Training:
             return self
         if scenario.power_control and not self.plain:
             return self._with_powers()
-        if self.passes and self._leaves_network_open and unlike_treatment(scenario):
+        needs_order = scenario.num_listeners or unlike_treatment(scenario)
+        if self.passes and self._leaves_network_open and needs_order:
             return self._with(auto_align=True)
         if motion is not None and motion.pilots and not self.plain:
             if self.network != "wave":

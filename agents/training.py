@@ -327,6 +327,11 @@ def _check_task(config: RunConfig) -> None:
             f"under {cause}. Start a new run without network and the settings of passes and "
             "ranges, which trains an MLP behind AutoAlign"
         )
+    if config.scenario.num_listeners and config.training.network != "mlp":
+        raise ValueError(
+            f"the {config.training.network} network cannot tell listeners from devices: with "
+            "num_listeners, leave out network and the settings of passes, or name mlp"
+        )
     if config.training.look_ahead and config.motion is None:
         raise ValueError(f"look_ahead needs the tracking task ({spell_tracking()})")
     if config.training.measured and not (config.motion and config.motion.pilots):

@@ -18,9 +18,10 @@ from pinch_env.envs.single import SingleEnv
 from pinch_env.envs.tasks.base import Info, Task
 from pinch_env.envs.tasks.view import View
 from pinch_env.envs.vector import NativeVectorEnv
-from pinch_env.model.geometry.placement import above_devices
+from pinch_env.model.geometry.placement import above_all
 from pinch_env.model.physics import antenna_count
 from pinch_env.model.powers import controlled_count, powers_of
+from pinch_env.model.traits import wanted_count
 from pinch_env.passes.state import as_moves
 from pinch_env.wrappers.inner import check_spaces, check_unchanged
 from pinch_env.wrappers.phase_aware import forwarded
@@ -51,7 +52,7 @@ class Offsets:
 
     def place(self, scenario: Scenario, view: View, actions: Array) -> tuple[Array, Array | None]:
         """Positions (B, W·N), and the powers under power control."""
-        origins = above_devices(scenario, view.devices)
+        origins = above_all(scenario, view.devices[:, : wanted_count(scenario)])
         batch, antennas = origins.shape
         shape = batch, antennas + controlled_count(scenario)
         moves = as_moves(actions, shape, self.choices, "AutoAlign(choices=...)")
@@ -63,7 +64,8 @@ class Offsets:
 
 def with_origins(scenario: Scenario, observations: Array, devices: Array) -> Array:
     """Adds, for each antenna, the x from which its offset counts and the y of the device there."""
-    x, devices = above_devices(scenario, devices), devices[:, : scenario.num_devices]
+    devices = devices[:, : wanted_count(scenario)]
+    x = above_all(scenario, devices)
     nearest = abs(devices[:, None, :, 0] - x[..., None]).argmin(axis=2)
     y = np.take_along_axis(devices[..., 1], nearest, axis=1)
     origins = np.stack([2 * x / scenario.area_length - 1, 2 * y / scenario.area_width], axis=-1)
@@ -120,7 +122,8 @@ class AutoAlign(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     `above-devices+align`. The passes read only the plan. Rewards and infos are the env's. The
     observation gains two entries for each antenna: the x from which its offset counts, and the y of
     the device there, both scaled as the devices are. Under `power_control` the powers follow the
-    offsets, as they follow the positions in the env: 1 is full power.
+    offsets, as they follow the positions in the env: 1 is full power. A listener who should
+    hear well, such as a radar's target, counts as a device here.
 
     Args:
         env: From `gym.make`, with no wrapper that changes observations or actions.

@@ -14,7 +14,7 @@ from pinch_env._support.timing import Stopwatch
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.channel import Channel
 from pinch_env.model.physics import limits_of
-from pinch_env.model.traits import PLAN_FIELDS, fields_beyond, shuns_listeners
+from pinch_env.model.traits import PLAN_FIELDS, fields_beyond, wanted_count
 from pinch_env.model.truth import Truth, drop_key
 
 BOUND, INFORMED, SURVEY = "bound", "informed", "survey"
@@ -54,9 +54,7 @@ class Problem:
 
     @property
     def wanted(self) -> Array:
-        """The nodes that should hear well: the devices, and listeners who are not shunned."""
-        shuns = shuns_listeners(self.scenario)
-        return self.devices[: self.scenario.num_devices] if shuns else self.devices
+        return self.devices[: wanted_count(self.scenario)]
 
     @functools.cached_property
     def key(self) -> int:

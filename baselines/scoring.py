@@ -19,6 +19,7 @@ from pinch_env._support.timing import Stopwatch
 from pinch_env.model.channel.papers_system import COHERENT, CONVENTIONAL
 from pinch_env.model.geometry.placement import is_feasible, rising
 from pinch_env.model.powers import checked_powers, full_powers
+from pinch_env.model.rates import audible_dbm
 from pinch_env.model.traits import hides_anything, is_papers_system
 from pinch_env.model.truth import Truth, true_devices
 from pinch_env.model.veil import on_trial, realisation_seed
@@ -37,7 +38,7 @@ class Solution:
         rates: (M,) bit/s/Hz.
         min_rate: bit/s/Hz.
         snr: (M,) linear SNR on the whole resource.
-        devices: (M, 2) the true positions on which it was scored, m.
+        devices: (M, 2) the true positions on which it was scored, m; and then any listeners'.
         status: "ok"; "infeasible" if `sca` ended outside every ε; or "solver-failed" if it kept its
             best iterate after a failure.
         message: Details, such as the ε values that were softened.
@@ -46,6 +47,7 @@ class Solution:
         powers_dbm: (M,) transmit powers, or (1,) in the downlink. They are `tx_power_dbm`, unless
             the method chose them under `power_control`.
         met: Whether every constraint is met.
+        received_dbm: (E,) the mean power at each listener.
 
     Example:
         >>> solution = baselines.solve(Scenario(2), [[5, 1], [20, -2]], "above-devices")
@@ -66,6 +68,7 @@ class Solution:
     value: float = math.nan
     powers_dbm: Any = None
     met: bool = True
+    received_dbm: Any = None
 
 
 def truth_of(problem: Problem, devices: Array | None = None) -> Truth:
@@ -146,10 +149,22 @@ def finish(
     value, min_rate, rates, shares, snr = (part[0] for part in scored[:5])
     if method.shares == "lambert" and is_papers_system(scenario) and scenario.allocation != "equal":
         shares = lambert_shares(snr)
-    used = np.array(full_powers(scenario) if powers is None else powers)
-    outcome = placement.status, placement.message, seconds, float(value), used, bool(scored.met[0])
-    devices = truth.devices[0]
-    return Solution(method.name, positions, shares, rates, float(min_rate), snr, devices, *outcome)
+    return Solution(
+        method=method.name,
+        positions=positions,
+        shares=shares,
+        rates=rates,
+        min_rate=float(min_rate),
+        snr=snr,
+        devices=truth.devices[0],
+        status=placement.status,
+        message=placement.message,
+        seconds=seconds,
+        value=float(value),
+        powers_dbm=np.array(full_powers(scenario) if powers is None else powers),
+        met=bool(scored.met[0]),
+        received_dbm=np.empty(0) if scored.received is None else audible_dbm(scored.received[0]),
+    )
 
 
 def solve_problem(

@@ -1,4 +1,4 @@
-"""Learning a site: every figure of docs/sites.md and of that section of docs/results.md.
+"""Learning a site: every figure of docs/results.md and of that section of docs/results.md.
 
     python -m benchmarks.sites learners|stock|others|tables|tolerances|clear-room
 

@@ -67,7 +67,7 @@ def run_comparison(
         raise ValueError(f"--reference {args.reference} is not among the methods: {plan.labels}")
     digest = hashlib.sha256(json.dumps(manifest_for(plan.describe())).encode()).hexdigest()
     out = args.out or Path("results", f"{command}-{digest[:8]}")
-    announce(args, list(plan.given or ()) if args.file else None)
+    announce(args, list(plan.given or ()) if args.file else None, plan.scenario)
     print(f"Results go to {out}; a rerun reuses what is there.", file=sys.stderr)
     table = run_plan(plan, out, args.jobs, args.scheduler, progress=True)
     summary = summarize(table, args.reference, args.outage, args.unmet)

@@ -52,6 +52,7 @@ class _Record(NamedTuple):
     rates: list[float]
     snr: list[float]
     powers_dbm: list[float]
+    received_dbm: list[float]
     devices: list[list[float]]
     true_devices: list[list[float]]
     status: str
@@ -87,7 +88,7 @@ def run(args: argparse.Namespace) -> None:
     method = placement_method(args.method or default_method(scenario), scenario)
     for drop in {len(drop.devices): drop for drop in drops}.values():
         method.accept(drop.scenario(scenario))
-    announce(args, drops)
+    announce(args, drops, scenario)
     problems = [Problem(d.scenario(scenario), d.devices, seed_number(args.seed)) for d in drops]
     found = solve_problems(method, problems)
     solutions = list(progress_bar(iterable=found, total=len(drops), unit="drop", delay=3))
@@ -150,7 +151,7 @@ def _is_own_solution(path: Path) -> bool:
 
 def _record(scenario: Scenario, drop: GivenDrop, solution: Solution) -> _Record:
     objective_name, unit = name_and_unit(scenario)
-    lists = ("positions", "shares", "rates", "snr", "powers_dbm")
+    lists = ("positions", "shares", "rates", "snr", "powers_dbm", "received_dbm")
     plain = ("method", "min_rate", "value", "met", "status", "message")
     return _Record(
         drop=drop.label,
@@ -165,7 +166,7 @@ def _record(scenario: Scenario, drop: GivenDrop, solution: Solution) -> _Record:
 
 def _as_text(scenario: Scenario, record: _Record) -> str:
     full = full_powers(scenario).tolist()
-    table = pd.DataFrame(record.devices, columns=["x (m)", "y (m)"])
+    table = pd.DataFrame(record.devices[: scenario.num_devices], columns=["x (m)", "y (m)"])
     table.insert(0, "device", table.index + 1)
     table["share"], table["rate"] = record.shares, record.rates
     flag = "" if record.status == "ok" else f" [{record.status}: {record.message}]"
@@ -188,7 +189,10 @@ def _as_text(scenario: Scenario, record: _Record) -> str:
         name = f"waveguide {number}: " if len(guides) > 1 else ""
         # The phase turns within millimetres, so positions need micrometres.
         lines.append(f"{name}antennas at x = {', '.join(f'{x:.6f}' for x in positions)} m")
-    return "\n".join([*lines, table.to_string(index=False, float_format="{:.4f}".format)])
+    lines.append(table.to_string(index=False, float_format="{:.4f}".format))
+    for (x, y), dbm in zip(record.devices[len(table) :], record.received_dbm, strict=True):
+        lines.append(f"the listener at ({x:g}, {y:g}) receives {dbm:.2f} dBm")
+    return "\n".join(lines)
 
 
 def _save(records: list[dict[str, Any]], path: Path) -> None:

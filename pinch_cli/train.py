@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
         f"seed{training.seed}" if args.seeds is None else "seeds",
     ]
     out = args.out or Path("runs", "-".join(filter(None, name)))
-    announce(args, given)
+    announce(args, given, scenario)
     options: dict[str, Any] = {
         "motion": motion,
         "drops": given and [drop.devices for drop in given],

@@ -7,10 +7,12 @@ from pathlib import Path
 from pinch_cli.flags import build_scenario, scenario_fields
 from pinch_cli.running import NumberList
 from pinch_env import Scenario
-from pinch_env._support.checks import field_names
-from pinch_env.data.drops import check_drops, describe, read_drops
+from pinch_env._support.checks import field_names, whole_number
+from pinch_env.data.drops import check_drops, describe, naming, read_drops
 from pinch_env.data.given import GivenDrop, Hints
 from pinch_env.data.trace import Trace, read_trace
+from pinch_env.envs.factory import standard_task
+from pinch_env.model.scenario import MAX_COUNT
 
 _MOST_BYTES = 2**24  # within which a figure names its creator
 FILE_HELP = "devices: CSV with columns x, y (optionally drop, tx_power_dbm), .npy or .mat"
@@ -87,24 +89,30 @@ def scenario_and_drops(
     if args.trace is not None:
         raise ValueError("--trace sets where the devices start, and cannot go with a file of drops")
     drops = read_drops(args.file, None, hints)
-    for drop in drops:
-        if fields.get("num_devices", len(drop.devices)) != len(drop.devices):
-            raise ValueError(
-                f"{args.file}: drop {drop.label} has {len(drop.devices)} devices, "
-                f"but num_devices is set to {fields['num_devices']}"
-            )
+    inherited = (standard_task(args.env)[0] if args.env else base) or Scenario()
+    listeners = fields.get("num_listeners", inherited.num_listeners)
+    with naming(args.file):
+        counts = [
+            drop.device_count(whole_number("num_listeners", listeners, 0, MAX_COUNT))
+            for drop in drops
+        ]
+        for drop, count in zip(drops, counts, strict=True):
+            if (wanted := fields.get("num_devices", count)) != count:
+                raise ValueError(
+                    f"drop {drop.label} has {count} devices, but num_devices is set to {wanted}"
+                )
     if drops[0].tx_power_dbm and hasattr(args, "tx_power_dbm"):
         raise ValueError(f"{args.file} sets tx_power_dbm: remove it there, or --tx-power-dbm")
     if drops[0].tx_power_dbm:
         fields["tx_power_dbm"] = drops[0].tx_power_dbm[0]
-    scenario = build_scenario(args, fields | {"num_devices": len(drops[0].devices)}, base)
+    scenario = build_scenario(args, fields | {"num_devices": counts[0]}, base)
     check_drops(args.file, drops, scenario, hints)
     return scenario, drops
 
 
-def announce(args: argparse.Namespace, drops: list[GivenDrop] | None) -> None:
+def announce(args: argparse.Namespace, drops: list[GivenDrop] | None, scenario: Scenario) -> None:
     if drops:
-        print(f"Read {args.file}: {describe(drops)}.", file=sys.stderr)
+        print(f"Read {args.file}: {describe(drops, scenario.num_listeners)}.", file=sys.stderr)
 
 
 def holds(path: Path, mark: str) -> bool:

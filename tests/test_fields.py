@@ -156,7 +156,7 @@ def test_every_method_honours_the_field_or_is_noted_or_refuses_it(field, quick_s
         table = sweep(changed, [text], drops=[drop], jobs=1, progress=False)
         [note], [value] = summarize(table)["note"], table["value"]
         blind = field not in find_method(text).honours | {"power_control"}
-        assert (f"blind to {field}" in note) == blind and np.isfinite(value), name
+        assert ("blind to " in note and field in note) == blind and np.isfinite(value), name
         if name in ("search", "grid", "informed") and field not in SETS_THE_SHAPE | {"site"}:
             unaware = evaluate(changed, drop, solve(base, drop, text).positions, reported=True)
             comparable = unaware.feasible and unaware.met and not blind

@@ -12,6 +12,7 @@ from pinch_env import Scenario, sample_drops
 from pinch_env._support.checks import Array
 from pinch_env._support.storage import differences
 from pinch_env.model.fields.site import MISSING, PREFIX
+from pinch_env.model.physics import node_count
 from pinch_env.model.stored import stored_value
 
 _FALSE_ALARMS = 1e-3  # the most often that independent drops of a single device are refused
@@ -87,7 +88,7 @@ def _tested_drops(plan: Plan) -> list[Array]:
     if plan.given is not None:
         return [drop.devices for drop in plan.given]
     rooms = {
-        (s.num_devices, s.area_length, s.area_width, s.as_built.pillars): s for s in plan.scenarios
+        (node_count(s), s.area_length, s.area_width, s.as_built.pillars): s for s in plan.scenarios
     }
     samples = (sample_drops(r, plan.count, seed) for r in rooms.values() for seed in plan.seeds)
     return [drop for sample in samples for drop in sample]

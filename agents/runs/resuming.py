@@ -26,7 +26,8 @@ from pinch_env.envs.tasks.own_drops import Drops, DropSource
 from pinch_env.model.access.own import probe_channels, rates_of
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.objectives.hook import Constraint, probes_for, raw_output
-from pinch_env.model.physics import own_fading_of
+from pinch_env.model.objectives.link import probe_rows
+from pinch_env.model.physics import node_count, own_fading_of
 from pinch_env.model.traits import criteria_of
 
 _RULE, _FADING, _SAMPLER = "access rule", "fading", "sampler of drops"  # keys of config.json
@@ -41,9 +42,11 @@ def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
     with global_seeds_kept():
         if callable(scenario.access):
             largest = largest_scenario(scenario, config.training)
-            channels = probe_channels(largest.num_waveguides, largest.num_devices, _PROBES)
+            channels = probe_channels(largest.num_waveguides, node_count(largest), _PROBES)
             batches = np.array_split(channels, min(_BATCHES, len(channels)))
-            outputs[_RULE] = [probe(rates_of, scenario.access, batch) for batch in batches]
+            outputs[_RULE] = [
+                probe(rates_of, scenario.access, largest.num_devices, batch) for batch in batches
+            ]
         for number, hook in enumerate(criteria_of(scenario).own_hooks):
             name = (
                 f"constraint {hook.name!r} ({number})"
@@ -53,6 +56,10 @@ def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
             inputs = probes_for(hook, criteria_of(scenario).sizes, _PROBES)
             parts = (np.array_split(part, _BATCHES) for part in inputs)
             outputs[name] = [probe(raw_output, hook, *batch) for batch in zip(*parts, strict=True)]
+        for number, limit in enumerate(criteria_of(scenario).received_limits):
+            if limit.own_functions:
+                places = probe_rows(criteria_of(scenario).sizes, _BATCHES).listeners
+                outputs[f"function of {limit.name} ({number})"] = [probe(limit.watts_at, places)]
         if scenario.fading is not None:
             outputs[_FADING] = own_fading_of(scenario).probed()
         if callable(drops):

@@ -16,7 +16,7 @@ from pinch_env.data.given import MAX_FILE_BYTES, GivenDrop, Hints
 from pinch_env.data.room import check_room, check_scale, too_many_devices
 from pinch_env.data.tables.cells import Place
 from pinch_env.data.tables.columns import DROP, DROPS, POWER, X, Y
-from pinch_env.data.tables.records import Records, read_records
+from pinch_env.data.tables.records import IS_LISTENER, Records, read_records
 from pinch_env.model.scenario import MAX_COUNT
 
 _MOST_DBM = 200
@@ -35,6 +35,7 @@ def _drops_of(records: Records) -> list[GivenDrop]:
             points[rows],
             tuple(values[POWER][rows].tolist()) if POWER in values else None,
             tuple(map(records.place, rows)),
+            marked=tuple(values[IS_LISTENER][rows].tolist()) if IS_LISTENER in values else (),
         )
         for label, rows in groups.items()
     ]
@@ -76,14 +77,17 @@ def read_drops(path: Path, room: Scenario | None, hints: Hints | None = None) ->
 def check_drops(path: Path, drops: list[GivenDrop], room: Scenario, hints: Hints) -> None:
     points, place = _points(drops)
     with naming(path):
+        for drop in drops:
+            drop.device_count(room.num_listeners)
         check_room(room, points, hints, place, DROPS)
 
 
-def describe(drops: list[GivenDrop]) -> str:
+def describe(drops: list[GivenDrop], listeners: int = 0) -> str:
     """Such as "100 drops of 4 devices"."""
-    least, most = (pick(len(drop.devices) for drop in drops) for pick in (min, max))
+    least, most = (pick(len(drop.devices) - listeners for drop in drops) for pick in (min, max))
     devices = f"{least} to {most} devices" if least < most else _counted(most, "device")
-    return f"{_counted(len(drops), 'drop')} of {devices}"
+    last = f", and then {_counted(listeners, 'listener')}" if listeners else ""
+    return f"{_counted(len(drops), 'drop')} of {devices}{last}"
 
 
 def _counted(count: int, noun: str) -> str:

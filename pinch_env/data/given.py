@@ -23,14 +23,26 @@ class GivenDrop:
     tx_power_dbm: tuple[float, ...] | None = None
     origins: tuple[str, ...] = ()  # where in the file each device stands, for errors
     walk: Array | None = None  # (slots, M, 2) a recorded episode, which starts at `devices`
+    marked: tuple[bool, ...] = ()  # the rows that the file calls listeners, if it says so of any
+
+    def device_count(self, listeners: int) -> int:
+        """How many rows stand before so many listeners."""
+        devices = len(self.devices) - listeners
+        if devices < 1:
+            raise ValueError(
+                f"drop {self.label} has {len(self.devices)} rows, and needs a device before its "
+                f"num_listeners={listeners}"
+            )
+        if listeners and self.marked not in ((), (False,) * devices + (True,) * listeners):
+            raise ValueError(
+                f"drop {self.label} must list its devices first and then num_listeners="
+                f"{listeners}, but the file's labels say otherwise"
+            )
+        return devices
 
     def scenario(self, base: Scenario) -> Scenario:
         """`base`, with this drop's number of devices and powers."""
-        if (devices := len(self.devices) - base.num_listeners) < 1:
-            raise ValueError(
-                f"drop {self.label} has {len(self.devices)} rows, and needs a device before its "
-                f"num_listeners={base.num_listeners}"
-            )
+        devices = self.device_count(base.num_listeners)
         if self.tx_power_dbm is None and devices == base.num_devices:
             return base
         power = self.tx_power_dbm or base.tx_power_dbm

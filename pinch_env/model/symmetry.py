@@ -30,7 +30,7 @@ def unlike_treatment(scenario: Scenario) -> str:
                 if not _hook_ignores(hook, criteria.sizes, order):
                     return title(hook)
             if callable(scenario.access) and not _rule_follows(scenario, order):
-                return "your access rule"
+                return "your access scheme"
     return ""
 
 

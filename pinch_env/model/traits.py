@@ -101,6 +101,11 @@ def shuns_listeners(scenario: Scenario) -> bool:
     return scenario.access == "secrecy" or has_ceiling
 
 
+def wanted_count(scenario: Scenario) -> int:
+    """How many of a drop's first nodes should hear well: its devices, and any other not shunned."""
+    return scenario.num_devices + (0 if shuns_listeners(scenario) else scenario.num_listeners)
+
+
 def is_constrained(scenario: Scenario) -> bool:
     return bool(criteria_of(scenario.as_built).constraints)
 

@@ -24,7 +24,7 @@ def test_the_ids_are_the_documented_tasks():
     beams = {"num_waveguides": 4, "access": "mmse"}
     fading = Scenario(4, 2, position_error_std=0.1, rician_k_db=10, **beams)
     downlink = Scenario(4, 4, objective="sum-rate", direction="downlink", **beams)
-    assert {env_id: standard_task(env_id) for env_id in standard_ids()} == {
+    assert {env_id: standard_task(env_id) for env_id in TASKS} == {
         "PinchingUplink-v0": (Scenario(), None),
         "PinchingUplinkTracking-v0": (Scenario(), Motion()),
         "PinchingLarge-v0": (Scenario(8, 8), None),
@@ -36,7 +36,8 @@ def test_the_ids_are_the_documented_tasks():
         "PinchingPilots-v0": (fading, Motion(1, 32, 2, 0, 0, pilots=True)),
         "PinchingSite-v0": (Scenario(site={"pillars": sites["site 0"]}), None),
     }
-    assert set(TASKS) == set(standard_ids())
+    without_policy = {f"Pinching{n}-v0" for n in ("Secrecy", "Sensing", "Harvesting", "Wideband")}
+    assert set(TASKS) == set(standard_ids()) - without_policy
     assert gym.make("PinchingMIMO-v0", height=5).scenario.access == "mmse"
 
 

@@ -1,6 +1,7 @@
 """Methods, tables and files with listeners."""
 
 import json
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -133,3 +134,28 @@ def test_a_table_names_each_unit_and_notes_who_is_blind(tmp_path, quick_sca):
     assert set(secret["objective_name"]) == {"min secrecy rate"}
     assert ["num_listeners" in note for note in secret["note"]] == [True, False, False]
     assert set(summarize(sweep(HARVESTING, ["centred"], **options))["unit"]) == {"µW"}
+
+
+def test_a_file_lists_its_listeners_last(pinch):
+    Path("last.csv").write_text("role,x,y\nuser,5,1\nuser,20,-2\neavesdropper,9,3\n")
+    status, out, err = pinch("solve", "last.csv", "--env", "PinchingSecrecy-v0", "--json")
+    [record] = json.loads(out)
+    link = evaluate(SECRECY, [[5, 1], [20, -2], [9, 3]], record["positions"])
+    assert not status and "2 devices, and then 1 listener" in err
+    assert record["rates"] == pytest.approx(link.rates)
+    assert record["received_dbm"] == pytest.approx(link.received_dbm, abs=1e-3)
+    assert "listener at (9, 3)" in pinch("solve", "last.csv", "--env", "PinchingSecrecy-v0")[1]
+    Path("first.csv").write_text("name,x,y\nEve,9,3\nAlice,5,1\nBob,20,-2\n")
+    assert "devices first" in pinch("solve", "first.csv", "--env", "PinchingSecrecy-v0")[2]
+    with pytest.raises(ValueError, match="devices first"):
+        sweep(SECRECY, ["uniform"], drops="first.csv")
+    assert "3 devices" in pinch("solve", "first.csv", "--method", "uniform")[2]
+
+
+@pytest.mark.parametrize("name", ["Secrecy", "Sensing", "Harvesting"])
+def test_the_commands_take_each_task(pinch, name, quick_validation, no_figures, quick_sca):
+    env = "--env", f"Pinching{name}-v0"
+    status, _, err = pinch("train", *env, "--steps=64", "--num-envs=16", "--out=run")
+    assert not status and "cannot tell listeners from devices" in err
+    words = "--policy=run", "--methods", "search", "centred", "--drops=2", "--jobs=1"
+    assert "Result: the policy `run`" in pinch("benchmark", *words)[1]

@@ -125,7 +125,7 @@ def test_a_worker_of_another_release_declines(monkeypatch):
     assert not reply.done and "release 9.0" in reply.difference.cause
 
 
-def test_an_agent_whose_reset_would_miss_its_state_on_workers_runs_here(capsys):
+def test_an_agents_reset_reaches_its_state_on_workers(capsys):
     calls = 0
 
     def act(observation):
@@ -139,7 +139,7 @@ def test_an_agent_whose_reset_would_miss_its_state_on_workers_runs_here(capsys):
 
     agent = Agent(act, reset=reset)
     assert quiet(agent, jobs=2)["value"].equals(quiet(agent, jobs=1)["value"])
-    assert "mine runs in this process" in capsys.readouterr().err
+    assert not capsys.readouterr().err
 
 
 def test_a_state_that_only_workers_keep_is_found(dask):

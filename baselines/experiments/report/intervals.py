@@ -10,7 +10,7 @@ from scipy.special import betaincinv, stdtrit
 from pinch_env._support.checks import Array
 
 # With three runs, Satterthwaite's degrees of freedom cover as little as 0.92. So the quantile is a
-# blend of Student's for the drops and for the runs, which docs/summaries.md gives as a formula.
+# blend of Student's for the drops and for the runs, which docs/statistics.md gives as a formula.
 # benchmarks/interval_coverage.py chose both exponents.
 _BLEND_POWER = 1.3
 _DOMINANCE_POWER = 8

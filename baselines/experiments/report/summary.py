@@ -25,7 +25,7 @@ from pinch_env.model.objectives.standard import NEGATIVE_POWER, POWER
 from pinch_env.model.rates import TOLERANCE
 
 SEVERAL_UNITS = "each in its own unit"
-PLAIN_RATES = ("min rate", "sum rate")
+PLAIN_RATES = ("min rate", "sum rate", "min secrecy rate", "sum secrecy rate")
 _MOST_UNMET, _ROUNDED_DB = 1e100, 0.1
 
 
@@ -123,7 +123,7 @@ def summarize(
         unmet: What a drop that misses a constraint counts as, such as 0. It is then in the mean.
 
     Returns:
-        A row for each point and method. docs/summaries.md lists the columns.
+        A row for each point and method. docs/statistics.md lists the columns.
 
     Example:
         >>> table = baselines.sweep(methods=["search", "uniform"], drops=20, jobs=1)

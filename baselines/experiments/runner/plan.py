@@ -257,6 +257,8 @@ class Plan:
     def _check_given(self, given: Sequence[GivenDrop]) -> None:
         if "num_devices" in self.over:
             raise ValueError("cannot sweep num_devices: the given drops set it")
+        if "num_listeners" in self.over:
+            raise ValueError("cannot sweep num_listeners: the given drops' last rows are those")
         if "tx_power_dbm" in map(plain_field, self.over) and any(
             drop.tx_power_dbm for drop in given
         ):

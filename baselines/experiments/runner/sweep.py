@@ -85,7 +85,7 @@ def sweep(
             not all. Say so only if nothing that the code reads has changed.
 
     Returns:
-        A row for each point, method, run, seed and drop. docs/summaries.md lists the columns.
+        A row for each point, method, run, seed and drop. docs/statistics.md lists the columns.
 
     Example:
         >>> table = sweep(methods=["search"], over={"height": [3, 4]}, drops=5, jobs=1)

@@ -17,7 +17,7 @@ import time
 import uuid
 from collections.abc import Callable, Generator, Iterable
 from importlib.machinery import EXTENSION_SUFFIXES
-from types import CodeType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -103,7 +103,7 @@ class Job:
         except Exception as error:
             cause = _describe(error)
         try:
-            code = cloudpickle.dumps(content)
+            _Pickler(file := io.BytesIO()).dump(content)
         except Exception as error:
             return b"", f"it cannot be sent to them ({_describe(error)})"
         self.note_once(
@@ -111,7 +111,7 @@ class Job:
             f"cannot be sent whole ({cause}), so workers import it, and miss any global that you "
             "changed. They are checked on a few drops.",
         )
-        return code, ""
+        return file.getvalue(), ""
 
 
 def worker_count(jobs: int) -> int:
@@ -234,15 +234,27 @@ def _file(module: ModuleType) -> str:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Notes which modules the pickled code imports as it runs."""
+    """Notes which modules the pickled code imports as it runs, and keeps closures' cells shared.
 
-    imported: frozenset[str] = frozenset()
+    cloudpickle copies a cell for each closure, so an agent's `reset` would miss the state of its
+    `act`. A state that tells only after some drops would pass the replay, and give wrong rates.
+    """
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.imported: set[str] = set()
+        self._cells: dict[int, CellType] = {}
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
             instructions = dis.get_instructions(value)
             self.imported |= {i.argval for i in instructions if i.opname == "IMPORT_NAME"}
-        return super().reducer_override(value)
+        reduced = super().reducer_override(value)
+        if reduced is NotImplemented or not (isinstance(value, FunctionType) and value.__closure__):
+            return reduced
+        make, (*arguments, _empty_cells), *state = reduced
+        shared = tuple(self._cells.setdefault(id(cell), CellType()) for cell in value.__closure__)
+        return make, (*arguments, shared), *state
 
 
 def _pickle_by_value(content: Any) -> bytes:

@@ -16,9 +16,9 @@ from pinch_env.model.access.listeners import gains_and_leaks
 from pinch_env.model.access.receivers import bits
 from pinch_env.model.channel.direct import direct_paths
 from pinch_env.model.geometry.placement import above_devices, by_waveguide, clusters_above, within
-from pinch_env.model.physics import layout_of, node_count, physics_of
+from pinch_env.model.physics import layout_of, physics_of
 from pinch_env.model.rates import repeated_to, snr_limits
-from pinch_env.model.traits import service_of, shuns_listeners
+from pinch_env.model.traits import service_of, shuns_listeners, wanted_count
 
 _SWEEP_REACHES = (1.0, 0.4, 0.1)  # heights: how far an antenna looks, besides all fixed places
 _STEPS, _EVEN_PLACES, _MOST_SPLITS = np.linspace(-1, 1, 17), 16, 5
@@ -56,7 +56,7 @@ def with_phases(
     """
     x, rows = within(scenario, rough, view.lower, view.upper), np.arange(len(rough))
     per_guide, shuns = scenario.num_antennas, shuns_listeners(scenario)
-    wanted = scenario.num_devices if shuns else node_count(scenario)
+    wanted = wanted_count(scenario)
     paths = _all_paths(scenario, view.devices, x).reshape(*x.shape, -1)
     for reach, n in itertools.product(reaches, range(x.shape[1])):
         guide = n // per_guide

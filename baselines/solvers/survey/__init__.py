@@ -1,4 +1,4 @@
-"""`survey`, the classical learner of a site, and `fit_site`. docs/sites.md describes them.
+"""`survey`, the classical learner of a site, and `fit_site`. docs/algorithms.md describes them.
 
 To follow the code, read `calibration.py`, which fits the waveguide to measured SNRs; `mapping.py`,
 which fits the map of blockage; and `placing.py`, which searches on both.

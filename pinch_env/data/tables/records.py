@@ -42,6 +42,10 @@ _SUMMARY = re.compile(
     r"|gesamt|mittelwert|moyenne",
     re.IGNORECASE,
 )
+_LISTENER = re.compile(
+    r"(listener|eavesdropper|eve|target|harvester|warden)[ _-]?\d*", re.IGNORECASE
+)
+IS_LISTENER = "is_listener"
 _SUMMARY_ROWS = 6  # at a table's end, for mean, median, deviation, min and max
 Roles = list[str | None]  # SKIP where the user passes over a column without saying what it is
 
@@ -81,11 +85,12 @@ def parse(table: Table, hints: Hints, schema: Schema) -> Records:
         rows = _counting_devices(rows, where.get(DROP), table)
     texts, place = _by_column(rows, len(roles), table)
     _refuse_other_rows(texts, place, has_header=bool(header))
+    marked = _marked_listeners(texts, roles) if schema is DROPS else None
     if schema is DROPS and DROP not in where and header and hints.columns is None:
         _refuse_other_labels(texts, roles, header)
     _refuse_empty_cells({column: texts[index] for column, index in where.items()}, place)
 
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = {} if marked is None else {IS_LISTENER: marked}
     if TIME in where and CLOCK.search(texts[where[TIME]][0]):
         if hints.time_unit not in (None, 1):
             raise ValueError(f"dates have their own unit: leave out {schema.flag('time_unit')}")
@@ -93,7 +98,7 @@ def parse(table: Table, hints: Hints, schema: Schema) -> Records:
         if DATE in roles and CLOCK.match(times[0]):
             times = list(map("{} {}".format, texts[roles.index(DATE)], times))
         values[TIME] = cells.to_seconds(times, place)
-    stated = set(values)
+    stated = values.keys() & {TIME}
     if header:
         with _naming(table, table.header_line):
             stated |= units.check_units(header, where, hints, schema)
@@ -107,6 +112,15 @@ def parse(table: Table, hints: Hints, schema: Schema) -> Records:
     _check_marks(numeric, place, table, hints)
     _check_unread(texts, roles, values, place, schema)
     return Records(values, place, stated, bool(header))
+
+
+def _marked_listeners(texts: list[list[str]], roles: Roles) -> Array | None:
+    """Which rows an otherwise unread column calls listeners. That column is then passed over."""
+    for index, column in enumerate(texts):
+        if roles[index] in (None, ID, SKIP) and any(map(_LISTENER.fullmatch, set(column))):
+            roles[index] = SKIP
+            return np.array([bool(_LISTENER.fullmatch(cell)) for cell in column])
+    return None
 
 
 def _roles_of(table: Table, hints: Hints, schema: Schema) -> Roles:

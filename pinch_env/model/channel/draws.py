@@ -1,4 +1,4 @@
-"""The true paths, with scattering, blockage and antenna error. docs/rooms.md has the equations.
+"""The true paths, with scattering, blockage and antenna error. docs/channel.md has the equations.
 
 A realisation is one draw of all these. Every random number is a function of the realisation's seed
 and of its purpose. So all placements meet the same realisation, whatever the batch, and the channel

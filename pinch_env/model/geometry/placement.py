@@ -92,13 +92,17 @@ def order_across(devices: Array) -> Array:
 
 
 def above_devices(scenario: Scenario, devices: Array) -> Array:
+    """`above_all` for a drop (..., M + E, 2) without its listeners."""
+    return above_all(scenario, devices[..., : scenario.num_devices, :])
+
+
+def above_all(scenario: Scenario, devices: Array) -> Array:
     """One antenna above each device, in rising order: (..., M, 2) -> (..., W·N).
 
     Antenna a goes above the device of rank ⌊(a + ½) M / (W·N)⌋: along x for one waveguide, and
     across the room for several, so that each serves the devices on its side.
     """
-    ranks = paired_ranks(antenna_count(scenario), scenario.num_devices)
-    devices = devices[..., : scenario.num_devices, :]  # without any listeners
+    ranks = paired_ranks(antenna_count(scenario), devices.shape[-2])
     if scenario.num_waveguides == 1:
         return project(scenario, np.sort(devices[..., 0], axis=-1)[..., ranks])
     ranks = by_waveguide(scenario, ranks)[sides_of(scenario)].ravel()
