@@ -127,6 +127,8 @@ def standard_methods(
     else:
         names = [*policies, "align", "sca", "sca-equal", "conventional", "centred"]
         names += ["above-devices", "uniform", "random"]
+        if any(scenario.bandwidth_hz for scenario in scenarios):
+            names.append("cluster")
         names += [n + SEARCH_SUFFIX for n in (*policies, "above-devices") if SEARCH_SUFFIX not in n]
         names += ["pso", "grid", "search"]
         if any(map(hides_anything, scenarios)):

@@ -55,7 +55,7 @@ from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import MAX_POWER_RANGE_DB
 from pinch_env.model.stored import require_code
 from pinch_env.model.symmetry import unlike_treatment
-from pinch_env.model.traits import is_constrained, name_and_unit
+from pinch_env.model.traits import divides_tones, is_constrained, name_and_unit
 
 __all__ = ["Training", "train"]
 _POWER_DROPS = 16
@@ -321,6 +321,8 @@ def _needed_range_db(scenario: Scenario, drops: Drops) -> float:
 
 def _check_task(config: RunConfig) -> None:
     require_code(config.scenario)
+    if divides_tones(config.scenario.as_built):
+        raise ValueError("access 'ofdma' takes too long to score: train under 'orthogonal'")
     if config.training.passes and (cause := unlike_treatment(config.scenario)):
         raise ValueError(
             f"the passes sort the devices by x, so a network could not tell them apart, as it must "

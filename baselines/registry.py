@@ -40,10 +40,13 @@ from baselines.solvers.powers import placed
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import field_names, known_keys, one_of, parse_option
 from pinch_env.model.traits import (
+    BAND_FIELDS,
+    CHANNEL_FIELDS,
     PAPERS_FIELDS,
     PLAN_FIELDS,
     RANDOM_FIELDS,
     fields_beyond,
+    has_direct_rays,
     hides_anything,
     is_constrained,
 )
@@ -52,7 +55,7 @@ ALIGN_SUFFIX, POWER_SUFFIX, SEARCH_SUFFIX = "+align", "+power", "+search"  # in 
 
 _LEARNERS = "free-floor", SURVEY
 _FIELDS_OF_THE_PAPER = PAPERS_FIELDS - {"waveguide_loss_db_per_m", "position_step"}
-_EVERY_FIELD = PLAN_FIELDS | RANDOM_FIELDS | {"site"}  # each was added here by choice
+_EVERY_FIELD = CHANNEL_FIELDS | RANDOM_FIELDS | {"site"}  # each was added here by choice
 
 
 class _Entry:
@@ -78,9 +81,11 @@ _ARRAY: dict[str, Any] = _GEOMETRY | {
 }
 _ARRAY |= {"check": simple.check_array}
 _SCA: dict[str, Any] = {"honours": sca.FIELDS, "design": sca.design_scenario, "chunk": 5}
-_SEARCH: dict[str, Any] = {"uses_search": True, "power_control": "sets"}
+_SEARCH: dict[str, Any] = {"uses_search": True, "power_control": "sets", "honours": CHANNEL_FIELDS}
+_SCORES_ALL = _SEARCH | {"check": search.ofdma.refuse}
 _ROBUST: dict[str, Any] = {"uses_search": True, "honours": robust.FIELDS, "check": robust.check}
 _ALIGN: dict[str, Any] = {"honours": robust.FIELDS, "check": align.check, "power_control": "heeds"}
+_OVER_BAND: dict[str, Any] = {"honours": robust.FIELDS | BAND_FIELDS}
 _INFORMED = _SEARCH | {"honours": _EVERY_FIELD, "informed": True}
 _LEARNER = _SEARCH | {"learns": True, "has_own_model": True}
 _LEARNING: dict[str, Callable[..., dict[str, Any]]] = {
@@ -111,9 +116,9 @@ _PLACEMENT = {
     "random": _Entry("random positions", simple.place_at_random, **_GEOMETRY),
     "search": _Entry("a near-optimal search", search.place, search.Options, chunk=50, **_SEARCH),
     "grid": _Entry(
-        "one antenna at a time on a grid", grid.place, grid.Options, chunk=20, **_SEARCH
+        "one antenna at a time on a grid", grid.place, grid.Options, chunk=20, **_SCORES_ALL
     ),
-    "pso": _Entry("a particle swarm", pso.place, pso.Options, chunk=20, **_SEARCH),
+    "pso": _Entry("a particle swarm", pso.place, pso.Options, chunk=20, **_SCORES_ALL),
     "robust": _Entry(
         "a search that allows for errors",
         robust.place,
@@ -126,7 +131,7 @@ _PLACEMENT = {
         align.place_all,
         batched=True,
         prepare=align.setup_for,
-        **_ALIGN,
+        **_ALIGN | _OVER_BAND,
     ),
     "centred": _Entry("a fixed array at mid-room", simple.array_at_mid_room, **_ARRAY),
     INFORMED: _Entry(
@@ -141,8 +146,7 @@ _PLACEMENT = {
         "maps the site from SNRs, and searches",
         survey.place,
         survey.Options,
-        honours=survey.FIELDS,
-        **_LEARNER,
+        **_LEARNER | {"honours": survey.FIELDS},
     ),
     "shifted": _Entry(
         "a heuristic for unknown pillars",
@@ -152,13 +156,20 @@ _PLACEMENT = {
         avoids_shadows=True,
         honours=PLAN_FIELDS | {"site"},
     ),
+    "cluster": _Entry(
+        "one tight cluster on each waveguide",
+        align.place_clusters,
+        batched=True,
+        prepare=align.cluster_for,
+        check=align.check_cluster,
+        **_OVER_BAND,
+    ),
     "free-floor": _Entry(
         "finds pillars where no device stood, and searches",
         free_floor.place,
         free_floor.Options,
         chunk=20,
-        honours=robust.FIELDS | {"site"},
-        **_LEARNER,
+        **_LEARNER | {"honours": robust.FIELDS | {"site"}},
     ),
 }
 _PILOTS = _ROBUST | {"for_pilots": True}
@@ -171,7 +182,12 @@ _TRACKING = {
     "sca": _Entry("", "sca"),
     "search": _Entry("", "search"),
     "search-cost": _Entry(
-        "search, less the cost of moving", one_slot.search_cost, search.Options, uses_search=True
+        "search, less the cost of moving",
+        one_slot.search_cost,
+        search.Options,
+        uses_search=True,
+        honours=CHANNEL_FIELDS,
+        check=search.ofdma.refuse,
     ),
     "plan": _Entry(
         "a search that looks ahead", plan.agent, plan.Options, uses_search=True, check=plan.check
@@ -218,9 +234,12 @@ def references(scenarios: Sequence[Scenario], motion: Motion | None = None) -> l
         searches = ["plan", "search-cost", "search"]
         if scenarios[0].power_control and not motion.move_cost:
             searches = ["search"]
-    if any(hides_anything(scenario.plan) for scenario in scenarios):
+    is_modelled = all(has_direct_rays(scenario.plan) for scenario in scenarios)
+    if motion is not None and not is_modelled:
+        searches = [name for name in searches if name != "plan"]
+    if is_modelled and any(hides_anything(scenario.plan) for scenario in scenarios):
         searches.insert(0, "robust")
-    if motion is None and any(scenario.site for scenario in scenarios):
+    if is_modelled and motion is None and any(scenario.site for scenario in scenarios):
         searches[:0] = _LEARNERS if all(map(_hides_only_pillars, scenarios)) else _LEARNERS[::-1]
     if motion and motion.pilots:
         searches.insert(0, "locate")
@@ -268,7 +287,8 @@ def with_suffixes(method: Method, suffixes: str) -> PlacementMethod:
     built_in = method.built_in and method.built_in + suffixes
     changes: dict[str, Any] = {"name": method.name + suffixes, "built_in": built_in}
     if suffixes != POWER_SUFFIX:  # the last stage reads the plan, and stays near what was learnt
-        changes["honours"] = PLAN_FIELDS | (method.honours & {"site"})
+        read = CHANNEL_FIELDS if SEARCH_SUFFIX in suffixes else PLAN_FIELDS
+        changes["honours"] = read | (method.honours & {"site"})
     if ALIGN_SUFFIX in suffixes:
         changes |= {"place": ThenAligned(method.place), "design": None}
         changes["check"] = functools.partial(_check_for_passes, method.check)

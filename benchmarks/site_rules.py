@@ -37,7 +37,10 @@ def by_prior(problems: Sequence[Problem]) -> Array:
     points, found = np.linspace(0, plan.area_length, _PRIOR_POINTS), []
     for devices in (problem.devices for problem in problems):
         layouts = [s for s in _sampled_layouts(plan) if not inside(s.pillars, devices).any()]
-        paths = [direct_paths(physics_of(plan), s, 0, devices[None], points[None]) for s in layouts]
+        paths = [
+            direct_paths(physics_of(plan), s, s.guide_y[0], devices[None], points[None])
+            for s in layouts
+        ]
         table = abs(np.concatenate(paths)).transpose(2, 0, 1)  # (M, sites, points)
         chosen = abs(above_devices(plan, devices)[:, None] - points).argmin(axis=1)
         for n in np.tile(np.arange(len(chosen)), _PRIOR_SWEEPS):

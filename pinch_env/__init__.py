@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from pinch_env import constraints, objectives
+from pinch_env import constraints, objectives, propagation
 from pinch_env.model.evaluation import evaluate
 from pinch_env.model.geometry.drops import sample_drops
 from pinch_env.model.geometry.motion import Motion
@@ -23,6 +23,7 @@ __all__ = [
     "evaluate",
     "objectives",
     "project",
+    "propagation",
     "sample_drops",
     "sample_site",
 ]
@@ -89,3 +90,4 @@ _register(
     | {"num_devices": 1, "num_antennas": 4, "tx_power_dbm": 30.0, "noise_dbm": -60.0}
     | {"objective": "harvested-power", "constraints": ["min-rate:rate=5.5"]},
 )
+_register("PinchingWideband-v0", "uplink:Uplink", scenario={"bandwidth_hz": 100e6})

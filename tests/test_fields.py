@@ -50,10 +50,16 @@ CHANGES = {
     "constraints": "min-rate:rate=1,1,9",
     "power_range_db": 20.0,
     "num_listeners": 1,
+    "propagation": "downward-beam:exponent=2",
+    "radiated_fraction": 0.5,
+    "bandwidth_hz": 2e7,
+    "num_tones": 2,
+    "group_index": 1.8,
 }
 NEEDS = {"pillar_loss_db": PILLAR, "area_width": {"num_waveguides": 2}}
 NEEDS["num_listeners"] = {"direction": "downlink", "num_devices": 2}
 NEEDS["power_range_db"] = {"power_control": True}
+NEEDS["num_tones"] = NEEDS["group_index"] = {"bandwidth_hz": 2e7}
 QUICK = {"pso": ":iterations=5", "robust": ":effort=0.05", "survey": ":steps=50"}
 SLOW_TO_LEARN, TRACKING_POLICIES = ("survey", "free-floor"), ("warehouse", "pilots")
 SETS_THE_SHAPE = {

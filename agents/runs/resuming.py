@@ -27,7 +27,8 @@ from pinch_env.model.access.own import probe_channels, rates_of
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.objectives.hook import Constraint, probes_for, raw_output
 from pinch_env.model.objectives.link import probe_rows
-from pinch_env.model.physics import node_count, own_fading_of
+from pinch_env.model.physics import node_count, own_fading_of, rays_of
+from pinch_env.model.stored import functions_in
 from pinch_env.model.traits import criteria_of
 
 _RULE, _FADING, _SAMPLER = "access rule", "fading", "sampler of drops"  # keys of config.json
@@ -62,6 +63,9 @@ def behaviour_of(config: RunConfig, drops: Drops) -> Behaviour:
                 outputs[f"function of {limit.name} ({number})"] = [probe(limit.watts_at, places)]
         if scenario.fading is not None:
             outputs[_FADING] = own_fading_of(scenario).probed()
+        if functions_in(scenario.propagation):
+            rays = rays_of(scenario)
+            outputs["propagation"] = list(rays.outputs(*rays.probed()))
         if callable(drops):
             first, again = (_sample(scenario, drops) for _ in range(2))
             outputs[_SAMPLER] = first if behaves_alike(first, again) else [None]

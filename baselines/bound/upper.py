@@ -19,6 +19,7 @@ from pinch_env.model.physics import antenna_count, physics_of
 from pinch_env.model.rates import objective
 from pinch_env.model.scenario import checked_scenario, per_scenario
 from pinch_env.model.traits import (
+    BAND_FIELDS,
     DIRECT_RAY_FIELDS,
     HIDING_FIELDS,
     PAPERS_FIELDS,
@@ -39,6 +40,7 @@ PROVEN_FIELDS = (
     _HALF_SPACE_FIELDS
     | DIRECT_RAY_FIELDS
     | {"access", "direction", "objective", "site", "num_listeners"}
+    | BAND_FIELDS
 )
 _ADVICE = dict.fromkeys(HIDING_FIELDS, ", which can take a drop past it")
 _ADVICE["power_control"] = "; search is the reference there"
@@ -77,8 +79,19 @@ def _without_listeners(scenario: Scenario) -> Scenario:
     return scenario.replace(num_listeners=0, access=access, constraints=kept)
 
 
+@per_scenario
+def _without_band(scenario: Scenario) -> Scenario:
+    """No tone's SNR exceeds that of all paths in phase, to which these bounds hold every device."""
+    if scenario.bandwidth_hz and interferes(scenario):
+        raise ValueError("no bound is proven with bandwidth_hz where devices interfere")
+    access = "orthogonal" if scenario.access == "ofdma" else scenario.access
+    if not scenario.bandwidth_hz and access == scenario.access:
+        return scenario
+    return scenario.replace(bandwidth_hz=0.0, num_tones=None, group_index=None, access=access)
+
+
 def check(scenario: Scenario) -> None:
-    scenario = scenario.as_built
+    scenario = _without_band(scenario.as_built)
     if scenario.fading is None:
         scenario = _without_listeners(scenario)
     if unproven := fields_beyond(scenario, PROVEN_FIELDS):
@@ -120,7 +133,7 @@ def bound_of(scenario: Scenario, devices: Array) -> float:
     scenario = scenario.as_built
     drop = checked_drop(scenario, devices)
     check(scenario)
-    scenario, drop = _without_listeners(scenario), drop[: scenario.num_devices]
+    scenario, drop = _without_listeners(_without_band(scenario)), drop[: scenario.num_devices]
     if scenario.antenna_error_std:  # antenna error can put an antenna off the step
         scenario = scenario.replace(position_step=None)
     physics = physics_of(scenario)

@@ -15,6 +15,7 @@ from baselines.controllers.one_slot import slot_problem, stay_put, toward
 from baselines.interface import Problem
 from baselines.solvers import informed, search
 from baselines.solvers.elementwise.descent import MovePenalty
+from baselines.solvers.search import ofdma
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.tracking import TrackingTask
@@ -30,6 +31,7 @@ _LEAST_GAIN = 1e-4  # relative gain below which the search among standing device
 
 def check(scenario: Scenario) -> None:
     informed.check(scenario)
+    ofdma.refuse(scenario)
     if scenario.power_control:
         raise ValueError(
             "informed cannot take power_control in tracking, where it chooses no powers and would "

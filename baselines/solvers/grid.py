@@ -18,7 +18,7 @@ from pinch_env.model.physics import Physics, limits_of, physics_of
 from pinch_env.model.traits import is_papers_system
 
 _TURNS = 6  # with the choice of powers, at most
-_SCANNED_POINTS = 2048
+_SCANNED_POINTS, _SCANNED_NUMBERS = 2048, 2**22
 _BLOCK = 512
 
 
@@ -68,10 +68,9 @@ def _move_in_any_system(problem: Problem, x: Array, n: int, pitch: float) -> boo
     rest = paths.reshape(1, scenario.num_waveguides, scenario.num_antennas, -1).sum(axis=2)
     others = np.delete(by_waveguide(scenario, x)[guide], index)
     count, trial, top = int((last - lower) / pitch + 1e-9) + 1, x.copy(), -np.inf
-    for first in range(0, count, _SCANNED_POINTS):
-        points = np.minimum(
-            lower + np.arange(first, min(count, first + _SCANNED_POINTS)) * pitch, last
-        )
+    size = max(1, min(_SCANNED_POINTS, _SCANNED_NUMBERS // problem.channel.width()))
+    for first in range(0, count, size):
+        points = np.minimum(lower + np.arange(first, min(count, first + size)) * pitch, last)
         candidates = problem.channel.table(points[None, None], first=n)[0]
         [values] = scan(
             scenario,

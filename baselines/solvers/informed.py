@@ -12,6 +12,8 @@ from pinch_env.model.traits import hides_channel
 
 
 def check(scenario: Scenario) -> None:
+    if hides_channel(scenario):
+        search.ofdma.refuse(scenario)
     if scenario.fading is not None:
         raise ValueError(
             "informed cannot take your own fading: its factors may differ between a table of "

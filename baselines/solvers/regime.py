@@ -3,7 +3,7 @@
 import functools
 
 from pinch_env import Scenario
-from pinch_env.model.physics import layout_of, physics_of
+from pinch_env.model.physics import layout_of, physics_of, rays_of
 from pinch_env.model.traits import interferes, is_clear_room
 
 _POINTS_PER_TURN = 4.2
@@ -26,10 +26,16 @@ def is_overloaded(scenario: Scenario) -> bool:
     return interferes(scenario) and scenario.num_waveguides < scenario.num_devices
 
 
+def has_echoes(scenario: Scenario) -> bool:
+    """Whether several rays add up, so that a path's strength changes within a few wavelengths."""
+    return scenario.propagation is not None and rays_of(scenario).count > 1
+
+
 def needs_wide_search(scenario: Scenario) -> bool:
     """Whether good positions may lie far from the devices, or phases cannot be aligned last."""
     blocked = not is_clear_room(scenario) and interferes(scenario)
-    return blocked or scenario.segmented or is_lossy(scenario) or not separates(scenario)
+    order_counts = scenario.segmented or scenario.radiated_fraction is not None
+    return blocked or order_counts or is_lossy(scenario) or not separates(scenario)
 
 
 @functools.lru_cache(maxsize=8)

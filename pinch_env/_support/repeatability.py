@@ -22,7 +22,7 @@ ROUNDING = 1e-9  # the same computation again, on the same kind of processor
 SINGLE_PRECISION = 1e-5  # a user's function, which may sum in float32 and in any order
 OTHER_PROCESSOR = 1e-3  # a conic solver or a network, where rounding can change a choice
 
-_CALLS_PER_REPEAT, _REMEMBERED_CHECKS = 128, 32
+CALLS_PER_REPEAT, _REMEMBERED_CHECKS = 128, 32
 
 # Groups of numbers of one unit each, such as a drop's rates and its positions. None is no result.
 Numbers = Sequence[Any]
@@ -82,7 +82,7 @@ def global_seeds_kept() -> Iterator[None]:
 class RepeatCheck(abc.ABC):
     """Calls a user's function again on rows that it has had: first probes, then some real ones."""
 
-    key: tuple[int, ...]  # the code's id, since it need not be hashable; and the sizes
+    key: tuple[Any, ...]  # the code's id, since it need not be hashable; and the sizes
     code: Any = dataclasses.field(compare=False)
     calls: int = dataclasses.field(default=0, compare=False)
 
@@ -99,7 +99,7 @@ class RepeatCheck(abc.ABC):
         return outputs
 
     def count_call(self, outputs: Array, *inputs: Array) -> None:
-        if self.calls % _CALLS_PER_REPEAT == 0:
+        if self.calls % CALLS_PER_REPEAT == 0:
             with global_seeds_kept():
                 self.repeat(outputs, *inputs)
         self.calls += 1  # not reached after a refusal, so the next call is refused too

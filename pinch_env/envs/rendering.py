@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from pinch_env._support.checks import Array, one_of
 from pinch_env.envs.tasks.base import Task
+from pinch_env.model.fields.rays import Boxes
 from pinch_env.model.geometry.placement import by_waveguide
 from pinch_env.model.physics import layout_of, limits_of
 from pinch_env.model.scenario import Scenario
@@ -70,7 +71,7 @@ def draw_room(
 
 
 def draw_floor(axes: "Axes", scenario: Scenario, opacity: Array | None = None) -> None:
-    """Draws the waveguides and the pillars, over a learnt map of `opacity` if there is one."""
+    """Draws the waveguides, pillars and boxes, over a learnt map of `opacity` if there is one."""
     length, half_width = scenario.area_length, scenario.area_width / 2
     margin = 0.04 * max(length, scenario.area_width)
     corners = [0, length, length, 0], [-half_width, -half_width, half_width, half_width]
@@ -86,6 +87,9 @@ def draw_floor(axes: "Axes", scenario: Scenario, opacity: Array | None = None) -
         axes.imshow(-np.expm1(-opacity * _SHADED_PATH_M), origin="lower", extent=extent, **look)
         axes.fill([], [], color="#3f007d", label="learnt blockage")
     _draw_pillars(axes, scenario, filled=opacity is None)
+    if isinstance(rays := scenario.as_built.propagation, Boxes):
+        for left, right, near, far, _ in rays.boxes:
+            axes.fill([left, right, right, left], [near, near, far, far], color="#a9a399")
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.set(xlim=(-margin, length + margin), ylim=(-half_width - margin, half_width + margin))
 

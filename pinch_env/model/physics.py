@@ -8,6 +8,7 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env.model.fields.own_fading import OwnFading
 from pinch_env.model.fields.power import snr_at_one_metre
+from pinch_env.model.fields.rays import OwnRays
 from pinch_env.model.fields.track import all_ends, lines_across
 from pinch_env.model.scenario import Scenario, per_scenario
 
@@ -90,6 +91,14 @@ def own_fading_of(scenario: Scenario) -> OwnFading:
 def node_count(scenario: Scenario) -> int:
     """The rows of a drop: its devices, and then its listeners."""
     return scenario.num_devices + scenario.num_listeners
+
+
+def tone_count(scenario: Scenario) -> int:
+    return scenario.num_tones or 1
+
+
+def rays_of(scenario: Scenario) -> OwnRays:
+    return scenario._rays
 
 
 def antenna_count(scenario: Scenario) -> int:

@@ -6,18 +6,20 @@ import numpy as np
 
 from pinch_env._support.checks import Array
 from pinch_env.model.access.listeners import Limits, serve_with_listeners
+from pinch_env.model.access.over_band import serve_over_band
 from pinch_env.model.channel import Channel, as_fixed_array
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT, CONVENTIONAL, fill_rates
 from pinch_env.model.fields.power import dbm, watts
 from pinch_env.model.objectives.constraints import MinRate
 from pinch_env.model.objectives.hook import checked_output
-from pinch_env.model.objectives.link import Rows
+from pinch_env.model.objectives.link import Rows, with_tone_axis
 from pinch_env.model.objectives.listeners import OfListeners
-from pinch_env.model.physics import plain_tuples
+from pinch_env.model.physics import plain_tuples, tone_count
 from pinch_env.model.powers import at_powers, full_powers
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.traits import (
     criteria_of,
+    has_direct_rays,
     is_papers_system,
     rule_of,
     service_of,
@@ -28,6 +30,7 @@ TOLERANCE = 1e-6  # a constraint is met down to this much negative slack
 _SEARCH_TOLERANCE = 1e-13  # searches do not spend the tolerance, and forgive rounding alone
 UNMET = -1e30  # every merit at or below this misses a constraint
 _CHUNK_ELEMENTS = 2**15
+_CHUNK_NUMBERS = 2**19
 _ROUNDING = 1e-9  # a beam aims this far inside a limit
 _LEAST_WATTS = 1e-100
 
@@ -98,6 +101,8 @@ def score_on(
     scenario = channel.scenario
     if is_papers_system(scenario) and (channel.seeds is None or combining == ALIGNED):
         return score(scenario, channel.devices, positions, combining)
+    if not has_direct_rays(scenario) and len(positions) > (size := _rows_at_once(channel)):
+        return _in_chunks(channel, positions, combining, powers, size)
     places = channel.listeners
     if combining == CONVENTIONAL:
         return serve(as_fixed_array(scenario), *channel.array_matrix(positions), powers, places)
@@ -107,6 +112,26 @@ def score_on(
         return score(scenario, channel.devices, positions, COHERENT, powers)
     snr = with_nulls(scenario, channel.matrix(positions, aligned=True)[1])
     return serve(scenario, None, snr, powers, places)
+
+
+def _rows_at_once(channel: Channel) -> int:
+    return max(1, _CHUNK_NUMBERS // channel.width())
+
+
+def _in_chunks(
+    channel: Channel, positions: Array, combining: int, powers: Array | None, size: int
+) -> Score:
+    """Many rays or tones would otherwise take far more memory than the scores do."""
+    scores = []
+    for start in range(0, len(positions), size):
+        rows = slice(start, start + size)
+        own_powers = None if powers is None else powers[rows]
+        scores.append(score_on(channel.rows(rows), positions[rows], combining, own_powers))
+    by_field = dict(zip(Score._fields, zip(*scores, strict=True), strict=True))
+    del by_field["scales"]
+    return scores[0]._replace(
+        **{name: np.concatenate(parts) for name, parts in by_field.items() if parts[0] is not None}
+    )
 
 
 def with_nulls(scenario: Scenario, aligned_snr: Array) -> Array:
@@ -141,7 +166,11 @@ def serve(
         return judge(scenario, rates, shares, snr, channel, powers, hearing)
     if service.aim.circuit_watts is not None:
         spent = np.atleast_2d(watts(full_powers(scenario) if powers is None else powers)).T
-    rates, shares = service.rates_and_shares(channel, snr, spent)
+    if len(snr) > scenario.num_devices:
+        rates, shares = serve_over_band(service, channel, snr, spent)
+        snr = snr.reshape(len(rates), -1, snr.shape[1]).mean(axis=1)
+    else:
+        rates, shares = service.rates_and_shares(channel, snr, spent)
     return judge(scenario, rates, shares, snr, channel, powers)
 
 
@@ -191,6 +220,7 @@ def judge(
     hearing = hearing or _Hearing(np.empty((len(least), 0, 2)), np.empty((len(least), 0)))
     if criteria.reads_link:
         channel = _without_phases(scenario, snr) if channel is None else channel
+        channel = with_tone_axis(channel, criteria.sizes.tones)
         listening = hearing.places, audible_dbm(hearing.watts)
         rows = Rows(*parts, np.broadcast_to(levels, shape), channel, least, *listening)
     if not isinstance(objective, str):
@@ -229,7 +259,8 @@ def objective(scenario: Scenario, rates: Array) -> Array:
 def _without_phases(scenario: Scenario, snr: Array) -> Array:
     """A channel with these SNRs, for a user's function while a search leaves the phases out."""
     guides = scenario.num_waveguides
-    return np.sqrt(snr.T / guides)[:, None].repeat(guides, axis=1).astype(complex)
+    flat = np.sqrt(snr.T / guides)[:, None].repeat(guides, axis=1).astype(complex)
+    return flat.repeat(tone_count(scenario), axis=2)
 
 
 def mean_merits(scenario: Scenario, drops: Array, placements: Array) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pinch_env._support.checks import Array
+from pinch_env.model.fields.named import BuiltIn
 from pinch_env.model.geometry.drops import draw_devices, random_stream
 from pinch_env.model.geometry.placement import project
-from pinch_env.model.objectives.named import BuiltIn
 from pinch_env.model.physics import antenna_count
 from pinch_env.model.powers import controlled_count, powers_of
 from pinch_env.model.rates import Score, score

@@ -18,11 +18,13 @@ from pinch_env._support.checks import (
     whole_number,
     with_documented_fields,
 )
-from pinch_env.model.access import DIRECTIONS, listeners, rule_for
+from pinch_env.model.access import DIRECTIONS, NAMES_OF_SCHEMES, listeners, over_band, rule_for
 from pinch_env.model.access.rule import Service
+from pinch_env.model.fields import band, rays
 from pinch_env.model.fields.own_fading import OwnFading
 from pinch_env.model.fields.pillars import checked_pillars
-from pinch_env.model.fields.power import checked_power, snr_at_one_metre
+from pinch_env.model.fields.power import SPEED_OF_LIGHT, checked_power, snr_at_one_metre
+from pinch_env.model.fields.rays import Propagation
 from pinch_env.model.fields.site import (
     MISSING,
     PREFIX,
@@ -45,7 +47,6 @@ from pinch_env.model.objectives.standard import NAMES, resolve_objective
 
 Derived = TypeVar("Derived")
 
-SPEED_OF_LIGHT = 299_792_458.0
 MAX_COUNT = 1024
 MAX_POWER_RANGE_DB = 400.0
 
@@ -61,7 +62,14 @@ _RANGES = {
     "pillar_loss_db": (0.0, 1e3),
     "blockage_per_m": (0.0, 1e3),
     "antenna_error_std": (0.0, 1e3),
+    "bandwidth_hz": (0.0, 1e13),
     "power_range_db": (1e-3, MAX_POWER_RANGE_DB),
+}
+_OPTIONAL_RANGES = {
+    "position_step": (1e-6, 1e4),
+    "rician_k_db": (-200.0, 200.0),
+    "radiated_fraction": (1e-6, 1.0),
+    "group_index": (1.0, 100.0),
 }
 
 
@@ -97,7 +105,7 @@ class Scenario:
     num_waveguides: int = setting(1, "number of waveguides W, each with its own receiver")
     # A user's rule need not be hashable.
     access: str | Callable[[Array], Array] = setting(
-        "orthogonal", ", ".join(DIRECTIONS["downlink"]), hash=False
+        "orthogonal", ", ".join(NAMES_OF_SCHEMES), hash=False
     )
     objective: str | Objective = setting("min-rate", f"{', '.join(NAMES)}; options follow a colon")
     pillars: Sequence[Sequence[float]] = setting((), "x, y and radius of each pillar, m")
@@ -114,6 +122,15 @@ class Scenario:
     constraints: Sequence[str | Constraint] = setting((), "such as min-rate:rate=1; or none")
     power_range_db: float = setting(40.0, "how far below tx_power_dbm an action's powers go, dB")
     num_listeners: int = setting(0, "nodes E that hear the downlink and are not served")
+    propagation: str | Propagation | None = setting(
+        None, f"rays through the air: {', '.join(rays.NAMES)}; options follow a colon", hash=False
+    )
+    radiated_fraction: float | None = setting(
+        None, "the part of the power at it that an antenna radiates (default: equal parts)"
+    )
+    bandwidth_hz: float = setting(0.0, "width of the band, Hz; 0 is a flat channel")
+    num_tones: AutoInt = setting(None, "tones F in the band (default: enough for the waveguide)")
+    group_index: AutoFloat = setting(None, "of the waveguide, over a band (default: its index)")
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
@@ -123,16 +140,21 @@ class Scenario:
         store("num_listeners", whole_number("num_listeners", self.num_listeners, 0, MAX_COUNT))
         store("num_waveguides", whole_number("num_waveguides", self.num_waveguides, 1, MAX_COUNT))
         antennas = -(-self.num_devices // self.num_waveguides)
-        defaults = {"num_antennas": antennas, "min_spacing": self.wavelength / 2}
+        defaults: dict[str, Any] = {"num_antennas": antennas, "min_spacing": self.wavelength / 2}
+        if self.bandwidth_hz:
+            index = self.refractive_index if self.group_index is None else self.group_index
+            defaults["group_index"] = index = real_number("group_index", index, 1, 100)
+            spread = band.waveguide_spread(self.area_length, index)
+            defaults["num_tones"] = band.tones_for(self.bandwidth_hz, spread)
         store("_derived", {name for name in defaults if getattr(self, name) is None})
         for name in vars(self)["_derived"]:
             store(name, defaults[name])
         store("num_antennas", whole_number("num_antennas", self.num_antennas, 1, MAX_COUNT))
         store("min_spacing", real_number("min_spacing", self.min_spacing, 0.0, 1e4))
-        if self.position_step is not None:
-            store("position_step", real_number("position_step", self.position_step, 1e-6, 1e4))
-        if self.rician_k_db is not None:
-            store("rician_k_db", real_number("rician_k_db", self.rician_k_db, -200, 200))
+        for name, (low, high) in _OPTIONAL_RANGES.items():
+            if getattr(self, name) is not None:
+                store(name, real_number(name, getattr(self, name), low, high))
+        store("propagation", rays.resolve_propagation(self.propagation))
         one_of("direction", self.direction, DIRECTIONS)
         store("tx_power_dbm", checked_power(self.tx_power_dbm, self.num_devices, self.direction))
         if self.waveguide_y is not None:
@@ -147,9 +169,12 @@ class Scenario:
         store("objective", resolve_objective(self.objective))
         store("constraints", resolve_constraints(self.constraints))
         store("pillars", checked_pillars(self.pillars, self.area_length, self.area_width))
+        self._check_channel()
         self._criteria.check()
         if self.num_listeners:
             listeners.check(self._service)
+        if self.bandwidth_hz:
+            over_band.check(self._service)
         self._service.rule.check(self._service)
         check_fit(self._track, self.num_antennas)
         if self.fading is not None:
@@ -185,7 +210,7 @@ class Scenario:
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed.
 
-        It derives `num_antennas` and `min_spacing` anew where they were left to their defaults,
+        It derives such fields as `num_antennas` anew where they were left to their defaults,
         which `dataclasses.replace` cannot do.
 
         Args:
@@ -217,7 +242,13 @@ class Scenario:
     def _criteria(self) -> Criteria:
         is_uplink = self.direction == "uplink"
         transmitters = self.num_devices if is_uplink else 1
-        sizes = Sizes(self.num_devices, self.num_waveguides, transmitters, self.num_listeners)
+        sizes = Sizes(
+            self.num_devices,
+            self.num_waveguides,
+            transmitters,
+            self.num_listeners,
+            self.num_tones or 0,
+        )
         takes_turns = rule_for(self.access, self.direction).takes_turns and is_uplink
         return Criteria(self.objective, resolve_constraints(self.constraints), sizes, takes_turns)
 
@@ -253,6 +284,29 @@ class Scenario:
         nodes = self.num_devices + self.num_listeners
         return OwnFading(self.fading, nodes, floor, self.height, antenna_y)
 
+    @functools.cached_property
+    def _rays(self) -> rays.OwnRays:
+        assert callable(self.propagation)
+        lines = tuple(lines_across(self.waveguide_y, self.num_waveguides, self.area_width))
+        room = self.num_devices + self.num_listeners, self.area_length, self.area_width
+        return rays.own_rays(self.propagation, self.carrier_hz, *room, self.height, lines)
+
+    def _check_channel(self) -> None:
+        band.check_combinations(changed_fields(self))
+        spread = 0.0 if self.propagation is None else self._rays.spread  # this checks the rays
+        if not (width := self.bandwidth_hz):
+            return
+        real_number("bandwidth_hz, which lies around the carrier,", width, 0, self.carrier_hz)
+        subject = f"num_tones, for bandwidth_hz={width:g},"
+        tones = whole_number(subject, self.num_tones, 1, band.MAX_TONES)
+        object.__setattr__(self, "num_tones", tones)
+        needed = band.tones_for(width, spread)
+        if needed > tones and "num_tones" in vars(self)["_derived"]:
+            raise ValueError(
+                f"num_tones must be set, to {needed} or more: the default of {tones} follows the "
+                "waveguide's delays, and the rays of propagation spread further"
+            )
+
     def _checked_site(self, site: Mapping[str, Any]) -> Site | None:
         check_site_fields(site, field_names(self))
         for name in ("tx_power_dbm", "direction") if self.power_control else ():
@@ -269,6 +323,11 @@ class Scenario:
             raise ValueError(f"site does not fit: {error}") from None
         checked = built.to_dict() | lists
         return Site({name: checked[name] for name in sorted(site)}) or None
+
+
+def changed_fields(scenario: Scenario) -> dict[str, Any]:
+    given, fields = scenario.to_dict(), dataclasses.fields(scenario)
+    return {field.name: given[field.name] for field in fields if given[field.name] != field.default}
 
 
 def checked_scenario(scenario: Any) -> Scenario:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from pinch_env.model.fields import own_code
+from pinch_env.model.fields.named import BuiltIn
+from pinch_env.model.fields.rays import text_of_rays
 from pinch_env.model.objectives.constraints import NO_CONSTRAINTS
 from pinch_env.model.objectives.hook import Constraint, Hook, Objective
-from pinch_env.model.objectives.named import BuiltIn
 from pinch_env.model.objectives.standard import text_of
 from pinch_env.model.scenario import Scenario
 
@@ -39,7 +40,7 @@ def shown_value(field: str, value: Any) -> Any:
 def _text_or_value(value: Any) -> Any:
     if isinstance(value, Hook) and (text := text_of(value)):
         return text
-    return own_code.describe(value) if callable(value) else value
+    return text_of_rays(value) or own_code.describe(value) if callable(value) else value
 
 
 def from_stored(fields: dict[str, Any]) -> Scenario:
@@ -78,7 +79,7 @@ def functions_in(*values: Any) -> list[Any]:
                 value.function.own_functions if isinstance(value.function, BuiltIn) else []
             )
             found += [] if text_of(value) else inner or [value.function]
-        elif callable(value):
+        elif callable(value) and not text_of_rays(value):
             found.append(value)
     return found
 

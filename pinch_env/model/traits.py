@@ -4,14 +4,13 @@ Whatever cannot take every field lists those that it honours. So a new field is 
 code, or noted or refused, until someone adds it.
 """
 
-import dataclasses
 from collections.abc import Collection
 
 from pinch_env.model.access.rule import Rule, Service
 from pinch_env.model.objectives.criteria import Criteria
 from pinch_env.model.objectives.hook import RATE_UNIT
 from pinch_env.model.objectives.standard import NEGATIVE_POWER, POWER
-from pinch_env.model.scenario import Scenario, per_scenario
+from pinch_env.model.scenario import Scenario, changed_fields, per_scenario
 
 # The kernels of the paper's system honour these, and need all others at their defaults.
 PAPERS_FIELDS = frozenset(
@@ -31,7 +30,10 @@ HIDING_FIELDS = frozenset({"rician_k_db", "blockage_per_m", "antenna_error_std",
 RANDOM_FIELDS = HIDING_FIELDS | {"position_error_std"}
 # What a method honours if it reads the direct rays, and knows what is asked.
 PLAN_FIELDS = DIRECT_RAY_FIELDS | AIM_FIELDS
-_CLEAR_ROOM_FIELDS = (PLAN_FIELDS | RANDOM_FIELDS | {"site"}) - {"pillars"}
+BAND_FIELDS = frozenset({"bandwidth_hz", "num_tones", "group_index"})
+# What a method honours if it reads nothing but `Channel`.
+CHANNEL_FIELDS = PLAN_FIELDS | BAND_FIELDS | {"propagation", "radiated_fraction"}
+_CLEAR_ROOM_FIELDS = (PLAN_FIELDS | BAND_FIELDS | RANDOM_FIELDS | {"site"}) - {"pillars"}
 
 
 def fields_beyond(scenario: Scenario, honoured: Collection[str]) -> list[str]:
@@ -46,14 +48,19 @@ def refuse_fields_beyond(scenario: Scenario, honoured: Collection[str], subject:
 
 @per_scenario
 def _changed_fields(scenario: Scenario) -> list[str]:
-    given, fields = scenario.to_dict(), dataclasses.fields(scenario)
-    return [field.name for field in fields if given[field.name] != field.default]
+    return list(changed_fields(scenario))
 
 
 @per_scenario
 def is_papers_system(scenario: Scenario) -> bool:
     """Whether the plan is the paper's system, for which there are faster kernels."""
     return not fields_beyond(scenario, PAPERS_FIELDS | RANDOM_FIELDS)
+
+
+@per_scenario
+def has_direct_rays(scenario: Scenario) -> bool:
+    """Whether the channel is flat, and each antenna has one direct ray and an equal weight."""
+    return not fields_beyond(scenario, PLAN_FIELDS | RANDOM_FIELDS | {"site"})
 
 
 @per_scenario
@@ -87,6 +94,11 @@ def rule_of(scenario: Scenario) -> Rule:
 
 def interferes(scenario: Scenario) -> bool:
     return scenario._service.couples
+
+
+def divides_tones(scenario: Scenario) -> bool:
+    """Whether each score solves `ofdma`, which takes some tens of milliseconds."""
+    return scenario.access == "ofdma" and (scenario.num_tones or 1) > 1
 
 
 def reads_matrix(scenario: Scenario) -> bool:

@@ -47,7 +47,9 @@ def test_fading_by_number_equals_a_lower_power():
 def test_functions_of_one_name_ask_for_names():
     with pytest.raises(ValueError, match="Name your functions"):
         sweep(over={"fading": [Damped(0.1), Damped(0.2)]}, **OPTIONS)
-    with pytest.raises(ValueError, match="only access, fading, objective, constraints and site"):
+    with pytest.raises(
+        ValueError, match="only access, fading, objective, constraints, propagation and site"
+    ):
         sweep(over={"height": {1: 3}}, **OPTIONS)
     with pytest.raises(ValueError, match="text or numbers"):
         sweep(over={"fading": {None: Damped(0.1)}}, **OPTIONS)

@@ -1,8 +1,6 @@
 """Methods in rooms that the model does not know."""
 
 import dataclasses
-import runpy
-from pathlib import Path
 
 import numpy as np
 import oracle
@@ -22,7 +20,6 @@ from pinch_env.model.channel import draws
 FADING = standard_task("PinchingFading-v0")[0]
 HIDDEN = {"rician_k_db": 5, "blockage_per_m": 0.05, "antenna_error_std": 0.001}
 QUIET = {"jobs": 1, "progress": False}
-EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/directional_antennas.py")
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -130,23 +127,26 @@ def test_informed_is_marked_and_keeps_its_label():
             as_method(entry, label, False)
 
 
+def shadowing(devices, antennas, rng):
+    across = np.linalg.norm(antennas[:, None, :2] - devices, axis=2)
+    return 10 ** (rng.normal(0, 2, len(devices)) / 20) / (1 + across / 10)
+
+
 def test_an_own_fading_is_swept_and_stored_by_name(tmp_path):
-    fading = EXAMPLE["directional_antennas"]
-    scenario = Scenario(2, fading=fading)
+    scenario = Scenario(2, fading=shadowing)
     table = sweep(scenario, ["search", "robust:effort=0.1"], drops=2, out=tmp_path / "s", **QUIET)
     assert (table["status"] == "ok").all()
-    assert '"own:directional_antennas"' in (tmp_path / "s/sweep.json").read_text()
+    assert '"own:shadowing"' in (tmp_path / "s/sweep.json").read_text()
 
 
 def test_informed_refuses_an_own_fading():
-    scenario = Scenario(2, fading=EXAMPLE["directional_antennas"])
+    scenario = Scenario(2, fading=shadowing)
     with pytest.raises(ValueError, match="informed cannot take your own fading"):
         solve(scenario, [[1, 1], [2, 2]], "informed")
 
 
 def test_a_run_knows_its_own_fading_by_name_and_by_its_results(tmp_path):
-    fading = EXAMPLE["directional_antennas"]
-    scenario = Scenario(2, fading=fading)
+    scenario = Scenario(2, fading=shadowing)
     training = Training(
         steps=50, num_envs=4, validations=1, choices=3, coarse_m=0, reach_wavelengths=1
     )
@@ -154,12 +154,14 @@ def test_a_run_knows_its_own_fading_by_name_and_by_its_results(tmp_path):
     with pytest.raises(ValueError, match="fading=your_function"):
         sweep(load(tmp_path / "r").scenario, ["uniform"], **QUIET)
 
-    def directional_antennas(*arguments):
-        return 2 * fading(*arguments)
+    def doubled(*arguments):
+        return 2 * shadowing(*arguments)
+
+    doubled.__name__ = shadowing.__name__
 
     longer, changed = (
         dataclasses.replace(training, steps=99),
-        scenario.replace(fading=directional_antennas),
+        scenario.replace(fading=doubled),
     )
     with pytest.raises(ValueError, match="its fading gave other results"):
         train(tmp_path / "r", changed, longer, resume=True, progress=False)

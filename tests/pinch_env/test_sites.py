@@ -34,7 +34,13 @@ CHANGES = {
     "blockage_per_m": 0.1,
     "antenna_error_std": 0.0002,
     "fading": lambda devices, antennas, rng: np.full((len(antennas), len(devices)), 0.5),
+    "propagation": "downward-beam:exponent=2",
+    "radiated_fraction": 0.5,
+    "bandwidth_hz": 2e7,
+    "num_tones": 2,
+    "group_index": 1.8,
 }
+PLANS = {"propagation": {}} | {name: {"bandwidth_hz": 2e7} for name in ("num_tones", "group_index")}
 DEVICES = np.array([[2.0, 1.0], [9.0, 4.0], [21.0, -3.0]])
 
 
@@ -47,7 +53,10 @@ def episode(env_id, scenario):
 @pytest.mark.parametrize("field", sorted(set(field_names(Scenario)) - PLAN_ONLY_FIELDS))
 @pytest.mark.parametrize("env_id", ["PinchingUplink-v0", "PinchingUplinkTracking-v0"])
 def test_a_site_pays_what_the_same_field_of_a_plan_pays(field, env_id):
-    plan, change = Scenario(pillars=[(20, 1.5, 1)]), {field: CHANGES[field]}
+    plan, change = (
+        Scenario(**PLANS.get(field, {"pillars": [(20, 1.5, 1)]})),
+        {field: CHANGES[field]},
+    )
     built = change | {"pillars": [*plan.pillars, *change.get("pillars", ())]}
     assert episode(env_id, plan.replace(site=change)) == episode(env_id, plan.replace(**built))
 

@@ -16,7 +16,7 @@ _STAY_PUT = "stay-put"
 _SIMPLER: dict[str, tuple[str, ...]] = dict.fromkeys(
     ("plan", "robust", "locate"), ("follow-devices",)
 )
-_SIMPLER[FIXED_RULE] = ("above-devices", "random", "follow-devices")
+_SIMPLER[FIXED_RULE] = ("above-devices", "random", "cluster", "follow-devices")
 _SEARCHES, _FAR = ("search", "robust"), 0.1
 _ROUNDING = 1e-5  # of a mean: actions in float32 change a rate by less
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.interface import Placement, Problem, view_of
-from baselines.solvers.align.listeners import with_phases
 from baselines.solvers.align.on_step import OnStep
 from baselines.solvers.align.passes import NARROW, make_passes, spread_for_passes
+from baselines.solvers.align.phases import with_phases
 from baselines.solvers.align.tuning import weights_for
 from pinch_env import Scenario
 from pinch_env._support.checks import Array

@@ -9,28 +9,23 @@ import itertools
 
 import numpy as np
 
+from baselines.solvers.align.phases import all_paths, paths_to, with_phases
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.access.listeners import gains_and_leaks
 from pinch_env.model.access.receivers import bits
-from pinch_env.model.channel.direct import direct_paths
-from pinch_env.model.geometry.placement import above_devices, by_waveguide, clusters_above, within
-from pinch_env.model.physics import layout_of, physics_of
+from pinch_env.model.geometry.placement import above_devices, clusters_above
 from pinch_env.model.rates import repeated_to, snr_limits
-from pinch_env.model.traits import service_of, shuns_listeners, wanted_count
+from pinch_env.model.traits import service_of, shuns_listeners
 
 _SWEEP_REACHES = (1.0, 0.4, 0.1)  # heights: how far an antenna looks, besides all fixed places
 _STEPS, _EVEN_PLACES, _MOST_SPLITS = np.linspace(-1, 1, 17), 16, 5
 _EXPONENTS = {"min-rate": -0.15, "sum-rate": 1.0}  # of the power mean of the devices' SNRs
 _SHORTFALL_WEIGHT = 100.0  # of each neper by which a constraint is missed
 _NULL_SLACK = 1.05  # the other paths must outweigh the strongest by this much to cancel it
-_ROUNDS, _MOST_TURN, _DAMPING = 6, 0.4, 1e-4  # of Gauss and Newton's method; the turn is in rad
-# Wavelengths to either side. Wide sweeps could cross the edge of a shadow that the plan lacks.
+# wavelengths to either side, in each sweep that aligns the phases
 _NULL_REACHES, _WIDE_REACHES = (32.0, 24.0, 24.0, 2.0), (16.0, 16.0, 2.0)
-_NARROW_REACHES = 8.0, 6.0, 2.0
-_POINTS, _NULL_WEIGHT = 192, 5.0
-_NUDGE = 1e-6  # wavelengths, for a phase's slope
 _TINY = 1e-100
 
 
@@ -44,55 +39,6 @@ class WithListeners:
         start = _Start(scenario, view, self.margin).best()
         reaches = _NULL_REACHES if shuns_listeners(scenario) else _WIDE_REACHES
         return with_phases(scenario, view, start, reaches)
-
-
-def with_phases(
-    scenario: Scenario, view: View, rough: Array, reaches: tuple[float, ...] = _NARROW_REACHES
-) -> Array:
-    """Placements (B, W·N) near the `rough` ones, by a sweep over the antennas for each reach.
-
-    An antenna takes the point at which its paths agree most with the other antennas', and oppose
-    them at a shunned listener. For one beam to serve two nodes, all waveguides must agree.
-    """
-    x, rows = within(scenario, rough, view.lower, view.upper), np.arange(len(rough))
-    per_guide, shuns = scenario.num_antennas, shuns_listeners(scenario)
-    wanted = wanted_count(scenario)
-    paths = _all_paths(scenario, view.devices, x).reshape(*x.shape, -1)
-    for reach, n in itertools.product(reaches, range(x.shape[1])):
-        guide = n // per_guide
-        own = np.arange(x.shape[1]) // per_guide == guide
-        pitch = max(reach * scenario.wavelength / _POINTS, scenario.position_step or 0)
-        if step := scenario.position_step:
-            pitch = step * round(pitch / step)
-        points = x[:, n, None] + pitch * np.arange(-_POINTS, _POINTS + 1)
-        points = points.clip(view.lower[:, n, None], view.upper[:, n, None])
-        tried = _paths(scenario, guide, view.devices, points)
-        sizes = abs(paths[:, own if shuns else slice(None)]).sum(axis=1) + _TINY
-        paths[:, n], own[n] = 0, False
-        rest = paths[:, own if shuns else slice(None)].sum(axis=1)
-        toward = np.exp(-1j * np.angle(rest[:, :wanted])) / sizes[:, :wanted]
-        scores = (tried[..., :wanted] @ toward[..., None]).real[..., 0] / wanted
-        if shuns:
-            left = (tried[..., wanted:] + rest[:, None, wanted:]) / sizes[:, None, wanted:]
-            scores -= _NULL_WEIGHT * (left.real**2 + left.imag**2).sum(axis=2)
-        for other in x[:, own].T:
-            scores[abs(points - other[:, None]) < scenario.min_spacing * (1 - 1e-9)] = -np.inf
-        best = scores.argmax(axis=1)
-        x[:, n], paths[:, n] = points[rows, best], tried[rows, best]
-    return within(scenario, _with_null(scenario, view, x) if shuns else x, view.lower, view.upper)
-
-
-def _all_paths(scenario: Scenario, nodes: Array, x: Array) -> Array:
-    """(B, W, N, M + E), of placements (B, W·N)."""
-    by_guide = enumerate(by_waveguide(scenario, x).swapaxes(0, 1))
-    return np.stack([_paths(scenario, w, nodes, own) for w, own in by_guide], axis=1)
-
-
-def _paths(scenario: Scenario, guide: int, nodes: Array, x: Array) -> Array:
-    physics, layout = physics_of(scenario), layout_of(scenario)
-    return direct_paths(
-        physics, layout, guide, np.ascontiguousarray(nodes), np.ascontiguousarray(x)
-    )
 
 
 class _Start:
@@ -110,12 +56,12 @@ class _Start:
         scenario, x, rows = self._scenario, self._x, np.arange(len(self._x))
         per_guide, even = scenario.num_antennas, np.linspace(0, scenario.area_length, _EVEN_PLACES)
         fixed = np.hstack([self._nodes[..., 0], np.tile(even, (len(x), 1))])
-        sizes = abs(_all_paths(scenario, self._nodes, x))
+        sizes = abs(all_paths(scenario, self._nodes, x))
         for reach, n in itertools.product(_SWEEP_REACHES, range(x.shape[1])):
             guide, own = divmod(n, per_guide)
             near = x[:, n, None] + reach * scenario.height * _STEPS
             points = np.hstack([near, fixed]).clip(self._lower[:, n, None], self._upper[:, n, None])
-            tried = abs(_paths(scenario, guide, self._nodes, points))
+            tried = abs(paths_to(scenario, guide, self._nodes, points))
             sizes[:, guide, own] = 0
             sums, peaks = (
                 a[:, None].repeat(points.shape[1], 1) for a in (sizes.sum(2), sizes.max(2))
@@ -167,23 +113,3 @@ class _Start:
             ratios.append(self._margin * snr[count:] / limits.most)
         shortfall = np.log(np.maximum(np.vstack(ratios), 1)).sum(axis=0)
         return (worth - _SHORTFALL_WEIGHT * shortfall).reshape(sums.shape[:2])
-
-
-def _with_null(scenario: Scenario, view: View, positions: Array) -> Array:
-    """The nearest placements (B, W·N) in which each waveguide's paths cancel at the listeners."""
-    if scenario.position_step or scenario.num_antennas == 1:
-        return positions
-    x, listeners = by_waveguide(scenario, positions.copy()), view.devices[:, scenario.num_devices :]
-    nudge, identity = _NUDGE * scenario.wavelength, np.eye(scenario.num_antennas)
-    for guide, _ in itertools.product(range(scenario.num_waveguides), range(_ROUNDS)):
-        both = _paths(scenario, guide, listeners, np.hstack([x[:, guide], x[:, guide] + nudge]))
-        paths, nudged = np.split(both, 2, axis=1)
-        slopes = (nudged - paths) / nudge  # (B, N, E)
-        normal = (slopes @ slopes.conj().swapaxes(1, 2)).real
-        normal += (_DAMPING * np.trace(normal, axis1=1, axis2=2)[:, None, None] + _TINY) * identity
-        step = -np.linalg.solve(normal, (slopes @ paths.sum(axis=1).conj()[..., None]).real)[..., 0]
-        turns = abs(step).max(axis=1, keepdims=True) * 2 * np.pi / scenario.wavelength
-        x[:, guide] += step * np.minimum(
-            1, _MOST_TURN / scenario.refractive_index / (turns + _TINY)
-        )
-    return x.reshape(positions.shape)

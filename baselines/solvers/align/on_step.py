@@ -36,7 +36,11 @@ class OnStep:
             points = x[:, n, None] + step * np.arange(-half, half + 1)
             points = np.clip(points, view.lower[:, n, None], view.upper[:, n, None])
             paths = direct_paths(
-                physics, layout_of(scenario), guide, view.devices, np.hstack([points, others])
+                physics,
+                layout := layout_of(scenario),
+                layout.guide_y[guide],
+                view.devices,
+                np.hstack([points, others]),
             )
             paths, rest = paths[:, : points.shape[1]], paths[:, points.shape[1] :].sum(axis=1)
             in_phase = (paths * np.exp(-1j * np.angle(rest))[:, None]).real

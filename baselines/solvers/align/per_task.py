@@ -11,12 +11,13 @@ from pinch_env.envs.factory import standard_ids, standard_task
 from pinch_env.model.geometry.placement import above_devices
 from pinch_env.model.physics import antenna_count
 from pinch_env.model.stored import functions_in, own_functions
+from pinch_env.model.traits import divides_tones
 from pinch_env.model.truth import Truth
 
 Choice = TypeVar("Choice")
 
 _VALIDATION_PAIRS = 2048  # antenna-device pairs in all validation drops together
-_LEAST_DROPS, _MOST_DROPS = 2, 128
+_LEAST_DROPS, _MOST_DROPS, _MOST_SLOW_DROPS = 2, 128, 24
 _PROBED_DROPS = 4
 _REMEMBERED_TASKS = 256
 
@@ -62,7 +63,8 @@ def _registered_tasks() -> list[tuple[Scenario, Motion | None]]:
 
 def validation_drops(scenario: Scenario) -> Array:
     count = _VALIDATION_PAIRS // (scenario.num_devices * antenna_count(scenario))
-    return sample_drops(scenario, min(max(count, _LEAST_DROPS), _MOST_DROPS), 0, "validation")
+    most = _MOST_SLOW_DROPS if divides_tones(scenario) else _MOST_DROPS
+    return sample_drops(scenario, min(max(count, _LEAST_DROPS), most), 0, "validation")
 
 
 def best_of(choices: Sequence[Choice], values: Callable[[Choice], Array]) -> Choice:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from baselines.solvers.align.cluster import clusters_for
 from baselines.solvers.align.listeners import WithListeners
 from baselines.solvers.align.on_step import OnStep
 from baselines.solvers.align.passes import (
@@ -30,7 +31,7 @@ from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View, whole_waveguide
 from pinch_env.model.geometry.drops import random_stream
 from pinch_env.model.geometry.placement import above_devices, within
-from pinch_env.model.traits import hides_anything, service_of
+from pinch_env.model.traits import has_direct_rays, hides_anything, service_of
 from pinch_env.model.truth import sample_realisations
 from pinch_env.passes.beams import beams
 from pinch_env.passes.settings import Passes
@@ -116,24 +117,39 @@ def _against_each(scenario: Scenario, mean: PowerMean) -> Iterator[PowerMean]:
 
 
 def setup_for(scenario: Scenario) -> Setup:
-    """The set-up for a scenario. Powers are rounded, so that drops of a file can share a choice."""
+    return _best_setup(_with_rounded_powers(scenario))
+
+
+def cluster_for(scenario: Scenario) -> Setup:
+    return _best_cluster(_with_rounded_powers(scenario))
+
+
+def _with_rounded_powers(scenario: Scenario) -> Scenario:
+    """So that the drops of a file can share a choice."""
     if isinstance(scenario.tx_power_dbm, tuple) and treats_devices_alike(scenario):
         steps = np.trunc(np.sort(scenario.tx_power_dbm) / _POWER_STEP_DB)
-        scenario = scenario.replace(tx_power_dbm=_POWER_STEP_DB * steps)
-    return _best_setup(scenario)
+        return scenario.replace(tx_power_dbm=_POWER_STEP_DB * steps)
+    return scenario
+
+
+def _validation(scenario: Scenario) -> Callable[[Setup], Array]:
+    """What a set-up attains on each of the validation drops."""
+    view = whole_waveguide(scenario, validation_drops(scenario))
+    draws = _DRAWS if hides_anything(scenario) else 1
+    truth = sample_realisations(scenario, view.devices, draws, random_stream("validation", 0, 1))
+    return lambda setup: attainable_at(scenario, truth, setup(scenario, view).repeat(draws, axis=0))
+
+
+@remembered
+def _best_cluster(scenario: Scenario) -> Setup:
+    return best_of(clusters_for(scenario), _validation(scenario))
 
 
 @remembered
 def _best_setup(scenario: Scenario) -> Setup:
-    if is_tuned(scenario, None) and not scenario.num_listeners:
+    if is_tuned(scenario, None) and not (scenario.num_listeners or scenario.bandwidth_hz):
         return aligned
-    view = whole_waveguide(scenario, validation_drops(scenario))
-    draws = _DRAWS if hides_anything(scenario) else 1
-    truth = sample_realisations(scenario, view.devices, draws, random_stream("validation", 0, 1))
-
-    def values(setup: Setup) -> Array:
-        return attainable_at(scenario, truth, setup(scenario, view).repeat(draws, axis=0))
-
+    values = _validation(scenario)
     if scenario.num_listeners:
         return best_of(list(map(WithListeners, _MARGINS)), values)
     setups: list[Setup] = [aligned, _above_devices, _at_far_end]
@@ -145,6 +161,8 @@ def _best_setup(scenario: Scenario) -> Setup:
         damped = dataclasses.replace(mean, steepest=_DAMPED_STEEPEST)
         weights = dataclasses.replace(separate_weights(), **_DAMPED_WEIGHTS)
         setups.append(ByPowerMean(damped, *_LONG, weights))
+    if not (has_direct_rays(scenario) or scenario.segmented):
+        setups.append(_best_cluster(scenario))
     if is_overloaded(scenario):
         setups += [_beams_at_nearest, _passes_from_beams]
     if scenario.position_step and scenario.num_antennas > 1:

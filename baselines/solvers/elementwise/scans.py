@@ -10,13 +10,15 @@ from baselines.interface import Problem, Surrogate
 from baselines.solvers.elementwise.rank_one import capacities, linear_receiver
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
-from pinch_env._support.kernels.jit import kernel
+from pinch_env._support.kernels.jit import inline_kernel, kernel
 from pinch_env._support.kernels.simd_math import log2p1_single
 from pinch_env.model.access import downlink, mmse, noma, zf
 from pinch_env.model.access.downlink.mmse import dual_powers
 from pinch_env.model.access.downlink.powers import inverse, split_rates
-from pinch_env.model.access.receivers import bits
+from pinch_env.model.access.over_band import usual_share
+from pinch_env.model.access.receivers import bits, sinr_for
 from pinch_env.model.channel.papers_system import COHERENT
+from pinch_env.model.physics import node_count, tone_count
 from pinch_env.model.rates import Score, judge, objective, score_on, serve, with_nulls
 from pinch_env.model.traits import (
     criteria_of,
@@ -28,6 +30,8 @@ from pinch_env.model.traits import (
 )
 
 _LEAST_POWER = 1e-20
+_MOST_SINGLE = 1e34  # a little under the greatest float32
+_TABLE_HEADROOM = 4.0  # from the greatest real part on one tone to twice the power on any
 _UNEVEN = 0.5  # of an equal share: a device with less power is about to be dropped
 
 
@@ -103,13 +107,16 @@ def scan(
     if surrogate and not surrogate.of_rates:
         return surrogate.merits(snr_of(*move[:3])).reshape(-1, points)
     softens = sharpness and scenario.objective == "min-rate"
-    if scenario.num_listeners or not is_plain_rate(scenario):
+    on_tones = move.table.shape[1] > node_count(scenario)
+    if scenario.num_listeners or not is_plain_rate(scenario) or (on_tones and interferes(scenario)):
         scored = _scored(scenario, move, aligned)
         if softens:
             soft = _soft_minimum(np.ascontiguousarray(scored.rates.T), sharpness)
             scored = scored._replace(value=soft)
         return scored.merit(scenario).reshape(-1, points)
-    if aligned or not interferes(scenario):
+    if on_tones:
+        rates = service_of(scenario).phase_free_rates(_flat_equivalent(scenario, move))
+    elif aligned or not interferes(scenario):
         rates = service_of(scenario).phase_free_rates(snr_of(*move[:3]))
     elif rule in _COUPLED:
         rates = _COUPLED[rule](scenario, move)
@@ -124,6 +131,10 @@ def scan(
 
 def _scored(scenario: Scenario, move: Move, aligned: bool) -> Score:
     """All P·K points under any objective and constraints, by the quickest way that serves them."""
+    if move.table.shape[1] > node_count(scenario):
+        if reads_matrix(scenario):
+            return serve(scenario, channels_of(move), snr_of(*move[:3]))
+        return serve(scenario, None, _flat_equivalent(scenario, move))
     rule, snr = rule_of(scenario), snr_of(*move[:3])
     if scenario.num_listeners:
         matrix = channels_of(move) if rule.own or (reads_matrix(scenario) and not aligned) else None
@@ -141,6 +152,12 @@ def _scored(scenario: Scenario, move: Move, aligned: bool) -> Score:
     else:
         return serve(scenario, channels_of(move) if channel is None else channel, snr)
     return judge(scenario, rates, np.ones_like(snr), snr, channel)
+
+
+def _flat_equivalent(scenario: Scenario, move: Move) -> Array:
+    """(M, P·K): the flat SNRs that give each device its rate over the band, in its usual share."""
+    share = usual_share(service_of(scenario))
+    return share * sinr_for(_mean_bits(*move[:3], tone_count(scenario), 1 / share).astype(float))
 
 
 def has_gains(scenario: Scenario) -> bool:
@@ -235,6 +252,51 @@ def _soft_minimum(rates: Array, sharpness: float) -> Array:
     for k in range(size):
         merits[k] = least[k] - abs(least[k]) * scale * log2p1_single(total[k] - one)
     return merits
+
+
+@kernel
+def _mean_bits(rest: Array, guide: int, table: Array, tones: int, boost: float) -> Array:
+    """(M, P·K): the mean over the tones of log2(1 + boost · γ), in single precision.
+
+    A logarithm costs more than a tone's SNR, so one is taken for a few tones together:
+    (1 + a)(1 + b) − 1 = a + b + ab, which also keeps a low SNR exact.
+    """
+    count, points, share = rest.shape[2] // tones, table.shape[3], len(rest) // len(table)
+    means, excess = np.zeros((count, len(rest) * points), np.float32), np.empty(points, np.float32)
+    gain, weight = np.float32(boost), np.float32(1 / tones)
+    for p in range(len(rest)):
+        for m in range(count):
+            out, held = means[m, p * points :], 1.0  # a limit on 1 + excess
+            excess.fill(0)
+            peak = np.float32(0)
+            for k in range(points):
+                peak = max(peak, abs(table[p // share, m * tones, 0, k]))
+            for column in range(m * tones, (m + 1) * tones):
+                others = 0.0
+                for w in range(rest.shape[1]):
+                    own = rest[p, w, column]
+                    others += (own.real**2 + own.imag**2) * (w != guide)
+                own, floor = rest[p, guide, column], np.float32(others)
+                a, b = np.float32(own.real), np.float32(own.imag)
+                most = 1 + boost * float(others + 2 * (a * a + b * b) + _TABLE_HEADROOM * peak**2)
+                if held * most > _MOST_SINGLE:
+                    _flush(excess, weight, out)
+                    held = 1.0
+                held *= most
+                real, imaginary = table[p // share, column, 0], table[p // share, column, 1]
+                for k in range(points):
+                    u, v = a + real[k], b + imaginary[k]
+                    snr = gain * (floor + u * u + v * v)
+                    excess[k] = excess[k] * snr + (excess[k] + snr)
+            _flush(excess, weight, out)
+    return means
+
+
+@inline_kernel
+def _flush(excess: Array, weight: np.float32, out: Array) -> None:
+    for k in range(len(excess)):
+        out[k] += weight * log2p1_single(min(excess[k], np.float32(_MOST_SINGLE * 1e3)))
+        excess[k] = 0
 
 
 @kernel

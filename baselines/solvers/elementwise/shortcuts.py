@@ -12,6 +12,7 @@ from baselines.solvers.elementwise.rank_one import capacities
 from baselines.solvers.elementwise.scans import Move, channels_of, gains_of, has_gains, snr_of
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
+from pinch_env.model.physics import tone_count
 from pinch_env.model.rates import judge, serve
 from pinch_env.model.traits import criteria_of, service_of
 
@@ -26,7 +27,7 @@ _TINY = 1e-100
 def shortcut(scenario: Scenario, first: Move, aligned: bool) -> Scan | None:
     """The scan for one sweep over the antennas, of which `first` is the first move; if needed."""
     is_slow = service_of(scenario).divides_for_aim and first.table.shape[-1] > _FEW_POINTS
-    if scenario.num_listeners or not is_slow:
+    if scenario.num_listeners or tone_count(scenario) > 1 or not is_slow:
         return None
     if has_gains(scenario):
         return _Tangent(scenario, first, aligned)

@@ -14,11 +14,12 @@ from baselines.solvers.search import (
     any_system,
     enumeration,
     listeners,
+    ofdma,
     papers_system,
 )
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.geometry.placement import rising
-from pinch_env.model.traits import is_papers_system
+from pinch_env.model.traits import divides_tones, is_papers_system
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Options:
 def place(problem: Problem, options: Options) -> Placement:
     if problem.scenario.num_listeners:
         return listeners.place(problem, options.effort)
+    if divides_tones(problem.scenario):
+        return Placement(ofdma.place(problem, lambda other: place(other, options)))
     if not any_objective.is_needed(problem.scenario):
         return Placement(_for_rate(problem, options.effort))
     plain = any_objective.for_plain_rates(dataclasses.replace(problem, truth=None))
@@ -57,4 +60,5 @@ def refine(problem: Problem, start: Array) -> Placement:
         return any_objective.refine(problem, rising(problem.scenario, start))
     engine = papers_system if is_papers_system(problem.scenario) else any_system
     engine = listeners if problem.scenario.num_listeners else engine
+    engine = ofdma if divides_tones(problem.scenario) else engine
     return Placement(engine.refine(problem, rising(problem.scenario, start)))

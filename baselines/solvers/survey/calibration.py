@@ -78,7 +78,9 @@ def clear_paths(plan: Scenario, devices: Array, x: Array, calibration: Calibrati
         height=physics.height + calibration.height_offset,
     )
     layout = layout_of(plan)._replace(pillars=np.empty((0, 3)))
-    return calibration.gain * direct_paths(physics, layout, 0, devices, x).swapaxes(1, 2)
+    return calibration.gain * direct_paths(physics, layout, layout.guide_y[0], devices, x).swapaxes(
+        1, 2
+    )
 
 
 def cases_of(antennas: int) -> Array:

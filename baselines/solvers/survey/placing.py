@@ -1,4 +1,8 @@
-"""Searches for a placement on a fitted site: by path loss and blockage, and then by phase."""
+"""Searches for a placement on a fitted site: by path loss and blockage, and then by phase.
+
+The general search cannot stand in. Where the phases are not calibrated, this takes the mean over
+likely positions of the devices, and a `propagation` cannot go with the plan's pillars.
+"""
 
 import dataclasses
 from collections.abc import Iterator

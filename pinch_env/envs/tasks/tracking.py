@@ -28,6 +28,8 @@ class TrackingTask(Task):
     ) -> None:
         if scenario.num_listeners:
             raise ValueError("num_listeners is for the placement task, and cannot go with tracking")
+        if scenario.as_built.bandwidth_hz and motion.pilots:
+            raise ValueError("bandwidth_hz cannot go with pilots, which measure a flat channel")
         self._state_size = 5 * scenario.num_devices + antenna_count(scenario)
         pilot_size = pilots.pilot_size(scenario) if motion.pilots else 0
         super().__init__(scenario, count, self._state_size + pilot_size, drops)

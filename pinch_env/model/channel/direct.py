@@ -28,11 +28,11 @@ def direct_matrix(
 
 
 def direct_paths(
-    physics: Physics, layout: Layout, guide: int, devices: Array, points: Array
+    physics: Physics, layout: Layout, y: Array | float, devices: Array, points: Array
 ) -> Array:
-    """Paths (B, K, M), scaled as H is, from devices (B, M, 2) to points (B, K) of one waveguide."""
+    """Paths (B, K, M), as in H, from devices (B, M, 2) to points (B, K) at y, or at each y (K,)."""
     # each point counts as a waveguide of its own, so that no paths are summed
-    apart = layout._replace(guide_y=np.full(points.shape[1], layout.guide_y[guide]))
+    apart = layout._replace(guide_y=np.full(points.shape[1], y))
     return _matrix(tuple(physics), tuple(apart), devices, points, False)[0]
 
 

@@ -8,7 +8,7 @@ from pinch_env._support.spelling import spell_name
 
 PREFIX = "own:"
 # The scenario fields that may hold a user's functions.
-FIELDS = ("access", "fading", "objective", "constraints")
+FIELDS = ("access", "fading", "objective", "constraints", "propagation")
 
 
 def name_of(function: object) -> str:
@@ -34,7 +34,11 @@ class Absent:
     @property
     def advice(self) -> str:
         other = f"; or name a built-in scheme with {spell_name('access')}"
-        given = "your_function" if self.field in ("access", "fading") else f"your_{self.field}"
+        given = (
+            "your_function"
+            if self.field not in ("objective", "constraints")
+            else f"your_{self.field}"
+        )
         return (
             f"{self.field} is {self.name!r}, whose code no folder holds: in Python, pass a "
             f"scenario with {self.field}={given}{other if self.field == 'access' else ''}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from pinch_env._support.checks import Array, real_number
 
+SPEED_OF_LIGHT = 299_792_458.0
 _MOST_DBM = 200
 
 

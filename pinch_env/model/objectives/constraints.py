@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pinch_env._support.checks import Array, real_array, real_number
+from pinch_env.model.fields.named import BuiltIn, from_text
 from pinch_env.model.objectives.hook import Constraint
 from pinch_env.model.objectives.link import Link, Sizes
 from pinch_env.model.objectives.listeners import (
@@ -15,7 +16,6 @@ from pinch_env.model.objectives.listeners import (
     max_received,
     min_received,
 )
-from pinch_env.model.objectives.named import BuiltIn, from_text
 
 NO_CONSTRAINTS = "none"
 _LEAST_RATE, _MOST_RATE = 1e-9, 200.0  # bit/s/Hz

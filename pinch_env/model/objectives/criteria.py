@@ -6,6 +6,7 @@ import functools
 import numpy as np
 
 from pinch_env.model.access.aim import Aim, Goal
+from pinch_env.model.fields.named import BuiltIn
 from pinch_env.model.objectives.constraints import MinRate, min_rate
 from pinch_env.model.objectives.hook import (
     Constraint,
@@ -17,7 +18,6 @@ from pinch_env.model.objectives.hook import (
 )
 from pinch_env.model.objectives.link import Sizes
 from pinch_env.model.objectives.listeners import HarvestedPower, ReceivedLimit
-from pinch_env.model.objectives.named import BuiltIn
 from pinch_env.model.objectives.standard import EnergyEfficiency, LeastPower, Standard, WeightedSum
 
 _ROUNDING = 2e-8  # the shares aim this far above a floor, so that no rate rounds to below it

@@ -180,7 +180,9 @@ def checked_output(hook: Hook, sizes: Sizes, *inputs: Array) -> Array:
 def probes_for(hook: Hook, sizes: Sizes, count: int) -> tuple[Array, ...]:
     if not reads_link(hook):
         return probe_inputs(sizes, count)
-    return probe_rows(sizes, max(2, min(count, _MAX_PROBE_ELEMENTS // np.prod(sizes[:2]))))
+    return probe_rows(
+        sizes, max(2, min(count, _MAX_PROBE_ELEMENTS // (np.prod(sizes[:2]) * max(sizes.tones, 1))))
+    )
 
 
 def slack_scale(constraint: Constraint, sizes: Sizes) -> float:

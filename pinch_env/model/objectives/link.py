@@ -26,13 +26,15 @@ class Link:
         shares: (..., M) parts of the time or band. They sum to 1 under `orthogonal` and `tdma`, and
             are each 1 under the other access rules.
         snr: (..., M) linear SNR on the whole resource at the power in use, over all waveguides.
+            Over a band it is the mean over the tones.
         feasible: (...) whether the placement keeps `min_spacing`, `position_step` and its segments.
         value: (...) the scenario's objective, in its unit, whether or not the constraints are met.
         sum_rate: (...) bit/s/Hz.
         met: (...) whether every constraint is met, which means a slack of at least −1e-6.
         slack: (..., K) the constraints' slacks, side by side. Those of `least_power` come first.
         powers_dbm: (..., M) transmit powers, or (..., 1) in the downlink.
-        channel: (..., W, M) complex, scaled to unit noise, at the power in use.
+        channel: (..., W, M) complex, scaled to unit noise, at the power in use. A band adds a
+            last axis of tones.
         listeners: (..., E, 2) the listeners' true positions, m.
         listener_channel: (..., W, E), as `channel` is.
         received_dbm: (..., E) the mean power at each listener, under the beams that are sent. It is
@@ -59,17 +61,26 @@ class Link:
 
     @property
     def channel(self) -> Array:
-        return self._to_all_nodes[..., : self.rates.shape[-1]]
+        return self._of_nodes(slice(self.rates.shape[-1]))
 
     @property
     def listener_channel(self) -> Array:
-        return self._to_all_nodes[..., self.rates.shape[-1] :]
+        return self._of_nodes(slice(self.rates.shape[-1], None))
+
+    def _of_nodes(self, nodes: slice) -> Array:
+        return self._to_all_nodes[(*[slice(None)] * self.rates.ndim, nodes)]
 
     @functools.cached_property
     def _to_all_nodes(self) -> Array:
         source, positions, amplitudes = vars(self)["_geometry"]
-        channel = source.matrix(positions)[0] * amplitudes
+        channel, tones = source.matrix(positions)[0], source.scenario.num_tones
+        channel = with_tone_axis(channel, tones) if tones else channel * amplitudes
         return channel.reshape(np.shape(self.min_rate) + channel.shape[1:])
+
+
+def with_tone_axis(channel: Array, tones: int) -> Array:
+    """H (B, W, M·F) as a user sees it: (B, W, M, F). For 0 tones it is flat, and stays."""
+    return channel.reshape(*channel.shape[:2], -1, tones) if tones else channel
 
 
 class Rows(NamedTuple):
@@ -102,7 +113,7 @@ class Rows(NamedTuple):
             shares=self.shares[:, order],
             snr=self.snr[:, order],
             powers_dbm=self.powers_dbm[:, order if self.powers_dbm.shape[1] > 1 else [0]],
-            channel=self.channel[..., np.r_[order, len(order) : self.channel.shape[2]]],
+            channel=self.channel[:, :, np.r_[order, len(order) : self.channel.shape[2]]],
         )
 
 
@@ -111,6 +122,7 @@ class Sizes(NamedTuple):
     waveguides: int
     transmitters: int
     listeners: int = 0
+    tones: int = 0  # 0 on a flat channel
 
 
 def probe_inputs(sizes: Sizes, count: int) -> tuple[Array, Array]:
@@ -137,4 +149,6 @@ def probe_rows(sizes: Sizes, count: int) -> Rows:
     real, imaginary = rng.standard_normal((2, count, sizes.waveguides, sizes.listeners))
     heard = 10 ** ((received[:, None] - _PROBE_RECEIVED_DBM[0]) / 20) * (real + 1j * imaginary)
     channel = np.concatenate([channel, heard], axis=2)
+    if sizes.tones:
+        channel = np.broadcast_to(channel[..., None], (*channel.shape, sizes.tones))
     return Rows(rates, shares, snr, dbm(watts), channel, rates.min(axis=1), places, received)

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from pinch_env._support.checks import Array, real_array, real_number
 from pinch_env._support.repeatability import behaves_alike, global_seeds_kept, probe
+from pinch_env.model.fields.named import BuiltIn
 from pinch_env.model.fields.power import watts
 from pinch_env.model.objectives.hook import Constraint, Objective
 from pinch_env.model.objectives.link import Link, Sizes, probe_rows
-from pinch_env.model.objectives.named import BuiltIn
 
 Level = float | Callable[[Array], ArrayLike]
 _MOST_DBM = 300

@@ -9,12 +9,12 @@ import numpy as np
 
 from pinch_env._support.checks import Array, real_array, real_number, true_or_false
 from pinch_env.model.access.aim import Goal
+from pinch_env.model.fields.named import BuiltIn, from_text
 from pinch_env.model.fields.power import dbm
 from pinch_env.model.objectives import constraints
 from pinch_env.model.objectives.hook import RATE_UNIT, Constraint, Hook, Objective
 from pinch_env.model.objectives.link import Sizes
 from pinch_env.model.objectives.listeners import HarvestedPower, harvested_power
-from pinch_env.model.objectives.named import BuiltIn, from_text
 
 # The value of `least_power`, of which more is better. Summaries show the power with its plain sign.
 NEGATIVE_POWER, POWER = "negative total power", "total power"

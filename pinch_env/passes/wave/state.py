@@ -106,7 +106,10 @@ def corrections(scenario: Scenario, devices: Array, incumbent: Incumbent) -> Arr
     """
     geometry, per_guide = (physics_of(scenario), layout_of(scenario)), scenario.num_antennas
     by_guide = enumerate(by_waveguide(scenario, incumbent.positions).swapaxes(0, 1))
-    paths = np.stack([direct_paths(*geometry, w, devices, x.copy()) for w, x in by_guide], axis=1)
+    paths = np.stack(
+        [direct_paths(*geometry, geometry[1].guide_y[w], devices, x.copy()) for w, x in by_guide],
+        axis=1,
+    )
     expected, measured = paths.sum(axis=2), incumbent.channel
     measured = np.where(measured.any(axis=(1, 2), keepdims=True), measured, expected)
     turn = np.exp(1j * np.angle(measured * expected.conj()))

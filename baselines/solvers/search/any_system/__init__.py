@@ -10,12 +10,14 @@ import math
 import numpy as np
 
 from baselines.interface import Problem
+from baselines.solvers.align.cluster import splits
 from baselines.solvers.elementwise.descent import MovePenalty
-from baselines.solvers.regime import is_overloaded, needs_wide_search
+from baselines.solvers.regime import has_echoes, is_overloaded, needs_wide_search
 from baselines.solvers.search.any_system.population import Population, Stage
 from baselines.solvers.search.any_system.random_search import improve_at_random
 from baselines.solvers.search.any_system.starts import starts
 from pinch_env._support.checks import Array
+from pinch_env.model.physics import tone_count
 from pinch_env.model.traits import interferes
 
 _WHOLE_RANGE = Stage(points=512, sweeps=4, span=math.inf)
@@ -24,9 +26,13 @@ _MEDIUM = Stage(points=1024, sweeps=3, span=1.3)
 _WIDE_LOBES = Stage(points=3072, sweeps=5)
 _WIDE_RESTARTS = Stage(points=3072, sweeps=4)
 _ROUGH_ANCHORS = Stage(points=48, sweeps=3, span=math.inf, aligned=True)
+_SHARED_ANCHORS = Stage(points=256, sweeps=2, span=math.inf, aligned=True)
 _ANCHORS = Stage(points=24, sweeps=3, span=0.5, aligned=True)
 _LOBES = Stage(points=1024, sweeps=3)
 _FINAL = Stage(points=1024, sweeps=4)
+_BAND_SCREEN = Stage(points=192, sweeps=2)
+_BAND_LOBES = Stage(points=512, sweeps=2)
+_BAND_FINAL = Stage(points=512, sweeps=3)
 _POLISH = Stage(points=16, sweeps=4, zoom=6, sharpness=8.0)
 
 _SHORT_RANGE = 600  # dense points; up to here one table covers all that an antenna can reach
@@ -46,10 +52,13 @@ class Counts:
     medium_starts: int = 5
     finalists: int = 1
     wide_restarts: int = 4
+    shared_restarts: int = 16
     rough_anchors: int = 6
     anchors: int = 3
     anchor_restarts: int = 3
+    band_finalists: int = 2
     final_restarts: int = 8
+    echo_restarts: int = 16
     rounds: int = 1  # of the final stage
 
     def scaled(self, factor: float) -> "Counts":
@@ -71,11 +80,18 @@ def search(
         population.run(population.best[None], _FINAL, math.ceil(restarts * factor))
         return _polished(population)
     distant = _scatter(population, placements, counts) if wide or overloaded else placements[:0]
-    if interferes(scenario) or problem.truth is not None:
+    if tone_count(scenario) > 1:
+        _descend_over_band(population, placements, distant, counts)
+        final, restarts, rounds = _BAND_FINAL, counts.final_restarts, counts.rounds
+    elif interferes(scenario) or problem.truth is not None:
         if problem.truth is not None:  # the given start is the best for the direct paths alone
             distant = np.vstack([distant, placements[:1]])
         _descend_with_phases(population, placements, distant, counts)
         final, restarts, rounds = _WIDE_RESTARTS, counts.wide_restarts, counts.rounds - 1
+    elif has_echoes(scenario):
+        anchors = _anchors(population, placements, counts)
+        population.run(np.vstack([anchors, distant]), _WIDE_LOBES, counts.final_restarts)
+        final, restarts, rounds = _WIDE_RESTARTS, counts.echo_restarts, counts.rounds
     else:
         given = placements[: int(start is not None)]
         _descend_from_anchors(population, placements, np.vstack([distant, given]), counts)
@@ -121,11 +137,29 @@ def _descend_from_anchors(
     population: Population, placements: Array, seeded: Array, counts: Counts
 ) -> None:
     """Without interference: first finds anchors by path loss alone, and then aligns the phases."""
-    anchors = population.distinct(population.run(placements, _ROUGH_ANCHORS))[
-        : counts.rough_anchors
-    ]
-    anchors = population.distinct(population.run(anchors, _ANCHORS))[: counts.anchors]
+    anchors = _anchors(population, placements, counts)
     population.run(np.vstack([anchors, seeded]), _LOBES, counts.anchor_restarts)
+
+
+def _descend_over_band(
+    population: Population, placements: Array, seeded: Array, counts: Counts
+) -> None:
+    """A narrow band favours the anchors of a flat channel, and a wide one clusters."""
+    problem, anchors = population.problem, _anchors(population, placements, counts)
+    clusters = population.feasible(splits(problem.scenario, problem.devices))
+    screened = population.run(np.vstack([placements[:1], anchors, clusters, seeded]), _BAND_SCREEN)
+    finalists = population.distinct(screened)[: counts.band_finalists]
+    population.run(finalists, _BAND_LOBES, counts.anchor_restarts)
+
+
+def _anchors(population: Population, placements: Array, counts: Counts) -> Array:
+    if population.problem.scenario.propagation is None:
+        rough = population.run(placements, _ROUGH_ANCHORS)
+    else:  # a gap between shadows, or a beam, may be narrow
+        rough = population.run(placements[1:2], _SHARED_ANCHORS, counts.shared_restarts)
+        rough = population.rank(np.vstack([rough, placements]), aligned=True)
+    rough = population.distinct(rough)[: counts.rough_anchors]
+    return population.distinct(population.run(rough, _ANCHORS))[: counts.anchors]
 
 
 def _polished(population: Population) -> Array:

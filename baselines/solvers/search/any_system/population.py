@@ -12,7 +12,7 @@ from baselines.solvers.regime import lobe_pitch
 from pinch_env._support.checks import Array
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.placement import within
-from pinch_env.model.physics import physics_of
+from pinch_env.model.physics import physics_of, tone_count
 
 _MAX_TABLE_NUMBERS = 2**25  # 128 MB
 _PERTURBED_SHARES = (0.3, 1.3)  # range of the share of its antennas that a restart perturbs
@@ -59,7 +59,8 @@ class Population:
         """Descends `restarts` times from each placement: once as it is, and then perturbed."""
         pitch = self._pitch(stage)
         between = pitch <= self._lobe_pitch and not self._scenario.position_step
-        affordable = _MAX_TABLE_NUMBERS // (2 * placements.size * len(self.problem.devices))
+        columns = len(self.problem.devices) * (1 if stage.aligned else tone_count(self._scenario))
+        affordable = _MAX_TABLE_NUMBERS // (2 * placements.size * columns)
         size = max(3, min(stage.points, math.ceil(self._range / pitch) + 2, affordable))
         points, own = self._windows(placements, pitch, size)
         starts = own.repeat(restarts, axis=0)

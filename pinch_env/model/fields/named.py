@@ -1,15 +1,14 @@
-"""Built-in objectives and constraints as text: NAME[:option=value...]."""
+"""Built-in objectives, constraints and rays as text: NAME[:option=value...]."""
 
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from pinch_env._support.checks import known_keys, one_of, parse_option
-from pinch_env.model.objectives.link import Sizes
 
 
 class BuiltIn:
-    """The function of a built-in objective or constraint. Its fields are its options."""
+    """A function that comes with the package. Its fields are its options."""
 
     name: ClassVar[str]
 
@@ -22,7 +21,7 @@ class BuiltIn:
         )
         return ":".join([self.name, *options])
 
-    def check(self, sizes: Sizes) -> None:
+    def check(self, sizes: Any) -> None:
         """Refuses options that do not suit this many devices and listeners."""
 
     @property
