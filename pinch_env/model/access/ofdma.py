@@ -5,7 +5,9 @@ tone goes to the device that bids most for it. That maximum is softened, less an
 rates are those of the feasible shares and powers that the last prices give.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,8 +16,10 @@ from scipy.special import softmax
 from pinch_env._support.checks import Array
 from pinch_env.model.access.allocation import SNR_FLOOR
 
-_SOFTNESS = 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6  # of the maximum, as parts of the objective
-_GAP = 1e-5  # between the dual and the rates, at which it stops
+# The softness of the maximum, as a part of the objective. The slower fall is a second try.
+_FALLS = np.logspace(-1, -6, 6), np.logspace(0, -6, 19)
+_GAP, _MOST_GAP = 1e-5, 1e-3  # between the dual and the rates: where it stops, and where it fails
+_FARTHEST = 150.0  # nepers
 _TINY = 1e-300
 
 
@@ -35,24 +39,29 @@ class _Dual:
         self._scale = self._value(rates) * math.log(2.0) + _TINY
         # The depth of the water above each device's best tone, which resolves a low SNR too.
         self._bottom = 1 / snr.max(axis=1, keepdims=True)
-        self._start = np.r_[-np.log(shares), np.log(shares)] if fair else -np.log(shares)
+        self._start = np.r_[-np.log(shares), np.log(shares)] if fair else np.zeros(len(snr))
 
     def solved(self) -> tuple[Array, Array]:
-        point, best, bound = self._start, self._best, math.inf
-        for softness in _SOFTNESS:
-            options = {"gtol": 1e-9, "maxiter": 300}
-            with np.errstate(all="ignore"):  # a line search may overshoot
-                point = minimize(self._soft, point, (softness,), "BFGS", True, options=options).x
-            bids, prices, _, density, _ = self._bids(point)
+        best, bound = self._best, math.inf
+        for found, limit in itertools.chain(*map(self._cooled, _FALLS)):
+            best, bound = max(best, found, key=lambda each: self._value(each[0])), min(bound, limit)
+            if self._value(best[0]) >= (1 - _GAP) * bound:
+                break
+        if not self._value(best[0]) >= (1 - _MOST_GAP) * bound:
+            raise ValueError("access 'ofdma' did not converge on this channel")
+        return best
+
+    def _cooled(self, fall: Array) -> Iterator[tuple[tuple[Array, Array], float]]:
+        """Feasible rates and shares at each softness, with the dual's limit on the objective."""
+        point, options = self._start, {"gtol": 1e-9, "maxiter": 300}
+        for softness in fall:
+            point = minimize(self._soft, point, (softness,), "BFGS", True, options=options).x
+            bids, prices, _, density, _ = self._bids(point.clip(-_FARTHEST, _FARTHEST))
             parts = softmax(bids / (softness * self._scale), axis=0) + _TINY
             density /= (parts * density).mean(axis=1, keepdims=True) + _TINY
             rates = (parts * np.log1p(self._snr * density)).mean(axis=1) / math.log(2.0)
-            if self._value(rates) > self._value(best[0]):
-                best = rates, parts.mean(axis=1)
-            bound = min(bound, (bids.max(axis=0).mean() + prices.sum()) / math.log(2.0))
-            if self._value(best[0]) >= (1 - _GAP) * bound:
-                break
-        return best
+            limit = (bids.max(axis=0).mean() + prices.sum()) / math.log(2.0)
+            yield (rates, parts.mean(axis=1)), limit
 
     def _value(self, rates: Array) -> float:
         return rates.min() if self._fair else rates.sum()
@@ -67,6 +76,7 @@ class _Dual:
         return weights * nats - prices * density, prices, weights, density, nats
 
     def _soft(self, point: Array, softness: float) -> tuple[float, Array]:
+        point = point.clip(-_FARTHEST, _FARTHEST)  # a line search may overshoot
         bids, prices, weights, density, nats = self._bids(point)
         temperature, top = softness * self._scale, bids.max(axis=0)
         parts = np.exp((bids - top) / temperature)
@@ -74,9 +84,12 @@ class _Dual:
         parts /= total
         value = (top + temperature * np.log(total)).mean() + prices.sum()
         prices, weights, depth = prices[:, 0], weights[:, 0], np.exp(point[: len(bids)])
-        unspent = prices * (1 - (parts * density).mean(axis=1))
+        # A barrier keeps a weight or a price from falling so far that its gradient vanishes.
+        barrier = temperature / len(bids)
+        value -= barrier * (np.log(prices).sum() + np.log(weights).sum())
+        unspent = prices * (1 - (parts * density).mean(axis=1)) - barrier
         gradient = -unspent * depth / (depth + self._bottom[:, 0])
         if self._fair:
-            by_weight = weights * (parts * nats).mean(axis=1) + unspent
+            by_weight = weights * (parts * nats).mean(axis=1) + unspent - barrier
             gradient = np.r_[gradient, by_weight - weights * by_weight.sum()]
         return value / self._scale, gradient / self._scale
