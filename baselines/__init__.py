@@ -7,6 +7,7 @@ from baselines.agent import Agent
 from baselines.auto_align import AutoAlign, AutoAlignVector
 from baselines.bound import upper_bound
 from baselines.experiments.adapters.acting import as_agent
+from baselines.experiments.adapters.policy import refine
 from baselines.experiments.report.markup import save_summary
 from baselines.experiments.report.summary import summarize
 from baselines.experiments.runner.store import load_results
@@ -33,6 +34,7 @@ __all__ = [
     "plot_site",
     "plot_sweep",
     "read_trace",
+    "refine",
     "save_summary",
     "solve",
     "solve_batch",

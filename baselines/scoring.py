@@ -132,7 +132,8 @@ def finish(
     if method.refine:
         with Stopwatch() as watch:
             planned = _with_scenario(problem, problem.scenario.plan)
-            if method.learned_from or method.avoids_shadows:
+            may_know_site = method.own and problem.scenario.site is not None
+            if method.learned_from or method.avoids_shadows or may_know_site:
                 planned = _held_near(planned, positions)
             positions, _, _, powers = search.refine(planned, positions)
         seconds += watch.seconds

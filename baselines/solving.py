@@ -36,9 +36,9 @@ def solve(
     Args:
         scenario: The room and the link.
         devices: (M, 2) the positions that the method sees, m.
-        method: One of `METHODS`, perhaps with options as in "search:effort=4"; a policy from
-            `agents.policy.load`; or what `fit_site` returns. Default: `sca` in the paper's system;
-            elsewhere `search`, or `robust` if the scenario has errors or fading.
+        method: One of `METHODS`, perhaps with options as in "search:effort=4"; your own
+            function or `Agent`; a policy; or what `fit_site` or `refine` returns. Default: `sca` in
+            the paper's system; elsewhere `search`, or `robust` under errors or fading.
         seed: Of the method's random numbers, and of whatever the scenario hides.
         true_devices: (M, 2) the positions at which the rates are computed, m. By default they are
             `devices`, moved by a seeded draw of the scenario's position error.
@@ -71,7 +71,7 @@ def solve_batch(
     """`solve` for many drops, on several cores, with the same results.
 
     `align` and policies place many drops at once, and `seconds` is then a drop's share of that
-    time. A policy runs in this process.
+    time. A policy or your own function runs in this process.
 
     Args:
         scenario: The room and the link.

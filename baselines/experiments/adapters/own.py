@@ -111,8 +111,10 @@ def _runs_of(label: str, entries: Sequence[Any], tracking: bool) -> list[Method]
 
 def _identity(entry: Any, method: Method) -> Any:
     """What tells two runs apart. A user's functions go by object, as fingerprints can be equal."""
-    if isinstance(entry, Method) or not method.own:
+    if not method.own:
         return method.recipe
+    if isinstance(entry, Method):
+        return id(entry)
     act, wrapper = (entry.act, entry.wrapper) if isinstance(entry, Agent) else (entry, None)
     act = without_model(act) if is_predict(act) else act
     return id(getattr(act, "__self__", None)), id(getattr(act, "__func__", act)), id(wrapper)
@@ -137,6 +139,8 @@ def as_method(entry: MethodLike, label: str | None, tracking: bool) -> Method:
         method = find_bound(tracking)
     else:
         method = find_controller(entry) if tracking else find_method(entry)
+    if tracking and isinstance(method, PlacementMethod):
+        raise ValueError(f"{method.name} is for the placement task, and cannot go with tracking")
     name = label or method.name
     if (name == BOUND) != isinstance(method, Bound):
         raise ValueError(f"the label {BOUND!r} belongs to the upper bound, and it takes no other")

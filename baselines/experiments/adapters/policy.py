@@ -1,13 +1,15 @@
-"""A trained policy as a placement method. A Protocol describes it, as `agents` imports this."""
+"""Whatever places antennas, as a method. A Protocol describes policies: `agents` imports this."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from baselines.agent import Agent
+from baselines.experiments.adapters.own import as_method
 from baselines.interface import Placement, PlacementMethod, Problem
-from baselines.registry import find_method
+from baselines.registry import find_method, split_suffixes, with_suffixes
 from pinch_env import Motion, Scenario
 from pinch_env._support.checks import Array, known_keys
 from pinch_env._support.spelling import spell_tracking
@@ -36,18 +38,37 @@ class TrainedPolicy(Protocol):
     def _learned_from(self) -> int: ...
 
 
-Chosen = str | TrainedPolicy | PlacementMethod
+Chosen = str | TrainedPolicy | PlacementMethod | Agent | Callable[..., Any]
 
 
 def placement_method(method: Chosen, options: dict[str, Any]) -> PlacementMethod:
-    if isinstance(method, PlacementMethod):
-        known_keys(f"option of {method.name}", options, [])
-        return method
     # the check of a Protocol is slow, so names are caught first
-    if isinstance(method, str) or not isinstance(method, TrainedPolicy):
+    if isinstance(method, str):
         return find_method(method, **options)
-    known_keys(f"option of {method.name}", options, [])
-    return from_policy(method)
+    is_policy = isinstance(method, TrainedPolicy)
+    chosen = from_policy(method) if is_policy else as_method(method, None, tracking=False)  # type: ignore[arg-type]
+    assert isinstance(chosen, PlacementMethod)
+    known_keys(f"option of {chosen.name}", options, [])
+    return chosen
+
+
+def refine(method: Chosen, suffixes: str) -> PlacementMethod:
+    """Puts `+align`, `+power` or `+search` behind your own function, for `solve` and `sweep`.
+
+    Args:
+        method: A function from devices to positions, as `sweep` takes; an `Agent`; or a policy.
+        suffixes: One or more of the three, in that order, such as "+align+power".
+
+    Example:
+        >>> mine = refine(lambda devices: devices[:, 0], "+align")
+        >>> round(baselines.solve(Scenario(2), [[5, 1], [20, -2]], mine).min_rate, 1)
+        4.9
+    """
+    if not (isinstance(suffixes, str) and suffixes and split_suffixes(suffixes)[1] == suffixes):
+        raise ValueError(
+            f"suffixes must be +align, +power or +search, in that order, got {suffixes!r}"
+        )
+    return with_suffixes(placement_method(method, {}), suffixes)
 
 
 def from_policy(policy: TrainedPolicy) -> PlacementMethod:
