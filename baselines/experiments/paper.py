@@ -19,7 +19,6 @@ _POWER_DBM = 10
 _RESAMPLES = 2000
 _GAINS_DB = {2: ("over 5", 5.0, np.inf), 3: ("about 3", 2.5, 3.5), 4: ("under 3", 0.0, 3.0)}
 _POWER_LABEL = field_label("tx_power_dbm")
-_LINES = {"a": "-", "b": "--", "c": "-."}
 
 
 def power_gain_db(rate: float, curve: Array, powers: Array) -> float:
@@ -90,9 +89,9 @@ def paper_figure(summary: pd.DataFrame) -> Figure:
         for method, scheme in SCHEMES.items():
             curve = summary[(summary["num_devices"] == size) & (summary["method"] == method)]
             power, mean, interval = curve["tx_power_dbm"], curve["mean"], curve["mean_ci"]
-            colour, line = style(method)["color"], _LINES[scheme]
-            label = f"M = N = {size}, ({scheme})"
-            axes.plot(power, mean, line, color=colour, marker=marker, mfc="none", label=label)
+            look = style(method)
+            look["marker"], colour = marker, look["color"]
+            axes.plot(power, mean, label=f"M = N = {size}, ({scheme})", **look)
             axes.fill_between(
                 power, mean - interval, mean + interval, color=colour, alpha=0.15, lw=0
             )

@@ -3,10 +3,11 @@ import itertools
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from baselines import plot_cdf, plot_sweep, sweep
-from baselines.experiments.report.styles import style
+from baselines import plot_cdf, plot_sweep, save_summary, summarize, sweep
+from pinch_env import Scenario
 
 OPTIONS = {"methods": ["uniform", "above-devices"], "drops": 20, "jobs": 1, "progress": False}
 
@@ -65,17 +66,70 @@ def test_outage_needs_a_swept_field():
         plot_sweep(sweep(**OPTIONS), outage=2.5)
 
 
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def looks_in(axes):
+    curves = [bars[0] for bars in axes.containers] or axes.lines
+    return [(line.get_color(), line.get_marker(), line._unscaled_dash_pattern) for line in curves]
+
+
 @pytest.mark.parametrize("plot", [plot_sweep, plot_cdf])
-def test_equal_curves_each_show_their_colour(plot):
+def test_no_two_curves_share_a_colour_a_marker_or_a_dash(plot):
     methods = dict.fromkeys(["first", "second", "third"], "above-devices")
-    over = {"height": [2, 3, 4]} if plot is plot_sweep else None
-    figure = plot(sweep(over=over, **OPTIONS | {"methods": methods}))
-    figure.legends.clear()
-    for line in figure.axes[0].lines:
-        line.set_marker("")
-    for bars in list(figure.axes[0].collections):
-        bars.remove()
-    figure.savefig(image := io.BytesIO(), format="png", dpi=100)
-    pixels = imread(io.BytesIO(image.getvalue()))[..., :3]
-    counts = [(abs(pixels - style(name)["color"]).max(axis=2) < 0.05).sum() for name in methods]
-    assert min(counts) > 0.3 * max(counts) > 0
+    methods |= {"pso": "pso:iterations=1", "uniform": "uniform", "mine": lambda d: d[:, 0]}
+    over = {"height": [2, 3]} if plot is plot_sweep else None
+    figure = plot(sweep(over=over, **OPTIONS | {"methods": methods, "drops": 3}))
+    for trait in zip(*looks_in(figure.axes[0]), strict=True):
+        assert len(set(map(str, trait))) == len(methods)
+
+
+def test_a_label_that_a_user_chose_stays_as_it_is():
+    methods = {"Proposed": "pso:iterations=1", "pso": "pso:iterations=2", "$5": "uniform"}
+    table = sweep(over={"height": [2, 3]}, **OPTIONS | {"methods": methods, "drops": 2})
+    assert legend_of(plot_sweep(table)) == ["Proposed", "pso (with search)", r"\$5"]
+    figure = plot_sweep(table, labels={"pso": "$x^*$", "height": "d", "value": "R"})
+    assert legend_of(figure)[1] == "$x^*$"
+    assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == ("d", "R")
+    with pytest.raises(ValueError, match="key of labels 'psoo'"):
+        plot_sweep(table, labels={"psoo": "PSO"})
+
+
+@pytest.mark.parametrize("plot", [plot_sweep, plot_cdf])
+@pytest.mark.parametrize("over", [None, {"height": [2, 3], "tx_power_dbm": [0, 10]}])
+def test_a_column_is_three_and_a_half_inches_with_eight_point_text_inside(plot, over):
+    figure = plot(sweep(over=over, **OPTIONS), width="column")
+    figure.savefig(pdf := io.BytesIO(), format="pdf")
+    assert b"/MediaBox [ 0 0 252 " in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
+    figure.draw_without_rendering()
+    assert {text.get_fontsize() for text in figure.findobj(Text) if text.get_text()} == {8}
+    drawn = figure.get_tightbbox()
+    assert drawn.x0 >= 0 and drawn.x1 <= 3.5
+
+
+def test_two_calls_draw_two_looks_on_a_users_axes():
+    axes = Figure().subplots()
+    for access in ("noma", "tdma"):
+        table = sweep(Scenario(access=access), "uniform", over={"height": [2, 3]}, drops=2, jobs=1)
+        assert plot_sweep(table, ax=axes, labels={"uniform": access}) is axes.figure
+    first, second = looks_in(axes)
+    assert all(own != other for own, other in zip(first, second, strict=True))
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["noma", "tdma"]
+    with pytest.raises(ValueError, match="ax must hold 2 axes"):
+        plot_cdf(table, ax=axes)
+
+
+def test_a_pivot_has_a_row_for_each_method_and_a_column_for_each_value(tmp_path):
+    methods = {"γ≥2 & up": "uniform", "above-devices": "above-devices"}
+    table = sweep(over={"tx_power_dbm": [-5, 10]}, **OPTIONS | {"methods": methods})
+    for name in ("t.md", "t.tex"):
+        save_summary(summarize(table), tmp_path / name, pivot=True)
+    lines = (tmp_path / "t.md").read_text("utf-8").splitlines()
+    assert lines[0] == "| transmit power (dBm) | −5 | 10 |"
+    means = table[table["method"] == "above-devices"].groupby("tx_power_dbm")["value"].mean()
+    name, *cells = lines[3].strip("| ").split(" | ")
+    assert [name, *(cell.split(" ± ")[0] for cell in cells)] == [name, *means.map("{:.3f}".format)]
+    latex = (tmp_path / "t.tex").read_text("utf-8")
+    assert latex.isascii() and r"\gamma" in latex and r"\geq" in latex and r"\& up" in latex
+    assert r"\ensuremath{-}5" in latex

@@ -1,52 +1,50 @@
 """How methods and fields look in every figure."""
 
-import colorsys
-import hashlib
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
 
 from baselines.experiments.report.notes import runs_at_full_power, search_mark
 from baselines.interface import BOUND, is_informed
-from pinch_env._support.checks import Array
+from baselines.registry import built_in_name
 from pinch_env.model.fields.site import PREFIX
 from pinch_env.model.objectives.hook import RATE_UNIT
 
+Look = dict[str, Any]
+
+# Okabe and Ito's colours for colour-blind readers, with Paul Tol's indigo in place of their yellow.
+_COLOURS = "#d55e00", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#777777"
+_RED, _BLUE, _ORANGE, _GREEN, _PINK, _SKY, _INDIGO, _GREY = _COLOURS
+_MARKERS = "*osv^D<>PXhdp1234"
+_DASHES = "-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (2, 1)), (0, (8, 1, 2, 1))
+_SOLID, _DASHED, _DASH_DOT, _DASH_DOTS, _LONG, _SHORT, _LONG_SHORT = _DASHES
+_CHOICES: dict[str, Any] = {"color": _COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
+_OWN = _RED, "*", _SOLID  # of a policy, or a user's method
 _LOOKS = {
-    "sca": ("#0072b2", "o"),
-    "sca-equal": ("#d55e00", "s"),
-    "conventional": ("#009e73", "D"),
-    "centred": ("#3d5a1e", "d"),
-    "search": ("#7a4fa3", "^"),
-    "any": ("#e7003a", "*"),
-    "m3n3-error": ("#3aa52a", "s"),
-    "align": ("#e69f00", "v"),
-    "grid": ("#56b4e9", "P"),
-    "pso": ("#8c564b", "X"),
-    "robust": ("#00306b", "h"),
-    "above-devices": ("#cc79a7", "<"),
-    "uniform": ("#a6b400", ">"),
-    "random": ("#777777", "d"),
-    "survey": ("#009e73", "D"),
-    "shifted": ("#b79fd4", "H"),
-    "free-floor": ("#00a8a0", "p"),
-    "climb": ("#8c564b", "X"),
-    "locate": ("#009e73", "D"),
-    **dict.fromkeys(("downlink", "fading", "pilots", "site"), ("#e7003a", "*")),
-    "mimo": ("#3aa52a", "s"),
-    "plan": ("#00a8a0", "p"),
-    "search-cost": ("#b79fd4", "H"),
-    "follow-devices": ("#cc79a7", "<"),
-    "stay-put": ("#777777", "d"),
+    "sca": (_BLUE, "o", _DASHED),
+    "sca-equal": (_SKY, "s", _SHORT),
+    "align": (_ORANGE, "v", _DASH_DOT),
+    "search": (_INDIGO, "^", _LONG),
+    "cluster": (_PINK, "s", _SHORT),
+    "centred": (_GREEN, "D", _DASH_DOTS),
+    "conventional": (_GREY, "d", _LONG_SHORT),
+    "above-devices": (_PINK, "<", _SHORT),
+    "robust": (_SKY, "h", _LONG_SHORT),
+    "grid": (_SKY, "P", _LONG_SHORT),
+    "pso": (_GREEN, "X", _DASH_DOTS),
+    "uniform": (_GREEN, ">", _DASH_DOTS),
+    "random": (_GREY, "p", _LONG_SHORT),
+    "survey": (_GREEN, "X", _DASH_DOTS),
+    "shifted": (_PINK, "s", _SHORT),
+    "free-floor": (_SKY, "p", _LONG_SHORT),
+    "plan": (_GREEN, "p", _DASH_DOTS),
+    "search-cost": (_SKY, "P", _LONG_SHORT),
+    "climb": (_PINK, "X", _SHORT),
+    "locate": (_GREEN, "D", _DASH_DOTS),
+    "follow-devices": (_PINK, "<", _SHORT),
+    "stay-put": (_GREY, "d", _LONG_SHORT),
 }
-_MARKERS = "osD^vPXh<>"
-_MARKER_SIZE, _MARKER_GROWTH, _MOST_GROWTH = 4.0, 2.5, 12.0  # points
-_DASH = 2.5  # line widths
-_THIN = 0.6  # points
-# Two curves coincide if, at _NEAR_PART of their points, they are within _NEAR of the range.
-_NEAR, _NEAR_PART = 0.008, 0.3
 FIELD_LABELS = {
     "num_devices": "devices M",
     "num_antennas": "antennas per waveguide N",
@@ -65,64 +63,48 @@ FIELD_LABELS = {
     "blockage_per_m": "blockage (1/m)",
     "position_step": "position step (m)",
     "pillar_loss_db": "pillar loss (dB)",
+    "bandwidth_hz": "bandwidth (Hz)",
+    "num_tones": "tones F",
+    "num_listeners": "listeners E",
+    "access": "access scheme",
     "pillars": "pillars: x, y, radius (m)",
 }
 
 
-def style(method: str) -> dict[str, Any]:
-    """A method's colour and marker. They depend on its name alone, and so agree between figures."""
+def style(method: str) -> Look:
+    """A method's colour, marker and dash. Markers are open, so that equal curves all show."""
     if method == BOUND:
-        return {"color": "black", "linestyle": ":"}
+        return {"color": "black", "marker": "", "linestyle": ":"}
     if is_informed(method):
-        return {"color": "black", "linestyle": "--", "marker": "|"}
-    if method in _LOOKS:
-        return dict(zip(("color", "marker"), _LOOKS[method], strict=True))
-    hue, shade, marker = hashlib.sha256(method.encode()).digest()[:3]
-    colour = colorsys.hsv_to_rgb(hue / 256, 0.85, 0.5 + shade / 800)
-    return {"color": colour, "marker": _MARKERS[marker % len(_MARKERS)]}
+        return {"color": "black", "marker": "|", "linestyle": ":"}
+    return dict(zip(_CHOICES, _LOOKS.get(method, _OWN), strict=True)) | {"mfc": "none"}
 
 
-def visible_styles(curves: dict[str, Array]) -> dict[str, dict[str, Any]]:
-    """Each method's style, changed where its curve would hide another.
-
-    Curves that run together take turns in one dashed line, and have open markers of growing size.
-    """
-    looks: dict[str, dict[str, Any]] = {name: {"ms": _MARKER_SIZE} | style(name) for name in curves}
-    for group in _coinciding(curves):
-        for turn, name in enumerate(group if len(group) > 1 else ()):
-            dashes = -turn * _DASH, (_DASH, _DASH * (len(group) - 1))
-            size = _MARKER_SIZE + turn * min(_MARKER_GROWTH, _MOST_GROWTH / len(group))
-            looks[name] |= {"linestyle": dashes, "ms": size, "mfc": "none"}
-            looks[name].setdefault("marker", "x")
+def looks_of(rows: pd.DataFrame, taken: Iterable[Look] = ()) -> dict[str, Look]:
+    """The styles of a table's methods. One gives way only where another has its colour or so."""
+    looks, others = {}, list(taken)
+    kinds = rows.groupby("method", sort=False)["built_in"].first()
+    for method in sorted(kinds.index, key=lambda label: kinds[label] not in _LOOKS):
+        looks[method] = look = style(kinds[method] or method)
+        if look["color"] == "black":
+            continue
+        if any(other["color"] == look["color"] for other in others):
+            look["linestyle"] = _SOLID  # Matplotlib reports any other dash of a user's axes as "--"
+        for key, choices in _CHOICES.items():
+            used = [other[key] for other in others]
+            look[key] = min([look[key], *choices], key=used.count)
+        others.append(look)
     return looks
 
 
-def underlay(look: dict[str, Any]) -> dict[str, Any] | None:
-    """A thin whole line beneath a curve that takes turns, which shows it where it runs alone."""
-    takes_turns = isinstance(look.get("linestyle"), tuple)
-    return {"color": look["color"], "linewidth": _THIN, "zorder": 1.9} if takes_turns else None
-
-
-def _coinciding(curves: dict[str, Array]) -> list[list[str]]:
-    """Groups of curves, each of which is near another of its group at several of its points."""
-    if not curves:
-        return []
-    table = pd.DataFrame({name: pd.Series(curve, dtype=float) for name, curve in curves.items()})
-    values = table.where(np.isfinite(table)).to_numpy()
-    span = np.ptp(finite) if len(finite := values[np.isfinite(values)]) else 0.0
-    near = (abs(values[:, :, None] - values[:, None]) <= _NEAR * span).mean(axis=0) > _NEAR_PART
-    count, groups = connected_components(near, directed=False)
-    return [
-        [name for name, own in zip(curves, groups, strict=True) if own == g] for g in range(count)
-    ]
-
-
 def method_label(rows: pd.DataFrame) -> str:
-    """The legend's text for one method, from its rows in a table or a summary."""
-    method = rows["method"].iloc[0]
+    """The text for one method, from its rows. A label that a user chose stays as it is."""
+    method = str(rows["method"].iloc[0])
     if is_informed(method):
-        return literal(method) + " (knows the channel)"
-    label = literal(method) + search_mark(method, rows["uses_search"].iloc[0])
+        return f"{method} (knows the channel)"
+    if not built_in_name(method):
+        return method
+    label = method + search_mark(method, rows["uses_search"].iloc[0])
     return f"{label} (full power)" if runs_at_full_power(rows) else label
 
 
@@ -138,6 +120,15 @@ def rate_label(measure: str = "min rate", unit: str = RATE_UNIT) -> str:
 
 def with_unit(measure: str, unit: str) -> str:
     return literal(f"{measure} ({unit})" if unit else measure)
+
+
+def value_text(value: Any) -> str:
+    """A swept value, as short as it can be without rounding."""
+    if not isinstance(value, float):
+        return str(value)
+    return (
+        "None" if pd.isna(value) else short if float(short := f"{value:g}") == value else str(value)
+    )
 
 
 def literal(text: Any) -> str:

@@ -15,6 +15,8 @@ from baselines.experiments.report.summary import (
 )
 from baselines.interface import is_informed
 
+NOT_AVAILABLE = "n/a"
+
 
 def format_summary(summary: pd.DataFrame, per: str = "drop", brief: bool = False) -> str:
     """The summary as text for a terminal. `brief` leaves out the less needed columns."""
@@ -52,11 +54,9 @@ def shown_summary(
     if "met" in summary:
         ends = summary[["met", "met_low", "met_high"]].to_numpy()
         shown["ratio met"] = [_with_ends(*row) for row in ends]
-    unit, heading = unit_of(summary), (measure := measure_of(summary))
+    unit, measure = unit_of(summary), measure_of(summary)
     unit_in_heading = per is None or measure not in PLAIN_RATES or "met" in summary
-    if unit_in_heading:
-        heading = f"mean {measure}" if unit in ("", SEVERAL_UNITS) else f"mean {measure} ({unit})"
-    shown[heading] = interval("mean", rate_spec)
+    shown[mean_heading(summary) if unit_in_heading else measure] = interval("mean", rate_spec)
     if summary["objective_name"].nunique() > 1:
         shown["measure"] = summary["objective_name"]
     if unit == SEVERAL_UNITS:
@@ -117,6 +117,11 @@ def shown_summary(
     return shown, [*note.splitlines(), *_notes(summary)]
 
 
+def mean_heading(summary: pd.DataFrame) -> str:
+    measure, unit = measure_of(summary), unit_of(summary)
+    return f"mean {measure}" if unit in ("", SEVERAL_UNITS) else f"mean {measure} ({unit})"
+
+
 def _notes(summary: pd.DataFrame) -> list[str]:
     """A line for each note, with its methods, and the points at which it holds if not at all."""
     fields, subjects = swept_fields(summary), collections.defaultdict(list)
@@ -132,8 +137,8 @@ def _notes(summary: pd.DataFrame) -> list[str]:
 
 
 def _with_ends(ratio: float, lower: float, upper: float) -> str:
-    return "n/a" if math.isnan(ratio) else f"{ratio:.3f} ({lower:.3f} to {upper:.3f})"
+    return NOT_AVAILABLE if math.isnan(ratio) else f"{ratio:.3f} ({lower:.3f} to {upper:.3f})"
 
 
 def _number(value: float, spec: str) -> str:
-    return "n/a" if math.isnan(value) else format(value, spec)
+    return NOT_AVAILABLE if math.isnan(value) else format(value, spec)
