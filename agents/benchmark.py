@@ -103,7 +103,7 @@ def fitting_policies(
 def _shares_specialities(trained: Scenario, scenario: Scenario) -> bool:
     """Whether the scenario has each field that set the training apart from the paper's system.
 
-    A choice, such as the access rule, must be the same. A quantity need only be present.
+    A choice, such as the access scheme, must be the same. A quantity need only be present.
     """
     present = fields_beyond(scenario, PAPERS_FIELDS)
     return all(

@@ -62,3 +62,4 @@ if __name__ == "__main__":
     vector("PinchingMIMO-v0")
     vector("PinchingDownlink-v0")
     vector("PinchingFading-v0")
+    vector("PinchingWideband-v0")

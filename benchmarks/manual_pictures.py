@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from agents.policy import load
+from baselines import as_agent
 
 IMAGES = Path("docs/images")
 COLOURS = 96  # a palette keeps the files small
@@ -29,6 +30,10 @@ POLICIES_AND_DROPS = {
     "Error": ("m3n3-error", THREE),
     "Fading": ("fading", FOUR),
     "Site": ("site", [(3, -4), (16, -4), (23, 3)]),
+    "Wideband": ("search", [(9, -3), (17, 3), (23, -2)]),
+    "Secrecy": ("search", THREE),
+    "Sensing": ("search", THREE[:2]),
+    "Harvesting": ("search", THREE[:2]),
     "UplinkTracking": ("tracking", THREE),
     "Warehouse": ("warehouse", THREE),
     "Pilots": ("pilots", FOUR),
@@ -50,7 +55,7 @@ def save(pixels: Any, name: str) -> None:
 
 def draw_task(task: str, policy_name: str, devices: Any) -> None:
     env: Any = gym.make(f"pinch_env:Pinching{task}-v0", render_mode="rgb_array")
-    policy = load(policy_name, env.scenario)
+    policy = as_agent("search", env) if policy_name == "search" else load(policy_name, env.scenario)
     observation, _ = env.reset(seed=0, options={"devices": devices})
     for _ in range(TRACKING_SLOTS):
         observation, _, terminated, _, _ = env.step(policy.act(observation))

@@ -12,7 +12,7 @@ from pinch_env.model.objectives.hook import Constraint, Objective
 from pinch_env.model.objectives.link import Link
 from pinch_env.model.scenario import Scenario
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Constraint",
     "Link",

@@ -14,12 +14,16 @@ import oracle
 
 NAMES = {
     "pinch_env": "Link Motion Scenario Scenario.replace Scenario.to_dict evaluate project "
-    "sample_drops sample_site Objective",
-    "pinch_env.objectives": "energy_efficiency least_power proportional_fair weighted_sum",
+    "sample_drops sample_site Objective Constraint",
+    "pinch_env.constraints": "min_rate min_received max_received",
+    "pinch_env.propagation": "free_space downward_beam boxes",
+    "pinch_env.objectives": "energy_efficiency least_power proportional_fair weighted_sum "
+    "harvested_power",
     "pinch_env.wrappers": "Passes PhaseAware PhaseAwareVector",
     "baselines": "Agent Solution as_agent load_results plot_cdf plot_sweep read_trace solve "
     "solve_batch summarize sweep upper_bound AutoAlign AutoAlignVector fit_site plot_site "
-    "save_summary",
+    "save_summary refine",
+    "agents.differentiable": "objective",
     "agents.suite": "suite",
     "agents.benchmark": "benchmark",
     "agents.policy": "load Policy.place Policy.act Policy.transfer",

@@ -1,4 +1,4 @@
-"""The bounds for the downlink's access rules. docs/bound.md derives them."""
+"""The bounds for the downlink's access schemes. docs/bound.md derives them."""
 
 import functools
 import itertools

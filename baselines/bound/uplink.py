@@ -1,4 +1,4 @@
-"""The bounds for the uplink's access rules. docs/bound.md derives them."""
+"""The bounds for the uplink's access schemes. docs/bound.md derives them."""
 
 import functools
 import math

@@ -109,10 +109,10 @@ def check(scenario: Scenario) -> None:
 def upper_bound(scenario: Scenario, devices: ArrayLike) -> float:
     """A proven limit on the objective of a drop, which no feasible placement exceeds.
 
-    docs/bound.md has the proof for each access rule, and says where it is tight.
+    docs/bound.md has the proof for each access scheme, and says where it is tight.
 
     Args:
-        scenario: The room as built and the link. Rician and own fading, and own access rules, are
+        scenario: The room as built and the link. Rician and own fading, and own access schemes, are
             refused.
         devices: (M, 2) true positions, m.
 

@@ -1,4 +1,4 @@
-"""`shifted`: the best fixed rule among unknown pillars. It learns nothing.
+"""`shifted`: the best heuristic among unknown pillars. It learns nothing.
 
 Each antenna moves off its device, away from close neighbours and from the middle of the room.
 `align`'s fine passes follow. benchmarks/site_rules.py tuned the numbers on sites of its own.

@@ -42,7 +42,7 @@ def array_at_mid_room(problem: Problem) -> Placement:
 
 def check_array(scenario: Scenario) -> None:
     if rule_of(scenario).own:
-        raise ValueError("a fixed array has W·N receivers, which an own rule does not expect")
+        raise ValueError("a fixed array has W·N receivers, which an own scheme does not expect")
     try:
         as_fixed_array(scenario)
     except ValueError as error:

@@ -37,6 +37,8 @@ class UplinkEnv(SingleEnv, Env):  # skrl looks for Gymnasium among the direct ba
     | 2m     | reported x of device m: 2x/`area_length` − 1 | −1  | 1   |
     | 2m + 1 | reported y of device m: 2y/`area_width`      | −1  | 1   |
 
+    Any listeners follow the devices, in the observation and in every drop.
+
     ## Reward
     The objective (by default the minimum rate in bit/s/Hz), at the devices' true positions.
     Where a constraint is missed the reward is less, and falls as the `cost` grows.

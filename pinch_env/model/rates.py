@@ -1,4 +1,4 @@
-"""Geometry → channel → access rule → objective: the rates that the model expects."""
+"""Geometry → channel → access scheme → objective: the rates that the model expects."""
 
 from typing import NamedTuple
 

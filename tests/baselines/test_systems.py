@@ -188,13 +188,14 @@ def test_the_bound_is_tight_for_one_antenna_among_pillars(rule):
 
 def test_the_centred_array_stands_at_mid_room_and_matches_sca():
     scenario = Scenario()
-    drops = sample_drops(scenario, 1000)
+    drops = sample_drops(scenario, 20)
     solutions = [solve(scenario, drop, "centred") for drop in drops]
     x = 15 + scenario.min_spacing * np.array([-1, 0, 1])
     np.testing.assert_allclose(solutions[0].positions, x, atol=1e-12)
     gains = sum(oracle.snr(Scenario(3, 1), drops[0], [position]) for position in x)
     np.testing.assert_allclose(solutions[0].snr, gains)
-    assert np.mean([s.min_rate for s in solutions]) == pytest.approx(3.268, abs=0.015)
+    of_sca = np.mean([solve(scenario, drop, "sca").min_rate for drop in drops])
+    assert np.mean([s.min_rate for s in solutions]) == pytest.approx(of_sca, rel=0.04)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from pinch_env.model.traits import service_of, wanted_count
 
 _CENTRES, _SWEEPS, _MOST_SPLITS = 256, 2, 8
 _EXPONENTS = {"min-rate": (-0.3, -2.0), "sum-rate": (0.15, 1.0)}  # of the SNRs' power mean
-_REACHES = (3.0, 3.0, 1.0), (12.0, 12.0, 12.0, 12.0, 2.0), (32.0, 16.0, 16.0, 8.0, 2.0)
+_REACHES = (2.0, 2.0, 1.0), (6.0, 6.0, 6.0, 2.0), (12.0,) * 4 + (2.0,), (32.0, 16.0, 16.0, 8.0, 2.0)
 _LEAST_SNR = 1e-100
 
 

@@ -134,7 +134,7 @@ def fitted(scenario: Scenario, drops: Array, rng: np.random.Generator) -> PowerM
 
 
 def treats_devices_alike(scenario: Scenario) -> bool:
-    """An own rule is taken not to, since it may favour a device only on rare channels."""
+    """An own scheme is taken not to, since it may favour a device only on rare channels."""
     return not (rule_of(scenario).own or unlike_treatment(scenario))
 
 

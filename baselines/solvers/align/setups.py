@@ -109,7 +109,7 @@ def power_mean_for(scenario: Scenario) -> PowerMean:
 
 
 def _against_each(scenario: Scenario, mean: PowerMean) -> Iterator[PowerMean]:
-    """Power means that each null one device, for an own rule such as a secrecy rate."""
+    """Power means that each null one device, for an own scheme such as a secrecy rate."""
     even = (0.0,) * scenario.num_devices
     exponent = _UNWANTED_EXPONENTS[service_of(scenario).shares_for]
     for device in range(scenario.num_devices):

@@ -100,7 +100,7 @@ def _mean(scenario: Scenario, channels: Channels, powers: Array) -> Array:
 
 
 def _channels(channel: Channel, positions: Array, fixed_array: bool) -> tuple[Scenario, Channels]:
-    """The scenario as its access rule sees it, and the channels."""
+    """The scenario as its access scheme sees it, and the channels."""
     if fixed_array:
         return as_fixed_array(channel.scenario), Channels(
             *channel.array_matrix(positions), channel.listeners

@@ -1,4 +1,4 @@
-"""Access rules: how the devices share the receivers, and the rates that they get.
+"""Access schemes: how the devices share the receivers, and the rates that they get.
 
 Each module holds the equations of one, and its `RULE`.
 """

@@ -1,4 +1,4 @@
-"""A user's own rule: a function from the channel (B, W, M + E) to rates (B, M).
+"""A user's own scheme: a function from the channel (B, W, M + E) to rates (B, M).
 
 A rule that gives other rates for the same channel is refused, since no result would repeat.
 """
@@ -64,7 +64,7 @@ class _RuleCheck(RepeatCheck):
 
     def refusal(self) -> str:
         return (
-            f"the access rule {name_of(self.code)!r} gave other rates for the same channel, so "
+            f"the access scheme {name_of(self.code)!r} gave other rates for the same channel, so "
             "no result would repeat: a rule must neither draw random numbers nor keep a "
             "state, nor let one row of its batch depend on the others. A random channel "
             "belongs in the scenario's `fading`"

@@ -1,4 +1,4 @@
-"""What an access rule tells the rest of the project."""
+"""What an access scheme tells the rest of the project."""
 
 from __future__ import annotations
 

@@ -50,7 +50,7 @@ def checked_floors(rate: Any) -> float | tuple[float, ...]:
 
 
 def min_rate(rate: float | Sequence[float]) -> Constraint:
-    """Every device gets at least this rate. The access rule shares to that end.
+    """Every device gets at least this rate. The access scheme shares to that end.
 
     Args:
         rate: bit/s/Hz: one number, or one for each device.

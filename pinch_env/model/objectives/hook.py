@@ -32,7 +32,7 @@ class Objective:
             It must give the same value for the same row, whatever the batch.
         name: What tables and axes call it.
         unit: Its unit, which they show too.
-        shares_for: What the access rule picks its shares for: "sum-rate", "min-rate", or "equal"
+        shares_for: What the access scheme picks its shares for: "sum-rate", "min-rate", or "equal"
             for equal ones. A rule that has no equal shares then takes those of "min-rate".
         of: "rates" for the function above; or "link" for `function(link) -> (B,)`, which gets a
             `Link` with the shares, the SNRs and the channel too.

@@ -24,7 +24,7 @@ class Link:
         min_rate: (...) the least of the devices' rates, bit/s/Hz.
         rates: (..., M) bit/s/Hz.
         shares: (..., M) parts of the time or band. They sum to 1 under `orthogonal` and `tdma`, and
-            are each 1 under the other access rules.
+            are each 1 under the other access schemes.
         snr: (..., M) linear SNR on the whole resource at the power in use, over all waveguides.
             Over a band it is the mean over the tones.
         feasible: (...) whether the placement keeps `min_spacing`, `position_step` and its segments.
