@@ -223,6 +223,10 @@ class Scenario:
         known_keys("scenario field", changes, field_names(self))
         return Scenario(**(self.to_dict() | changes))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached: a scheme is known by its identity, which a copy would lose."""
+        return {name: vars(self)[name] for name in (*field_names(self), "_derived")}
+
     @functools.cached_property
     def _plan(self) -> "Scenario":
         return self.replace(site=None)

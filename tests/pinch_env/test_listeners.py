@@ -1,6 +1,8 @@
 """Listeners, against closed forms, numerical optima of the beams, and reference data."""
 
+import copy
 import json
+import pickle
 
 import gymnasium as gym
 import numpy as np
@@ -229,3 +231,11 @@ def test_the_passes_tell_a_listener_from_a_device():
     assert offsets[1] < offsets[0] < offsets[2]
     with pytest.raises(ValueError, match="cannot tell listeners from devices"):
         PhaseAware(gym.make(IDS[0]), Passes(features="wave"))
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda item: pickle.loads(pickle.dumps(item))])
+def test_a_copy_of_a_scenario_keeps_its_scheme(copied):
+    scenario = Scenario(1, direction="downlink", access="secrecy", num_listeners=1)
+    nearer_to_her = [[9, 0], [5, 0]], [5]
+    assert evaluate(scenario, *nearer_to_her).min_rate == 0
+    assert evaluate(copied(scenario), *nearer_to_her).min_rate == 0
