@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark test lint docs
+.PHONY: benchmark test test-slow lint docs
 
 benchmark: .venv/agents.installed
 	$(BIN)/pinch benchmark
 
 test: .venv/dev.installed
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/dev.installed
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

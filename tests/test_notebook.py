@@ -2,8 +2,10 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import pytest
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_shows_its_pictures(tmp_path, monkeypatch):
     notebook = nbformat.read(Path(__file__).parent.parent / "examples/tutorial.ipynb", 4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]

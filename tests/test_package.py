@@ -79,6 +79,7 @@ def test_no_folders_of_baselines_import_each_other():
     graphlib.TopologicalSorter(graph).prepare()
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_outside_a_read_only_install_and_follow_their_callees(tmp_path):
     package = tmp_path / "site/pinch_env"
     shutil.copytree(ROOT / "pinch_env", package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -146,6 +147,7 @@ LATE = size()
 """
 
 
+@pytest.mark.slow
 def test_an_edited_constant_recompiles_the_kernels_that_read_it_and_no_others(tmp_path):
     (room := tmp_path / "room").mkdir()
     (room / "__init__.py").write_text("from room.layout import PASSED_ON")
@@ -166,6 +168,7 @@ def test_an_edited_constant_recompiles_the_kernels_that_read_it_and_no_others(tm
     assert run(edited) == [11, 21, 31, 41, 61, 71, 2, 50, 1]
 
 
+@pytest.mark.slow
 def test_every_kernel_has_the_same_digest_in_every_process():
     code = (
         "import sys, baselines.registry; from numba.extending import is_jitted;"

@@ -39,6 +39,7 @@ def test_released_flags_and_names_remain(part):
 
 
 @pytest.mark.parametrize("command", ["train", "benchmark"])
+@pytest.mark.slow
 def test_commands_run_as_modules(command):
     words = [sys.executable, "-m", f"agents.{command}", "--help"]
     assert "--num-devices" in subprocess.check_output(words, text=True)

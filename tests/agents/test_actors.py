@@ -61,6 +61,7 @@ def assert_acts_as(policy, network):
 
 
 @pytest.mark.parametrize("name", shipped_names())
+@pytest.mark.slow
 def test_a_shipped_policy_acts_as_its_torch_network(name):
     assert_acts_as(load(name), load_network(find_run(name), read_config(find_run(name))))
 
@@ -118,6 +119,7 @@ def test_a_drop_is_placed_alike_alone_and_in_a_batch(name):
 
 
 @pytest.mark.usefixtures("quick_validation")
+@pytest.mark.slow
 def test_policies_load_and_act_without_torch(tmp_path):
     train(tmp_path / "new", training=Training(steps=32, num_envs=4, validations=1), progress=False)
     code = f"""

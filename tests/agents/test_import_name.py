@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 AGENTS = Path(__file__).parents[2] / "agents"
 # All that the wheel of openai-agents 0.28.0 has directly in `agents/`, without suffixes.
 OPENAI_AGENTS = """
@@ -22,6 +24,7 @@ def test_agents_can_share_its_folder_with_openai_agents():
     assert "training" in ours and not ours & set(OPENAI_AGENTS.split())
 
 
+@pytest.mark.slow
 def test_another_agents_stops_only_what_needs_policies(tmp_path):
     (tmp_path / "agents.py").write_text("raise SystemExit('imported')")
     script = f"""

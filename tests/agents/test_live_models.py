@@ -41,6 +41,7 @@ def own_rollout(model, env, index, remembers=True):
 
 @pytest.mark.parametrize("tracking", [False, True])
 @pytest.mark.parametrize("kind", ["plain", "phase", "native"])
+@pytest.mark.slow
 def test_a_live_model_scores_as_its_own_rollout(kind, tracking):
     env_id, fields = (TRACKING, {"episode_slots": 3}) if tracking else (UPLINK, {})
 
@@ -87,6 +88,7 @@ def test_predict_acts_deterministically_or_is_refused_with_advice():
         Agent(PPO("MlpPolicy", VecNormalize(make_vec_env(UPLINK))).predict)
 
 
+@pytest.mark.slow
 def test_wrappers_are_read_from_other_processes_and_a_shipped_model_is_its_policy():
     wrapping = {"wrapper_class": PhaseAware, "wrapper_kwargs": {"passes": Passes(choices=33)}}
     envs = make_vec_env(UPLINK, 1, vec_env_cls=SubprocVecEnv, **wrapping)

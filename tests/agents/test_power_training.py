@@ -25,6 +25,7 @@ def trained(folder, scenario, motion=None, **settings):
     return train(folder, scenario, training, motion=motion, resume=True, progress=False)
 
 
+@pytest.mark.slow
 def test_default_training_learns_the_powers(tmp_path):
     strong = FAIR.replace(tx_power_dbm=40, num_devices=2)  # an action of zero is 15 dB too much
     policy = trained(tmp_path, strong, steps=6144, num_envs=128)

@@ -24,6 +24,7 @@ def test_sb3_checker_passes_without_warning(env_id):
         check_env(PhaseAware(gym.make(env_id)))
 
 
+@pytest.mark.slow
 def test_spawned_workers_equal_local_envs():
     rewards = []
     for cls, options in ((SubprocVecEnv, {"start_method": "spawn"}), (DummyVecEnv, {})):

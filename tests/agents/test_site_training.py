@@ -34,6 +34,7 @@ def test_it_is_offered_only_among_its_own_pillars():
         load("site", SMALL)
 
 
+@pytest.mark.slow
 def test_default_training_in_a_site_learns_a_map_that_beats_the_rule(tmp_path):
     policy = train(tmp_path, SMALL, Training(steps=3000, validations=1), progress=False)
     table = benchmark(SMALL, {"mine": policy, "rule": "above-devices+align"}, drops=100, **QUIET)

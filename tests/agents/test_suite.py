@@ -129,6 +129,7 @@ def test_a_folder_with_the_further_rivals_of_an_earlier_release_resumes(tmp_path
     assert "pso" in load_results(tmp_path / env_id)["method"].array
 
 
+@pytest.mark.slow
 def test_every_task_runs_and_informed_is_no_rival(monkeypatch):
     def shortened(env_id):
         scenario, motion = standard_task(env_id)

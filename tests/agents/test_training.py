@@ -23,6 +23,7 @@ TINY = {"steps": 1200, "num_envs": 16, "width": 8, "validations": 2}
 
 
 @pytest.mark.draws_curves
+@pytest.mark.slow
 def test_ppo_learns_phase_and_keeps_the_best_model(tmp_path):
     scenario = Scenario(2, 3)
     policy = train(
@@ -100,6 +101,7 @@ def test_sac_resumes_with_its_temperature(tmp_path):
     assert model.log_ent_coef.item() < 0 and model.num_timesteps == TINY["steps"]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_from_its_checkpoint(pinch, tmp_path):
     words = ["--steps=16384", "--num-envs=128", "--width=8", "--validations=8", "--out=r"]
     words.append("--network=equivariant")

@@ -136,6 +136,7 @@ def test_the_shipped_model_opens_in_sb3():
     np.testing.assert_allclose(live, own, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_training_over_ranges_improves_on_its_start(tmp_path):
     ranges = {"device_range": (2, 3), "antenna_range": (2, 3), "power_range": (-40, -30)}
     training = Training(

@@ -171,6 +171,7 @@ def test_a_constraint_may_be_in_watts():
     np.testing.assert_allclose(in_watts["value"], as_ratio["value"], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_under_fading_powers_miss_one_drop_in_a_hundred_and_waste_little():
     scenario = least_power(1, rician_k_db=3.0, tx_power_dbm=30)
     drops = sample_drops(scenario, 6)

@@ -61,6 +61,7 @@ def test_a_suffix_keeps_what_a_learner_knows():
 @pytest.mark.parametrize(
     ("rival", "drops", "seen"), [("shifted", 4000, 0), ("free-floor", 20, 1e4)]
 )
+@pytest.mark.slow
 def test_the_rivals_in_a_site_beat_the_plain_rule_and_say_what_they_saw(rival, drops, seen):
     hall = Scenario(site=sample_site(Scenario(), 0))
     table = sweep(hall, ["above-devices+align", rival], drops=drops, **QUIET)

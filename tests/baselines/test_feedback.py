@@ -53,6 +53,7 @@ def test_the_likelihood_matches_the_bessel_form():
     assert abs(mass / mass.sum() - belief.mass).sum() < 0.1
 
 
+@pytest.mark.slow
 def test_feedback_beats_the_open_loop_and_stays_under_the_reference():
     methods = ["robust", "climb", "locate", "align", "pilots", "informed"]
     table = benchmark(SCENARIO, methods, motion=MOTION, drops=4, **QUIET)

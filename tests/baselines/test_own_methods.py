@@ -103,6 +103,7 @@ def test_a_version_1_folder_resumes(tmp_path):
     assert json.loads((folder / "sweep.json").read_text())["format_version"] == 5
 
 
+@pytest.mark.slow
 def test_workers_end_with_a_killed_sweep(tmp_path):
     words = ["sweep", "--methods=pso", "--drops=100000", "--jobs=2", f"--out={tmp_path}"]
     parent = subprocess.Popen(

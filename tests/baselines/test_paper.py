@@ -13,6 +13,7 @@ def test_the_power_gain_is_the_horizontal_gap():
     assert power_gain_db(np.log2(1 + 10**1.5), curve, powers) == pytest.approx(5, abs=0.02)
 
 
+@pytest.mark.slow
 def test_reproduce_writes_figures_and_their_data(pinch, tmp_path, quick_sca, monkeypatch):
     # The companion's searches and policies run at every power, and their number adds nothing here.
     monkeypatch.setattr("pinch_cli.reproduce.POWERS_DBM", (0, 4, 10, 16, 20))
@@ -29,6 +30,7 @@ def test_reproduce_writes_figures_and_their_data(pinch, tmp_path, quick_sca, mon
     assert {"policy", "search", "bound"} < set(pd.read_csv("p/companion.csv")["method"])
 
 
+@pytest.mark.slow
 def test_the_claims_at_two_devices_hold_and_match_a_direct_calculation(monkeypatch):
     monkeypatch.setattr("baselines.experiments.paper.SIZES", (2,))
     over = {"num_devices": [2], "height": HEIGHTS, "tx_power_dbm": POWERS_DBM}

@@ -40,6 +40,7 @@ def test_search_cost_earns_the_best_reward_of_one_slot():
         assert reward == pytest.approx(best, abs=0.004)
 
 
+@pytest.mark.slow
 def test_planning_pays_in_the_warehouse_and_the_bound_is_above_all():
     scenario, motion = standard_task("PinchingWarehouse-v0")
     table = sweep(

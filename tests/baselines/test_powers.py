@@ -197,7 +197,7 @@ def test_a_name_and_a_unit_stay_text(tmp_path):
     assert pd.read_csv(tmp_path / "s.csv")["objective_name"][0] == "'" + objective.name
     assert r"=\\input{x}\|\<b\> (\$%\_\&)" in (tmp_path / "s.md").read_text("utf-8")
     latex = (tmp_path / "s.tex").read_text("utf-8")
-    assert r"=\textbackslash{}input\{x\}\textbar{}\textless{}b\textgreater{} (\$\%\_\&)" in latex
+    assert r"={\textbackslash}input\{x\}\textbar{}\ensuremath{<}b\ensuremath{>} (\$\%\_\&)" in latex
     assert "\n{}[a] &" in latex
     baselines.plot_sweep(table).savefig(tmp_path / "plot.png", dpi=20)
 

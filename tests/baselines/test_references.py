@@ -37,6 +37,7 @@ def test_align_loses_to_neither_above_devices_nor_random(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 3, 5])
+@pytest.mark.slow
 def test_no_method_beats_informed(seed):
     scenario, _ = random_task(seed, tracking=False)
     names = ["informed", "align", "search", "robust:effort=0.05"]
@@ -44,6 +45,7 @@ def test_no_method_beats_informed(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_controllers_stand_between_stay_put_and_informed(seed):
     scenario, motion = random_task(seed, tracking=True, most_slots=4)
     if callable(scenario.access) and seed % 2:  # likely rooms are slow under an own rule

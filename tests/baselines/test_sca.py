@@ -11,6 +11,7 @@ DROPS = sample_drops(Scenario(), 4)
 
 
 @pytest.mark.parametrize(("size", "target"), [(2, 4.72), (3, 3.20), (4, 2.40)])
+@pytest.mark.slow
 def test_mean_on_the_reference_drops(size, target):
     """The targets are for all 100 drops. The first 25 must reach that share of the best known."""
     drops, best = (oracle.BEST_KNOWN[size, size][key] for key in ("devices", "min_rate"))

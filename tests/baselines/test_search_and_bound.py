@@ -27,6 +27,7 @@ def bounds(scenario, drops):
         ((8, 8), 0.993, 0.97),
     ],
 )
+@pytest.mark.slow
 def test_search_is_near_the_best_known_and_the_bound(size, of_best, of_bound):
     scenario, case = Scenario(*size), oracle.BEST_KNOWN[size]
     rates, ceiling = searched(scenario, case["devices"]), bounds(scenario, case["devices"])

@@ -49,6 +49,7 @@ def test_rows_are_those_of_solve_and_sca_is_shared(monkeypatch):
     assert [len(axes.containers) for axes in plot_sweep(table).axes] == [3, 3]
 
 
+@pytest.mark.slow
 def test_serial_processes_and_dask_agree_when_a_worker_is_killed(tmp_path):
     def slow(devices):
         time.sleep(0.01)
@@ -75,6 +76,7 @@ def test_serial_processes_and_dask_agree_when_a_worker_is_killed(tmp_path):
     assert lines_at_kill[0] < (tmp_path / "rows.jsonl").read_bytes().count(b"\n")
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_result(pinch, tmp_path, no_figures):
     words = ["sweep", "--methods", "pso:iterations=100", "--drops=120", "--jobs=1", "--out=r"]
     process = subprocess.Popen([sys.executable, "-m", "pinch_cli", *words])

@@ -18,6 +18,7 @@ EXAMPLE = runpy.run_path(Path(__file__).parents[2] / "examples/regularised_zero_
 
 
 @pytest.mark.parametrize("case", BEST_KNOWN, ids=lambda case: case["name"])
+@pytest.mark.slow
 def test_search_is_near_the_best_known_and_the_bound(case):
     scenario = Scenario(**case["scenario"])
     drops, best = case["devices"][:15], case["value"][:15]  # benchmarks/system_quality.py has all

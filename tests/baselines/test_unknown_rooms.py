@@ -52,6 +52,7 @@ def test_robust_and_a_users_own_search_never_meet_the_true_room(monkeypatch):
         assert row["value"] == evaluate(scenario, drop, row["positions"]).value
 
 
+@pytest.mark.slow
 def test_every_method_meets_the_same_room_on_any_number_of_processes():
     methods = ["uniform", "align", "centred", "informed:effort=0.05"]
     one, two = (sweep(FADING, methods, drops=3, seeds=[7], jobs=j, progress=False) for j in (1, 2))

@@ -67,6 +67,7 @@ def batch_values(rule):
     return {s.value for s in solve_batch(scenario, sample_drops(scenario, 4), "uniform", jobs=2)}
 
 
+@pytest.mark.slow
 def test_workers_follow_a_changed_global_and_a_reloaded_module(lab, dask, capsys):
     def check(shift):
         for where in ({"jobs": 2}, dask):
