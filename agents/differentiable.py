@@ -17,8 +17,8 @@ from pinch_env import Scenario, project
 from pinch_env._support.checks import Array, finite_array, true_or_false
 from pinch_env.model.channel.papers_system import ALIGNED, COHERENT
 from pinch_env.model.geometry.drops import checked_devices, derive_seed, drop_array
-from pinch_env.model.physics import antenna_count
-from pinch_env.model.powers import clipped, power_array
+from pinch_env.model.physics import antenna_count, limits_of
+from pinch_env.model.powers import clipped, full_powers, power_array
 from pinch_env.model.rates import serve
 from pinch_env.model.rewards import reward
 from pinch_env.model.scenario import checked_scenario
@@ -49,11 +49,12 @@ def objective(
     Args:
         scenario: The room and the link.
         devices: (B, M, 2) m. Any listeners follow the devices.
-        positions: (B, W·N) m. Beyond the waveguide's ends, the gradient is zero.
+        positions: (B, W·N) m. At or beyond a limit, an antenna or a power has the slope from just
+            inside it if that leads inward, and else none.
         powers_dbm: (B, M) under `power_control`, or (B, 1) in the downlink. Those above
             `tx_power_dbm` count as that. Default: full power.
-        aligned: Takes all paths to be in phase, and leaves out interference, the band and fading.
-            Train on this: the true rate's gradient sees only the nearest few millimetres.
+        aligned: Takes all paths to be in phase, and leaves out interference, the band and a random
+            channel. Train on this: the true rate's gradient sees only the nearest few millimetres.
 
     Returns:
         (B,), with the type and on the device of `positions`.
@@ -81,14 +82,19 @@ def objective(
     finite_array("positions", _array(positions), (antenna_count(scenario),))
     step = _ALIGNED_STEP_HEIGHTS * scenario.height
     steps = [step if aligned else _STEP_WAVELENGTHS * scenario.wavelength] * positions.shape[1]
+    # Antennas that are stacked at an end stay put until they have all cleared it.
+    margin = steps[0] + (scenario.num_antennas * scenario.min_spacing if aligned else 0.0)
+    limits = limits_of(scenario) + np.array([[margin], [-margin]])
     if powers_dbm is not None:
         steps += [_STEP_DB] * power_array(scenario, _array(powers_dbm)).shape[1]
+        most = full_powers(scenario) - _STEP_DB
+        limits = np.hstack([limits, [np.full_like(most, -np.inf), most]])
     with as_caller_may_see(scenario, drops) as visible:
         drops = true_devices(visible, checked_devices(visible, drops), _REALISATIONS)
     truth = Truth.seeded(visible, drops, _REALISATIONS)
     joined = torch.cat([tensor.to(positions.device) for tensor in inputs.values()], dim=1)
     function = functools.partial(_values, visible, truth, aligned)
-    return _ByDifferences.apply(joined, function, steps).to(positions.dtype)
+    return _ByDifferences.apply(joined, function, steps, limits).to(positions.dtype)
 
 
 def _check(scenario: Scenario, aligned: bool) -> None:
@@ -125,21 +131,25 @@ class _ByDifferences(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        context: Any, inputs: torch.Tensor, function: Callable[[Array], Array], steps: list[float]
+        context: Any,
+        inputs: torch.Tensor,
+        function: Callable[[Array], Array],
+        steps: list[float],
+        limits: Array,
     ) -> torch.Tensor:
-        values = function(at := _array(inputs).copy())
-        context.kept = function, steps, at, values
-        return torch.tensor(values).to(inputs)
+        context.kept = function, steps, limits, (given := _array(inputs).copy())
+        return torch.tensor(function(given)).to(inputs)
 
     @staticmethod
     @once_differentiable
-    def backward(context: Any, upstream: torch.Tensor) -> tuple[torch.Tensor, None, None]:
-        function, steps, at, values = context.kept
-        moves = np.diag(steps)
+    def backward(context: Any, upstream: torch.Tensor) -> tuple[torch.Tensor, None, None, None]:
+        function, steps, limits, given = context.kept
+        moves, values = np.diag(steps), function(at := given.clip(*limits))
         ahead = np.column_stack([function(at + move) - values for move in moves]) / steps
         behind = np.column_stack([values - function(at - move) for move in moves]) / steps
         lesser = np.where(abs(ahead) < abs(behind), ahead, behind)
-        # A side that is flat has met a limit, and must not hold the input there.
+        # A side that is flat is no edge, and must not hold the input there.
         jumps = (abs(ahead - behind) > _JUMP * abs(lesser)) & (lesser != 0)
         slopes = np.where(jumps, lesser, (ahead + behind) / 2)
-        return upstream[:, None] * torch.from_numpy(slopes).to(upstream), None, None
+        slopes[slopes * (given - at) > 0] = 0  # these lead further out
+        return upstream[:, None] * torch.from_numpy(slopes).to(upstream), None, None, None

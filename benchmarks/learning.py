@@ -102,7 +102,7 @@ def stock() -> None:
         axes.axhline(means[name], label=name, color=look["color"], linestyle=look["linestyle"])
     for seed, curve in enumerate(curves):
         label = None if seed else "stock PPO, three seeds"
-        axes.plot(*np.transpose(curve), color=style("PPO")["color"], linewidth=1.2, label=label)
+        axes.plot(*np.transpose(curve), color=style("any")["color"], linewidth=1.2, label=label)
     axes.set(xlabel="training steps", ylabel=rate_label(), xmargin=0)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.legend(loc="lower right")

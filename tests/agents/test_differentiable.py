@@ -78,7 +78,12 @@ def test_an_infeasible_placement_is_scored_as_the_env_would():
     x = np.tile([7.0, 7.0, 31.0], (6, 1))
     value, slopes = gradient(Scenario(), x)
     np.testing.assert_allclose(value, oracle.min_rate(Scenario(), DROPS, project(Scenario(), x)))
-    assert not slopes[:, 2].any()
+    assert slopes[:, 2].min() < 0 == slopes[:, 2].max()
+
+
+def test_antennas_that_are_stacked_at_an_end_are_drawn_into_the_room():
+    for end, inward in ((0.0, 1), (30.0, -1)):
+        assert (inward * gradient(Scenario(), np.full((6, 3), end), aligned=True)[1] > 0).all()
 
 
 def test_the_edge_of_a_shadow_gives_no_spike():
@@ -122,5 +127,7 @@ def test_solve_takes_a_function_and_refine_refuses_what_it_cannot_do():
     np.testing.assert_allclose(rates, oracle.min_rate(Scenario(), DROPS, DROPS[..., 0]), 1e-7)
     with pytest.raises(ValueError, match="in that order"):
         refine(above, "+search+align")
+    with pytest.raises(ValueError, match="in one call"):
+        refine(refine(above, "+search"), "+align")
     with pytest.raises(ValueError, match="cannot go with tracking"):
         sweep(methods=[refine(above, "+align")], motion=Motion())

@@ -133,3 +133,13 @@ def test_a_pivot_has_a_row_for_each_method_and_a_column_for_each_value(tmp_path)
     latex = (tmp_path / "t.tex").read_text("utf-8")
     assert latex.isascii() and r"\gamma" in latex and r"\geq" in latex and r"\& up" in latex
     assert r"\ensuremath{-}5" in latex
+
+
+def test_rows_that_a_new_label_merges_are_refused_and_not_averaged():
+    table = sweep(over={"access": ["noma", "tdma"]}, **OPTIONS)
+    with pytest.raises(ValueError, match="several values of 'noma'"):
+        summarize(table.assign(method=table["access"]).drop(columns="access"))
+    table["method"] += ", " + table.pop("access")
+    assert len(summarize(table)) == 4
+    with pytest.raises(ValueError, match="a text of its own"):
+        plot_cdf(table, labels=dict.fromkeys(table["method"], "mine"))

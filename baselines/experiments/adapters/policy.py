@@ -56,7 +56,8 @@ def refine(method: Chosen, suffixes: str) -> PlacementMethod:
     """Puts `+align`, `+power` or `+search` behind your own function, for `solve` and `sweep`.
 
     Args:
-        method: A function from devices to positions, as `sweep` takes; an `Agent`; or a policy.
+        method: A function from a NumPy array of devices (M, 2) to one of positions (W·N,); an
+            `Agent`; or a policy.
         suffixes: One or more of the three, in that order, such as "+align+power".
 
     Example:
@@ -68,7 +69,9 @@ def refine(method: Chosen, suffixes: str) -> PlacementMethod:
         raise ValueError(
             f"suffixes must be +align, +power or +search, in that order, got {suffixes!r}"
         )
-    return with_suffixes(placement_method(method, {}), suffixes)
+    if split_suffixes((chosen := placement_method(method, {})).name)[1]:
+        raise ValueError(f"{chosen.name} has suffixes already: give them all in one call")
+    return with_suffixes(chosen, suffixes)
 
 
 def from_policy(policy: TrainedPolicy) -> PlacementMethod:

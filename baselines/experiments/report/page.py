@@ -1,6 +1,7 @@
 """Where a figure is drawn, and with which words: its size or a user's axes, and its legend."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,7 +22,7 @@ COLUMN_INCHES, _COLUMN_POINTS = 3.5, 8
 VALUE = "value"  # the key of `labels` for the objective's axis
 _LINES: Look = {"ms": 5, "linewidth": 1.2, "markeredgewidth": 0.9}
 _TRAITS = "color", "marker", "linestyle"
-_LEGEND_LINE_INCHES, _MOST_LEGEND_COLUMNS = 0.16, 3
+_LEGEND_LINE_INCHES, _MOST_LEGEND_COLUMNS, _LABEL_CHARACTERS = 0.16, 3, 44
 
 
 class Page:
@@ -47,13 +48,21 @@ class Page:
         by_method = dict(list(table.groupby("method", sort=False)))
         known_keys("key of labels", self.labels, [*by_method, *swept_fields(table), VALUE])
         self.names = {
-            method: self.labels.get(method, literal(method_label(rows)))
+            method: self._fitted(self.labels.get(method, literal(method_label(rows))))
             for method, rows in by_method.items()
         }
+        if len(set(self.names.values())) < len(self.names):
+            raise ValueError("labels must give each method a text of its own")
         # Curves that an earlier call drew on these axes keep their looks to themselves.
         lines = [line for axes in self.given for line in axes.lines]
         drawn = [{key: getattr(line, f"get_{key}")() for key in _TRAITS} for line in lines]
         self.looks = looks_of(table, drawn)
+
+    def _fitted(self, label: str) -> str:
+        """A legend hides a label that starts with _, and a line break would spoil mathematics."""
+        if self.is_column and "$" not in label:
+            label = textwrap.fill(label, _LABEL_CHARACTERS)
+        return " " + label if label.startswith("_") else label
 
     def field(self, name: str) -> str:
         return self.labels.get(name, field_label(name))

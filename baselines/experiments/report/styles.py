@@ -1,5 +1,6 @@
 """How methods and fields look in every figure."""
 
+import hashlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,12 +17,13 @@ Look = dict[str, Any]
 # Okabe and Ito's colours for colour-blind readers, with Paul Tol's indigo in place of their yellow.
 _COLOURS = "#d55e00", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#332288", "#777777"
 _RED, _BLUE, _ORANGE, _GREEN, _PINK, _SKY, _INDIGO, _GREY = _COLOURS
-_MARKERS = "*osv^D<>PXhdp1234"
+_MARKERS = "*osv^D<>PXhdp"
 _DASHES = "-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (2, 1)), (0, (8, 1, 2, 1))
 _SOLID, _DASHED, _DASH_DOT, _DASH_DOTS, _LONG, _SHORT, _LONG_SHORT = _DASHES
 _CHOICES: dict[str, Any] = {"color": _COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
-_OWN = _RED, "*", _SOLID  # of a policy, or a user's method
-_LOOKS = {
+_POLICIES = "any", "mimo", "downlink", "fading", "site", "tracking", "warehouse", "pilots"
+_LOOKS: dict[str, tuple[Any, ...]] = {
+    **dict.fromkeys(_POLICIES, (_RED, "*", _SOLID)),
     "sca": (_BLUE, "o", _DASHED),
     "sca-equal": (_SKY, "s", _SHORT),
     "align": (_ORANGE, "v", _DASH_DOT),
@@ -77,14 +79,16 @@ def style(method: str) -> Look:
         return {"color": "black", "marker": "", "linestyle": ":"}
     if is_informed(method):
         return {"color": "black", "marker": "|", "linestyle": ":"}
-    return dict(zip(_CHOICES, _LOOKS.get(method, _OWN), strict=True)) | {"mfc": "none"}
+    picks = zip(_CHOICES.values(), hashlib.sha256(method.encode()).digest(), strict=False)
+    by_name = tuple(choices[pick % len(choices)] for choices, pick in picks)
+    return dict(zip(_CHOICES, _LOOKS.get(method, by_name), strict=True)) | {"mfc": "none"}
 
 
 def looks_of(rows: pd.DataFrame, taken: Iterable[Look] = ()) -> dict[str, Look]:
     """The styles of a table's methods. One gives way only where another has its colour or so."""
     looks, others = {}, list(taken)
     kinds = rows.groupby("method", sort=False)["built_in"].first()
-    for method in sorted(kinds.index, key=lambda label: kinds[label] not in _LOOKS):
+    for method in sorted(kinds.index, key=lambda label: (kinds[label] or label) not in _LOOKS):
         looks[method] = look = style(kinds[method] or method)
         if look["color"] == "black":
             continue

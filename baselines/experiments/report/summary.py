@@ -26,6 +26,7 @@ from pinch_env.model.rates import TOLERANCE
 
 SEVERAL_UNITS = "each in its own unit"
 PLAIN_RATES = ("min rate", "sum rate", "min secrecy rate", "sum secrecy rate")
+_DROP_COLUMNS = ["source", "seed", "drop"]
 _MOST_UNMET, _ROUNDED_DB = 1e100, 0.1
 
 
@@ -43,12 +44,25 @@ def completed(table: pd.DataFrame) -> pd.DataFrame:
     built_in = table["built_in"].astype(object).fillna("") if "built_in" in table else by_label
     # Values are missing where tables of an earlier and a later release were joined.
     table = table.assign(run=table["run"].fillna(0), built_in=built_in)
+    _refuse_merged_rows(table)
     if "objective_name" not in table:
         return table
     unnamed = table["objective_name"].isna()
     if unnamed.any():
         table.loc[unnamed, ["objective_name", "unit"]] = _plain_rate_of(table[unnamed]), RATE_UNIT
     return table
+
+
+def _refuse_merged_rows(table: pd.DataFrame) -> None:
+    """Rows that nothing tells apart would be averaged without a word."""
+    keys = [*swept_fields(table), "method", "run", *table.columns.intersection(_DROP_COLUMNS)]
+    if (repeats := table.duplicated(keys)).any():
+        merged = table[repeats & ~table.duplicated([*keys, "value"])]
+        if len(merged):
+            raise ValueError(
+                f"the table has several values of {merged['method'].iloc[0]!r} for one drop and "
+                "point: give each method or system its own label in the column method"
+            )
 
 
 def by_point(table: pd.DataFrame, fields: list[str]) -> list[tuple[Any, pd.DataFrame]]:
