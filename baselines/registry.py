@@ -275,6 +275,11 @@ def built_in_name(text: str) -> str:
 
 def with_suffixes(method: Method, suffixes: str) -> PlacementMethod:
     """The method, followed by `align`'s fine passes, the best powers, or the local search."""
+    if split_suffixes(method.name)[1]:
+        raise ValueError(
+            f"{suffixes} cannot follow {method.name}: give each suffix once, in one go, and in the "
+            "order +align+power+search"
+        )
     if not isinstance(method, PlacementMethod) or not (
         method.only_places or (method.conventional and suffixes == POWER_SUFFIX)
     ):

@@ -44,6 +44,7 @@ PROVEN_FIELDS = (
 )
 _ADVICE = dict.fromkeys(HIDING_FIELDS, ", which can take a drop past it")
 _ADVICE["power_control"] = "; search is the reference there"
+_ADVICE["constraints"] = ", but for those on listeners under the min rate or the sum rate"
 _ROUNDING = 1e-9  # far above the 1e-12 to which rates are computed
 _POINTS_PER_HEIGHT = 30
 _MAX_TABLE_ENTRIES = 2**21

@@ -43,6 +43,11 @@ class GivenDrop:
     def scenario(self, base: Scenario) -> Scenario:
         """`base`, with this drop's number of devices and powers."""
         devices = self.device_count(base.num_listeners)
+        if base.num_listeners and len(self.devices) == base.num_devices and not self.marked:
+            raise ValueError(
+                f"drop {self.label} has a row for each of num_devices={base.num_devices}, and none "
+                f"for a listener: add the listeners' rows last, or set num_devices={devices}"
+            )
         if self.tx_power_dbm is None and devices == base.num_devices:
             return base
         power = self.tx_power_dbm or base.tx_power_dbm

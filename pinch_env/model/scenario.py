@@ -273,6 +273,7 @@ class Scenario:
             num_listeners=self.num_listeners,
             harvests=self._criteria.harvests,
             limits_listeners=bool(self._criteria.received_limits),
+            own_constraints=any(isinstance(hook, Constraint) for hook in self._criteria.own_hooks),
         )
 
     @functools.cached_property

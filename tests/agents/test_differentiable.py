@@ -127,7 +127,9 @@ def test_solve_takes_a_function_and_refine_refuses_what_it_cannot_do():
     np.testing.assert_allclose(rates, oracle.min_rate(Scenario(), DROPS, DROPS[..., 0]), 1e-7)
     with pytest.raises(ValueError, match="in that order"):
         refine(above, "+search+align")
-    with pytest.raises(ValueError, match="in one call"):
+    with pytest.raises(ValueError, match="in one go"):
         refine(refine(above, "+search"), "+align")
+    with pytest.raises(ValueError, match="in one go"):
+        solve(Scenario(), DROPS[0], "uniform+search+align")
     with pytest.raises(ValueError, match="cannot go with tracking"):
         sweep(methods=[refine(above, "+align")], motion=Motion())

@@ -8,9 +8,12 @@ import numpy as np
 import oracle
 import pytest
 
+import baselines
+import pinch_env
 from baselines import AutoAlign, solve, solve_batch, summarize, sweep, upper_bound
 from pinch_env import Scenario, evaluate, sample_drops
 from pinch_env.constraints import max_received, min_rate, min_received
+from pinch_env.envs.factory import standard_task
 from pinch_env.objectives import least_power
 
 CASES = json.loads((oracle.DATA / "listeners.json").read_text())
@@ -159,3 +162,34 @@ def test_the_commands_take_each_task(pinch, name, quick_validation, no_figures, 
     assert not status and "cannot tell listeners from devices" in err
     words = "--policy=run", "--methods", "search", "centred", "--drops=2", "--jobs=1"
     assert "Result: the policy `run`" in pinch("benchmark", *words)[1]
+
+
+SENSING = standard_task("PinchingSensing-v0")[0]
+
+
+def test_a_links_snr_is_that_of_the_beam_which_is_sent():
+    link = pinch_env.evaluate(SENSING, [[5, -2], [20, 2]], [5, 5.5, 17, 17.5])
+    assert link.snr[0] < 0.99 * (abs(link.channel) ** 2).sum()
+    assert link.rates[0] == pytest.approx(np.log2(1 + link.snr[0]))
+    own = pinch_env.Constraint(lambda link: link.snr - 1, "audible")
+    with pytest.raises(ValueError, match="no constraint but min_rate"):
+        SENSING.replace(objective="harvested-power", constraints=[own])
+
+
+def test_align_with_powers_nears_the_least_power_for_a_target():
+    scenario = SENSING.replace(objective="least-power:rate=10", power_control=True)
+    table = baselines.sweep(scenario, ["search", "align+power"], drops=6, jobs=1, progress=False)
+    best, aligned = baselines.summarize(table)["mean"]
+    assert aligned < best + 0.3
+
+
+def test_align_keeps_up_with_a_cluster_under_position_error():
+    scenario = standard_task("PinchingSecrecy-v0")[0].replace(position_error_std=0.1)
+    table = baselines.sweep(scenario, ["align", "cluster"], drops=20, jobs=1, progress=False)
+    aligned, clustered = baselines.summarize(table)["mean"]
+    assert aligned >= 0.98 * clustered
+
+
+def test_a_drop_without_its_listener_is_refused():
+    with pytest.raises(ValueError, match="none for a listener"):
+        baselines.sweep(standard_task("PinchingSecrecy-v0")[0], "align", drops=[[[5, 1], [20, 2]]])

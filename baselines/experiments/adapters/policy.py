@@ -69,9 +69,7 @@ def refine(method: Chosen, suffixes: str) -> PlacementMethod:
         raise ValueError(
             f"suffixes must be +align, +power or +search, in that order, got {suffixes!r}"
         )
-    if split_suffixes((chosen := placement_method(method, {})).name)[1]:
-        raise ValueError(f"{chosen.name} has suffixes already: give them all in one call")
-    return with_suffixes(chosen, suffixes)
+    return with_suffixes(placement_method(method, {}), suffixes)
 
 
 def from_policy(policy: TrainedPolicy) -> PlacementMethod:

@@ -195,6 +195,8 @@ def _summary_of_point(
         note = note_on_runs(own.values)
         if not (note or runs_at_full_power(rows)):  # full power explains any loss
             note = note_on(method, built_in, loses_to)
+        if method == BOUND and is_constrained:
+            note = "a bound without the constraints, so its ratio met is only an upper limit"
         row["note"] = NOTE_SEPARATOR.join(filter(None, [*notes_on_settings(rows), note]))
         row |= {"objective_name": measure_of(point), "unit": unit}
         if is_constrained or row["objective_name"] not in PLAIN_RATES:

@@ -91,6 +91,8 @@ def shown_summary(
         shown["what it is".ljust(width)] = summary["about"].str.ljust(width)
     note = f"± is a 95% interval, paired for comparisons; n = {summary['drops'].max()}"
     note = note if unit_in_heading else f"{unit}; {note}"
+    if summary["uses_search"].any():
+        note += "\nsearch: whether the method compares the rates of several placements"
     if "unmet" in summary:
         note += f"\nA drop that misses a constraint counts as {summary['unmet'].max():g}"
     elif "met" in summary:

@@ -44,6 +44,7 @@ _DRAWS = 8  # realisations for each validation drop, where the scenario hides an
 _POWER_STEP_DB = 3.0
 _FITTED_WITH_POWERS = 32  # drops, of which each needs a search of its powers
 _MARGINS = 1.02, 1.035, 1.06, 1.15, 1.5  # of an SNR, for the phases that do not quite align
+_SPARING_MARGINS = 2.5, 5.0, 20.0, 1000.0  # for a power that may fall as far
 _STEP_REACHES = 0.1, 0.3, 1.0  # heights
 # Where devices outnumber antennas, few points suit all phases. That takes more passes, and damping.
 _LONG = 32.0, Passes(0, (32,) * 8 + (16, 16, 8, 4, 2, 1, 0.5, 0.3), 513, features="wave")
@@ -140,6 +141,14 @@ def _validation(scenario: Scenario) -> Callable[[Setup], Array]:
     return lambda setup: attainable_at(scenario, truth, setup(scenario, view).repeat(draws, axis=0))
 
 
+def _with_listeners(scenario: Scenario) -> list[Setup]:
+    margins = _MARGINS + (_SPARING_MARGINS if scenario.power_control else ())
+    setups: list[Setup] = list(map(WithListeners, margins))
+    if hides_anything(scenario) and not scenario.segmented:  # a cluster's phases outlast an error
+        setups += clusters_for(scenario)
+    return setups
+
+
 @remembered
 def _best_cluster(scenario: Scenario) -> Setup:
     return best_of(clusters_for(scenario), _validation(scenario))
@@ -151,7 +160,7 @@ def _best_setup(scenario: Scenario) -> Setup:
         return aligned
     values = _validation(scenario)
     if scenario.num_listeners:
-        return best_of(list(map(WithListeners, _MARGINS)), values)
+        return best_of(_with_listeners(scenario), values)
     setups: list[Setup] = [aligned, _above_devices, _at_far_end]
     mean = power_mean_for(scenario)
     setups += [ByPowerMean(mean, *passes) for passes in (WIDE, NARROW)]

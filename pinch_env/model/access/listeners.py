@@ -49,36 +49,40 @@ def check(service: Service) -> None:
             f"{several}the best beams for received power are known only for num_listeners=1 "
             "under access 'tdma' or 'orthogonal'"
         )
-    if service.harvests and (service.num_devices > 1 or service.limits_listeners):
+    is_known = service.num_devices == 1 and not (
+        service.limits_listeners or service.own_constraints
+    )
+    if service.harvests and not is_known:
         raise ValueError(
             f"{several}the best beam for harvested power is known only for num_devices=1, "
-            "and with no limit on the received power"
+            "and with no constraint but min_rate"
         )
 
 
 def serve_with_listeners(
     service: Service, channel: Array | None, snr: Array, limits: Limits
 ) -> tuple[Array, Array, Array]:
-    """Rates and shares (M, B), and each listener's mean SNR (E, B) under the beams that are sent.
+    """Rates and shares (M, B), and each node's SNR (M + E, B) under the beams that are sent.
+
+    A listener's is her mean over the beams. Under `secrecy` a device keeps its γ.
 
     Without H, every node lies in one direction, as it does from one waveguide.
     """
     count = service.num_devices
     if service.rule.own:  # its beams are unknown
-        unknown = service.num_waveguides > 1
-        return *service.rates_and_shares(channel, snr[:count]), snr[count:] * (
-            np.nan if unknown else 1
-        )
-    gains, heard = gains_and_leaks(service, channel, snr, limits)
+        heard = snr[count:] * (np.nan if service.num_waveguides > 1 else 1)
+        return *service.rates_and_shares(channel, snr[:count]), np.vstack([snr[:count], heard])
+    gains, leaks = gains_and_leaks(service, channel, snr, limits)
     own_channel = channel[..., :count].copy() if service.couples and channel is not None else None
     rates, shares = service.rates_and_shares(own_channel, np.ascontiguousarray(gains))
-    if heard is None:
-        return rates, shares, snr[count:]
+    if leaks is None:
+        return rates, shares, snr
     powers = shares
     if service.access == "orthogonal":  # a share of the band does not fix the part of the power
         powers = shares * sinr_for(rates / np.maximum(shares, _TINY)) / (gains + _TINY) + _TINY
         powers /= powers.sum(axis=0)
-    return rates, shares, (powers[:, None] * heard).sum(axis=0)
+    own = snr[:count] if service.rule is SECRECY else gains
+    return rates, shares, np.vstack([own, (powers[:, None] * leaks).sum(axis=0)])
 
 
 def gains_and_leaks(

@@ -74,6 +74,7 @@ class Service:
         peak_snr: Of the strongest device right under a waveguide, with all antennas in phase.
         harvests: The objective is the power that the listeners receive.
         limits_listeners: A constraint limits that power, from either side.
+        own_constraints: A constraint is a user's function.
     """
 
     rule: Rule
@@ -88,6 +89,7 @@ class Service:
     num_listeners: int
     harvests: bool
     limits_listeners: bool
+    own_constraints: bool
 
     @functools.cached_property
     def couples(self) -> bool:

@@ -26,7 +26,8 @@ class Link:
         shares: (..., M) parts of the time or band. They sum to 1 under `orthogonal` and `tdma`, and
             are each 1 under the other access schemes.
         snr: (..., M) linear SNR on the whole resource at the power in use, over all waveguides.
-            Over a band it is the mean over the tones.
+            Over a band it is the mean over the tones. It allows for a beam that is turned for a
+            listener, except under `secrecy`.
         feasible: (...) whether the placement keeps `min_spacing`, `position_step` and its segments.
         value: (...) the scenario's objective, in its unit, whether or not the constraints are met.
         sum_rate: (...) bit/s/Hz.
