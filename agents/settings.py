@@ -34,6 +34,7 @@ from pinch_env.passes.settings import (
 
 ALGORITHMS = ("ppo", "sac", "td3")
 NETWORKS = ("wave", "equivariant", "mlp", "map")
+_WIDE_BAND_TONES = 8  # about 15 MHz in the paper's room, from where a cluster does best
 _RANGES = ("device_range", "antenna_range", "power_range", "height_range")
 _AHEAD_PASSES = Passes(1.0, (4, 2, 1, 0.3), 65)
 _BASIC_PASSES = Passes(choices=33)
@@ -249,9 +250,10 @@ class Training:
         elif motion is None and scenario.site and self._leaves_network_open:
             suited = {"network": "map"}
         elif (
-            motion is None and passes_open and self.network == "wave" and has_phase_error(scenario)
+            motion is None and passes_open and self.network == "wave" and _suits_clusters(scenario)
         ):
-            suited = {"start": "beams" if has_beams(scenario) else "clusters"}
+            aims = has_phase_error(scenario) and has_beams(scenario)
+            suited = {"start": "beams" if aims else "clusters"}
         else:
             return self
         return self._with(**suited)
@@ -296,6 +298,11 @@ class Training:
             features=features if self.network == "wave" else "basic",
             measured=self.measured,
         )
+
+
+def _suits_clusters(scenario: Scenario) -> bool:
+    is_wide = (scenario.num_tones or 1) >= _WIDE_BAND_TONES and not scenario.segmented
+    return is_wide or has_phase_error(scenario)
 
 
 def _checked_range(name: str, ends: Any) -> tuple[Any, ...] | None:

@@ -85,7 +85,6 @@ _SEARCH: dict[str, Any] = {"uses_search": True, "power_control": "sets", "honour
 _SCORES_ALL = _SEARCH | {"check": search.ofdma.refuse}
 _ROBUST: dict[str, Any] = {"uses_search": True, "honours": robust.FIELDS, "check": robust.check}
 _ALIGN: dict[str, Any] = {"honours": robust.FIELDS, "check": align.check, "power_control": "heeds"}
-_OVER_BAND: dict[str, Any] = {"honours": robust.FIELDS | BAND_FIELDS}
 _INFORMED = _SEARCH | {"honours": _EVERY_FIELD, "informed": True}
 _LEARNER = _SEARCH | {"learns": True, "has_own_model": True}
 _LEARNING: dict[str, Callable[..., dict[str, Any]]] = {
@@ -124,14 +123,17 @@ _PLACEMENT = {
         robust.place,
         robust.Options,
         chunk=10,
-        **_SEARCH | _ROBUST,
+        check=functools.partial(robust.check, fields=robust.SAMPLED_FIELDS),
+        **_SEARCH | {"honours": robust.SAMPLED_FIELDS},
     ),
     "align": _Entry(
         "a heuristic that aligns phases",
         align.place_all,
         batched=True,
         prepare=align.setup_for,
-        **_ALIGN | _OVER_BAND,
+        check=align.check,
+        power_control="heeds",
+        honours=robust.FIELDS | BAND_FIELDS,
     ),
     "centred": _Entry("a fixed array at mid-room", simple.array_at_mid_room, **_ARRAY),
     INFORMED: _Entry(
@@ -162,7 +164,7 @@ _PLACEMENT = {
         batched=True,
         prepare=align.cluster_for,
         check=align.check_cluster,
-        **_OVER_BAND,
+        honours=PLAN_FIELDS | BAND_FIELDS | {"position_error_std"},
     ),
     "free-floor": _Entry(
         "finds pillars where no device stood, and searches",
@@ -237,7 +239,7 @@ def references(scenarios: Sequence[Scenario], motion: Motion | None = None) -> l
     is_modelled = all(has_direct_rays(scenario.plan) for scenario in scenarios)
     if motion is not None and not is_modelled:
         searches = [name for name in searches if name != "plan"]
-    if is_modelled and any(hides_anything(scenario.plan) for scenario in scenarios):
+    if (is_modelled or motion is None) and any(hides_anything(s.plan) for s in scenarios):
         searches.insert(0, "robust")
     if is_modelled and motion is None and any(scenario.site for scenario in scenarios):
         searches[:0] = _LEARNERS if all(map(_hides_only_pillars, scenarios)) else _LEARNERS[::-1]

@@ -112,3 +112,15 @@ def test_a_run_resumes_only_on_the_same_rays(tmp_path):
     run(Scenario(propagation=weakened_by(0.5)), 256)
     with pytest.raises(ValueError, match="ofdma"):
         train(tmp_path / "other", WIDE.replace(access="ofdma"))
+
+
+@pytest.mark.parametrize("fields", [{"bandwidth_hz": 1e8}, {"radiated_fraction": 0.5}])
+def test_the_default_method_allows_for_position_error_on_any_channel(fields):
+    scenario, rng = Scenario(position_error_std=0.3, **fields), np.random.default_rng(0)
+    drops = sample_drops(scenario, 6)
+    truths = rng.normal(drops, 0.3, (200, *drops.shape)).clip((0, -5), (30, 5))
+    default, aligned, trusting = (
+        evaluate(scenario, truths, [solve(scenario, d, m).positions for d in drops], reported=False)
+        for m in (None, "align", "search")
+    )
+    assert default.value.mean() >= 0.995 * aligned.value.mean() > trusting.value.mean()

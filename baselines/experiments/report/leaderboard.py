@@ -29,7 +29,9 @@ def main_methods(summary: pd.DataFrame, named: Collection[str]) -> list[str]:
     """The labels that a first look needs: those `named`, or the best policy, and their rivals."""
     kinds = best_first(summary)["built_in"]
     better_array = kinds.isin(FIXED_ARRAYS) & ~(kinds == FIXED_RULE).cummax()
-    always = summary[kinds.isin([FIXED_RULE, SURVEY, *_NO_RIVALS]).sort_index() | better_array]
+    always = summary[
+        kinds.isin([FIXED_RULE, "cluster", SURVEY, *_NO_RIVALS]).sort_index() | better_array
+    ]
     policies = summary[(summary["built_in"] == "") & ~summary["method"].str.endswith(SEARCH_SUFFIX)]
     chosen = named or [*policies["method"][:1], *best_first(policies)["method"][:1]]
     return [*chosen, *_rivals(summary), *always["method"]]

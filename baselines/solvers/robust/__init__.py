@@ -5,22 +5,32 @@ between neighbours. So placements of tight clusters compete with that of `search
 refinement.
 """
 
+import contextlib
 import dataclasses
 import math
 
 import numpy as np
 
 from baselines.interface import Placement, Problem
-from baselines.solvers import search
+from baselines.solvers import align, search
 from baselines.solvers.powers.joint import rate_scenario
 from baselines.solvers.powers.placed import best_in_samples
 from baselines.solvers.robust.descent import clustered, refined
 from pinch_env import Scenario
 from pinch_env._support.checks import Array, real_number
 from pinch_env.model.channel.draws import CELL_M
-from pinch_env.model.geometry.placement import within
+from pinch_env.model.geometry.placement import above_devices, within
 from pinch_env.model.powers import at_full_power
-from pinch_env.model.traits import PLAN_FIELDS, RANDOM_FIELDS, hides_anything, refuse_fields_beyond
+from pinch_env.model.traits import (
+    CHANNEL_FIELDS,
+    PLAN_FIELDS,
+    RANDOM_FIELDS,
+    divides_tones,
+    fields_beyond,
+    has_direct_rays,
+    hides_anything,
+    refuse_fields_beyond,
+)
 from pinch_env.model.truth import expected_merits, sample_realisations
 from pinch_env.passes.beams import beams, has_beams
 
@@ -30,7 +40,8 @@ _OWN_FADING_SHARE = 1 / 4  # of the usual samples, since a user's function is ca
 # second.
 _CLUSTERS_FROM, _SPREAD_UNTIL = 0.1, 4.0
 _MOST_GROUPS = 4
-FIELDS = PLAN_FIELDS | RANDOM_FIELDS  # those of which its samples have a model
+FIELDS = PLAN_FIELDS | RANDOM_FIELDS  # those of which its descent has a model
+SAMPLED_FIELDS = CHANNEL_FIELDS | RANDOM_FIELDS  # those under which it can compare placements
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,8 +52,8 @@ class Options:
         real_number("effort", self.effort, 0.05, 100)
 
 
-def check(scenario: Scenario) -> None:
-    refuse_fields_beyond(scenario.plan, FIELDS, "robust")
+def check(scenario: Scenario, fields: frozenset[str] = FIELDS) -> None:
+    refuse_fields_beyond(scenario.plan, fields, "robust")
 
 
 def place(problem: Problem, options: Options) -> Placement:
@@ -55,14 +66,32 @@ def place(problem: Problem, options: Options) -> Placement:
     sample_factor = math.sqrt(options.effort) * (
         1 if scenario.fading is None else _OWN_FADING_SHARE
     )
-    found = _candidates(problem, options.effort, rng, sample_factor, _groupings(scenario))
-    if (apart := _in_separate_cells(problem)) is not None:
-        found += _candidates(apart, options.effort, rng, sample_factor, [scenario.num_antennas])
+    if has_direct_rays(scenario):
+        found = _candidates(problem, options.effort, rng, sample_factor, _groupings(scenario))
+        if (apart := _in_separate_cells(problem)) is not None:
+            found += _candidates(apart, options.effort, rng, sample_factor, [scenario.num_antennas])
+    else:
+        found = _from_other_methods(problem, options)
+    if divides_tones(scenario):  # so many samples would take minutes
+        problem = dataclasses.replace(problem, scenario=scenario.replace(access="orthogonal"))
     placements = np.array(found)
     # Fresh samples choose among the placements, since each is overfitted to those that made it.
     for count, kept in ((_SCREENING_SAMPLES, _FINALISTS), (_FINAL_SAMPLES, 1)):
         placements = _best(problem, placements, math.ceil(count * sample_factor), rng)[:kept]
     return Placement(placements[0])
+
+
+def _from_other_methods(problem: Problem, options: Options) -> list[Array]:
+    """The descent knows only direct rays, so others offer placements for the real channel."""
+    scenario = problem.scenario
+    defaults = {name: getattr(Scenario, name) for name in fields_beyond(scenario, FIELDS)}
+    direct = dataclasses.replace(problem, scenario=scenario.replace(**defaults))
+    found = [place(direct, options), search.place(problem, search.Options(options.effort))]
+    with contextlib.suppress(ValueError):  # too many antennas and devices for `align`
+        align.check(scenario)
+        found += align.place_all([problem])
+    above = within(scenario, above_devices(scenario, problem.devices), *problem.limits)
+    return [above, *(placement.positions for placement in found)]
 
 
 def _with_powers(problem: Problem, options: Options, rng: np.random.Generator) -> Placement:

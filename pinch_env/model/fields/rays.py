@@ -144,6 +144,8 @@ NAMES = tuple(_BUILDERS)
 
 def resolve_propagation(given: Any) -> Propagation | None:
     """A function as it is, and a built-in one for its text."""
+    if given is downward_beam or given is boxes:
+        raise ValueError(f"propagation needs what {given.__name__}(…) returns: call it first")
     if given is None or callable(given):
         return given
     return from_text("propagation", given, _BUILDERS)
