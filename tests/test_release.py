@@ -9,7 +9,7 @@ import oracle
 import pytest
 import release
 
-VERSIONS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
+VERSIONS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0")
 RELEASES = [json.loads((oracle.DATA / f"release_{v}.json").read_text()) for v in VERSIONS]
 
 
@@ -47,8 +47,10 @@ def test_commands_run_as_modules(command):
 
 def test_seeded_results_stay():
     current = release.seeded()
+    improved = RELEASES[VERSIONS.index("0.4.0")]["seeded"]
     for name, old in promised("seeded"):
-        if name.startswith(("proportional-fair", "weighted-sum")):  # 0.4.0 lacked the best shares
+        # 0.4.0 lacked the best shares for these.
+        if name.startswith(("proportional-fair", "weighted-sum")) and old is improved[name]:
             assert np.greater(current[name], old).all()
             continue
         # A conic solver differs between builds; and up to 0.4.0 a step stretched the fixed array.
