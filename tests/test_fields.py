@@ -144,6 +144,7 @@ def test_no_method_claims_a_field_that_nobody_has_added_to_it():
 
 
 @pytest.mark.parametrize("field", field_names(Scenario))
+@pytest.mark.slow
 def test_every_method_honours_the_field_or_is_noted_or_refuses_it(field, quick_sca):
     """A search that honours a field of the plan does no worse with it than without."""
     base = Scenario(**NEEDS.get(field, {}))

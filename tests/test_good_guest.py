@@ -44,16 +44,19 @@ def python(code):
     return result
 
 
+@pytest.mark.slow
 def test_importing_and_solving_leave_no_hook():
     assert python(HOOKS).stdout == ""
 
 
+@pytest.mark.slow
 def test_an_untested_numba_is_used_through_public_names_and_without_a_cache():
     result = python(UNTESTED_NUMBA)
     assert result.stdout.split() == ["1.0", "False", "None"]
     assert result.stderr.count("was not tested with numba 9.0.0") == 1
 
 
+@pytest.mark.slow
 def test_a_patch_release_that_moves_a_private_name_falls_back_too():
     result = python(UNTESTED_NUMBA.replace('numba.__version__ = "9.0.0"', ""))
     assert result.stdout.split() == ["1.0", "False", "None"]

@@ -17,6 +17,7 @@ from pinch_env import Motion, Scenario, evaluate, sample_drops
 
 
 @pytest.mark.parametrize(("size", "target"), [(2, 0.99), (3, 0.965), (4, 0.93)])
+@pytest.mark.slow
 def test_shipped_policies_near_search(size, target):
     table = benchmark(Scenario(size), [f"m{size}n{size}", "search"], drops=1000, jobs=1)
     row = summarize(table, "search").iloc[0]

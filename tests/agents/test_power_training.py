@@ -92,6 +92,7 @@ def test_training_widens_the_range_to_the_powers_that_search_picks(tmp_path):
     np.testing.assert_allclose(solve(scenario, start["devices"], policy).powers_dbm, acted, 1e-4)
 
 
+@pytest.mark.slow
 def test_default_training_tells_weighted_devices_apart(tmp_path):
     scenario = Scenario(2, 1, objective="weighted-sum:weights=[1,0]", access="tdma")
     policy = trained(tmp_path, scenario, steps=12_288, num_envs=128)

@@ -80,6 +80,7 @@ def test_the_compiled_head_and_its_gradients_match_plain_torch():
     ],
     ids=range(9),
 )
+@pytest.mark.slow
 def test_any_is_near_search(scenario, target):
     drops = 8 if scenario.tx_power_dbm != 10 else 25 if scenario.num_antennas > 4 else 150
     row = summarize(benchmark(scenario, ["any", "search"], drops=drops, **QUIET), "search").iloc[0]

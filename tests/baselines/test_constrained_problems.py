@@ -158,6 +158,7 @@ def test_in_tracking_the_reference_chooses_its_powers():
     assert table["is_reference"].tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_a_constraint_may_be_in_watts():
     def run(slack):
         capped = Constraint(

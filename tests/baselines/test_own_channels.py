@@ -25,6 +25,7 @@ def mean(scenario, drops, method):
 
 
 @pytest.mark.parametrize("case", SETS, ids=lambda case: str(case["scenario"]))
+@pytest.mark.slow
 def test_search_nears_the_best_known(case):
     rays = {"propagation": RAYS[case["scenario"].get("propagation")]}
     scenario = Scenario(**case["scenario"] | rays)
@@ -115,6 +116,7 @@ def test_a_run_resumes_only_on_the_same_rays(tmp_path):
 
 
 @pytest.mark.parametrize("fields", [{"bandwidth_hz": 1e8}, {"radiated_fraction": 0.5}])
+@pytest.mark.slow
 def test_the_default_method_allows_for_position_error_on_any_channel(fields):
     scenario, rng = Scenario(position_error_std=0.3, **fields), np.random.default_rng(0)
     drops = sample_drops(scenario, 6)

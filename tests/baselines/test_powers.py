@@ -60,6 +60,7 @@ def test_one_antenna_needs_the_power_of_the_closed_form():
         "weighted-sum:weights=1,3",
     ],
 )
+@pytest.mark.slow
 def test_search_is_no_worse_than_brute_force(objective, fields):
     scenario = Scenario(2, 1, objective=objective, power_control=True, **fields)
     [drop] = sample_drops(scenario, 1, seed=3)
@@ -77,6 +78,7 @@ def test_search_is_no_worse_than_brute_force(objective, fields):
 @pytest.mark.parametrize(
     "scenario", [FAIR, LEAST, Scenario(objective="weighted-sum:weights=5,1,1", allocation="equal")]
 )
+@pytest.mark.slow
 def test_the_rule_lies_between_the_simple_methods_and_search(scenario):
     rule, simple = (name + "+power" * scenario.power_control for name in ("align", "above-devices"))
     means = sweep(scenario, ["search", rule, simple], drops=6).groupby("method")["value"].mean()

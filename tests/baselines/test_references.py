@@ -30,6 +30,7 @@ def assert_no_worse(summary, methods, rivals, slack=0.01):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_align_loses_to_neither_above_devices_nor_random(seed):
     scenario, _ = random_task(seed, tracking=False)
     summary = compared(scenario, None, ["align", "above-devices", "random"], 24)
@@ -90,6 +91,7 @@ def test_informed_travels_to_the_feed_of_a_lossy_waveguide():
     assert table["value"][0] > max(0.75 * at_feed, table["value"][1])
 
 
+@pytest.mark.slow
 def test_informed_goes_on_until_it_has_arrived():
     motion = dataclasses.replace(STANDING, episode_slots=8)
     summary = compared(Scenario(waveguide_loss_db_per_m=1.0), motion, ["informed", "search"], 3)

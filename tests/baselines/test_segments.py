@@ -22,6 +22,7 @@ def random_wider(rule, seed):
 
 
 @pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
+@pytest.mark.slow
 def test_methods_keep_to_the_segments_and_under_the_bound(rule):
     seed = oracle.RULES.index(rule) // 2 % 2
     scenario, _ = random_wider(rule, seed)

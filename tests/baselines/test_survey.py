@@ -67,6 +67,7 @@ def test_a_method_with_no_map_cannot_be_drawn():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_survey_calibrates_other_systems_whatever_their_noise(fields):
     site = {"refractive_index": 1.412, "height": 2.97, "noise_dbm": -75}
     assert share_of_informed(SMALL.replace(site=site, **fields), "survey:steps=60", 3) > 0.98
@@ -94,6 +95,7 @@ def test_a_log_that_fits_several_waveguides_gives_no_calibration(logged):
 
 
 @pytest.mark.parametrize("site", [{"waveguide_y": [0.01]}, {"height": 3.11}], ids=str)
+@pytest.mark.slow
 def test_an_error_beyond_its_model_makes_it_place_clusters(site):
     assert share_of_informed(SMALL.replace(site=site), "survey:steps=150", 6) > 0.95
 

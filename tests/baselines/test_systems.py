@@ -32,6 +32,7 @@ def test_search_is_near_the_best_known_and_the_bound(case):
 
 
 @pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
+@pytest.mark.slow
 def test_methods_are_feasible_and_under_the_bound_in_any_system(rule):
     for seed in (0, 2):
         rng = np.random.default_rng([seed, oracle.RULES.index(rule)])
@@ -53,6 +54,7 @@ def test_methods_are_feasible_and_under_the_bound_in_any_system(rule):
 
 @pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
 @pytest.mark.parametrize("shape", [(2, 1), (1, 2)])
+@pytest.mark.slow
 def test_two_antennas_by_brute_force(rule, shape):
     shape = (1, 2) if oracle.takes_one_waveguide(rule) else shape
     fixed = {
@@ -176,6 +178,7 @@ def test_a_fine_step_with_many_antennas_and_a_coarse_one_with_few_places():
 
 
 @pytest.mark.parametrize("rule", oracle.DISTINCT_RULES, ids=str)
+@pytest.mark.slow
 def test_the_bound_is_tight_for_one_antenna_among_pillars(rule):
     devices = 1 if rule["access"] == "zf" else 3
     warehouse = standard_task("PinchingWarehouse-v0")[0]
@@ -203,6 +206,7 @@ def test_the_centred_array_stands_at_mid_room_and_matches_sca():
     "fields",
     [{"waveguide_loss_db_per_m": 1.5}, {"waveguide_loss_db_per_m": 0.5, "area_length": 100}],
 )
+@pytest.mark.slow
 def test_search_beats_pso_where_the_feed_competes(fields):
     scenario = standard_task("PinchingMIMO-v0")[0].replace(**fields)
     ours, rival = (
@@ -212,6 +216,7 @@ def test_search_beats_pso_where_the_feed_competes(fields):
     assert ours > rival
 
 
+@pytest.mark.slow
 def test_search_finds_the_optimum_of_four_waveguides_on_a_step():
     scenario = Scenario(4, 1, num_waveguides=4, access="noma", objective="sum-rate")
     scenario = scenario.replace(position_step=1.0)

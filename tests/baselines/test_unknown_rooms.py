@@ -23,6 +23,7 @@ QUIET = {"jobs": 1, "progress": False}
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_only_informed_follows_the_hidden_draws(method):
     scenario = Scenario(2, position_error_std=0.01, **HIDDEN)
     drop, method = np.array([[4.0, 1.0], [9.0, -2.0]]), method.replace("survey", "survey:steps=30")

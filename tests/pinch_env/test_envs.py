@@ -76,6 +76,7 @@ def test_vector_env_equals_the_single_env_drop_for_drop(mode):
         observations = following
 
 
+@pytest.mark.slow
 def test_async_vectorisation_with_spawn_equals_sync():
     rewards = []
     for mode, options in (("async", {"context": "spawn"}), ("sync", {})):

@@ -164,6 +164,7 @@ def local_optima(channel, gain, floors):
 
 @pytest.mark.parametrize("kind", ["min", "sum", "weighted", "fair"])
 @pytest.mark.parametrize("system", PRECODED, ids=str)
+@pytest.mark.slow
 def test_the_best_precoder_matches_slsqp(system, kind):
     gain = {"min": np.min, "sum": np.sum, "weighted": WEIGHTS.dot}.get(kind)
     gain = gain or (lambda rates: np.maximum(rates, 0).prod() ** (1 / 3))
