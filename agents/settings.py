@@ -20,6 +20,7 @@ from pinch_env._support.checks import (
     with_documented_fields,
 )
 from pinch_env._support.spelling import spell_values
+from pinch_env.model.physics import tone_count
 from pinch_env.model.symmetry import unlike_treatment
 from pinch_env.passes.beams import has_beams
 from pinch_env.passes.settings import (
@@ -301,7 +302,7 @@ class Training:
 
 
 def _suits_clusters(scenario: Scenario) -> bool:
-    is_wide = (scenario.num_tones or 1) >= _WIDE_BAND_TONES and not scenario.segmented
+    is_wide = tone_count(scenario) >= _WIDE_BAND_TONES and not scenario.segmented
     return is_wide or has_phase_error(scenario)
 
 

@@ -84,7 +84,7 @@ _SCA: dict[str, Any] = {"honours": sca.FIELDS, "design": sca.design_scenario, "c
 _SEARCH: dict[str, Any] = {"uses_search": True, "power_control": "sets", "honours": CHANNEL_FIELDS}
 _SCORES_ALL = _SEARCH | {"check": search.ofdma.refuse}
 _ROBUST: dict[str, Any] = {"uses_search": True, "honours": robust.FIELDS, "check": robust.check}
-_ALIGN: dict[str, Any] = {"honours": robust.FIELDS, "check": align.check, "power_control": "heeds"}
+_ALIGN: dict[str, Any] = {"check": align.check, "power_control": "heeds"}
 _INFORMED = _SEARCH | {"honours": _EVERY_FIELD, "informed": True}
 _LEARNER = _SEARCH | {"learns": True, "has_own_model": True}
 _LEARNING: dict[str, Callable[..., dict[str, Any]]] = {
@@ -131,9 +131,8 @@ _PLACEMENT = {
         align.place_all,
         batched=True,
         prepare=align.setup_for,
-        check=align.check,
-        power_control="heeds",
         honours=robust.FIELDS | BAND_FIELDS,
+        **_ALIGN,
     ),
     "centred": _Entry("a fixed array at mid-room", simple.array_at_mid_room, **_ARRAY),
     INFORMED: _Entry(
@@ -179,7 +178,11 @@ _TRACKING = {
     "stay-put": _Entry("antennas that never move", one_slot.stay_put, **_GEOMETRY),
     "follow-devices": _Entry("antennas that follow the devices", "above-devices"),
     "align": _Entry(
-        "", tracking_align.agent, compares_pilots=tracking_align.tries_placements, **_ALIGN
+        "",
+        tracking_align.agent,
+        compares_pilots=tracking_align.tries_placements,
+        honours=robust.FIELDS,
+        **_ALIGN,
     ),
     "sca": _Entry("", "sca"),
     "search": _Entry("", "search"),

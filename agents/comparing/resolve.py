@@ -26,7 +26,7 @@ from agents.runs.folder import (
 from baselines import Agent
 from baselines.agent import is_predict
 from baselines.experiments.adapters.own import Entry, is_run_list, labelled, members, run_name
-from baselines.experiments.adapters.policy import from_policy
+from baselines.experiments.adapters.policy import from_policy, traits_of
 from baselines.experiments.runner.plan import Plan
 from baselines.experiments.runner.sweep import make_plan
 from baselines.interface import Method, TrackingMethod
@@ -189,15 +189,11 @@ def _as_method(policy: Policy, tracking: bool) -> Method:
     if policy.motion is None:
         raise ValueError(f"policy {policy.name!r} was not trained for the tracking task")
     return TrackingMethod(
-        name=policy.name,
-        honours=policy._honours,
         check=policy.transfer,
-        fingerprint=policy._digest(),
-        learned_from=policy._learned_from,
         agent=functools.partial(_control, policy),
-        power_control="sets" if policy._sets_powers else "untold",
         check_motion=functools.partial(check_motion, policy.name, policy._config),
         compares_pilots=functools.partial(_keeps_best_measured, policy._config),
+        **traits_of(policy),
     )
 
 

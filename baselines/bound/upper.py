@@ -17,7 +17,7 @@ from pinch_env.model.geometry.drops import checked_drop, drop_array
 from pinch_env.model.objectives.listeners import ReceivedLimit
 from pinch_env.model.physics import antenna_count, physics_of
 from pinch_env.model.rates import objective
-from pinch_env.model.scenario import checked_scenario, per_scenario
+from pinch_env.model.scenario import checked_scenario, per_scenario, with_defaults
 from pinch_env.model.traits import (
     BAND_FIELDS,
     DIRECT_RAY_FIELDS,
@@ -88,7 +88,7 @@ def _without_band(scenario: Scenario) -> Scenario:
     access = "orthogonal" if scenario.access == "ofdma" else scenario.access
     if not scenario.bandwidth_hz and access == scenario.access:
         return scenario
-    return scenario.replace(bandwidth_hz=0.0, num_tones=None, group_index=None, access=access)
+    return with_defaults(scenario, BAND_FIELDS).replace(access=access)
 
 
 def check(scenario: Scenario) -> None:

@@ -17,9 +17,8 @@ from pinch_env.data.room import check_room, check_scale, too_many_devices
 from pinch_env.data.tables.cells import Place
 from pinch_env.data.tables.columns import DROP, DROPS, POWER, X, Y
 from pinch_env.data.tables.records import IS_LISTENER, Records, read_records
+from pinch_env.model.fields.power import MOST_DBM
 from pinch_env.model.scenario import MAX_COUNT
-
-_MOST_DBM = 200
 
 
 def _drops_of(records: Records) -> list[GivenDrop]:
@@ -112,7 +111,7 @@ def _check_limits(drop: GivenDrop) -> None:
     if len(drop.devices) > MAX_COUNT:
         raise too_many_devices(_origin(drop, MAX_COUNT))
     for device, power in enumerate(drop.tx_power_dbm or ()):
-        if not abs(power) <= _MOST_DBM:
+        if not abs(power) <= MOST_DBM:
             raise ValueError(
-                f"{_origin(drop, device)}: tx_power_dbm {power:g} is not within ±{_MOST_DBM} dBm"
+                f"{_origin(drop, device)}: tx_power_dbm {power:g} is not within ±{MOST_DBM} dBm"
             )

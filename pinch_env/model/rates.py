@@ -159,11 +159,10 @@ def serve(
     if scenario.num_listeners:
         assert listeners is not None
         places = repeated_to(listeners, snr.shape[1])
-        rates, shares, beamed = serve_with_listeners(
+        rates, shares, snr, heard = serve_with_listeners(
             service, channel, snr, snr_limits(scenario, places)
         )
-        hearing = _Hearing(places, beamed[len(rates) :].T * watts(np.array(scenario.noise_dbm)))
-        snr = np.vstack([beamed[: len(rates)], snr[len(rates) :]])
+        hearing = _Hearing(places, heard.T * watts(np.array(scenario.noise_dbm)))
         return judge(scenario, rates, shares, snr, channel, powers, hearing)
     if service.aim.circuit_watts is not None:
         spent = np.atleast_2d(watts(full_powers(scenario) if powers is None else powers)).T

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from pinch_env._support.checks import (
@@ -143,7 +143,8 @@ class Scenario:
         defaults: dict[str, Any] = {"num_antennas": antennas, "min_spacing": self.wavelength / 2}
         if self.bandwidth_hz:
             index = self.refractive_index if self.group_index is None else self.group_index
-            defaults["group_index"] = index = real_number("group_index", index, 1, 100)
+            index = real_number("group_index", index, *_OPTIONAL_RANGES["group_index"])
+            defaults["group_index"] = index
             spread = band.waveguide_spread(self.area_length, index)
             defaults["num_tones"] = band.tones_for(self.bandwidth_hz, spread)
         store("_derived", {name for name in defaults if getattr(self, name) is None})
@@ -333,6 +334,11 @@ class Scenario:
 def changed_fields(scenario: Scenario) -> dict[str, Any]:
     given, fields = scenario.to_dict(), dataclasses.fields(scenario)
     return {field.name: given[field.name] for field in fields if given[field.name] != field.default}
+
+
+def with_defaults(scenario: Scenario, fields: Iterable[str]) -> Scenario:
+    """A copy in which these fields are as if they had not been given."""
+    return scenario.replace(**{name: getattr(Scenario, name) for name in fields})
 
 
 def checked_scenario(scenario: Any) -> Scenario:

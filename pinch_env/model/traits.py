@@ -10,6 +10,7 @@ from pinch_env.model.access.rule import Rule, Service
 from pinch_env.model.objectives.criteria import Criteria
 from pinch_env.model.objectives.hook import RATE_UNIT
 from pinch_env.model.objectives.standard import NEGATIVE_POWER, POWER
+from pinch_env.model.physics import tone_count
 from pinch_env.model.scenario import Scenario, changed_fields, per_scenario
 
 # The kernels of the paper's system honour these, and need all others at their defaults.
@@ -98,7 +99,7 @@ def interferes(scenario: Scenario) -> bool:
 
 def divides_tones(scenario: Scenario) -> bool:
     """Whether each score solves `ofdma`, which takes some tens of milliseconds."""
-    return scenario.access == "ofdma" and (scenario.num_tones or 1) > 1
+    return scenario.access == "ofdma" and tone_count(scenario) > 1
 
 
 def reads_matrix(scenario: Scenario) -> bool:
@@ -109,8 +110,7 @@ def reads_matrix(scenario: Scenario) -> bool:
 
 def shuns_listeners(scenario: Scenario) -> bool:
     """Whether the listeners should hear as little as can be."""
-    has_ceiling = any(not limit.is_floor for limit in criteria_of(scenario).received_limits)
-    return scenario.access == "secrecy" or has_ceiling
+    return scenario.access == "secrecy" or criteria_of(scenario).has_ceiling
 
 
 def wanted_count(scenario: Scenario) -> int:

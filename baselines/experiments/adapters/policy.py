@@ -76,17 +76,24 @@ def from_policy(policy: TrainedPolicy) -> PlacementMethod:
     if policy.motion is not None:
         raise ValueError(f"policy {policy.name!r} is for the tracking task ({spell_tracking()})")
     return PlacementMethod(
-        name=policy.name,
-        honours=policy._honours,
         check=policy._bound_to,
-        fingerprint=policy._digest(),
-        learned_from=policy._learned_from,
         opacity=policy._opacity,
-        power_control="sets" if policy._sets_powers else "untold",
         place=functools.partial(_place, policy),
         batched=True,
         chunk=_BATCH,
+        **traits_of(policy),
     )
+
+
+def traits_of(policy: TrainedPolicy) -> dict[str, Any]:
+    """The fields of `Method` that a policy has alike in placement and in tracking."""
+    return {
+        "name": policy.name,
+        "honours": policy._honours,
+        "fingerprint": policy._digest(),
+        "learned_from": policy._learned_from,
+        "power_control": "sets" if policy._sets_powers else "untold",
+    }
 
 
 def _place(policy: TrainedPolicy, problems: Sequence[Problem]) -> list[Placement]:

@@ -14,8 +14,7 @@ from baselines.solvers.align.power_mean import PowerMean
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
-from pinch_env.model.channel.direct import direct_paths
-from pinch_env.model.physics import layout_of, physics_of
+from pinch_env.model.channel.direct import paths_to
 from pinch_env.model.traits import service_of, wanted_count
 
 _CENTRES, _SWEEPS, _MOST_SPLITS = 256, 2, 8
@@ -56,13 +55,12 @@ def splits(scenario: Scenario, drop: Array) -> Array:
 
 def _centres(scenario: Scenario, nodes: Array, sizes: Array, exponent: float) -> Array:
     """(B, W, C) for clusters of these `sizes` (B, C) on each waveguide, by coordinate ascent."""
-    physics, layout, wanted = physics_of(scenario), layout_of(scenario), wanted_count(scenario)
+    wanted = wanted_count(scenario)
     mean, rows = PowerMean(exponent, _LEAST_SNR, (0.0,) * wanted), np.arange(len(nodes))
     x = np.tile(np.linspace(0, scenario.area_length, _CENTRES), (len(nodes), 1))
-    nodes = np.ascontiguousarray(nodes)
     gains = [
-        abs(direct_paths(physics, layout, y, nodes, x)[..., :wanted].transpose(2, 0, 1)) ** 2
-        for y in layout.guide_y
+        abs(paths_to(scenario, guide, nodes, x)[..., :wanted].transpose(2, 0, 1)) ** 2
+        for guide in range(scenario.num_waveguides)
     ]
     # The last cluster starts at the farthest device, so that the first takes the nearer ones.
     chosen = np.zeros((len(nodes), len(gains), sizes.shape[1]), int)

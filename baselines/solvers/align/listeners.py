@@ -9,12 +9,13 @@ import itertools
 
 import numpy as np
 
-from baselines.solvers.align.phases import all_paths, paths_to, with_phases
+from baselines.solvers.align.phases import with_phases
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
 from pinch_env.model.access.listeners import gains_and_leaks
 from pinch_env.model.access.receivers import bits
+from pinch_env.model.channel.direct import all_paths, paths_to
 from pinch_env.model.geometry.placement import above_devices, clusters_above
 from pinch_env.model.rates import repeated_to, snr_limits
 from pinch_env.model.traits import service_of, shuns_listeners

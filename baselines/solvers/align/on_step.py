@@ -11,9 +11,9 @@ import numpy as np
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
-from pinch_env.model.channel.direct import direct_paths
+from pinch_env.model.channel.direct import paths_to
 from pinch_env.model.geometry.placement import by_waveguide, within
-from pinch_env.model.physics import layout_of, physics_of
+from pinch_env.model.physics import physics_of
 
 _SWEEPS = 3
 _MOST_POINTS = 64  # to either side of an antenna
@@ -35,13 +35,7 @@ class OnStep:
             others = np.delete(by_waveguide(scenario, x)[:, guide], own, axis=1)
             points = x[:, n, None] + step * np.arange(-half, half + 1)
             points = np.clip(points, view.lower[:, n, None], view.upper[:, n, None])
-            paths = direct_paths(
-                physics,
-                layout := layout_of(scenario),
-                layout.guide_y[guide],
-                view.devices,
-                np.hstack([points, others]),
-            )
+            paths = paths_to(scenario, guide, view.devices, np.hstack([points, others]))
             paths, rest = paths[:, : points.shape[1]], paths[:, points.shape[1] :].sum(axis=1)
             in_phase = (paths * np.exp(-1j * np.angle(rest))[:, None]).real
             scores = (in_phase * (least / (abs(rest) + least) ** 2)[:, None]).sum(axis=2)

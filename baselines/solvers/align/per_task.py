@@ -53,7 +53,8 @@ def remembered(function: Callable[..., Choice]) -> Callable[..., Choice]:
 
 def is_tuned(scenario: Scenario, motion: Motion | None) -> bool:
     """Whether benchmarks/tune_align.py has tuned the numbers on this very task."""
-    return (scenario, motion) in _registered_tasks()
+    has_own_setups = scenario.num_listeners or scenario.bandwidth_hz
+    return not has_own_setups and (scenario, motion) in _registered_tasks()
 
 
 @functools.cache

@@ -7,9 +7,8 @@ import numpy as np
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.envs.tasks.view import View
-from pinch_env.model.channel.direct import direct_paths
+from pinch_env.model.channel.direct import all_paths, paths_to
 from pinch_env.model.geometry.placement import by_waveguide, within
-from pinch_env.model.physics import layout_of, physics_of
 from pinch_env.model.traits import shuns_listeners, wanted_count
 
 # Wavelengths to either side. Wide sweeps could cross the edge of a shadow that the plan lacks.
@@ -55,19 +54,6 @@ def with_phases(
         best = scores.argmax(axis=1)
         x[:, n], paths[:, n] = points[rows, best], tried[rows, best]
     return within(scenario, _with_null(scenario, view, x) if shuns else x, view.lower, view.upper)
-
-
-def all_paths(scenario: Scenario, nodes: Array, x: Array) -> Array:
-    """(B, W, N, M + E), of placements (B, W·N)."""
-    by_guide = enumerate(by_waveguide(scenario, x).swapaxes(0, 1))
-    return np.stack([paths_to(scenario, w, nodes, own) for w, own in by_guide], axis=1)
-
-
-def paths_to(scenario: Scenario, guide: int, nodes: Array, x: Array) -> Array:
-    physics, layout = physics_of(scenario), layout_of(scenario)
-    return direct_paths(
-        physics, layout, layout.guide_y[guide], np.ascontiguousarray(nodes), np.ascontiguousarray(x)
-    )
 
 
 def _with_null(scenario: Scenario, view: View, positions: Array) -> Array:

@@ -29,7 +29,6 @@ _SWEEPS = 2  # over all antennas
 _EXPONENTS = (1.0, 0.4, 0.15, 0.03, -0.15, -0.5, -1.2, -3.0, -10.0)
 _FLOORS = (1e-6, 0.01, 0.1, 1.0)  # candidates for γ₀, as shares of a typical SNR
 _WEIGHT_STEPS = (1.0, 1.0, 0.5, 0.25)  # nepers, in each round of the fit
-_PROBES = 16
 
 
 @dataclasses.dataclass(frozen=True)

@@ -156,7 +156,7 @@ def _best_cluster(scenario: Scenario) -> Setup:
 
 @remembered
 def _best_setup(scenario: Scenario) -> Setup:
-    if is_tuned(scenario, None) and not (scenario.num_listeners or scenario.bandwidth_hz):
+    if is_tuned(scenario, None):
         return aligned
     values = _validation(scenario)
     if scenario.num_listeners:

@@ -63,15 +63,14 @@ class Channels(NamedTuple):
         return Channels(matrix, self.snr[:, chosen], listeners)
 
 
-def channels_at(channel: Channel, positions: Array) -> Channels:
-    return Channels(*channel.matrix(positions), channel.listeners)
+def channels_at(channel: Channel, positions: Array, aligned: bool = False) -> Channels:
+    return Channels(*channel.matrix(positions, aligned), channel.listeners)
 
 
 def full_power_is_best(scenario: Scenario) -> bool:
     """Whether power is free, and no device's power can harm another device."""
     rule, criteria = rule_of(scenario), criteria_of(scenario)
-    has_ceiling = any(not limit.is_floor for limit in criteria.received_limits)
-    may_harm = rule.own or rule is mmse.RULE or has_ceiling
+    may_harm = rule.own or rule is mmse.RULE or criteria.has_ceiling
     return not (criteria.own_hooks or criteria.counts_power or may_harm)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines.interface import Placement, Problem
 from baselines.solvers.elementwise.scans import scans_each_device
-from baselines.solvers.powers.best import Channels, best_powers, polished
+from baselines.solvers.powers.best import Channels, best_powers, channels_at, polished
 from baselines.solvers.powers.surrogate import sensitivities, surrogate_at
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
@@ -64,8 +64,7 @@ class Alternation:
 
     def points(self, placements: Array, aligned: bool = False) -> list[Point]:
         """The placements (Q, A), each with its best powers. `aligned` leaves the phases out."""
-        copies = self._problem.channel.repeated(len(placements))
-        channels = Channels(*copies.matrix(placements, aligned), copies.listeners)
+        channels = channels_at(self._problem.channel.repeated(len(placements)), placements, aligned)
         powers, merits = best_powers(self._scenario, channels, self._rng, self._effort)
         channels = channels._replace(matrix=None) if aligned else channels
         return [

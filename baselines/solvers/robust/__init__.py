@@ -21,6 +21,7 @@ from pinch_env._support.checks import Array, real_number
 from pinch_env.model.channel.draws import CELL_M
 from pinch_env.model.geometry.placement import above_devices, within
 from pinch_env.model.powers import at_full_power
+from pinch_env.model.scenario import with_defaults
 from pinch_env.model.traits import (
     CHANNEL_FIELDS,
     PLAN_FIELDS,
@@ -73,7 +74,7 @@ def place(problem: Problem, options: Options) -> Placement:
     else:
         found = _from_other_methods(problem, options)
     if divides_tones(scenario):  # so many samples would take minutes
-        problem = dataclasses.replace(problem, scenario=scenario.replace(access="orthogonal"))
+        problem = search.ofdma.under_orthogonal(problem)
     placements = np.array(found)
     # Fresh samples choose among the placements, since each is overfitted to those that made it.
     for count, kept in ((_SCREENING_SAMPLES, _FINALISTS), (_FINAL_SAMPLES, 1)):
@@ -84,8 +85,8 @@ def place(problem: Problem, options: Options) -> Placement:
 def _from_other_methods(problem: Problem, options: Options) -> list[Array]:
     """The descent knows only direct rays, so others offer placements for the real channel."""
     scenario = problem.scenario
-    defaults = {name: getattr(Scenario, name) for name in fields_beyond(scenario, FIELDS)}
-    direct = dataclasses.replace(problem, scenario=scenario.replace(**defaults))
+    modelled = with_defaults(scenario, fields_beyond(scenario, FIELDS))
+    direct = dataclasses.replace(problem, scenario=modelled)
     found = [place(direct, options), search.place(problem, search.Options(options.effort))]
     with contextlib.suppress(ValueError):  # too many antennas and devices for `align`
         align.check(scenario)

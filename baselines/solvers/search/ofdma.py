@@ -16,7 +16,8 @@ from baselines.solvers.search import any_system
 from pinch_env import Scenario
 from pinch_env._support.checks import Array
 from pinch_env.model.geometry.placement import within
-from pinch_env.model.traits import divides_tones
+from pinch_env.model.scenario import with_defaults
+from pinch_env.model.traits import BAND_FIELDS, divides_tones
 
 
 def refuse(scenario: Scenario) -> None:
@@ -26,19 +27,19 @@ def refuse(scenario: Scenario) -> None:
 
 
 def place(problem: Problem, search: Callable[[Problem], Placement]) -> Array:
-    spread = _with(problem, access="orthogonal")
-    flat = _with(spread, bandwidth_hz=0.0, num_tones=None, group_index=None)
+    spread = under_orthogonal(problem)
+    flat = dataclasses.replace(spread, scenario=with_defaults(spread.scenario, BAND_FIELDS))
     found = [search(spread).positions, search(flat).positions]
     clusters = within(problem.scenario, splits(problem.scenario, problem.devices), *problem.limits)
     return _best(problem, found + [any_system.refine(spread, start) for start in clusters])
 
 
 def refine(problem: Problem, start: Array) -> Array:
-    return _best(problem, [start, any_system.refine(_with(problem, access="orthogonal"), start)])
+    return _best(problem, [start, any_system.refine(under_orthogonal(problem), start)])
 
 
-def _with(problem: Problem, **changes: object) -> Problem:
-    return dataclasses.replace(problem, scenario=problem.scenario.replace(**changes))
+def under_orthogonal(problem: Problem) -> Problem:
+    return dataclasses.replace(problem, scenario=problem.scenario.replace(access="orthogonal"))
 
 
 def _best(problem: Problem, placements: list[Array]) -> Array:

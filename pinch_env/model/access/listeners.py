@@ -61,28 +61,28 @@ def check(service: Service) -> None:
 
 def serve_with_listeners(
     service: Service, channel: Array | None, snr: Array, limits: Limits
-) -> tuple[Array, Array, Array]:
-    """Rates and shares (M, B), and each node's SNR (M + E, B) under the beams that are sent.
+) -> tuple[Array, Array, Array, Array]:
+    """Rates and shares (M, B), γ (M + E, B), and the listeners' mean SNRs (E, B) under the beams.
 
-    A listener's is her mean over the beams. Under `secrecy` a device keeps its γ.
+    In γ, a device has its SNR under the beam that is sent, except under `secrecy`.
 
     Without H, every node lies in one direction, as it does from one waveguide.
     """
     count = service.num_devices
     if service.rule.own:  # its beams are unknown
         heard = snr[count:] * (np.nan if service.num_waveguides > 1 else 1)
-        return *service.rates_and_shares(channel, snr[:count]), np.vstack([snr[:count], heard])
+        return *service.rates_and_shares(channel, snr[:count]), snr, heard
     gains, leaks = gains_and_leaks(service, channel, snr, limits)
     own_channel = channel[..., :count].copy() if service.couples and channel is not None else None
     rates, shares = service.rates_and_shares(own_channel, np.ascontiguousarray(gains))
     if leaks is None:
-        return rates, shares, snr
+        return rates, shares, snr, snr[count:]
     powers = shares
     if service.access == "orthogonal":  # a share of the band does not fix the part of the power
         powers = shares * sinr_for(rates / np.maximum(shares, _TINY)) / (gains + _TINY) + _TINY
         powers /= powers.sum(axis=0)
-    own = snr[:count] if service.rule is SECRECY else gains
-    return rates, shares, np.vstack([own, (powers[:, None] * leaks).sum(axis=0)])
+    beamed = snr if service.rule is SECRECY else np.vstack([gains, snr[count:]])
+    return rates, shares, beamed, (powers[:, None] * leaks).sum(axis=0)
 
 
 def gains_and_leaks(

@@ -16,7 +16,8 @@ from pinch_env.model.channel.paths import (
     pillar_blocks,
     with_blockage,
 )
-from pinch_env.model.physics import Layout, Physics, plain_tuples
+from pinch_env.model.geometry.placement import by_waveguide
+from pinch_env.model.physics import Layout, Physics, layout_of, physics_of, plain_tuples
 from pinch_env.model.scenario import Scenario
 
 
@@ -34,6 +35,19 @@ def direct_paths(
     # each point counts as a waveguide of its own, so that no paths are summed
     apart = layout._replace(guide_y=np.full(points.shape[1], y))
     return _matrix(tuple(physics), tuple(apart), devices, points, False)[0]
+
+
+def paths_to(scenario: Scenario, guide: int, nodes: Array, x: Array) -> Array:
+    """`direct_paths` (B, K, M + E) to the points x (B, K) on one of the scenario's waveguides."""
+    physics, layout = physics_of(scenario), layout_of(scenario)
+    nodes, x = np.ascontiguousarray(nodes), np.ascontiguousarray(x)
+    return direct_paths(physics, layout, layout.guide_y[guide], nodes, x)
+
+
+def all_paths(scenario: Scenario, nodes: Array, x: Array) -> Array:
+    """(B, W, N, M + E), of placements (B, W·N)."""
+    by_guide = enumerate(by_waveguide(scenario, x).swapaxes(0, 1))
+    return np.stack([paths_to(scenario, w, nodes, own) for w, own in by_guide], axis=1)
 
 
 def direct_table(

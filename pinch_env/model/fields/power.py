@@ -8,7 +8,7 @@ import numpy as np
 from pinch_env._support.checks import Array, real_number
 
 SPEED_OF_LIGHT = 299_792_458.0
-_MOST_DBM = 200
+MOST_DBM = 200
 
 
 def watts(powers: Array) -> Array:
@@ -29,7 +29,7 @@ def checked_power(power: Any, num_devices: int, direction: str) -> float | tuple
     if isinstance(power, np.ndarray):
         power = power.tolist()
     if not isinstance(power, list | tuple):
-        return real_number("tx_power_dbm", power, -_MOST_DBM, _MOST_DBM)
+        return real_number("tx_power_dbm", power, -MOST_DBM, MOST_DBM)
     if direction == "downlink":
         raise ValueError(
             "tx_power_dbm must be one number in the downlink: it is the total, which the "
@@ -37,4 +37,4 @@ def checked_power(power: Any, num_devices: int, direction: str) -> float | tuple
         )
     if len(power) != num_devices:
         raise ValueError(f"tx_power_dbm lists {len(power)} powers for {num_devices} devices")
-    return tuple(real_number("tx_power_dbm", value, -_MOST_DBM, _MOST_DBM) for value in power)
+    return tuple(real_number("tx_power_dbm", value, -MOST_DBM, MOST_DBM) for value in power)

@@ -68,6 +68,10 @@ class Criteria:
         return [c.function for c in self.given if isinstance(c.function, ReceivedLimit)]
 
     @property
+    def has_ceiling(self) -> bool:
+        return any(not limit.is_floor for limit in self.received_limits)
+
+    @property
     def harvests(self) -> bool:
         return isinstance(getattr(self.objective, "function", None), HarvestedPower)
 

@@ -9,10 +9,10 @@ import numpy as np
 from pinch_env._support.checks import Array
 from pinch_env._support.kernels.jit import kernel
 from pinch_env.envs.tasks.view import Incumbent, MeasuredView, TrackingView, View
-from pinch_env.model.channel.direct import direct_paths
+from pinch_env.model.channel.direct import all_paths
 from pinch_env.model.geometry.motion import Motion
-from pinch_env.model.geometry.placement import by_waveguide, spread_out
-from pinch_env.model.physics import Layout, Physics, layout_of, physics_of, plain_tuples
+from pinch_env.model.geometry.placement import spread_out
+from pinch_env.model.physics import Layout, Physics, plain_tuples
 from pinch_env.model.scenario import Scenario
 from pinch_env.model.traits import service_of
 from pinch_env.passes.settings import Passes
@@ -104,12 +104,8 @@ def corrections(scenario: Scenario, devices: Array, incumbent: Incumbent) -> Arr
     The first rotates each device's sum to its measured phase. The second adds the rest of the
     measurement, and fades as the antennas move. A measurement of all zeros changes nothing.
     """
-    geometry, per_guide = (physics_of(scenario), layout_of(scenario)), scenario.num_antennas
-    by_guide = enumerate(by_waveguide(scenario, incumbent.positions).swapaxes(0, 1))
-    paths = np.stack(
-        [direct_paths(*geometry, geometry[1].guide_y[w], devices, x.copy()) for w, x in by_guide],
-        axis=1,
-    )
+    per_guide = scenario.num_antennas
+    paths = all_paths(scenario, devices, incumbent.positions)
     expected, measured = paths.sum(axis=2), incumbent.channel
     measured = np.where(measured.any(axis=(1, 2), keepdims=True), measured, expected)
     turn = np.exp(1j * np.angle(measured * expected.conj()))
